@@ -34,9 +34,10 @@ func (c *compressed) seam() device.Sparse {
 }
 
 // transposed is a counting sort, in which each part of the lines has its own counts.
-func (c *compressed) transposed(pool *parallel.Pool) compressed {
+// The result takes over the memory of spare.
+func (c *compressed) transposed(pool *parallel.Pool, spare compressed) compressed {
 	total := len(c.indices)
-	t := compressed{c.width, c.lines, make([]int64, c.width+1), hugepage.Make[int32](total), hugepage.Make[float64](total)}
+	t := compressed{c.width, c.lines, resized(spare.starts, c.width+1), resized(spare.indices, total), resized(spare.values, total)}
 	parts := min(pool.Size(), 1+total/(2*c.width+1<<14))
 	boundary := func(part int) int {
 		return sort.Search(c.lines, func(k int) bool { return c.starts[k] >= int64(total*part/parts) })

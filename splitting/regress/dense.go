@@ -214,7 +214,12 @@ func (x *denseDesign) block(f *frame, rows []int32) block {
 func (b *denseBlock) assign(columns, kept []int32) {
 	d := b.device
 	if len(columns) > b.room.Rows {
-		larger := d.New(device.Float64, roomFor(len(columns), b.Cols), (b.n+7)&^7)
+		const mostSpare = 8 << 20 // entries
+		room := len(columns)
+		if !b.room.Empty() {
+			room = min(b.frame.roomFor(room), room*5/4+mostSpare/b.n)
+		}
+		larger := d.New(device.Float64, room, (b.n+7)&^7)
 		if old := b.copies[device.Float64]; !old.Empty() {
 			d.Copy(larger.Block(0, 0, old.Rows, b.n), old)
 		}
@@ -258,14 +263,21 @@ func (b *denseBlock) gram(dst device.Matrix, first int, weights []float64) {
 	d, z := b.device, b.copies[device.Float64]
 	arena := device.Arena{Device: d}
 	defer arena.Release()
-	added := z.Rows - first
-	buffer, resident := arena.New(device.Float64, added, (min(gramDepth, b.n)+7)&^7), arena.Share(row(weights))
+	added, scale := z.Rows-first, weights[0]
+	var buffer, resident device.Matrix
+	if extent(weights) > 0 {
+		buffer, resident, scale = arena.New(device.Float64, added, (min(gramDepth, b.n)+7)&^7), arena.Share(row(weights)), 1
+	}
 	for from := 0; from < b.n; from += gramDepth {
 		count := min(gramDepth, b.n-from)
-		fresh, weighted := z.Block(first, from, added, count), buffer.ColRange(0, count)
-		d.Combine(device.Combine{Dst: weighted, Weights: resident.ColRange(from, count), Terms: device.Terms{{Src: fresh, Scale: 1}}})
-		d.Product(device.Product{Dst: dst.Block(first, 0, added, first), A: weighted, B: z.Block(0, from, first, count), TransB: true, Scale: 1, Add: from > 0})
-		d.Product(device.Product{Dst: dst.Block(first, first, added, added), A: weighted, B: fresh, TransB: true, Scale: 1, Add: from > 0, Lower: true})
+		fresh := z.Block(first, from, added, count)
+		weighted := fresh
+		if !buffer.Empty() {
+			weighted = buffer.ColRange(0, count)
+			d.Combine(device.Combine{Dst: weighted, Weights: resident.ColRange(from, count), Terms: device.Terms{{Src: fresh, Scale: 1}}})
+		}
+		d.Product(device.Product{Dst: dst.Block(first, 0, added, first), A: weighted, B: z.Block(0, from, first, count), TransB: true, Scale: scale, Add: from > 0})
+		d.Product(device.Product{Dst: dst.Block(first, first, added, added), A: weighted, B: fresh, TransB: true, Scale: scale, Add: from > 0, Lower: true})
 	}
 }
 

@@ -7,8 +7,8 @@ import "github.com/resolvent-solver/resolvent/internal/device"
 // for each value of the shift.
 type explicitHessian struct {
 	*curvature
-	fill func(dst device.Matrix, first int)
-	most int // columns that the set can ever have
+	fill    func(dst device.Matrix, first int)
+	roomFor func(order int) int
 
 	gram, inverse square
 	shift         float64
@@ -25,7 +25,7 @@ type square struct {
 func (s *square) matrix() device.Matrix { return s.room.Block(0, 0, s.order, s.order) }
 
 // keep cuts the matrix down to some of its rows and columns, and makes room for order n.
-func (s *square) keep(arena *device.Arena, kept []int32, n, most int) {
+func (s *square) keep(arena *device.Arena, kept []int32, n int, roomFor func(int) int) {
 	d, inPlace := arena.Device, true
 	for to, from := range kept {
 		inPlace = inPlace && to == int(from)
@@ -35,7 +35,7 @@ func (s *square) keep(arena *device.Arena, kept []int32, n, most int) {
 		return
 	}
 	if n > s.room.Rows {
-		side := roomFor(n, most)
+		side := roomFor(n)
 		s.room = d.New(device.Float64, side, side)
 		defer d.Release(oldRoom)
 	}
@@ -57,11 +57,11 @@ func (h *explicitHessian) update(kept []int32) {
 	defer arena.Release()
 	h.host, h.narrow.fresh = device.Matrix{}, false
 	if h.inverse.order < h.gram.order || 3*len(kept) < 2*h.gram.order {
-		h.inverse.keep(&arena, nil, h.size, h.most)
+		h.inverse.keep(&arena, nil, h.size, h.roomFor)
 	} else {
 		h.shrinkInverse(&arena, kept)
 	}
-	h.gram.keep(&arena, kept, h.size, h.most)
+	h.gram.keep(&arena, kept, h.size, h.roomFor)
 	if h.gram.order = h.size; len(kept) < h.size {
 		h.fill(h.gram.matrix(), len(kept))
 		h.device.Mirror(h.gram.matrix())
@@ -82,7 +82,7 @@ func (h *explicitHessian) shrinkInverse(arena *device.Arena, kept []int32) {
 		}
 	}
 	if len(leaving) == 0 {
-		h.inverse.keep(arena, kept, h.size, h.most)
+		h.inverse.keep(arena, kept, h.size, h.roomFor)
 		return
 	}
 	picks, q := arena.Share(row(leaving)), len(leaving)
@@ -91,7 +91,7 @@ func (h *explicitHessian) shrinkInverse(arena *device.Arena, kept []int32) {
 	d.Gather(device.Gather{Dst: border, Src: old, Rows: picks, Cols: arena.Share(row(kept))})
 	invert(d, corner)
 	d.Product(device.Product{Dst: solved, A: corner, B: border, Scale: 1})
-	h.inverse.keep(arena, kept, h.size, h.most)
+	h.inverse.keep(arena, kept, h.size, h.roomFor)
 	d.Product(device.Product{Dst: h.inverse.matrix(), A: border, TransA: true, B: solved, Scale: -1, Add: true, Lower: true})
 	d.Mirror(h.inverse.matrix())
 }

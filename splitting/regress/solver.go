@@ -206,9 +206,9 @@ func (s *solver) updateHessian(kept []int32) {
 		next, best = &wideHessian{curvature: c}, cost
 	}
 	if s.whole != nil {
-		next = &explicitHessian{curvature: c, fill: s.whole.filler(s), most: s.cols}
+		next = &explicitHessian{curvature: c, fill: s.whole.filler(s), roomFor: s.roomFor}
 	} else if m*m+m*m*m/bordered < best && m <= largest || m <= 64 {
-		next = &explicitHessian{curvature: c, fill: c.fill, most: s.cols}
+		next = &explicitHessian{curvature: c, fill: c.fill, roomFor: s.roomFor}
 	}
 	if s.hessian == nil || formOf(s.hessian) != formOf(next) {
 		if s.hessian != nil {

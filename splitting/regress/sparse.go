@@ -15,7 +15,7 @@ type sparseStorage struct{ compressed }
 func newSparseStorage(x *datasets.Sparse, pool *parallel.Pool) *sparseStorage {
 	stored := storedForm(x)
 	if !x.ColumnMajor {
-		stored = stored.transposed(pool)
+		stored = stored.transposed(pool, compressed{})
 	}
 	return &sparseStorage{stored}
 }
@@ -104,37 +104,57 @@ func (x *sparseDesign) block(f *frame, rows []int32) block {
 
 func (b *sparseBlock) assign(columns, _ []int32) {
 	b.release()
-	z, total := &b.byColumn, 0
-	for _, j := range columns {
-		total += int(b.starts[j+1] - b.starts[j])
+	z, pool := &b.byColumn, b.device.Pool()
+	z.lines, z.starts = len(columns), resized(z.starts, len(columns)+1)
+	for k, j := range columns {
+		z.starts[k+1] = z.starts[k] + int64(b.columnLength(int(j)))
 	}
-	z.lines, z.starts = len(columns), append(z.starts[:0], 0)
-	z.indices, z.values = slices.Grow(z.indices[:0], total), slices.Grow(z.values[:0], total)
-	for _, j := range columns {
-		b.appendColumn(int(j))
-		z.starts = append(z.starts, int64(len(z.indices)))
-	}
-	b.byRow = z.transposed(b.device.Pool())
+	total := int(z.starts[z.lines])
+	z.indices, z.values = resized(z.indices, total), resized(z.values, total)
+	inRanges(pool, z.lines, 1+(1<<15)*z.lines/max(total, 1), func(from, to int) {
+		for k := from; k < to; k++ {
+			b.copyColumn(k, int(columns[k]))
+		}
+	})
+	b.byRow = z.transposed(pool, b.byRow)
 	b.prepare(device.Float64)
 }
 
-func (b *sparseBlock) appendColumn(j int) {
-	z, center, inverse := &b.byColumn, b.frame.center[j], b.frame.inverse[j]
-	start := len(z.values)
-	if center != 0 {
-		z.indices, z.values = append(z.indices, upTo(z.width)...), append(z.values, filled(z.width, -center*inverse)...)
+// columnLength returns the number of entries that a column of X has in Z.
+func (b *sparseBlock) columnLength(j int) int {
+	if b.frame.center[j] != 0 {
+		return b.byColumn.width
+	}
+	rows, _ := b.line(j)
+	length := len(rows)
+	for k := 0; k < len(rows) && b.position != nil; k++ {
+		if b.position[rows[k]] < 0 {
+			length--
+		}
+	}
+	return length
+}
+
+// copyColumn fills column k of Z from column j of X.
+func (b *sparseBlock) copyColumn(k, j int) {
+	center, inverse := b.frame.center[j], b.frame.inverse[j]
+	indices, scaled := b.byColumn.line(k)
+	for i := 0; i < len(indices) && center != 0; i++ {
+		indices[i], scaled[i] = int32(i), -center*inverse
 	}
 	rows, values := b.line(j)
-	for k, i := range rows {
+	next := 0
+	for at, i := range rows {
 		if b.position != nil {
 			i = b.position[i]
 		}
 		switch {
 		case i < 0:
 		case center != 0:
-			z.values[start+int(i)] = (values[k] - center) * inverse
+			scaled[i] = (values[at] - center) * inverse
 		default:
-			z.indices, z.values = append(z.indices, i), append(z.values, values[k]*inverse)
+			indices[next], scaled[next] = i, values[at]*inverse
+			next++
 		}
 	}
 }

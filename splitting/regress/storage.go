@@ -3,6 +3,7 @@ package regress
 import (
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
@@ -75,5 +76,22 @@ func pick[T any](values []T, at []int32) []T {
 // row views a slice as a matrix of one row.
 func row[T device.Element](values []T) device.Matrix { return device.Of(values, 1) }
 
-// roomFor returns a capacity that spares a growing matrix most of its moves.
-func roomFor(n, most int) int { return (min(n+min(n/2, 200+n/8)+32, max(n, most))+7)&^7 | 8 }
+// roomFor returns a capacity for n columns of X, for a matrix that grows with the working set.
+// Each move touches fresh pages, while rows that are never reached cost nothing. So a set
+// that has outgrown the cache gets at once the room that a lasso's support can come to.
+func (p *Problem) roomFor(n int) int {
+	const cached, leap = 200, 2048
+	room := n + min(n/2, 200+n/8) + 32
+	if n > cached {
+		room = max(room, min(p.rows+p.rows/2, 8*n, leap))
+	}
+	return (min(room, max(n, p.cols))+7)&^7 | 8
+}
+
+// resized returns a slice of length n with any contents, in the memory of s if that is enough.
+func resized[T device.Element](s []T, n int) []T {
+	if n <= cap(s) {
+		return s[:n]
+	}
+	return hugepage.Make[T](max(n, 2*cap(s)))[:n]
+}

@@ -17,6 +17,7 @@ import (
 type Engine struct {
 	tensor.StdEng
 	blocks
+	copier
 	pool   *parallel.Pool
 	byKind [2]operations
 }
@@ -68,7 +69,7 @@ func newTyped[T arith.Float](pool *parallel.Pool) *typed[T] {
 func New(threads int) *Engine {
 	pool := parallel.NewPool(threads)
 	recycled := blocks{lent: map[unsafe.Pointer]int{}, spare: map[int][]unsafe.Pointer{}}
-	return &Engine{blocks: recycled, pool: pool, byKind: [...]operations{newTyped[float64](pool), newTyped[float32](pool)}}
+	return &Engine{blocks: recycled, copier: copier{pool: pool}, pool: pool, byKind: [...]operations{newTyped[float64](pool), newTyped[float32](pool)}}
 }
 
 // Close ends the engine's workers.
@@ -89,22 +90,6 @@ func (e *Engine) PrefersFloat32() bool                   { return false }
 func (e *Engine) Capacity() int64                        { return memory.Available() }
 func (e *Engine) Sync() error                            { return nil }
 func (e *Engine) Share(host device.Matrix) device.Matrix { return host }
-
-func (e *Engine) Copy(dst, src device.Matrix) {
-	if dst.Empty() || dst == src {
-		return
-	}
-	if dst.Stride == dst.Cols && src.Stride == dst.Cols {
-		dst.Rows, dst.Cols = 1, dst.Rows*dst.Cols
-	}
-	size := dst.Kind.Size()
-	row := func(m device.Matrix, i int) []byte {
-		return unsafe.Slice((*byte)(unsafe.Add(m.Host, i*m.Stride*size)), dst.Cols*size)
-	}
-	for i := range dst.Rows {
-		copy(row(dst, i), row(src, i))
-	}
-}
 
 func (e *Engine) Gather(op device.Gather)               { e.byKind[op.Dst.Kind].gather(op) }
 func (e *Engine) Combine(op device.Combine)             { e.byKind[op.Dst.Kind].combine(op) }
