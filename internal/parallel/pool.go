@@ -21,20 +21,43 @@ func (f Func) Do(task, worker int) { f(task, worker) }
 
 // patience is how long an idle worker polls before it sleeps. Waking a
 // goroutine takes longer than most kernels of a small problem.
-const patience = 300 * time.Microsecond
+const patience = time.Millisecond
 
 // A Pool runs one Job at a time, on the caller and on its own workers.
 // Run does not allocate.
+//
+// Each worker starts on its own share of the tasks, so that from one job to the next it
+// finds the same data in its cache. It then helps the others, as cores differ in speed.
 type Pool struct {
-	job       Job
-	tasks     int64
-	unclaimed atomic.Int64
-	_         [64]byte
-	pending   atomic.Int64
-	_         [64]byte
-	sleepers  atomic.Int32
-	wake      chan struct{}
-	size      int
+	job      Job
+	shares   []share // by worker
+	wake     chan struct{}
+	size     int
+	_        [64]byte
+	pending  atomic.Int64
+	sleepers atomic.Int32
+}
+
+// A share is a range of unclaimed tasks, with its start in the high half and its end in the low.
+type share struct {
+	atomic.Uint64
+	_ [120]byte
+}
+
+// claim gives the share's owner its first task, and any other worker its last.
+func (s *share) claim(owner bool) (task int, ok bool) {
+	for {
+		span := s.Load()
+		start, end := span>>32, span&(1<<32-1)
+		switch {
+		case start == end:
+			return 0, false
+		case owner && s.CompareAndSwap(span, span+1<<32):
+			return int(start), true
+		case !owner && s.CompareAndSwap(span, span-1):
+			return int(end - 1), true
+		}
+	}
 }
 
 // NewPool returns a pool of that many threads, or of GOMAXPROCS for zero.
@@ -42,7 +65,7 @@ func NewPool(threads int) *Pool {
 	if threads <= 0 {
 		threads = runtime.GOMAXPROCS(0)
 	}
-	p := &Pool{size: threads, wake: make(chan struct{}, threads)}
+	p := &Pool{size: threads, shares: make([]share, threads), wake: make(chan struct{}, threads)}
 	for worker := 1; worker < threads; worker++ {
 		go p.serve(worker)
 	}
@@ -63,9 +86,12 @@ func (p *Pool) Run(tasks int, job Job) {
 		}
 		return
 	}
-	p.job, p.tasks = job, int64(tasks)
+	p.job = job
 	p.pending.Store(int64(tasks))
-	p.unclaimed.Store(int64(tasks))
+	start := func(worker int) uint64 { return (uint64(worker)*uint64(tasks) + uint64(p.size-1)) / uint64(p.size) }
+	for worker := p.size - 1; worker >= 0; worker-- {
+		p.shares[worker].Store(start(worker)<<32 | start(worker+1))
+	}
 	for range min(int(p.sleepers.Load()), tasks-1) {
 		select {
 		case p.wake <- struct{}{}:
@@ -95,17 +121,18 @@ func (p *Pool) RunIf(shard bool, tasks int, job Job) {
 // drain does unclaimed tasks, and reports whether there were any. The job is
 // read only after a claim, when it cannot change.
 func (p *Pool) drain(worker int) (worked bool) {
-	for {
-		left := p.unclaimed.Load()
-		if left == 0 {
-			return worked
-		}
-		if p.unclaimed.CompareAndSwap(left, left-1) {
-			p.job.Do(int(p.tasks-left), worker)
-			p.pending.Add(-1)
-			worked = true
+	var done int64
+	for k := range p.size {
+		from := &p.shares[(worker+k)%p.size]
+		for task, ok := from.claim(k == 0); ok; task, ok = from.claim(k == 0) {
+			p.job.Do(task, worker)
+			done++
 		}
 	}
+	if done > 0 {
+		p.pending.Add(-done)
+	}
+	return done > 0
 }
 
 func (p *Pool) serve(worker int) {

@@ -19,13 +19,7 @@ func (s *solver) fitOf(l *lane) *Fit {
 		Lambda: l.lambda, Intercept: l.intercept + t.origin, Objective: l.objective + t.saturated, Explained: ratio(t.value-l.value, t.value),
 		Status: l.status, Gap: ratio(l.gap, t.value+t.saturated), KKT: l.kkt, Iterations: l.iterations,
 	}
-	var places []int
-	for at, w := range l.w {
-		if w != 0 {
-			places = append(places, at)
-		}
-	}
-	slices.SortFunc(places, func(a, b int) int { return int(s.set.columns[a] - s.set.columns[b]) })
+	places := slices.DeleteFunc(slices.Clone(s.set.inColumnOrder()), func(at int32) bool { return l.w[at] == 0 })
 	fit.Columns, fit.Coefficients = make([]int, len(places)), make([]float64, len(places))
 	for k, at := range places {
 		j := s.set.columns[at]

@@ -207,8 +207,12 @@ func (s *sample) correlate(arena *device.Arena, x design, slopes [][]float64) de
 	x.correlate(gradients.Resident, padded.Resident)
 	gradients.Pull()
 	// The slopes add up to zero only to rounding error, which a large mean magnifies.
-	for k := 0; k < len(slopes) && !s.model.NoIntercept; k++ {
-		simd.Axpy(gradients.Row(k), s.mean, -simd.Dot(slopes[k], s.ones))
+	if !s.model.NoIntercept {
+		inRanges(arena.Device.Pool(), len(slopes), 1+(1<<15)/s.cols, func(from, to int) {
+			for k := from; k < to; k++ {
+				simd.Axpy(gradients.Row(k), s.mean, -simd.Dot(slopes[k], s.ones))
+			}
+		})
 	}
 	return gradients
 }

@@ -14,6 +14,7 @@ type workingSet struct {
 	starts   []int32 // of each unit in columns, and the end of the last
 	columns  []int32
 	position []int32 // of each unit of the layout in units, or -1
+	ordered  []int32 // for inColumnOrder, or nil
 	// uncentred says that some column still has its mean.
 	uncentred bool
 
@@ -24,6 +25,15 @@ type workingSet struct {
 // span returns where the unit at a position has its coefficients.
 func (set *workingSet) span(position int) (from, to int) {
 	return int(set.starts[position]), int(set.starts[position+1])
+}
+
+// inColumnOrder returns the places of the set's coefficients, sorted by their columns of X.
+func (set *workingSet) inColumnOrder() []int32 {
+	if set.ordered == nil {
+		set.ordered = upTo(len(set.columns))
+		slices.SortFunc(set.ordered, func(a, b int32) int { return int(set.columns[a] - set.columns[b]) })
+	}
+	return set.ordered
 }
 
 // penaltyOf returns the penalty of the unit at a position, perhaps by way of scratch.
@@ -58,6 +68,7 @@ func (s *solver) changeSet(stays []bool, added []int32, lanes []*lane) {
 	if unchanged {
 		return
 	}
+	set.ordered = nil
 	set.uncentred = slices.ContainsFunc(set.columns, func(j int32) bool { return s.center[j] != s.mean[j] })
 	for _, l := range lanes {
 		w := make([]float64, len(set.columns))

@@ -6,23 +6,33 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
 // spareBytes bounds the released memory that an engine keeps.
-const spareBytes = 48 << 20
+const spareBytes = 128 << 20
 
 // blocks recycles released matrices. A path makes hundreds of short solves, and
 // memory that is still in cache is far cheaper than fresh pages.
 type blocks struct {
-	lent  map[unsafe.Pointer]int
-	spare map[int][]unsafe.Pointer // by size
-	held  int
+	lent   map[unsafe.Pointer]int
+	spare  map[int][]unsafe.Pointer // by size
+	held   int
+	pool   *parallel.Pool
+	zeroed zeroing
 }
+
+// zeroing is the job of clearing some memory.
+type zeroing []byte
+
+const zeroTask = 256 << 10
+
+func (z *zeroing) Do(task, _ int) { clear((*z)[task*zeroTask : min(len(*z), (task+1)*zeroTask)]) }
 
 func (b *blocks) New(kind device.Kind, rows, cols int) device.Matrix {
 	m := device.Matrix{Rows: rows, Cols: cols, Stride: cols, Kind: kind}
 	bytes := max(64, rows*cols*kind.Size())
-	if bytes > spareBytes/2 {
+	if bytes > spareBytes/3 {
 		m.Host = unsafe.Pointer(&hugepage.Make[byte](bytes)[0])
 		return m
 	}
@@ -31,7 +41,9 @@ func (b *blocks) New(kind device.Kind, rows, cols int) device.Matrix {
 	if spare := b.spare[size]; len(spare) > 0 {
 		m.Host, b.spare[size], b.held = spare[len(spare)-1], spare[:len(spare)-1], b.held-size
 		spare[len(spare)-1] = nil
-		clear(unsafe.Slice((*byte)(m.Host), bytes))
+		b.zeroed = unsafe.Slice((*byte)(m.Host), bytes)
+		b.pool.Run(ceilDiv(bytes, zeroTask), &b.zeroed)
+		b.zeroed = nil
 	} else {
 		m.Host = unsafe.Pointer(&hugepage.Make[byte](size)[0])
 	}

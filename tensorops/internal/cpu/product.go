@@ -25,7 +25,8 @@ type multiplier[T arith.Float] struct {
 	base[T]
 	op                   device.Product
 	rows, cols, depth    int
-	blockRows, blockCols int
+	blocfewRows, blockCols int
+	threads, each        int // each is the number of blocks for a thread
 	workers              []padded[productScratch[T]]
 }
 
@@ -56,26 +57,35 @@ func (m *multiplier[T]) product(op device.Product) {
 	if (m.rows+4)*m.cols*m.depth < shardFlops {
 		threads = 1
 	}
+	m.threads = threads
 	m.plan(threads)
-	m.pool.RunIf(threads > 1, ceilDiv(m.rows, m.blockRows)*ceilDiv(m.cols, m.blockCols), m)
+	m.each = ceilDiv(ceilDiv(m.rows, m.blocfewRows)*ceilDiv(m.cols, m.blockCols), threads)
+	m.pool.RunIf(threads > 1, threads*m.each, m)
 }
 
-// plan sizes the blocks for the caches, and so that the threads get equal shares.
+// plan sizes the blocks for the caches. Each thread gets several, so that a faster one can take over some.
 func (m *multiplier[T]) plan(threads int) {
 	panel, size := m.kernels.TileCols, m.op.Dst.Kind.Size()
-	widest := packedBytes / (arith.Depth * size)
+	// Every block packs its factors anew, which limits how small a packed one should be.
+	widest, narrowest, each := packedBytes/(arith.Depth*size), 4*panel, 3
 	if m.rows <= fewRows {
-		widest = packedBytes / (max(m.rows, 8) * size)
+		widest, narrowest, each = packedBytes/(max(m.rows, 8)*size), panel, 8
+		if !m.op.TransB {
+			narrowest = 16 * panel // for the prefetcher
+		}
 	}
-	across := ceilDiv(m.cols, widest)
-	if m.rows <= fewRows || across >= threads && !m.op.Lower {
+	wanted := 1
+	if threads > 1 {
+		wanted = threads * min(each, ceilDiv((m.rows+4)*m.cols*m.depth, threads*shardFlops))
+	}
+	across := max(ceilDiv(m.cols, widest), min(wanted, ceilDiv(m.cols, narrowest)))
+	if m.rows <= fewRows {
 		across = ceilDiv(across, threads) * threads
 	}
-	m.blockCols = ceilDiv(ceilDiv(m.cols, across), panel) * panel
-	m.blockRows = m.rows
-	if across = ceilDiv(m.cols, m.blockCols); m.rows > fewRows && (across%threads != 0 || m.op.Lower) && across < 2*threads {
+	m.blockCols, m.blocfewRows = ceilDiv(ceilDiv(m.cols, across), panel)*panel, m.rows
+	if down := min(ceilDiv(wanted, ceilDiv(m.cols, m.blockCols)), ceilDiv(m.rows, fewRows)); m.rows > fewRows {
 		tall := len(m.kernels.Tiles)
-		m.blockRows = ceilDiv(ceilDiv(m.rows, threads), tall) * tall
+		m.blocfewRows = ceilDiv(ceilDiv(m.rows, down), tall) * tall
 	}
 }
 
@@ -86,14 +96,18 @@ func (m *multiplier[T]) Do(task, worker int) {
 		s.right = hugepage.Make[T](packedBytes/m.op.Dst.Kind.Size() + arith.Depth*m.kernels.TileCols)
 		s.corner = hugepage.Make[T](arith.MaxTileRows * m.kernels.TileCols)
 	}
-	down := ceilDiv(m.rows, m.blockRows)
-	top, col := task%down*m.blockRows, task/down*m.blockCols
-	bottom, cols := min(top+m.blockRows, m.rows), min(m.blockCols, m.cols-col)
+	if m.op.Lower {
+		// A triangle's blocks shrink, so they are dealt out in turn.
+		task = task%m.each*m.threads + task/m.each
+	}
+	down := ceilDiv(m.rows, m.blocfewRows)
+	top, col := task%down*m.blocfewRows, task/down*m.blockCols
+	bottom, cols := min(top+m.blocfewRows, m.rows), min(m.blockCols, m.cols-col)
 	if m.op.Lower {
 		top = max(top, col)
 	}
 	switch {
-	case top >= bottom:
+	case top >= bottom || cols <= 0:
 	case m.rows > fewRows || m.op.TransA && m.op.TransB:
 		m.packed(s, top, bottom, col, cols)
 	case m.op.TransB:
