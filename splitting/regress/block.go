@@ -21,8 +21,8 @@ func (s *solver) solveBlock(all []*lane, runs [][]*lane) error {
 		}
 		for _, l := range lanes {
 			l.slack, l.strictness, l.stalls, l.record = 0, 1, 0, certificate{}
-			// Accuracy is wasted on a set that is far from complete.
-			if rough := partial || pass > 0 && entered > 8+len(s.set.units)/50; rough && !l.concave {
+			// Accuracy is wasted on a set that is far from complete, unless it may spare a check.
+			if rough := partial || pass > 0 && entered > 8+len(s.set.units)/50; rough && !l.concave && s.solvesOutweighChecks() {
 				l.slack = looseness * l.violation
 			}
 		}
@@ -46,6 +46,16 @@ func (s *solver) solveBlock(all []*lane, runs [][]*lane) error {
 		}
 	}
 	return nil
+}
+
+// solvesOutweighChecks reports whether solving on the set costs more than a pass over X.
+func (s *solver) solvesOutweighChecks() bool {
+	if !s.quadratic() || s.whole != nil {
+		return true
+	}
+	solve, _ := s.hessian.costs()
+	const iterations = 30
+	return iterations*solve > float64(s.storage.entries())
 }
 
 // solveOnSet solves lanes all at once or, under a concave penalty, each from the one before it.

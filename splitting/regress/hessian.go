@@ -25,6 +25,20 @@ func formOf(h hessian) reflect.Type { return reflect.TypeOf(h) }
 
 type linearSolve func(dst, rhs device.Matrix, shift float64, lanes device.Lanes)
 
+// bindAs is h.bind for solves that work in a kind of their own.
+func bindAs(kind device.Kind, h hessian, arena *device.Arena, like device.Matrix) linearSolve {
+	if kind == like.Kind {
+		return h.bind(arena, like)
+	}
+	given, solved := arena.New(kind, like.Rows, like.Cols), arena.New(kind, like.Rows, like.Cols)
+	solve := h.bind(arena, given)
+	return func(dst, rhs device.Matrix, shift float64, lanes device.Lanes) {
+		arena.Device.Gather(device.Gather{Dst: given, Src: rhs})
+		solve(solved, given, shift, lanes)
+		arena.Device.Gather(device.Gather{Dst: dst, Src: solved})
+	}
+}
+
 // curvature is what defines H = Zᵀ·diag(weights)·Z − total·means·meansᵀ.
 type curvature struct {
 	device    device.Device

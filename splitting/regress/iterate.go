@@ -16,6 +16,8 @@ const (
 	forcing = 0.05
 	// safety is how far inside its goal the iteration aims.
 	safety = 0.45
+	// narrowReach is the least share of its violation that a round can leave with solves in float32.
+	narrowReach = 2e-5
 )
 
 // iterate runs Douglas–Rachford on the lanes' quadratic models, and accepts the result.
@@ -29,6 +31,8 @@ func (s *solver) iterate(lanes []*lane) error {
 	if _, inexact := s.hessian.(*iterativeHessian); inexact || !s.device.OnHost() {
 		options.CheckEvery, options.Anderson = 2*checkEvery, device.MaxTerms
 	}
+	iterates, solves := s.precision(lanes)
+	q.solves = solves
 	for k, l := range lanes {
 		q.proximal = max(q.proximal, proximalFor(penaltyOperator{q}.Properties(k).Modulus, s.options.Scheme))
 		if l.tangent {
@@ -39,6 +43,9 @@ func (s *solver) iterate(lanes []*lane) error {
 			goal = max(goal, forcing*l.violation)
 		}
 		q.goals[k] = min(safety*goal, 0.2*l.violation) / l.calibration / l.strictness
+		if solves != iterates {
+			q.goals[k] = max(q.goals[k], narrowReach*l.violation/l.calibration)
+		}
 	}
 	if q.proximal > 0 {
 		options.Anderson = 0
@@ -47,7 +54,7 @@ func (s *solver) iterate(lanes []*lane) error {
 	if options.Parameters, err = q.parameters(); err != nil {
 		return err
 	}
-	x := q.start(&arena, s.precision(lanes), options.Parameters[0].Step)
+	x := q.start(&arena, iterates, options.Parameters[0].Step)
 	result, err := splitting.Solve(s.ctx, q, penaltyOperator{q}, device.Tensor(s.device, x), options)
 	if err != nil {
 		return err
@@ -72,17 +79,23 @@ func proximalFor(beta float64, scheme splitting.Scheme) float64 {
 	return max(0, -beta)
 }
 
-// precision returns float32 if that is wanted, and can still help every lane.
-func (s *solver) precision(lanes []*lane) device.Kind {
+// precision returns the kinds of the iterates and of the linear solves. They are float32
+// if that is wanted, and can still help every lane.
+func (s *solver) precision(lanes []*lane) (iterates, solves device.Kind) {
 	// Where the solves outweigh all else, half the bytes is twice the speed on the CPU too.
 	solve, _ := s.hessian.costs()
 	wanted := s.options.Precision == 32 || s.options.Precision == 0 && (s.device.PrefersFloat32() || solve > 5e4)
 	if !wanted || slices.ContainsFunc(lanes, func(l *lane) bool {
 		return l.needsWide || l.stalls > 1 || !(l.steepest > 1e-9 && l.steepest < 1e12)
 	}) {
-		return device.Float64
+		return device.Float64, device.Float64
 	}
-	return device.Float32
+	// A solve finds only the move from the round's start, so its rounding error is a share of that
+	// move. Iterates in float64 then reach in one round what takes those in float32 two.
+	if _, iterative := s.hessian.(*iterativeHessian); s.options.Precision == 0 && s.device.OnHost() && !iterative {
+		return device.Float64, device.Float32
+	}
+	return device.Float32, device.Float32
 }
 
 // start puts the lanes on the device, and returns x = w − γv, where v is the

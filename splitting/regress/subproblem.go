@@ -21,6 +21,7 @@ type subproblem struct {
 	*solver
 	lanes    []*lane
 	tuner    *tuner
+	solves   device.Kind // of the linear solves
 	proximal float64
 	goals    []float64 // for the residual of each lane
 	reached  []float64
@@ -76,7 +77,7 @@ func (q *subproblem) Shadow() device.Matrix { return q.z }
 
 // Bind solves for y − w₀, so an inexact inverse only slows the rounds and never moves their limit.
 func (q *subproblem) Bind(arena *device.Arena, like device.Matrix) (hook.Bound, error) {
-	d, solve := q.device, q.hessian.bind(arena, like)
+	d, solve := q.device, bindAs(q.solves, q.hessian, arena, like)
 	rhs, move := arena.New(like.Kind, like.Rows, like.Cols), arena.New(like.Kind, like.Rows, like.Cols)
 	return hook.Bound{Resolve: func(y, x device.Matrix, at *hook.Request) error {
 		inverseStep := 1 / at.Steps[at.Lanes.IDs[0]]

@@ -25,7 +25,7 @@ type multiplier[T arith.Float] struct {
 	base[T]
 	op                   device.Product
 	rows, cols, depth    int
-	blocfewRows, blockCols int
+	blockRows, blockCols int
 	threads, each        int // each is the number of blocks for a thread
 	workers              []padded[productScratch[T]]
 }
@@ -57,9 +57,7 @@ func (m *multiplier[T]) product(op device.Product) {
 	if (m.rows+4)*m.cols*m.depth < shardFlops {
 		threads = 1
 	}
-	m.threads = threads
 	m.plan(threads)
-	m.each = ceilDiv(ceilDiv(m.rows, m.blocfewRows)*ceilDiv(m.cols, m.blockCols), threads)
 	m.pool.RunIf(threads > 1, threads*m.each, m)
 }
 
@@ -82,11 +80,12 @@ func (m *multiplier[T]) plan(threads int) {
 	if m.rows <= fewRows {
 		across = ceilDiv(across, threads) * threads
 	}
-	m.blockCols, m.blocfewRows = ceilDiv(ceilDiv(m.cols, across), panel)*panel, m.rows
+	m.blockCols, m.blockRows = ceilDiv(ceilDiv(m.cols, across), panel)*panel, m.rows
 	if down := min(ceilDiv(wanted, ceilDiv(m.cols, m.blockCols)), ceilDiv(m.rows, fewRows)); m.rows > fewRows {
 		tall := len(m.kernels.Tiles)
-		m.blocfewRows = ceilDiv(ceilDiv(m.rows, down), tall) * tall
+		m.blockRows = ceilDiv(ceilDiv(m.rows, down), tall) * tall
 	}
+	m.threads, m.each = threads, ceilDiv(ceilDiv(m.rows, m.blockRows)*ceilDiv(m.cols, m.blockCols), threads)
 }
 
 func (m *multiplier[T]) Do(task, worker int) {
@@ -100,9 +99,9 @@ func (m *multiplier[T]) Do(task, worker int) {
 		// A triangle's blocks shrink, so they are dealt out in turn.
 		task = task%m.each*m.threads + task/m.each
 	}
-	down := ceilDiv(m.rows, m.blocfewRows)
-	top, col := task%down*m.blocfewRows, task/down*m.blockCols
-	bottom, cols := min(top+m.blocfewRows, m.rows), min(m.blockCols, m.cols-col)
+	down := ceilDiv(m.rows, m.blockRows)
+	top, col := task%down*m.blockRows, task/down*m.blockCols
+	bottom, cols := min(top+m.blockRows, m.rows), min(m.blockCols, m.cols-col)
 	if m.op.Lower {
 		top = max(top, col)
 	}
