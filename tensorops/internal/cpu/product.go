@@ -147,8 +147,11 @@ func (m *multiplier[T]) streamed(s *productScratch[T], col, cols int) {
 	for k := 0; k < m.depth; k += arith.Depth {
 		depth := min(arith.Depth, m.depth-k)
 		m.packLeft(s, 0, m.rows, k, depth)
-		if whole < cols {
+		// A last panel that is not whole runs on into the next row, and the surplus is dropped.
+		last, lastStride := b[k*stride+col+min(whole, cols-1):], stride
+		if whole < cols && (depth-1)*stride+panel > len(last) {
 			m.packRight(s.right, k, depth, col+whole, cols-whole)
+			last, lastStride = s.right, panel
 		}
 		for part := 0; part < depth; part += streamDepth {
 			s.tile.Depth, s.tile.Stripe = min(streamDepth, depth-part), panel
@@ -158,15 +161,15 @@ func (m *multiplier[T]) streamed(s *productScratch[T], col, cols int) {
 				m.tiles(s, s.left[part:], b[(k+part)*stride+col+from:], 0, m.rows, col+from, min(32*panel, whole-from), k+part > 0)
 			}
 			if whole < cols {
-				s.tile.Stride = panel
-				m.tiles(s, s.left[part:], s.right[part*panel:], 0, m.rows, col+whole, cols-whole, k+part > 0)
+				s.tile.Stride = lastStride
+				m.tiles(s, s.left[part:], last[part*lastStride:], 0, m.rows, col+whole, cols-whole, k+part > 0)
 			}
 		}
 	}
 }
 
 // tiles runs the kernel over packed rows of A and panels of B. A last panel that
-// is not whole must be padded, and goes through a corner of scratch.
+// is not whole is read as if it were, and goes through a corner of scratch.
 func (m *multiplier[T]) tiles(s *productScratch[T], left, right []T, row, rows, col, cols int, later bool) {
 	t, panel := &s.tile, m.kernels.TileCols
 	whole, tall := cols/panel, evenly(rows, len(m.kernels.Tiles))
