@@ -56,6 +56,9 @@ func (a *anderson) extrapolate(s *hook.State, plan *schedule) {
 	a.table.Pull()
 	for _, lane := range s.Lanes.IDs {
 		memory := &a.lanes[lane]
+		if s.Moved[lane] {
+			memory.count, memory.extrapolated = 0, false // so that x stays where it was put
+		}
 		a.weigh(memory, a.table.Row(int(lane)))
 		if s.Steps[lane] != plan.current[lane].Step {
 			memory.count, memory.extrapolated = -1, false

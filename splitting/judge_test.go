@@ -82,9 +82,9 @@ func TestNoStepOrStartFakesConvergence(t *testing.T) {
 	for _, p := range knownProblems(1) {
 		for single, tolerance := range accuracy {
 			for _, step := range []float64{0, 1e-30, 1e-16, 1e-12, 1e-8, 1e-5, 1e-2, 1e2, 1e5, 1e8, 1e12, 1e16, 1e30} {
-				for _, start := range []float64{0, -1, 7, 1e4, 1e11} {
-					if single && start > 1e4 {
-						continue // the start's rounding error would exceed the solution
+				for _, start := range []float64{0, -1, 7, 1e4, 1e8, 1e11, 1e15, 1e20, 1e100} {
+					if single && start > 1e15 {
+						continue // its square would overflow
 					}
 					lane, distance, err := p.attempt(t, single, start, splitting.Options{Parameters: fixed(splitting.Parameters{Step: step}), MaxIterations: 300})
 					if err != nil && p.a.Properties(0).Modulus >= 0 {
@@ -102,6 +102,17 @@ func TestNoStepOrStartFakesConvergence(t *testing.T) {
 	}
 	if converged < 200 {
 		t.Errorf("only %d runs converged", converged)
+	}
+}
+
+func TestAFarStartFindsTheSolution(t *testing.T) {
+	for _, p := range knownProblems(1)[:6] {
+		for _, anderson := range []int{0, 5} {
+			lane, distance, err := p.attempt(t, false, 1e100, splitting.Options{Anderson: anderson})
+			if err != nil || lane.Status != splitting.Optimal || !(distance < accuracy[false]) {
+				t.Errorf("%s, Anderson %d: %+v at a distance of %g, %v", p.name, anderson, lane, distance, err)
+			}
+		}
 	}
 }
 

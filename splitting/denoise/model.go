@@ -10,6 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
+	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
 )
 
 // Beyond these, the squares of differences could leave the range of float32.
@@ -49,15 +50,7 @@ func (m *Model) Validate() error {
 
 // Validate reports what is wrong with the options.
 func (o *Options) Validate() error {
-	switch {
-	case !(o.Tolerance >= 0 && o.Tolerance < 1):
-		return fmt.Errorf("the tolerance is %g, and must be between 0 and 1", o.Tolerance)
-	case o.MaxIterations < 0:
-		return fmt.Errorf("the limit on iterations is %d, and cannot be negative", o.MaxIterations)
-	case o.Precision != 0 && o.Precision != 32 && o.Precision != 64:
-		return fmt.Errorf("the precision is %d, and must be 32, 64 or 0", o.Precision)
-	}
-	return nil
+	return hook.CheckLimits(o.Tolerance, o.MaxIterations, o.Precision)
 }
 
 // Admissible returns a *splitting.InadmissibleError if the scheme is not known to

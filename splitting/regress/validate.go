@@ -8,6 +8,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
 )
 
 // largest bounds targets and offsets, whose squares must not overflow.
@@ -61,18 +62,12 @@ func (m Model) Validate() error {
 // Validate checks all that can be checked without the data.
 func (o Options) Validate() error {
 	switch {
-	case !(o.Tolerance >= 0 && o.Tolerance < 1):
-		return fmt.Errorf("the tolerance is %g, and must be between 0 and 1", o.Tolerance)
-	case o.MaxIterations < 0:
-		return fmt.Errorf("the limit on iterations is %d, and cannot be negative", o.MaxIterations)
-	case o.Precision != 0 && o.Precision != 32 && o.Precision != 64:
-		return fmt.Errorf("the precision is %d, and must be 32 or 64", o.Precision)
 	case o.Scheme != splitting.Adaptive && o.Scheme != splitting.Classical:
 		return fmt.Errorf("scheme %d is neither adaptive nor classical", o.Scheme)
 	case !slices.Contains([]Measure{"", SquaredError, AbsoluteError, Deviance, Misclassification, AUC}, o.Measure):
 		return fmt.Errorf("the measure is %q, and must be mse, mae, deviance, class or auc", o.Measure)
 	}
-	return nil
+	return hook.CheckLimits(o.Tolerance, o.MaxIterations, o.Precision)
 }
 
 // each names the first value that is not as it must be, counting from 1.

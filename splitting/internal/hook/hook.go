@@ -88,7 +88,7 @@ type State struct {
 	Steps []float64
 	// Done retires a lane as converged.
 	Done []bool
-	// Moved says that a lane's operator has changed, which voids its history.
+	// Moved says that a lane's operator or its x has been changed, which voids its history.
 	Moved []bool
 	// Interval is the number of iterations to the next check.
 	Interval int
