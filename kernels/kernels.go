@@ -50,13 +50,4 @@ func choose(name string) (set, error) {
 // The error is for a RESOLVENT_SIMD that names none of them.
 func InstructionSet() (string, error) { return active.name, errSetting }
 
-// For returns the kernels in use at one precision. It serves the other packages
-// of this module: the table's type is internal, and its contents may change.
-func For[T arith.Float]() *arith.Table[T] { return tableIn[T](active) }
-
-func tableIn[T arith.Float](s set) *arith.Table[T] {
-	if table, ok := any(s.float64).(*arith.Table[T]); ok {
-		return table
-	}
-	return any(s.float32).(*arith.Table[T])
-}
+func init() { arith.Offered.Float64, arith.Offered.Float32 = active.float64, active.float32 }

@@ -116,7 +116,7 @@ func Solve(ctx context.Context, a, b Operator, x *tensor.Dense, options Options)
 		shadow = device.Of(hugepage.Make[float64](start.Rows*start.Cols), start.Rows)
 	}
 	batch := hostBatch{a: a, b: b, x: start, z: shadow, options: options}
-	if err := options.Engine.Run(batch.work(copies+2), func(d device.Device) error { return batch.run(ctx, d) }); err != nil {
+	if err := device.ProviderOf(options.Engine).Run(batch.work(copies+2), func(d device.Device) error { return batch.run(ctx, d) }); err != nil {
 		return nil, err
 	}
 	result := batch.result

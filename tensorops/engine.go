@@ -4,7 +4,6 @@ package tensorops
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"os"
 	"runtime"
@@ -12,10 +11,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/kernels"
 	"github.com/resolvent-solver/resolvent/tensorops/internal/cpu"
-	"github.com/resolvent-solver/resolvent/tensorops/internal/cuda"
 )
 
 // flopsPerThread is about half a second of a host thread, which is the order of
@@ -136,51 +133,6 @@ func (e *Engine) Threads() int {
 		return runtime.GOMAXPROCS(0)
 	}
 	return e.options.Threads
-}
-
-// GPUs returns how many such jobs can run on GPUs at once, which is zero if they
-// would run on the CPU. Like Run, it serves the solvers of this module.
-func (e *Engine) GPUs(work device.Work) int {
-	if e == nil {
-		e, _ = defaultEngine()
-	}
-	if e == nil || !e.worthGPU(work) || work.HostOnly != "" {
-		return 0
-	}
-	count, _ := e.gpus.usable()
-	return count
-}
-
-func (e *Engine) worthGPU(work device.Work) bool { return e.gpus != nil && work.Flops >= e.threshold }
-
-// Run serves the solvers of this module, as internal/device.Provider describes.
-// Its types are internal, and programs have no need of it.
-func (e *Engine) Run(work device.Work, job func(device.Device) error) error {
-	if e == nil {
-		var err error
-		if e, err = defaultEngine(); err != nil {
-			return err
-		}
-	}
-	host, giveBack := e.borrowHost(work.Threads)
-	defer giveBack()
-	switch {
-	case !e.worthGPU(work):
-	case work.HostOnly == "":
-		result, failure := e.gpus.run(work, host.Pool(), job)
-		if failure == nil {
-			return result
-		} else if e.insists {
-			return e.blame(failure)
-		} else if !errors.Is(failure, cuda.ErrNoGPU) {
-			e.note("using the CPU: " + failure.Error())
-		}
-	case !work.Quiet:
-		if count, _ := e.gpus.usable(); count > 0 {
-			e.note("using the CPU: " + work.HostOnly)
-		}
-	}
-	return job(host)
 }
 
 // blame names the device that was demanded in an error, if there is one.

@@ -92,7 +92,7 @@ func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 		}
 	}
 	const flopsPerSample = 1e4
-	return sweep.Job{Solve: s.solvePoints, Workers: engine.GPUs(device.Work{Flops: flopsPerSample * float64(s.noisy.Len())})}, nil
+	return sweep.Job{Solve: s.solvePoints, Workers: device.ProviderOf(engine).GPUs(device.Work{Flops: flopsPerSample * float64(s.noisy.Len())})}, nil
 }
 
 type denoisePoint struct {

@@ -75,6 +75,12 @@ type Provider interface {
 	// Several goroutines may call Run at once, and then take turns on the GPUs,
 	// so a job may call Run only for HostOnly work.
 	Run(work Work, job func(Device) error) error
-	// Threads returns the number of host threads that the user allows.
-	Threads() int
+	// GPUs returns how many such jobs can run on GPUs at once, which is zero if they would run on the CPU.
+	GPUs(work Work) int
 }
+
+// An Engine is a *tensorops.Engine, which may be nil.
+type Engine interface{ Threads() int }
+
+// ProviderOf returns an engine's Provider. Package tensorops sets it, and so need not export the seam.
+var ProviderOf func(Engine) Provider

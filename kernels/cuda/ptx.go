@@ -1,11 +1,13 @@
-// Package cuda holds the CUDA kernels' source, and the PTX that "make ptx"
-// compiles it to. It serves package tensorops, and programs have no need of it.
+// Package cuda holds the CUDA kernels' source, and the PTX that "make ptx" compiles it to.
 package cuda
 
-import "embed"
+import (
+	"embed"
 
-// PTX holds a module for each source file and precision, in the folder "ptx".
-// Their names and contents may change in any release.
-//
+	"github.com/resolvent-solver/resolvent/internal/arith"
+)
+
 //go:embed ptx/*.ptx
-var PTX embed.FS
+var ptx embed.FS
+
+func init() { arith.Offered.PTX = ptx }

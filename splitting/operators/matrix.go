@@ -198,5 +198,5 @@ func hostMatrix(rows, cols int) (device.Matrix, error) {
 // onHost runs the part of an operator's preparation that every solve shares.
 func onHost(job func(device.Device) error) error {
 	var engine *tensorops.Engine
-	return engine.Run(device.Work{HostOnly: "an operator is being prepared", Quiet: true}, job)
+	return device.ProviderOf(engine).Run(device.Work{HostOnly: "an operator is being prepared", Quiet: true}, job)
 }

@@ -3,11 +3,11 @@ package regress
 import (
 	"math"
 
-	"github.com/resolvent-solver/resolvent/kernels"
+	"github.com/resolvent-solver/resolvent/internal/active"
 )
 
 // simd holds the kernels for arithmetic on the host.
-var simd = kernels.For[float64]()
+var simd = active.Kernels[float64]()
 
 // A loss is a weighted sum over rows of a convex function of the linear predictor.
 // It is measured from that of a perfect fit, so it is half the deviance.

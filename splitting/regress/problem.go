@@ -30,7 +30,7 @@ type Problem struct {
 
 // onHost runs preparations, which read X once or twice and so gain nothing from a GPU.
 func onHost(engine *tensorops.Engine, threads int, job func(device.Device) error) error {
-	return engine.Run(device.Work{HostOnly: "it reads the data where they are", Quiet: true, Threads: threads}, job)
+	return device.ProviderOf(engine).Run(device.Work{HostOnly: "it reads the data where they are", Quiet: true, Threads: threads}, job)
 }
 
 // New checks the data against the model, and makes a first pass over them.

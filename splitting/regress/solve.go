@@ -92,7 +92,7 @@ func (p *Problem) Solve(ctx context.Context, paths []Path, options Options) ([]R
 // after the context has ended.
 func (r *run) share(count int, first func(device.Device, design) error, task func(device.Device, design, int) error) error {
 	threads, next := r.options.Engine.Threads(), 0
-	err := r.options.Engine.Run(r.work(), func(d device.Device) error {
+	err := device.ProviderOf(r.options.Engine).Run(r.work(), func(d device.Device) error {
 		arena := device.Arena{Device: d}
 		defer arena.Release()
 		x := r.storage.on(&arena)

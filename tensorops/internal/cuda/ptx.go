@@ -7,7 +7,8 @@ import (
 	"strings"
 	"sync"
 
-	kernels "github.com/resolvent-solver/resolvent/kernels/cuda"
+	"github.com/resolvent-solver/resolvent/internal/arith"
+	_ "github.com/resolvent-solver/resolvent/kernels/cuda" // which offers the PTX
 )
 
 // A parameter is the type of a kernel's parameter, as PTX has it.
@@ -25,9 +26,9 @@ type entry struct {
 // entries indexes the embedded PTX by kernel name, such as "combine_f32".
 var entries = sync.OnceValue(func() map[string]entry {
 	found := map[string]entry{}
-	modules, _ := fs.Glob(kernels.PTX, "ptx/*.ptx")
+	modules, _ := fs.Glob(arith.Offered.PTX, "ptx/*.ptx")
 	for _, module := range modules {
-		text, _ := kernels.PTX.ReadFile(module)
+		text, _ := arith.Offered.PTX.ReadFile(module)
 		for _, declaration := range strings.Split(string(text), ".entry ")[1:] {
 			declaration, _, _ = strings.Cut(declaration, ")")
 			name, list, _ := strings.Cut(declaration, "(")

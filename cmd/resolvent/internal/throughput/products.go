@@ -4,11 +4,11 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/resolvent-solver/resolvent/internal/active"
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
-	"github.com/resolvent-solver/resolvent/kernels"
 )
 
 // A Shape is that of a product A·B, which has Rows × Cols entries.
@@ -82,7 +82,7 @@ func (s *session) peak(kind device.Kind) (m *Measurement, err error) {
 
 func tilesInCache[T arith.Float](d device.Device, repeats int) trial {
 	const depth, tasksEach = 128, 8
-	table, pool := kernels.For[T](), d.Pool()
+	table, pool := active.Kernels[T](), d.Pool()
 	rows, cols := len(table.Tiles), table.TileCols
 	tiles, results := make([]arith.Tile[T], pool.Size()), make([][]T, pool.Size())
 	ones := hugepage.Make[T](max(rows*arith.PackedStride, depth*cols))

@@ -117,7 +117,7 @@ func pick[T any](s *session, full, quick T) T {
 }
 
 func (s *session) onDevice(job func(*device.Arena) error) error {
-	return s.engine.Run(device.Work{}, func(d device.Device) error {
+	return device.ProviderOf(s.engine).Run(device.Work{}, func(d device.Device) error {
 		arena := device.Arena{Device: d}
 		defer arena.Release()
 		return job(&arena)

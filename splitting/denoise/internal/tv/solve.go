@@ -25,7 +25,7 @@ func Solve(ctx context.Context, tasks []*Task, settings *Settings) error {
 		work.Flops, work.Bytes = work.Flops+flopsEach*float64(t.Len()), max(work.Bytes, t.Bytes(settings, t.Noisy.wide()))
 	}
 	q := &queue{tasks: slices.Clone(tasks), settings: settings}
-	if err := settings.Engine.Run(work, func(d device.Device) error { return q.drain(ctx, d) }); err != nil {
+	if err := device.ProviderOf(settings.Engine).Run(work, func(d device.Device) error { return q.drain(ctx, d) }); err != nil {
 		return err
 	}
 	return q.refusal

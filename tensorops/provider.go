@@ -1,0 +1,58 @@
+package tensorops
+
+import (
+	"errors"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/tensorops/internal/cuda"
+)
+
+// A provider is the side of an Engine that the solvers use.
+type provider struct{ *Engine }
+
+func init() {
+	device.ProviderOf = func(engine device.Engine) device.Provider { return provider{engine.(*Engine)} }
+}
+
+func (p provider) GPUs(work device.Work) int {
+	e := p.Engine
+	if e == nil {
+		e, _ = defaultEngine()
+	}
+	if e == nil || !e.worthGPU(work) || work.HostOnly != "" {
+		return 0
+	}
+	count, _ := e.gpus.usable()
+	return count
+}
+
+func (e *Engine) worthGPU(work device.Work) bool { return e.gpus != nil && work.Flops >= e.threshold }
+
+func (p provider) Run(work device.Work, job func(device.Device) error) error {
+	e := p.Engine
+	if e == nil {
+		var err error
+		if e, err = defaultEngine(); err != nil {
+			return err
+		}
+	}
+	host, giveBack := e.borrowHost(work.Threads)
+	defer giveBack()
+	switch {
+	case !e.worthGPU(work):
+	case work.HostOnly == "":
+		result, failure := e.gpus.run(work, host.Pool(), job)
+		if failure == nil {
+			return result
+		} else if e.insists {
+			return e.blame(failure)
+		} else if !errors.Is(failure, cuda.ErrNoGPU) {
+			e.note("using the CPU: " + failure.Error())
+		}
+	case !work.Quiet:
+		if count, _ := e.gpus.usable(); count > 0 {
+			e.note("using the CPU: " + work.HostOnly)
+		}
+	}
+	return job(host)
+}
