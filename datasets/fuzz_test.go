@@ -7,6 +7,7 @@ import (
 	"maps"
 	"path/filepath"
 	"reflect"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"strings"
@@ -107,16 +108,7 @@ func FuzzSparseText(f *testing.F) {
 func FuzzNumPy(f *testing.F) {
 	var archives []map[string]string
 	for _, name := range []string{"csr.npz", "csc.npz", "coo.npz"} {
-		archive, err := zip.OpenReader(filepath.Join("testdata", name))
-		if err != nil {
-			f.Fatal(err)
-		}
-		members := map[string]string{}
-		for _, member := range archive.File {
-			data, _ := fs.ReadFile(archive, member.Name)
-			members[member.Name] = string(data)
-		}
-		archive.Close()
+		members := membersOf(f, name)
 		for k, member := range slices.Sorted(maps.Keys(members)) {
 			f.Add(members[member], uint8(len(archives)), uint8(k))
 		}
@@ -131,21 +123,79 @@ func FuzzNumPy(f *testing.F) {
 		o := Options{Format: "npy", TargetFile: "y", Missing: policy(which >> 4)}
 		files["data"] = array
 		readTwice(t, o)
-		var packed bytes.Buffer
-		members, archive := archives[int(which)%len(archives)], zip.NewWriter(&packed)
-		for k, name := range slices.Sorted(maps.Keys(members)) {
-			w, _ := archive.CreateHeader(&zip.FileHeader{Name: name})
-			if k == int(place)%len(members) {
-				_, _ = w.Write([]byte(array))
-			} else {
-				_, _ = w.Write([]byte(members[name]))
-			}
-		}
-		archive.Close()
-		files["data"], o.Format = packed.String(), "npz"
+		files["data"], o.Format = replacing(archives[int(which)%len(archives)], place, array), "npz"
 		if _, err := Read("data", o); err != nil && strings.Contains(err.Error(), "runtime error") {
 			t.Fatal(err) // a panic of ours, behind the guard that is meant for other parsers
 		}
 		readTwice(t, o)
 	})
+}
+
+// FuzzWorkbook replaces each member of an .xlsx file in turn.
+func FuzzWorkbook(f *testing.F) {
+	members := membersOf(f, "book.xlsx")
+	for k, member := range slices.Sorted(maps.Keys(members)) {
+		f.Add(members[member], uint8(k))
+	}
+	files := inMemory(f)
+	f.Fuzz(func(t *testing.T, member string, place uint8) {
+		files["data"] = replacing(members, place, member)
+		readTwice(t, Options{Format: "xlsx", Targets: []string{"y"}, Missing: "mean"})
+	})
+}
+
+// FuzzParquet also watches what the library allocates on the word of a header.
+func FuzzParquet(f *testing.F) {
+	for _, name := range []string{"table.parquet", "types.parquet"} {
+		f.Add(contentsOf(f, "testdata/"+name), name == "types.parquet")
+	}
+	files := inMemory(f)
+	f.Fuzz(func(t *testing.T, contents string, hasList bool) {
+		o := Options{Format: "parquet", Targets: []string{"y"}, Missing: "mean"}
+		if files["data"] = contents; hasList {
+			o.Drop = []string{"list"}
+		}
+		if used := allocated(func() { readTwice(t, o) }); used > 1<<29 {
+			t.Fatalf("a file of %d bytes took %d", len(contents), used)
+		}
+	})
+}
+
+// allocated returns the bytes that a call asks for.
+func allocated(call func()) uint64 {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	call()
+	runtime.ReadMemStats(&after)
+	return after.TotalAlloc - before.TotalAlloc
+}
+
+func membersOf(f *testing.F, name string) map[string]string {
+	archive, err := zip.OpenReader(filepath.Join("testdata", name))
+	if err != nil {
+		f.Fatal(err)
+	}
+	defer archive.Close()
+	members := map[string]string{}
+	for _, member := range archive.File {
+		data, _ := fs.ReadFile(archive, member.Name)
+		members[member.Name] = string(data)
+	}
+	return members
+}
+
+// replacing returns a zip archive of the members, with other contents for the one at a place.
+func replacing(members map[string]string, place uint8, contents string) string {
+	var packed bytes.Buffer
+	archive := zip.NewWriter(&packed)
+	for k, name := range slices.Sorted(maps.Keys(members)) {
+		w, _ := archive.CreateHeader(&zip.FileHeader{Name: name})
+		if k == int(place)%len(members) {
+			_, _ = w.Write([]byte(contents))
+		} else {
+			_, _ = w.Write([]byte(members[name]))
+		}
+	}
+	archive.Close()
+	return packed.String()
 }

@@ -146,6 +146,18 @@ func TestBrokenSheetIsNotTakenForAShortOne(t *testing.T) {
 	expect(t, table, err, "error: the workbook is damaged")
 }
 
+func TestParquetHeaderThatClaimsTooMuch(t *testing.T) {
+	// The first header follows the magic. Its kind and its two sizes take two bytes each.
+	original := contentsOf(t, "testdata/table.parquet")
+	for _, at := range []int{7, 9} {
+		path := file(t, "table.parquet", original[:at]+"\xfe\xff\xff\xff\x07"+original[at+1:])
+		var err error
+		if used := allocated(func() { _, err = Read(path, y) }); used > 1<<26 || err == nil || !strings.Contains(err.Error(), "claims more") {
+			t.Errorf("with a size of 2³⁰ at byte %d, reading took %d bytes and gave %v", at, used, err)
+		}
+	}
+}
+
 func TestParquetPageThatClaimsTooMuch(t *testing.T) {
 	// The first page is 16 bytes as one literal. Its length now claims 2 GB.
 	contents := strings.Replace(contentsOf(t, "testdata/table.parquet"), "\x10\x3c\x01\x00\x00", "\xfe\xff\xff\xff\x07", 1)

@@ -15,3 +15,5 @@ fuzz-readers:
 	$(FUZZ_READER) -fuzz FuzzTable ./datasets
 	$(FUZZ_READER) -fuzz FuzzSparseText ./datasets
 	$(FUZZ_READER) -fuzz FuzzNumPy ./datasets
+	$(FUZZ_READER) -fuzz FuzzParquet ./datasets
+	$(FUZZ_READER) -fuzz FuzzWorkbook ./datasets

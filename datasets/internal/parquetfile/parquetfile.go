@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"math/big"
 	"slices"
 	"strconv"
@@ -20,8 +19,6 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/npy"
-	"github.com/resolvent-solver/resolvent/datasets/internal/source"
-	"github.com/resolvent-solver/resolvent/internal/memory"
 )
 
 // Magic begins and ends a Parquet file.
@@ -68,30 +65,24 @@ func Read(r *io.SectionReader, plan frame.Plan) (*frame.Frame, error) {
 	}
 	var blocks []*frame.Block
 	line := 1
-	for _, group := range file.RowGroups() {
+	for g, group := range file.RowGroups() {
 		builder := f.NewBuilder()
 		builder.Reserve(line, int(group.NumRows()))
 		for j, column := range columns {
 			if f.Modes[j] == frame.Skipped {
 				continue
 			}
-			if err := readChunk(group.ColumnChunks()[column.Index()], builder, j, len(columns)); err != nil {
+			err := checkPages(file, &file.Metadata().RowGroups[g].Columns[column.Index()].MetaData)
+			if err == nil {
+				err = readChunk(group.ColumnChunks()[column.Index()], builder, j, len(columns))
+			}
+			if err != nil {
 				return nil, fmt.Errorf("column %s: %w", frame.Quote(names[j]), err)
 			}
 		}
 		blocks, line = append(blocks, builder.Close()), line+int(group.NumRows())
 	}
 	return f, f.Finish(blocks)
-}
-
-// warySnappy refuses a page that claims more than Snappy can expand to, before that much is allocated.
-type warySnappy struct{ compress.Codec }
-
-func (c warySnappy) Decode(dst, src []byte) ([]byte, error) {
-	if claimed, _ := binary.Uvarint(src); claimed > 32*uint64(len(src)) {
-		return nil, errors.New("a page claims more than it holds")
-	}
-	return c.Codec.Decode(dst, src)
 }
 
 func pandasIndex(file *parquet.File) (names []string) {
@@ -106,26 +97,6 @@ func pandasIndex(file *parquet.File) (names []string) {
 		}
 	}
 	return names
-}
-
-// checkSize weighs the footer's claims before any page is read.
-func checkSize(file *parquet.File, width int) error {
-	var rows, unpacked float64
-	for _, group := range file.Metadata().RowGroups {
-		for _, chunk := range group.Columns {
-			if m := chunk.MetaData; m.NumValues < group.NumRows || m.TotalCompressedSize > file.Size() || m.TotalUncompressedSize < 0 {
-				return errDamaged
-			}
-			unpacked += float64(chunk.MetaData.TotalUncompressedSize)
-		}
-		if rows += float64(group.NumRows); group.NumRows < 0 || rows > math.MaxInt32 || width == 0 {
-			return errDamaged
-		}
-	}
-	if err := source.CheckExpansion(file.Size(), int64(min(unpacked, 1<<62))); err != nil {
-		return err
-	}
-	return memory.Check(fmt.Sprintf("a table of %.0f × %d", rows, width), memory.Product(int(rows), width+1, 16))
 }
 
 // readChunk sets column col of every row that the builder holds.
