@@ -56,6 +56,9 @@ func (f *fitter) draw(ctx context.Context) (panels []chart.Panel, err error) {
 	if len(f.out.Targets) > 1 {
 		f.app.Notef("%s shows the first target, %s", f.plot, target.Name)
 	}
+	if slices.Contains(f.paths[0].Lambdas, 0) && (slices.Contains(f.panels, pathPanel) || slices.Contains(f.panels, cvPanel)) {
+		f.app.Notef("%s leaves out λ = 0, since its axis is logarithmic", f.plot)
+	}
 	for _, name := range f.panels {
 		switch {
 		case name == cvPanel:
@@ -75,7 +78,7 @@ func (f *fitter) draw(ctx context.Context) (panels []chart.Panel, err error) {
 }
 
 func choiceMarks(cv *model.CrossValidation) []chart.Mark {
-	if cv == nil {
+	if cv == nil || len(cv.Lambdas) < 2 {
 		return nil
 	}
 	marks := []chart.Mark{{X: cv.Best, Label: fmt.Sprintf("%s: %.3g", rulesAt(cv, cv.Best), cv.Best)}}
@@ -123,14 +126,14 @@ func scoreCurves(target *model.Target) chart.Lines {
 		for i, mean := range cv.Mean {
 			series.Y, series.Error = append(series.Y, float64(mean)), append(series.Error, float64(cv.StandardError[i]))
 		}
-		lines.Series = append(lines.Series, series)
+		lines.Series = append(lines.Series, series.Sorted())
 	}
 	if target.TestMeasure != "" {
 		series := chart.Series{Name: "test rows"}
 		for _, fit := range target.Fits {
 			series.X, series.Y = append(series.X, fit.Lambda), append(series.Y, float64(*fit.TestError))
 		}
-		if lines.Series = append(lines.Series, series); target.CV != nil {
+		if lines.Series = append(lines.Series, series.Sorted()); target.CV != nil {
 			lines.Series[0].Name = "cross-validation"
 		}
 	}

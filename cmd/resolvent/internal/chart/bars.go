@@ -38,6 +38,7 @@ func (b Bars) draw(c draw.Canvas) {
 	}
 	span.include(base)
 
+	digits := distinguishing(b.Values[:count])
 	p := newPlot(b.Label, "")
 	axis.apply(&p.X, span, 0.01)
 	p.Y.Min, p.Y.Max = 0.4-float64(max(count, 1)), 0.6
@@ -54,11 +55,26 @@ func (b Bars) draw(c draw.Canvas) {
 			fill(c, shade, x(base), y(row-0.35), x(end), y(row+0.35))
 			s := nameStyle(ink)
 			s.Font.Size = p.Y.Tick.Label.Font.Size
-			c.FillText(s, vg.Point{X: x(max(base, end)) + 3, Y: y(row)}, number(value, 3))
+			c.FillText(s, vg.Point{X: x(max(base, end)) + 3, Y: y(row)}, number(value, digits))
 		}
 		if marked {
 			c.StrokeLine2(draw.LineStyle{Color: ink, Width: 0.8, Dashes: dashes}, x(reference), c.Min.Y, x(reference), c.Max.Y)
 		}
 	}))
-	p.Draw(draw.Crop(heading(c, b.Title), 0, -30, 0, 0))
+	p.Draw(draw.Crop(heading(c, b.Title), 0, -10*vg.Length(digits), 0, 0))
+}
+
+// distinguishing returns how many digits, from 3 to 5, it takes to tell different values apart.
+func distinguishing(values []float64) (digits int) {
+	spellings := func(digits int) int {
+		seen := map[string]bool{}
+		for _, value := range values {
+			seen[number(value, digits)] = true
+		}
+		return len(seen)
+	}
+	for digits = 3; spellings(digits) < spellings(5); {
+		digits++
+	}
+	return digits
 }

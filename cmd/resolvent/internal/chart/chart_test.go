@@ -3,6 +3,7 @@ package chart
 import (
 	"bytes"
 	"encoding/xml"
+	"fmt"
 	"image/png"
 	"io"
 	"math"
@@ -98,5 +99,23 @@ func TestTicks(t *testing.T) {
 		if got := labels(ticks); got != want {
 			t.Errorf("ticks are %s, want %s", got, want)
 		}
+	}
+}
+
+func TestLabelsCanBeRead(t *testing.T) {
+	columns := make([]string, 40)
+	for i := range columns {
+		columns[i] = fmt.Sprint("0.00", 101+2*i)
+	}
+	heat := string(drawn(t, "a.svg", HeatMap{Columns: columns, Rows: []string{"a"}, Values: [][]float64{make([]float64, 40)}}))
+	if count := strings.Count(heat, ">0.001"); count != 6 {
+		t.Errorf("%d long names are under the heat map, and 6 fit", count)
+	}
+	bars := string(drawn(t, "a.svg", Bars{Names: []string{"a", "b"}, Values: []float64{0.11929, 0.11936}}))
+	if !strings.Contains(bars, ">0.1193<") || !strings.Contains(bars, ">0.1194<") {
+		t.Error("the bars' values are not 0.1193 and 0.1194")
+	}
+	if !strings.Contains(string(drawn(t, "a.svg", Lines{Series: []Series{{}}})), "nothing to draw") {
+		t.Error("an empty panel does not say so")
 	}
 }

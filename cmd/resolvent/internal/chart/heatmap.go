@@ -53,6 +53,9 @@ func (r ranking) best() float64 {
 	return r.sorted[0]
 }
 
+// cellsWidth is about what the key and the rows' names leave of a panel.
+const cellsWidth = panelWidth - 170
+
 func (h HeatMap) draw(c draw.Canvas) {
 	r := ranking{maximise: h.Maximise}
 	for _, row := range h.Values {
@@ -62,8 +65,12 @@ func (h HeatMap) draw(c draw.Canvas) {
 	r.sorted = slices.Compact(r.sorted)
 
 	p := newPlot(h.X, h.Y)
-	categories(&p.X, h.Columns, 8)
-	categories(&p.Y, h.Rows, 16)
+	columns, widest := tickNames(h.Columns), vg.Length(0)
+	for _, name := range columns {
+		widest = max(widest, p.X.Tick.Label.Width(name))
+	}
+	categories(&p.X, columns, min(8, max(1, int(cellsWidth/(widest+6)))))
+	categories(&p.Y, tickNames(h.Rows), 16)
 	p.Add(painter(func(c draw.Canvas, x, y func(float64) vg.Length) {
 		h.cells(c, r, x, y)
 		if len(r.sorted) > 0 {
@@ -120,15 +127,22 @@ func (h HeatMap) key(c draw.Canvas, r ranking) {
 	c.FillText(s, vg.Point{X: left + 64, Y: c.Center().Y}, label(h.Score, 40))
 }
 
+func tickNames(values []string) (names []string) {
+	for _, value := range values {
+		name := label(value, 12)
+		if x, err := strconv.ParseFloat(value, 64); err == nil {
+			name = number(x, 3)
+		}
+		names = append(names, name)
+	}
+	return names
+}
+
 // categories puts a cell at each whole number, and names at most so many.
 func categories(axis *plot.Axis, names []string, most int) {
 	var ticks plot.ConstantTicks
 	for i := 0; i < len(names); i += (len(names) + most - 1) / most {
-		name := label(names[i], 12)
-		if x, err := strconv.ParseFloat(names[i], 64); err == nil {
-			name = number(x, 3)
-		}
-		ticks = append(ticks, plot.Tick{Value: float64(i), Label: name})
+		ticks = append(ticks, plot.Tick{Value: float64(i), Label: names[i]})
 	}
 	axis.Min, axis.Max, axis.Tick.Marker = -0.5, float64(max(len(names), 1))-0.5, ticks
 }

@@ -89,6 +89,10 @@ func (l Lines) draw(c draw.Canvas) {
 			named = append(named, curve)
 		}
 	}
+	if !slices.ContainsFunc(curves, func(k curve) bool { return len(k.points) > 0 }) {
+		c.FillText(style(11, muted, text.XCenter, text.YCenter), c.Center(), "nothing to draw")
+		return
+	}
 	if l.NameEnds {
 		room := vg.Length(0)
 		for i := range named {
