@@ -272,3 +272,15 @@ func TestAVersion1SweepMergesAndResumes(t *testing.T) {
 	}
 	sameResults(t, w.results("fresh"), stored)
 }
+
+func TestARangeOfWholeNumbersIsRounded(t *testing.T) {
+	w := withRegression(t, "")
+	w.ok(words("sweep fit data.csv --target y --lambda 0.1 --grid cv=log:2:10:6 -o runs")...)
+	var folds []string
+	for _, row := range w.results("runs") {
+		folds = append(folds, row["cv"])
+	}
+	if got := strings.Join(folds, " "); got != "2 3 4 5 7 10" {
+		t.Errorf("the folds are %s", got)
+	}
+}

@@ -58,6 +58,7 @@ It needs no files, and takes under a minute for each device. Every result is che
 					return cli.Usage(err)
 				}
 			}
+			app.DashMeansJSON()
 			if err := cli.ProbeOutputs([]string{app.Output, plot}, nil); err != nil {
 				return err
 			}

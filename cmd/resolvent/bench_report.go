@@ -27,7 +27,7 @@ var benchSections = map[string]struct{ title, size string }{
 }
 
 func (r benchReport) summary(out io.Writer) {
-	fmt.Fprintf(out, "resolvent %s, built with %s for %s\n%s, using %d threads\n", r.Build.Version, r.Build.Go, r.Build.Platform, safetext.Terminal(r.Processor), r.Threads)
+	fmt.Fprintf(out, "resolvent %s, built with %s for %s\n%s, using %s\n", r.Build.Version, r.Build.Go, r.Build.Platform, safetext.Terminal(r.Processor), counted(r.Threads, "thread"))
 	if r.Quick {
 		fmt.Fprintln(out, "With --quick the problems are too small to show a device's speed.")
 	}

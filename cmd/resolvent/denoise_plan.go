@@ -66,6 +66,8 @@ func (r *denoiseRun) checkOutputs(inputs int, toFolder bool) error {
 	switch {
 	case out == "" && r.reference == "" && r.preview == "" && r.plot == "" && !r.app.JSON:
 		return cli.Usagef("-o is missing: name the output, as in -o clean.png")
+	case out == "-":
+		return cli.RefuseDash(out)
 	case inputs > 1 && r.preview != "":
 		return cli.Usagef("--preview shows one image, and there are %d", inputs)
 	case inputs > 1 && out != "" && !isFolder(out) && checkName(filepath.Clean(out)) == nil && !os.IsPathSeparator(out[len(out)-1]):

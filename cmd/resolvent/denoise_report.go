@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -60,13 +61,14 @@ func (r *denoiseRun) report() error {
 			document.Images, document.Backend = append(document.Images, f.entry()), cmp.Or(f.result.Backend, document.Backend)
 		}
 	}
-	if len(document.Images) == 0 {
+	// Flags that no image admits are still a fault of the flags, with its exit code.
+	if len(document.Images) == 0 && (len(r.files) == 1 || errors.As(failure, new(*splitting.InadmissibleError))) {
 		return failure
 	}
 	if failure != nil && len(r.files) > 1 {
 		failure = fmt.Errorf("%d of the %d images failed", len(document.Failed), len(r.files))
 	}
-	if r.plot != "" {
+	if r.plot != "" && len(document.Images) > 0 {
 		failure = cmp.Or(chart.Save(r.plot, r.convergence()), failure)
 	}
 	return cmp.Or(r.app.Report(document, document.summarise), failure)
@@ -112,12 +114,14 @@ func (d *denoiseDocument) summarise(w io.Writer) {
 			fmt.Fprintf(w, "; %s with gamma %.4g", e.Penalty, e.Gamma)
 			certificate = fmt.Sprintf("residual %.1e", e.Residual)
 		}
-		fmt.Fprintf(w, "\n  %s after %d iterations: objective %.7g, %s\n", e.Status, e.Iterations, e.Objective, certificate)
+		fmt.Fprintf(w, "\n  %s after %s: objective %.7g, %s\n", e.Status, counted(e.Iterations, "iteration"), e.Objective, certificate)
 		if known(e.PSNR) {
 			fmt.Fprintf(w, "  PSNR %.2f dB, SSIM %.4f\n", e.PSNR, e.SSIM)
 		}
 	}
-	fmt.Fprintf(w, "solved in %.3g s on %s\n", d.Seconds.Solve, cmp.Or(d.Backend, "no device"))
+	if d.Backend != "" {
+		fmt.Fprintf(w, "solved in %.3g s on %s\n", d.Seconds.Solve, d.Backend)
+	}
 }
 
 // convergence charts each image's certificate against the iteration.

@@ -50,6 +50,7 @@ GPU that cannot be used.`,
 }
 
 func listDevices(app *cli.App, check bool) error {
+	app.DashMeansJSON()
 	if err := cli.ProbeOutputs([]string{app.Output}, nil); err != nil {
 		return err
 	}

@@ -107,9 +107,7 @@ func (f *fitter) check(command *cobra.Command, dataPath string) error {
 	if !f.wholePath {
 		f.defaultToCrossValidation()
 	}
-	if f.app.Output == "-" {
-		f.app.Output, f.app.JSON = "", true
-	}
+	f.app.DashMeansJSON()
 	if f.route != nil && !f.levels.fixed() {
 		return cli.Usagef("--route needs --lambda or --lambda-ratio, and is in the same units")
 	}
@@ -120,7 +118,12 @@ func (f *fitter) check(command *cobra.Command, dataPath string) error {
 		return err
 	}
 	inputs := append(slices.Collect(maps.Values(f.files())), dataPath, f.truthFile)
-	return cli.ProbeOutputs([]string{f.app.Output, f.coefficients, f.plot}, inputs)
+	if err := cli.ProbeOutputs([]string{f.app.Output, f.coefficients, f.plot}, inputs); err != nil {
+		return err
+	}
+	f.app.WarnOfExtension(f.app.Output, "JSON")
+	f.app.WarnOfExtension(f.coefficients, "CSV")
+	return nil
 }
 
 func (f *fitter) run(dataPath string) (err error) {
@@ -356,6 +359,9 @@ func (f *fitter) warn() {
 		f.app.Warnf("a fit diverged: it has no minimum, so use a larger λ")
 	}
 	for k, target := range f.out.Targets {
+		if y := f.problem.data.Y[k]; slices.Min(y) == slices.Max(y) && f.problem.data.Offset == nil {
+			f.app.Warnf("the target %s is %g in every row, so there is nothing for the features to explain", target.Name, y[0])
+		}
 		if target.Stopped != "" {
 			f.app.Notef("the path of %s stopped early: %s", target.Name, target.Stopped)
 		} else if cv := target.CV; cv != nil && len(cv.Lambdas) > 2 && cv.Best == slices.Min(f.paths[k].Lambdas) && cv.Sparsest == cv.Best {

@@ -86,6 +86,7 @@ A table has the columns y, x1, x2 and so on. With .mtx and .npy the targets go i
 			if err := g.check(app.Output); err != nil {
 				return cli.Usage(err)
 			}
+			app.WarnOfExtension(g.truth, "CSV")
 			return g.run(app)
 		},
 	}
@@ -141,7 +142,7 @@ func (g *regressionGenerator) run(app *cli.App) error {
 			}
 			return y
 		}
-		size := fmt.Sprintf("%d rows of %d features", to-from, g.design.Cols)
+		size := counted(to-from, "row") + " of " + counted(g.design.Cols, "feature")
 		if targets == "" {
 			return []generatedFile{{path, size + " and the target", func(path string) error { return datasets.Write(path, rowsOf(problem.X, from, to), y()) }}}
 		}
@@ -152,7 +153,7 @@ func (g *regressionGenerator) run(app *cli.App) error {
 	}
 	rows := g.design.Rows
 	files := append(part(app.Output, g.targets, 0, rows), part(g.test, "", rows, rows+g.testRows)...)
-	files = append(files, generatedFile{g.truth, fmt.Sprintf("the %d true coefficients", g.design.Nonzero), func(path string) error {
+	files = append(files, generatedFile{g.truth, "the " + counted(g.design.Nonzero, "true coefficient"), func(path string) error {
 		return atomicfile.Write(path, func(w io.Writer) error { return writeTruth(w, problem.Truth, featurePrefix(app.Output)) })
 	}})
 	return generate(app, files, func() (err error) {
@@ -256,6 +257,12 @@ func generateImageCommand(app *cli.App) *cobra.Command {
 				}
 			}
 			size = cmp.Or(size, imageSize{512, 512, 1})
+			header := &images.Image{Shape: images.Shape{Frames: 1, Channels: 1, Depth: size[2], Height: size[1], Width: size[0]}}
+			for _, path := range []string{app.Output, cleanPath} {
+				if _, err := images.CheckOutput(path, header); path != "" && err != nil {
+					return cli.Usage(err)
+				}
+			}
 			var clean, noisy *images.Image
 			save := func(img **images.Image) func(string) error {
 				return func(path string) error {

@@ -56,6 +56,10 @@ func merge(app *cli.App, dir, plot string, partial bool) error {
 	if err := cli.ProbeOutputs([]string{folder.ResultsPath(), plot}, storedArguments(&folder.Plan)); err != nil {
 		return err
 	}
+	// The stored names hold only in the folder where the sweep ran, but the contents hold anywhere.
+	if sum, _, err := digest(plot); err == nil && slices.Contains(slices.Collect(maps.Values(folder.Plan.Identity)), sum) {
+		return fmt.Errorf("cannot write %s: it is an input of the sweep, and an input is never overwritten", plot)
+	}
 	if missing := folder.Missing(); missing != nil {
 		points := folder.Plan.Grid.Len()
 		lack := fmt.Sprintf("%s lacks %d of its %d points: %s", dir, points-len(folder.Rows()), points, describeMissing(missing))

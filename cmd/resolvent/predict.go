@@ -72,6 +72,7 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	if err := cli.ProbeOutputs([]string{p.app.Output}, []string{modelPath, dataPath, p.options.Offset}); err != nil {
 		return err
 	}
+	p.app.WarnOfExtension(p.app.Output, "CSV")
 	m, err := model.Read(modelPath)
 	if err != nil {
 		return err
@@ -102,16 +103,17 @@ func (p *predictor) run(modelPath, dataPath string) error {
 			return fmt.Errorf("%s: %w", dataPath, err)
 		}
 	}
-	asCSV := func(w io.Writer) error { return writePredictions(w, predictions) }
 	if p.app.Output != "" {
-		if err := atomicfile.Write(p.app.Output, asCSV); err != nil || !p.app.JSON {
+		verbatim := func(text string) string { return text }
+		err := atomicfile.Write(p.app.Output, func(w io.Writer) error { return writePredictions(w, predictions, verbatim) })
+		if err != nil || !p.app.JSON {
 			return err
 		}
 	}
 	if p.app.JSON {
 		return p.app.Report(map[string]any{"predictions": predictions}, nil)
 	}
-	return p.app.Print(asCSV)
+	return p.app.Print(func(w io.Writer) error { return writePredictions(w, predictions, safetext.Terminal) })
 }
 
 // choose finds the fit of each wanted target.
@@ -161,12 +163,13 @@ func byInputRow(values []float64, data *datasets.Table) []cli.Number {
 // absent stands for a dropped row. An empty cell alone would be an empty line, which readers skip.
 const absent = "NA"
 
-func writePredictions(w io.Writer, predictions []*prediction) error {
+// writePredictions passes the names of targets and classes through spell.
+func writePredictions(w io.Writer, predictions []*prediction, spell func(string) string) error {
 	var cells []string
 	var columns []func(row int) string
 	add := func(name string, p *prediction, cell func(row int) string) {
 		if len(predictions) > 1 {
-			name += "_" + p.Target
+			name += "_" + spell(p.Target)
 		}
 		cells, columns = append(cells, name), append(columns, cell)
 	}
@@ -181,7 +184,7 @@ func writePredictions(w io.Writer, predictions []*prediction) error {
 	for _, p := range predictions {
 		add("prediction", p, numbers(p.Mean))
 		if p.Classes != nil {
-			negative, positive := safetext.CSVCell(p.Classes[0]), safetext.CSVCell(p.Classes[1])
+			negative, positive := safetext.CSVCell(spell(p.Classes[0])), safetext.CSVCell(spell(p.Classes[1]))
 			add("class", p, func(row int) string {
 				if p.Mean[row] > 0.5 {
 					return positive

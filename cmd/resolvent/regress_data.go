@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/model"
@@ -22,6 +23,9 @@ type regressData struct {
 	factors, lower, upper []float64
 	groups                []int
 }
+
+// testFlags makes a reader's message name the flags that serve the test rows.
+var testFlags = strings.NewReplacer(" --y ", " --test-y ", " --offset", " --test-offset")
 
 func (f *regressFlags) read(app *cli.App, path string) (*regressData, error) {
 	options := f.data
@@ -62,7 +66,7 @@ func (f *regressFlags) read(app *cli.App, path string) (*regressData, error) {
 		}
 		options.TargetFile, options.Offset = f.scores.testY, f.scores.testOffset
 		if d.test, err = table.Schema.ReadTest(f.scores.test, options); err != nil {
-			return nil, fmt.Errorf("--test, whose own targets and offsets are --test-y and --test-offset: %w", err)
+			return nil, fmt.Errorf("--test: %s", testFlags.Replace(err.Error()))
 		}
 		app.Notes(d.test.Notes...)
 	}
@@ -95,7 +99,9 @@ type regression struct {
 func (d *regressData) pose(m modelFlags, folds int, seed uint64) (*regression, error) {
 	rows, features := d.X.Dims()
 	if folds == defaultFolds {
-		folds = min(5, max(rows, 2))
+		if folds = min(5, rows); folds < 2 {
+			return nil, fmt.Errorf("%s: one row is too few to choose λ by cross-validation: give --lambda", d.path)
+		}
 	}
 	each := func(b bound, fromFile []float64) []float64 {
 		if b.given {

@@ -8,8 +8,10 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"math"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -153,7 +155,7 @@ func (s *sweeper) plan() (plan sweep.Plan, err error) {
 	case s.plot != "":
 		err = chart.Check(s.plot)
 	}
-	if err := cmp.Or(err, cli.Exclusive(s.command, "shard", "slurm"), s.slurm.check()); err != nil {
+	if err := cmp.Or(err, cli.RefuseDash(s.app.Output), cli.Exclusive(s.command, "shard", "slurm"), s.slurm.check()); err != nil {
 		return plan, err
 	}
 	s.command.Flags().Visit(func(flag *pflag.Flag) {
@@ -198,6 +200,9 @@ func (s *sweeper) addAxis(text string) error {
 	if slices.Contains(s.given, flag) {
 		return fmt.Errorf("it contradicts --%s", axis.Name)
 	}
+	if flag.Value.Type() == "integer" && strings.Contains(text, ":") {
+		axis.Values = wholeNumbers(axis.Values)
+	}
 	// A number out of range is an inadmissible point, and gets a row. Anything else is a slip of the hand.
 	for _, value := range slices.Backward(axis.Values) {
 		if err := flag.Value.Set(value); err != nil && !isNumber(value) {
@@ -206,6 +211,16 @@ func (s *sweeper) addAxis(text string) error {
 	}
 	flag.Changed, s.grid = true, append(s.grid, axis)
 	return nil
+}
+
+// wholeNumbers rounds the values of a range, and drops those that then repeat.
+func wholeNumbers(values []string) []string {
+	for i, value := range values {
+		if x, err := cli.Finite.Parse(value); err == nil {
+			values[i] = strconv.FormatFloat(math.Round(x), 'f', 0, 64)
+		}
+	}
+	return slices.Compact(values)
 }
 
 func isNumber(text string) bool {

@@ -96,7 +96,7 @@ func (s *sweeper) submit(dataPath string) error {
 		return merge(s.app, s.app.Output, "", false)
 	}
 	return s.app.Report(jobs, func(w io.Writer) {
-		fmt.Fprintf(w, "Submitted %d shards as job %s, and their merge as job %s. Logs and results go to %s.\n",
-			array.Shards, jobs.Array, jobs.Merge, safetext.Terminal(s.app.Output))
+		fmt.Fprintf(w, "Submitted %s as job %s, and their merge as job %s. Logs and results go to %s.\n",
+			counted(array.Shards, "shard"), jobs.Array, jobs.Merge, safetext.Terminal(s.app.Output))
 	})
 }

@@ -3,6 +3,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -147,7 +148,7 @@ func (a *App) prepare(command *cobra.Command, started *bool) {
 	}
 	if run := command.RunE; run != nil {
 		command.RunE = func(c *cobra.Command, args []string) error {
-			if err := a.applyFlags(); err != nil {
+			if err := cmp.Or(refuseEmpty(c), a.applyFlags()); err != nil {
 				return err
 			}
 			*started = true

@@ -65,6 +65,16 @@ func Exclusive(command *cobra.Command, flags ...string) error {
 	return nil
 }
 
+// refuseEmpty catches a script's unset variable, which would otherwise pass for a flag that was not given.
+func refuseEmpty(command *cobra.Command) (err error) {
+	command.Flags().Visit(func(flag *pflag.Flag) {
+		if flag.Value.Type() == "string" && flag.Value.String() == "" {
+			err = Usagef("--%s is empty: give it a value, or leave it out", flag.Name)
+		}
+	})
+	return err
+}
+
 func (a *App) applyFlags() error {
 	if a.Scheme == splitting.Classical && a.Parameters.Mu != 0 && a.Parameters.Mu != 2 {
 		return Usagef("--mu %g contradicts --scheme classical, which has μ = 2", a.Parameters.Mu)

@@ -2,12 +2,13 @@ package cli
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
 	"math"
-	"os"
-	"path/filepath"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/resolvent-solver/resolvent/internal/atomicfile"
 )
@@ -26,7 +27,8 @@ func (a *App) Report(document any, summary func(io.Writer)) error {
 
 // SaveAndReport is Report for a command whose -o saves the document.
 func (a *App) SaveAndReport(document any, summary func(io.Writer)) error {
-	if a.Output != "" {
+	if a.DashMeansJSON(); a.Output != "" {
+		a.WarnOfExtension(a.Output, "JSON")
 		if err := atomicfile.Write(a.Output, func(w io.Writer) error { return WriteJSON(w, document) }); err != nil {
 			return err
 		}
@@ -46,10 +48,28 @@ func (a *App) Print(fill func(io.Writer) error) error {
 
 // WriteJSON writes an indented document.
 func WriteJSON(w io.Writer, document any) error {
-	encoder := json.NewEncoder(w)
+	var text bytes.Buffer
+	encoder := json.NewEncoder(&text)
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(document)
+	if err := encoder.Encode(document); err != nil {
+		return err
+	}
+	_, err := w.Write(AppendJSON(nil, text.Bytes()))
+	return err
+}
+
+// AppendJSON appends encoded JSON, and escapes what the encoder leaves in its strings for a terminal to obey.
+func AppendJSON(to, encoded []byte) []byte {
+	obeyed := func(r rune) bool { return r > '~' && unicode.In(r, unicode.Cc, unicode.Bidi_Control) }
+	for {
+		i := bytes.IndexFunc(encoded, obeyed)
+		if i < 0 {
+			return append(to, encoded...)
+		}
+		r, size := utf8.DecodeRune(encoded[i:])
+		to, encoded = fmt.Appendf(append(to, encoded[:i]...), `\u%04x`, r), encoded[i+size:]
+	}
 }
 
 // A Number is null in JSON when it is NaN or infinite, and null is read as NaN.
@@ -73,36 +93,4 @@ func (n *Number) UnmarshalJSON(text []byte) error {
 type Seconds struct {
 	Read  float64 `json:"read"`
 	Solve float64 `json:"solve"`
-}
-
-// ProbeOutputs reports, before long work, whether each output can be written without replacing
-// an input or another output. Empty names are passed over.
-func ProbeOutputs(outputs, inputs []string) error {
-	seen := map[string]bool{}
-	for _, output := range outputs {
-		if output == "" {
-			continue
-		}
-		if err := atomicfile.Probe(output, inputs...); err != nil {
-			return err
-		}
-		if info, err := os.Stat(output); err == nil && !info.Mode().IsRegular() {
-			continue
-		}
-		name := realPath(output)
-		if seen[name] {
-			return Usagef("%s is named for two outputs", output)
-		}
-		seen[name] = true
-	}
-	return nil
-}
-
-func realPath(path string) string {
-	path, _ = filepath.Abs(path)
-	if real, err := filepath.EvalSymlinks(path); err == nil {
-		return real
-	}
-	dir, _ := filepath.EvalSymlinks(filepath.Dir(path))
-	return filepath.Join(dir, filepath.Base(path))
 }

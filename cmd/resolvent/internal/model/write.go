@@ -97,7 +97,7 @@ func (e *encoder) fields(opening string, object any) {
 		e.err = err
 		return
 	}
-	e.text = append(append(e.text, opening...), text[1:len(text)-1]...)
+	e.text = cli.AppendJSON(append(e.text, opening...), text[1:len(text)-1])
 }
 
 func (e *encoder) features(field string, columns []int, value func(k int) float64) {
@@ -124,7 +124,7 @@ func appendString(text []byte, s string) []byte {
 	for i := range len(s) {
 		if c := s[i]; c < ' ' || c > '~' || c == '"' || c == '\\' {
 			quoted, _ := json.Marshal(s)
-			return append(text, quoted...)
+			return cli.AppendJSON(text, quoted)
 		}
 	}
 	return append(append(append(text, '"'), s...), '"')
