@@ -284,3 +284,14 @@ func TestARangeOfWholeNumbersIsRounded(t *testing.T) {
 		t.Errorf("the folds are %s", got)
 	}
 }
+
+func TestTheBestCommandWorksForAnImageWithoutAnExtension(t *testing.T) {
+	t.Parallel()
+	w := newWorkspace(t)
+	w.ok(words("generate image -o noisy.png --clean clean.png --size 16")...)
+	w.write("scan", w.read("noisy.png"))
+	var report struct{ Best struct{ Command string } }
+	w.ok(words("sweep denoise scan --reference clean.png --grid weight=0.05,0.1 -o runs --json")...).decode(&report)
+	w.ok(words(report.Best.Command)[1:]...)
+	w.read("runs/best.tif")
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"os"
 	"path/filepath"
 	"strings"
 	"time"
@@ -184,6 +185,10 @@ func (r *denoiseRun) save(f *imageFile) error {
 		f.warnings = append(f.warnings, f.input+": no noise was found, so it is unchanged; --sigma or --weight smooths it regardless")
 	} else if r := f.result; r.Iterations == 0 && r.Status.Converged() && (r.Gap > 0 || r.Residual > 0) {
 		f.warnings = append(f.warnings, f.input+": the weight is negligible beside the range of the samples, so it is unchanged; look for an extreme value that stands for missing data")
+	}
+	if _, err := os.Stat(f.output); err == nil && f.result.Status == splitting.Interrupted {
+		r.app.Warnf("%s was not finished, so %s is left as it was", f.input, f.output)
+		f.output = ""
 	}
 	if f.output != "" {
 		if err := f.write(f.output, asStored(clean, f.output)); err != nil {

@@ -55,14 +55,15 @@ func (r *denoiseRun) plan(inputs []string) error {
 	return r.probe(usable)
 }
 
+// checkImageName refuses a name whose extension is that of no image format.
+func checkImageName(path string) error {
+	_, err := images.CheckOutput(path, &images.Image{Shape: images.Shape{Frames: 1, Channels: 1, Depth: 1, Height: 1, Width: 1}})
+	return err
+}
+
 // checkOutputs refuses output flags that no input could make right.
 func (r *denoiseRun) checkOutputs(inputs int, toFolder bool) error {
 	out := r.app.Output
-	pixel := &images.Image{Shape: images.Shape{Frames: 1, Channels: 1, Depth: 1, Height: 1, Width: 1}}
-	checkName := func(path string) error {
-		_, err := images.CheckOutput(path, pixel)
-		return err
-	}
 	switch {
 	case out == "" && r.reference == "" && r.preview == "" && r.plot == "" && !r.app.JSON:
 		return cli.Usagef("-o is missing: name the output, as in -o clean.png")
@@ -70,14 +71,14 @@ func (r *denoiseRun) checkOutputs(inputs int, toFolder bool) error {
 		return cli.RefuseDash(out)
 	case inputs > 1 && r.preview != "":
 		return cli.Usagef("--preview shows one image, and there are %d", inputs)
-	case inputs > 1 && out != "" && !isFolder(out) && checkName(filepath.Clean(out)) == nil && !os.IsPathSeparator(out[len(out)-1]):
+	case inputs > 1 && out != "" && !isFolder(out) && checkImageName(filepath.Clean(out)) == nil && !os.IsPathSeparator(out[len(out)-1]):
 		return cli.Usagef("-o %s names one image, and there are %d: name a folder", out, inputs)
 	case r.format != "" && !toFolder:
 		return cli.Usagef("--format is for an output folder: the extension of -o chooses the format of one file")
-	case out != "" && !toFolder && checkName(out) != nil:
-		return cli.Usage(checkName(out))
-	case r.preview != "" && checkName(r.preview) != nil:
-		return cli.Usage(checkName(r.preview))
+	case out != "" && !toFolder && checkImageName(out) != nil:
+		return cli.Usage(checkImageName(out))
+	case r.preview != "" && checkImageName(r.preview) != nil:
+		return cli.Usage(checkImageName(r.preview))
 	case r.plot != "":
 		return cli.Usage(chart.Check(r.plot))
 	}

@@ -239,10 +239,18 @@ func describeBest(folder *sweep.Folder, row *sweep.Row) *bestPoint {
 		args = append(args, "--route", route)
 	}
 	if plan.Identity["command"] == "denoise" && len(args) > 1 {
-		args = append(args, "-o", filepath.Join(filepath.Dir(folder.ResultsPath()), "best"+filepath.Ext(args[1])))
+		args = append(args, "-o", filepath.Join(filepath.Dir(folder.ResultsPath()), "best"+imageExtension(args[1])))
 	}
 	best.Command = commandLine(args...)
 	return best
+}
+
+// imageExtension is the input's own if that names a format, and otherwise one that holds any image.
+func imageExtension(input string) string {
+	if checkImageName(input) != nil {
+		return ".tif"
+	}
+	return filepath.Ext(input)
 }
 
 func storedArguments(plan *sweep.Plan) (args []string) {
