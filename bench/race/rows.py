@@ -60,6 +60,7 @@ ROWS = [
     Row("mcp-correlated", "MCP path, correlated", 5, MCP, CORRELATED, {"mcp": True, "down_to": 0.02}),
     Row("logistic-wide", "logistic path, wide", 2, LOGISTIC, design("ar1", 1000, 20000, 50, Correlation=0.6, Response="logistic"),
         {"logistic": True, "down_to": 0.05}),
+    Row("logistic-tall", "logistic path, tall", 1, LOGISTIC, design("ar1", 50000, 200, 20, Correlation=0.5, Response="logistic"), {"logistic": True}),
     Row("text-0.02", "text-like lasso, 0.02 λmax", 1.5, SPARSE, TEXT, {"at": 0.02}),
     Row("text-0.005", "text-like lasso, 0.005 λmax", 1, SPARSE, TEXT, {"at": 0.005}),
     real("colon", "colon.csv", LASSO, Targets=["y"]),

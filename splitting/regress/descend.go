@@ -10,8 +10,9 @@ import (
 const (
 	// maxStalls is the number of rounds without progress that ends a lane.
 	maxStalls = 40
-	// slowRate is the share of its violation that a round may leave before the Hessian is renewed.
-	slowRate = 0.3
+	// slowRate is the share of its violation that a round may leave before the Hessian is
+	// renewed, and patientRate is that for a Hessian that is worth keeping.
+	slowRate, patientRate = 0.3, 0.5
 	// proximalRounds is the number of rounds that a concave penalty gets before its tangent stands in.
 	proximalRounds = 5
 )
@@ -46,7 +47,7 @@ func (s *solver) descend(lanes []*lane) error {
 			return nil
 		}
 		if middle := lanes[len(lanes)/2]; !s.quadratic() && (reweigh || !(math.Abs(s.weighedAt-middle.lambda) <= 0.05*middle.lambda)) {
-			s.reweigh(middle)
+			s.reweigh(middle, reweigh)
 		}
 		before := make([]float64, len(lanes))
 		for k, l := range lanes {
@@ -66,10 +67,13 @@ func (s *solver) descend(lanes []*lane) error {
 		if err := s.device.Sync(); err != nil {
 			return err
 		}
-		reweigh = false
+		slow := slowRate
+		if reweigh = false; s.keepsHessian(lanes[0]) {
+			slow = patientRate
+		}
 		for k, l := range lanes {
 			l.noteProgress()
-			reweigh = reweigh || l.excess > 1 && l.violation > max(l.slack, slowRate*before[k])
+			reweigh = reweigh || l.excess > 1 && l.violation > max(l.slack, slow*before[k])
 		}
 		if !reweigh || s.quadratic() {
 			continue

@@ -45,6 +45,7 @@ type curvature struct {
 	block     block
 	size      int
 	weights   []float64
+	spare     []float64 // for the next weights
 	intercept bool
 	total     float64
 	means     []float64 // of the columns of Z, under the weights; zero without an intercept

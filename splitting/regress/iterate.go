@@ -14,6 +14,8 @@ const (
 	andersonMemory = 6
 	// forcing is the share of its violation that a Newton step aims to leave.
 	forcing = 0.05
+	// thoroughness tightens that aim where iterations cost far less than a new Hessian.
+	thoroughness = 0.15
 	// safety is how far inside its goal the iteration aims.
 	safety = 0.45
 	// narrowReach is the least share of its violation that a round can leave with solves in float32.
@@ -28,7 +30,7 @@ func (s *solver) iterate(lanes []*lane) error {
 	q := &subproblem{solver: s, lanes: lanes, tuner: &s.tuners[0], goals: make([]float64, len(lanes)), reached: make([]float64, len(lanes))}
 	options := splitting.Options{Scheme: s.options.Scheme, CheckEvery: checkEvery, Anderson: andersonMemory, MaxIterations: s.budget(lanes)}
 	// Inexact solves blur short moves, and a GPU should not be asked for scalars so often.
-	if _, inexact := s.hessian.(*iterativeHessian); inexact || !s.device.OnHost() {
+	if !s.factored() || !s.device.OnHost() {
 		options.CheckEvery, options.Anderson = 2*checkEvery, device.MaxTerms
 	}
 	iterates, solves := s.precision(lanes)
@@ -43,6 +45,9 @@ func (s *solver) iterate(lanes []*lane) error {
 			goal = max(goal, forcing*l.violation)
 		}
 		q.goals[k] = min(safety*goal, 0.2*l.violation) / l.calibration / l.strictness
+		if s.keepsHessian(l) {
+			q.goals[k] *= thoroughness
+		}
 		if solves != iterates {
 			q.goals[k] = max(q.goals[k], narrowReach*l.violation/l.calibration)
 		}
@@ -92,7 +97,7 @@ func (s *solver) precision(lanes []*lane) (iterates, solves device.Kind) {
 	}
 	// A solve finds only the move from the round's start, so its rounding error is a share of that
 	// move. Iterates in float64 then reach in one round what takes those in float32 two.
-	if _, iterative := s.hessian.(*iterativeHessian); s.options.Precision == 0 && s.device.OnHost() && !iterative {
+	if s.options.Precision == 0 && s.device.OnHost() && s.factored() {
 		return device.Float64, device.Float32
 	}
 	return device.Float32, device.Float32

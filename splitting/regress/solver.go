@@ -16,6 +16,7 @@ import (
 //	block.go       grows the working set until no other column objects (screen.go)
 //	descend.go     solves on the set, by proximal Newton unless the loss is squared
 //	iterate.go     gives each quadratic model to splitting.Solve (subproblem.go, hessian.go)
+//	reweigh.go     keeps that model's Hessian up with the set and the loss
 //	polish.go      finishes on the support that the iteration has found
 type solver struct {
 	*frame
@@ -28,6 +29,8 @@ type solver struct {
 	set       workingSet
 	curvature curvature
 	hessian   hessian
+	standing  []int32 // where the set's first columns stand in a lagging H
+	lagging   bool    // H is for an earlier set
 	weighedAt float64 // the level at which the weights of H were taken, or NaN
 	damping   float64 // of the Huber loss's curvature
 
@@ -162,61 +165,6 @@ func (s *solver) evaluateRows(lanes []*lane) {
 			l.value, l.intercept = settle(l.target.loss, r, l.intercept, s.ones)
 		}
 	})
-}
-
-// reweigh takes the curvature of the loss at one lane's point.
-func (s *solver) reweigh(l *lane) {
-	weights := append(s.curvature.weights[:0], l.rows.curvatures...)
-	if huber, ok := l.target.loss.(huberLoss); ok {
-		huber.damp(weights, &l.rows, l.intercept, s.damping)
-	}
-	simd.Axpy(weights, s.weights, 1e-100) // keeps the total positive when the classes are far apart
-	s.curvature.weights, s.weighedAt = weights, l.lambda
-	s.updateHessian(nil)
-}
-
-// updateHessian follows a change of the set or the weights, in the form that now costs least.
-func (s *solver) updateHessian(kept []int32) {
-	c := &s.curvature
-	m, n := float64(c.size), float64(len(s.weights))
-	if c.total = 1; s.whole == nil {
-		c.refresh(s.quadratic() && !s.set.uncentred)
-	}
-	// A factorisation is shared by some hundreds of solves, counting lanes.
-	// Bordering spreads the explicit one over more.
-	const shared = 500
-	largest := 8000.0
-	if !s.device.OnHost() || m > 2000 {
-		// A matrix, its inverse and their growth take some 50 bytes an entry.
-		held := 0.0
-		if explicit, ok := s.hessian.(*explicitHessian); ok {
-			held = 16 * float64(explicit.gram.room.Rows*explicit.gram.room.Cols)
-		}
-		largest = min(largest, math.Sqrt((float64(s.device.Capacity())+held)/50))
-	}
-	bordered := float64(shared)
-	if s.quadratic() && s.blocks > 1 {
-		bordered *= 6
-	}
-	iterative := &iterativeHessian{curvature: c, steps: cgSteps}
-	best, _ := iterative.costs()
-	best *= inexactness
-	var next hessian = iterative
-	if cost := 2*c.block.cost() + n*n + n*n*(n+m)/shared; cost < best && n <= largest {
-		next, best = &wideHessian{curvature: c}, cost
-	}
-	if s.whole != nil {
-		next = &explicitHessian{curvature: c, fill: s.whole.filler(s), roomFor: s.roomFor}
-	} else if m*m+m*m*m/bordered < best && m <= largest || m <= 64 {
-		next = &explicitHessian{curvature: c, fill: c.fill, roomFor: s.roomFor}
-	}
-	if s.hessian == nil || formOf(s.hessian) != formOf(next) {
-		if s.hessian != nil {
-			s.hessian.release()
-		}
-		s.hessian, kept = next, nil
-	}
-	s.hessian.update(kept)
 }
 
 // ratio is a/b with 0/0 = 0.

@@ -113,7 +113,7 @@ func (q *subproblem) Review(s *hook.State) {
 		q.table.Pull()
 	}
 	noise := 4 * s.X.Kind.Epsilon()
-	if _, iterative := q.hessian.(*iterativeHessian); iterative && s.X.Kind == device.Float32 {
+	if !q.factored() && s.X.Kind == device.Float32 {
 		noise *= 16 // its residual is carried along, and drifts
 	}
 	for _, k := range s.Lanes.IDs {

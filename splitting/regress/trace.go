@@ -120,7 +120,7 @@ func (s *solver) restore(path *Path, fit *Fit) *lane {
 	s.check(lanes)
 	s.choose(lanes, s.candidates(l.kept, l.penalty.Level), false)
 	if s.evaluate(lanes); !s.quadratic() {
-		s.reweigh(l)
+		s.reweigh(l, true)
 	}
 	return l
 }

@@ -81,9 +81,7 @@ func (s *solver) changeSet(stays []bool, added []int32, lanes []*lane) {
 	if s.curvature.size = len(set.columns); s.whole == nil {
 		s.curvature.block.assign(set.columns, kept)
 	}
-	if s.weighedAt = math.NaN(); s.quadratic() {
-		s.updateHessian(kept)
-	}
+	s.followSet(kept)
 }
 
 // describePenalty tells the device how the penalty varies over the set.
