@@ -12,6 +12,11 @@ func (s *solver) separates(l *lane) bool {
 	return s.model.Loss == Logistic && l.value < 1e-3*l.target.value
 }
 
+// losesLinks reports whether coefficients have grown until rounding error blurs the odds or rates.
+func (s *solver) losesLinks(l *lane) bool {
+	return (s.model.Loss == Logistic || s.model.Loss == Poisson) && sumOfMagnitudes(l.w) > 1e12
+}
+
 // fitOf puts a lane on the original scale.
 func (s *solver) fitOf(l *lane) *Fit {
 	t := l.target
@@ -36,7 +41,7 @@ func (s *solver) fitOf(l *lane) *Fit {
 		fit.Intercept -= coefficient * s.center[j]
 	}
 	switch {
-	case !finite(fit.Intercept + sumOfMagnitudes(fit.Coefficients)), l.lambda == 0 && s.separates(l) && s.layout.lower == nil && classifiesAll(l):
+	case !finite(fit.Intercept + sumOfMagnitudes(fit.Coefficients)), s.losesLinks(l), l.lambda == 0 && s.separates(l) && s.layout.lower == nil && classifiesAll(l):
 		fit.Status = splitting.Diverged // no minimum exists, or none that float64 can hold
 	case l.excess > 1 || math.IsNaN(l.excess):
 	case s.layout.modulus(&l.penalty) >= 0 || s.whole != nil && s.whole.provesConvex(s, &l.penalty):

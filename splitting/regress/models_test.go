@@ -336,6 +336,21 @@ func TestLargerProblems(t *testing.T) {
 	solved(t, wide, regress.Model{}, regress.Penalty{Family: regress.SCAD}, 5, 0.2, regress.Options{})
 }
 
+// Sets of some hundreds of columns solve in float32, and keep a Hessian from one level to the next.
+func TestLargeSetsReachATightTolerance(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
+	for _, loss := range []regress.Loss{regress.Squared, regress.Logistic, regress.Poisson, regress.Huber} {
+		data, model := generated(datasets.Design{Kind: "ar1", Correlation: 0.9, Rows: 1500, Cols: 350, SNR: 1, Response: responseOf(loss)}), regress.Model{Loss: loss}
+		fits := solved(t, data, model, regress.Penalty{}, 25, 0.001, regress.Options{Tolerance: 1e-10}).Fits
+		v, last := newVerifier(data, model, 0, must(regress.New(data, model)).HuberDelta(0)), &fits[len(fits)-1]
+		if err := v.verify(regress.Penalty{}, last, 1e-10); err != nil || len(last.Columns) < 250 {
+			t.Errorf("%s, with %d columns: %v", loss, len(last.Columns), err)
+		}
+	}
+}
+
 func TestFitsDoNotDependOnThreads(t *testing.T) {
 	data := generated(datasets.Design{Rows: 200, Cols: 900})
 	var all [][]float64

@@ -178,6 +178,17 @@ func (d drawn) solveAndVerify(t *testing.T, options regress.Options) bool {
 	return failed < 0
 }
 
+func TestRareRandomProblems(t *testing.T) {
+	for _, seed := range []uint64{
+		2704, 7747, // under a bounded penalty, a column that separates some rows can grow until the links lose their digits
+		17190, 34469, // the null model answers a level that has no dual, and so no gap
+	} {
+		if !draw(seed).solveAndVerify(t, regress.Options{}) {
+			t.Errorf("problem %d did not converge", seed)
+		}
+	}
+}
+
 func TestRandomProblemsAreNeverFalselyCertified(t *testing.T) {
 	engine, err := tensorops.Open(tensorops.Options{Device: "cpu", Threads: 1})
 	if err != nil {

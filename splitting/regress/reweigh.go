@@ -16,7 +16,8 @@ func (s *solver) reweigh(l *lane, must bool) {
 	if huber, ok := l.target.loss.(huberLoss); ok {
 		huber.damp(weights, &l.rows, l.intercept, s.damping)
 	}
-	simd.Axpy(weights, s.weights, 1e-100) // keeps the total positive when the classes are far apart
+	// Rows whose classes are far apart have no curvature, and would let a step be of any length.
+	simd.Axpy(weights, s.weights, 1e-10*sumOfMagnitudes(weights)+1e-100)
 	change := 0.0
 	for i, weight := range weights {
 		change += math.Abs(weight - c.weights[i])

@@ -214,6 +214,9 @@ func (r *run) solveBatch(s *solver, paths []Path, answers []answer, batch []int,
 		for chains[k] = c; c.target.steepest == 0 && len(c.levels) > 0; c.levels = c.levels[1:] {
 			l := &lane{chain: c, level: c.levels[0], intercept: c.target.intercept, value: c.target.value}
 			l.penalty, l.objective = c.path.Penalty.at(l.lambda), l.value
+			if l.value > 0 && !s.hasDual(&l.penalty) {
+				l.gap = math.NaN()
+			}
 			fit := s.fitOf(l)
 			if l.value == 0 {
 				fit.Status = splitting.Optimal // nothing is below zero
