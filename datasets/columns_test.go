@@ -31,6 +31,7 @@ var columnForms = []form{
 	{"None is a level", "y,k\n1,None\n2,Mild\n", y, "[k=Mild k=None] [[0 1] [1 0]] [[1 2]]", ""},
 	{"NA as a level", "y,k\n1,NA\n2,EU\n", with(y, func(o *Options) { o.NA = []string{""} }), "[k=EU k=NA] [[0 1] [1 0]] [[1 2]]", ""},
 	{"a number for missing", "y,a\n1,-999.0\n2,4\n", with(missing("drop"), func(o *Options) { o.NA = []string{"-999"} }), "[a] [[4]] [[2]]", ""},
+	{"a target twice", "y,a\n1,2\n3,4\n", Options{Targets: []string{"y", "y"}}, `error: "y" is given to --target twice`, ""},
 	{"infinity", "y,a\n1,2\n3,-Inf\n", missing("drop"), `error: line 3, column "a": "-Inf" is not a finite number`, ""},
 	{"overflow", "y,a\n1,2\n3,1e999\n", y, "error: not a finite number", ""},
 	{"mistyped cell", "y,a\n1,2\n3,4O\n5,6\n", y, `error: line 3, column "a": "4O" is not a number`, ""},

@@ -90,6 +90,7 @@ var savedForms = []form{
 	{"skipped lines", "1,2,3\n" + plain, with(y, func(o *Options) { o.Skip = 1 }), plainRead, ""},
 	{"units", "y,a,b\nkg,m,\n" + body, y, plainRead, "left out line 2"},
 	{"dashes for units", "y,a,b\n-,-,-\n" + body, y, plainRead, "left out line 2"},
+	{"one unit among dashes", "y,a,b\n-,$,\n" + body, y, plainRead, "left out line 2"},
 	{"bad numbers are not units", "y,a,b\n1%,2%,3%\n" + body, y, `error: line 2, column "y": "1%"`, ""},
 	{"nor is a row with a level", "y,a,k\noops,oops,v\n2,3,v\n3,4,v\n", y, `error: line 2, column "y": "oops"`, ""},
 	{"names from 1, or data", "1,2,3\n0.5,0.1,0.7\n", target("1"), "error: --header", ""},

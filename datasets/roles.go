@@ -72,8 +72,10 @@ func (r *reading) assignRoles(f *frame.Frame) error {
 	finder := frame.NewFinder(f.Names, frame.Fold)
 	claim := func(flag, name string) (int, error) {
 		j, err := findColumn(f, finder, flag, name)
-		if other := r.roles.flags[j]; err == nil && other != "" && (other != flag || flag == "--target") {
+		if other := r.roles.flags[j]; err == nil && other != "" && other != flag {
 			err = fmt.Errorf("column %s is given to both %s and %s", frame.Quote(f.Names[j]), other, flag)
+		} else if err == nil && other == "--target" {
+			err = fmt.Errorf("column %s is given to --target twice", frame.Quote(f.Names[j]))
 		}
 		if err != nil {
 			return 0, err

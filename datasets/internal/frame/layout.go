@@ -242,9 +242,10 @@ func (l *layout) isUnits(at int) bool {
 	}
 	numbers, texts := l.tally(cells)
 	dashes := strings.Trim(strings.Join(cells, ""), "-") == ""
-	return numbers == 0 && (texts > 1 || dashes || texts == 1 && slices.ContainsFunc(cells, func(cell string) bool {
+	marked := slices.Contains(cells, "-") || slices.ContainsFunc(cells, func(cell string) bool {
 		return bracketed.MatchString(cell) && !strings.ContainsAny(cell, "0123456789")
-	}))
+	})
+	return numbers == 0 && (texts > 1 || dashes || texts == 1 && marked)
 }
 
 // findHeader returns the index of the header, or -1. data is the first record that looks like the rest.
