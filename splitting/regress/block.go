@@ -55,7 +55,7 @@ func (s *solver) solvesOutweighChecks() bool {
 	}
 	solve, _ := s.hessian.costs()
 	const iterations = 30
-	return iterations*solve > float64(s.storage.entries())
+	return iterations*solve > s.checkCost()
 }
 
 // solveOnSet solves lanes all at once or, under a concave penalty, each from the one before it.

@@ -114,6 +114,10 @@ func (s *solver) nextRun(c *chain, most int) (run []*lane) {
 	if c.concave || s.storage.entries() < smallDesign && s.quadratic() && s.whole == nil {
 		most = min(most, fewLevels)
 	}
+	if m := float64(len(s.set.columns) + 1); c.concave {
+		// A column that is missed costs a new solve at every later level, so they share only a dear check.
+		most = min(most, 1+int(s.checkCost()/(20*m*m)))
+	}
 	for len(run) < min(most, len(c.levels)) && c.levels[len(run)].lambda >= blockSpan*c.levels[0].lambda {
 		l := &lane{chain: c, level: c.levels[len(run)], tolerance: s.options.Tolerance, w: make([]float64, len(s.set.columns))}
 		if l.penalty = c.path.Penalty.at(l.lambda); l.index < 0 {

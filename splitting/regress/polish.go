@@ -38,6 +38,7 @@ func (s *solver) budget(lanes []*lane) int {
 	growth := 0.5
 	if lanes[0].concave && !lanes[0].tangent {
 		growth = 0.125 // the iteration only has to bring in the violators
+		polish *= 2    // a step often meets a kink, and needs another factor
 	}
 	budget := max(minBudget, polish/iteration, growth*float64(used))
 	if !s.device.OnHost() {

@@ -121,6 +121,14 @@ func (s *solver) distinct(candidates []candidate, marked []bool) []candidate {
 	return kept
 }
 
+// checkCost returns the multiplications that check takes for one lane.
+func (s *solver) checkCost() float64 {
+	if s.whole != nil {
+		return float64(s.cols) * float64(s.cols)
+	}
+	return float64(s.storage.entries())
+}
+
 // check certifies evaluated lanes over all columns, in one pass over X. It returns the
 // candidates of those that fail.
 func (s *solver) check(lanes []*lane) []candidate {
