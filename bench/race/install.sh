@@ -3,14 +3,14 @@
 set -eu
 mkdir -p "$1/R"
 [ -x "$1/venv/bin/pip" ] || python3 -m venv "$1/venv"
-pip="nice $1/venv/bin/pip install --quiet --disable-pip-version-check"
+pip="nice $1/venv/bin/pip install --quiet --disable-pip-version-check --no-warn-conflicts"
 
 $pip numpy scipy threadpoolctl
 for peer in scikit-learn scikit-image skglm celer adelie pyproximal; do
 	$pip "$peer" || echo "$peer will be absent" >&2
 done
 # adelie asks for an older NumPy than it needs, and that NumPy has a slower OpenBLAS.
-$pip --upgrade --no-warn-conflicts numpy
+$pip --upgrade numpy
 $pip prox_tv || echo "proxTV will be absent: it needs a C++ compiler and LAPACKE (liblapacke-dev)" >&2
 
 if command -v Rscript >/dev/null; then

@@ -208,7 +208,11 @@ func (s *session) record(m Measurement, reference *Measurement, t trial) (*Measu
 		return nil, err
 	}
 	if reference != nil {
-		m.Share, m.Of = m.Median/reference.Median, reference.Name
+		limit := reference.Median
+		if m.Unit == gigaflops {
+			limit = reference.Highest // a peak is the most that was seen
+		}
+		m.Share, m.Of = m.Median/limit, reference.Name
 	}
 	s.Measurements = append(s.Measurements, m)
 	return &m, nil
