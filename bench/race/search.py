@@ -62,9 +62,12 @@ class Search:
             probe = min(range(count), key=lambda k: abs(math.log(settings[k] / self.solver.guess)))
         if self.solver.counted:
             # Only as many iterations as fit the limit are asked for, so that a bound comes with a measured accuracy.
-            pace = self.solver.run(self.task, settings[0], 1e6).seconds / settings[0]
+            # The shortest run is mostly the cost of starting, so a longer one gives the pace.
+            first = self.solver.run(self.task, settings[0], 1e6).seconds
+            several = max(n for n in settings if n == settings[0] or n * first <= settings[0] * min(limit / 3, 30))
+            pace = (first if several == settings[0] else self.solver.run(self.task, several, 1e6).seconds) / several
             high = count = max(1, sum(pace * iterations <= limit for iterations in settings))
-            limit = 3 * max(limit, pace * settings[0])
+            limit = 3 * max(limit, first)
         low, stride = min(low, count - 2), 1
         while high - low > 1:
             probe = min(max(probe, low + 1), high - 1)

@@ -15,7 +15,7 @@ const (
 	// leap is the number of slabs that one iteration covers before the next follows it.
 	leap = 16
 	// bandsPerWorker leaves room to even out cores that run at different speeds.
-	bandsPerWorker = 4
+	bandsPerWorker = 8
 )
 
 // A smoother runs Smooth as stages: the step on x, then each pass over u, then
@@ -75,8 +75,8 @@ func (s *smoother[T]) smooth(op device.Smooth) {
 	s.stride = 1 << (bits.Len(uint(min(max(firstCache/(s.stripRows*rowBytes), 1), leap))) - 1)
 	depth := min(max(sharedCache/(s.stagesEach()*s.stripRows*rowBytes), 1), leap)
 	needed := 1
-	if shard && lanes%s.pool.Size() != 0 && lanes < bandsPerWorker*s.pool.Size() {
-		// The wedges are a second round of tasks, and should be a small one.
+	if shard && lanes%s.pool.Size() != 0 && 2*lanes < bandsPerWorker*s.pool.Size() {
+		// A shallower sweep leaves room for more bands.
 		needed = s.pool.Size()
 		depth = max(1, min(depth, l.slabs/(8*needed*s.stagesEach())))
 	}
@@ -86,7 +86,7 @@ func (s *smoother[T]) smooth(op device.Smooth) {
 		room := l.slabs / (2 * s.count * s.stagesEach())
 		s.bands = max(1, min(needed, room))
 		if needed > 1 {
-			s.bands *= min(bandsPerWorker, max(1, room/(4*needed)))
+			s.bands *= min(bandsPerWorker, max(1, room/needed))
 		}
 		s.wedges = false
 		s.pool.RunIf(shard, lanes*s.bands, s)
