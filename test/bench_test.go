@@ -49,15 +49,17 @@ func TestBenchReportsEverySection(t *testing.T) {
 	if got, want := b.sections(0), "kernels batch dimension images threads"; got != want {
 		t.Errorf("the sections are %q, want %q", got, want)
 	}
-	medians := map[string]float64{}
+	limits := map[string]float64{}
 	for _, m := range b.Devices[0].Measurements {
 		if !(0 < m.Lowest && m.Lowest <= m.Median && m.Median <= m.Highest) || m.Runs < 1 || m.Unit == "" {
 			t.Errorf("not a median within its spread: %+v", m)
 		}
-		if m.Section == "kernels" && m.Of != "" && m.Share != m.Median/medians[m.Of] {
+		if m.Section == "kernels" && m.Of != "" && m.Share != m.Median/limits[m.Of] {
 			t.Errorf("the share of %s is not its rate over that of %s", m.Name, m.Of)
 		}
-		medians[m.Name] = m.Median
+		if limits[m.Name] = m.Median; strings.HasPrefix(m.Name, "peak") {
+			limits[m.Name] = m.Highest
+		}
 	}
 	bounded := 0
 	for _, c := range b.Devices[0].Schemes {

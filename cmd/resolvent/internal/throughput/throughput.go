@@ -41,7 +41,7 @@ type Measurement struct {
 	Highest float64 `json:"highest"`
 	Runs    int     `json:"runs"`
 	Seconds float64 `json:"seconds"` // of the median run
-	// Share is Median over that of the measurement that Of names.
+	// Share is Median over that of the measurement that Of names, or over a peak's Highest.
 	Share float64 `json:"share,omitempty"`
 	Of    string  `json:"of,omitempty"`
 	// TransferSeconds is how much of a whole solve's time moving its data takes, at the measured rates.
