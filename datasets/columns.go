@@ -11,6 +11,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // A text column needs --categorical if it has more than maxLevels levels, or if it has more
@@ -128,7 +129,7 @@ func (r *reading) learnLevels(c column, uses []frame.Use) (levels []string, empt
 	name, distinct := frame.Quote(c.name()), len(n.levels)
 	offer := fmt.Sprintf("--drop %s leaves the column out, and --categorical %s makes an indicator of each value", name, name)
 	looksLike := func(what string) error {
-		return fmt.Errorf("column %s looks like %s, with %s such as %s (%s); %s", name, what, frame.Count(distinct, "different value"),
+		return fmt.Errorf("column %s looks like %s, with %s such as %s (%s); %s", name, what, plural.Count(distinct, "different value"),
 			frame.Quote(c.frame.Cell(n.firstText, c.index).Text), c.frame.Place(n.firstText), offer)
 	}
 	declared := r.roles.categorical[c.index]
@@ -141,7 +142,7 @@ func (r *reading) learnLevels(c column, uses []frame.Use) (levels []string, empt
 		return nil, false, nil
 	case n.plain > 0 || n.numbers >= n.texts || 2*n.distinctNumbers > distinct:
 		return nil, false, c.notNumber(n.firstText, c.frame.Cell(n.firstText, c.index),
-			fmt.Sprintf(", unlike %s of the column; correct it, or name it with --na if it means missing. Otherwise %s", frame.Count(n.numbers, "cell"), offer))
+			fmt.Sprintf(", unlike %s of the column; correct it, or name it with --na if it means missing. Otherwise %s", plural.Count(n.numbers, "cell"), offer))
 	case 2*n.amounts > sampled || 2*n.measures > sampled && (distinct > fewLevels || distinct > 3 && 2*distinct > n.texts):
 		return nil, false, looksLike("numbers with a unit, a sign or a decimal mark that should be removed or set with --decimal")
 	case 2*n.dates > sampled && (distinct > fewLevels || distinct > 3 && distinct == n.texts):

@@ -11,6 +11,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // An encoder turns a column into features. Its cells are first resolved in place:
@@ -101,10 +102,10 @@ func (r *reading) encoders(f *frame.Frame) ([]encoder, error) {
 		encoders, first = append(encoders, e), first+max(1, len(e.levels))
 	}
 	if empty != nil {
-		r.note("left out %s without values: %s", frame.Count(len(empty), "column"), frame.List(empty))
+		r.note("left out %s without values: %s", plural.Count(len(empty), "column"), frame.List(empty))
 	}
 	if text != nil {
-		r.note("made %s from %s", frame.Count(first-len(encoders)+len(text), "indicator"), frame.List(text))
+		r.note("made %s from %s", plural.Count(first-len(encoders)+len(text), "indicator"), frame.List(text))
 	}
 	if r.learning && !f.Header {
 		s.Width = len(f.Names)
@@ -145,7 +146,7 @@ func (r *reading) lookUp(e *encoder, uses []frame.Use) error {
 	}
 	if unseen != nil {
 		r.note("column %s has levels that the model has not seen, in %s: %s; all its indicators are 0 there",
-			frame.Quote(e.name()), frame.Count(unseenRows, "row"), frame.List(unseen))
+			frame.Quote(e.name()), plural.Count(unseenRows, "row"), frame.List(unseen))
 	}
 	if respelled != nil {
 		r.note("column %s: took %s for the model's levels that are spelled nearly so", frame.Quote(e.name()), frame.List(respelled))

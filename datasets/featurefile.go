@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // ReadValues reads a number for each feature, such as a penalty factor or a bound, which may be infinite.
@@ -121,7 +122,7 @@ func (s *Schema) featureFile(path string, o Options) (c column, rows []int, note
 		rows = (&Schema{Numbered: features}).Groups()
 	default:
 		err = fmt.Errorf("it has %s, and the data have %s; give one for each, or pairs of a name and a value",
-			frame.Count(c.frame.Rows, "value"), frame.Count(features, "feature"))
+			plural.Count(c.frame.Rows, "value"), plural.Count(features, "feature"))
 	}
 	return c, rows, notes, err
 }

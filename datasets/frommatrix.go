@@ -11,6 +11,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/matrixfile"
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // fromMatrix makes the table of a file that has numbered columns, without copying it.
@@ -73,10 +74,10 @@ func (r *reading) numberFeatures(m *matrixfile.Contents) error {
 			first = *s.FirstIndex
 		}
 		if lost := renumber((*Sparse)(m.Sparse), m.FirstIndex-first, s.Numbered); lost > 0 {
-			r.note("left out %s whose index is outside the model's, which run from %d to %d", frame.Count(lost, "value"), first, first+s.Numbered-1)
+			r.note("left out %s whose index is outside the model's, which run from %d to %d", plural.Count(lost, "value"), first, first+s.Numbered-1)
 		}
 	case cols != s.Numbered:
-		return fmt.Errorf("it has %s, and the model has %d", frame.Count(cols, "column"), s.Numbered)
+		return fmt.Errorf("it has %s, and the model has %d", plural.Count(cols, "column"), s.Numbered)
 	}
 	return nil
 }

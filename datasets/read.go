@@ -10,7 +10,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // Table is a data set that is ready for a solver: every number in it is finite.
@@ -132,7 +132,7 @@ func (r *reading) run() (*Table, error) {
 		return nil, inFile(r.path, err)
 	}
 	if r.filled > 0 {
-		r.note("replaced %s by the column's mean in the training data", frame.Count(r.filled, "missing value"))
+		r.note("replaced %s by the column's mean in the training data", plural.Count(r.filled, "missing value"))
 	}
 	table := r.table
 	return &table, nil
@@ -173,7 +173,7 @@ func (r *reading) settleRows() (int, error) {
 	if kept == 0 && r.labelled {
 		return 0, errors.New("every row has a missing value; leave out the emptiest columns with --drop, or use --missing mean")
 	}
-	r.note("left out %d of %s for missing values", r.table.InputRows-kept, frame.Count(r.table.InputRows, "row"))
+	r.note("left out %d of %s for missing values", r.table.InputRows-kept, plural.Count(r.table.InputRows, "row"))
 	return kept, nil
 }
 

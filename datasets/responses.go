@@ -9,6 +9,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // responses holds the labels among the targets and folds until the rows that stay are known.
@@ -33,7 +34,7 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 		}
 	}
 	if !r.learning && r.labelled && len(targets) != len(r.schema.Targets) {
-		return p, fmt.Errorf("the model has %s, and these data have %d", frame.Count(len(r.schema.Targets), "target"), len(targets))
+		return p, fmt.Errorf("the model has %s, and these data have %d", plural.Count(len(r.schema.Targets), "target"), len(targets))
 	}
 	if err := memory.Check("the targets", memory.Product(len(targets), r.table.InputRows, 16)); err != nil {
 		return p, err

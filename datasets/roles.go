@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // roles says what the columns of a table are for.
@@ -166,7 +167,7 @@ func (r *reading) matchSchema(f *frame.Frame, finder *frame.Finder) error {
 		if absent != nil && !f.Header {
 			return fmt.Errorf("no header was found, and the model needs columns named %s", frame.List(absent))
 		} else if absent != nil {
-			return fmt.Errorf("the model needs %s that the file lacks: %s", frame.Count(len(absent), "column"), frame.List(absent))
+			return fmt.Errorf("the model needs %s that the file lacks: %s", plural.Count(len(absent), "column"), frame.List(absent))
 		}
 	}
 	for _, j := range free {

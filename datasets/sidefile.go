@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // loadSide reads a file of targets, weights, labels or the like as a table, whatever its format.
@@ -113,7 +114,7 @@ func (r *reading) rowFile(path string, names []string, single bool) (columns []c
 		c, err := upright(columns, plan)
 		return []column{c}, err
 	case f.Rows != rows:
-		return nil, fmt.Errorf("it has %s of values, and %s has %d", frame.Count(f.Rows, "row"), displayName(r.path), rows)
+		return nil, fmt.Errorf("it has %s of values, and %s has %d", plural.Count(f.Rows, "row"), displayName(r.path), rows)
 	case len(names) > 0:
 		finder := frame.NewFinder(f.Names, frame.Fold)
 		columns = nil

@@ -13,6 +13,7 @@ import (
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/throughput"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 )
 
@@ -27,7 +28,7 @@ var benchSections = map[string]struct{ title, size string }{
 }
 
 func (r benchReport) summary(out io.Writer) {
-	fmt.Fprintf(out, "resolvent %s, built with %s for %s\n%s, using %s\n", r.Build.Version, r.Build.Go, r.Build.Platform, safetext.Terminal(r.Processor), counted(r.Threads, "thread"))
+	fmt.Fprintf(out, "resolvent %s, built with %s for %s\n%s, using %s\n", r.Build.Version, r.Build.Go, r.Build.Platform, safetext.Terminal(r.Processor), plural.Count(r.Threads, "thread"))
 	if r.Quick {
 		fmt.Fprintln(out, "With --quick the problems are too small to show a device's speed.")
 	}

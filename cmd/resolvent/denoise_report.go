@@ -10,6 +10,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
@@ -114,7 +115,7 @@ func (d *denoiseDocument) summarise(w io.Writer) {
 			fmt.Fprintf(w, "; %s with gamma %.4g", e.Penalty, e.Gamma)
 			certificate = fmt.Sprintf("residual %.1e", e.Residual)
 		}
-		fmt.Fprintf(w, "\n  %s after %s: objective %.7g, %s\n", e.Status, counted(e.Iterations, "iteration"), e.Objective, certificate)
+		fmt.Fprintf(w, "\n  %s after %s: objective %.7g, %s\n", e.Status, plural.Count(e.Iterations, "iteration"), e.Objective, certificate)
 		if known(e.PSNR) {
 			fmt.Fprintf(w, "  PSNR %.2f dB, SSIM %.4f\n", e.PSNR, e.SSIM)
 		}

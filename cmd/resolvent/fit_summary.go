@@ -11,6 +11,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/model"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
@@ -20,7 +21,7 @@ import (
 const summaryRows = 10
 
 func summarise(w io.Writer, m *model.Model) {
-	fmt.Fprintf(w, "%s: %s, %s\n\n", safetext.Terminal(modelTitle(m)), counted(m.Rows, "row"), counted(m.Features, "feature"))
+	fmt.Fprintf(w, "%s: %s, %s\n\n", safetext.Terminal(modelTitle(m)), plural.Count(m.Rows, "row"), plural.Count(m.Features, "feature"))
 	switch target := &m.Targets[0]; {
 	case len(m.Targets) > 1:
 		targetTable(w, m)
@@ -79,13 +80,6 @@ func table(w io.Writer, rows [][]string) {
 		fmt.Fprintln(w, strings.TrimRight(line, " \n"))
 	}
 	fmt.Fprintln(w)
-}
-
-func counted(count int, noun string) string {
-	if count == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", count, noun)
 }
 
 func percent(share float64) string {
@@ -215,7 +209,7 @@ func coefficientTable(w io.Writer, m *model.Model, target *model.Target) {
 	add := func(column int, coefficient float64) {
 		row := []string{names.At(column), fmt.Sprintf("% .5g", coefficient), ""}
 		if fit.Selected != nil {
-			rows[0][2], row[2] = "selected in "+counted(target.Resamples, "resample"), percent(fit.Selected[column])
+			rows[0][2], row[2] = "selected in "+plural.Count(target.Resamples, "resample"), percent(fit.Selected[column])
 		}
 		rows = append(rows, row)
 	}
@@ -270,5 +264,5 @@ func certificate(m *model.Model) string {
 	if kkt >= 0 {
 		proofs = append(proofs, fmt.Sprintf("KKT violation%s %.2g", bound, kkt))
 	}
-	return fmt.Sprintf("Status: %s; %s; %s.", strings.Join(statuses, ", "), cmp.Or(strings.Join(proofs, " and "), "no certificate"), counted(iterations, "iteration"))
+	return fmt.Sprintf("Status: %s; %s; %s.", strings.Join(statuses, ", "), cmp.Or(strings.Join(proofs, " and "), "no certificate"), plural.Count(iterations, "iteration"))
 }

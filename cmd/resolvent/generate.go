@@ -16,6 +16,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/atomicfile"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 )
 
@@ -142,7 +143,7 @@ func (g *regressionGenerator) run(app *cli.App) error {
 			}
 			return y
 		}
-		size := counted(to-from, "row") + " of " + counted(g.design.Cols, "feature")
+		size := plural.Count(to-from, "row") + " of " + plural.Count(g.design.Cols, "feature")
 		if targets == "" {
 			return []generatedFile{{path, size + " and the target", func(path string) error { return datasets.Write(path, rowsOf(problem.X, from, to), y()) }}}
 		}
@@ -153,7 +154,7 @@ func (g *regressionGenerator) run(app *cli.App) error {
 	}
 	rows := g.design.Rows
 	files := append(part(app.Output, g.targets, 0, rows), part(g.test, "", rows, rows+g.testRows)...)
-	files = append(files, generatedFile{g.truth, "the " + counted(g.design.Nonzero, "true coefficient"), func(path string) error {
+	files = append(files, generatedFile{g.truth, "the " + plural.Count(g.design.Nonzero, "true coefficient"), func(path string) error {
 		return atomicfile.Write(path, func(w io.Writer) error { return writeTruth(w, problem.Truth, featurePrefix(app.Output)) })
 	}})
 	return generate(app, files, func() (err error) {

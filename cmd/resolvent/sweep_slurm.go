@@ -12,6 +12,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/slurm"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
@@ -97,6 +98,6 @@ func (s *sweeper) submit(dataPath string) error {
 	}
 	return s.app.Report(jobs, func(w io.Writer) {
 		fmt.Fprintf(w, "Submitted %s as job %s, and their merge as job %s. Logs and results go to %s.\n",
-			counted(array.Shards, "shard"), jobs.Array, jobs.Merge, safetext.Terminal(s.app.Output))
+			plural.Count(array.Shards, "shard"), jobs.Array, jobs.Merge, safetext.Terminal(s.app.Output))
 	})
 }

@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // MaxColumns is the most columns that a table may have.
@@ -152,7 +153,7 @@ func (f *Frame) Finish(blocks []*Block) error {
 		f.Note("the text is not UTF-8, and was read as Windows-1252; --encoding names another code page")
 	}
 	if blank > 0 {
-		f.Note("left out %s without values", Count(blank, f.Unit))
+		f.Note("left out %s without values", plural.Count(blank, f.Unit))
 	}
 	switch {
 	case f.Rows == 0:

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // layout tells the title, the header and the data of a table apart.
@@ -135,7 +136,7 @@ func (l *layout) names() (names []string, width int, err error) {
 	if len(names) == l.span-1 && len(data) > 0 {
 		if !l.labelled(data) {
 			return nil, 0, fmt.Errorf("the header has %s and %s %d has %d fields, of which the first is no row label; check --delimiter and --decimal",
-				Count(len(names), "name"), l.unit, data[len(data)-1].Line, l.span)
+				plural.Count(len(names), "name"), l.unit, data[len(data)-1].Line, l.span)
 		}
 		names = append([]string{""}, names...)
 	}
@@ -212,7 +213,7 @@ func (l *layout) find() error {
 		}
 	}
 	if above > 0 {
-		l.notes = append(l.notes, fmt.Sprintf("left out %s above the table, which starts at %s %d", Count(above, l.unit), l.unit, l.records[above].Line))
+		l.notes = append(l.notes, fmt.Sprintf("left out %s above the table, which starts at %s %d", plural.Count(above, l.unit), l.unit, l.records[above].Line))
 	}
 	return nil
 }

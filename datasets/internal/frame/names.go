@@ -96,11 +96,3 @@ func List(names []string) string {
 	}
 	return strings.Join(quoted, ", ")
 }
-
-// Count writes "1 row" or "2 rows".
-func Count(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
-}

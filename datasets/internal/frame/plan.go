@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // Plan is what the reader of a table knows beforehand.
@@ -119,7 +120,7 @@ func Start(sample Sample, plan Plan, unit string) (f *Frame, first, fields int, 
 	f.Unit, f.legacy, f.Notes = unit, legacy, append(l.notes, f.Notes...)
 	data := sample.Records[l.first:]
 	if slices.ContainsFunc(data, func(r Record) bool { return extent(r.Cells[:min(f.Labels, len(r.Cells))]) > 0 }) && !plan.Side {
-		f.Note("left out the row labels in the first %s", strings.TrimPrefix(Count(f.Labels, "column"), "1 "))
+		f.Note("left out the row labels in the first %s", strings.TrimPrefix(plural.Count(f.Labels, "column"), "1 "))
 	}
 	for j := range min(width, l.width) {
 		if f.Modes[j] == AsNumbers && l.wordy[j] {
