@@ -84,11 +84,13 @@ func (j *judge) review(s *hook.State) {
 		}
 		report.Primal, report.Dual = j.residuals(&m, h.firstSize)
 		s.Done[lane] = report.Primal <= tolerance && report.Dual <= tolerance
-		if primal, dual := j.residuals(&m, 0); s.Done[lane] && !h.restarted && max(primal, dual) > tolerance {
-			// Only the start's rounding error let it pass, and that may hide the solution. A start at zero has none.
-			j.loop.device.Combine(device.Combine{Dst: s.X.RowRange(lane, 1)})
-			report.Primal, report.Dual, s.Done[lane], s.Moved[lane], *h = primal, dual, false, true, history{restarted: true}
-			continue
+		if s.Done[lane] && !h.restarted {
+			if primal, dual := j.residuals(&m, 0); max(primal, dual) > tolerance {
+				// Only the start's rounding error let it pass, and that may hide the solution. A start at zero has none.
+				j.loop.device.Combine(device.Combine{Dst: s.X.RowRange(lane, 1)})
+				report.Primal, report.Dual, s.Done[lane], s.Moved[lane], *h = primal, dual, false, true, history{restarted: true}
+				continue
+			}
 		}
 		if s.Done[lane] || m.fixed || s.Iteration < int(h.nextRetune) || h.retunes == maxRetunes {
 			continue
