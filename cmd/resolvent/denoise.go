@@ -37,12 +37,12 @@ type imageFile struct {
 	input, output, reference string
 	bytes                    int64 // the memory that it needs
 
-	problem    denoise.Problem
-	result     denoise.Result
-	psnr, ssim float64
-	warnings   []string
-	written    bool
-	err        error
+	problem  denoise.Problem
+	result   denoise.Result
+	quality  quality
+	warnings []string
+	written  bool
+	err      error
 }
 
 func denoiseCommand(app *cli.App) *cobra.Command {
@@ -181,11 +181,7 @@ func (r *denoiseRun) save(f *imageFile) error {
 	if clean == nil || f.result.Status == splitting.Interrupted && f.result.Iterations == 0 {
 		return nil
 	}
-	if f.problem.Auto && f.result.Weight == 0 {
-		f.warnings = append(f.warnings, f.input+": no noise was found, so it is unchanged; --sigma or --weight smooths it regardless")
-	} else if r := f.result; r.Iterations == 0 && r.Status.Converged() && (r.Gap > 0 || r.Residual > 0) {
-		f.warnings = append(f.warnings, f.input+": the weight is negligible beside the range of the samples, so it is unchanged; look for an extreme value that stands for missing data")
-	}
+	r.warnOfResult(f, noisy)
 	if _, err := os.Stat(f.output); err == nil && f.result.Status == splitting.Interrupted {
 		r.app.Warnf("%s was not finished, so %s is left as it was", f.input, f.output)
 		f.output = ""
@@ -196,26 +192,7 @@ func (r *denoiseRun) save(f *imageFile) error {
 		}
 	}
 	f.written = true
-	if r.preview != "" {
-		picture, err := images.Preview(noisy, clean)
-		if err == nil {
-			err = f.write(r.preview, picture)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	if f.reference == "" {
-		return nil
-	}
-	reference, err := r.read(f.reference)
-	if err == nil {
-		f.psnr, err = images.PSNR(reference, clean)
-	}
-	if err == nil {
-		f.ssim, err = images.SSIM(reference, clean)
-	}
-	return err
+	return r.assess(f, noisy, clean)
 }
 
 func (f *imageFile) write(path string, img *images.Image) error {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -43,30 +42,9 @@ func (f *denoiseFlags) register(command *cobra.Command) {
 		_, err := parseSpacing(text)
 		return text, err
 	}), "spacing", "voxel sizes that divide the differences, slowest axis first, or file for the proportions in the file")
-	flags.Var(cli.Choice(&f.reading.Pages, "depth", "channels", "time"), "pages", "what the pages of a stack are (default: as its metadata says, or else depth)")
-	flags.Var(channelAxisFlag{&f.reading}, "channel-axis", "the axis of an .npy array that holds channels; -1 is the last")
+	f.registerReading(flags)
 	cli.Complete(command, "weight", autoWeight)
 	cli.Complete(command, "spacing", fileSpacing)
-}
-
-type channelAxisFlag struct{ options *images.Options }
-
-func (f channelAxisFlag) Type() string { return "int" }
-
-func (f channelAxisFlag) String() string {
-	if f.options.ChannelAxis == nil {
-		return ""
-	}
-	return strconv.Itoa(*f.options.ChannelAxis)
-}
-
-func (f channelAxisFlag) Set(text string) error {
-	axis, err := strconv.Atoi(text)
-	if err != nil {
-		return errors.New("it must be a whole number")
-	}
-	f.options.ChannelAxis = &axis
-	return nil
 }
 
 func parseWeight(text string) (weight float64, auto bool, err error) {
@@ -102,8 +80,6 @@ func (f *denoiseFlags) check(app *cli.App) (denoise.Model, error) {
 	}
 	return model, cli.Usage(model.Validate())
 }
-
-func (f *denoiseFlags) read(path string) (*images.Image, error) { return images.Read(path, f.reading) }
 
 // problem applies the flags to an image, which need have no samples.
 func (f *denoiseFlags) problem(app *cli.App, img *images.Image) (denoise.Problem, error) {

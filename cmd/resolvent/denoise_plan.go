@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -30,7 +29,7 @@ func (r *denoiseRun) plan(inputs []string) error {
 		return err
 	}
 	for _, input := range inputs {
-		f := &imageFile{input: input, output: out, reference: r.reference, psnr: math.NaN(), ssim: math.NaN()}
+		f := &imageFile{input: input, output: out, reference: r.reference}
 		name := filepath.Base(input)
 		if isFolder(r.reference) {
 			f.reference = filepath.Join(r.reference, name)

@@ -83,7 +83,10 @@ func (f *imageFile) entry() denoisedImage {
 	entry := denoisedImage{
 		Input: f.input, Weight: cli.Number(r.Weight), Noise: cli.Number(r.Noise), ChannelWeights: r.ChannelWeights, ChannelNoise: r.ChannelNoise,
 		Penalty: f.problem.Penalty, Gamma: cli.Number(r.Shape), Objective: cli.Number(r.Objective), Status: r.Status,
-		Gap: cli.Number(r.Gap), Residual: cli.Number(r.Residual), Iterations: r.Iterations, PSNR: cli.Number(f.psnr), SSIM: cli.Number(f.ssim),
+		Gap: cli.Number(r.Gap), Residual: cli.Number(r.Residual), Iterations: r.Iterations, PSNR: cli.Number(math.NaN()), SSIM: cli.Number(math.NaN()),
+	}
+	if f.quality.measured {
+		entry.PSNR, entry.SSIM = cli.Number(f.quality.psnr), cli.Number(f.quality.ssim)
 	}
 	if f.written && f.output != "" {
 		entry.Output = &f.output

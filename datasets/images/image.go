@@ -57,6 +57,10 @@ type Image struct {
 	Float32 []float32
 	Float64 []float64
 
+	// Missing is nil, or marks the samples that hold no data, in the order of the samples.
+	// Such a sample may have any value, NaN included.
+	Missing []bool
+
 	// Type is how the samples were stored, and how Write stores them. If empty, they are written as floats.
 	Type SampleType
 
