@@ -152,9 +152,9 @@ func (r *reading) learnLevels(c column, uses []frame.Use) (levels []string, empt
 	case distinct > maxLevels:
 		return nil, false, looksLike("an identifier or free text")
 	case 2*n.dates > sampled:
-		r.note("column %s looks like dates or times, and each became an indicator; --drop %s leaves it out", name, name)
+		r.noteAs(NoteOddColumn, "column %s looks like dates or times, and each became an indicator; --drop %s leaves it out", name, name)
 	case distinct > 3 && distinct == c.frame.Rows:
-		r.note("column %s differs in every row, like an identifier; --drop %s leaves it out", name, name)
+		r.noteAs(NoteOddColumn, "column %s differs in every row, like an identifier; --drop %s leaves it out", name, name)
 	}
 	sortLabels(n.levels)
 	for _, level := range n.levels {
@@ -170,8 +170,8 @@ func (r *reading) noteAlike(c column, labels []string) {
 	for _, label := range labels {
 		key := levelKey(label)
 		if other, ok := seen[key]; ok {
-			r.table.Notes = append(r.table.Notes, notesOn(c.path, fmt.Sprintf("column %s has both %s and %s, which count as different values",
-				frame.Quote(c.name()), frame.Quote(other), frame.Quote(label)))...)
+			r.table.addNotes(NoteAlikeLabels, c.path, fmt.Sprintf("column %s has both %s and %s, which count as different values",
+				frame.Quote(c.name()), frame.Quote(other), frame.Quote(label)))
 			return
 		}
 		seen[key] = label

@@ -25,7 +25,8 @@ type encoder struct {
 
 func (r *reading) fromTable(f *frame.Frame) error {
 	removeTotals(f)
-	r.table.InputRows, r.table.Notes = f.Rows, notesOn(r.path, f.Notes...)
+	r.table.InputRows = f.Rows
+	r.table.addNotes(NoteDetected, r.path, f.Notes...)
 	if r.learning && f.Style.Mark == ',' {
 		r.schema.Decimal = "comma"
 	} else if r.learning && f.Style.Grouped {
@@ -91,7 +92,7 @@ func (r *reading) encoders(f *frame.Frame) ([]encoder, error) {
 				}
 				s.Levels[e.name()], text = e.levels, append(text, e.name())
 			} else if k < 3 && f.Rows > 3 && e.countsRows() {
-				r.note("column %[1]s counts the rows, and is used as a feature; --drop %[1]s leaves it out", frame.Quote(e.name()))
+				r.noteAs(NoteOddColumn, "column %[1]s counts the rows, and is used as a feature; --drop %[1]s leaves it out", frame.Quote(e.name()))
 			}
 		} else if s.Numbered == 0 {
 			e.levels = s.Levels[s.Columns[k]]
@@ -145,7 +146,7 @@ func (r *reading) lookUp(e *encoder, uses []frame.Use) error {
 		e.resolved[use.Word] = value
 	}
 	if unseen != nil {
-		r.note("column %s has levels that the model has not seen, in %s: %s; all its indicators are 0 there",
+		r.noteAs(NoteUnseenLevels, "column %s has levels that the model has not seen, in %s: %s; all its indicators are 0 there",
 			frame.Quote(e.name()), plural.Count(unseenRows, "row"), frame.List(unseen))
 	}
 	if respelled != nil {

@@ -17,7 +17,8 @@ import (
 // fromMatrix makes the table of a file that has numbered columns, without copying it.
 func (r *reading) fromMatrix(m *matrixfile.Contents) error {
 	x := matrixOf(m)
-	r.table.X, r.table.Notes = x, notesOn(r.path, m.Notes...)
+	r.table.X = x
+	r.table.addNotes(NoteDetected, r.path, m.Notes...)
 	r.table.InputRows, _ = x.Dims()
 	if len(r.Drop)+len(r.Categorical) > 0 || r.TargetFile == "" && len(r.Targets) > 0 && r.learning {
 		return errors.New("--target, --drop and --categorical need a table or a dense matrix, and this is a sparse one")

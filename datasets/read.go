@@ -24,8 +24,9 @@ type Table struct {
 	InputRows int   // rows of data in the file
 	Kept      []int // for each row of X, its index among those; nil if all were kept
 
-	Schema *Schema
-	Notes  []string // what was detected and what was left out, for the user to read
+	Schema     *Schema
+	Notes      []string // what was detected and what was left out, for the user to read
+	TypedNotes []Note   // the same notes, each with its kind
 }
 
 // Read reads data to fit a model to. The path "-" is standard input.
@@ -101,17 +102,6 @@ func displayName(path string) string {
 	return path
 }
 
-func (r *reading) note(format string, args ...any) {
-	r.table.Notes = append(r.table.Notes, notesOn(r.path, fmt.Sprintf(format, args...))...)
-}
-
-func notesOn(path string, notes ...string) (named []string) {
-	for _, note := range notes {
-		named = append(named, displayName(path)+": "+note)
-	}
-	return named
-}
-
 func (r *reading) run() (*Table, error) {
 	if err := r.Validate(); err != nil {
 		return nil, err
@@ -132,7 +122,7 @@ func (r *reading) run() (*Table, error) {
 		return nil, inFile(r.path, err)
 	}
 	if r.filled > 0 {
-		r.note("replaced %s by the column's mean in the training data", plural.Count(r.filled, "missing value"))
+		r.noteAs(NoteMissingValues, "replaced %s by the column's mean in the training data", plural.Count(r.filled, "missing value"))
 	}
 	table := r.table
 	return &table, nil
@@ -173,7 +163,7 @@ func (r *reading) settleRows() (int, error) {
 	if kept == 0 && r.labelled {
 		return 0, errors.New("every row has a missing value; leave out the emptiest columns with --drop, or use --missing mean")
 	}
-	r.note("left out %d of %s for missing values", r.table.InputRows-kept, plural.Count(r.table.InputRows, "row"))
+	r.noteAs(NoteMissingValues, "left out %d of %s for missing values", r.table.InputRows-kept, plural.Count(r.table.InputRows, "row"))
 	return kept, nil
 }
 

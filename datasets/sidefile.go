@@ -108,7 +108,7 @@ func (r *reading) rowFile(path string, names []string, single bool) (columns []c
 	if f.Rows == rows+1 {
 		behead(f, columns)
 	}
-	r.table.Notes = append(r.table.Notes, notesOn(path, f.Notes...)...)
+	r.table.addNotes(NoteDetected, path, f.Notes...)
 	switch {
 	case f.Rows == 1 && rows > 1 && len(columns) == rows:
 		c, err := upright(columns, plan)
@@ -130,7 +130,7 @@ func (r *reading) rowFile(path string, names []string, single bool) (columns []c
 	case len(columns) > 1 && rows > 2 && columns[0].countsRows():
 		return nil, fmt.Errorf("its column %s counts the rows; choose the targets among %s with --target", frame.Quote(columns[0].name()), frame.List(f.Names))
 	case len(columns) > 1:
-		r.table.Notes = append(r.table.Notes, notesOn(path, fmt.Sprintf("each of its %d columns is a target; --target chooses among them", len(columns)))...)
+		r.table.addNotes(NoteDetected, path, fmt.Sprintf("each of its %d columns is a target; --target chooses among them", len(columns)))
 	}
 	return columns, nil
 }

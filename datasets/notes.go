@@ -1,0 +1,45 @@
+package datasets
+
+import "fmt"
+
+// A NoteKind says what a note is about. Its value is fit for a JSON report, and does not change with the wording.
+type NoteKind string
+
+// The kinds of note.
+const (
+	NoteDetected      NoteKind = "detected"       // how the file was read
+	NoteMissingValues NoteKind = "missing_values" // rows were left out, or values filled in
+	NoteOddColumn     NoteKind = "odd_column"     // a feature looks like an identifier or a date
+	NoteAlikeLabels   NoteKind = "alike_labels"   // two labels may be one, typed in two ways
+	NoteUnseenLevels  NoteKind = "unseen_levels"  // a text column has values that the model never saw
+)
+
+// Warns reports whether a note of this kind puts the results in doubt, and so is to be shown even in a quiet run.
+func (k NoteKind) Warns() bool { return k == NoteUnseenLevels }
+
+// A Note is a sentence for the user, which starts with the name of a file.
+type Note struct {
+	Kind NoteKind
+	Text string
+}
+
+// addNotes keeps Notes and TypedNotes in step.
+func (t *Table) addNotes(kind NoteKind, path string, notes ...string) {
+	for _, text := range notesOn(path, notes...) {
+		t.Notes, t.TypedNotes = append(t.Notes, text), append(t.TypedNotes, Note{kind, text})
+	}
+}
+
+func notesOn(path string, notes ...string) (named []string) {
+	for _, note := range notes {
+		named = append(named, displayName(path)+": "+note)
+	}
+	return named
+}
+
+// note records how the data file was read.
+func (r *reading) note(format string, args ...any) { r.noteAs(NoteDetected, format, args...) }
+
+func (r *reading) noteAs(kind NoteKind, format string, args ...any) {
+	r.table.addNotes(kind, r.path, fmt.Sprintf(format, args...))
+}
