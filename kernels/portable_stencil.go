@@ -9,12 +9,25 @@ import (
 
 func portableStencils[T arith.Float]() (t arith.StencilTable[T]) {
 	for form := range arith.GroupForms {
-		t.Shrink[form], t.Subgradient[form] = shrink[T], subgradient[T]
+		t.Shrink[form] = func(g *arith.Groups[T, T]) { shrink(g, form == arith.MaskedForm) }
+		t.Subgradient[form] = func(g *arith.Groups[T, float64]) { subgradient(g, form == arith.MaskedForm) }
 	}
-	t.Relax[0] = func(s *arith.Samples[T, T]) { relax(s, 2) }
-	t.Relax[1] = func(s *arith.Samples[T, T]) { relax(s, 3) }
-	t.Stationarity = stationarity[T]
+	for form := range t.Relax {
+		t.Relax[form] = func(s *arith.Samples[T, T]) { relax(s, 2+form%2, form >= 2) }
+	}
+	for form := range t.Stationarity {
+		t.Stationarity[form] = func(s *arith.Samples[T, float64]) { stationarity(s, form == 1) }
+	}
 	return t
+}
+
+// zeroMissing zeroes the values whose samples are NaN.
+func zeroMissing[T, S arith.Float](values []T, samples []S) {
+	for i, sample := range samples {
+		if sample != sample {
+			values[i] = 0
+		}
+	}
 }
 
 // burst is the number of pixels whose intermediate values wait on the stack, so
@@ -33,6 +46,7 @@ func window[T arith.Float](array *T, offset, count int) []T {
 type pixelBurst[T, A arith.Float] struct {
 	*arith.Groups[T, A]
 	group        []arith.Difference[A]
+	masked       bool
 	from, count  int
 	ratios, y, v [burst]A // ratios are z/v
 }
@@ -74,14 +88,17 @@ func (b *pixelBurst[T, A]) reflect(d *arith.Difference[A]) {
 		y[i] = d.Weight * (A(next[i]) - A(u[i]))
 	}
 	clear(y[len(next):])
+	if b.masked {
+		zeroMissing(y, y)
+	}
 	onX, onY := b.Numbers.ReflectX, b.Numbers.ReflectY
 	for i, x := range window(b.X, d.X+b.from, b.count) {
 		v[i] = onX*A(x) + onY*y[i]
 	}
 }
 
-func shrink[T arith.Float](g *arith.Groups[T, T]) {
-	b, n := pixelBurst[T, T]{Groups: g}, *g.Numbers
+func shrink[T arith.Float](g *arith.Groups[T, T], masked bool) {
+	b, n := pixelBurst[T, T]{Groups: g, masked: masked}, *g.Numbers
 	for run := 0; b.next(&run); {
 		for k := g.Count - 1; k >= 0; k-- {
 			if k < g.Count-1 {
@@ -95,9 +112,9 @@ func shrink[T arith.Float](g *arith.Groups[T, T]) {
 	}
 }
 
-func subgradient[T arith.Float](g *arith.Groups[T, float64]) {
+func subgradient[T arith.Float](g *arith.Groups[T, float64], masked bool) {
 	var total, pairing, residual float64
-	b := pixelBurst[T, float64]{Groups: g}
+	b := pixelBurst[T, float64]{Groups: g, masked: masked}
 	for run := 0; b.next(&run); {
 		norms := window(g.Norms, b.group[0].Norm+b.from, b.count)
 		clear(norms)
@@ -133,7 +150,16 @@ func addAdjoint[T, A arith.Float](sum []A, s *arith.Samples[T, A], axes, from in
 	}
 }
 
-func relax[T arith.Float](s *arith.Samples[T, T], axes int) {
+// addPull adds to each pull the rise from a sample to its neighbour, times a coupling.
+func addPull[T arith.Float](pull, u, neighbours []T, coupling T, masked bool) {
+	for i, neighbour := range neighbours {
+		if rise := neighbour - u[i]; !masked || rise == rise {
+			pull[i] += coupling * rise
+		}
+	}
+}
+
+func relax[T arith.Float](s *arith.Samples[T, T], axes int, masked bool) {
 	run := s.Run
 	for from := 0; from < run.Length; from += burst {
 		var room [burst]T
@@ -141,14 +167,15 @@ func relax[T arith.Float](s *arith.Samples[T, T], axes int) {
 		addAdjoint(pull, s, axes, from)
 		u, row, skip := window(s.U, run.Start+from, len(pull)), &run.Axes[0], max(0, run.First-from)
 		coupling := row.Weight * row.Weight
-		for i, before := range window(s.U, row.Before+from+skip, len(u)-skip) {
-			pull[skip+i] += coupling * (before - u[skip+i])
-		}
-		for i, after := range window(s.U, row.After+from, min(len(u), run.Inner-from)) {
-			pull[i] += coupling * (after - u[i])
-		}
+		addPull(pull[skip:], u[skip:], window(s.U, row.Before+from+skip, len(u)-skip), coupling, masked)
+		addPull(pull, u, window(s.U, row.After+from, min(len(u), run.Inner-from)), coupling, masked)
 		for _, axis := range run.Axes[1:axes] {
 			before, after := window(s.U, axis.Before+from, len(u)), window(s.U, axis.After+from, len(u))
+			if masked {
+				addPull(pull, u, before, axis.Weight*axis.Weight, true)
+				addPull(pull, u, after, axis.Weight*axis.Weight, true)
+				continue
+			}
 			for i := range pull {
 				pull[i] += axis.Weight * axis.Weight * ((before[i] - u[i]) + (after[i] - u[i]))
 			}
@@ -159,15 +186,15 @@ func relax[T arith.Float](s *arith.Samples[T, T], axes int) {
 	}
 }
 
-func stationarity[T arith.Float](s *arith.Samples[T, float64]) {
+func stationarity[T arith.Float](s *arith.Samples[T, float64], masked bool) {
 	var room [burst]float64
 	var fidelity, violation float64
 	for from := 0; from < s.Run.Length; from += burst {
 		sum, at := room[:min(burst, s.Run.Length-from)], s.Run.Start+from
 		if u := window(s.U, at, len(sum)); s.WideNoisy != 0 {
-			subtract(sum, u, window((*float64)(s.Noisy), at, len(sum)))
+			subtract(sum, u, window((*float64)(s.Noisy), at, len(sum)), masked)
 		} else {
-			subtract(sum, u, window((*T)(s.Noisy), at, len(sum)))
+			subtract(sum, u, window((*T)(s.Noisy), at, len(sum)), masked)
 		}
 		fidelity += dot(sum, sum)
 		addAdjoint(sum, s, len(s.Run.Axes), from)
@@ -176,8 +203,11 @@ func stationarity[T arith.Float](s *arith.Samples[T, float64]) {
 	s.Sums = [...]float64{fidelity, violation}
 }
 
-func subtract[T, S arith.Float](dst []float64, a []T, b []S) {
+func subtract[T, S arith.Float](dst []float64, a []T, b []S, masked bool) {
 	for i := range dst {
 		dst[i] = float64(a[i]) - float64(b[i])
+	}
+	if masked {
+		zeroMissing(dst, b)
 	}
 }

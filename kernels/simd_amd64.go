@@ -72,10 +72,19 @@ func shrink2AVX2F64(record *byte)
 func shrink3AVX2F64(record *byte)
 
 //go:noescape
+func shrink4AVX2F64(record *byte)
+
+//go:noescape
 func relax1AVX2F64(record *byte)
 
 //go:noescape
 func relax2AVX2F64(record *byte)
+
+//go:noescape
+func relax3AVX2F64(record *byte)
+
+//go:noescape
+func relax4AVX2F64(record *byte)
 
 //go:noescape
 func subgradient1AVX2F64(record *byte)
@@ -87,7 +96,13 @@ func subgradient2AVX2F64(record *byte)
 func subgradient3AVX2F64(record *byte)
 
 //go:noescape
-func stationarityAVX2F64(record *byte)
+func subgradient4AVX2F64(record *byte)
+
+//go:noescape
+func stationarity1AVX2F64(record *byte)
+
+//go:noescape
+func stationarity2AVX2F64(record *byte)
 
 //go:noescape
 func tile1AVX2F32(record *byte)
@@ -156,10 +171,19 @@ func shrink2AVX2F32(record *byte)
 func shrink3AVX2F32(record *byte)
 
 //go:noescape
+func shrink4AVX2F32(record *byte)
+
+//go:noescape
 func relax1AVX2F32(record *byte)
 
 //go:noescape
 func relax2AVX2F32(record *byte)
+
+//go:noescape
+func relax3AVX2F32(record *byte)
+
+//go:noescape
+func relax4AVX2F32(record *byte)
 
 //go:noescape
 func subgradient1AVX2F32(record *byte)
@@ -171,7 +195,13 @@ func subgradient2AVX2F32(record *byte)
 func subgradient3AVX2F32(record *byte)
 
 //go:noescape
-func stationarityAVX2F32(record *byte)
+func subgradient4AVX2F32(record *byte)
+
+//go:noescape
+func stationarity1AVX2F32(record *byte)
+
+//go:noescape
+func stationarity2AVX2F32(record *byte)
 
 //go:noescape
 func tile1AVX512F64(record *byte)
@@ -270,10 +300,19 @@ func shrink2AVX512F64(record *byte)
 func shrink3AVX512F64(record *byte)
 
 //go:noescape
+func shrink4AVX512F64(record *byte)
+
+//go:noescape
 func relax1AVX512F64(record *byte)
 
 //go:noescape
 func relax2AVX512F64(record *byte)
+
+//go:noescape
+func relax3AVX512F64(record *byte)
+
+//go:noescape
+func relax4AVX512F64(record *byte)
 
 //go:noescape
 func subgradient1AVX512F64(record *byte)
@@ -285,7 +324,13 @@ func subgradient2AVX512F64(record *byte)
 func subgradient3AVX512F64(record *byte)
 
 //go:noescape
-func stationarityAVX512F64(record *byte)
+func subgradient4AVX512F64(record *byte)
+
+//go:noescape
+func stationarity1AVX512F64(record *byte)
+
+//go:noescape
+func stationarity2AVX512F64(record *byte)
 
 //go:noescape
 func tile1AVX512F32(record *byte)
@@ -381,10 +426,19 @@ func shrink2AVX512F32(record *byte)
 func shrink3AVX512F32(record *byte)
 
 //go:noescape
+func shrink4AVX512F32(record *byte)
+
+//go:noescape
 func relax1AVX512F32(record *byte)
 
 //go:noescape
 func relax2AVX512F32(record *byte)
+
+//go:noescape
+func relax3AVX512F32(record *byte)
+
+//go:noescape
+func relax4AVX512F32(record *byte)
 
 //go:noescape
 func subgradient1AVX512F32(record *byte)
@@ -396,4 +450,10 @@ func subgradient2AVX512F32(record *byte)
 func subgradient3AVX512F32(record *byte)
 
 //go:noescape
-func stationarityAVX512F32(record *byte)
+func subgradient4AVX512F32(record *byte)
+
+//go:noescape
+func stationarity1AVX512F32(record *byte)
+
+//go:noescape
+func stationarity2AVX512F32(record *byte)

@@ -3629,6 +3629,732 @@ resolved1:
 	VZEROUPPER
 	RET
 
+// func shrink4AVX2F64(record *byte)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·shrink4AVX2F64(SB), NOSPLIT, $512-8
+	MOVQ         record+0(FP), AX
+	MOVQ         56(AX), CX
+	VBROADCASTSD 8(CX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSD 16(CX), Y0
+	VMOVUPS      Y0, 32(SP)
+	VBROADCASTSD 24(CX), Y0
+	VMOVUPS      Y0, 64(SP)
+	VBROADCASTSD 32(CX), Y0
+	VMOVUPS      Y0, 96(SP)
+	VBROADCASTSD 40(CX), Y0
+	VMOVUPS      Y0, 128(SP)
+	CMPQ         (CX), $0x00
+	JE           skip2
+	VXORPS       Y0, Y0, Y0
+	VBROADCASTSD 64(CX), Y1
+	MOVQ         $0x3ff0000000000000, CX
+	MOVQ         CX, 160(SP)
+	VBROADCASTSD 160(SP), Y2
+	VMOVUPS      Y2, 168(SP)
+	MOVQ         $0x3fe0000000000000, CX
+	MOVQ         CX, 200(SP)
+	VBROADCASTSD 200(SP), Y2
+	VMOVUPS      Y2, 208(SP)
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 240(SP)
+	CMPQ         240(SP), $0x00
+	JLE          done4
+
+repeat3:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 248(SP)
+	XORQ DX, DX
+	JMP  test6
+
+edge5:
+	CMPQ    DX, 40(CX)
+	JGE     done8
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done10
+
+repeat9:
+	VBROADCASTSD 56(BX), Y4
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y5, Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y5, Y5
+	VSUBPD       Y5, Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y5
+	VANDPS       Y5, Y6, Y6
+	VMULPD       Y4, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y2, Y4
+	VMULPD       (SP), Y4, Y4
+	VFMADD231PD  32(SP), Y6, Y4
+	VFMADD231PD  Y4, Y4, Y3
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat9
+
+done10:
+	VSQRTPD Y3, Y3
+	VDIVPD  Y3, Y1, Y3
+	VADDPD  168(SP), Y3, Y3
+	VMAXPD  Y0, Y3, Y3
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done12
+
+repeat11:
+	VBROADCASTSD 56(BX), Y4
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y5, Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y5, Y5
+	VSUBPD       Y5, Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y5
+	VANDPS       Y5, Y6, Y6
+	VMULPD       Y4, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y2, Y4
+	VMULPD       (SP), Y4, Y5
+	VFMADD231PD  32(SP), Y6, Y5
+	VMULPD       Y3, Y5, Y5
+	VMULPD       64(SP), Y4, Y4
+	VFMADD231PD  96(SP), Y6, Y4
+	VFMADD231PD  128(SP), Y5, Y4
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   Y4, Y2, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat11
+
+done12:
+	ADDQ $0x04, DX
+
+test6:
+	CMPQ DX, 248(SP)
+	JG   edge5
+
+whole7:
+	VXORPS Y2, Y2, Y2
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done14
+
+repeat13:
+	VBROADCASTSD 56(BX), Y3
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y4
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y4, Y4
+	VCMPPD       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VMULPD       Y3, Y4, Y4
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y3
+	VMULPD       (SP), Y3, Y3
+	VFMADD231PD  32(SP), Y4, Y3
+	VFMADD231PD  Y3, Y3, Y2
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VSQRTPD Y2, Y2
+	VDIVPD  Y2, Y1, Y2
+	VADDPD  168(SP), Y2, Y2
+	VMAXPD  Y0, Y2, Y2
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done16
+
+repeat15:
+	VBROADCASTSD 56(BX), Y3
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y4
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y4, Y4
+	VCMPPD       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VMULPD       Y3, Y4, Y4
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y3
+	VMULPD       (SP), Y3, Y5
+	VFMADD231PD  32(SP), Y4, Y5
+	VMULPD       Y2, Y5, Y5
+	VMULPD       64(SP), Y3, Y3
+	VFMADD231PD  96(SP), Y4, Y3
+	VFMADD231PD  128(SP), Y5, Y3
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Y3, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	ADDQ $0x04, DX
+	CMPQ DX, 248(SP)
+	JLE  whole7
+	JMP  edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   240(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSD 56(CX), Y0
+	VMOVUPS      Y0, 256(SP)
+	VBROADCASTSD 64(CX), Y0
+	VMOVUPS      Y0, 288(SP)
+	VBROADCASTSD 72(CX), Y0
+	VMOVUPS      Y0, 320(SP)
+	VBROADCASTSD 80(CX), Y0
+	VMOVUPS      Y0, 352(SP)
+	VBROADCASTSD 88(CX), Y0
+	VMOVUPS      Y0, 384(SP)
+	VBROADCASTSD 96(CX), Y0
+	VMOVUPS      Y0, 416(SP)
+	VBROADCASTSD 104(CX), Y0
+	VMOVUPS      Y0, 448(SP)
+	VXORPS       Y0, Y0, Y0
+	VBROADCASTSD tailMasks<>+0(SB), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	CMPB         112(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 480(SP)
+	CMPQ         480(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 488(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y1
+	VXORPS  Y2, Y2, Y2
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSD 56(BX), Y3
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y4
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y5
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y4
+	VSUBPD       Y4, Y5, Y5
+	VCMPPD       $0x07, Y5, Y5, Y4
+	VANDPS       Y4, Y5, Y5
+	VMULPD       Y3, Y5, Y5
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y1, Y3
+	VMULPD       (SP), Y3, Y3
+	VFMADD231PD  32(SP), Y5, Y3
+	VFMADD231PD  Y3, Y3, Y2
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPD     Y2, Y2
+	VMOVUPS     288(SP), Y3
+	VFMADD231PD 256(SP), Y2, Y3
+	VMOVUPS     352(SP), Y4
+	VFMADD231PD 320(SP), Y2, Y4
+	VMULPD      384(SP), Y2, Y5
+	VMAXPD      Y4, Y3, Y3
+	VMINPD      Y5, Y3, Y3
+	VMAXPD      Y3, Y0, Y3
+	VDIVPD      Y2, Y3, Y3
+	VMAXPD      Y0, Y3, Y3
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSD 56(BX), Y2
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y4
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y5
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y4
+	VSUBPD       Y4, Y5, Y5
+	VCMPPD       $0x07, Y5, Y5, Y4
+	VANDPS       Y4, Y5, Y5
+	VMULPD       Y2, Y5, Y5
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y1, Y2
+	VMULPD       (SP), Y2, Y4
+	VFMADD231PD  32(SP), Y5, Y4
+	VMULPD       Y3, Y4, Y4
+	VMULPD       64(SP), Y2, Y2
+	VFMADD231PD  96(SP), Y5, Y2
+	VFMADD231PD  128(SP), Y4, Y2
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   Y2, Y1, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	ADDQ $0x04, DX
+
+test22:
+	CMPQ DX, 488(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Y1, Y1, Y1
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSD 56(BX), Y2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y3
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y3, Y3
+	VCMPPD       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VMULPD       Y2, Y3, Y3
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y2
+	VMULPD       (SP), Y2, Y2
+	VFMADD231PD  32(SP), Y3, Y2
+	VFMADD231PD  Y2, Y2, Y1
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPD     Y1, Y1
+	VMOVUPS     288(SP), Y2
+	VFMADD231PD 256(SP), Y1, Y2
+	VMOVUPS     352(SP), Y3
+	VFMADD231PD 320(SP), Y1, Y3
+	VMULPD      384(SP), Y1, Y4
+	VMAXPD      Y3, Y2, Y2
+	VMINPD      Y4, Y2, Y2
+	VMAXPD      Y2, Y0, Y2
+	VDIVPD      Y1, Y2, Y2
+	VMAXPD      Y0, Y2, Y2
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSD 56(BX), Y1
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y3
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y3, Y3
+	VCMPPD       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VMULPD       Y1, Y3, Y3
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y1
+	VMULPD       (SP), Y1, Y4
+	VFMADD231PD  32(SP), Y3, Y4
+	VMULPD       Y2, Y4, Y4
+	VMULPD       64(SP), Y1, Y1
+	VFMADD231PD  96(SP), Y3, Y1
+	VFMADD231PD  128(SP), Y4, Y1
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Y1, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	ADDQ $0x04, DX
+	CMPQ DX, 488(SP)
+	JLE  whole23
+	JMP  edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   480(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 496(SP)
+	CMPQ 496(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 504(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSD 56(BX), Y4
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y5, Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y5, Y5
+	VSUBPD       Y5, Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y5
+	VANDPS       Y5, Y6, Y6
+	VMULPD       Y4, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y2, Y4
+	VMULPD       (SP), Y4, Y4
+	VFMADD231PD  32(SP), Y6, Y4
+	VFMADD231PD  Y4, Y4, Y3
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPD     Y3, Y3
+	VSUBPD      352(SP), Y3, Y4
+	VSUBPD      288(SP), Y3, Y5
+	VMAXPD      Y5, Y0, Y5
+	VMULPD      Y4, Y4, Y6
+	VFMADD231PD 384(SP), Y5, Y6
+	VSQRTPD     Y6, Y6
+	VANDNPS     Y4, Y1, Y7
+	VADDPD      Y7, Y6, Y6
+	VMULPD      320(SP), Y5, Y5
+	VDIVPD      Y6, Y5, Y7
+	VMAXPD      Y4, Y0, Y4
+	VFMADD231PD 256(SP), Y4, Y7
+	VDIVPD      Y3, Y7, Y7
+	VMAXPD      Y0, Y7, Y7
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSD 56(BX), Y3
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y4
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y5
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y4
+	VSUBPD       Y4, Y5, Y5
+	VCMPPD       $0x07, Y5, Y5, Y4
+	VANDPS       Y4, Y5, Y5
+	VMULPD       Y3, Y5, Y5
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y2, Y3
+	VMULPD       (SP), Y3, Y4
+	VFMADD231PD  32(SP), Y5, Y4
+	VMULPD       Y7, Y4, Y4
+	VMULPD       64(SP), Y3, Y3
+	VFMADD231PD  96(SP), Y5, Y3
+	VFMADD231PD  128(SP), Y4, Y3
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   Y3, Y2, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	ADDQ $0x04, DX
+
+test36:
+	CMPQ DX, 504(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Y2, Y2, Y2
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSD 56(BX), Y3
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y4
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y4, Y4
+	VCMPPD       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VMULPD       Y3, Y4, Y4
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y3
+	VMULPD       (SP), Y3, Y3
+	VFMADD231PD  32(SP), Y4, Y3
+	VFMADD231PD  Y3, Y3, Y2
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPD     Y2, Y2
+	VSUBPD      352(SP), Y2, Y3
+	VSUBPD      288(SP), Y2, Y4
+	VMAXPD      Y4, Y0, Y4
+	VMULPD      Y3, Y3, Y5
+	VFMADD231PD 384(SP), Y4, Y5
+	VSQRTPD     Y5, Y5
+	VANDNPS     Y3, Y1, Y6
+	VADDPD      Y6, Y5, Y5
+	VMULPD      320(SP), Y4, Y4
+	VDIVPD      Y5, Y4, Y6
+	VMAXPD      Y3, Y0, Y3
+	VFMADD231PD 256(SP), Y3, Y6
+	VDIVPD      Y2, Y6, Y6
+	VMAXPD      Y0, Y6, Y6
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSD 56(BX), Y2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y3
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y3, Y3
+	VCMPPD       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VMULPD       Y2, Y3, Y3
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y2
+	VMULPD       (SP), Y2, Y4
+	VFMADD231PD  32(SP), Y3, Y4
+	VMULPD       Y6, Y4, Y4
+	VMULPD       64(SP), Y2, Y2
+	VFMADD231PD  96(SP), Y3, Y2
+	VFMADD231PD  128(SP), Y4, Y2
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Y2, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat45
+
+done46:
+	ADDQ $0x04, DX
+	CMPQ DX, 504(SP)
+	JLE  whole37
+	JMP  edge35
+
+done38:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   496(SP)
+	JNZ    repeat33
+
+done34:
+done18:
+resolved1:
+	VZEROUPPER
+	RET
+
 // func relax1AVX2F64(record *byte)
 // Requires: AVX, CMOV, FMA3
 TEXT ·relax1AVX2F64(SB), NOSPLIT, $232-8
@@ -3992,6 +4718,431 @@ whole3:
 	VSUBPD       (R13)(AX*8), Y0, Y3
 	MOVQ         312(SP), R13
 	VSUBPD       (R13)(AX*8), Y0, Y4
+	VADDPD       Y4, Y3, Y3
+	VFMADD231PD  320(SP), Y3, Y2
+	VSUBPD       Y2, Y1, Y1
+	VADDPD       Y1, Y0, Y0
+	VMOVUPS      Y0, (R11)(AX*8)
+	ADDQ         $0x04, AX
+	CMPQ         AX, 352(SP)
+	JLE          whole3
+	JMP          edge1
+
+done4:
+	VZEROUPPER
+	RET
+
+// func relax3AVX2F64(record *byte)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relax3AVX2F64(SB), NOSPLIT, $232-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	VBROADCASTSD 40(AX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSD 48(AX), Y0
+	MOVQ         48(CX), DX
+	SHLQ         $0x03, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x03, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSD 64(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      Y1, 32(SP)
+	VBROADCASTSD 72(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      Y1, 64(SP)
+	MOVQ         32(CX), SI
+	SHLQ         $0x03, SI
+	ADDQ         8(AX), SI
+	VBROADCASTSD 72(CX), Y1
+	VMULPD       64(SP), Y1, Y1
+	VMOVUPS      Y1, 96(SP)
+	MOVQ         96(CX), DI
+	SHLQ         $0x03, DI
+	ADDQ         16(AX), DI
+	MOVQ         104(CX), R8
+	SHLQ         $0x03, R8
+	ADDQ         16(AX), R8
+	VBROADCASTSD 112(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      Y1, 128(SP)
+	VBROADCASTSD 120(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      Y1, 160(SP)
+	MOVQ         80(CX), R9
+	SHLQ         $0x03, R9
+	ADDQ         8(AX), R9
+	MOVQ         88(CX), R10
+	SHLQ         $0x03, R10
+	ADDQ         8(AX), R10
+	VBROADCASTSD 120(CX), Y0
+	VMULPD       160(SP), Y0, Y0
+	VMOVUPS      Y0, 192(SP)
+	MOVQ         (CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         8(AX), R11
+	MOVQ         (CX), R12
+	SHLQ         $0x03, R12
+	ADDQ         24(AX), R12
+	MOVQ         24(CX), AX
+	SUBQ         $0x04, AX
+	MOVQ         AX, 224(SP)
+	XORQ         AX, AX
+
+edge1:
+	CMPQ         AX, 8(CX)
+	JGE          done4
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y0
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y1
+	VANDNPS      Y0, Y1, Y1
+	VMASKMOVPD   (R11)(AX*8), Y0, Y2
+	VXORPS       Y3, Y3, Y3
+	VMASKMOVPD   (R12)(AX*8), Y0, Y4
+	VSUBPD       Y4, Y2, Y4
+	VANDPS       Y0, Y4, Y4
+	VCMPPD       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VMASKMOVPD   (DX)(AX*8), Y1, Y5
+	VFMADD231PD  32(SP), Y5, Y3
+	VMASKMOVPD   (BX)(AX*8), Y0, Y5
+	VFNMADD231PD 64(SP), Y5, Y3
+	VMASKMOVPD   (DI)(AX*8), Y0, Y5
+	VFMADD231PD  128(SP), Y5, Y3
+	VMASKMOVPD   (R8)(AX*8), Y0, Y5
+	VFNMADD231PD 160(SP), Y5, Y3
+	VMULPD       (SP), Y4, Y4
+	VMASKMOVPD   (SI)(AX*8), Y1, Y5
+	VSUBPD       Y5, Y2, Y5
+	VANDPS       Y1, Y5, Y5
+	VCMPPD       $0x07, Y5, Y5, Y1
+	VANDPS       Y1, Y5, Y5
+	MOVQ         24(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y1
+	VMASKMOVPD   8(SI)(AX*8), Y1, Y6
+	VSUBPD       Y6, Y2, Y6
+	VANDPS       Y1, Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y1
+	VANDPS       Y1, Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VFMADD231PD  96(SP), Y5, Y4
+	VMASKMOVPD   (R9)(AX*8), Y0, Y1
+	VSUBPD       Y1, Y2, Y1
+	VANDPS       Y0, Y1, Y1
+	VCMPPD       $0x07, Y1, Y1, Y5
+	VANDPS       Y5, Y1, Y1
+	VMASKMOVPD   (R10)(AX*8), Y0, Y5
+	VSUBPD       Y5, Y2, Y5
+	VANDPS       Y0, Y5, Y5
+	VCMPPD       $0x07, Y5, Y5, Y6
+	VANDPS       Y6, Y5, Y5
+	VADDPD       Y5, Y1, Y1
+	VFMADD231PD  192(SP), Y1, Y4
+	VSUBPD       Y4, Y3, Y3
+	VADDPD       Y3, Y2, Y2
+	VMASKMOVPD   Y2, Y0, (R11)(AX*8)
+	ADDQ         $0x04, AX
+	CMPQ         AX, 224(SP)
+	JG           edge1
+
+whole3:
+	VMOVUPS      (R11)(AX*8), Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPD       (R12)(AX*8), Y0, Y2
+	VCMPPD       $0x07, Y2, Y2, Y3
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      (DX)(AX*8), Y3
+	VFMADD231PD  32(SP), Y3, Y1
+	VMOVUPS      (BX)(AX*8), Y3
+	VFNMADD231PD 64(SP), Y3, Y1
+	VMOVUPS      (DI)(AX*8), Y3
+	VFMADD231PD  128(SP), Y3, Y1
+	VMOVUPS      (R8)(AX*8), Y3
+	VFNMADD231PD 160(SP), Y3, Y1
+	VMULPD       (SP), Y2, Y2
+	VSUBPD       (SI)(AX*8), Y0, Y3
+	VCMPPD       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VSUBPD       8(SI)(AX*8), Y0, Y4
+	VCMPPD       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VADDPD       Y4, Y3, Y3
+	VFMADD231PD  96(SP), Y3, Y2
+	VSUBPD       (R9)(AX*8), Y0, Y3
+	VCMPPD       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VSUBPD       (R10)(AX*8), Y0, Y4
+	VCMPPD       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VADDPD       Y4, Y3, Y3
+	VFMADD231PD  192(SP), Y3, Y2
+	VSUBPD       Y2, Y1, Y1
+	VADDPD       Y1, Y0, Y0
+	VMOVUPS      Y0, (R11)(AX*8)
+	ADDQ         $0x04, AX
+	CMPQ         AX, 224(SP)
+	JLE          whole3
+	JMP          edge1
+
+done4:
+	VZEROUPPER
+	RET
+
+// func relax4AVX2F64(record *byte)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relax4AVX2F64(SB), NOSPLIT, $360-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	VBROADCASTSD 40(AX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSD 48(AX), Y0
+	MOVQ         48(CX), DX
+	SHLQ         $0x03, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x03, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSD 64(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      Y1, 32(SP)
+	VBROADCASTSD 72(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      Y1, 64(SP)
+	MOVQ         32(CX), SI
+	SHLQ         $0x03, SI
+	ADDQ         8(AX), SI
+	VBROADCASTSD 72(CX), Y1
+	VMULPD       64(SP), Y1, Y1
+	VMOVUPS      Y1, 96(SP)
+	MOVQ         96(CX), DI
+	SHLQ         $0x03, DI
+	ADDQ         16(AX), DI
+	MOVQ         104(CX), R8
+	SHLQ         $0x03, R8
+	ADDQ         16(AX), R8
+	VBROADCASTSD 112(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      Y1, 128(SP)
+	VBROADCASTSD 120(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      Y1, 160(SP)
+	MOVQ         80(CX), R9
+	SHLQ         $0x03, R9
+	ADDQ         8(AX), R9
+	MOVQ         88(CX), R10
+	SHLQ         $0x03, R10
+	ADDQ         8(AX), R10
+	VBROADCASTSD 120(CX), Y1
+	VMULPD       160(SP), Y1, Y1
+	VMOVUPS      Y1, 192(SP)
+	MOVQ         144(CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         16(AX), R11
+	MOVQ         R11, 224(SP)
+	MOVQ         152(CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         16(AX), R11
+	MOVQ         R11, 232(SP)
+	VBROADCASTSD 160(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      Y1, 240(SP)
+	VBROADCASTSD 168(CX), Y1
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      Y1, 272(SP)
+	MOVQ         128(CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         8(AX), R11
+	MOVQ         R11, 304(SP)
+	MOVQ         136(CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         8(AX), R11
+	MOVQ         R11, 312(SP)
+	VBROADCASTSD 168(CX), Y0
+	VMULPD       272(SP), Y0, Y0
+	VMOVUPS      Y0, 320(SP)
+	MOVQ         (CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         8(AX), R11
+	MOVQ         (CX), R12
+	SHLQ         $0x03, R12
+	ADDQ         24(AX), R12
+	MOVQ         24(CX), AX
+	SUBQ         $0x04, AX
+	MOVQ         AX, 352(SP)
+	XORQ         AX, AX
+
+edge1:
+	CMPQ         AX, 8(CX)
+	JGE          done4
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y0
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y1
+	VANDNPS      Y0, Y1, Y1
+	VMASKMOVPD   (R11)(AX*8), Y0, Y2
+	VXORPS       Y3, Y3, Y3
+	VMASKMOVPD   (R12)(AX*8), Y0, Y4
+	VSUBPD       Y4, Y2, Y4
+	VANDPS       Y0, Y4, Y4
+	VCMPPD       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VMASKMOVPD   (DX)(AX*8), Y1, Y5
+	VFMADD231PD  32(SP), Y5, Y3
+	VMASKMOVPD   (BX)(AX*8), Y0, Y5
+	VFNMADD231PD 64(SP), Y5, Y3
+	VMASKMOVPD   (DI)(AX*8), Y0, Y5
+	VFMADD231PD  128(SP), Y5, Y3
+	VMASKMOVPD   (R8)(AX*8), Y0, Y5
+	VFNMADD231PD 160(SP), Y5, Y3
+	MOVQ         224(SP), R13
+	VMASKMOVPD   (R13)(AX*8), Y0, Y5
+	VFMADD231PD  240(SP), Y5, Y3
+	MOVQ         232(SP), R13
+	VMASKMOVPD   (R13)(AX*8), Y0, Y5
+	VFNMADD231PD 272(SP), Y5, Y3
+	VMULPD       (SP), Y4, Y4
+	VMASKMOVPD   (SI)(AX*8), Y1, Y5
+	VSUBPD       Y5, Y2, Y5
+	VANDPS       Y1, Y5, Y5
+	VCMPPD       $0x07, Y5, Y5, Y1
+	VANDPS       Y1, Y5, Y5
+	MOVQ         24(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y1
+	VMASKMOVPD   8(SI)(AX*8), Y1, Y6
+	VSUBPD       Y6, Y2, Y6
+	VANDPS       Y1, Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y1
+	VANDPS       Y1, Y6, Y6
+	VADDPD       Y6, Y5, Y5
+	VFMADD231PD  96(SP), Y5, Y4
+	VMASKMOVPD   (R9)(AX*8), Y0, Y1
+	VSUBPD       Y1, Y2, Y1
+	VANDPS       Y0, Y1, Y1
+	VCMPPD       $0x07, Y1, Y1, Y5
+	VANDPS       Y5, Y1, Y1
+	VMASKMOVPD   (R10)(AX*8), Y0, Y5
+	VSUBPD       Y5, Y2, Y5
+	VANDPS       Y0, Y5, Y5
+	VCMPPD       $0x07, Y5, Y5, Y6
+	VANDPS       Y6, Y5, Y5
+	VADDPD       Y5, Y1, Y1
+	VFMADD231PD  192(SP), Y1, Y4
+	MOVQ         304(SP), R13
+	VMASKMOVPD   (R13)(AX*8), Y0, Y1
+	VSUBPD       Y1, Y2, Y1
+	VANDPS       Y0, Y1, Y1
+	VCMPPD       $0x07, Y1, Y1, Y5
+	VANDPS       Y5, Y1, Y1
+	MOVQ         312(SP), R13
+	VMASKMOVPD   (R13)(AX*8), Y0, Y5
+	VSUBPD       Y5, Y2, Y5
+	VANDPS       Y0, Y5, Y5
+	VCMPPD       $0x07, Y5, Y5, Y6
+	VANDPS       Y6, Y5, Y5
+	VADDPD       Y5, Y1, Y1
+	VFMADD231PD  320(SP), Y1, Y4
+	VSUBPD       Y4, Y3, Y3
+	VADDPD       Y3, Y2, Y2
+	VMASKMOVPD   Y2, Y0, (R11)(AX*8)
+	ADDQ         $0x04, AX
+	CMPQ         AX, 352(SP)
+	JG           edge1
+
+whole3:
+	VMOVUPS      (R11)(AX*8), Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPD       (R12)(AX*8), Y0, Y2
+	VCMPPD       $0x07, Y2, Y2, Y3
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      (DX)(AX*8), Y3
+	VFMADD231PD  32(SP), Y3, Y1
+	VMOVUPS      (BX)(AX*8), Y3
+	VFNMADD231PD 64(SP), Y3, Y1
+	VMOVUPS      (DI)(AX*8), Y3
+	VFMADD231PD  128(SP), Y3, Y1
+	VMOVUPS      (R8)(AX*8), Y3
+	VFNMADD231PD 160(SP), Y3, Y1
+	MOVQ         224(SP), R13
+	VMOVUPS      (R13)(AX*8), Y3
+	VFMADD231PD  240(SP), Y3, Y1
+	MOVQ         232(SP), R13
+	VMOVUPS      (R13)(AX*8), Y3
+	VFNMADD231PD 272(SP), Y3, Y1
+	VMULPD       (SP), Y2, Y2
+	VSUBPD       (SI)(AX*8), Y0, Y3
+	VCMPPD       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VSUBPD       8(SI)(AX*8), Y0, Y4
+	VCMPPD       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VADDPD       Y4, Y3, Y3
+	VFMADD231PD  96(SP), Y3, Y2
+	VSUBPD       (R9)(AX*8), Y0, Y3
+	VCMPPD       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VSUBPD       (R10)(AX*8), Y0, Y4
+	VCMPPD       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VADDPD       Y4, Y3, Y3
+	VFMADD231PD  192(SP), Y3, Y2
+	MOVQ         304(SP), R13
+	VSUBPD       (R13)(AX*8), Y0, Y3
+	VCMPPD       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	MOVQ         312(SP), R13
+	VSUBPD       (R13)(AX*8), Y0, Y4
+	VCMPPD       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
 	VADDPD       Y4, Y3, Y3
 	VFMADD231PD  320(SP), Y3, Y2
 	VSUBPD       Y2, Y1, Y1
@@ -5917,9 +7068,809 @@ resolved1:
 	VZEROUPPER
 	RET
 
-// func stationarityAVX2F64(record *byte)
+// func subgradient4AVX2F64(record *byte)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·subgradient4AVX2F64(SB), NOSPLIT, $448-8
+	MOVQ         record+0(FP), AX
+	MOVQ         56(AX), CX
+	VBROADCASTSD 8(CX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSD 16(CX), Y0
+	VMOVUPS      Y0, 32(SP)
+	VBROADCASTSD 48(CX), Y0
+	VMOVUPS      Y0, 64(SP)
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	CMPQ         (CX), $0x00
+	JE           skip2
+	VXORPS       Y3, Y3, Y3
+	VBROADCASTSD 64(CX), Y4
+	MOVQ         $0x3ff0000000000000, CX
+	MOVQ         CX, 96(SP)
+	VBROADCASTSD 96(SP), Y5
+	VMOVUPS      Y5, 104(SP)
+	MOVQ         $0x3fe0000000000000, CX
+	MOVQ         CX, 136(SP)
+	VBROADCASTSD 136(SP), Y5
+	VMOVUPS      Y5, 144(SP)
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 176(SP)
+	CMPQ         176(SP), $0x00
+	JLE          done4
+
+repeat3:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 184(SP)
+	XORQ DX, DX
+	JMP  test6
+
+edge5:
+	CMPQ    DX, 40(CX)
+	JGE     done8
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done10
+
+repeat9:
+	VBROADCASTSD 56(BX), Y8
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y9
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y9, Y10
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y9, Y9
+	VSUBPD       Y9, Y10, Y10
+	VCMPPD       $0x07, Y10, Y10, Y9
+	VANDPS       Y9, Y10, Y10
+	VMULPD       Y8, Y10, Y10
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y5, Y8
+	VMULPD       (SP), Y8, Y8
+	VFMADD231PD  32(SP), Y10, Y8
+	VFMADD231PD  Y8, Y8, Y7
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat9
+
+done10:
+	VSQRTPD Y7, Y7
+	VDIVPD  Y7, Y4, Y7
+	VADDPD  104(SP), Y7, Y7
+	VMAXPD  Y3, Y7, Y7
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done12
+
+repeat11:
+	VBROADCASTSD 56(BX), Y8
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y9
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y9, Y10
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y9, Y9
+	VSUBPD       Y9, Y10, Y10
+	VCMPPD       $0x07, Y10, Y10, Y9
+	VANDPS       Y9, Y10, Y10
+	VMULPD       Y8, Y10, Y10
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y5, Y8
+	VMULPD       (SP), Y8, Y8
+	VFMADD231PD  32(SP), Y10, Y8
+	VMULPD       Y7, Y8, Y9
+	VSUBPD       Y9, Y8, Y8
+	VMULPD       64(SP), Y8, Y8
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y8, Y5, (DI)(DX*8)
+	VFMADD231PD  Y10, Y8, Y1
+	VSUBPD       Y10, Y9, Y9
+	VFMADD231PD  Y9, Y9, Y2
+	VFMADD231PD  Y10, Y10, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat11
+
+done12:
+	VSQRTPD    Y6, Y6
+	VADDPD     Y6, Y0, Y0
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y6, Y5, (BX)(DX*8)
+	ADDQ       $0x04, DX
+
+test6:
+	CMPQ DX, 184(SP)
+	JG   edge5
+
+whole7:
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done14
+
+repeat13:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y9
+	VANDPS       Y9, Y8, Y8
+	VMULPD       Y7, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y8, Y7
+	VFMADD231PD  Y7, Y7, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VSQRTPD Y6, Y6
+	VDIVPD  Y6, Y4, Y6
+	VADDPD  104(SP), Y6, Y6
+	VMAXPD  Y3, Y6, Y6
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done16
+
+repeat15:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y9
+	VANDPS       Y9, Y8, Y8
+	VMULPD       Y7, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y8, Y7
+	VMULPD       Y6, Y7, Y9
+	VSUBPD       Y9, Y7, Y7
+	VMULPD       64(SP), Y7, Y7
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y7, (DI)(DX*8)
+	VFMADD231PD  Y8, Y7, Y1
+	VSUBPD       Y8, Y9, Y9
+	VFMADD231PD  Y9, Y9, Y2
+	VFMADD231PD  Y8, Y8, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	VSQRTPD Y5, Y5
+	VADDPD  Y5, Y0, Y0
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y5, (BX)(DX*8)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 184(SP)
+	JLE     whole7
+	JMP     edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   176(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSD 56(CX), Y3
+	VMOVUPS      Y3, 192(SP)
+	VBROADCASTSD 64(CX), Y3
+	VMOVUPS      Y3, 224(SP)
+	VBROADCASTSD 72(CX), Y3
+	VMOVUPS      Y3, 256(SP)
+	VBROADCASTSD 80(CX), Y3
+	VMOVUPS      Y3, 288(SP)
+	VBROADCASTSD 88(CX), Y3
+	VMOVUPS      Y3, 320(SP)
+	VBROADCASTSD 96(CX), Y3
+	VMOVUPS      Y3, 352(SP)
+	VBROADCASTSD 104(CX), Y3
+	VMOVUPS      Y3, 384(SP)
+	VXORPS       Y3, Y3, Y3
+	VBROADCASTSD tailMasks<>+0(SB), Y4
+	VPSLLQ       $0x3f, Y4, Y4
+	CMPB         112(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 416(SP)
+	CMPQ         416(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 424(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y8
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y8, Y9
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y8, Y8
+	VSUBPD       Y8, Y9, Y9
+	VCMPPD       $0x07, Y9, Y9, Y8
+	VANDPS       Y8, Y9, Y9
+	VMULPD       Y7, Y9, Y9
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y9, Y7
+	VFMADD231PD  Y7, Y7, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPD     Y6, Y6
+	VMOVUPS     224(SP), Y7
+	VFMADD231PD 192(SP), Y6, Y7
+	VMOVUPS     288(SP), Y8
+	VFMADD231PD 256(SP), Y6, Y8
+	VMULPD      320(SP), Y6, Y9
+	VMAXPD      Y8, Y7, Y7
+	VMINPD      Y9, Y7, Y7
+	VMAXPD      Y7, Y3, Y7
+	VDIVPD      Y6, Y7, Y7
+	VMAXPD      Y3, Y7, Y7
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y8
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y8, Y9
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y8, Y8
+	VSUBPD       Y8, Y9, Y9
+	VCMPPD       $0x07, Y9, Y9, Y8
+	VANDPS       Y8, Y9, Y9
+	VMULPD       Y6, Y9, Y9
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y9, Y6
+	VMULPD       Y7, Y6, Y8
+	VSUBPD       Y8, Y6, Y6
+	VMULPD       64(SP), Y6, Y6
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y6, Y4, (DI)(DX*8)
+	VFMADD231PD  Y9, Y6, Y1
+	VSUBPD       Y9, Y8, Y8
+	VFMADD231PD  Y8, Y8, Y2
+	VFMADD231PD  Y9, Y9, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	VSQRTPD    Y5, Y5
+	VADDPD     Y5, Y0, Y0
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y5, Y4, (BX)(DX*8)
+	ADDQ       $0x04, DX
+
+test22:
+	CMPQ DX, 424(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y7, Y7
+	VCMPPD       $0x07, Y7, Y7, Y8
+	VANDPS       Y8, Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPD     Y5, Y5
+	VMOVUPS     224(SP), Y6
+	VFMADD231PD 192(SP), Y5, Y6
+	VMOVUPS     288(SP), Y7
+	VFMADD231PD 256(SP), Y5, Y7
+	VMULPD      320(SP), Y5, Y8
+	VMAXPD      Y7, Y6, Y6
+	VMINPD      Y8, Y6, Y6
+	VMAXPD      Y6, Y3, Y6
+	VDIVPD      Y5, Y6, Y6
+	VMAXPD      Y3, Y6, Y6
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y7, Y7
+	VCMPPD       $0x07, Y7, Y7, Y8
+	VANDPS       Y8, Y7, Y7
+	VMULPD       Y5, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y7, Y5
+	VMULPD       Y6, Y5, Y8
+	VSUBPD       Y8, Y5, Y5
+	VMULPD       64(SP), Y5, Y5
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y5, (DI)(DX*8)
+	VFMADD231PD  Y7, Y5, Y1
+	VSUBPD       Y7, Y8, Y8
+	VFMADD231PD  Y8, Y8, Y2
+	VFMADD231PD  Y7, Y7, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	VSQRTPD Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y4, (BX)(DX*8)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 424(SP)
+	JLE     whole23
+	JMP     edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   416(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 432(SP)
+	CMPQ 432(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 440(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSD 56(BX), Y8
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y9
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y9, Y10
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y9, Y9
+	VSUBPD       Y9, Y10, Y10
+	VCMPPD       $0x07, Y10, Y10, Y9
+	VANDPS       Y9, Y10, Y10
+	VMULPD       Y8, Y10, Y10
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y5, Y8
+	VMULPD       (SP), Y8, Y8
+	VFMADD231PD  32(SP), Y10, Y8
+	VFMADD231PD  Y8, Y8, Y7
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPD     Y7, Y7
+	VSUBPD      288(SP), Y7, Y8
+	VSUBPD      224(SP), Y7, Y9
+	VMAXPD      Y9, Y3, Y9
+	VMULPD      Y8, Y8, Y10
+	VFMADD231PD 320(SP), Y9, Y10
+	VSQRTPD     Y10, Y10
+	VANDNPS     Y8, Y4, Y11
+	VADDPD      Y11, Y10, Y10
+	VMULPD      256(SP), Y9, Y9
+	VDIVPD      Y10, Y9, Y11
+	VMAXPD      Y8, Y3, Y8
+	VFMADD231PD 192(SP), Y8, Y11
+	VDIVPD      Y7, Y11, Y11
+	VMAXPD      Y3, Y11, Y11
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y8
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y8, Y9
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y8, Y8
+	VSUBPD       Y8, Y9, Y9
+	VCMPPD       $0x07, Y9, Y9, Y8
+	VANDPS       Y8, Y9, Y9
+	VMULPD       Y7, Y9, Y9
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y5, Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y9, Y7
+	VMULPD       Y11, Y7, Y8
+	VSUBPD       Y8, Y7, Y7
+	VMULPD       64(SP), Y7, Y7
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y7, Y5, (DI)(DX*8)
+	VFMADD231PD  Y9, Y7, Y1
+	VSUBPD       Y9, Y8, Y8
+	VFMADD231PD  Y8, Y8, Y2
+	VFMADD231PD  Y9, Y9, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	VSQRTPD    Y6, Y6
+	VADDPD     Y6, Y0, Y0
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y6, Y5, (BX)(DX*8)
+	ADDQ       $0x04, DX
+
+test36:
+	CMPQ DX, 440(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y9
+	VANDPS       Y9, Y8, Y8
+	VMULPD       Y7, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y8, Y7
+	VFMADD231PD  Y7, Y7, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPD     Y6, Y6
+	VSUBPD      288(SP), Y6, Y7
+	VSUBPD      224(SP), Y6, Y8
+	VMAXPD      Y8, Y3, Y8
+	VMULPD      Y7, Y7, Y9
+	VFMADD231PD 320(SP), Y8, Y9
+	VSQRTPD     Y9, Y9
+	VANDNPS     Y7, Y4, Y10
+	VADDPD      Y10, Y9, Y9
+	VMULPD      256(SP), Y8, Y8
+	VDIVPD      Y9, Y8, Y10
+	VMAXPD      Y7, Y3, Y7
+	VFMADD231PD 192(SP), Y7, Y10
+	VDIVPD      Y6, Y10, Y10
+	VMAXPD      Y3, Y10, Y10
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y7, Y7
+	VCMPPD       $0x07, Y7, Y7, Y8
+	VANDPS       Y8, Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VMULPD       Y10, Y6, Y8
+	VSUBPD       Y8, Y6, Y6
+	VMULPD       64(SP), Y6, Y6
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y6, (DI)(DX*8)
+	VFMADD231PD  Y7, Y6, Y1
+	VSUBPD       Y7, Y8, Y8
+	VFMADD231PD  Y8, Y8, Y2
+	VFMADD231PD  Y7, Y7, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat45
+
+done46:
+	VSQRTPD Y5, Y5
+	VADDPD  Y5, Y0, Y0
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y5, (BX)(DX*8)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 440(SP)
+	JLE     whole37
+	JMP     edge35
+
+done38:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   432(SP)
+	JNZ    repeat33
+
+done34:
+done18:
+resolved1:
+	VEXTRACTF128 $0x01, Y0, X3
+	VADDPD       X3, X0, X0
+	VUNPCKHPD    X0, X0, X3
+	VADDPD       X3, X0, X0
+	VMOVSD       X0, 64(AX)
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VADDPD       X0, X1, X1
+	VMOVSD       X1, 72(AX)
+	VEXTRACTF128 $0x01, Y2, X0
+	VADDPD       X0, X2, X2
+	VUNPCKHPD    X2, X2, X0
+	VADDPD       X0, X2, X2
+	VMOVSD       X2, 80(AX)
+	VZEROUPPER
+	RET
+
+// func stationarity1AVX2F64(record *byte)
 // Requires: AVX, CMOV, FMA3
-TEXT ·stationarityAVX2F64(SB), NOSPLIT, $200-8
+TEXT ·stationarity1AVX2F64(SB), NOSPLIT, $200-8
 	MOVQ         record+0(FP), AX
 	MOVQ         (AX), CX
 	MOVQ         48(CX), DX
@@ -6013,6 +7964,140 @@ edge2:
 whole4:
 	VMOVUPS      (R10)(R12*8), Y2
 	VSUBPD       (R11)(R12*8), Y2, Y2
+	VFMADD231PD  Y2, Y2, Y0
+	VMOVUPS      (DX)(R12*8), Y3
+	VFMADD231PD  (SP), Y3, Y2
+	VMOVUPS      (BX)(R12*8), Y3
+	VFNMADD231PD 32(SP), Y3, Y2
+	VMOVUPS      (SI)(R12*8), Y3
+	VFMADD231PD  64(SP), Y3, Y2
+	VMOVUPS      (DI)(R12*8), Y3
+	VFNMADD231PD 96(SP), Y3, Y2
+	VMOVUPS      (R8)(R12*8), Y3
+	VFMADD231PD  128(SP), Y3, Y2
+	VMOVUPS      (R9)(R12*8), Y3
+	VFNMADD231PD 160(SP), Y3, Y2
+	VFMADD231PD  Y2, Y2, Y1
+	ADDQ         $0x04, R12
+	CMPQ         R12, 192(SP)
+	JLE          whole4
+	JMP          edge2
+
+done5:
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDPD       X2, X0, X0
+	VMOVSD       X0, 56(AX)
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VADDPD       X0, X1, X1
+	VMOVSD       X1, 64(AX)
+	VZEROUPPER
+	RET
+
+// func stationarity2AVX2F64(record *byte)
+// Requires: AVX, CMOV, FMA3
+TEXT ·stationarity2AVX2F64(SB), NOSPLIT, $200-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         48(CX), DX
+	SHLQ         $0x03, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x03, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSD 64(CX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSD 72(CX), Y0
+	VMOVUPS      Y0, 32(SP)
+	MOVQ         96(CX), SI
+	SHLQ         $0x03, SI
+	ADDQ         16(AX), SI
+	MOVQ         104(CX), DI
+	SHLQ         $0x03, DI
+	ADDQ         16(AX), DI
+	VBROADCASTSD 112(CX), Y0
+	VMOVUPS      Y0, 64(SP)
+	VBROADCASTSD 120(CX), Y0
+	VMOVUPS      Y0, 96(SP)
+	MOVQ         144(CX), R8
+	SHLQ         $0x03, R8
+	ADDQ         16(AX), R8
+	MOVQ         152(CX), R9
+	SHLQ         $0x03, R9
+	ADDQ         16(AX), R9
+	VBROADCASTSD 160(CX), Y0
+	VMOVUPS      Y0, 128(SP)
+	VBROADCASTSD 168(CX), Y0
+	VMOVUPS      Y0, 160(SP)
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	MOVQ         (CX), R10
+	SHLQ         $0x03, R10
+	ADDQ         8(AX), R10
+	MOVQ         (CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         24(AX), R11
+	MOVQ         24(CX), R12
+	SUBQ         $0x04, R12
+	MOVQ         R12, 192(SP)
+	XORQ         R12, R12
+
+edge2:
+	CMPQ         R12, 8(CX)
+	JGE          done5
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y2
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y3
+	VANDNPS      Y2, Y3, Y3
+	VMASKMOVPD   (R10)(R12*8), Y2, Y4
+	VMASKMOVPD   (R11)(R12*8), Y2, Y5
+	VSUBPD       Y5, Y4, Y4
+	VCMPPD       $0x07, Y5, Y5, Y5
+	VANDPS       Y5, Y4, Y4
+	VFMADD231PD  Y4, Y4, Y0
+	VMASKMOVPD   (DX)(R12*8), Y3, Y3
+	VFMADD231PD  (SP), Y3, Y4
+	VMASKMOVPD   (BX)(R12*8), Y2, Y3
+	VFNMADD231PD 32(SP), Y3, Y4
+	VMASKMOVPD   (SI)(R12*8), Y2, Y3
+	VFMADD231PD  64(SP), Y3, Y4
+	VMASKMOVPD   (DI)(R12*8), Y2, Y3
+	VFNMADD231PD 96(SP), Y3, Y4
+	VMASKMOVPD   (R8)(R12*8), Y2, Y3
+	VFMADD231PD  128(SP), Y3, Y4
+	VMASKMOVPD   (R9)(R12*8), Y2, Y2
+	VFNMADD231PD 160(SP), Y2, Y4
+	VFMADD231PD  Y4, Y4, Y1
+	ADDQ         $0x04, R12
+	CMPQ         R12, 192(SP)
+	JG           edge2
+
+whole4:
+	VMOVUPS      (R10)(R12*8), Y2
+	VMOVUPS      (R11)(R12*8), Y3
+	VSUBPD       Y3, Y2, Y2
+	VCMPPD       $0x07, Y3, Y3, Y3
+	VANDPS       Y3, Y2, Y2
 	VFMADD231PD  Y2, Y2, Y0
 	VMOVUPS      (DX)(R12*8), Y3
 	VFMADD231PD  (SP), Y3, Y2
@@ -9399,6 +11484,732 @@ resolved1:
 	VZEROUPPER
 	RET
 
+// func shrink4AVX2F32(record *byte)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·shrink4AVX2F32(SB), NOSPLIT, $512-8
+	MOVQ         record+0(FP), AX
+	MOVQ         56(AX), CX
+	VBROADCASTSS 8(CX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSS 12(CX), Y0
+	VMOVUPS      Y0, 32(SP)
+	VBROADCASTSS 16(CX), Y0
+	VMOVUPS      Y0, 64(SP)
+	VBROADCASTSS 20(CX), Y0
+	VMOVUPS      Y0, 96(SP)
+	VBROADCASTSS 24(CX), Y0
+	VMOVUPS      Y0, 128(SP)
+	CMPQ         (CX), $0x00
+	JE           skip2
+	VXORPS       Y0, Y0, Y0
+	VBROADCASTSS 36(CX), Y1
+	MOVQ         $0x000000003f800000, CX
+	MOVQ         CX, 160(SP)
+	VBROADCASTSS 160(SP), Y2
+	VMOVUPS      Y2, 168(SP)
+	MOVQ         $0x000000003f000000, CX
+	MOVQ         CX, 200(SP)
+	VBROADCASTSS 200(SP), Y2
+	VMOVUPS      Y2, 208(SP)
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 240(SP)
+	CMPQ         240(SP), $0x00
+	JLE          done4
+
+repeat3:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 248(SP)
+	XORQ DX, DX
+	JMP  test6
+
+edge5:
+	CMPQ    DX, 40(CX)
+	JGE     done8
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*4), Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done10
+
+repeat9:
+	VBROADCASTSS 56(BX), Y4
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*4), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y5, Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y5, Y5
+	VSUBPS       Y5, Y6, Y6
+	VCMPPS       $0x07, Y6, Y6, Y5
+	VANDPS       Y5, Y6, Y6
+	VMULPS       Y4, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y2, Y4
+	VMULPS       (SP), Y4, Y4
+	VFMADD231PS  32(SP), Y6, Y4
+	VFMADD231PS  Y4, Y4, Y3
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat9
+
+done10:
+	VSQRTPS Y3, Y3
+	VDIVPS  Y3, Y1, Y3
+	VADDPS  168(SP), Y3, Y3
+	VMAXPS  Y0, Y3, Y3
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done12
+
+repeat11:
+	VBROADCASTSS 56(BX), Y4
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*4), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y5, Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y5, Y5
+	VSUBPS       Y5, Y6, Y6
+	VCMPPS       $0x07, Y6, Y6, Y5
+	VANDPS       Y5, Y6, Y6
+	VMULPS       Y4, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y2, Y4
+	VMULPS       (SP), Y4, Y5
+	VFMADD231PS  32(SP), Y6, Y5
+	VMULPS       Y3, Y5, Y5
+	VMULPS       64(SP), Y4, Y4
+	VFMADD231PS  96(SP), Y6, Y4
+	VFMADD231PS  128(SP), Y5, Y4
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPS   Y4, Y2, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat11
+
+done12:
+	ADDQ $0x08, DX
+
+test6:
+	CMPQ DX, 248(SP)
+	JG   edge5
+
+whole7:
+	VXORPS Y2, Y2, Y2
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done14
+
+repeat13:
+	VBROADCASTSS 56(BX), Y3
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Y4
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Y4, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VMULPS       Y3, Y4, Y4
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Y3
+	VMULPS       (SP), Y3, Y3
+	VFMADD231PS  32(SP), Y4, Y3
+	VFMADD231PS  Y3, Y3, Y2
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VSQRTPS Y2, Y2
+	VDIVPS  Y2, Y1, Y2
+	VADDPS  168(SP), Y2, Y2
+	VMAXPS  Y0, Y2, Y2
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done16
+
+repeat15:
+	VBROADCASTSS 56(BX), Y3
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Y4
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Y4, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VMULPS       Y3, Y4, Y4
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Y3
+	VMULPS       (SP), Y3, Y5
+	VFMADD231PS  32(SP), Y4, Y5
+	VMULPS       Y2, Y5, Y5
+	VMULPS       64(SP), Y3, Y3
+	VFMADD231PS  96(SP), Y4, Y3
+	VFMADD231PS  128(SP), Y5, Y3
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Y3, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	ADDQ $0x08, DX
+	CMPQ DX, 248(SP)
+	JLE  whole7
+	JMP  edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   240(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSS 32(CX), Y0
+	VMOVUPS      Y0, 256(SP)
+	VBROADCASTSS 36(CX), Y0
+	VMOVUPS      Y0, 288(SP)
+	VBROADCASTSS 40(CX), Y0
+	VMOVUPS      Y0, 320(SP)
+	VBROADCASTSS 44(CX), Y0
+	VMOVUPS      Y0, 352(SP)
+	VBROADCASTSS 48(CX), Y0
+	VMOVUPS      Y0, 384(SP)
+	VBROADCASTSS 52(CX), Y0
+	VMOVUPS      Y0, 416(SP)
+	VBROADCASTSS 56(CX), Y0
+	VMOVUPS      Y0, 448(SP)
+	VXORPS       Y0, Y0, Y0
+	VBROADCASTSS tailMasks<>+0(SB), Y1
+	VPSLLD       $0x1f, Y1, Y1
+	CMPB         60(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 480(SP)
+	CMPQ         480(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 488(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*4), Y1
+	VXORPS  Y2, Y2, Y2
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSS 56(BX), Y3
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*4), Y4
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y4, Y5
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y4, Y4
+	VSUBPS       Y4, Y5, Y5
+	VCMPPS       $0x07, Y5, Y5, Y4
+	VANDPS       Y4, Y5, Y5
+	VMULPS       Y3, Y5, Y5
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y1, Y3
+	VMULPS       (SP), Y3, Y3
+	VFMADD231PS  32(SP), Y5, Y3
+	VFMADD231PS  Y3, Y3, Y2
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPS     Y2, Y2
+	VMOVUPS     288(SP), Y3
+	VFMADD231PS 256(SP), Y2, Y3
+	VMOVUPS     352(SP), Y4
+	VFMADD231PS 320(SP), Y2, Y4
+	VMULPS      384(SP), Y2, Y5
+	VMAXPS      Y4, Y3, Y3
+	VMINPS      Y5, Y3, Y3
+	VMAXPS      Y3, Y0, Y3
+	VDIVPS      Y2, Y3, Y3
+	VMAXPS      Y0, Y3, Y3
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSS 56(BX), Y2
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*4), Y4
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y4, Y5
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y4, Y4
+	VSUBPS       Y4, Y5, Y5
+	VCMPPS       $0x07, Y5, Y5, Y4
+	VANDPS       Y4, Y5, Y5
+	VMULPS       Y2, Y5, Y5
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y1, Y2
+	VMULPS       (SP), Y2, Y4
+	VFMADD231PS  32(SP), Y5, Y4
+	VMULPS       Y3, Y4, Y4
+	VMULPS       64(SP), Y2, Y2
+	VFMADD231PS  96(SP), Y5, Y2
+	VFMADD231PS  128(SP), Y4, Y2
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPS   Y2, Y1, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	ADDQ $0x08, DX
+
+test22:
+	CMPQ DX, 488(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Y1, Y1, Y1
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSS 56(BX), Y2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Y3
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Y3, Y3
+	VCMPPS       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VMULPS       Y2, Y3, Y3
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Y2
+	VMULPS       (SP), Y2, Y2
+	VFMADD231PS  32(SP), Y3, Y2
+	VFMADD231PS  Y2, Y2, Y1
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPS     Y1, Y1
+	VMOVUPS     288(SP), Y2
+	VFMADD231PS 256(SP), Y1, Y2
+	VMOVUPS     352(SP), Y3
+	VFMADD231PS 320(SP), Y1, Y3
+	VMULPS      384(SP), Y1, Y4
+	VMAXPS      Y3, Y2, Y2
+	VMINPS      Y4, Y2, Y2
+	VMAXPS      Y2, Y0, Y2
+	VDIVPS      Y1, Y2, Y2
+	VMAXPS      Y0, Y2, Y2
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSS 56(BX), Y1
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Y3
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Y3, Y3
+	VCMPPS       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VMULPS       Y1, Y3, Y3
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Y1
+	VMULPS       (SP), Y1, Y4
+	VFMADD231PS  32(SP), Y3, Y4
+	VMULPS       Y2, Y4, Y4
+	VMULPS       64(SP), Y1, Y1
+	VFMADD231PS  96(SP), Y3, Y1
+	VFMADD231PS  128(SP), Y4, Y1
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Y1, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	ADDQ $0x08, DX
+	CMPQ DX, 488(SP)
+	JLE  whole23
+	JMP  edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   480(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 496(SP)
+	CMPQ 496(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 504(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*4), Y2
+	VXORPS  Y3, Y3, Y3
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSS 56(BX), Y4
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*4), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y5, Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y5, Y5
+	VSUBPS       Y5, Y6, Y6
+	VCMPPS       $0x07, Y6, Y6, Y5
+	VANDPS       Y5, Y6, Y6
+	VMULPS       Y4, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y2, Y4
+	VMULPS       (SP), Y4, Y4
+	VFMADD231PS  32(SP), Y6, Y4
+	VFMADD231PS  Y4, Y4, Y3
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPS     Y3, Y3
+	VSUBPS      352(SP), Y3, Y4
+	VSUBPS      288(SP), Y3, Y5
+	VMAXPS      Y5, Y0, Y5
+	VMULPS      Y4, Y4, Y6
+	VFMADD231PS 384(SP), Y5, Y6
+	VSQRTPS     Y6, Y6
+	VANDNPS     Y4, Y1, Y7
+	VADDPS      Y7, Y6, Y6
+	VMULPS      320(SP), Y5, Y5
+	VDIVPS      Y6, Y5, Y7
+	VMAXPS      Y4, Y0, Y4
+	VFMADD231PS 256(SP), Y4, Y7
+	VDIVPS      Y3, Y7, Y7
+	VMAXPS      Y0, Y7, Y7
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSS 56(BX), Y3
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*4), Y4
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y4, Y5
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y4, Y4
+	VSUBPS       Y4, Y5, Y5
+	VCMPPS       $0x07, Y5, Y5, Y4
+	VANDPS       Y4, Y5, Y5
+	VMULPS       Y3, Y5, Y5
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPS   (DI)(DX*4), Y2, Y3
+	VMULPS       (SP), Y3, Y4
+	VFMADD231PS  32(SP), Y5, Y4
+	VMULPS       Y7, Y4, Y4
+	VMULPS       64(SP), Y3, Y3
+	VFMADD231PS  96(SP), Y5, Y3
+	VFMADD231PS  128(SP), Y4, Y3
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPS   Y3, Y2, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	ADDQ $0x08, DX
+
+test36:
+	CMPQ DX, 504(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Y2, Y2, Y2
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSS 56(BX), Y3
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Y4
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Y4, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VMULPS       Y3, Y4, Y4
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Y3
+	VMULPS       (SP), Y3, Y3
+	VFMADD231PS  32(SP), Y4, Y3
+	VFMADD231PS  Y3, Y3, Y2
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPS     Y2, Y2
+	VSUBPS      352(SP), Y2, Y3
+	VSUBPS      288(SP), Y2, Y4
+	VMAXPS      Y4, Y0, Y4
+	VMULPS      Y3, Y3, Y5
+	VFMADD231PS 384(SP), Y4, Y5
+	VSQRTPS     Y5, Y5
+	VANDNPS     Y3, Y1, Y6
+	VADDPS      Y6, Y5, Y5
+	VMULPS      320(SP), Y4, Y4
+	VDIVPS      Y5, Y4, Y6
+	VMAXPS      Y3, Y0, Y3
+	VFMADD231PS 256(SP), Y3, Y6
+	VDIVPS      Y2, Y6, Y6
+	VMAXPS      Y0, Y6, Y6
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSS 56(BX), Y2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Y3
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Y3, Y3
+	VCMPPS       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VMULPS       Y2, Y3, Y3
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Y2
+	VMULPS       (SP), Y2, Y4
+	VFMADD231PS  32(SP), Y3, Y4
+	VMULPS       Y6, Y4, Y4
+	VMULPS       64(SP), Y2, Y2
+	VFMADD231PS  96(SP), Y3, Y2
+	VFMADD231PS  128(SP), Y4, Y2
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Y2, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat45
+
+done46:
+	ADDQ $0x08, DX
+	CMPQ DX, 504(SP)
+	JLE  whole37
+	JMP  edge35
+
+done38:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   496(SP)
+	JNZ    repeat33
+
+done34:
+done18:
+resolved1:
+	VZEROUPPER
+	RET
+
 // func relax1AVX2F32(record *byte)
 // Requires: AVX, CMOV, FMA3
 TEXT ·relax1AVX2F32(SB), NOSPLIT, $232-8
@@ -9762,6 +12573,431 @@ whole3:
 	VSUBPS       (R13)(AX*4), Y0, Y3
 	MOVQ         312(SP), R13
 	VSUBPS       (R13)(AX*4), Y0, Y4
+	VADDPS       Y4, Y3, Y3
+	VFMADD231PS  320(SP), Y3, Y2
+	VSUBPS       Y2, Y1, Y1
+	VADDPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R11)(AX*4)
+	ADDQ         $0x08, AX
+	CMPQ         AX, 352(SP)
+	JLE          whole3
+	JMP          edge1
+
+done4:
+	VZEROUPPER
+	RET
+
+// func relax3AVX2F32(record *byte)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relax3AVX2F32(SB), NOSPLIT, $232-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	VBROADCASTSS 40(AX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSS 44(AX), Y0
+	MOVQ         48(CX), DX
+	SHLQ         $0x02, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x02, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSS 64(CX), Y1
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      Y1, 32(SP)
+	VBROADCASTSS 68(CX), Y1
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      Y1, 64(SP)
+	MOVQ         32(CX), SI
+	SHLQ         $0x02, SI
+	ADDQ         8(AX), SI
+	VBROADCASTSS 68(CX), Y1
+	VMULPS       64(SP), Y1, Y1
+	VMOVUPS      Y1, 96(SP)
+	MOVQ         88(CX), DI
+	SHLQ         $0x02, DI
+	ADDQ         16(AX), DI
+	MOVQ         96(CX), R8
+	SHLQ         $0x02, R8
+	ADDQ         16(AX), R8
+	VBROADCASTSS 104(CX), Y1
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      Y1, 128(SP)
+	VBROADCASTSS 108(CX), Y1
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      Y1, 160(SP)
+	MOVQ         72(CX), R9
+	SHLQ         $0x02, R9
+	ADDQ         8(AX), R9
+	MOVQ         80(CX), R10
+	SHLQ         $0x02, R10
+	ADDQ         8(AX), R10
+	VBROADCASTSS 108(CX), Y0
+	VMULPS       160(SP), Y0, Y0
+	VMOVUPS      Y0, 192(SP)
+	MOVQ         (CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         8(AX), R11
+	MOVQ         (CX), R12
+	SHLQ         $0x02, R12
+	ADDQ         24(AX), R12
+	MOVQ         24(CX), AX
+	SUBQ         $0x08, AX
+	MOVQ         AX, 224(SP)
+	XORQ         AX, AX
+
+edge1:
+	CMPQ         AX, 8(CX)
+	JGE          done4
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*4), Y0
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*4), Y1
+	VANDNPS      Y0, Y1, Y1
+	VMASKMOVPS   (R11)(AX*4), Y0, Y2
+	VXORPS       Y3, Y3, Y3
+	VMASKMOVPS   (R12)(AX*4), Y0, Y4
+	VSUBPS       Y4, Y2, Y4
+	VANDPS       Y0, Y4, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VMASKMOVPS   (DX)(AX*4), Y1, Y5
+	VFMADD231PS  32(SP), Y5, Y3
+	VMASKMOVPS   (BX)(AX*4), Y0, Y5
+	VFNMADD231PS 64(SP), Y5, Y3
+	VMASKMOVPS   (DI)(AX*4), Y0, Y5
+	VFMADD231PS  128(SP), Y5, Y3
+	VMASKMOVPS   (R8)(AX*4), Y0, Y5
+	VFNMADD231PS 160(SP), Y5, Y3
+	VMULPS       (SP), Y4, Y4
+	VMASKMOVPS   (SI)(AX*4), Y1, Y5
+	VSUBPS       Y5, Y2, Y5
+	VANDPS       Y1, Y5, Y5
+	VCMPPS       $0x07, Y5, Y5, Y1
+	VANDPS       Y1, Y5, Y5
+	MOVQ         24(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*4), Y1
+	VMASKMOVPS   4(SI)(AX*4), Y1, Y6
+	VSUBPS       Y6, Y2, Y6
+	VANDPS       Y1, Y6, Y6
+	VCMPPS       $0x07, Y6, Y6, Y1
+	VANDPS       Y1, Y6, Y6
+	VADDPS       Y6, Y5, Y5
+	VFMADD231PS  96(SP), Y5, Y4
+	VMASKMOVPS   (R9)(AX*4), Y0, Y1
+	VSUBPS       Y1, Y2, Y1
+	VANDPS       Y0, Y1, Y1
+	VCMPPS       $0x07, Y1, Y1, Y5
+	VANDPS       Y5, Y1, Y1
+	VMASKMOVPS   (R10)(AX*4), Y0, Y5
+	VSUBPS       Y5, Y2, Y5
+	VANDPS       Y0, Y5, Y5
+	VCMPPS       $0x07, Y5, Y5, Y6
+	VANDPS       Y6, Y5, Y5
+	VADDPS       Y5, Y1, Y1
+	VFMADD231PS  192(SP), Y1, Y4
+	VSUBPS       Y4, Y3, Y3
+	VADDPS       Y3, Y2, Y2
+	VMASKMOVPS   Y2, Y0, (R11)(AX*4)
+	ADDQ         $0x08, AX
+	CMPQ         AX, 224(SP)
+	JG           edge1
+
+whole3:
+	VMOVUPS      (R11)(AX*4), Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       (R12)(AX*4), Y0, Y2
+	VCMPPS       $0x07, Y2, Y2, Y3
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      (DX)(AX*4), Y3
+	VFMADD231PS  32(SP), Y3, Y1
+	VMOVUPS      (BX)(AX*4), Y3
+	VFNMADD231PS 64(SP), Y3, Y1
+	VMOVUPS      (DI)(AX*4), Y3
+	VFMADD231PS  128(SP), Y3, Y1
+	VMOVUPS      (R8)(AX*4), Y3
+	VFNMADD231PS 160(SP), Y3, Y1
+	VMULPS       (SP), Y2, Y2
+	VSUBPS       (SI)(AX*4), Y0, Y3
+	VCMPPS       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VSUBPS       4(SI)(AX*4), Y0, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VADDPS       Y4, Y3, Y3
+	VFMADD231PS  96(SP), Y3, Y2
+	VSUBPS       (R9)(AX*4), Y0, Y3
+	VCMPPS       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VSUBPS       (R10)(AX*4), Y0, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VADDPS       Y4, Y3, Y3
+	VFMADD231PS  192(SP), Y3, Y2
+	VSUBPS       Y2, Y1, Y1
+	VADDPS       Y1, Y0, Y0
+	VMOVUPS      Y0, (R11)(AX*4)
+	ADDQ         $0x08, AX
+	CMPQ         AX, 224(SP)
+	JLE          whole3
+	JMP          edge1
+
+done4:
+	VZEROUPPER
+	RET
+
+// func relax4AVX2F32(record *byte)
+// Requires: AVX, CMOV, FMA3
+TEXT ·relax4AVX2F32(SB), NOSPLIT, $360-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	VBROADCASTSS 40(AX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSS 44(AX), Y0
+	MOVQ         48(CX), DX
+	SHLQ         $0x02, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x02, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSS 64(CX), Y1
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      Y1, 32(SP)
+	VBROADCASTSS 68(CX), Y1
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      Y1, 64(SP)
+	MOVQ         32(CX), SI
+	SHLQ         $0x02, SI
+	ADDQ         8(AX), SI
+	VBROADCASTSS 68(CX), Y1
+	VMULPS       64(SP), Y1, Y1
+	VMOVUPS      Y1, 96(SP)
+	MOVQ         88(CX), DI
+	SHLQ         $0x02, DI
+	ADDQ         16(AX), DI
+	MOVQ         96(CX), R8
+	SHLQ         $0x02, R8
+	ADDQ         16(AX), R8
+	VBROADCASTSS 104(CX), Y1
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      Y1, 128(SP)
+	VBROADCASTSS 108(CX), Y1
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      Y1, 160(SP)
+	MOVQ         72(CX), R9
+	SHLQ         $0x02, R9
+	ADDQ         8(AX), R9
+	MOVQ         80(CX), R10
+	SHLQ         $0x02, R10
+	ADDQ         8(AX), R10
+	VBROADCASTSS 108(CX), Y1
+	VMULPS       160(SP), Y1, Y1
+	VMOVUPS      Y1, 192(SP)
+	MOVQ         128(CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         16(AX), R11
+	MOVQ         R11, 224(SP)
+	MOVQ         136(CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         16(AX), R11
+	MOVQ         R11, 232(SP)
+	VBROADCASTSS 144(CX), Y1
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      Y1, 240(SP)
+	VBROADCASTSS 148(CX), Y1
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      Y1, 272(SP)
+	MOVQ         112(CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         8(AX), R11
+	MOVQ         R11, 304(SP)
+	MOVQ         120(CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         8(AX), R11
+	MOVQ         R11, 312(SP)
+	VBROADCASTSS 148(CX), Y0
+	VMULPS       272(SP), Y0, Y0
+	VMOVUPS      Y0, 320(SP)
+	MOVQ         (CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         8(AX), R11
+	MOVQ         (CX), R12
+	SHLQ         $0x02, R12
+	ADDQ         24(AX), R12
+	MOVQ         24(CX), AX
+	SUBQ         $0x08, AX
+	MOVQ         AX, 352(SP)
+	XORQ         AX, AX
+
+edge1:
+	CMPQ         AX, 8(CX)
+	JGE          done4
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*4), Y0
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*4), Y1
+	VANDNPS      Y0, Y1, Y1
+	VMASKMOVPS   (R11)(AX*4), Y0, Y2
+	VXORPS       Y3, Y3, Y3
+	VMASKMOVPS   (R12)(AX*4), Y0, Y4
+	VSUBPS       Y4, Y2, Y4
+	VANDPS       Y0, Y4, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VMASKMOVPS   (DX)(AX*4), Y1, Y5
+	VFMADD231PS  32(SP), Y5, Y3
+	VMASKMOVPS   (BX)(AX*4), Y0, Y5
+	VFNMADD231PS 64(SP), Y5, Y3
+	VMASKMOVPS   (DI)(AX*4), Y0, Y5
+	VFMADD231PS  128(SP), Y5, Y3
+	VMASKMOVPS   (R8)(AX*4), Y0, Y5
+	VFNMADD231PS 160(SP), Y5, Y3
+	MOVQ         224(SP), R13
+	VMASKMOVPS   (R13)(AX*4), Y0, Y5
+	VFMADD231PS  240(SP), Y5, Y3
+	MOVQ         232(SP), R13
+	VMASKMOVPS   (R13)(AX*4), Y0, Y5
+	VFNMADD231PS 272(SP), Y5, Y3
+	VMULPS       (SP), Y4, Y4
+	VMASKMOVPS   (SI)(AX*4), Y1, Y5
+	VSUBPS       Y5, Y2, Y5
+	VANDPS       Y1, Y5, Y5
+	VCMPPS       $0x07, Y5, Y5, Y1
+	VANDPS       Y1, Y5, Y5
+	MOVQ         24(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*4), Y1
+	VMASKMOVPS   4(SI)(AX*4), Y1, Y6
+	VSUBPS       Y6, Y2, Y6
+	VANDPS       Y1, Y6, Y6
+	VCMPPS       $0x07, Y6, Y6, Y1
+	VANDPS       Y1, Y6, Y6
+	VADDPS       Y6, Y5, Y5
+	VFMADD231PS  96(SP), Y5, Y4
+	VMASKMOVPS   (R9)(AX*4), Y0, Y1
+	VSUBPS       Y1, Y2, Y1
+	VANDPS       Y0, Y1, Y1
+	VCMPPS       $0x07, Y1, Y1, Y5
+	VANDPS       Y5, Y1, Y1
+	VMASKMOVPS   (R10)(AX*4), Y0, Y5
+	VSUBPS       Y5, Y2, Y5
+	VANDPS       Y0, Y5, Y5
+	VCMPPS       $0x07, Y5, Y5, Y6
+	VANDPS       Y6, Y5, Y5
+	VADDPS       Y5, Y1, Y1
+	VFMADD231PS  192(SP), Y1, Y4
+	MOVQ         304(SP), R13
+	VMASKMOVPS   (R13)(AX*4), Y0, Y1
+	VSUBPS       Y1, Y2, Y1
+	VANDPS       Y0, Y1, Y1
+	VCMPPS       $0x07, Y1, Y1, Y5
+	VANDPS       Y5, Y1, Y1
+	MOVQ         312(SP), R13
+	VMASKMOVPS   (R13)(AX*4), Y0, Y5
+	VSUBPS       Y5, Y2, Y5
+	VANDPS       Y0, Y5, Y5
+	VCMPPS       $0x07, Y5, Y5, Y6
+	VANDPS       Y6, Y5, Y5
+	VADDPS       Y5, Y1, Y1
+	VFMADD231PS  320(SP), Y1, Y4
+	VSUBPS       Y4, Y3, Y3
+	VADDPS       Y3, Y2, Y2
+	VMASKMOVPS   Y2, Y0, (R11)(AX*4)
+	ADDQ         $0x08, AX
+	CMPQ         AX, 352(SP)
+	JG           edge1
+
+whole3:
+	VMOVUPS      (R11)(AX*4), Y0
+	VXORPS       Y1, Y1, Y1
+	VSUBPS       (R12)(AX*4), Y0, Y2
+	VCMPPS       $0x07, Y2, Y2, Y3
+	VANDPS       Y3, Y2, Y2
+	VMOVUPS      (DX)(AX*4), Y3
+	VFMADD231PS  32(SP), Y3, Y1
+	VMOVUPS      (BX)(AX*4), Y3
+	VFNMADD231PS 64(SP), Y3, Y1
+	VMOVUPS      (DI)(AX*4), Y3
+	VFMADD231PS  128(SP), Y3, Y1
+	VMOVUPS      (R8)(AX*4), Y3
+	VFNMADD231PS 160(SP), Y3, Y1
+	MOVQ         224(SP), R13
+	VMOVUPS      (R13)(AX*4), Y3
+	VFMADD231PS  240(SP), Y3, Y1
+	MOVQ         232(SP), R13
+	VMOVUPS      (R13)(AX*4), Y3
+	VFNMADD231PS 272(SP), Y3, Y1
+	VMULPS       (SP), Y2, Y2
+	VSUBPS       (SI)(AX*4), Y0, Y3
+	VCMPPS       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VSUBPS       4(SI)(AX*4), Y0, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VADDPS       Y4, Y3, Y3
+	VFMADD231PS  96(SP), Y3, Y2
+	VSUBPS       (R9)(AX*4), Y0, Y3
+	VCMPPS       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	VSUBPS       (R10)(AX*4), Y0, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
+	VADDPS       Y4, Y3, Y3
+	VFMADD231PS  192(SP), Y3, Y2
+	MOVQ         304(SP), R13
+	VSUBPS       (R13)(AX*4), Y0, Y3
+	VCMPPS       $0x07, Y3, Y3, Y4
+	VANDPS       Y4, Y3, Y3
+	MOVQ         312(SP), R13
+	VSUBPS       (R13)(AX*4), Y0, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y5, Y4, Y4
 	VADDPS       Y4, Y3, Y3
 	VFMADD231PS  320(SP), Y3, Y2
 	VSUBPS       Y2, Y1, Y1
@@ -11792,9 +15028,851 @@ resolved1:
 	VZEROUPPER
 	RET
 
-// func stationarityAVX2F32(record *byte)
+// func subgradient4AVX2F32(record *byte)
+// Requires: AVX, AVX2, CMOV, FMA3
+TEXT ·subgradient4AVX2F32(SB), NOSPLIT, $448-8
+	MOVQ         record+0(FP), AX
+	MOVQ         56(AX), CX
+	VBROADCASTSD 8(CX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSD 16(CX), Y0
+	VMOVUPS      Y0, 32(SP)
+	VBROADCASTSD 48(CX), Y0
+	VMOVUPS      Y0, 64(SP)
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	VXORPS       Y2, Y2, Y2
+	CMPQ         (CX), $0x00
+	JE           skip2
+	VXORPS       Y3, Y3, Y3
+	VBROADCASTSD 64(CX), Y4
+	MOVQ         $0x3ff0000000000000, CX
+	MOVQ         CX, 96(SP)
+	VBROADCASTSD 96(SP), Y5
+	VMOVUPS      Y5, 104(SP)
+	MOVQ         $0x3fe0000000000000, CX
+	MOVQ         CX, 136(SP)
+	VBROADCASTSD 136(SP), Y5
+	VMOVUPS      Y5, 144(SP)
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 176(SP)
+	CMPQ         176(SP), $0x00
+	JLE          done4
+
+repeat3:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 184(SP)
+	XORQ DX, DX
+	JMP  test6
+
+edge5:
+	CMPQ    DX, 40(CX)
+	JGE     done8
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done10
+
+repeat9:
+	VBROADCASTSD 56(BX), Y8
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y9
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y9, X10
+	VMASKMOVPS   (DI)(DX*4), X10, X10
+	VCVTPS2PD    X10, Y10
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y9, X9
+	VMASKMOVPS   (DI)(DX*4), X9, X9
+	VCVTPS2PD    X9, Y9
+	VSUBPD       Y9, Y10, Y10
+	VCMPPD       $0x07, Y10, Y10, Y9
+	VANDPS       Y9, Y10, Y10
+	VMULPD       Y8, Y10, Y10
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y5, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	VMULPD       (SP), Y8, Y8
+	VFMADD231PD  32(SP), Y10, Y8
+	VFMADD231PD  Y8, Y8, Y7
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat9
+
+done10:
+	VSQRTPD Y7, Y7
+	VDIVPD  Y7, Y4, Y7
+	VADDPD  104(SP), Y7, Y7
+	VMAXPD  Y3, Y7, Y7
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done12
+
+repeat11:
+	VBROADCASTSD 56(BX), Y8
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y9
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y9, X10
+	VMASKMOVPS   (DI)(DX*4), X10, X10
+	VCVTPS2PD    X10, Y10
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y9, X9
+	VMASKMOVPS   (DI)(DX*4), X9, X9
+	VCVTPS2PD    X9, Y9
+	VSUBPD       Y9, Y10, Y10
+	VCMPPD       $0x07, Y10, Y10, Y9
+	VANDPS       Y9, Y10, Y10
+	VMULPD       Y8, Y10, Y10
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y5, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	VMULPD       (SP), Y8, Y8
+	VFMADD231PD  32(SP), Y10, Y8
+	VMULPD       Y7, Y8, Y9
+	VSUBPD       Y9, Y8, Y8
+	VMULPD       64(SP), Y8, Y8
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y8, Y5, (DI)(DX*8)
+	VFMADD231PD  Y10, Y8, Y1
+	VSUBPD       Y10, Y9, Y9
+	VFMADD231PD  Y9, Y9, Y2
+	VFMADD231PD  Y10, Y10, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat11
+
+done12:
+	VSQRTPD    Y6, Y6
+	VADDPD     Y6, Y0, Y0
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y6, Y5, (BX)(DX*8)
+	ADDQ       $0x04, DX
+
+test6:
+	CMPQ DX, 184(SP)
+	JG   edge5
+
+whole7:
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done14
+
+repeat13:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y9
+	VSUBPD       Y9, Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y9
+	VANDPS       Y9, Y8, Y8
+	VMULPD       Y7, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y8, Y7
+	VFMADD231PD  Y7, Y7, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VSQRTPD Y6, Y6
+	VDIVPD  Y6, Y4, Y6
+	VADDPD  104(SP), Y6, Y6
+	VMAXPD  Y3, Y6, Y6
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done16
+
+repeat15:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y9
+	VSUBPD       Y9, Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y9
+	VANDPS       Y9, Y8, Y8
+	VMULPD       Y7, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y8, Y7
+	VMULPD       Y6, Y7, Y9
+	VSUBPD       Y9, Y7, Y7
+	VMULPD       64(SP), Y7, Y7
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y7, (DI)(DX*8)
+	VFMADD231PD  Y8, Y7, Y1
+	VSUBPD       Y8, Y9, Y9
+	VFMADD231PD  Y9, Y9, Y2
+	VFMADD231PD  Y8, Y8, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	VSQRTPD Y5, Y5
+	VADDPD  Y5, Y0, Y0
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y5, (BX)(DX*8)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 184(SP)
+	JLE     whole7
+	JMP     edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   176(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSD 56(CX), Y3
+	VMOVUPS      Y3, 192(SP)
+	VBROADCASTSD 64(CX), Y3
+	VMOVUPS      Y3, 224(SP)
+	VBROADCASTSD 72(CX), Y3
+	VMOVUPS      Y3, 256(SP)
+	VBROADCASTSD 80(CX), Y3
+	VMOVUPS      Y3, 288(SP)
+	VBROADCASTSD 88(CX), Y3
+	VMOVUPS      Y3, 320(SP)
+	VBROADCASTSD 96(CX), Y3
+	VMOVUPS      Y3, 352(SP)
+	VBROADCASTSD 104(CX), Y3
+	VMOVUPS      Y3, 384(SP)
+	VXORPS       Y3, Y3, Y3
+	VBROADCASTSD tailMasks<>+0(SB), Y4
+	VPSLLQ       $0x3f, Y4, Y4
+	CMPB         112(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 416(SP)
+	CMPQ         416(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 424(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y8
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y8, X9
+	VMASKMOVPS   (DI)(DX*4), X9, X9
+	VCVTPS2PD    X9, Y9
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y8, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	VSUBPD       Y8, Y9, Y9
+	VCMPPD       $0x07, Y9, Y9, Y8
+	VANDPS       Y8, Y9, Y9
+	VMULPD       Y7, Y9, Y9
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y4, X7
+	VMASKMOVPS   (DI)(DX*4), X7, X7
+	VCVTPS2PD    X7, Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y9, Y7
+	VFMADD231PD  Y7, Y7, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPD     Y6, Y6
+	VMOVUPS     224(SP), Y7
+	VFMADD231PD 192(SP), Y6, Y7
+	VMOVUPS     288(SP), Y8
+	VFMADD231PD 256(SP), Y6, Y8
+	VMULPD      320(SP), Y6, Y9
+	VMAXPD      Y8, Y7, Y7
+	VMINPD      Y9, Y7, Y7
+	VMAXPD      Y7, Y3, Y7
+	VDIVPD      Y6, Y7, Y7
+	VMAXPD      Y3, Y7, Y7
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y8
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y8, X9
+	VMASKMOVPS   (DI)(DX*4), X9, X9
+	VCVTPS2PD    X9, Y9
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y8, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	VSUBPD       Y8, Y9, Y9
+	VCMPPD       $0x07, Y9, Y9, Y8
+	VANDPS       Y8, Y9, Y9
+	VMULPD       Y6, Y9, Y9
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y4, X6
+	VMASKMOVPS   (DI)(DX*4), X6, X6
+	VCVTPS2PD    X6, Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y9, Y6
+	VMULPD       Y7, Y6, Y8
+	VSUBPD       Y8, Y6, Y6
+	VMULPD       64(SP), Y6, Y6
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y6, Y4, (DI)(DX*8)
+	VFMADD231PD  Y9, Y6, Y1
+	VSUBPD       Y9, Y8, Y8
+	VFMADD231PD  Y8, Y8, Y2
+	VFMADD231PD  Y9, Y9, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	VSQRTPD    Y5, Y5
+	VADDPD     Y5, Y0, Y0
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y5, Y4, (BX)(DX*8)
+	ADDQ       $0x04, DX
+
+test22:
+	CMPQ DX, 424(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y8
+	VSUBPD       Y8, Y7, Y7
+	VCMPPD       $0x07, Y7, Y7, Y8
+	VANDPS       Y8, Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPD     Y5, Y5
+	VMOVUPS     224(SP), Y6
+	VFMADD231PD 192(SP), Y5, Y6
+	VMOVUPS     288(SP), Y7
+	VFMADD231PD 256(SP), Y5, Y7
+	VMULPD      320(SP), Y5, Y8
+	VMAXPD      Y7, Y6, Y6
+	VMINPD      Y8, Y6, Y6
+	VMAXPD      Y6, Y3, Y6
+	VDIVPD      Y5, Y6, Y6
+	VMAXPD      Y3, Y6, Y6
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y8
+	VSUBPD       Y8, Y7, Y7
+	VCMPPD       $0x07, Y7, Y7, Y8
+	VANDPS       Y8, Y7, Y7
+	VMULPD       Y5, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y7, Y5
+	VMULPD       Y6, Y5, Y8
+	VSUBPD       Y8, Y5, Y5
+	VMULPD       64(SP), Y5, Y5
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y5, (DI)(DX*8)
+	VFMADD231PD  Y7, Y5, Y1
+	VSUBPD       Y7, Y8, Y8
+	VFMADD231PD  Y8, Y8, Y2
+	VFMADD231PD  Y7, Y7, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	VSQRTPD Y4, Y4
+	VADDPD  Y4, Y0, Y0
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y4, (BX)(DX*8)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 424(SP)
+	JLE     whole23
+	JMP     edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   416(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 432(SP)
+	CMPQ 432(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 440(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y5
+	VXORPS  Y6, Y6, Y6
+	VXORPS  Y7, Y7, Y7
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSD 56(BX), Y8
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y9
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y9, X10
+	VMASKMOVPS   (DI)(DX*4), X10, X10
+	VCVTPS2PD    X10, Y10
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y9, X9
+	VMASKMOVPS   (DI)(DX*4), X9, X9
+	VCVTPS2PD    X9, Y9
+	VSUBPD       Y9, Y10, Y10
+	VCMPPD       $0x07, Y10, Y10, Y9
+	VANDPS       Y9, Y10, Y10
+	VMULPD       Y8, Y10, Y10
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y5, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	VMULPD       (SP), Y8, Y8
+	VFMADD231PD  32(SP), Y10, Y8
+	VFMADD231PD  Y8, Y8, Y7
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPD     Y7, Y7
+	VSUBPD      288(SP), Y7, Y8
+	VSUBPD      224(SP), Y7, Y9
+	VMAXPD      Y9, Y3, Y9
+	VMULPD      Y8, Y8, Y10
+	VFMADD231PD 320(SP), Y9, Y10
+	VSQRTPD     Y10, Y10
+	VANDNPS     Y8, Y4, Y11
+	VADDPD      Y11, Y10, Y10
+	VMULPD      256(SP), Y9, Y9
+	VDIVPD      Y10, Y9, Y11
+	VMAXPD      Y8, Y3, Y8
+	VFMADD231PD 192(SP), Y8, Y11
+	VDIVPD      Y7, Y11, Y11
+	VMAXPD      Y3, Y11, Y11
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y8
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y8, X9
+	VMASKMOVPS   (DI)(DX*4), X9, X9
+	VCVTPS2PD    X9, Y9
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y8, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	VSUBPD       Y8, Y9, Y9
+	VCMPPD       $0x07, Y9, Y9, Y8
+	VANDPS       Y8, Y9, Y9
+	VMULPD       Y7, Y9, Y9
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y5, X7
+	VMASKMOVPS   (DI)(DX*4), X7, X7
+	VCVTPS2PD    X7, Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y9, Y7
+	VMULPD       Y11, Y7, Y8
+	VSUBPD       Y8, Y7, Y7
+	VMULPD       64(SP), Y7, Y7
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y7, Y5, (DI)(DX*8)
+	VFMADD231PD  Y9, Y7, Y1
+	VSUBPD       Y9, Y8, Y8
+	VFMADD231PD  Y8, Y8, Y2
+	VFMADD231PD  Y9, Y9, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	VSQRTPD    Y6, Y6
+	VADDPD     Y6, Y0, Y0
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y6, Y5, (BX)(DX*8)
+	ADDQ       $0x04, DX
+
+test36:
+	CMPQ DX, 440(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Y5, Y5, Y5
+	VXORPS Y6, Y6, Y6
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y9
+	VSUBPD       Y9, Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y9
+	VANDPS       Y9, Y8, Y8
+	VMULPD       Y7, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y8, Y7
+	VFMADD231PD  Y7, Y7, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPD     Y6, Y6
+	VSUBPD      288(SP), Y6, Y7
+	VSUBPD      224(SP), Y6, Y8
+	VMAXPD      Y8, Y3, Y8
+	VMULPD      Y7, Y7, Y9
+	VFMADD231PD 320(SP), Y8, Y9
+	VSQRTPD     Y9, Y9
+	VANDNPS     Y7, Y4, Y10
+	VADDPD      Y10, Y9, Y9
+	VMULPD      256(SP), Y8, Y8
+	VDIVPD      Y9, Y8, Y10
+	VMAXPD      Y7, Y3, Y7
+	VFMADD231PD 192(SP), Y7, Y10
+	VDIVPD      Y6, Y10, Y10
+	VMAXPD      Y3, Y10, Y10
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y8
+	VSUBPD       Y8, Y7, Y7
+	VCMPPD       $0x07, Y7, Y7, Y8
+	VANDPS       Y8, Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VMULPD       Y10, Y6, Y8
+	VSUBPD       Y8, Y6, Y6
+	VMULPD       64(SP), Y6, Y6
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y6, (DI)(DX*8)
+	VFMADD231PD  Y7, Y6, Y1
+	VSUBPD       Y7, Y8, Y8
+	VFMADD231PD  Y8, Y8, Y2
+	VFMADD231PD  Y7, Y7, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat45
+
+done46:
+	VSQRTPD Y5, Y5
+	VADDPD  Y5, Y0, Y0
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y5, (BX)(DX*8)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 440(SP)
+	JLE     whole37
+	JMP     edge35
+
+done38:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   432(SP)
+	JNZ    repeat33
+
+done34:
+done18:
+resolved1:
+	VEXTRACTF128 $0x01, Y0, X3
+	VADDPD       X3, X0, X0
+	VUNPCKHPD    X0, X0, X3
+	VADDPD       X3, X0, X0
+	VMOVSD       X0, 64(AX)
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VADDPD       X0, X1, X1
+	VMOVSD       X1, 72(AX)
+	VEXTRACTF128 $0x01, Y2, X0
+	VADDPD       X0, X2, X2
+	VUNPCKHPD    X2, X2, X0
+	VADDPD       X0, X2, X2
+	VMOVSD       X2, 80(AX)
+	VZEROUPPER
+	RET
+
+// func stationarity1AVX2F32(record *byte)
 // Requires: AVX, CMOV, FMA3
-TEXT ·stationarityAVX2F32(SB), NOSPLIT, $208-8
+TEXT ·stationarity1AVX2F32(SB), NOSPLIT, $208-8
 	MOVQ         record+0(FP), AX
 	MOVQ         (AX), CX
 	MOVQ         48(CX), DX
@@ -11979,6 +16057,236 @@ whole9:
 	VCVTPS2PD    (R10)(R12*4), Y2
 	VCVTPS2PD    (R11)(R12*4), Y3
 	VSUBPD       Y3, Y2, Y2
+	VFMADD231PD  Y2, Y2, Y0
+	VMOVUPS      (DX)(R12*8), Y3
+	VFMADD231PD  (SP), Y3, Y2
+	VMOVUPS      (BX)(R12*8), Y3
+	VFNMADD231PD 32(SP), Y3, Y2
+	VMOVUPS      (SI)(R12*8), Y3
+	VFMADD231PD  64(SP), Y3, Y2
+	VMOVUPS      (DI)(R12*8), Y3
+	VFNMADD231PD 96(SP), Y3, Y2
+	VMOVUPS      (R8)(R12*8), Y3
+	VFMADD231PD  128(SP), Y3, Y2
+	VMOVUPS      (R9)(R12*8), Y3
+	VFNMADD231PD 160(SP), Y3, Y2
+	VFMADD231PD  Y2, Y2, Y1
+	ADDQ         $0x04, R12
+	CMPQ         R12, 200(SP)
+	JLE          whole9
+	JMP          edge7
+
+done10:
+summed1:
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDPD       X2, X0, X0
+	VMOVSD       X0, 56(AX)
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPD       X0, X1, X1
+	VUNPCKHPD    X1, X1, X0
+	VADDPD       X0, X1, X1
+	VMOVSD       X1, 64(AX)
+	VZEROUPPER
+	RET
+
+// func stationarity2AVX2F32(record *byte)
+// Requires: AVX, CMOV, FMA3
+TEXT ·stationarity2AVX2F32(SB), NOSPLIT, $208-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         48(CX), DX
+	SHLQ         $0x03, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x03, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSD 64(CX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSD 72(CX), Y0
+	VMOVUPS      Y0, 32(SP)
+	MOVQ         96(CX), SI
+	SHLQ         $0x03, SI
+	ADDQ         16(AX), SI
+	MOVQ         104(CX), DI
+	SHLQ         $0x03, DI
+	ADDQ         16(AX), DI
+	VBROADCASTSD 112(CX), Y0
+	VMOVUPS      Y0, 64(SP)
+	VBROADCASTSD 120(CX), Y0
+	VMOVUPS      Y0, 96(SP)
+	MOVQ         144(CX), R8
+	SHLQ         $0x03, R8
+	ADDQ         16(AX), R8
+	MOVQ         152(CX), R9
+	SHLQ         $0x03, R9
+	ADDQ         16(AX), R9
+	VBROADCASTSD 160(CX), Y0
+	VMOVUPS      Y0, 128(SP)
+	VBROADCASTSD 168(CX), Y0
+	VMOVUPS      Y0, 160(SP)
+	VXORPS       Y0, Y0, Y0
+	VXORPS       Y1, Y1, Y1
+	CMPQ         32(AX), $0x00
+	JE           skip2
+	MOVQ         (CX), R10
+	SHLQ         $0x02, R10
+	ADDQ         8(AX), R10
+	MOVQ         (CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         24(AX), R11
+	MOVQ         24(CX), R12
+	SUBQ         $0x04, R12
+	MOVQ         R12, 192(SP)
+	XORQ         R12, R12
+
+edge3:
+	CMPQ         R12, 8(CX)
+	JGE          done6
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y2
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y3
+	VANDNPS      Y2, Y3, Y3
+	VCVTPD2PSY   Y2, X4
+	VMASKMOVPS   (R10)(R12*4), X4, X4
+	VCVTPS2PD    X4, Y4
+	VMASKMOVPD   (R11)(R12*8), Y2, Y5
+	VSUBPD       Y5, Y4, Y4
+	VCMPPD       $0x07, Y5, Y5, Y5
+	VANDPS       Y5, Y4, Y4
+	VFMADD231PD  Y4, Y4, Y0
+	VMASKMOVPD   (DX)(R12*8), Y3, Y3
+	VFMADD231PD  (SP), Y3, Y4
+	VMASKMOVPD   (BX)(R12*8), Y2, Y3
+	VFNMADD231PD 32(SP), Y3, Y4
+	VMASKMOVPD   (SI)(R12*8), Y2, Y3
+	VFMADD231PD  64(SP), Y3, Y4
+	VMASKMOVPD   (DI)(R12*8), Y2, Y3
+	VFNMADD231PD 96(SP), Y3, Y4
+	VMASKMOVPD   (R8)(R12*8), Y2, Y3
+	VFMADD231PD  128(SP), Y3, Y4
+	VMASKMOVPD   (R9)(R12*8), Y2, Y2
+	VFNMADD231PD 160(SP), Y2, Y4
+	VFMADD231PD  Y4, Y4, Y1
+	ADDQ         $0x04, R12
+	CMPQ         R12, 192(SP)
+	JG           edge3
+
+whole5:
+	VCVTPS2PD    (R10)(R12*4), Y2
+	VMOVUPS      (R11)(R12*8), Y3
+	VSUBPD       Y3, Y2, Y2
+	VCMPPD       $0x07, Y3, Y3, Y3
+	VANDPS       Y3, Y2, Y2
+	VFMADD231PD  Y2, Y2, Y0
+	VMOVUPS      (DX)(R12*8), Y3
+	VFMADD231PD  (SP), Y3, Y2
+	VMOVUPS      (BX)(R12*8), Y3
+	VFNMADD231PD 32(SP), Y3, Y2
+	VMOVUPS      (SI)(R12*8), Y3
+	VFMADD231PD  64(SP), Y3, Y2
+	VMOVUPS      (DI)(R12*8), Y3
+	VFNMADD231PD 96(SP), Y3, Y2
+	VMOVUPS      (R8)(R12*8), Y3
+	VFMADD231PD  128(SP), Y3, Y2
+	VMOVUPS      (R9)(R12*8), Y3
+	VFNMADD231PD 160(SP), Y3, Y2
+	VFMADD231PD  Y2, Y2, Y1
+	ADDQ         $0x04, R12
+	CMPQ         R12, 192(SP)
+	JLE          whole5
+	JMP          edge3
+
+done6:
+	JMP summed1
+
+skip2:
+	MOVQ (CX), R10
+	SHLQ $0x02, R10
+	ADDQ 8(AX), R10
+	MOVQ (CX), R11
+	SHLQ $0x02, R11
+	ADDQ 24(AX), R11
+	MOVQ 24(CX), R12
+	SUBQ $0x04, R12
+	MOVQ R12, 200(SP)
+	XORQ R12, R12
+
+edge7:
+	CMPQ         R12, 8(CX)
+	JGE          done10
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y2
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000004, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	LEAQ         tailMasks<>+0(SB), R14
+	NEGQ         R13
+	VMOVUPS      32(R14)(R13*8), Y3
+	VANDNPS      Y2, Y3, Y3
+	VCVTPD2PSY   Y2, X4
+	VMASKMOVPS   (R10)(R12*4), X4, X4
+	VCVTPS2PD    X4, Y4
+	VCVTPD2PSY   Y2, X5
+	VMASKMOVPS   (R11)(R12*4), X5, X5
+	VCVTPS2PD    X5, Y5
+	VSUBPD       Y5, Y4, Y4
+	VCMPPD       $0x07, Y5, Y5, Y5
+	VANDPS       Y5, Y4, Y4
+	VFMADD231PD  Y4, Y4, Y0
+	VMASKMOVPD   (DX)(R12*8), Y3, Y3
+	VFMADD231PD  (SP), Y3, Y4
+	VMASKMOVPD   (BX)(R12*8), Y2, Y3
+	VFNMADD231PD 32(SP), Y3, Y4
+	VMASKMOVPD   (SI)(R12*8), Y2, Y3
+	VFMADD231PD  64(SP), Y3, Y4
+	VMASKMOVPD   (DI)(R12*8), Y2, Y3
+	VFNMADD231PD 96(SP), Y3, Y4
+	VMASKMOVPD   (R8)(R12*8), Y2, Y3
+	VFMADD231PD  128(SP), Y3, Y4
+	VMASKMOVPD   (R9)(R12*8), Y2, Y2
+	VFNMADD231PD 160(SP), Y2, Y4
+	VFMADD231PD  Y4, Y4, Y1
+	ADDQ         $0x04, R12
+	CMPQ         R12, 200(SP)
+	JG           edge7
+
+whole9:
+	VCVTPS2PD    (R10)(R12*4), Y2
+	VCVTPS2PD    (R11)(R12*4), Y3
+	VSUBPD       Y3, Y2, Y2
+	VCMPPD       $0x07, Y3, Y3, Y3
+	VANDPS       Y3, Y2, Y2
 	VFMADD231PD  Y2, Y2, Y0
 	VMOVUPS      (DX)(R12*8), Y3
 	VFMADD231PD  (SP), Y3, Y2
@@ -17374,6 +21682,736 @@ resolved1:
 	VZEROUPPER
 	RET
 
+// func shrink4AVX512F64(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2, CMOV
+TEXT ·shrink4AVX512F64(SB), NOSPLIT, $64-8
+	MOVQ         record+0(FP), AX
+	MOVQ         56(AX), CX
+	VBROADCASTSD 8(CX), Z0
+	VBROADCASTSD 16(CX), Z1
+	VBROADCASTSD 24(CX), Z2
+	VBROADCASTSD 32(CX), Z3
+	VBROADCASTSD 40(CX), Z4
+	CMPQ         (CX), $0x00
+	JE           skip2
+	VXORPS       Z5, Z5, Z5
+	VBROADCASTSD 64(CX), Z6
+	MOVQ         $0x3ff0000000000000, CX
+	MOVQ         CX, (SP)
+	VBROADCASTSD (SP), Z7
+	MOVQ         $0x3fe0000000000000, CX
+	MOVQ         CX, 8(SP)
+	VBROADCASTSD 8(SP), Z8
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 16(SP)
+	CMPQ         16(SP), $0x00
+	JLE          done4
+
+repeat3:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 24(SP)
+	XORQ DX, DX
+	JMP  test6
+
+edge5:
+	CMPQ    DX, 40(CX)
+	JGE     done8
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z9, Z9, Z9
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done10
+
+repeat9:
+	VBROADCASTSD 56(BX), Z10
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z11
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z12
+	VSUBPD       Z12, Z11, Z11
+	VCMPPD       $0x07, Z11, Z11, K2
+	VMOVUPD.Z    Z11, K2, Z11
+	VMULPD       Z10, Z11, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z10
+	VMULPD       Z0, Z10, Z10
+	VFMADD231PD  Z1, Z11, Z10
+	VFMADD231PD  Z10, Z10, Z9
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat9
+
+done10:
+	VMOVUPS      Z7, Z10
+	VRSQRT14PD   Z9, Z11
+	VMULPD       Z8, Z9, Z9
+	VMULPD       Z11, Z9, Z12
+	VMOVUPS      Z8, Z13
+	VFNMADD231PD Z11, Z12, Z13
+	VFMADD231PD  Z13, Z11, Z11
+	VMULPD       Z11, Z9, Z9
+	VMOVUPS      Z8, Z12
+	VFNMADD231PD Z11, Z9, Z12
+	VFMADD231PD  Z12, Z11, Z11
+	VFMADD231PD  Z6, Z11, Z10
+	VMAXPD       Z5, Z10, Z10
+	MOVQ         CX, BX
+	MOVQ         8(AX), SI
+	CMPQ         SI, $0x00
+	JLE          done12
+
+repeat11:
+	VBROADCASTSD 56(BX), Z9
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z11
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z12
+	VSUBPD       Z12, Z11, Z11
+	VCMPPD       $0x07, Z11, Z11, K2
+	VMOVUPD.Z    Z11, K2, Z11
+	VMULPD       Z9, Z11, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z9
+	VMULPD       Z0, Z9, Z12
+	VFMADD231PD  Z1, Z11, Z12
+	VMULPD       Z10, Z12, Z12
+	VMULPD       Z2, Z9, Z9
+	VFMADD231PD  Z3, Z11, Z9
+	VFMADD231PD  Z4, Z12, Z9
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD      Z9, K1, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat11
+
+done12:
+	ADDQ $0x08, DX
+
+test6:
+	CMPQ DX, 24(SP)
+	JG   edge5
+
+whole7:
+	VXORPS Z9, Z9, Z9
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done14
+
+repeat13:
+	VBROADCASTSD 56(BX), Z10
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z11
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z11, Z11
+	VCMPPD       $0x07, Z11, Z11, K1
+	VMOVUPD.Z    Z11, K1, Z11
+	VMULPD       Z10, Z11, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z10
+	VMULPD       Z0, Z10, Z10
+	VFMADD231PD  Z1, Z11, Z10
+	VFMADD231PD  Z10, Z10, Z9
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VMOVUPS      Z7, Z10
+	VRSQRT14PD   Z9, Z11
+	VMULPD       Z8, Z9, Z9
+	VMULPD       Z11, Z9, Z12
+	VMOVUPS      Z8, Z13
+	VFNMADD231PD Z11, Z12, Z13
+	VFMADD231PD  Z13, Z11, Z11
+	VMULPD       Z11, Z9, Z9
+	VMOVUPS      Z8, Z12
+	VFNMADD231PD Z11, Z9, Z12
+	VFMADD231PD  Z12, Z11, Z11
+	VFMADD231PD  Z6, Z11, Z10
+	VMAXPD       Z5, Z10, Z10
+	MOVQ         CX, BX
+	MOVQ         8(AX), SI
+	CMPQ         SI, $0x00
+	JLE          done16
+
+repeat15:
+	VBROADCASTSD 56(BX), Z9
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z11
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z11, Z11
+	VCMPPD       $0x07, Z11, Z11, K1
+	VMOVUPD.Z    Z11, K1, Z11
+	VMULPD       Z9, Z11, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z9
+	VMULPD       Z0, Z9, Z12
+	VFMADD231PD  Z1, Z11, Z12
+	VMULPD       Z10, Z12, Z12
+	VMULPD       Z2, Z9, Z9
+	VFMADD231PD  Z3, Z11, Z9
+	VFMADD231PD  Z4, Z12, Z9
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Z9, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	ADDQ $0x08, DX
+	CMPQ DX, 24(SP)
+	JLE  whole7
+	JMP  edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   16(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSD 56(CX), Z5
+	VBROADCASTSD 64(CX), Z6
+	VBROADCASTSD 72(CX), Z7
+	VBROADCASTSD 80(CX), Z8
+	VBROADCASTSD 88(CX), Z9
+	VBROADCASTSD 96(CX), Z10
+	VBROADCASTSD 104(CX), Z10
+	VXORPS       Z10, Z10, Z10
+	VBROADCASTSD tailMasks<>+0(SB), Z11
+	VPSLLQ       $0x3f, Z11, Z11
+	CMPB         112(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 32(SP)
+	CMPQ         32(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 40(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z11, Z11, Z11
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSD 56(BX), Z12
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z14
+	VSUBPD       Z14, Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K2
+	VMOVUPD.Z    Z13, K2, Z13
+	VMULPD       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z12
+	VMULPD       Z0, Z12, Z12
+	VFMADD231PD  Z1, Z13, Z12
+	VFMADD231PD  Z12, Z12, Z11
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPD     Z11, Z11
+	VMOVUPS     Z6, Z12
+	VFMADD231PD Z5, Z11, Z12
+	VMOVUPS     Z8, Z13
+	VFMADD231PD Z7, Z11, Z13
+	VMULPD      Z9, Z11, Z14
+	VMAXPD      Z13, Z12, Z12
+	VMINPD      Z14, Z12, Z12
+	VMAXPD      Z12, Z10, Z12
+	VDIVPD      Z11, Z12, Z12
+	VMAXPD      Z10, Z12, Z12
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSD 56(BX), Z11
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z14
+	VSUBPD       Z14, Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K2
+	VMOVUPD.Z    Z13, K2, Z13
+	VMULPD       Z11, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z11
+	VMULPD       Z0, Z11, Z14
+	VFMADD231PD  Z1, Z13, Z14
+	VMULPD       Z12, Z14, Z14
+	VMULPD       Z2, Z11, Z11
+	VFMADD231PD  Z3, Z13, Z11
+	VFMADD231PD  Z4, Z14, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD      Z11, K1, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	ADDQ $0x08, DX
+
+test22:
+	CMPQ DX, 40(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Z11, Z11, Z11
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSD 56(BX), Z12
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K1
+	VMOVUPD.Z    Z13, K1, Z13
+	VMULPD       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z12
+	VMULPD       Z0, Z12, Z12
+	VFMADD231PD  Z1, Z13, Z12
+	VFMADD231PD  Z12, Z12, Z11
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPD     Z11, Z11
+	VMOVUPS     Z6, Z12
+	VFMADD231PD Z5, Z11, Z12
+	VMOVUPS     Z8, Z13
+	VFMADD231PD Z7, Z11, Z13
+	VMULPD      Z9, Z11, Z14
+	VMAXPD      Z13, Z12, Z12
+	VMINPD      Z14, Z12, Z12
+	VMAXPD      Z12, Z10, Z12
+	VDIVPD      Z11, Z12, Z12
+	VMAXPD      Z10, Z12, Z12
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSD 56(BX), Z11
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K1
+	VMOVUPD.Z    Z13, K1, Z13
+	VMULPD       Z11, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z11
+	VMULPD       Z0, Z11, Z14
+	VFMADD231PD  Z1, Z13, Z14
+	VMULPD       Z12, Z14, Z14
+	VMULPD       Z2, Z11, Z11
+	VFMADD231PD  Z3, Z13, Z11
+	VFMADD231PD  Z4, Z14, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Z11, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	ADDQ $0x08, DX
+	CMPQ DX, 40(SP)
+	JLE  whole23
+	JMP  edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   32(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 48(SP)
+	CMPQ 48(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 56(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z12, Z12, Z12
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSD 56(BX), Z13
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z14
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z15
+	VSUBPD       Z15, Z14, Z14
+	VCMPPD       $0x07, Z14, Z14, K2
+	VMOVUPD.Z    Z14, K2, Z14
+	VMULPD       Z13, Z14, Z14
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z13
+	VMULPD       Z0, Z13, Z13
+	VFMADD231PD  Z1, Z14, Z13
+	VFMADD231PD  Z13, Z13, Z12
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPD     Z12, Z12
+	VSUBPD      Z8, Z12, Z13
+	VSUBPD      Z6, Z12, Z14
+	VMAXPD      Z14, Z10, Z14
+	VMULPD      Z13, Z13, Z15
+	VFMADD231PD Z9, Z14, Z15
+	VSQRTPD     Z15, Z15
+	VANDNPS     Z13, Z11, Z16
+	VADDPD      Z16, Z15, Z15
+	VMULPD      Z7, Z14, Z14
+	VDIVPD      Z15, Z14, Z16
+	VMAXPD      Z13, Z10, Z13
+	VFMADD231PD Z5, Z13, Z16
+	VDIVPD      Z12, Z16, Z16
+	VMAXPD      Z10, Z16, Z16
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSD 56(BX), Z12
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z14
+	VSUBPD       Z14, Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K2
+	VMOVUPD.Z    Z13, K2, Z13
+	VMULPD       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z12
+	VMULPD       Z0, Z12, Z14
+	VFMADD231PD  Z1, Z13, Z14
+	VMULPD       Z16, Z14, Z14
+	VMULPD       Z2, Z12, Z12
+	VFMADD231PD  Z3, Z13, Z12
+	VFMADD231PD  Z4, Z14, Z12
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD      Z12, K1, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	ADDQ $0x08, DX
+
+test36:
+	CMPQ DX, 56(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Z12, Z12, Z12
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSD 56(BX), Z13
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z14
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z14, Z14
+	VCMPPD       $0x07, Z14, Z14, K1
+	VMOVUPD.Z    Z14, K1, Z14
+	VMULPD       Z13, Z14, Z14
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z13
+	VMULPD       Z0, Z13, Z13
+	VFMADD231PD  Z1, Z14, Z13
+	VFMADD231PD  Z13, Z13, Z12
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPD     Z12, Z12
+	VSUBPD      Z8, Z12, Z13
+	VSUBPD      Z6, Z12, Z14
+	VMAXPD      Z14, Z10, Z14
+	VMULPD      Z13, Z13, Z15
+	VFMADD231PD Z9, Z14, Z15
+	VSQRTPD     Z15, Z15
+	VANDNPS     Z13, Z11, Z16
+	VADDPD      Z16, Z15, Z15
+	VMULPD      Z7, Z14, Z14
+	VDIVPD      Z15, Z14, Z16
+	VMAXPD      Z13, Z10, Z13
+	VFMADD231PD Z5, Z13, Z16
+	VDIVPD      Z12, Z16, Z16
+	VMAXPD      Z10, Z16, Z16
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSD 56(BX), Z12
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K1
+	VMOVUPD.Z    Z13, K1, Z13
+	VMULPD       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z12
+	VMULPD       Z0, Z12, Z14
+	VFMADD231PD  Z1, Z13, Z14
+	VMULPD       Z16, Z14, Z14
+	VMULPD       Z2, Z12, Z12
+	VFMADD231PD  Z3, Z13, Z12
+	VFMADD231PD  Z4, Z14, Z12
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Z12, (DI)(DX*8)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat45
+
+done46:
+	ADDQ $0x08, DX
+	CMPQ DX, 56(SP)
+	JLE  whole37
+	JMP  edge35
+
+done38:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   48(SP)
+	JNZ    repeat33
+
+done34:
+done18:
+resolved1:
+	VZEROUPPER
+	RET
+
 // func relax1AVX512F64(record *byte)
 // Requires: AVX, AVX512DQ, AVX512F, BMI2, CMOV
 TEXT ·relax1AVX512F64(SB), NOSPLIT, $8-8
@@ -17710,6 +22748,404 @@ whole3:
 	VSUBPD       (R13)(AX*8), Z10, Z13
 	MOVQ         24(SP), R13
 	VSUBPD       (R13)(AX*8), Z10, Z14
+	VADDPD       Z14, Z13, Z13
+	VFMADD231PD  Z1, Z13, Z12
+	VSUBPD       Z12, Z11, Z11
+	VADDPD       Z11, Z10, Z10
+	VMOVUPS      Z10, (R11)(AX*8)
+	ADDQ         $0x08, AX
+	CMPQ         AX, 32(SP)
+	JLE          whole3
+	JMP          edge1
+
+done4:
+	VZEROUPPER
+	RET
+
+// func relax3AVX512F64(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2, CMOV
+TEXT ·relax3AVX512F64(SB), NOSPLIT, $8-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	VBROADCASTSD 40(AX), Z0
+	VBROADCASTSD 48(AX), Z1
+	MOVQ         48(CX), DX
+	SHLQ         $0x03, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x03, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSD 64(CX), Z2
+	VMULPD       Z1, Z2, Z2
+	VBROADCASTSD 72(CX), Z3
+	VMULPD       Z1, Z3, Z3
+	MOVQ         32(CX), SI
+	SHLQ         $0x03, SI
+	ADDQ         8(AX), SI
+	VBROADCASTSD 72(CX), Z4
+	VMULPD       Z3, Z4, Z4
+	MOVQ         96(CX), DI
+	SHLQ         $0x03, DI
+	ADDQ         16(AX), DI
+	MOVQ         104(CX), R8
+	SHLQ         $0x03, R8
+	ADDQ         16(AX), R8
+	VBROADCASTSD 112(CX), Z5
+	VMULPD       Z1, Z5, Z5
+	VBROADCASTSD 120(CX), Z6
+	VMULPD       Z1, Z6, Z6
+	MOVQ         80(CX), R9
+	SHLQ         $0x03, R9
+	ADDQ         8(AX), R9
+	MOVQ         88(CX), R10
+	SHLQ         $0x03, R10
+	ADDQ         8(AX), R10
+	VBROADCASTSD 120(CX), Z1
+	VMULPD       Z6, Z1, Z1
+	MOVQ         (CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         8(AX), R11
+	MOVQ         (CX), R12
+	SHLQ         $0x03, R12
+	ADDQ         24(AX), R12
+	MOVQ         24(CX), AX
+	SUBQ         $0x08, AX
+	MOVQ         AX, (SP)
+	XORQ         AX, AX
+
+edge1:
+	CMPQ         AX, 8(CX)
+	JGE          done4
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K1
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	KANDNW       K1, K2, K2
+	VMOVUPD.Z    (R11)(AX*8), K1, Z7
+	VXORPS       Z8, Z8, Z8
+	VMOVUPD.Z    (R12)(AX*8), K1, Z9
+	VSUBPD       Z9, Z7, Z9
+	VMOVUPD.Z    Z9, K1, Z9
+	VCMPPD       $0x07, Z9, Z9, K3
+	VMOVUPD.Z    Z9, K3, Z9
+	VMOVUPD.Z    (DX)(AX*8), K2, Z10
+	VFMADD231PD  Z10, Z2, Z8
+	VMOVUPD.Z    (BX)(AX*8), K1, Z10
+	VFNMADD231PD Z10, Z3, Z8
+	VMOVUPD.Z    (DI)(AX*8), K1, Z10
+	VFMADD231PD  Z10, Z5, Z8
+	VMOVUPD.Z    (R8)(AX*8), K1, Z10
+	VFNMADD231PD Z10, Z6, Z8
+	VMULPD       Z0, Z9, Z9
+	VMOVUPD.Z    (SI)(AX*8), K2, Z10
+	VSUBPD       Z10, Z7, Z10
+	VMOVUPD.Z    Z10, K2, Z10
+	VCMPPD       $0x07, Z10, Z10, K2
+	VMOVUPD.Z    Z10, K2, Z10
+	MOVQ         24(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	VMOVUPD.Z    8(SI)(AX*8), K2, Z11
+	VSUBPD       Z11, Z7, Z11
+	VMOVUPD.Z    Z11, K2, Z11
+	VCMPPD       $0x07, Z11, Z11, K2
+	VMOVUPD.Z    Z11, K2, Z11
+	VADDPD       Z11, Z10, Z10
+	VFMADD231PD  Z4, Z10, Z9
+	VMOVUPD.Z    (R9)(AX*8), K1, Z10
+	VSUBPD       Z10, Z7, Z10
+	VMOVUPD.Z    Z10, K1, Z10
+	VCMPPD       $0x07, Z10, Z10, K2
+	VMOVUPD.Z    Z10, K2, Z10
+	VMOVUPD.Z    (R10)(AX*8), K1, Z11
+	VSUBPD       Z11, Z7, Z11
+	VMOVUPD.Z    Z11, K1, Z11
+	VCMPPD       $0x07, Z11, Z11, K2
+	VMOVUPD.Z    Z11, K2, Z11
+	VADDPD       Z11, Z10, Z10
+	VFMADD231PD  Z1, Z10, Z9
+	VSUBPD       Z9, Z8, Z8
+	VADDPD       Z8, Z7, Z7
+	VMOVUPD      Z7, K1, (R11)(AX*8)
+	ADDQ         $0x08, AX
+	CMPQ         AX, (SP)
+	JG           edge1
+
+whole3:
+	VMOVUPS      (R11)(AX*8), Z7
+	VXORPS       Z8, Z8, Z8
+	VSUBPD       (R12)(AX*8), Z7, Z9
+	VCMPPD       $0x07, Z9, Z9, K1
+	VMOVUPD.Z    Z9, K1, Z9
+	VFMADD231PD  (DX)(AX*8), Z2, Z8
+	VFNMADD231PD (BX)(AX*8), Z3, Z8
+	VFMADD231PD  (DI)(AX*8), Z5, Z8
+	VFNMADD231PD (R8)(AX*8), Z6, Z8
+	VMULPD       Z0, Z9, Z9
+	VSUBPD       (SI)(AX*8), Z7, Z10
+	VCMPPD       $0x07, Z10, Z10, K1
+	VMOVUPD.Z    Z10, K1, Z10
+	VSUBPD       8(SI)(AX*8), Z7, Z11
+	VCMPPD       $0x07, Z11, Z11, K1
+	VMOVUPD.Z    Z11, K1, Z11
+	VADDPD       Z11, Z10, Z10
+	VFMADD231PD  Z4, Z10, Z9
+	VSUBPD       (R9)(AX*8), Z7, Z10
+	VCMPPD       $0x07, Z10, Z10, K1
+	VMOVUPD.Z    Z10, K1, Z10
+	VSUBPD       (R10)(AX*8), Z7, Z11
+	VCMPPD       $0x07, Z11, Z11, K1
+	VMOVUPD.Z    Z11, K1, Z11
+	VADDPD       Z11, Z10, Z10
+	VFMADD231PD  Z1, Z10, Z9
+	VSUBPD       Z9, Z8, Z8
+	VADDPD       Z8, Z7, Z7
+	VMOVUPS      Z7, (R11)(AX*8)
+	ADDQ         $0x08, AX
+	CMPQ         AX, (SP)
+	JLE          whole3
+	JMP          edge1
+
+done4:
+	VZEROUPPER
+	RET
+
+// func relax4AVX512F64(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2, CMOV
+TEXT ·relax4AVX512F64(SB), NOSPLIT, $40-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	VBROADCASTSD 40(AX), Z0
+	VBROADCASTSD 48(AX), Z1
+	MOVQ         48(CX), DX
+	SHLQ         $0x03, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x03, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSD 64(CX), Z2
+	VMULPD       Z1, Z2, Z2
+	VBROADCASTSD 72(CX), Z3
+	VMULPD       Z1, Z3, Z3
+	MOVQ         32(CX), SI
+	SHLQ         $0x03, SI
+	ADDQ         8(AX), SI
+	VBROADCASTSD 72(CX), Z4
+	VMULPD       Z3, Z4, Z4
+	MOVQ         96(CX), DI
+	SHLQ         $0x03, DI
+	ADDQ         16(AX), DI
+	MOVQ         104(CX), R8
+	SHLQ         $0x03, R8
+	ADDQ         16(AX), R8
+	VBROADCASTSD 112(CX), Z5
+	VMULPD       Z1, Z5, Z5
+	VBROADCASTSD 120(CX), Z6
+	VMULPD       Z1, Z6, Z6
+	MOVQ         80(CX), R9
+	SHLQ         $0x03, R9
+	ADDQ         8(AX), R9
+	MOVQ         88(CX), R10
+	SHLQ         $0x03, R10
+	ADDQ         8(AX), R10
+	VBROADCASTSD 120(CX), Z7
+	VMULPD       Z6, Z7, Z7
+	MOVQ         144(CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         16(AX), R11
+	MOVQ         R11, (SP)
+	MOVQ         152(CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         16(AX), R11
+	MOVQ         R11, 8(SP)
+	VBROADCASTSD 160(CX), Z8
+	VMULPD       Z1, Z8, Z8
+	VBROADCASTSD 168(CX), Z9
+	VMULPD       Z1, Z9, Z9
+	MOVQ         128(CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         8(AX), R11
+	MOVQ         R11, 16(SP)
+	MOVQ         136(CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         8(AX), R11
+	MOVQ         R11, 24(SP)
+	VBROADCASTSD 168(CX), Z1
+	VMULPD       Z9, Z1, Z1
+	MOVQ         (CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         8(AX), R11
+	MOVQ         (CX), R12
+	SHLQ         $0x03, R12
+	ADDQ         24(AX), R12
+	MOVQ         24(CX), AX
+	SUBQ         $0x08, AX
+	MOVQ         AX, 32(SP)
+	XORQ         AX, AX
+
+edge1:
+	CMPQ         AX, 8(CX)
+	JGE          done4
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K1
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	KANDNW       K1, K2, K2
+	VMOVUPD.Z    (R11)(AX*8), K1, Z10
+	VXORPS       Z11, Z11, Z11
+	VMOVUPD.Z    (R12)(AX*8), K1, Z12
+	VSUBPD       Z12, Z10, Z12
+	VMOVUPD.Z    Z12, K1, Z12
+	VCMPPD       $0x07, Z12, Z12, K3
+	VMOVUPD.Z    Z12, K3, Z12
+	VMOVUPD.Z    (DX)(AX*8), K2, Z13
+	VFMADD231PD  Z13, Z2, Z11
+	VMOVUPD.Z    (BX)(AX*8), K1, Z13
+	VFNMADD231PD Z13, Z3, Z11
+	VMOVUPD.Z    (DI)(AX*8), K1, Z13
+	VFMADD231PD  Z13, Z5, Z11
+	VMOVUPD.Z    (R8)(AX*8), K1, Z13
+	VFNMADD231PD Z13, Z6, Z11
+	MOVQ         (SP), R13
+	VMOVUPD.Z    (R13)(AX*8), K1, Z13
+	VFMADD231PD  Z13, Z8, Z11
+	MOVQ         8(SP), R13
+	VMOVUPD.Z    (R13)(AX*8), K1, Z13
+	VFNMADD231PD Z13, Z9, Z11
+	VMULPD       Z0, Z12, Z12
+	VMOVUPD.Z    (SI)(AX*8), K2, Z13
+	VSUBPD       Z13, Z10, Z13
+	VMOVUPD.Z    Z13, K2, Z13
+	VCMPPD       $0x07, Z13, Z13, K2
+	VMOVUPD.Z    Z13, K2, Z13
+	MOVQ         24(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	VMOVUPD.Z    8(SI)(AX*8), K2, Z14
+	VSUBPD       Z14, Z10, Z14
+	VMOVUPD.Z    Z14, K2, Z14
+	VCMPPD       $0x07, Z14, Z14, K2
+	VMOVUPD.Z    Z14, K2, Z14
+	VADDPD       Z14, Z13, Z13
+	VFMADD231PD  Z4, Z13, Z12
+	VMOVUPD.Z    (R9)(AX*8), K1, Z13
+	VSUBPD       Z13, Z10, Z13
+	VMOVUPD.Z    Z13, K1, Z13
+	VCMPPD       $0x07, Z13, Z13, K2
+	VMOVUPD.Z    Z13, K2, Z13
+	VMOVUPD.Z    (R10)(AX*8), K1, Z14
+	VSUBPD       Z14, Z10, Z14
+	VMOVUPD.Z    Z14, K1, Z14
+	VCMPPD       $0x07, Z14, Z14, K2
+	VMOVUPD.Z    Z14, K2, Z14
+	VADDPD       Z14, Z13, Z13
+	VFMADD231PD  Z7, Z13, Z12
+	MOVQ         16(SP), R13
+	VMOVUPD.Z    (R13)(AX*8), K1, Z13
+	VSUBPD       Z13, Z10, Z13
+	VMOVUPD.Z    Z13, K1, Z13
+	VCMPPD       $0x07, Z13, Z13, K2
+	VMOVUPD.Z    Z13, K2, Z13
+	MOVQ         24(SP), R13
+	VMOVUPD.Z    (R13)(AX*8), K1, Z14
+	VSUBPD       Z14, Z10, Z14
+	VMOVUPD.Z    Z14, K1, Z14
+	VCMPPD       $0x07, Z14, Z14, K2
+	VMOVUPD.Z    Z14, K2, Z14
+	VADDPD       Z14, Z13, Z13
+	VFMADD231PD  Z1, Z13, Z12
+	VSUBPD       Z12, Z11, Z11
+	VADDPD       Z11, Z10, Z10
+	VMOVUPD      Z10, K1, (R11)(AX*8)
+	ADDQ         $0x08, AX
+	CMPQ         AX, 32(SP)
+	JG           edge1
+
+whole3:
+	VMOVUPS      (R11)(AX*8), Z10
+	VXORPS       Z11, Z11, Z11
+	VSUBPD       (R12)(AX*8), Z10, Z12
+	VCMPPD       $0x07, Z12, Z12, K1
+	VMOVUPD.Z    Z12, K1, Z12
+	VFMADD231PD  (DX)(AX*8), Z2, Z11
+	VFNMADD231PD (BX)(AX*8), Z3, Z11
+	VFMADD231PD  (DI)(AX*8), Z5, Z11
+	VFNMADD231PD (R8)(AX*8), Z6, Z11
+	MOVQ         (SP), R13
+	VFMADD231PD  (R13)(AX*8), Z8, Z11
+	MOVQ         8(SP), R13
+	VFNMADD231PD (R13)(AX*8), Z9, Z11
+	VMULPD       Z0, Z12, Z12
+	VSUBPD       (SI)(AX*8), Z10, Z13
+	VCMPPD       $0x07, Z13, Z13, K1
+	VMOVUPD.Z    Z13, K1, Z13
+	VSUBPD       8(SI)(AX*8), Z10, Z14
+	VCMPPD       $0x07, Z14, Z14, K1
+	VMOVUPD.Z    Z14, K1, Z14
+	VADDPD       Z14, Z13, Z13
+	VFMADD231PD  Z4, Z13, Z12
+	VSUBPD       (R9)(AX*8), Z10, Z13
+	VCMPPD       $0x07, Z13, Z13, K1
+	VMOVUPD.Z    Z13, K1, Z13
+	VSUBPD       (R10)(AX*8), Z10, Z14
+	VCMPPD       $0x07, Z14, Z14, K1
+	VMOVUPD.Z    Z14, K1, Z14
+	VADDPD       Z14, Z13, Z13
+	VFMADD231PD  Z7, Z13, Z12
+	MOVQ         16(SP), R13
+	VSUBPD       (R13)(AX*8), Z10, Z13
+	VCMPPD       $0x07, Z13, Z13, K1
+	VMOVUPD.Z    Z13, K1, Z13
+	MOVQ         24(SP), R13
+	VSUBPD       (R13)(AX*8), Z10, Z14
+	VCMPPD       $0x07, Z14, Z14, K1
+	VMOVUPD.Z    Z14, K1, Z14
 	VADDPD       Z14, Z13, Z13
 	VFMADD231PD  Z1, Z13, Z12
 	VSUBPD       Z12, Z11, Z11
@@ -19646,9 +25082,821 @@ resolved1:
 	VZEROUPPER
 	RET
 
-// func stationarityAVX512F64(record *byte)
+// func subgradient4AVX512F64(record *byte)
 // Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2, CMOV
-TEXT ·stationarityAVX512F64(SB), NOSPLIT, $8-8
+TEXT ·subgradient4AVX512F64(SB), NOSPLIT, $64-8
+	MOVQ         record+0(FP), AX
+	MOVQ         56(AX), CX
+	VBROADCASTSD 8(CX), Z0
+	VBROADCASTSD 16(CX), Z1
+	VBROADCASTSD 48(CX), Z2
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	CMPQ         (CX), $0x00
+	JE           skip2
+	VXORPS       Z6, Z6, Z6
+	VBROADCASTSD 64(CX), Z7
+	MOVQ         $0x3ff0000000000000, CX
+	MOVQ         CX, (SP)
+	VBROADCASTSD (SP), Z8
+	MOVQ         $0x3fe0000000000000, CX
+	MOVQ         CX, 8(SP)
+	VBROADCASTSD 8(SP), Z9
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 16(SP)
+	CMPQ         16(SP), $0x00
+	JLE          done4
+
+repeat3:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 24(SP)
+	XORQ DX, DX
+	JMP  test6
+
+edge5:
+	CMPQ    DX, 40(CX)
+	JGE     done8
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z10, Z10, Z10
+	VXORPS  Z11, Z11, Z11
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done10
+
+repeat9:
+	VBROADCASTSD 56(BX), Z12
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z14
+	VSUBPD       Z14, Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K2
+	VMOVUPD.Z    Z13, K2, Z13
+	VMULPD       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z12
+	VMULPD       Z0, Z12, Z12
+	VFMADD231PD  Z1, Z13, Z12
+	VFMADD231PD  Z12, Z12, Z11
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat9
+
+done10:
+	VMOVUPS      Z8, Z12
+	VRSQRT14PD   Z11, Z13
+	VMULPD       Z9, Z11, Z11
+	VMULPD       Z13, Z11, Z14
+	VMOVUPS      Z9, Z15
+	VFNMADD231PD Z13, Z14, Z15
+	VFMADD231PD  Z15, Z13, Z13
+	VMULPD       Z13, Z11, Z11
+	VMOVUPS      Z9, Z14
+	VFNMADD231PD Z13, Z11, Z14
+	VFMADD231PD  Z14, Z13, Z13
+	VFMADD231PD  Z7, Z13, Z12
+	VMAXPD       Z6, Z12, Z12
+	MOVQ         CX, BX
+	MOVQ         8(AX), SI
+	CMPQ         SI, $0x00
+	JLE          done12
+
+repeat11:
+	VBROADCASTSD 56(BX), Z11
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z14
+	VSUBPD       Z14, Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K2
+	VMOVUPD.Z    Z13, K2, Z13
+	VMULPD       Z11, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z11
+	VMULPD       Z0, Z11, Z11
+	VFMADD231PD  Z1, Z13, Z11
+	VMULPD       Z12, Z11, Z14
+	VSUBPD       Z14, Z11, Z11
+	VMULPD       Z2, Z11, Z11
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPD      Z11, K1, (DI)(DX*8)
+	VFMADD231PD  Z13, Z11, Z4
+	VSUBPD       Z13, Z14, Z14
+	VFMADD231PD  Z14, Z14, Z5
+	VFMADD231PD  Z13, Z13, Z10
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat11
+
+done12:
+	VSQRTPD Z10, Z10
+	VADDPD  Z10, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPD Z10, K1, (BX)(DX*8)
+	ADDQ    $0x08, DX
+
+test6:
+	CMPQ DX, 24(SP)
+	JG   edge5
+
+whole7:
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done14
+
+repeat13:
+	VBROADCASTSD 56(BX), Z12
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K1
+	VMOVUPD.Z    Z13, K1, Z13
+	VMULPD       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z12
+	VMULPD       Z0, Z12, Z12
+	VFMADD231PD  Z1, Z13, Z12
+	VFMADD231PD  Z12, Z12, Z11
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VMOVUPS      Z8, Z12
+	VRSQRT14PD   Z11, Z13
+	VMULPD       Z9, Z11, Z11
+	VMULPD       Z13, Z11, Z14
+	VMOVUPS      Z9, Z15
+	VFNMADD231PD Z13, Z14, Z15
+	VFMADD231PD  Z15, Z13, Z13
+	VMULPD       Z13, Z11, Z11
+	VMOVUPS      Z9, Z14
+	VFNMADD231PD Z13, Z11, Z14
+	VFMADD231PD  Z14, Z13, Z13
+	VFMADD231PD  Z7, Z13, Z12
+	VMAXPD       Z6, Z12, Z12
+	MOVQ         CX, BX
+	MOVQ         8(AX), SI
+	CMPQ         SI, $0x00
+	JLE          done16
+
+repeat15:
+	VBROADCASTSD 56(BX), Z11
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K1
+	VMOVUPD.Z    Z13, K1, Z13
+	VMULPD       Z11, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z11
+	VMULPD       Z0, Z11, Z11
+	VFMADD231PD  Z1, Z13, Z11
+	VMULPD       Z12, Z11, Z14
+	VSUBPD       Z14, Z11, Z11
+	VMULPD       Z2, Z11, Z11
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Z11, (DI)(DX*8)
+	VFMADD231PD  Z13, Z11, Z4
+	VSUBPD       Z13, Z14, Z14
+	VFMADD231PD  Z14, Z14, Z5
+	VFMADD231PD  Z13, Z13, Z10
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	VSQRTPD Z10, Z10
+	VADDPD  Z10, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Z10, (BX)(DX*8)
+	ADDQ    $0x08, DX
+	CMPQ    DX, 24(SP)
+	JLE     whole7
+	JMP     edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   16(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSD 56(CX), Z6
+	VBROADCASTSD 64(CX), Z7
+	VBROADCASTSD 72(CX), Z8
+	VBROADCASTSD 80(CX), Z9
+	VBROADCASTSD 88(CX), Z10
+	VBROADCASTSD 96(CX), Z11
+	VBROADCASTSD 104(CX), Z11
+	VXORPS       Z11, Z11, Z11
+	VBROADCASTSD tailMasks<>+0(SB), Z12
+	VPSLLQ       $0x3f, Z12, Z12
+	CMPB         112(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 32(SP)
+	CMPQ         32(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 40(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z12, Z12, Z12
+	VXORPS  Z13, Z13, Z13
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSD 56(BX), Z14
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z16
+	VSUBPD       Z16, Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K2
+	VMOVUPD.Z    Z15, K2, Z15
+	VMULPD       Z14, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z14
+	VMULPD       Z0, Z14, Z14
+	VFMADD231PD  Z1, Z15, Z14
+	VFMADD231PD  Z14, Z14, Z13
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPD     Z13, Z13
+	VMOVUPS     Z7, Z14
+	VFMADD231PD Z6, Z13, Z14
+	VMOVUPS     Z9, Z15
+	VFMADD231PD Z8, Z13, Z15
+	VMULPD      Z10, Z13, Z16
+	VMAXPD      Z15, Z14, Z14
+	VMINPD      Z16, Z14, Z14
+	VMAXPD      Z14, Z11, Z14
+	VDIVPD      Z13, Z14, Z14
+	VMAXPD      Z11, Z14, Z14
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSD 56(BX), Z13
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z16
+	VSUBPD       Z16, Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K2
+	VMOVUPD.Z    Z15, K2, Z15
+	VMULPD       Z13, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z13
+	VMULPD       Z0, Z13, Z13
+	VFMADD231PD  Z1, Z15, Z13
+	VMULPD       Z14, Z13, Z16
+	VSUBPD       Z16, Z13, Z13
+	VMULPD       Z2, Z13, Z13
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPD      Z13, K1, (DI)(DX*8)
+	VFMADD231PD  Z15, Z13, Z4
+	VSUBPD       Z15, Z16, Z16
+	VFMADD231PD  Z16, Z16, Z5
+	VFMADD231PD  Z15, Z15, Z12
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	VSQRTPD Z12, Z12
+	VADDPD  Z12, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPD Z12, K1, (BX)(DX*8)
+	ADDQ    $0x08, DX
+
+test22:
+	CMPQ DX, 40(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Z12, Z12, Z12
+	VXORPS Z13, Z13, Z13
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSD 56(BX), Z14
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K1
+	VMOVUPD.Z    Z15, K1, Z15
+	VMULPD       Z14, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z14
+	VMULPD       Z0, Z14, Z14
+	VFMADD231PD  Z1, Z15, Z14
+	VFMADD231PD  Z14, Z14, Z13
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPD     Z13, Z13
+	VMOVUPS     Z7, Z14
+	VFMADD231PD Z6, Z13, Z14
+	VMOVUPS     Z9, Z15
+	VFMADD231PD Z8, Z13, Z15
+	VMULPD      Z10, Z13, Z16
+	VMAXPD      Z15, Z14, Z14
+	VMINPD      Z16, Z14, Z14
+	VMAXPD      Z14, Z11, Z14
+	VDIVPD      Z13, Z14, Z14
+	VMAXPD      Z11, Z14, Z14
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSD 56(BX), Z13
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K1
+	VMOVUPD.Z    Z15, K1, Z15
+	VMULPD       Z13, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z13
+	VMULPD       Z0, Z13, Z13
+	VFMADD231PD  Z1, Z15, Z13
+	VMULPD       Z14, Z13, Z16
+	VSUBPD       Z16, Z13, Z13
+	VMULPD       Z2, Z13, Z13
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Z13, (DI)(DX*8)
+	VFMADD231PD  Z15, Z13, Z4
+	VSUBPD       Z15, Z16, Z16
+	VFMADD231PD  Z16, Z16, Z5
+	VFMADD231PD  Z15, Z15, Z12
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	VSQRTPD Z12, Z12
+	VADDPD  Z12, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Z12, (BX)(DX*8)
+	ADDQ    $0x08, DX
+	CMPQ    DX, 40(SP)
+	JLE     whole23
+	JMP     edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   32(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 48(SP)
+	CMPQ 48(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 56(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z13, Z13, Z13
+	VXORPS  Z14, Z14, Z14
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSD 56(BX), Z15
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z16
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z17
+	VSUBPD       Z17, Z16, Z16
+	VCMPPD       $0x07, Z16, Z16, K2
+	VMOVUPD.Z    Z16, K2, Z16
+	VMULPD       Z15, Z16, Z16
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z15
+	VMULPD       Z0, Z15, Z15
+	VFMADD231PD  Z1, Z16, Z15
+	VFMADD231PD  Z15, Z15, Z14
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPD     Z14, Z14
+	VSUBPD      Z9, Z14, Z15
+	VSUBPD      Z7, Z14, Z16
+	VMAXPD      Z16, Z11, Z16
+	VMULPD      Z15, Z15, Z17
+	VFMADD231PD Z10, Z16, Z17
+	VSQRTPD     Z17, Z17
+	VANDNPS     Z15, Z12, Z18
+	VADDPD      Z18, Z17, Z17
+	VMULPD      Z8, Z16, Z16
+	VDIVPD      Z17, Z16, Z18
+	VMAXPD      Z15, Z11, Z15
+	VFMADD231PD Z6, Z15, Z18
+	VDIVPD      Z14, Z18, Z18
+	VMAXPD      Z11, Z18, Z18
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSD 56(BX), Z14
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K2, Z16
+	VSUBPD       Z16, Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K2
+	VMOVUPD.Z    Z15, K2, Z15
+	VMULPD       Z14, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z14
+	VMULPD       Z0, Z14, Z14
+	VFMADD231PD  Z1, Z15, Z14
+	VMULPD       Z18, Z14, Z16
+	VSUBPD       Z16, Z14, Z14
+	VMULPD       Z2, Z14, Z14
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPD      Z14, K1, (DI)(DX*8)
+	VFMADD231PD  Z15, Z14, Z4
+	VSUBPD       Z15, Z16, Z16
+	VFMADD231PD  Z16, Z16, Z5
+	VFMADD231PD  Z15, Z15, Z13
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	VSQRTPD Z13, Z13
+	VADDPD  Z13, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPD Z13, K1, (BX)(DX*8)
+	ADDQ    $0x08, DX
+
+test36:
+	CMPQ DX, 56(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Z13, Z13, Z13
+	VXORPS Z14, Z14, Z14
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSD 56(BX), Z15
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z16
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z16, Z16
+	VCMPPD       $0x07, Z16, Z16, K1
+	VMOVUPD.Z    Z16, K1, Z16
+	VMULPD       Z15, Z16, Z16
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z15
+	VMULPD       Z0, Z15, Z15
+	VFMADD231PD  Z1, Z16, Z15
+	VFMADD231PD  Z15, Z15, Z14
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPD     Z14, Z14
+	VSUBPD      Z9, Z14, Z15
+	VSUBPD      Z7, Z14, Z16
+	VMAXPD      Z16, Z11, Z16
+	VMULPD      Z15, Z15, Z17
+	VFMADD231PD Z10, Z16, Z17
+	VSQRTPD     Z17, Z17
+	VANDNPS     Z15, Z12, Z18
+	VADDPD      Z18, Z17, Z17
+	VMULPD      Z8, Z16, Z16
+	VDIVPD      Z17, Z16, Z18
+	VMAXPD      Z15, Z11, Z15
+	VFMADD231PD Z6, Z15, Z18
+	VDIVPD      Z14, Z18, Z18
+	VMAXPD      Z11, Z18, Z18
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSD 56(BX), Z14
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K1
+	VMOVUPD.Z    Z15, K1, Z15
+	VMULPD       Z14, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Z14
+	VMULPD       Z0, Z14, Z14
+	VFMADD231PD  Z1, Z15, Z14
+	VMULPD       Z18, Z14, Z16
+	VSUBPD       Z16, Z14, Z14
+	VMULPD       Z2, Z14, Z14
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Z14, (DI)(DX*8)
+	VFMADD231PD  Z15, Z14, Z4
+	VSUBPD       Z15, Z16, Z16
+	VFMADD231PD  Z16, Z16, Z5
+	VFMADD231PD  Z15, Z15, Z13
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat45
+
+done46:
+	VSQRTPD Z13, Z13
+	VADDPD  Z13, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Z13, (BX)(DX*8)
+	ADDQ    $0x08, DX
+	CMPQ    DX, 56(SP)
+	JLE     whole37
+	JMP     edge35
+
+done38:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   48(SP)
+	JNZ    repeat33
+
+done34:
+done18:
+resolved1:
+	VEXTRACTF64X4 $0x01, Z3, Y0
+	VADDPD        Y0, Y3, Y3
+	VEXTRACTF32X4 $0x01, Y3, X0
+	VADDPD        X0, X3, X3
+	VUNPCKHPD     X3, X3, X0
+	VADDPD        X0, X3, X3
+	VMOVSD        X3, 64(AX)
+	VEXTRACTF64X4 $0x01, Z4, Y0
+	VADDPD        Y0, Y4, Y4
+	VEXTRACTF32X4 $0x01, Y4, X0
+	VADDPD        X0, X4, X4
+	VUNPCKHPD     X4, X4, X0
+	VADDPD        X0, X4, X4
+	VMOVSD        X4, 72(AX)
+	VEXTRACTF64X4 $0x01, Z5, Y0
+	VADDPD        Y0, Y5, Y5
+	VEXTRACTF32X4 $0x01, Y5, X0
+	VADDPD        X0, X5, X5
+	VUNPCKHPD     X5, X5, X0
+	VADDPD        X0, X5, X5
+	VMOVSD        X5, 80(AX)
+	VZEROUPPER
+	RET
+
+// func stationarity1AVX512F64(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2, CMOV
+TEXT ·stationarity1AVX512F64(SB), NOSPLIT, $8-8
 	MOVQ         record+0(FP), AX
 	MOVQ         (AX), CX
 	MOVQ         48(CX), DX
@@ -19736,6 +25984,132 @@ edge2:
 whole4:
 	VMOVUPS      (R10)(R12*8), Z8
 	VSUBPD       (R11)(R12*8), Z8, Z8
+	VFMADD231PD  Z8, Z8, Z6
+	VFMADD231PD  (DX)(R12*8), Z0, Z8
+	VFNMADD231PD (BX)(R12*8), Z1, Z8
+	VFMADD231PD  (SI)(R12*8), Z2, Z8
+	VFNMADD231PD (DI)(R12*8), Z3, Z8
+	VFMADD231PD  (R8)(R12*8), Z4, Z8
+	VFNMADD231PD (R9)(R12*8), Z5, Z8
+	VFMADD231PD  Z8, Z8, Z7
+	ADDQ         $0x08, R12
+	CMPQ         R12, (SP)
+	JLE          whole4
+	JMP          edge2
+
+done5:
+	VEXTRACTF64X4 $0x01, Z6, Y0
+	VADDPD        Y0, Y6, Y6
+	VEXTRACTF32X4 $0x01, Y6, X0
+	VADDPD        X0, X6, X6
+	VUNPCKHPD     X6, X6, X0
+	VADDPD        X0, X6, X6
+	VMOVSD        X6, 56(AX)
+	VEXTRACTF64X4 $0x01, Z7, Y0
+	VADDPD        Y0, Y7, Y7
+	VEXTRACTF32X4 $0x01, Y7, X0
+	VADDPD        X0, X7, X7
+	VUNPCKHPD     X7, X7, X0
+	VADDPD        X0, X7, X7
+	VMOVSD        X7, 64(AX)
+	VZEROUPPER
+	RET
+
+// func stationarity2AVX512F64(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2, CMOV
+TEXT ·stationarity2AVX512F64(SB), NOSPLIT, $8-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         48(CX), DX
+	SHLQ         $0x03, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x03, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSD 64(CX), Z0
+	VBROADCASTSD 72(CX), Z1
+	MOVQ         96(CX), SI
+	SHLQ         $0x03, SI
+	ADDQ         16(AX), SI
+	MOVQ         104(CX), DI
+	SHLQ         $0x03, DI
+	ADDQ         16(AX), DI
+	VBROADCASTSD 112(CX), Z2
+	VBROADCASTSD 120(CX), Z3
+	MOVQ         144(CX), R8
+	SHLQ         $0x03, R8
+	ADDQ         16(AX), R8
+	MOVQ         152(CX), R9
+	SHLQ         $0x03, R9
+	ADDQ         16(AX), R9
+	VBROADCASTSD 160(CX), Z4
+	VBROADCASTSD 168(CX), Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	MOVQ         (CX), R10
+	SHLQ         $0x03, R10
+	ADDQ         8(AX), R10
+	MOVQ         (CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         24(AX), R11
+	MOVQ         24(CX), R12
+	SUBQ         $0x08, R12
+	MOVQ         R12, (SP)
+	XORQ         R12, R12
+
+edge2:
+	CMPQ         R12, 8(CX)
+	JGE          done5
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K1
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	KANDNW       K1, K2, K2
+	VMOVUPD.Z    (R10)(R12*8), K1, Z8
+	VMOVUPD.Z    (R11)(R12*8), K1, Z9
+	VSUBPD       Z9, Z8, Z8
+	VCMPPD       $0x07, Z9, Z9, K3
+	VMOVUPD.Z    Z8, K3, Z8
+	VFMADD231PD  Z8, Z8, Z6
+	VMOVUPD.Z    (DX)(R12*8), K2, Z9
+	VFMADD231PD  Z9, Z0, Z8
+	VMOVUPD.Z    (BX)(R12*8), K1, Z9
+	VFNMADD231PD Z9, Z1, Z8
+	VMOVUPD.Z    (SI)(R12*8), K1, Z9
+	VFMADD231PD  Z9, Z2, Z8
+	VMOVUPD.Z    (DI)(R12*8), K1, Z9
+	VFNMADD231PD Z9, Z3, Z8
+	VMOVUPD.Z    (R8)(R12*8), K1, Z9
+	VFMADD231PD  Z9, Z4, Z8
+	VMOVUPD.Z    (R9)(R12*8), K1, Z9
+	VFNMADD231PD Z9, Z5, Z8
+	VFMADD231PD  Z8, Z8, Z7
+	ADDQ         $0x08, R12
+	CMPQ         R12, (SP)
+	JG           edge2
+
+whole4:
+	VMOVUPS      (R10)(R12*8), Z8
+	VMOVUPS      (R11)(R12*8), Z9
+	VSUBPD       Z9, Z8, Z8
+	VCMPPD       $0x07, Z9, Z9, K1
+	VMOVUPD.Z    Z8, K1, Z8
 	VFMADD231PD  Z8, Z8, Z6
 	VFMADD231PD  (DX)(R12*8), Z0, Z8
 	VFNMADD231PD (BX)(R12*8), Z1, Z8
@@ -24882,6 +31256,728 @@ resolved1:
 	VZEROUPPER
 	RET
 
+// func shrink4AVX512F32(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2, CMOV
+TEXT ·shrink4AVX512F32(SB), NOSPLIT, $64-8
+	MOVQ         record+0(FP), AX
+	MOVQ         56(AX), CX
+	VBROADCASTSS 8(CX), Z0
+	VBROADCASTSS 12(CX), Z1
+	VBROADCASTSS 16(CX), Z2
+	VBROADCASTSS 20(CX), Z3
+	VBROADCASTSS 24(CX), Z4
+	CMPQ         (CX), $0x00
+	JE           skip2
+	VXORPS       Z5, Z5, Z5
+	VBROADCASTSS 36(CX), Z6
+	MOVQ         $0x000000003f800000, CX
+	MOVQ         CX, (SP)
+	VBROADCASTSS (SP), Z7
+	MOVQ         $0x000000003f000000, CX
+	MOVQ         CX, 8(SP)
+	VBROADCASTSS 8(SP), Z8
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 16(SP)
+	CMPQ         16(SP), $0x00
+	JLE          done4
+
+repeat3:
+	MOVQ 48(CX), DX
+	SUBQ $0x10, DX
+	MOVQ DX, 24(SP)
+	XORQ DX, DX
+	JMP  test6
+
+edge5:
+	CMPQ    DX, 40(CX)
+	JGE     done8
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000010, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z9, Z9, Z9
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done10
+
+repeat9:
+	VBROADCASTSS 56(BX), Z10
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000010, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z11
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z12
+	VSUBPS       Z12, Z11, Z11
+	VCMPPS       $0x07, Z11, Z11, K2
+	VMOVUPS.Z    Z11, K2, Z11
+	VMULPS       Z10, Z11, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K1, Z10
+	VMULPS       Z0, Z10, Z10
+	VFMADD231PS  Z1, Z11, Z10
+	VFMADD231PS  Z10, Z10, Z9
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat9
+
+done10:
+	VMOVUPS      Z7, Z10
+	VRSQRT14PS   Z9, Z11
+	VMULPS       Z8, Z9, Z9
+	VMULPS       Z11, Z9, Z9
+	VMOVUPS      Z8, Z12
+	VFNMADD231PS Z11, Z9, Z12
+	VFMADD231PS  Z12, Z11, Z11
+	VFMADD231PS  Z6, Z11, Z10
+	VMAXPS       Z5, Z10, Z10
+	MOVQ         CX, BX
+	MOVQ         8(AX), SI
+	CMPQ         SI, $0x00
+	JLE          done12
+
+repeat11:
+	VBROADCASTSS 56(BX), Z9
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000010, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z11
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z12
+	VSUBPS       Z12, Z11, Z11
+	VCMPPS       $0x07, Z11, Z11, K2
+	VMOVUPS.Z    Z11, K2, Z11
+	VMULPS       Z9, Z11, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K1, Z9
+	VMULPS       Z0, Z9, Z12
+	VFMADD231PS  Z1, Z11, Z12
+	VMULPS       Z10, Z12, Z12
+	VMULPS       Z2, Z9, Z9
+	VFMADD231PS  Z3, Z11, Z9
+	VFMADD231PS  Z4, Z12, Z9
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Z9, K1, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat11
+
+done12:
+	ADDQ $0x10, DX
+
+test6:
+	CMPQ DX, 24(SP)
+	JG   edge5
+
+whole7:
+	VXORPS Z9, Z9, Z9
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done14
+
+repeat13:
+	VBROADCASTSS 56(BX), Z10
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Z11
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Z11, Z11
+	VCMPPS       $0x07, Z11, Z11, K1
+	VMOVUPS.Z    Z11, K1, Z11
+	VMULPS       Z10, Z11, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Z10
+	VMULPS       Z0, Z10, Z10
+	VFMADD231PS  Z1, Z11, Z10
+	VFMADD231PS  Z10, Z10, Z9
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VMOVUPS      Z7, Z10
+	VRSQRT14PS   Z9, Z11
+	VMULPS       Z8, Z9, Z9
+	VMULPS       Z11, Z9, Z9
+	VMOVUPS      Z8, Z12
+	VFNMADD231PS Z11, Z9, Z12
+	VFMADD231PS  Z12, Z11, Z11
+	VFMADD231PS  Z6, Z11, Z10
+	VMAXPS       Z5, Z10, Z10
+	MOVQ         CX, BX
+	MOVQ         8(AX), SI
+	CMPQ         SI, $0x00
+	JLE          done16
+
+repeat15:
+	VBROADCASTSS 56(BX), Z9
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Z11
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Z11, Z11
+	VCMPPS       $0x07, Z11, Z11, K1
+	VMOVUPS.Z    Z11, K1, Z11
+	VMULPS       Z9, Z11, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Z9
+	VMULPS       Z0, Z9, Z12
+	VFMADD231PS  Z1, Z11, Z12
+	VMULPS       Z10, Z12, Z12
+	VMULPS       Z2, Z9, Z9
+	VFMADD231PS  Z3, Z11, Z9
+	VFMADD231PS  Z4, Z12, Z9
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Z9, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	ADDQ $0x10, DX
+	CMPQ DX, 24(SP)
+	JLE  whole7
+	JMP  edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   16(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSS 32(CX), Z5
+	VBROADCASTSS 36(CX), Z6
+	VBROADCASTSS 40(CX), Z7
+	VBROADCASTSS 44(CX), Z8
+	VBROADCASTSS 48(CX), Z9
+	VBROADCASTSS 52(CX), Z10
+	VBROADCASTSS 56(CX), Z10
+	VXORPS       Z10, Z10, Z10
+	VBROADCASTSS tailMasks<>+0(SB), Z11
+	VPSLLD       $0x1f, Z11, Z11
+	CMPB         60(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 32(SP)
+	CMPQ         32(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x10, DX
+	MOVQ DX, 40(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000010, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z11, Z11, Z11
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSS 56(BX), Z12
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000010, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z14
+	VSUBPS       Z14, Z13, Z13
+	VCMPPS       $0x07, Z13, Z13, K2
+	VMOVUPS.Z    Z13, K2, Z13
+	VMULPS       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K1, Z12
+	VMULPS       Z0, Z12, Z12
+	VFMADD231PS  Z1, Z13, Z12
+	VFMADD231PS  Z12, Z12, Z11
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPS     Z11, Z11
+	VMOVUPS     Z6, Z12
+	VFMADD231PS Z5, Z11, Z12
+	VMOVUPS     Z8, Z13
+	VFMADD231PS Z7, Z11, Z13
+	VMULPS      Z9, Z11, Z14
+	VMAXPS      Z13, Z12, Z12
+	VMINPS      Z14, Z12, Z12
+	VMAXPS      Z12, Z10, Z12
+	VDIVPS      Z11, Z12, Z12
+	VMAXPS      Z10, Z12, Z12
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSS 56(BX), Z11
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000010, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z14
+	VSUBPS       Z14, Z13, Z13
+	VCMPPS       $0x07, Z13, Z13, K2
+	VMOVUPS.Z    Z13, K2, Z13
+	VMULPS       Z11, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K1, Z11
+	VMULPS       Z0, Z11, Z14
+	VFMADD231PS  Z1, Z13, Z14
+	VMULPS       Z12, Z14, Z14
+	VMULPS       Z2, Z11, Z11
+	VFMADD231PS  Z3, Z13, Z11
+	VFMADD231PS  Z4, Z14, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Z11, K1, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	ADDQ $0x10, DX
+
+test22:
+	CMPQ DX, 40(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Z11, Z11, Z11
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSS 56(BX), Z12
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Z13, Z13
+	VCMPPS       $0x07, Z13, Z13, K1
+	VMOVUPS.Z    Z13, K1, Z13
+	VMULPS       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Z12
+	VMULPS       Z0, Z12, Z12
+	VFMADD231PS  Z1, Z13, Z12
+	VFMADD231PS  Z12, Z12, Z11
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPS     Z11, Z11
+	VMOVUPS     Z6, Z12
+	VFMADD231PS Z5, Z11, Z12
+	VMOVUPS     Z8, Z13
+	VFMADD231PS Z7, Z11, Z13
+	VMULPS      Z9, Z11, Z14
+	VMAXPS      Z13, Z12, Z12
+	VMINPS      Z14, Z12, Z12
+	VMAXPS      Z12, Z10, Z12
+	VDIVPS      Z11, Z12, Z12
+	VMAXPS      Z10, Z12, Z12
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSS 56(BX), Z11
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Z13, Z13
+	VCMPPS       $0x07, Z13, Z13, K1
+	VMOVUPS.Z    Z13, K1, Z13
+	VMULPS       Z11, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Z11
+	VMULPS       Z0, Z11, Z14
+	VFMADD231PS  Z1, Z13, Z14
+	VMULPS       Z12, Z14, Z14
+	VMULPS       Z2, Z11, Z11
+	VFMADD231PS  Z3, Z13, Z11
+	VFMADD231PS  Z4, Z14, Z11
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Z11, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	ADDQ $0x10, DX
+	CMPQ DX, 40(SP)
+	JLE  whole23
+	JMP  edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   32(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 48(SP)
+	CMPQ 48(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x10, DX
+	MOVQ DX, 56(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000010, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z12, Z12, Z12
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSS 56(BX), Z13
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000010, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z14
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z15
+	VSUBPS       Z15, Z14, Z14
+	VCMPPS       $0x07, Z14, Z14, K2
+	VMOVUPS.Z    Z14, K2, Z14
+	VMULPS       Z13, Z14, Z14
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K1, Z13
+	VMULPS       Z0, Z13, Z13
+	VFMADD231PS  Z1, Z14, Z13
+	VFMADD231PS  Z13, Z13, Z12
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPS     Z12, Z12
+	VSUBPS      Z8, Z12, Z13
+	VSUBPS      Z6, Z12, Z14
+	VMAXPS      Z14, Z10, Z14
+	VMULPS      Z13, Z13, Z15
+	VFMADD231PS Z9, Z14, Z15
+	VSQRTPS     Z15, Z15
+	VANDNPS     Z13, Z11, Z16
+	VADDPS      Z16, Z15, Z15
+	VMULPS      Z7, Z14, Z14
+	VDIVPS      Z15, Z14, Z16
+	VMAXPS      Z13, Z10, Z13
+	VFMADD231PS Z5, Z13, Z16
+	VDIVPS      Z12, Z16, Z16
+	VMAXPS      Z10, Z16, Z16
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSS 56(BX), Z12
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000010, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K2, Z14
+	VSUBPS       Z14, Z13, Z13
+	VCMPPS       $0x07, Z13, Z13, K2
+	VMOVUPS.Z    Z13, K2, Z13
+	VMULPS       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS.Z    (DI)(DX*4), K1, Z12
+	VMULPS       Z0, Z12, Z14
+	VFMADD231PS  Z1, Z13, Z14
+	VMULPS       Z16, Z14, Z14
+	VMULPS       Z2, Z12, Z12
+	VFMADD231PS  Z3, Z13, Z12
+	VFMADD231PS  Z4, Z14, Z12
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Z12, K1, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	ADDQ $0x10, DX
+
+test36:
+	CMPQ DX, 56(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Z12, Z12, Z12
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSS 56(BX), Z13
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Z14
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Z14, Z14
+	VCMPPS       $0x07, Z14, Z14, K1
+	VMOVUPS.Z    Z14, K1, Z14
+	VMULPS       Z13, Z14, Z14
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Z13
+	VMULPS       Z0, Z13, Z13
+	VFMADD231PS  Z1, Z14, Z13
+	VFMADD231PS  Z13, Z13, Z12
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPS     Z12, Z12
+	VSUBPS      Z8, Z12, Z13
+	VSUBPS      Z6, Z12, Z14
+	VMAXPS      Z14, Z10, Z14
+	VMULPS      Z13, Z13, Z15
+	VFMADD231PS Z9, Z14, Z15
+	VSQRTPS     Z15, Z15
+	VANDNPS     Z13, Z11, Z16
+	VADDPS      Z16, Z15, Z15
+	VMULPS      Z7, Z14, Z14
+	VDIVPS      Z15, Z14, Z16
+	VMAXPS      Z13, Z10, Z13
+	VFMADD231PS Z5, Z13, Z16
+	VDIVPS      Z12, Z16, Z16
+	VMAXPS      Z10, Z16, Z16
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSS 56(BX), Z12
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*4), Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VSUBPS       (DI)(DX*4), Z13, Z13
+	VCMPPS       $0x07, Z13, Z13, K1
+	VMOVUPS.Z    Z13, K1, Z13
+	VMULPS       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*4), Z12
+	VMULPS       Z0, Z12, Z14
+	VFMADD231PS  Z1, Z13, Z14
+	VMULPS       Z16, Z14, Z14
+	VMULPS       Z2, Z12, Z12
+	VFMADD231PS  Z3, Z13, Z12
+	VFMADD231PS  Z4, Z14, Z12
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      Z12, (DI)(DX*4)
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat45
+
+done46:
+	ADDQ $0x10, DX
+	CMPQ DX, 56(SP)
+	JLE  whole37
+	JMP  edge35
+
+done38:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   48(SP)
+	JNZ    repeat33
+
+done34:
+done18:
+resolved1:
+	VZEROUPPER
+	RET
+
 // func relax1AVX512F32(record *byte)
 // Requires: AVX, AVX512DQ, AVX512F, BMI2, CMOV
 TEXT ·relax1AVX512F32(SB), NOSPLIT, $8-8
@@ -25218,6 +32314,404 @@ whole3:
 	VSUBPS       (R13)(AX*4), Z10, Z13
 	MOVQ         24(SP), R13
 	VSUBPS       (R13)(AX*4), Z10, Z14
+	VADDPS       Z14, Z13, Z13
+	VFMADD231PS  Z1, Z13, Z12
+	VSUBPS       Z12, Z11, Z11
+	VADDPS       Z11, Z10, Z10
+	VMOVUPS      Z10, (R11)(AX*4)
+	ADDQ         $0x10, AX
+	CMPQ         AX, 32(SP)
+	JLE          whole3
+	JMP          edge1
+
+done4:
+	VZEROUPPER
+	RET
+
+// func relax3AVX512F32(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2, CMOV
+TEXT ·relax3AVX512F32(SB), NOSPLIT, $8-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	VBROADCASTSS 40(AX), Z0
+	VBROADCASTSS 44(AX), Z1
+	MOVQ         48(CX), DX
+	SHLQ         $0x02, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x02, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSS 64(CX), Z2
+	VMULPS       Z1, Z2, Z2
+	VBROADCASTSS 68(CX), Z3
+	VMULPS       Z1, Z3, Z3
+	MOVQ         32(CX), SI
+	SHLQ         $0x02, SI
+	ADDQ         8(AX), SI
+	VBROADCASTSS 68(CX), Z4
+	VMULPS       Z3, Z4, Z4
+	MOVQ         88(CX), DI
+	SHLQ         $0x02, DI
+	ADDQ         16(AX), DI
+	MOVQ         96(CX), R8
+	SHLQ         $0x02, R8
+	ADDQ         16(AX), R8
+	VBROADCASTSS 104(CX), Z5
+	VMULPS       Z1, Z5, Z5
+	VBROADCASTSS 108(CX), Z6
+	VMULPS       Z1, Z6, Z6
+	MOVQ         72(CX), R9
+	SHLQ         $0x02, R9
+	ADDQ         8(AX), R9
+	MOVQ         80(CX), R10
+	SHLQ         $0x02, R10
+	ADDQ         8(AX), R10
+	VBROADCASTSS 108(CX), Z1
+	VMULPS       Z6, Z1, Z1
+	MOVQ         (CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         8(AX), R11
+	MOVQ         (CX), R12
+	SHLQ         $0x02, R12
+	ADDQ         24(AX), R12
+	MOVQ         24(CX), AX
+	SUBQ         $0x10, AX
+	MOVQ         AX, (SP)
+	XORQ         AX, AX
+
+edge1:
+	CMPQ         AX, 8(CX)
+	JGE          done4
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000010, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K1
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000010, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	KANDNW       K1, K2, K2
+	VMOVUPS.Z    (R11)(AX*4), K1, Z7
+	VXORPS       Z8, Z8, Z8
+	VMOVUPS.Z    (R12)(AX*4), K1, Z9
+	VSUBPS       Z9, Z7, Z9
+	VMOVUPS.Z    Z9, K1, Z9
+	VCMPPS       $0x07, Z9, Z9, K3
+	VMOVUPS.Z    Z9, K3, Z9
+	VMOVUPS.Z    (DX)(AX*4), K2, Z10
+	VFMADD231PS  Z10, Z2, Z8
+	VMOVUPS.Z    (BX)(AX*4), K1, Z10
+	VFNMADD231PS Z10, Z3, Z8
+	VMOVUPS.Z    (DI)(AX*4), K1, Z10
+	VFMADD231PS  Z10, Z5, Z8
+	VMOVUPS.Z    (R8)(AX*4), K1, Z10
+	VFNMADD231PS Z10, Z6, Z8
+	VMULPS       Z0, Z9, Z9
+	VMOVUPS.Z    (SI)(AX*4), K2, Z10
+	VSUBPS       Z10, Z7, Z10
+	VMOVUPS.Z    Z10, K2, Z10
+	VCMPPS       $0x07, Z10, Z10, K2
+	VMOVUPS.Z    Z10, K2, Z10
+	MOVQ         24(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000010, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	VMOVUPS.Z    4(SI)(AX*4), K2, Z11
+	VSUBPS       Z11, Z7, Z11
+	VMOVUPS.Z    Z11, K2, Z11
+	VCMPPS       $0x07, Z11, Z11, K2
+	VMOVUPS.Z    Z11, K2, Z11
+	VADDPS       Z11, Z10, Z10
+	VFMADD231PS  Z4, Z10, Z9
+	VMOVUPS.Z    (R9)(AX*4), K1, Z10
+	VSUBPS       Z10, Z7, Z10
+	VMOVUPS.Z    Z10, K1, Z10
+	VCMPPS       $0x07, Z10, Z10, K2
+	VMOVUPS.Z    Z10, K2, Z10
+	VMOVUPS.Z    (R10)(AX*4), K1, Z11
+	VSUBPS       Z11, Z7, Z11
+	VMOVUPS.Z    Z11, K1, Z11
+	VCMPPS       $0x07, Z11, Z11, K2
+	VMOVUPS.Z    Z11, K2, Z11
+	VADDPS       Z11, Z10, Z10
+	VFMADD231PS  Z1, Z10, Z9
+	VSUBPS       Z9, Z8, Z8
+	VADDPS       Z8, Z7, Z7
+	VMOVUPS      Z7, K1, (R11)(AX*4)
+	ADDQ         $0x10, AX
+	CMPQ         AX, (SP)
+	JG           edge1
+
+whole3:
+	VMOVUPS      (R11)(AX*4), Z7
+	VXORPS       Z8, Z8, Z8
+	VSUBPS       (R12)(AX*4), Z7, Z9
+	VCMPPS       $0x07, Z9, Z9, K1
+	VMOVUPS.Z    Z9, K1, Z9
+	VFMADD231PS  (DX)(AX*4), Z2, Z8
+	VFNMADD231PS (BX)(AX*4), Z3, Z8
+	VFMADD231PS  (DI)(AX*4), Z5, Z8
+	VFNMADD231PS (R8)(AX*4), Z6, Z8
+	VMULPS       Z0, Z9, Z9
+	VSUBPS       (SI)(AX*4), Z7, Z10
+	VCMPPS       $0x07, Z10, Z10, K1
+	VMOVUPS.Z    Z10, K1, Z10
+	VSUBPS       4(SI)(AX*4), Z7, Z11
+	VCMPPS       $0x07, Z11, Z11, K1
+	VMOVUPS.Z    Z11, K1, Z11
+	VADDPS       Z11, Z10, Z10
+	VFMADD231PS  Z4, Z10, Z9
+	VSUBPS       (R9)(AX*4), Z7, Z10
+	VCMPPS       $0x07, Z10, Z10, K1
+	VMOVUPS.Z    Z10, K1, Z10
+	VSUBPS       (R10)(AX*4), Z7, Z11
+	VCMPPS       $0x07, Z11, Z11, K1
+	VMOVUPS.Z    Z11, K1, Z11
+	VADDPS       Z11, Z10, Z10
+	VFMADD231PS  Z1, Z10, Z9
+	VSUBPS       Z9, Z8, Z8
+	VADDPS       Z8, Z7, Z7
+	VMOVUPS      Z7, (R11)(AX*4)
+	ADDQ         $0x10, AX
+	CMPQ         AX, (SP)
+	JLE          whole3
+	JMP          edge1
+
+done4:
+	VZEROUPPER
+	RET
+
+// func relax4AVX512F32(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2, CMOV
+TEXT ·relax4AVX512F32(SB), NOSPLIT, $40-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	VBROADCASTSS 40(AX), Z0
+	VBROADCASTSS 44(AX), Z1
+	MOVQ         48(CX), DX
+	SHLQ         $0x02, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x02, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSS 64(CX), Z2
+	VMULPS       Z1, Z2, Z2
+	VBROADCASTSS 68(CX), Z3
+	VMULPS       Z1, Z3, Z3
+	MOVQ         32(CX), SI
+	SHLQ         $0x02, SI
+	ADDQ         8(AX), SI
+	VBROADCASTSS 68(CX), Z4
+	VMULPS       Z3, Z4, Z4
+	MOVQ         88(CX), DI
+	SHLQ         $0x02, DI
+	ADDQ         16(AX), DI
+	MOVQ         96(CX), R8
+	SHLQ         $0x02, R8
+	ADDQ         16(AX), R8
+	VBROADCASTSS 104(CX), Z5
+	VMULPS       Z1, Z5, Z5
+	VBROADCASTSS 108(CX), Z6
+	VMULPS       Z1, Z6, Z6
+	MOVQ         72(CX), R9
+	SHLQ         $0x02, R9
+	ADDQ         8(AX), R9
+	MOVQ         80(CX), R10
+	SHLQ         $0x02, R10
+	ADDQ         8(AX), R10
+	VBROADCASTSS 108(CX), Z7
+	VMULPS       Z6, Z7, Z7
+	MOVQ         128(CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         16(AX), R11
+	MOVQ         R11, (SP)
+	MOVQ         136(CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         16(AX), R11
+	MOVQ         R11, 8(SP)
+	VBROADCASTSS 144(CX), Z8
+	VMULPS       Z1, Z8, Z8
+	VBROADCASTSS 148(CX), Z9
+	VMULPS       Z1, Z9, Z9
+	MOVQ         112(CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         8(AX), R11
+	MOVQ         R11, 16(SP)
+	MOVQ         120(CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         8(AX), R11
+	MOVQ         R11, 24(SP)
+	VBROADCASTSS 148(CX), Z1
+	VMULPS       Z9, Z1, Z1
+	MOVQ         (CX), R11
+	SHLQ         $0x02, R11
+	ADDQ         8(AX), R11
+	MOVQ         (CX), R12
+	SHLQ         $0x02, R12
+	ADDQ         24(AX), R12
+	MOVQ         24(CX), AX
+	SUBQ         $0x10, AX
+	MOVQ         AX, 32(SP)
+	XORQ         AX, AX
+
+edge1:
+	CMPQ         AX, 8(CX)
+	JGE          done4
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000010, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K1
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000010, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	KANDNW       K1, K2, K2
+	VMOVUPS.Z    (R11)(AX*4), K1, Z10
+	VXORPS       Z11, Z11, Z11
+	VMOVUPS.Z    (R12)(AX*4), K1, Z12
+	VSUBPS       Z12, Z10, Z12
+	VMOVUPS.Z    Z12, K1, Z12
+	VCMPPS       $0x07, Z12, Z12, K3
+	VMOVUPS.Z    Z12, K3, Z12
+	VMOVUPS.Z    (DX)(AX*4), K2, Z13
+	VFMADD231PS  Z13, Z2, Z11
+	VMOVUPS.Z    (BX)(AX*4), K1, Z13
+	VFNMADD231PS Z13, Z3, Z11
+	VMOVUPS.Z    (DI)(AX*4), K1, Z13
+	VFMADD231PS  Z13, Z5, Z11
+	VMOVUPS.Z    (R8)(AX*4), K1, Z13
+	VFNMADD231PS Z13, Z6, Z11
+	MOVQ         (SP), R13
+	VMOVUPS.Z    (R13)(AX*4), K1, Z13
+	VFMADD231PS  Z13, Z8, Z11
+	MOVQ         8(SP), R13
+	VMOVUPS.Z    (R13)(AX*4), K1, Z13
+	VFNMADD231PS Z13, Z9, Z11
+	VMULPS       Z0, Z12, Z12
+	VMOVUPS.Z    (SI)(AX*4), K2, Z13
+	VSUBPS       Z13, Z10, Z13
+	VMOVUPS.Z    Z13, K2, Z13
+	VCMPPS       $0x07, Z13, Z13, K2
+	VMOVUPS.Z    Z13, K2, Z13
+	MOVQ         24(CX), R13
+	XORQ         R14, R14
+	SUBQ         AX, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000010, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	VMOVUPS.Z    4(SI)(AX*4), K2, Z14
+	VSUBPS       Z14, Z10, Z14
+	VMOVUPS.Z    Z14, K2, Z14
+	VCMPPS       $0x07, Z14, Z14, K2
+	VMOVUPS.Z    Z14, K2, Z14
+	VADDPS       Z14, Z13, Z13
+	VFMADD231PS  Z4, Z13, Z12
+	VMOVUPS.Z    (R9)(AX*4), K1, Z13
+	VSUBPS       Z13, Z10, Z13
+	VMOVUPS.Z    Z13, K1, Z13
+	VCMPPS       $0x07, Z13, Z13, K2
+	VMOVUPS.Z    Z13, K2, Z13
+	VMOVUPS.Z    (R10)(AX*4), K1, Z14
+	VSUBPS       Z14, Z10, Z14
+	VMOVUPS.Z    Z14, K1, Z14
+	VCMPPS       $0x07, Z14, Z14, K2
+	VMOVUPS.Z    Z14, K2, Z14
+	VADDPS       Z14, Z13, Z13
+	VFMADD231PS  Z7, Z13, Z12
+	MOVQ         16(SP), R13
+	VMOVUPS.Z    (R13)(AX*4), K1, Z13
+	VSUBPS       Z13, Z10, Z13
+	VMOVUPS.Z    Z13, K1, Z13
+	VCMPPS       $0x07, Z13, Z13, K2
+	VMOVUPS.Z    Z13, K2, Z13
+	MOVQ         24(SP), R13
+	VMOVUPS.Z    (R13)(AX*4), K1, Z14
+	VSUBPS       Z14, Z10, Z14
+	VMOVUPS.Z    Z14, K1, Z14
+	VCMPPS       $0x07, Z14, Z14, K2
+	VMOVUPS.Z    Z14, K2, Z14
+	VADDPS       Z14, Z13, Z13
+	VFMADD231PS  Z1, Z13, Z12
+	VSUBPS       Z12, Z11, Z11
+	VADDPS       Z11, Z10, Z10
+	VMOVUPS      Z10, K1, (R11)(AX*4)
+	ADDQ         $0x10, AX
+	CMPQ         AX, 32(SP)
+	JG           edge1
+
+whole3:
+	VMOVUPS      (R11)(AX*4), Z10
+	VXORPS       Z11, Z11, Z11
+	VSUBPS       (R12)(AX*4), Z10, Z12
+	VCMPPS       $0x07, Z12, Z12, K1
+	VMOVUPS.Z    Z12, K1, Z12
+	VFMADD231PS  (DX)(AX*4), Z2, Z11
+	VFNMADD231PS (BX)(AX*4), Z3, Z11
+	VFMADD231PS  (DI)(AX*4), Z5, Z11
+	VFNMADD231PS (R8)(AX*4), Z6, Z11
+	MOVQ         (SP), R13
+	VFMADD231PS  (R13)(AX*4), Z8, Z11
+	MOVQ         8(SP), R13
+	VFNMADD231PS (R13)(AX*4), Z9, Z11
+	VMULPS       Z0, Z12, Z12
+	VSUBPS       (SI)(AX*4), Z10, Z13
+	VCMPPS       $0x07, Z13, Z13, K1
+	VMOVUPS.Z    Z13, K1, Z13
+	VSUBPS       4(SI)(AX*4), Z10, Z14
+	VCMPPS       $0x07, Z14, Z14, K1
+	VMOVUPS.Z    Z14, K1, Z14
+	VADDPS       Z14, Z13, Z13
+	VFMADD231PS  Z4, Z13, Z12
+	VSUBPS       (R9)(AX*4), Z10, Z13
+	VCMPPS       $0x07, Z13, Z13, K1
+	VMOVUPS.Z    Z13, K1, Z13
+	VSUBPS       (R10)(AX*4), Z10, Z14
+	VCMPPS       $0x07, Z14, Z14, K1
+	VMOVUPS.Z    Z14, K1, Z14
+	VADDPS       Z14, Z13, Z13
+	VFMADD231PS  Z7, Z13, Z12
+	MOVQ         16(SP), R13
+	VSUBPS       (R13)(AX*4), Z10, Z13
+	VCMPPS       $0x07, Z13, Z13, K1
+	VMOVUPS.Z    Z13, K1, Z13
+	MOVQ         24(SP), R13
+	VSUBPS       (R13)(AX*4), Z10, Z14
+	VCMPPS       $0x07, Z14, Z14, K1
+	VMOVUPS.Z    Z14, K1, Z14
 	VADDPS       Z14, Z13, Z13
 	VFMADD231PS  Z1, Z13, Z12
 	VSUBPS       Z12, Z11, Z11
@@ -27169,9 +34663,827 @@ resolved1:
 	VZEROUPPER
 	RET
 
-// func stationarityAVX512F32(record *byte)
+// func subgradient4AVX512F32(record *byte)
 // Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2, CMOV
-TEXT ·stationarityAVX512F32(SB), NOSPLIT, $16-8
+TEXT ·subgradient4AVX512F32(SB), NOSPLIT, $64-8
+	MOVQ         record+0(FP), AX
+	MOVQ         56(AX), CX
+	VBROADCASTSD 8(CX), Z0
+	VBROADCASTSD 16(CX), Z1
+	VBROADCASTSD 48(CX), Z2
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	CMPQ         (CX), $0x00
+	JE           skip2
+	VXORPS       Z6, Z6, Z6
+	VBROADCASTSD 64(CX), Z7
+	MOVQ         $0x3ff0000000000000, CX
+	MOVQ         CX, (SP)
+	VBROADCASTSD (SP), Z8
+	MOVQ         $0x3fe0000000000000, CX
+	MOVQ         CX, 8(SP)
+	VBROADCASTSD 8(SP), Z9
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 16(SP)
+	CMPQ         16(SP), $0x00
+	JLE          done4
+
+repeat3:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 24(SP)
+	XORQ DX, DX
+	JMP  test6
+
+edge5:
+	CMPQ    DX, 40(CX)
+	JGE     done8
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z10, Z10, Z10
+	VXORPS  Z11, Z11, Z11
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done10
+
+repeat9:
+	VBROADCASTSD 56(BX), Z12
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z14
+	VSUBPD       Z14, Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K2
+	VMOVUPD.Z    Z13, K2, Z13
+	VMULPD       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K1, Z12
+	VMULPD       Z0, Z12, Z12
+	VFMADD231PD  Z1, Z13, Z12
+	VFMADD231PD  Z12, Z12, Z11
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat9
+
+done10:
+	VMOVUPS      Z8, Z12
+	VRSQRT14PD   Z11, Z13
+	VMULPD       Z9, Z11, Z11
+	VMULPD       Z13, Z11, Z14
+	VMOVUPS      Z9, Z15
+	VFNMADD231PD Z13, Z14, Z15
+	VFMADD231PD  Z15, Z13, Z13
+	VMULPD       Z13, Z11, Z11
+	VMOVUPS      Z9, Z14
+	VFNMADD231PD Z13, Z11, Z14
+	VFMADD231PD  Z14, Z13, Z13
+	VFMADD231PD  Z7, Z13, Z12
+	VMAXPD       Z6, Z12, Z12
+	MOVQ         CX, BX
+	MOVQ         8(AX), SI
+	CMPQ         SI, $0x00
+	JLE          done12
+
+repeat11:
+	VBROADCASTSD 56(BX), Z11
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z14
+	VSUBPD       Z14, Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K2
+	VMOVUPD.Z    Z13, K2, Z13
+	VMULPD       Z11, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K1, Z11
+	VMULPD       Z0, Z11, Z11
+	VFMADD231PD  Z1, Z13, Z11
+	VMULPD       Z12, Z11, Z14
+	VSUBPD       Z14, Z11, Z11
+	VMULPD       Z2, Z11, Z11
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPD      Z11, K1, (DI)(DX*8)
+	VFMADD231PD  Z13, Z11, Z4
+	VSUBPD       Z13, Z14, Z14
+	VFMADD231PD  Z14, Z14, Z5
+	VFMADD231PD  Z13, Z13, Z10
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat11
+
+done12:
+	VSQRTPD Z10, Z10
+	VADDPD  Z10, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPD Z10, K1, (BX)(DX*8)
+	ADDQ    $0x08, DX
+
+test6:
+	CMPQ DX, 24(SP)
+	JG   edge5
+
+whole7:
+	VXORPS Z10, Z10, Z10
+	VXORPS Z11, Z11, Z11
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done14
+
+repeat13:
+	VBROADCASTSD 56(BX), Z12
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z14
+	VSUBPD       Z14, Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K1
+	VMOVUPD.Z    Z13, K1, Z13
+	VMULPD       Z12, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z12
+	VMULPD       Z0, Z12, Z12
+	VFMADD231PD  Z1, Z13, Z12
+	VFMADD231PD  Z12, Z12, Z11
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VMOVUPS      Z8, Z12
+	VRSQRT14PD   Z11, Z13
+	VMULPD       Z9, Z11, Z11
+	VMULPD       Z13, Z11, Z14
+	VMOVUPS      Z9, Z15
+	VFNMADD231PD Z13, Z14, Z15
+	VFMADD231PD  Z15, Z13, Z13
+	VMULPD       Z13, Z11, Z11
+	VMOVUPS      Z9, Z14
+	VFNMADD231PD Z13, Z11, Z14
+	VFMADD231PD  Z14, Z13, Z13
+	VFMADD231PD  Z7, Z13, Z12
+	VMAXPD       Z6, Z12, Z12
+	MOVQ         CX, BX
+	MOVQ         8(AX), SI
+	CMPQ         SI, $0x00
+	JLE          done16
+
+repeat15:
+	VBROADCASTSD 56(BX), Z11
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z13
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z14
+	VSUBPD       Z14, Z13, Z13
+	VCMPPD       $0x07, Z13, Z13, K1
+	VMOVUPD.Z    Z13, K1, Z13
+	VMULPD       Z11, Z13, Z13
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z11
+	VMULPD       Z0, Z11, Z11
+	VFMADD231PD  Z1, Z13, Z11
+	VMULPD       Z12, Z11, Z14
+	VSUBPD       Z14, Z11, Z11
+	VMULPD       Z2, Z11, Z11
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Z11, (DI)(DX*8)
+	VFMADD231PD  Z13, Z11, Z4
+	VSUBPD       Z13, Z14, Z14
+	VFMADD231PD  Z14, Z14, Z5
+	VFMADD231PD  Z13, Z13, Z10
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	VSQRTPD Z10, Z10
+	VADDPD  Z10, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Z10, (BX)(DX*8)
+	ADDQ    $0x08, DX
+	CMPQ    DX, 24(SP)
+	JLE     whole7
+	JMP     edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   16(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSD 56(CX), Z6
+	VBROADCASTSD 64(CX), Z7
+	VBROADCASTSD 72(CX), Z8
+	VBROADCASTSD 80(CX), Z9
+	VBROADCASTSD 88(CX), Z10
+	VBROADCASTSD 96(CX), Z11
+	VBROADCASTSD 104(CX), Z11
+	VXORPS       Z11, Z11, Z11
+	VBROADCASTSD tailMasks<>+0(SB), Z12
+	VPSLLQ       $0x3f, Z12, Z12
+	CMPB         112(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 32(SP)
+	CMPQ         32(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 40(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z12, Z12, Z12
+	VXORPS  Z13, Z13, Z13
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSD 56(BX), Z14
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z16
+	VSUBPD       Z16, Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K2
+	VMOVUPD.Z    Z15, K2, Z15
+	VMULPD       Z14, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K1, Z14
+	VMULPD       Z0, Z14, Z14
+	VFMADD231PD  Z1, Z15, Z14
+	VFMADD231PD  Z14, Z14, Z13
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPD     Z13, Z13
+	VMOVUPS     Z7, Z14
+	VFMADD231PD Z6, Z13, Z14
+	VMOVUPS     Z9, Z15
+	VFMADD231PD Z8, Z13, Z15
+	VMULPD      Z10, Z13, Z16
+	VMAXPD      Z15, Z14, Z14
+	VMINPD      Z16, Z14, Z14
+	VMAXPD      Z14, Z11, Z14
+	VDIVPD      Z13, Z14, Z14
+	VMAXPD      Z11, Z14, Z14
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSD 56(BX), Z13
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z16
+	VSUBPD       Z16, Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K2
+	VMOVUPD.Z    Z15, K2, Z15
+	VMULPD       Z13, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K1, Z13
+	VMULPD       Z0, Z13, Z13
+	VFMADD231PD  Z1, Z15, Z13
+	VMULPD       Z14, Z13, Z16
+	VSUBPD       Z16, Z13, Z13
+	VMULPD       Z2, Z13, Z13
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPD      Z13, K1, (DI)(DX*8)
+	VFMADD231PD  Z15, Z13, Z4
+	VSUBPD       Z15, Z16, Z16
+	VFMADD231PD  Z16, Z16, Z5
+	VFMADD231PD  Z15, Z15, Z12
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	VSQRTPD Z12, Z12
+	VADDPD  Z12, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPD Z12, K1, (BX)(DX*8)
+	ADDQ    $0x08, DX
+
+test22:
+	CMPQ DX, 40(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Z12, Z12, Z12
+	VXORPS Z13, Z13, Z13
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSD 56(BX), Z14
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z16
+	VSUBPD       Z16, Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K1
+	VMOVUPD.Z    Z15, K1, Z15
+	VMULPD       Z14, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z14
+	VMULPD       Z0, Z14, Z14
+	VFMADD231PD  Z1, Z15, Z14
+	VFMADD231PD  Z14, Z14, Z13
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPD     Z13, Z13
+	VMOVUPS     Z7, Z14
+	VFMADD231PD Z6, Z13, Z14
+	VMOVUPS     Z9, Z15
+	VFMADD231PD Z8, Z13, Z15
+	VMULPD      Z10, Z13, Z16
+	VMAXPD      Z15, Z14, Z14
+	VMINPD      Z16, Z14, Z14
+	VMAXPD      Z14, Z11, Z14
+	VDIVPD      Z13, Z14, Z14
+	VMAXPD      Z11, Z14, Z14
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSD 56(BX), Z13
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z16
+	VSUBPD       Z16, Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K1
+	VMOVUPD.Z    Z15, K1, Z15
+	VMULPD       Z13, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z13
+	VMULPD       Z0, Z13, Z13
+	VFMADD231PD  Z1, Z15, Z13
+	VMULPD       Z14, Z13, Z16
+	VSUBPD       Z16, Z13, Z13
+	VMULPD       Z2, Z13, Z13
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Z13, (DI)(DX*8)
+	VFMADD231PD  Z15, Z13, Z4
+	VSUBPD       Z15, Z16, Z16
+	VFMADD231PD  Z16, Z16, Z5
+	VFMADD231PD  Z15, Z15, Z12
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	VSQRTPD Z12, Z12
+	VADDPD  Z12, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Z12, (BX)(DX*8)
+	ADDQ    $0x08, DX
+	CMPQ    DX, 40(SP)
+	JLE     whole23
+	JMP     edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   32(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 48(SP)
+	CMPQ 48(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x08, DX
+	MOVQ DX, 56(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000008, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	MOVQ    $-1, SI
+	BZHIQ   BX, SI, SI
+	KMOVW   SI, K1
+	VXORPS  Z13, Z13, Z13
+	VXORPS  Z14, Z14, Z14
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSD 56(BX), Z15
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z16
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z17
+	VSUBPD       Z17, Z16, Z16
+	VCMPPD       $0x07, Z16, Z16, K2
+	VMOVUPD.Z    Z16, K2, Z16
+	VMULPD       Z15, Z16, Z16
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K1, Z15
+	VMULPD       Z0, Z15, Z15
+	VFMADD231PD  Z1, Z16, Z15
+	VFMADD231PD  Z15, Z15, Z14
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPD     Z14, Z14
+	VSUBPD      Z9, Z14, Z15
+	VSUBPD      Z7, Z14, Z16
+	VMAXPD      Z16, Z11, Z16
+	VMULPD      Z15, Z15, Z17
+	VFMADD231PD Z10, Z16, Z17
+	VSQRTPD     Z17, Z17
+	VANDNPS     Z15, Z12, Z18
+	VADDPD      Z18, Z17, Z17
+	VMULPD      Z8, Z16, Z16
+	VDIVPD      Z17, Z16, Z18
+	VMAXPD      Z15, Z11, Z15
+	VFMADD231PD Z6, Z15, Z18
+	VDIVPD      Z14, Z18, Z18
+	VMAXPD      Z11, Z18, Z18
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSD 56(BX), Z14
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000008, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	MOVQ         $-1, R8
+	BZHIQ        DI, R8, R8
+	KMOVW        R8, K2
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K2, Z16
+	VSUBPD       Z16, Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K2
+	VMOVUPD.Z    Z15, K2, Z15
+	VMULPD       Z14, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD.Z  (DI)(DX*4), K1, Z14
+	VMULPD       Z0, Z14, Z14
+	VFMADD231PD  Z1, Z15, Z14
+	VMULPD       Z18, Z14, Z16
+	VSUBPD       Z16, Z14, Z14
+	VMULPD       Z2, Z14, Z14
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPD      Z14, K1, (DI)(DX*8)
+	VFMADD231PD  Z15, Z14, Z4
+	VSUBPD       Z15, Z16, Z16
+	VFMADD231PD  Z16, Z16, Z5
+	VFMADD231PD  Z15, Z15, Z13
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	VSQRTPD Z13, Z13
+	VADDPD  Z13, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPD Z13, K1, (BX)(DX*8)
+	ADDQ    $0x08, DX
+
+test36:
+	CMPQ DX, 56(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Z13, Z13, Z13
+	VXORPS Z14, Z14, Z14
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSD 56(BX), Z15
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z16
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z17
+	VSUBPD       Z17, Z16, Z16
+	VCMPPD       $0x07, Z16, Z16, K1
+	VMOVUPD.Z    Z16, K1, Z16
+	VMULPD       Z15, Z16, Z16
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z15
+	VMULPD       Z0, Z15, Z15
+	VFMADD231PD  Z1, Z16, Z15
+	VFMADD231PD  Z15, Z15, Z14
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPD     Z14, Z14
+	VSUBPD      Z9, Z14, Z15
+	VSUBPD      Z7, Z14, Z16
+	VMAXPD      Z16, Z11, Z16
+	VMULPD      Z15, Z15, Z17
+	VFMADD231PD Z10, Z16, Z17
+	VSQRTPD     Z17, Z17
+	VANDNPS     Z15, Z12, Z18
+	VADDPD      Z18, Z17, Z17
+	VMULPD      Z8, Z16, Z16
+	VDIVPD      Z17, Z16, Z18
+	VMAXPD      Z15, Z11, Z15
+	VFMADD231PD Z6, Z15, Z18
+	VDIVPD      Z14, Z18, Z18
+	VMAXPD      Z11, Z18, Z18
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSD 56(BX), Z14
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z15
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z16
+	VSUBPD       Z16, Z15, Z15
+	VCMPPD       $0x07, Z15, Z15, K1
+	VMOVUPD.Z    Z15, K1, Z15
+	VMULPD       Z14, Z15, Z15
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Z14
+	VMULPD       Z0, Z14, Z14
+	VFMADD231PD  Z1, Z15, Z14
+	VMULPD       Z18, Z14, Z16
+	VSUBPD       Z16, Z14, Z14
+	VMULPD       Z2, Z14, Z14
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Z14, (DI)(DX*8)
+	VFMADD231PD  Z15, Z14, Z4
+	VSUBPD       Z15, Z16, Z16
+	VFMADD231PD  Z16, Z16, Z5
+	VFMADD231PD  Z15, Z15, Z13
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat45
+
+done46:
+	VSQRTPD Z13, Z13
+	VADDPD  Z13, Z3, Z3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Z13, (BX)(DX*8)
+	ADDQ    $0x08, DX
+	CMPQ    DX, 56(SP)
+	JLE     whole37
+	JMP     edge35
+
+done38:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   48(SP)
+	JNZ    repeat33
+
+done34:
+done18:
+resolved1:
+	VEXTRACTF64X4 $0x01, Z3, Y0
+	VADDPD        Y0, Y3, Y3
+	VEXTRACTF32X4 $0x01, Y3, X0
+	VADDPD        X0, X3, X3
+	VUNPCKHPD     X3, X3, X0
+	VADDPD        X0, X3, X3
+	VMOVSD        X3, 64(AX)
+	VEXTRACTF64X4 $0x01, Z4, Y0
+	VADDPD        Y0, Y4, Y4
+	VEXTRACTF32X4 $0x01, Y4, X0
+	VADDPD        X0, X4, X4
+	VUNPCKHPD     X4, X4, X0
+	VADDPD        X0, X4, X4
+	VMOVSD        X4, 72(AX)
+	VEXTRACTF64X4 $0x01, Z5, Y0
+	VADDPD        Y0, Y5, Y5
+	VEXTRACTF32X4 $0x01, Y5, X0
+	VADDPD        X0, X5, X5
+	VUNPCKHPD     X5, X5, X0
+	VADDPD        X0, X5, X5
+	VMOVSD        X5, 80(AX)
+	VZEROUPPER
+	RET
+
+// func stationarity1AVX512F32(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2, CMOV
+TEXT ·stationarity1AVX512F32(SB), NOSPLIT, $16-8
 	MOVQ         record+0(FP), AX
 	MOVQ         (AX), CX
 	MOVQ         48(CX), DX
@@ -27338,6 +35650,216 @@ whole9:
 	VCVTPS2PD    (R10)(R12*4), Z8
 	VCVTPS2PD    (R11)(R12*4), Z9
 	VSUBPD       Z9, Z8, Z8
+	VFMADD231PD  Z8, Z8, Z6
+	VFMADD231PD  (DX)(R12*8), Z0, Z8
+	VFNMADD231PD (BX)(R12*8), Z1, Z8
+	VFMADD231PD  (SI)(R12*8), Z2, Z8
+	VFNMADD231PD (DI)(R12*8), Z3, Z8
+	VFMADD231PD  (R8)(R12*8), Z4, Z8
+	VFNMADD231PD (R9)(R12*8), Z5, Z8
+	VFMADD231PD  Z8, Z8, Z7
+	ADDQ         $0x08, R12
+	CMPQ         R12, 8(SP)
+	JLE          whole9
+	JMP          edge7
+
+done10:
+summed1:
+	VEXTRACTF64X4 $0x01, Z6, Y0
+	VADDPD        Y0, Y6, Y6
+	VEXTRACTF32X4 $0x01, Y6, X0
+	VADDPD        X0, X6, X6
+	VUNPCKHPD     X6, X6, X0
+	VADDPD        X0, X6, X6
+	VMOVSD        X6, 56(AX)
+	VEXTRACTF64X4 $0x01, Z7, Y0
+	VADDPD        Y0, Y7, Y7
+	VEXTRACTF32X4 $0x01, Y7, X0
+	VADDPD        X0, X7, X7
+	VUNPCKHPD     X7, X7, X0
+	VADDPD        X0, X7, X7
+	VMOVSD        X7, 64(AX)
+	VZEROUPPER
+	RET
+
+// func stationarity2AVX512F32(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2, CMOV
+TEXT ·stationarity2AVX512F32(SB), NOSPLIT, $16-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         48(CX), DX
+	SHLQ         $0x03, DX
+	ADDQ         16(AX), DX
+	MOVQ         56(CX), BX
+	SHLQ         $0x03, BX
+	ADDQ         16(AX), BX
+	VBROADCASTSD 64(CX), Z0
+	VBROADCASTSD 72(CX), Z1
+	MOVQ         96(CX), SI
+	SHLQ         $0x03, SI
+	ADDQ         16(AX), SI
+	MOVQ         104(CX), DI
+	SHLQ         $0x03, DI
+	ADDQ         16(AX), DI
+	VBROADCASTSD 112(CX), Z2
+	VBROADCASTSD 120(CX), Z3
+	MOVQ         144(CX), R8
+	SHLQ         $0x03, R8
+	ADDQ         16(AX), R8
+	MOVQ         152(CX), R9
+	SHLQ         $0x03, R9
+	ADDQ         16(AX), R9
+	VBROADCASTSD 160(CX), Z4
+	VBROADCASTSD 168(CX), Z5
+	VXORPS       Z6, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	CMPQ         32(AX), $0x00
+	JE           skip2
+	MOVQ         (CX), R10
+	SHLQ         $0x02, R10
+	ADDQ         8(AX), R10
+	MOVQ         (CX), R11
+	SHLQ         $0x03, R11
+	ADDQ         24(AX), R11
+	MOVQ         24(CX), R12
+	SUBQ         $0x08, R12
+	MOVQ         R12, (SP)
+	XORQ         R12, R12
+
+edge3:
+	CMPQ         R12, 8(CX)
+	JGE          done6
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K1
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	KANDNW       K1, K2, K2
+	VCVTPS2PD.Z  (R10)(R12*4), K1, Z8
+	VMOVUPD.Z    (R11)(R12*8), K1, Z9
+	VSUBPD       Z9, Z8, Z8
+	VCMPPD       $0x07, Z9, Z9, K3
+	VMOVUPD.Z    Z8, K3, Z8
+	VFMADD231PD  Z8, Z8, Z6
+	VMOVUPD.Z    (DX)(R12*8), K2, Z9
+	VFMADD231PD  Z9, Z0, Z8
+	VMOVUPD.Z    (BX)(R12*8), K1, Z9
+	VFNMADD231PD Z9, Z1, Z8
+	VMOVUPD.Z    (SI)(R12*8), K1, Z9
+	VFMADD231PD  Z9, Z2, Z8
+	VMOVUPD.Z    (DI)(R12*8), K1, Z9
+	VFNMADD231PD Z9, Z3, Z8
+	VMOVUPD.Z    (R8)(R12*8), K1, Z9
+	VFMADD231PD  Z9, Z4, Z8
+	VMOVUPD.Z    (R9)(R12*8), K1, Z9
+	VFNMADD231PD Z9, Z5, Z8
+	VFMADD231PD  Z8, Z8, Z7
+	ADDQ         $0x08, R12
+	CMPQ         R12, (SP)
+	JG           edge3
+
+whole5:
+	VCVTPS2PD    (R10)(R12*4), Z8
+	VMOVUPS      (R11)(R12*8), Z9
+	VSUBPD       Z9, Z8, Z8
+	VCMPPD       $0x07, Z9, Z9, K1
+	VMOVUPD.Z    Z8, K1, Z8
+	VFMADD231PD  Z8, Z8, Z6
+	VFMADD231PD  (DX)(R12*8), Z0, Z8
+	VFNMADD231PD (BX)(R12*8), Z1, Z8
+	VFMADD231PD  (SI)(R12*8), Z2, Z8
+	VFNMADD231PD (DI)(R12*8), Z3, Z8
+	VFMADD231PD  (R8)(R12*8), Z4, Z8
+	VFNMADD231PD (R9)(R12*8), Z5, Z8
+	VFMADD231PD  Z8, Z8, Z7
+	ADDQ         $0x08, R12
+	CMPQ         R12, (SP)
+	JLE          whole5
+	JMP          edge3
+
+done6:
+	JMP summed1
+
+skip2:
+	MOVQ (CX), R10
+	SHLQ $0x02, R10
+	ADDQ 8(AX), R10
+	MOVQ (CX), R11
+	SHLQ $0x02, R11
+	ADDQ 24(AX), R11
+	MOVQ 24(CX), R12
+	SUBQ $0x08, R12
+	MOVQ R12, 8(SP)
+	XORQ R12, R12
+
+edge7:
+	CMPQ         R12, 8(CX)
+	JGE          done10
+	MOVQ         8(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K1
+	MOVQ         16(CX), R13
+	XORQ         R14, R14
+	SUBQ         R12, R13
+	CMOVQLT      R14, R13
+	MOVQ         $0x00000008, R14
+	CMPQ         R13, R14
+	CMOVQGT      R14, R13
+	MOVQ         $-1, R14
+	BZHIQ        R13, R14, R14
+	KMOVW        R14, K2
+	KANDNW       K1, K2, K2
+	VCVTPS2PD.Z  (R10)(R12*4), K1, Z8
+	VCVTPS2PD.Z  (R11)(R12*4), K1, Z9
+	VSUBPD       Z9, Z8, Z8
+	VCMPPD       $0x07, Z9, Z9, K3
+	VMOVUPD.Z    Z8, K3, Z8
+	VFMADD231PD  Z8, Z8, Z6
+	VMOVUPD.Z    (DX)(R12*8), K2, Z9
+	VFMADD231PD  Z9, Z0, Z8
+	VMOVUPD.Z    (BX)(R12*8), K1, Z9
+	VFNMADD231PD Z9, Z1, Z8
+	VMOVUPD.Z    (SI)(R12*8), K1, Z9
+	VFMADD231PD  Z9, Z2, Z8
+	VMOVUPD.Z    (DI)(R12*8), K1, Z9
+	VFNMADD231PD Z9, Z3, Z8
+	VMOVUPD.Z    (R8)(R12*8), K1, Z9
+	VFMADD231PD  Z9, Z4, Z8
+	VMOVUPD.Z    (R9)(R12*8), K1, Z9
+	VFNMADD231PD Z9, Z5, Z8
+	VFMADD231PD  Z8, Z8, Z7
+	ADDQ         $0x08, R12
+	CMPQ         R12, 8(SP)
+	JG           edge7
+
+whole9:
+	VCVTPS2PD    (R10)(R12*4), Z8
+	VCVTPS2PD    (R11)(R12*4), Z9
+	VSUBPD       Z9, Z8, Z8
+	VCMPPD       $0x07, Z9, Z9, K1
+	VMOVUPD.Z    Z8, K1, Z8
 	VFMADD231PD  Z8, Z8, Z6
 	VFMADD231PD  (DX)(R12*8), Z0, Z8
 	VFNMADD231PD (BX)(R12*8), Z1, Z8

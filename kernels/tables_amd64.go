@@ -39,12 +39,17 @@ func tableAVX2F64() *arith.Table[float64] {
 	t.Shrink[0] = func(r *arith.Groups[float64, float64]) { shrink1AVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[1] = func(r *arith.Groups[float64, float64]) { shrink2AVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[2] = func(r *arith.Groups[float64, float64]) { shrink3AVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.Shrink[3] = func(r *arith.Groups[float64, float64]) { shrink4AVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Relax[0] = func(r *arith.Samples[float64, float64]) { relax1AVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Relax[1] = func(r *arith.Samples[float64, float64]) { relax2AVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.Relax[2] = func(r *arith.Samples[float64, float64]) { relax3AVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.Relax[3] = func(r *arith.Samples[float64, float64]) { relax4AVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[0] = func(r *arith.Groups[float64, float64]) { subgradient1AVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[1] = func(r *arith.Groups[float64, float64]) { subgradient2AVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[2] = func(r *arith.Groups[float64, float64]) { subgradient3AVX2F64((*byte)(unsafe.Pointer(r))) }
-	t.Stationarity = func(r *arith.Samples[float64, float64]) { stationarityAVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.Subgradient[3] = func(r *arith.Groups[float64, float64]) { subgradient4AVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.Stationarity[0] = func(r *arith.Samples[float64, float64]) { stationarity1AVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.Stationarity[1] = func(r *arith.Samples[float64, float64]) { stationarity2AVX2F64((*byte)(unsafe.Pointer(r))) }
 	return t
 }
 
@@ -78,12 +83,17 @@ func tableAVX2F32() *arith.Table[float32] {
 	t.Shrink[0] = func(r *arith.Groups[float32, float32]) { shrink1AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[1] = func(r *arith.Groups[float32, float32]) { shrink2AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[2] = func(r *arith.Groups[float32, float32]) { shrink3AVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.Shrink[3] = func(r *arith.Groups[float32, float32]) { shrink4AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Relax[0] = func(r *arith.Samples[float32, float32]) { relax1AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Relax[1] = func(r *arith.Samples[float32, float32]) { relax2AVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.Relax[2] = func(r *arith.Samples[float32, float32]) { relax3AVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.Relax[3] = func(r *arith.Samples[float32, float32]) { relax4AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[0] = func(r *arith.Groups[float32, float64]) { subgradient1AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[1] = func(r *arith.Groups[float32, float64]) { subgradient2AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[2] = func(r *arith.Groups[float32, float64]) { subgradient3AVX2F32((*byte)(unsafe.Pointer(r))) }
-	t.Stationarity = func(r *arith.Samples[float32, float64]) { stationarityAVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.Subgradient[3] = func(r *arith.Groups[float32, float64]) { subgradient4AVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.Stationarity[0] = func(r *arith.Samples[float32, float64]) { stationarity1AVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.Stationarity[1] = func(r *arith.Samples[float32, float64]) { stationarity2AVX2F32((*byte)(unsafe.Pointer(r))) }
 	return t
 }
 
@@ -127,12 +137,17 @@ func tableAVX512F64() *arith.Table[float64] {
 	t.Shrink[0] = func(r *arith.Groups[float64, float64]) { shrink1AVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[1] = func(r *arith.Groups[float64, float64]) { shrink2AVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[2] = func(r *arith.Groups[float64, float64]) { shrink3AVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.Shrink[3] = func(r *arith.Groups[float64, float64]) { shrink4AVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Relax[0] = func(r *arith.Samples[float64, float64]) { relax1AVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Relax[1] = func(r *arith.Samples[float64, float64]) { relax2AVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.Relax[2] = func(r *arith.Samples[float64, float64]) { relax3AVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.Relax[3] = func(r *arith.Samples[float64, float64]) { relax4AVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[0] = func(r *arith.Groups[float64, float64]) { subgradient1AVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[1] = func(r *arith.Groups[float64, float64]) { subgradient2AVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[2] = func(r *arith.Groups[float64, float64]) { subgradient3AVX512F64((*byte)(unsafe.Pointer(r))) }
-	t.Stationarity = func(r *arith.Samples[float64, float64]) { stationarityAVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.Subgradient[3] = func(r *arith.Groups[float64, float64]) { subgradient4AVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.Stationarity[0] = func(r *arith.Samples[float64, float64]) { stationarity1AVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.Stationarity[1] = func(r *arith.Samples[float64, float64]) { stationarity2AVX512F64((*byte)(unsafe.Pointer(r))) }
 	return t
 }
 
@@ -175,11 +190,16 @@ func tableAVX512F32() *arith.Table[float32] {
 	t.Shrink[0] = func(r *arith.Groups[float32, float32]) { shrink1AVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[1] = func(r *arith.Groups[float32, float32]) { shrink2AVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[2] = func(r *arith.Groups[float32, float32]) { shrink3AVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.Shrink[3] = func(r *arith.Groups[float32, float32]) { shrink4AVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Relax[0] = func(r *arith.Samples[float32, float32]) { relax1AVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Relax[1] = func(r *arith.Samples[float32, float32]) { relax2AVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.Relax[2] = func(r *arith.Samples[float32, float32]) { relax3AVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.Relax[3] = func(r *arith.Samples[float32, float32]) { relax4AVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[0] = func(r *arith.Groups[float32, float64]) { subgradient1AVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[1] = func(r *arith.Groups[float32, float64]) { subgradient2AVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Subgradient[2] = func(r *arith.Groups[float32, float64]) { subgradient3AVX512F32((*byte)(unsafe.Pointer(r))) }
-	t.Stationarity = func(r *arith.Samples[float32, float64]) { stationarityAVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.Subgradient[3] = func(r *arith.Groups[float32, float64]) { subgradient4AVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.Stationarity[0] = func(r *arith.Samples[float32, float64]) { stationarity1AVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.Stationarity[1] = func(r *arith.Samples[float32, float64]) { stationarity2AVX512F32((*byte)(unsafe.Pointer(r))) }
 	return t
 }

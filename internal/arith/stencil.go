@@ -37,8 +37,11 @@ type GroupNumbers[A Float] struct {
 	Curve               Curve[A]
 }
 
-// GroupForms is the number of versions of a kernel on Groups: for a Count of 1, of 2, and of any more.
-const GroupForms = 3
+// A kernel on Groups has versions for a Count of 1, of 2 and of any more, and a masked one for any Count.
+const (
+	MaskedForm = 3
+	GroupForms = 4
+)
 
 // A Run is the Length samples of one parity in a row, from offset Start.
 //
@@ -70,13 +73,18 @@ type Samples[T, A Float] struct {
 }
 
 // StencilTable holds the kernels under device.Smooth and device.Assess.
+//
+// The masked versions take a NaN in u for a missing sample: a difference that
+// touches one is zero. The sums leave out the samples at which b is NaN.
 type StencilTable[T Float] struct {
 	Shrink      [GroupForms]func(*Groups[T, T])
 	Subgradient [GroupForms]func(*Groups[T, float64])
 
-	// Relax adds Gain·(b − u) + Pull·(adjoint + Σ Weight²·(neighbour − u)) to u, over two axes or three.
-	Relax        [2]func(*Samples[T, T])
-	Stationarity func(*Samples[T, float64])
+	// Relax adds Gain·(b − u) + Pull·(adjoint + Σ Weight²·(neighbour − u)) to u,
+	// over two axes or three. The last two versions are masked.
+	Relax [4]func(*Samples[T, T])
+	// Stationarity is plain, and then masked.
+	Stationarity [2]func(*Samples[T, float64])
 }
 
 // Soft reports whether the penalty is a multiple of the magnitude.

@@ -16,6 +16,10 @@ type Stencil struct {
 	// Isotropic makes a group of all the differences at a pixel, over axes and
 	// channels, and the penalty acts on its norm. Otherwise each is a group alone.
 	Isotropic bool
+	// Masked lets samples be missing. Such a sample is NaN in both b and u, and
+	// stays so. It has no part in any sum, and the differences that touch it are
+	// zero, like those at the last index.
+	Masked bool
 }
 
 // Axes returns the number of differences at a sample.

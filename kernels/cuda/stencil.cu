@@ -12,11 +12,12 @@ struct Site { Index at, along[maxAxes]; };
 
 // device.Stencil. Loops over axes are unrolled, which keeps the arrays in registers.
 struct Stencil {
-  Index channels, axes, pixels, sides[maxAxes], isotropic;
+  Index channels, axes, pixels, sides[maxAxes], isotropic, masked;
   double weights[maxAxes];
 
   INLINE Index evens() const { return (sides[0] + 1) / 2; }
   INLINE bool hasNext(const Site &s, int axis) const { return s.along[axis] + 1 < sides[axis]; }
+  template <class T> INLINE bool missing(T value) const { return masked && value != value; }
   INLINE Index sample(const Site &s, Index channel) const { return channel * pixels + s.at; }
   INLINE Index slot(const Site &s, Index channel, int axis) const { return (channel * axes + axis) * pixels + s.at; }
 
@@ -50,7 +51,8 @@ template <class T> struct Field {
 
   INLINE Difference difference(const Site &s, Index channel, int axis) const {
     const T here = u(lane, grid.sample(s, channel)), next = u(lane, grid.sample(grid.moved(s, axis, 1), channel));
-    return {x(lane, grid.slot(s, channel, axis)), T(grid.weights[axis]) * (next - here)};
+    const T rise = next - here;
+    return {x(lane, grid.slot(s, channel, axis)), grid.missing(rise) ? T(0) : T(grid.weights[axis]) * rise};
   }
 
   // Visits the differences at a site that are not fixed at zero.
@@ -170,7 +172,8 @@ LARGE_KERNEL(assess, Stencil grid, AnyReal noisy, View<Real> u, View<Real> x, Pi
             pull += grid.weights[axis] * subgradient(shrinker.field.difference(grid.moved(site, axis, -1), channel, axis), factorBefore[axis]);
           if (grid.hasNext(site, axis)) pull -= grid.weights[axis] * subgradient(shrinker.field.difference(site, channel, axis), factor);
         }
-        const double change = u(lane, grid.sample(site, channel)) - noisy.as<double>(lane, grid.sample(site, channel));
+        const double b = noisy.as<double>(lane, grid.sample(site, channel));
+        const double change = grid.missing(b) ? 0 : u(lane, grid.sample(site, channel)) - b;
         totals[fidelityColumn] += change * change;
         totals[stationarityColumn] += (change + pull) * (change + pull);
       }

@@ -46,6 +46,21 @@ func (m mixed) sample(c cursor, array Register) VecVirtual {
 	return v
 }
 
+// zeroMissing zeroes the entries of v at which samples is NaN.
+func (t *target) zeroMissing(v, samples VecVirtual) {
+	const ordered = 7
+	compare := pick(t, VCMPPS, VCMPPD)
+	if t.wide() {
+		present := K()
+		compare(U8(ordered), samples, samples, present)
+		pick(t, VMOVUPS_Z, VMOVUPD_Z)(v, present, v)
+		return
+	}
+	present := t.vector()
+	compare(U8(ordered), samples, samples, present)
+	VANDPS(present, v, v)
+}
+
 // constant returns a number from memory for keep.
 func (t *target) constant(number Mem) Op { return t.keep(t.broadcast(number)) }
 

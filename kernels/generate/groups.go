@@ -7,7 +7,8 @@ import (
 )
 
 const (
-	groupForms      = 3
+	maskedForm      = 3
+	groupForms      = 4
 	differenceBytes = 64
 )
 
@@ -16,6 +17,7 @@ type groups struct {
 	mixed
 	record, numbers    Mem
 	count              int // of differences in a group, or 0 if the record says
+	masked             bool
 	reflectX, reflectY Op
 
 	group Mem          // the first difference of the run
@@ -43,7 +45,7 @@ type resolvent func(each walk, body func(at terms, z VecVirtual))
 
 func (t *target) beginGroups(name string, form, size int) *groups {
 	kernel, entry := numbered(name, form)
-	g := &groups{count: (form + 1) % groupForms}
+	g := &groups{count: [groupForms]int{1, 2}[form], masked: form == maskedForm}
 	g.mixed, g.record = t.beginMixed(kernel, entry, "Groups", size)
 	g.numbers = Mem{Base: field(g.record.Offset(56))}
 	g.reflectX, g.reflectY = g.constant(g.number(0)), g.constant(g.number(1))
@@ -91,6 +93,9 @@ func (g *groups) termsOf(c cursor, of difference) terms {
 	inner := c.below(of.inner)
 	y := g.sample(inner, of.next())
 	g.sub(y, g.operand(inner, of.u()), y)
+	if g.masked {
+		g.zeroMissing(y, y)
+	}
 	g.mul(y, of.weight, y)
 	x, v := g.sample(c, of.x()), g.vector()
 	g.mul(x, g.reflectX, v)

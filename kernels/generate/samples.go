@@ -73,12 +73,13 @@ func (s *samples) addAdjoint(c, followers cursor, sum VecVirtual) {
 }
 
 func relax(t *target) {
-	for form := range 2 {
+	for form := range 4 {
+		masked := form >= 2
 		kernel, entry := numbered("Relax", form)
 		s := t.beginSamples(kernel, entry, t.size)
 		gain, pull := s.constant(s.number(0)), s.broadcast(s.number(1))
 		var couplings []Op
-		for k := range 2 + form {
+		for k := range 2 + form%2 {
 			place := pointer.held
 			if k == 2 {
 				place = pointer.parked
@@ -102,6 +103,9 @@ func relax(t *target) {
 				} else {
 					s.sub(u, c.loadFrom(neighbours), v)
 					c.trim(v)
+				}
+				if masked {
+					s.zeroMissing(v, v)
 				}
 				return v
 			}
@@ -128,7 +132,13 @@ func relax(t *target) {
 }
 
 func stationarity(t *target) {
-	s := t.beginSamples("stationarity", "Stationarity", 8)
+	for form := range 2 {
+		kernel, entry := numbered("Stationarity", form)
+		t.beginSamples(kernel, entry, 8).stationarity(form == 1)
+	}
+}
+
+func (s *samples) stationarity(masked bool) {
 	for range 3 {
 		s.addAxis(nil, pointer.held)
 	}
@@ -137,7 +147,13 @@ func stationarity(t *target) {
 		u, noisy := s.own(source.stored)
 		s.eachSample(func(c, followers cursor) {
 			sum := s.sample(c, u)
-			s.sub(sum, source.operand(c, noisy), sum)
+			if masked {
+				b := source.sample(c, noisy)
+				s.sub(sum, b, sum)
+				s.zeroMissing(sum, b)
+			} else {
+				s.sub(sum, source.operand(c, noisy), sum)
+			}
 			s.fma(sum, sum, fidelity)
 			s.addAdjoint(c, followers, sum)
 			s.fma(sum, sum, violation)

@@ -21,7 +21,7 @@ var Checks = []Check{
 	{"copy", checkCopy}, {"gather", checkGather}, {"combine", checkCombine}, {"dots", checkDots},
 	{"product", checkProduct}, {"symmetric product", checkSymmetric}, {"sparse product", checkSparse},
 	{"inverse", checkInverse}, {"prox", checkProx}, {"step", checkStep},
-	{"smooth", checkSmooth}, {"assess", checkAssess},
+	{"smooth", checkSmooth}, {"assess", checkAssess}, {"masked smooth", checkMaskedSmooth}, {"masked assess", checkMaskedAssess},
 }
 
 // Run does the check once. The seed picks the operands, and no side of a dense

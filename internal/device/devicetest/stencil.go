@@ -11,11 +11,12 @@ import (
 type images struct {
 	device.Stencil
 	noisy, u, x, penalties *operand
+	missing                []bool // in every lane
 }
 
-func (f *fixture) images(noisyKind device.Kind) *images {
+func (f *fixture) images(noisyKind device.Kind, masked bool) *images {
 	few := func() int { return 1 + f.random.IntN(min(f.size, 4)) }
-	s := device.Stencil{Channels: 1, Depth: 1, Height: 1, Width: f.side(), Isotropic: f.coin()}
+	s := device.Stencil{Channels: 1, Depth: 1, Height: 1, Width: f.side(), Isotropic: f.coin(), Masked: masked}
 	switch f.random.IntN(5) {
 	case 0:
 		s.Width *= few()
@@ -33,8 +34,17 @@ func (f *fixture) images(noisyKind device.Kind) *images {
 		s.Weights[axis] = 0.5 + f.random.Float64()
 	}
 	lanes, samples := 1+f.random.IntN(min(f.size, 3)), s.Channels*s.Pixels()
-	m := &images{Stencil: s, u: f.normal(lanes, samples), penalties: f.penalties(lanes, false)}
-	m.noisy = f.fill(noisyKind, lanes, samples, func(_, _ int) float64 { return f.random.NormFloat64() })
+	m := &images{Stencil: s, penalties: f.penalties(lanes, false), missing: make([]bool, samples)}
+	for i := range m.missing {
+		m.missing[i] = masked && f.random.IntN(4) == 0
+	}
+	sample := func(_, at int) float64 {
+		if m.missing[at] {
+			return math.NaN()
+		}
+		return f.random.NormFloat64()
+	}
+	m.u, m.noisy = f.fill(f.kind, lanes, samples, sample), f.fill(noisyKind, lanes, samples, sample)
 	inner := make([]float64, samples*s.Axes())
 	m.eachDifference(func(slot, _, _ int, _ float64) { inner[slot] = 1 })
 	m.x = f.fill(f.kind, lanes, len(inner), func(_, slot int) float64 { return inner[slot] * f.random.NormFloat64() })
@@ -56,7 +66,7 @@ func (m *images) eachDifference(visit func(slot, at, next int, weight float64)) 
 	m.eachSample(func(channel, at int, where [3]int) {
 		strides := [3]int{m.Place(where[0]+1) - m.Place(where[0]), m.Width, m.Width * m.Height}
 		for axis := range axes {
-			if where[axis]+1 < sides[axis] {
+			if where[axis]+1 < sides[axis] && !m.missing[at] && !m.missing[at+strides[axis]] {
 				visit((channel*axes+axis)*m.Pixels()+at%m.Pixels(), at, at+strides[axis], m.Weights[axis])
 			}
 		}
@@ -130,8 +140,11 @@ func (m *images) iterate(lane int, schedule []float64, sweeps int) {
 	}
 }
 
-func checkSmooth(f *fixture) {
-	m, iterations, sweeps := f.images(f.kind), 1+f.random.IntN(3), 1+f.random.IntN(2)
+func checkSmooth(f *fixture)       { checkSmoothOn(f, f.images(f.kind, false)) }
+func checkMaskedSmooth(f *fixture) { checkSmoothOn(f, f.images(f.kind, true)) }
+
+func checkSmoothOn(f *fixture, m *images) {
+	iterations, sweeps := 1+f.random.IntN(3), 1+f.random.IntN(2)
 	schedule := f.table(m.u.Rows, iterations*device.ScheduleCols, 0.3, 1)
 	lanes, ids := f.lanes(m.u.Rows)
 	f.Smooth(device.Smooth{
@@ -147,12 +160,15 @@ func checkSmooth(f *fixture) {
 	f.expect(0, m.noisy, schedule, m.penalties)
 }
 
-func checkAssess(f *fixture) {
+func checkAssess(f *fixture)       { checkAssessOn(f, false) }
+func checkMaskedAssess(f *fixture) { checkAssessOn(f, true) }
+
+func checkAssessOn(f *fixture, masked bool) {
 	noisyKind := f.kind
 	if f.coin() {
 		noisyKind = device.Float64
 	}
-	m := f.images(noisyKind)
+	m := f.images(noisyKind, masked)
 	schedule, sums := f.table(m.u.Rows, device.ScheduleCols, 0.3, 1), f.table(m.u.Rows, device.AssessCols, 0, 1)
 	lanes, ids := f.lanes(m.u.Rows)
 	f.Assess(device.Assess{
@@ -172,6 +188,9 @@ func checkAssess(f *fixture) {
 			want[device.AssessPenalty] += arith.PenaltyIn(m.penalties.want[lane]).Value(norm)
 		}
 		for i, pull := range m.adjoint(p) {
+			if m.missing[i] {
+				continue
+			}
 			change := m.u.want[lane][i] - m.noisy.want[lane][i]
 			want[device.AssessFidelity] += change * change
 			want[device.AssessStationarity] += (change + pull) * (change + pull)

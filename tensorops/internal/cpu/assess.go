@@ -92,7 +92,7 @@ func (a *assessor[T]) stationarity(w *assessScratch[T], sums *assessSums, runs *
 		s.Noisy = unsafe.Add(a.op.Noisy.Host, (noisyAt+channel*l.pixels)*size)
 		for parity := range l.parities {
 			s.Run = &runs[parity]
-			a.kernels.Stationarity(s)
+			a.kernels.Stationarity[l.masked](s)
 			sums[device.AssessFidelity] += s.Sums[0]
 			sums[device.AssessStationarity] += s.Sums[1]
 		}

@@ -15,6 +15,7 @@ type lattice struct {
 	slabs, slabRows int
 	parities        int // of the columns
 	groupSize       int
+	masked          int // 1 if samples may be missing, to pick a kernel on arith.Samples
 }
 
 func latticeOf(s device.Stencil) lattice {
@@ -25,11 +26,19 @@ func latticeOf(s device.Stencil) lattice {
 	if s.Isotropic {
 		l.groupSize = s.Channels * l.axes
 	}
+	if s.Masked {
+		l.masked = 1
+	}
 	return l
 }
 
 // form returns the version of a kernel that suits the groups.
-func (l *lattice) form() int { return min(l.groupSize, arith.GroupForms) - 1 }
+func (l *lattice) form() int {
+	if l.Masked {
+		return arith.MaskedForm
+	}
+	return min(l.groupSize, arith.MaskedForm) - 1
+}
 
 // A border says which neighbours a row has. Two bits are for the axis of its
 // slab and two for the axis within it: one for a row before, and one for a row after.

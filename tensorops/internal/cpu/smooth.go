@@ -163,7 +163,7 @@ func (s *smoother[T]) shrink(w *smoothScratch[T], n *iterationNumbers[T], slab, 
 
 func (s *smoother[T]) relax(w *smoothScratch[T], n *iterationNumbers[T], slab, from, to, pass int) {
 	l, samples := &s.lattice, &w.samples
-	kernel := s.kernels.Relax[l.axes/3]
+	kernel := s.kernels.Relax[2*l.masked+l.axes/3]
 	samples.Gain, samples.Pull = n.gain, n.pull
 	for row := from; row < to; row++ {
 		at, parity := (slab*l.slabRows+row)*l.Width, (pass+slab+row)&1

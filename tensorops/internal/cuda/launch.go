@@ -140,7 +140,7 @@ func (e *Engine) put(arg any) string {
 	case *device.Separable:
 		e.view(arg.Table, arg.Groups, arg.Center, arg.Factors, arg.RidgeFactors, arg.Units, arg.Lower, arg.Upper)
 	case *device.Stencil:
-		for _, n := range [...]int{arg.Channels, arg.Axes(), arg.Pixels(), arg.Width, arg.Height, arg.Depth, int(flag(arg.Isotropic))} {
+		for _, n := range [...]int{arg.Channels, arg.Axes(), arg.Pixels(), arg.Width, arg.Height, arg.Depth, int(flag(arg.Isotropic)), int(flag(arg.Masked))} {
 			e.word(uint64(n))
 		}
 		for _, weight := range arg.Weights {
