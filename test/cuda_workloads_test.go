@@ -108,7 +108,8 @@ func groupedDistance(t trial, n int) (a, b splitting.Operator, dataBytes int) {
 	return operators.SquaredDistance(center), operators.Group(operators.MCP(1.5, levels(t.lanes, 1)...), []int{2, n / 2, n/2 - 2}), 8 * n
 }
 
-func denoiseWorkload(depth int, model denoise.Model) workload {
+// denoiseWorkload denoises an image at several weights. If holes is not zero, one sample in so many is missing.
+func denoiseWorkload(depth, holes int, model denoise.Model) workload {
 	return workload{accuracy: 2e-3, crowd: trial{scale: 1, lanes: 6}, solve: func(t trial) (got answer, err error) {
 		kind := "shapes"
 		if depth > 1 {
@@ -120,6 +121,12 @@ func denoiseWorkload(depth int, model denoise.Model) workload {
 		}
 		if err != nil {
 			return got, err
+		}
+		if holes > 0 {
+			image.Missing = make([]bool, image.Len())
+			for i := 0; i < image.Len(); i += holes {
+				image.Missing[i], image.Float32[i] = true, -9
+			}
 		}
 		var problems []denoise.Problem
 		for _, model.Weight = range levels(t.lanes, 0.1) {
@@ -186,6 +193,7 @@ var workloads = map[string]workload{
 	"regress, tall":            regressWorkload(datasets.Design{Kind: "ar1", Correlation: 0.8, Rows: 40, Cols: 12}, regress.Model{}, regress.Penalty{}, trial{}),
 	"regress, wide":            regressWorkload(datasets.Design{Rows: 12, Cols: 50}, regress.Model{}, regress.Penalty{Family: regress.MCP, Shape: 30, RidgeRatio: 0.9}, trial{}),
 	"regress, sparse logistic": regressWorkload(datasets.Design{Kind: "sparse", Rows: 40, Cols: 20, PerRow: 5, Response: "logistic"}, regress.Model{Loss: regress.Logistic}, regress.Penalty{}, trial{}),
-	"denoise, image":           denoiseWorkload(1, denoise.Model{}),
-	"denoise, volume":          denoiseWorkload(4, denoise.Model{Penalty: denoise.LogSum, Shape: 40, Anisotropic: true}),
+	"denoise, image":           denoiseWorkload(1, 0, denoise.Model{}),
+	"denoise, missing samples": denoiseWorkload(1, 7, denoise.Model{}),
+	"denoise, volume":          denoiseWorkload(4, 0, denoise.Model{Penalty: denoise.LogSum, Shape: 40, Anisotropic: true}),
 }

@@ -3,8 +3,9 @@
 //	minimise  ½‖u − b‖² + Σ_pixels P(‖∇u‖; weight, shape)
 //
 // where b is the noisy image and ∇ the forward difference, which is zero at the
-// last index. Every result carries a certificate, computed in float64 at the
-// samples that are returned.
+// last index. An image's missing samples come back as they are, and have no part
+// in either term: a difference that touches one is zero too. Every result carries a
+// certificate, computed in float64 at the samples that are returned.
 //
 // The iteration runs on v = ∇u. The least of ½‖u − b‖² over such u is strongly
 // convex in v, with modulus α = 1/‖∇‖², and so pays for a penalty that is concave up to β = −α.

@@ -141,7 +141,7 @@ func (p *Problem) parts() []tv.Samples {
 	grid := p.grid()
 	parts := make([]tv.Samples, p.Image.Len()/grid.Len())
 	for i := range parts {
-		parts[i] = tv.Samples{Float32: p.Image.Float32, Float64: p.Image.Float64}.Range(i*grid.Len(), grid.Len())
+		parts[i] = tv.Samples{Float32: p.Image.Float32, Float64: p.Image.Float64, Missing: p.Image.Missing}.Range(i*grid.Len(), grid.Len())
 	}
 	return parts
 }

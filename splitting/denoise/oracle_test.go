@@ -37,6 +37,12 @@ func newOracle(p denoise.Problem) *oracle {
 	o, s := &oracle{Problem: p, b: samplesOf(p.Image)}, p.Image.Shape
 	sides, strides, pixels := [3]int{s.Depth, s.Height, s.Width}, [3]int{s.Height * s.Width, s.Width, 1}, s.Depth*s.Height*s.Width
 	o.groups = 3 * len(o.b)
+	missing := func(i int) bool { return p.Image.Missing != nil && p.Image.Missing[i] }
+	for i := range o.b {
+		if missing(i) {
+			o.b[i] = 0
+		}
+	}
 	for axis, side := range sides {
 		weight := 1 / cmp.Or(p.Spacing[axis], 1)
 		if side > 1 {
@@ -49,7 +55,7 @@ func newOracle(p denoise.Problem) *oracle {
 			} else if p.Channels == denoise.Coupled {
 				e.group = i/(pixels*s.Channels)*pixels + i%pixels
 			}
-			if i/strides[axis]%side+1 < side {
+			if i/strides[axis]%side+1 < side && !missing(e.from) && !missing(e.to) {
 				o.edges = append(o.edges, e)
 			}
 		}

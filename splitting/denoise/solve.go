@@ -79,6 +79,9 @@ func check(problems []Problem, options *Options) error {
 			err := fmt.Errorf("an image of %v needs %d samples of one precision, and has %d float32 and %d float64", p.Image.Shape, n, narrow, wide)
 			return numbered(err, i, len(problems))
 		}
+		if marks := len(p.Image.Missing); p.Image.Missing != nil && marks != n {
+			return numbered(fmt.Errorf("an image of %v has %d samples, and its mask of missing ones %d", p.Image.Shape, n, marks), i, len(problems))
+		}
 		if workspace = max(workspace, p.workspace(options.settings())); options.Finished == nil {
 			outputs += 8 * int64(n)
 		} else {

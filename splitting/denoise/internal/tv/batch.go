@@ -41,6 +41,7 @@ func newBatch(arena *device.Arena, form form, tasks []*Task, q *queue) (*batch, 
 	count := len(tasks)
 	b := &batch{device: arena.Device, queue: q, lanes: make([]lane, count), all: make([]int32, count)}
 	b.stencil, _ = form.stencil()
+	b.stencil.Masked = form.masked
 	b.noisy, b.u, b.x = arena.New(form.kind, count, form.Len()), arena.New(form.kind, count, form.Len()), arena.New(form.kind, count, b.stencil.Axes()*form.Len())
 	b.exact, b.target = b.noisy, b.noisy
 	b.plan, b.iterated = arena.New(device.Float64, count, longestRun*device.ScheduleCols), arena.NewTwin(count, arith.PenaltyCols)

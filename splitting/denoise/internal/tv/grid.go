@@ -95,7 +95,17 @@ func lay[T arith.Float](pool *parallel.Pool, dst []T, t *Task) {
 		} else {
 			splitRow(dst[r.resident:][:r.width], t.Noisy.Float32[r.natural:], r.stride, scale)
 		}
+		t.eachMissing(r, func(_, resident int) { dst[resident] = T(math.NaN()) })
 	})
+}
+
+// eachMissing visits the places of a row's missing samples.
+func (t *Task) eachMissing(r row, visit func(natural, resident int)) {
+	for i := 0; t.Noisy.Missing != nil && i < r.width; i++ {
+		if at := r.natural + i*r.stride; t.Noisy.Missing[at] {
+			visit(at, r.resident+i/2+i%2*((r.width+1)/2))
+		}
+	}
 }
 
 func splitRow[T, S arith.Float](dst []T, src []S, stride int, s scaling) {
@@ -112,6 +122,7 @@ func restore[T arith.Float](pool *parallel.Pool, src []T, t *Task) {
 	dst, scale := t.Output(), t.scaling()
 	t.eachRow(pool, func(r row) {
 		joinRow(dst[r.natural:], r.stride, src[r.resident:][:r.width], 1/scale.factor, scale.shift)
+		t.eachMissing(r, func(natural, _ int) { dst[natural] = t.Noisy.stored(natural) })
 	})
 }
 
@@ -131,51 +142,3 @@ func OnHost(engine *tensorops.Engine, job func(*parallel.Pool)) error {
 		return nil
 	})
 }
-
-// Survey finds the range of each task's samples, which Solve needs.
-func Survey(engine *tensorops.Engine, tasks []*Task) error {
-	return OnHost(engine, func(pool *parallel.Pool) {
-		for _, t := range tasks {
-			ranges := make([][2]float64, (t.Len()+stretch-1)/stretch)
-			pool.Run(len(ranges), parallel.Func(func(piece, _ int) {
-				if part := t.Noisy.Range(piece*stretch, min(stretch, t.Len()-piece*stretch)); part.wide() {
-					ranges[piece] = extremes(part.Float64)
-				} else {
-					ranges[piece] = extremes(part.Float32)
-				}
-			}))
-			t.least, t.most = math.Inf(1), math.Inf(-1)
-			for _, r := range ranges {
-				t.least, t.most = min(t.least, r[0]), max(t.most, r[1])
-			}
-		}
-	})
-}
-
-// extremes returns the least and the greatest value, or NaN if any is not finite.
-func extremes[T arith.Float](values []T) [2]float64 {
-	least, most := T(math.Inf(1)), T(math.Inf(-1))
-	for _, v := range values {
-		// A new extreme is rare, so this branch is predicted.
-		if !(v >= least && v <= most) {
-			if v-v != 0 {
-				return [2]float64{math.NaN(), math.NaN()}
-			}
-			least, most = min(least, v), max(most, v)
-		}
-	}
-	return [2]float64{float64(least), float64(most)}
-}
-
-// FirstNotFinite returns the index of a surveyed task's first NaN or infinity, or −1.
-func (t *Task) FirstNotFinite() int {
-	for i := 0; math.IsNaN(t.least+t.most) && i < t.Len(); i++ {
-		if v := t.Noisy.At(i); math.IsNaN(v) || math.IsInf(v, 0) {
-			return i
-		}
-	}
-	return -1
-}
-
-// Extremes returns the range of a surveyed task's samples.
-func (t *Task) Extremes() (least, most float64) { return t.least, t.most }

@@ -17,6 +17,9 @@ func (t *Task) settle(tolerance float64) bool {
 		t.keepNoisy(tolerance)
 		return true
 	}
+	if t.Noisy.Missing != nil {
+		return t.flattenRegions()
+	}
 	return level > norm/t.NormSquared() && t.flatten()
 }
 
@@ -24,14 +27,14 @@ func (t *Task) settle(tolerance float64) bool {
 func (t *Task) keepNoisy(tolerance float64) {
 	out, factor := t.Output(), t.scaling().factor
 	for i := range out {
-		out[i] = t.Noisy.At(i)
+		out[i] = t.Noisy.stored(i)
 	}
 	t.Objective, t.Certificate, t.Status = 0, 0, t.converged()
 	if t.least == t.most || t.Penalty.Level == 0 {
 		return
 	}
 	penalty, total, groups := t.scaledPenalty(factor), 0.0, 0.0
-	t.eachGroup(out, factor, func(norm float64) { total, groups = total+penalty.Value(norm), groups+min(1, math.Ceil(norm)) })
+	t.eachGroup(factor, func(norm float64) { total, groups = total+penalty.Value(norm), groups+min(1, math.Ceil(norm)) })
 	// With p the penalty's slope at ∇b, all that is left of the gap is ½‖∇ᵀp‖².
 	t.Objective = total / factor / factor
 	if total > 0 {
@@ -42,14 +45,18 @@ func (t *Task) keepNoisy(tolerance float64) {
 	}
 }
 
-// eachGroup visits the norm of each group of the gradient of u·factor.
-func (g *Grid) eachGroup(u []float64, factor float64, visit func(norm float64)) {
+// eachGroup visits the norm of each group of the gradient of the noisy image, times a factor.
+func (t *Task) eachGroup(factor float64, visit func(norm float64)) {
+	g := &t.Grid
 	strides := [3]int{g.Sides[1] * g.Sides[2], g.Sides[2], 1}
 	for pixel := range g.Pixels() {
 		squares := 0.0
 		for axis, stride := range strides {
-			for at := pixel; at < len(u) && pixel/stride%g.Sides[axis]+1 < g.Sides[axis]; at += g.Pixels() {
-				difference := g.Weights[axis] * (u[at+stride]*factor - u[at]*factor)
+			for at := pixel; at < g.Len() && pixel/stride%g.Sides[axis]+1 < g.Sides[axis]; at += g.Pixels() {
+				difference := g.Weights[axis] * (t.Noisy.At(at+stride)*factor - t.Noisy.At(at)*factor)
+				if math.IsNaN(difference) {
+					continue
+				}
 				if squares += difference * difference; !g.Isotropic {
 					visit(math.Abs(difference))
 				}

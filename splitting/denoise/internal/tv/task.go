@@ -5,7 +5,6 @@ package tv
 import (
 	"cmp"
 	"math"
-	"unsafe"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
@@ -38,7 +37,7 @@ type Task struct {
 	Finished func() error
 
 	Outcome
-	least, most float64 // NaN if any sample is not finite
+	least, most float64 // of the samples that are present, and NaN if any is not finite
 	promoted    bool    // float32 has been tried
 	finished    bool
 }
@@ -50,35 +49,6 @@ type Outcome struct {
 	Iterations             int
 	Trace                  []float64
 	Backend                string
-}
-
-// Samples are in one of the two precisions.
-type Samples struct {
-	Float32 []float32
-	Float64 []float64
-}
-
-// Range returns count samples from first.
-func (s Samples) Range(first, count int) Samples {
-	if s.wide() {
-		return Samples{Float64: s.Float64[first:][:count]}
-	}
-	return Samples{Float32: s.Float32[first:][:count]}
-}
-
-// At returns sample i.
-func (s *Samples) At(i int) float64 {
-	if s.wide() {
-		return s.Float64[i]
-	}
-	return float64(s.Float32[i])
-}
-
-func (s *Samples) wide() bool { return len(s.Float64) > 0 }
-
-// same reports whether samples of one length are in the same memory.
-func (s *Samples) same(other Samples) bool {
-	return unsafe.SliceData(s.Float32) == unsafe.SliceData(other.Float32) && unsafe.SliceData(s.Float64) == unsafe.SliceData(other.Float64)
 }
 
 // excess returns the least r for which adding (r/2)‖u − centre‖² makes the task convex.
@@ -130,13 +100,14 @@ type form struct {
 	kind     device.Kind
 	twoKinds bool // the certificate reads the noisy image in float64, and the iterations in float32
 	proximal bool
+	masked   bool
 }
 
 // narrowTolerance is the least that float32 is likely to reach.
 const narrowTolerance = 2e-6
 
 func (t *Task) form(s *Settings, wideInput bool) form {
-	f := form{Grid: t.Grid, kind: device.Float32, proximal: t.excess() > 0}
+	f := form{Grid: t.Grid, kind: device.Float32, proximal: t.excess() > 0, masked: t.Noisy.Missing != nil}
 	if t.promoted || s.Precision == 64 || s.Precision == 0 && s.Tolerance < narrowTolerance {
 		f.kind = device.Float64
 	}
