@@ -42,8 +42,8 @@ const (
 type Model struct {
 	// Weight is on the scale of the samples, as in scikit-image and proxTV.
 	Weight float64
-	// Auto chooses the weight from the noisy image alone. It estimates the
-	// noise's standard deviation too, unless Sigma gives it.
+	// Auto chooses the weight from the noisy image alone. It measures the noise
+	// too, unless Sigma gives the standard deviation of white noise.
 	Auto  bool
 	Sigma float64
 
@@ -105,6 +105,9 @@ type Result struct {
 	// Auto treats apart separate channels that are not a colour, and lists its
 	// choices here. Weight and Noise are then their means.
 	ChannelWeights, ChannelNoise []float64
+	// Choices has every weight that Auto chose. It also treats apart frames whose
+	// noise differs, and the fields above are then means over the frames.
+	Choices []Choice
 
 	Objective float64
 	Status    splitting.Status
@@ -118,3 +121,32 @@ type Result struct {
 	Trace   []float64
 	Backend string
 }
+
+// AllChannels is the Channel of a Choice that holds for every channel.
+const AllChannels = -1
+
+// A Choice is the weight that Auto gave to some frames, and the noise that it found there.
+type Choice struct {
+	Frames  []int
+	Channel int
+	Weight  float64
+	Noise   Noise
+}
+
+// Noise describes what Auto measured, on the scale of the samples.
+type Noise struct {
+	// Deviation is the standard deviation, as a root mean square over the image.
+	Deviation float64
+	// Correlated says that neighbouring pixels share their noise, as after
+	// demosaicing, compression or reconstruction.
+	Correlated bool
+	// Channels has each channel's deviation, if they differ.
+	Channels []float64
+	// ChannelCorrelation is 0 for independent channels, and 1 if all have the same noise.
+	ChannelCorrelation float64
+	// Weakest and Strongest are zero unless the noise depends on the brightness.
+	Weakest, Strongest Level
+}
+
+// A Level is the standard deviation of the noise at a brightness.
+type Level struct{ Brightness, Deviation float64 }

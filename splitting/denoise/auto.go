@@ -1,120 +1,158 @@
 package denoise
 
 import (
+	"cmp"
 	"context"
 	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
 )
 
-// chooseWeights gives the tasks their weight. Independent channels are often
-// recorded at very different levels, so each of those gets its own.
-func (a *assembly) chooseWeights(ctx context.Context) error {
-	p, r, groups := a.problem, a.result, 1
-	if !p.coupled() && !p.Image.Colour && p.Channels != Coupled {
-		groups = p.Image.Channels
-	}
-	r.Noise = 0
-	for group := range groups {
-		var tasks []*tv.Task
-		for i := group; i < len(a.tasks); i += groups {
-			tasks = append(tasks, a.tasks[i])
+// A cohort is some frames and channels of a problem that share a weight.
+type cohort struct {
+	frames [][]*tv.Task // each with the tasks of its channels
+	// The extremes stand for the limits of clipping, which a file's type need
+	// not tell. If nothing was clipped, they are too far out to matter.
+	clip noise.Clip
+}
+
+func newCohort(frames [][]*tv.Task) *cohort {
+	c := &cohort{frames: frames, clip: noise.Clip{Low: math.Inf(1), High: math.Inf(-1)}}
+	for _, task := range slices.Concat(frames...) {
+		if least, most, present := task.Extremes(); present {
+			c.clip = noise.Clip{Low: min(c.clip.Low, least), High: max(c.clip.High, most)}
 		}
-		weight, sigma, err := a.chooseWeight(ctx, tasks)
+	}
+	if c.clip.Low > c.clip.High {
+		c.clip = noise.Clip{}
+	}
+	return c
+}
+
+func (c *cohort) spread() float64 { return c.clip.High/2 - c.clip.Low/2 }
+
+// field returns the samples over their spread.
+func (c *cohort) field() *noise.Field {
+	grid, spread := c.frames[0][0].Grid, c.spread()
+	pixels := grid.Pixels()
+	return &noise.Field{
+		Frames: len(c.frames), Channels: len(c.frames[0]) * grid.Channels, Sides: grid.Sides,
+		Clip: noise.Clip{Low: c.clip.Low / spread, High: c.clip.High / spread},
+		At: func(frame, channel, index int) float64 {
+			return c.frames[frame][channel/grid.Channels].Noisy.At(channel%grid.Channels*pixels+index) / spread
+		},
+	}
+}
+
+// chooseWeights gives the tasks their weight. Independent channels are often
+// recorded at very different levels, so each of those gets its own, and so do
+// frames whose noise differs.
+func (a *assembly) chooseWeights(ctx context.Context) error {
+	p, r, s := a.problem, a.result, a.problem.Image.Shape
+	apart, perFrame := 1, len(a.tasks)/s.Frames
+	if !p.coupled() && !p.Image.Colour && p.Channels != Coupled {
+		apart = s.Channels
+	}
+	weights, deviations := make([]float64, apart), make([]float64, apart)
+	for channel := range apart {
+		tasksOf := func(frame int) []*tv.Task { return a.tasks[frame*perFrame+channel:][:perFrame/apart] }
+		groups, err := a.groupFrames(tasksOf)
 		if err != nil {
 			return err
 		}
-		for _, task := range tasks {
-			task.Penalty.Level = weight
+		for _, group := range groups {
+			frames := make([][]*tv.Task, len(group))
+			for i, frame := range group {
+				frames[i] = tasksOf(frame)
+			}
+			choice, err := a.choose(ctx, newCohort(frames))
+			if err != nil {
+				return err
+			}
+			for _, task := range slices.Concat(frames...) {
+				task.Penalty.Level = choice.Weight
+			}
+			if choice.Frames, choice.Channel = group, channel; apart == 1 {
+				choice.Channel = AllChannels
+			}
+			share := float64(len(group)) / float64(s.Frames)
+			weights[channel], deviations[channel] = weights[channel]+share*choice.Weight, deviations[channel]+share*choice.Noise.Deviation
+			r.Choices = append(r.Choices, choice)
 		}
-		if r.Weight, r.Noise = r.Weight+weight/float64(groups), r.Noise+sigma/float64(groups); groups > 1 {
-			r.ChannelWeights, r.ChannelNoise = append(r.ChannelWeights, weight), append(r.ChannelNoise, sigma)
-		}
+	}
+	r.Noise = 0
+	for channel := range apart {
+		r.Weight, r.Noise = r.Weight+weights[channel]/float64(apart), r.Noise+deviations[channel]/float64(apart)
+	}
+	if apart > 1 {
+		r.ChannelWeights, r.ChannelNoise = weights, deviations
 	}
 	return nil
 }
 
-func (a *assembly) chooseWeight(ctx context.Context, tasks []*tv.Task) (weight, sigma float64, err error) {
-	// The extremes stand for the limits of clipping, which a file's type need
-	// not tell. If nothing was clipped, they are too far out to matter.
-	clip := noise.Clip{Low: math.Inf(1), High: math.Inf(-1)}
-	for _, task := range tasks {
-		least, most := task.Extremes()
-		clip = noise.Clip{Low: min(clip.Low, least), High: max(clip.High, most)}
+// groupFrames returns the frames in groups of about the same noise, from the quietest.
+func (a *assembly) groupFrames(tasksOf func(frame int) []*tv.Task) (groups [][]int, err error) {
+	// A weight that is off by the root of this ratio costs a tenth or two of a decibel.
+	const ratio, fewestPixels, mostGroups = 1.5, 1024, 32
+	order, levels := make([]int, a.problem.Image.Frames), make([]float64, a.problem.Image.Frames)
+	for frame := range order {
+		order[frame] = frame
 	}
-	spread := clip.High/2 - clip.Low/2
-	if sigma = a.problem.Sigma; sigma == 0 && spread > 0 {
-		grid, pixels := tasks[0].Grid, tasks[0].Pixels()
-		field := noise.Field{
-			Images: len(tasks) * grid.Channels, Sides: grid.Sides, Clip: noise.Clip{Low: clip.Low / spread, High: clip.High / spread},
-			At: func(image, index int) float64 {
-				return tasks[image/grid.Channels].Noisy.At(image%grid.Channels*pixels+index) / spread
-			},
+	if len(order) == 1 || a.problem.Sigma > 0 || tasksOf(0)[0].Pixels() < fewestPixels {
+		return [][]int{order}, nil
+	}
+	err = tv.OnHost(a.options.Engine, func(pool *parallel.Pool) {
+		for frame := range levels {
+			if c := newCohort([][]*tv.Task{tasksOf(frame)}); c.spread() > 0 {
+				levels[frame] = c.spread() * noise.Level(pool, c.field())
+			}
 		}
-		if err := tv.OnHost(a.options.Engine, func(pool *parallel.Pool) { sigma = spread * noise.Estimate(pool, &field) }); err != nil {
-			return 0, 0, err
+	})
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(levels[i], levels[j]) })
+	for start, end := 0, 0; start < len(order); start = end {
+		for end < len(order) && (levels[order[end]] <= ratio*levels[order[start]] || len(groups) == mostGroups-1) {
+			end++
 		}
+		groups = append(groups, slices.Sorted(slices.Values(order[start:end])))
+	}
+	return groups, err
+}
+
+func (a *assembly) choose(ctx context.Context, c *cohort) (choice Choice, err error) {
+	spread, model := c.spread(), noise.White(0)
+	if choice.Noise.Deviation = a.problem.Sigma; choice.Noise.Deviation == 0 && spread > 0 {
+		if err := tv.OnHost(a.options.Engine, func(pool *parallel.Pool) { model = noise.Measure(pool, c.field()) }); err != nil {
+			return choice, err
+		}
+		choice.Noise = describe(model, spread)
 	}
 	// In units of the noise, float32 cannot hold an image whose range is far from it.
 	const resolution = 1e-6
+	sigma, weight := choice.Noise.Deviation, typicalWeight(&c.frames[0][0].Grid)
 	if spread == 0 || sigma == 0 {
-		return 0, sigma, nil
-	} else if sigma < resolution*spread || spread < resolution*sigma {
-		return min(sigma*typicalWeight(&tasks[0].Grid), math.MaxFloat64), sigma, nil
+		return choice, nil
+	} else if sigma >= resolution*spread && spread >= resolution*sigma {
+		var t *trial
+		if t, err = newTrial(c, model, sigma, a.options); err == nil {
+			weight, err = t.search(ctx)
+		}
 	}
-	trial, err := newTrial(tasks, clip, sigma, a.options)
-	if err == nil {
-		weight, err = trial.search(ctx)
-	}
-	return min(weight*sigma, math.MaxFloat64), sigma, err
+	choice.Weight = min(weight*sigma, math.MaxFloat64)
+	return choice, err
 }
 
-// typicalWeight returns a first guess, for unit noise.
-func typicalWeight(g *tv.Grid) float64 {
-	weight := [...]float64{3, 3, 2, 1.6}[g.Axes()] * math.Sqrt(float64(g.Channels)/g.NormSquared())
-	if !g.Isotropic && g.Axes() > 1 {
-		return 0.8 * weight
+// describe returns a model of noise for samples that are a number of times as large.
+func describe(m *noise.Model, unit float64) Noise {
+	n := Noise{Deviation: unit * m.Deviation, Correlated: m.Correlated()}
+	n.Channels, n.ChannelCorrelation = m.Channels()
+	for i := range n.Channels {
+		n.Channels[i] *= unit
 	}
-	return weight
-}
-
-// search returns the weight of least risk, for unit noise. It walks downhill
-// over a ladder of weights, and fits a parabola to the last three.
-func (t *trial) search(ctx context.Context) (float64, error) {
-	const ratio, lowest = 1.4, -10
-	highest := 6
-	if t.grid.Axes() == 1 {
-		highest = 10
+	if weakest, strongest := m.Extremes(); weakest != strongest {
+		n.Weakest, n.Strongest = Level{unit * weakest.Brightness, unit * weakest.Value}, Level{unit * strongest.Brightness, unit * strongest.Value}
 	}
-	weightAt := func(rung int) float64 { return typicalWeight(&t.grid) * math.Pow(ratio, float64(rung)) }
-	risks, best := map[int]float64{}, 0
-	for {
-		centre := best
-		for _, rung := range []int{centre, centre + 1, centre - 1} {
-			if _, known := risks[rung]; !known && best == centre {
-				risk, err := t.risk(ctx, weightAt(rung))
-				if err != nil || ctx.Err() != nil {
-					return weightAt(best), err
-				}
-				if risks[rung] = risk; risk < risks[best] {
-					best = rung
-				}
-			}
-		}
-		if best == lowest || best == highest {
-			return weightAt(best), nil
-		}
-		if best == centre {
-			break
-		}
-	}
-	// The risk rises more steeply towards light weights, and is nearer a parabola in 1/weight.
-	const toLighter, toHeavier = ratio - 1, 1 - 1/ratio
-	lighter, heavier := (risks[best-1]-risks[best])/toLighter, (risks[best+1]-risks[best])/toHeavier
-	if !(lighter+heavier > 0) {
-		return weightAt(best), nil
-	}
-	return weightAt(best) / (1 + (heavier*toLighter-lighter*toHeavier)/(lighter+heavier)/2), nil
+	return n
 }

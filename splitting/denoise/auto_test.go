@@ -48,7 +48,7 @@ func TestAutoIsNearTheBestWeight(t *testing.T) {
 			}
 			clean, noisy := scene(t, kind, depth, side, sigma)
 			if loss, r := shortfall(t, clean, noisy, denoise.Model{}); loss > 0.3 || math.Abs(r.Noise/sigma-1) > 0.08 {
-				t.Errorf("%s with noise %g: estimated %g, and weight %g loses %.2f dB", kind, sigma, r.Noise, r.Weight, loss)
+				t.Errorf("%s with noise %g: estimated %+v, and weight %g loses %.2f dB", kind, sigma, r.Choices[0].Noise, r.Weight, loss)
 			}
 		}
 	}

@@ -55,7 +55,7 @@ func TestAMissingMarginIsLikeACrop(t *testing.T) {
 	for i := half.Len(); i < whole.Len(); i++ {
 		whole.Missing[i], whole.Float32[i] = true, -9999
 	}
-	for _, model := range []denoise.Model{{Weight: 0.05}, {Weight: 0.05, Penalty: denoise.MCP}, {Weight: 0.05, Penalty: denoise.MCP, Shape: 4}} {
+	for _, model := range []denoise.Model{{Weight: 0.05}, {Weight: 0.05, Penalty: denoise.MCP}, {Weight: 0.05, Penalty: denoise.MCP, Shape: 4}, {Auto: true}} {
 		masked, cropped := solve(t, whole, model, denoise.Options{}), solve(t, half, model, denoise.Options{})
 		within := 2e-3
 		if model.Auto {

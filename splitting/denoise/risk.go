@@ -3,98 +3,75 @@ package denoise
 import (
 	"context"
 	"math"
-	"math/rand/v2"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
 )
 
-const (
-	// A trial takes a sixteenth of an image, but between these numbers of samples.
-	fewestSamples, mostSamples = 1 << 18, 1 << 21
-	mostProbes                 = 16
-	// nudge is the size of the probe, in standard deviations of the noise.
-	nudge = 0.1
-)
+// nudge is the size of the probe, in standard deviations of the noise.
+const nudge = 0.1
 
 // A trial measures weights by Stein's unbiased estimate of the squared error,
-// on crops of an image that are scaled to unit noise:
+// on crops of an image that are scaled to unit noise, of covariance Σ:
 //
-//	‖u − b‖² + 2·Σ ∂uᵢ/∂bᵢ + constant
+//	‖u − b‖² + 2·trace(Σ·∂u/∂b) + constant
 //
-// The sum is estimated by denoising again with a random probe added. A clipped
+// The trace is estimated by denoising again with a random probe of that covariance added. A clipped
 // sample has no part in it, and in the first term stands for what it was before clipping.
 type trial struct {
 	grid     tv.Grid
 	clip     noise.Clip
 	noisy    [2][]float32 // without the probe and with it
 	denoised [2][]float64
+	gains    []float32 // the noise's deviation at each sample
 	uncut    []float32
 	tasks    []tv.Task
 	settings tv.Settings
 }
 
-func newTrial(of []*tv.Task, clip noise.Clip, sigma float64, options *Options) (*trial, error) {
-	whole := of[0].Grid
-	t := &trial{grid: whole, settings: (&Options{Engine: options.Engine}).settings()}
-	total := len(of) * whole.Len()
-	// A small image is taken several times over, since one probe would be too unsteady.
-	crops := len(of) * min(max(fewestSamples/4/total, 1), mostProbes)
-	budget := min(max(total/16, fewestSamples), mostSamples)
-	cropped := total > budget+budget/2
-	if cropped {
-		for axis, side := range whole.Sides {
-			t.grid.Sides[axis] = min(side, [...]int{1, 4096, 128, 40}[whole.Axes()])
-		}
-		crops = (budget + t.grid.Len() - 1) / t.grid.Len()
-	}
-	middle := clip.Low/2 + clip.High/2
-	scale := func(sample float64) float32 { return float32((sample - middle) / sigma) }
-	t.clip = noise.Clip{Low: float64(scale(clip.Low)), High: float64(scale(clip.High))}
+func newTrial(of *cohort, model *noise.Model, sigma float64, options *Options) (*trial, error) {
+	first, spread, field := of.frames[0][0], of.spread(), of.field()
+	t := &trial{grid: first.Grid, settings: (&Options{Engine: options.Engine}).settings()}
+	var plain []float32
+	plain, t.grid.Sides = crops(field, first.Axes(), spread/sigma)
+	middle := field.Clip.Low/2 + field.Clip.High/2
+	t.clip = noise.Clip{Low: float64(float32((field.Clip.Low - middle) * (spread / sigma))), High: float64(float32((field.Clip.High - middle) * (spread / sigma)))}
 
-	sides, width := t.grid.Sides, t.grid.Sides[2]
-	plain := make([]float32, 0, crops*t.grid.Len())
-	for crop := range crops {
-		corner := [4]int{3: crop % len(of)}
-		if cropped {
-			corner = noise.Scatter(crop, [4]int{whole.Sides[2] - width + 1, whole.Sides[1] - sides[1] + 1, whole.Sides[0] - sides[0] + 1, len(of)})
+	pixels, width, probed, probe := t.grid.Pixels(), t.grid.Sides[2], make([]float32, len(plain)), model.NewProbe(options.Seed)
+	for crop := range slices.Chunk(probed, field.Channels*pixels) {
+		probe.Draw(crop, t.grid.Sides)
+	}
+	t.gains = make([]float32, len(plain))
+	for start := 0; start < len(plain); start += width {
+		for col := range width {
+			t.gains[start+col] = float32(model.Gain(start/pixels%field.Channels, localMean(plain[start:][:width], col)*sigma/spread+middle))
 		}
-		for row := range t.grid.Len() / width {
-			channel, plane := row/sides[1]/sides[0], row/sides[1]%sides[0]
-			start := ((channel*whole.Sides[0]+corner[2]+plane)*whole.Sides[1]+corner[1]+row%sides[1])*whole.Sides[2] + corner[0]
-			for col := range width {
-				plain = append(plain, scale(of[corner[3]].Noisy.At(start+col)))
+	}
+	var missing []bool
+	for i, sample := range plain {
+		if probed[i] = sample + nudge*t.gains[i]*probed[i]; t.clip.Cut(float64(sample)) {
+			probed[i] = sample
+		} else if sample != sample {
+			if missing == nil {
+				missing = make([]bool, len(plain))
 			}
+			missing[i], plain[i], probed[i] = true, 0, 0
 		}
 	}
-	t.noisy = [2][]float32{plain, t.probed(plain, options.Seed)}
 
-	t.tasks = make([]tv.Task, 2*crops)
-	t.denoised = [2][]float64{make([]float64, len(plain)), make([]float64, len(plain))}
-	surveyed, size := make([]*tv.Task, len(t.tasks)), t.grid.Len()
+	t.noisy, t.denoised = [2][]float32{plain, probed}, [2][]float64{make([]float64, len(plain)), make([]float64, len(plain))}
+	size := t.grid.Len()
+	t.tasks = make([]tv.Task, 2*len(plain)/size)
+	surveyed := make([]*tv.Task, len(t.tasks))
 	for i := range t.tasks {
 		t.tasks[i] = tv.Task{
-			Grid: t.grid, Penalty: of[0].Penalty, Noisy: tv.Samples{Float32: t.noisy[i%2][i/2*size:][:size]},
+			Grid: t.grid, Penalty: first.Penalty, Noisy: tv.Samples{Float32: t.noisy[i%2], Missing: missing}.Range(i/2*size, size),
 			Output: func() []float64 { return t.denoised[i%2][i/2*size:][:size] },
 		}
 		surveyed[i] = &t.tasks[i]
 	}
 	return t, tv.Survey(options.Engine, surveyed)
-}
-
-// probed returns the samples with those that were not clipped nudged up or down at random.
-func (t *trial) probed(plain []float32, seed uint64) []float32 {
-	probed, random := make([]float32, len(plain)), rand.NewPCG(seed, 0x5ee0)
-	var bits uint64
-	for i, sample := range plain {
-		if bits >>= 1; i%64 == 0 {
-			bits = random.Uint64()
-		}
-		if probed[i] = sample; !t.clip.Cut(float64(sample)) {
-			probed[i] += nudge * float32(int(bits&1)*2-1)
-		}
-	}
-	return probed
 }
 
 // risk returns the estimate for a weight, less the constant.
@@ -116,7 +93,7 @@ func (t *trial) risk(ctx context.Context, weight float64) (float64, error) {
 	if t.uncut == nil {
 		t.uncut = make([]float32, len(plain))
 		for i, sample := range plain {
-			t.uncut[i] = float32(t.clip.Uncut(float64(sample), u[i]))
+			t.uncut[i] = float32(t.clip.Uncut(float64(sample), u[i], float64(t.gains[i])))
 		}
 	}
 	var misfit, response float64

@@ -66,20 +66,25 @@ func (c Clip) restore(b block, variance float64) block {
 	return block{middle: b.middle / kept, high: max(b.high/kept-leak, 0), top: max(b.top/kept-leak, 0)}
 }
 
+// kept returns the share of the variance that clipping leaves in a block with that mean.
+func (c Clip) kept(mean, deviation float64) float64 {
+	return effectAt((mean-c.Low)/deviation).variance * effectAt((c.High-mean)/deviation).variance
+}
+
 // room returns the distance from a value to the nearer limit.
 func (c Clip) room(value float64) float64 { return min(value-c.Low, c.High-value) }
 
 // Cut reports whether a sample is at a limit.
 func (c Clip) Cut(sample float64) bool { return c.room(sample) <= 0 }
 
-// Uncut returns what a sample with unit noise is expected to have been before
-// clipping, given the mean of the samples around it.
-func (c Clip) Uncut(sample, mean float64) float64 {
+// Uncut returns what a sample is expected to have been before clipping, given
+// the mean of the samples around it and the deviation of its noise.
+func (c Clip) Uncut(sample, mean, deviation float64) float64 {
 	switch {
 	case sample <= c.Low:
-		return sample - effectAt(mean-c.Low).depth
+		return sample - deviation*effectAt((mean-c.Low)/deviation).depth
 	case sample >= c.High:
-		return sample + effectAt(c.High-mean).depth
+		return sample + deviation*effectAt((c.High-mean)/deviation).depth
 	}
 	return sample
 }

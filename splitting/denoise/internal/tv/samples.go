@@ -73,7 +73,7 @@ func Survey(engine *tensorops.Engine, tasks []*Task) error {
 			for _, r := range ranges {
 				t.least, t.most = min(t.least, r[0]), max(t.most, r[1])
 			}
-			if t.least > t.most { // all are missing
+			if t.void = t.least > t.most; t.void {
 				t.least, t.most = 0, 0
 			}
 		}
@@ -105,5 +105,5 @@ func (t *Task) FirstNotFinite() int {
 	return -1
 }
 
-// Extremes returns the range of a surveyed task's samples.
-func (t *Task) Extremes() (least, most float64) { return t.least, t.most }
+// Extremes returns the range of a surveyed task's samples, and whether any is present.
+func (t *Task) Extremes() (least, most float64, present bool) { return t.least, t.most, !t.void }

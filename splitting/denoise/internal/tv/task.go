@@ -38,6 +38,7 @@ type Task struct {
 
 	Outcome
 	least, most float64 // of the samples that are present, and NaN if any is not finite
+	void        bool    // every sample is missing
 	promoted    bool    // float32 has been tried
 	finished    bool
 }

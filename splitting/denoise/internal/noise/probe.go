@@ -1,0 +1,112 @@
+package noise
+
+import (
+	"math"
+	"math/rand/v2"
+)
+
+// A Probe draws noise with a model's spectrum and mix of channels, in units of its Deviation and with no gain.
+type Probe struct {
+	*Model
+	random *rand.Rand
+	sides  [2]int
+	tiles  [][]float64 // one for each correlated component
+}
+
+// NewProbe returns a probe that depends only on its seed.
+func (m *Model) NewProbe(seed uint64) *Probe {
+	p := &Probe{Model: m, random: rand.New(rand.NewPCG(seed, 0x5ee0)), sides: [2]int{128, 128}, tiles: make([][]float64, len(m.components))}
+	for k, c := range m.components {
+		if c.correlated {
+			p.tiles[k] = p.tile(c.spectrum.amidDetail())
+		}
+	}
+	return p
+}
+
+// amidDetail returns the spectrum to expect all over an image whose plainest patches have this
+// one. Cameras and codecs smooth those patches most, so it is taken half way to flat, in decibels.
+func (s spectrum) amidDetail() spectrum {
+	// They only smooth away faint noise: up to 2% of a field's range, which is 2.
+	const faint = 0.04
+	for k := range s {
+		s[k] = max(s[k], min(math.Sqrt(s[k]*s[0]), s[k]+faint*faint))
+	}
+	return s
+}
+
+// signs sets the values to ±1. They measure a trace more steadily than Gaussian ones.
+func signs[T float32 | float64](values []T, random *rand.Rand) {
+	var bits uint64
+	for i := range values {
+		if bits >>= 1; i%64 == 0 {
+			bits = random.Uint64()
+		}
+		values[i] = T(int(bits&1)*2 - 1)
+	}
+}
+
+// tile returns a sum of cosines with random signs, which joins its mirror image without a seam.
+func (p *Probe) tile(s spectrum) []float64 {
+	if p.bands.line {
+		p.sides = [2]int{1, 1024}
+	}
+	rows, cols := p.sides[0], p.sides[1]
+	tile, half := make([]float64, rows*cols), make([]float64, rows*cols)
+	signs(tile, p.random)
+	for i := range tile {
+		tile[i] *= math.Sqrt(p.bands.at(s, math.Hypot(float64(i/cols)/float64(rows), float64(i%cols)/float64(cols)))) / p.Deviation
+	}
+	transformRows(half, tile, transposed(cosines(cols), cols), cols)
+	transformRows(tile, half, transposed(cosines(rows), rows), rows)
+	return tile
+}
+
+func transposed(square []float64, n int) []float64 {
+	for i := range n {
+		for j := range i {
+			square[i*n+j], square[j*n+i] = square[j*n+i], square[i*n+j]
+		}
+	}
+	return square
+}
+
+// Draw fills every channel of a crop.
+func (p *Probe) Draw(crop []float32, sides [3]int) {
+	if p.components == nil {
+		signs(crop, p.random)
+		return
+	}
+	clear(crop)
+	one := make([]float32, len(crop)/len(p.components))
+	for k, c := range p.components {
+		size := 1.0
+		if c.correlated {
+			p.lay(one, sides, p.tiles[k])
+		} else {
+			signs(one, p.random)
+			size = math.Sqrt(c.spectrum[0]) / p.Deviation
+		}
+		for channel, share := range c.mix {
+			into, factor := crop[channel*len(one):][:len(one)], float32(size*share)
+			for i, v := range one {
+				into[i] += factor * v
+			}
+		}
+	}
+}
+
+// lay covers each plane with a tile and its mirror images, from a place of its own.
+func (p *Probe) lay(crop []float32, sides [3]int, tile []float64) {
+	strides := [3]int{sides[1] * sides[2], sides[2], 1}
+	mirrored := func(i, n int) int { return min(i%(2*n), 2*n-1-i%(2*n)) }
+	for plane := range sides[p.axes[0]] {
+		top, left, sign := p.random.IntN(2*p.sides[0]), p.random.IntN(2*p.sides[1]), float64(2*p.random.IntN(2)-1)
+		for i := range sides[p.axes[1]] {
+			row, start := tile[mirrored(top+i, p.sides[0])*p.sides[1]:], plane*strides[p.axes[0]]+i*strides[p.axes[1]]
+			for j := range sides[p.axes[2]] {
+				crop[start+j*strides[p.axes[2]]] = float32(sign * row[mirrored(left+j, p.sides[1])])
+			}
+		}
+	}
+}

@@ -1,0 +1,125 @@
+package noise
+
+import (
+	"math"
+	"slices"
+)
+
+// A spectrum is the mean square of the waves in each band, from the slowest.
+type spectrum [6]float64
+
+// bands are rings of a patch's waves.
+type bands struct {
+	waves   [len(spectrum{})][]int
+	centres spectrum // their frequencies, where 1 is the fastest along an axis
+	line    bool     // the patches have one row
+}
+
+func newBands(sides [2]int) *bands {
+	rows, cols, b := sides[0], sides[1], &bands{line: sides[0] == 1}
+	radius := func(i int) float64 { return math.Hypot(float64(i/cols)/float64(rows), float64(i%cols)/float64(cols)) }
+	order := sortedBy(rows*cols, radius)[1:]
+	ends := [...]int{0, 5, 12, 21, 36, 55, 63} // of the 63 waves of an 8 × 8 patch
+	for k := range b.waves {
+		b.waves[k] = order[ends[k]*len(order)/63 : ends[k+1]*len(order)/63]
+		for _, wave := range b.waves[k] {
+			b.centres[k] += radius(wave) / float64(len(b.waves[k]))
+		}
+	}
+	return b
+}
+
+// mean returns the mean square over the bands from first up to end.
+func (b *bands) mean(s spectrum, first, end int) float64 {
+	sum, count := 0.0, 0.0
+	for k := first; k < end; k++ {
+		sum, count = sum+s[k]*float64(len(b.waves[k])), count+float64(len(b.waves[k]))
+	}
+	return sum / count
+}
+
+func (b *bands) variance(s spectrum) float64 { return b.mean(s, 0, len(s)) }
+
+// at returns the mean square at a frequency.
+func (b *bands) at(s spectrum, frequency float64) float64 {
+	k, _ := slices.BinarySearch(b.centres[:], frequency)
+	if k == 0 || k == len(s) {
+		return s[max(k-1, 0)]
+	}
+	share := (frequency - b.centres[k-1]) / (b.centres[k] - b.centres[k-1])
+	return math.Pow(s[k-1], 1-share) * math.Pow(s[k], share)
+}
+
+// A reading is one mix of the channels in one patch.
+type reading struct {
+	block
+	spectrum
+}
+
+type readings []reading
+
+func (t *tiling) read(patches []patch, mix []float64, b *bands) readings {
+	all, waves := make(readings, len(patches)), make([]float64, len(t.order))
+	for i, p := range patches {
+		clear(waves)
+		for channel, share := range mix {
+			for k, wave := range p.channel(channel) {
+				waves[k] += share * wave
+			}
+		}
+		all[i].block = t.block(waves)
+		for k, band := range b.waves {
+			all[i].spectrum[k] = meanSquare(waves, band)
+		}
+	}
+	return all
+}
+
+// plainest returns the spectrum of a share of the readings, after skipping another share.
+// Each band is measured in those that have least in the others.
+func (b *bands) plainest(all readings, skipped, share float64) (s spectrum) {
+	count := min(len(all), max(fewestQuiet, int(share*float64(len(all)))))
+	values := make([]float64, count)
+	for k, band := range b.waves {
+		order := sortedBy(len(all), func(i int) float64 {
+			others := all[i].spectrum
+			others[0], others[k] = 0, 0 // an even slope does no harm
+			return b.variance(others)
+		})
+		for j, i := range order[min(int(skipped*float64(len(all))), len(all)-count):][:count] {
+			values[j] = all[i].spectrum[k]
+		}
+		// The median of a χ², by Wilson and Hilferty.
+		slices.Sort(values)
+		s[k] = values[count/2] / math.Pow(1-2/(9*float64(len(band))), 3)
+	}
+	return s
+}
+
+// isCorrelated reports whether the readings hold more than white noise and detail
+// can explain. Detail over white noise levels off towards the fastest waves, and
+// differs from patch to patch. Correlated noise keeps falling, or is the same in all.
+func (b *bands) isCorrelated(all readings) bool {
+	s := b.plainest(all, 0, 0.1)
+	if s[4] > alike*s[5] || s[3] > 2*alike*s[5] {
+		return true
+	}
+	return s[1] > 4*alike*s[5] && b.plainest(all, 0.1, 0.3)[1] < alike*s[1]
+}
+
+// measure returns the noise's spectrum, which is flat unless it is correlated.
+func (b *bands) measure(all readings) (s spectrum, correlated bool) {
+	if !b.isCorrelated(all) {
+		blocks := make([]block, len(all))
+		for i := range all {
+			blocks[i] = all[i].block
+		}
+		variance := quietVariance(blocks)
+		return spectrum{variance, variance, variance, variance, variance, variance}, false
+	}
+	// The slowest waves are mostly shading, so they may rise no faster than the next do.
+	if s = b.plainest(all, 0, 0.3); s[2] > 0 {
+		s[0] = min(s[0], s[1]*s[1]/s[2])
+	}
+	return s, true
+}
