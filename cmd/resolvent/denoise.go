@@ -3,10 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
-	"math"
-	"os"
-	"path/filepath"
-	"strings"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -26,6 +23,7 @@ type denoiseRun struct {
 	denoiseFlags
 	app                              *cli.App
 	reference, preview, plot, format string
+	stack, keepUnits                 bool
 
 	options denoise.Options
 	files   []*imageFile
@@ -34,9 +32,14 @@ type denoiseRun struct {
 
 // An imageFile is one input on its way to its output.
 type imageFile struct {
-	input, output, reference string
-	bytes                    int64 // the memory that it needs
+	input, reference imageSource
+	output           string // a file, or the folder of a stack's slices
+	sliceOutputs     []string
+	bytes            int64 // the memory that it needs
 
+	noisy    *images.Image // as it was read, with any outliers
+	units    fileUnits
+	notes    []string
 	problem  denoise.Problem
 	result   denoise.Result
 	quality  quality
@@ -50,13 +53,14 @@ func denoiseCommand(app *cli.App) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "denoise IMAGE... -o OUT",
 		Short: "Denoise signals, images and volumes",
-		Long: `Denoise PNG, TIFF, JPEG or .npy files by total variation, or a concave relative of it.
+		Long: `Denoise PNG, TIFF, JPEG, NIfTI, MRC or .npy files by total variation, or a concave relative of it.
 
 The weight is chosen from the image unless you give it. The output keeps the input's depth,
 units and layout, in the format that its extension names. With several images OUT is a folder.`,
 		Example: `  resolvent denoise noisy.tif -o clean.tif
   resolvent denoise *.png -o clean --weight 0.08
-  resolvent denoise stack.tif -o clean.tif --spacing 3,1,1 --preview look.png`,
+  resolvent denoise stack.tif -o clean.tif --spacing 3,1,1 --preview look.png
+  resolvent denoise slices --stack -o volume.nii.gz`,
 		Args: cli.Arguments("IMAGE..."),
 		RunE: func(_ *cobra.Command, inputs []string) error { return run.run(inputs) },
 	}
@@ -65,7 +69,9 @@ units and layout, in the format that its extension names. With several images OU
 	flags.StringVar(&run.reference, "reference", "", "a clean image `file`, or a folder of them with the inputs' names, for PSNR and SSIM")
 	flags.StringVar(&run.preview, "preview", "", "write the input, the result and the removed noise side by side to this `file`")
 	flags.StringVar(&run.plot, "plot", "", "draw the certificate at each iteration in this .png or .svg `file`")
-	flags.Var(cli.Choice(&run.format, "png", "tif", "jpg", "npy"), "format", "format of the files in an output folder (default: that of each input)")
+	flags.Var(cli.Choice(&run.format, "png", "tif", "jpg", "npy", "nii", "nii.gz", "mrc"), "format", "format of the files in an output folder (default: that of each input)")
+	flags.BoolVar(&run.stack, "stack", false, "the inputs, or the images of a folder in natural order, are the slices of one volume")
+	flags.BoolVar(&run.keepUnits, "keep-units", false, "write .npy in the input's own units, such as counts, and not scaled to 0..1")
 	app.SolverFlags(command)
 	return command
 }
@@ -140,7 +146,11 @@ func (r *denoiseRun) each(files []*imageFile, step func(*imageFile) error) (pass
 }
 
 func (r *denoiseRun) load(f *imageFile) (err error) {
-	f.problem.Image, err = r.read(f.input)
+	if f.noisy, err = f.input.read(r.reading); err != nil {
+		return err
+	}
+	f.units = unitsOf(f.noisy)
+	f.problem.Image, f.notes, err = r.prepare(f.noisy)
 	return err
 }
 
@@ -158,7 +168,7 @@ func (r *denoiseRun) solve(ctx context.Context, group []*imageFile) {
 		if i < len(results) && (err == nil || results[i].Image != nil) {
 			f.result = results[i]
 		} else {
-			f.err = fmt.Errorf("%s: %w", f.input, err)
+			f.err = fmt.Errorf("%s: %w", f.input.name, err)
 		}
 	}
 }
@@ -166,51 +176,16 @@ func (r *denoiseRun) solve(ctx context.Context, group []*imageFile) {
 // describe passes on what was assumed about a file.
 func (r *denoiseRun) describe(f *imageFile) {
 	img := f.problem.Image
-	for _, note := range img.Notes {
-		r.app.Notef("%s: %s", f.input, note)
+	for _, note := range f.notes {
+		r.app.Notef("%s: %s", f.input.name, note)
+	}
+	if warning := scaleWarning(&f.problem); warning != "" {
+		r.app.Warnf("%s: %s", f.input.name, warning)
+	}
+	if f.units.scale != 1 && !r.keepUnits && slices.ContainsFunc(f.outputs(), isArray) {
+		r.app.Notef("%s: the .npy output holds its numbers divided by %.10g; --keep-units keeps their units", f.input.name, f.units.scale)
 	}
 	if p := voxelProportions(img); r.spacing == "" && max(p[0], p[1], p[2]) > 1.1 {
-		r.app.Notef("%s: its voxels' sides differ by a factor of %.3g, and are taken as equal; --spacing file uses them", f.input, max(p[0], p[1], p[2]))
+		r.app.Notef("%s: its voxels' sides differ by a factor of %.3g, and are taken as equal; --spacing file uses them", f.input.name, max(p[0], p[1], p[2]))
 	}
-}
-
-// save writes a file's outputs, measures its quality, and lets go of its samples.
-func (r *denoiseRun) save(f *imageFile) error {
-	noisy, clean := f.problem.Image, f.result.Image
-	f.problem.Image, f.result.Image = nil, nil
-	if clean == nil || f.result.Status == splitting.Interrupted && f.result.Iterations == 0 {
-		return nil
-	}
-	r.warnOfResult(f, noisy)
-	if _, err := os.Stat(f.output); err == nil && f.result.Status == splitting.Interrupted {
-		r.app.Warnf("%s was not finished, so %s is left as it was", f.input, f.output)
-		f.output = ""
-	}
-	if f.output != "" {
-		if err := f.write(f.output, asStored(clean, f.output)); err != nil {
-			return err
-		}
-	}
-	f.written = true
-	return r.assess(f, noisy, clean)
-}
-
-func (f *imageFile) write(path string, img *images.Image) error {
-	warnings, err := images.Write(path, img)
-	for _, warning := range warnings {
-		f.warnings = append(f.warnings, path+": "+warning)
-	}
-	return err
-}
-
-// asStored keeps an array of float32 from doubling in size, since .npy is written in the samples' own precision.
-func asStored(img *images.Image, path string) *images.Image {
-	if !strings.EqualFold(filepath.Ext(path), ".npy") || img.Type != images.Float32 {
-		return img
-	}
-	narrow := make([]float32, len(img.Float64))
-	for i, v := range img.Float64 {
-		narrow[i] = float32(min(max(v, -math.MaxFloat32), math.MaxFloat32))
-	}
-	return images.WithSamples(img, narrow)
 }

@@ -4,16 +4,16 @@ import "github.com/resolvent-solver/resolvent/datasets/images"
 
 // quality compares a result with its reference.
 type quality struct {
-	measured   bool
-	psnr, ssim float64
+	measured              bool
+	psnr, ssim, inputPSNR float64
 }
 
 // warnOfResult says where a result is not what its user will expect.
-func (r *denoiseRun) warnOfResult(f *imageFile, noisy *images.Image) {
+func (f *imageFile) warnOfResult() {
 	if f.problem.Auto && f.result.Weight == 0 {
-		f.warnings = append(f.warnings, f.input+": no noise was found, so it is unchanged; --sigma or --weight smooths it regardless")
+		f.warnings = append(f.warnings, f.input.name+": no noise was found, so it is unchanged; --sigma or --weight smooths it regardless")
 	} else if r := f.result; r.Iterations == 0 && r.Status.Converged() && (r.Gap > 0 || r.Residual > 0) {
-		f.warnings = append(f.warnings, f.input+": the weight is negligible beside the range of the samples, so it is unchanged; look for an extreme value that stands for missing data")
+		f.warnings = append(f.warnings, f.input.name+": the weight is negligible beside the range of the samples, so it is unchanged; if an extreme value stands for missing data, give it to --nodata")
 	}
 }
 
@@ -22,16 +22,19 @@ func (r *denoiseRun) assess(f *imageFile, noisy, clean *images.Image) error {
 	if r.preview != "" {
 		picture, err := images.Preview(noisy, clean)
 		if err == nil {
-			err = f.write(r.preview, picture)
+			err = f.write(r.preview, r.preview, picture)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	if f.reference == "" {
+	if f.reference.name == "" {
 		return nil
 	}
-	reference, err := r.read(f.reference)
+	reference, err := f.reference.read(r.reading)
+	if err == nil {
+		f.quality.inputPSNR, err = images.PSNR(reference, noisy)
+	}
 	if err == nil {
 		f.quality.psnr, err = images.PSNR(reference, clean)
 	}

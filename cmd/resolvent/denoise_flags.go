@@ -18,7 +18,7 @@ type denoiseFlags struct {
 	reading         images.Options
 	model           denoise.Model // all but Weight, Auto, Anisotropic and Spacing
 	weight, spacing string
-	tv              string
+	tv, outliers    string
 }
 
 const (

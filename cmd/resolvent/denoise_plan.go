@@ -24,23 +24,17 @@ func isFolder(path string) bool {
 // refused before any long work. A fault of one file is left with that file.
 func (r *denoiseRun) plan(inputs []string) error {
 	out := r.app.Output
-	toFolder := out != "" && (len(inputs) > 1 || isFolder(out) || os.IsPathSeparator(out[len(out)-1]))
-	if err := r.checkOutputs(len(inputs), toFolder); err != nil {
+	several := len(inputs) > 1 && !r.stack
+	toFolder := out != "" && (several || isFolder(out) || os.IsPathSeparator(out[len(out)-1]) || r.stack && filepath.Ext(out) == "")
+	if err := r.checkOutputs(several, len(inputs), toFolder); err != nil {
 		return err
 	}
-	for _, input := range inputs {
-		f := &imageFile{input: input, output: out, reference: r.reference}
-		name := filepath.Base(input)
-		if isFolder(r.reference) {
-			f.reference = filepath.Join(r.reference, name)
+	if r.stack {
+		if err := r.planStack(inputs, toFolder); err != nil {
+			return err
 		}
-		if r.format != "" {
-			name = strings.TrimSuffix(name, filepath.Ext(name)) + "." + r.format
-		}
-		if toFolder {
-			f.output = filepath.Join(out, name)
-		}
-		r.files = append(r.files, f)
+	} else {
+		r.planFiles(inputs, toFolder)
 	}
 	usable := r.each(r.files, r.inspect)
 	if len(usable) == 0 {
@@ -54,6 +48,47 @@ func (r *denoiseRun) plan(inputs []string) error {
 	return r.probe(usable)
 }
 
+func (r *denoiseRun) planFiles(inputs []string, toFolder bool) {
+	for _, input := range inputs {
+		f := &imageFile{input: imageSource{name: input}, output: r.app.Output, reference: imageSource{name: r.reference}}
+		if isFolder(r.reference) {
+			f.reference.name = filepath.Join(r.reference, filepath.Base(input))
+		}
+		if toFolder {
+			f.output = r.inFolder(input)
+		}
+		if isFolder(input) {
+			f.err = fmt.Errorf("%s: this is a folder; name the images in it, or give --stack if they are the slices of a volume", input)
+		}
+		r.files = append(r.files, f)
+	}
+}
+
+func (r *denoiseRun) planStack(inputs []string, toFolder bool) (err error) {
+	f := &imageFile{output: r.app.Output, reference: imageSource{name: r.reference}}
+	if f.input, err = stackOf(r.app, inputs); err == nil && isFolder(r.reference) {
+		f.reference, err = stackOf(r.app, []string{r.reference})
+	}
+	for i := 0; toFolder && i < len(f.input.slices); i++ {
+		f.sliceOutputs = append(f.sliceOutputs, r.inFolder(f.input.slices[i]))
+	}
+	r.files = []*imageFile{f}
+	return err
+}
+
+// inFolder returns an input's path in the output folder. A format that is only read, such as STK, becomes TIFF.
+func (r *denoiseRun) inFolder(input string) string {
+	name, format := filepath.Base(input), r.format
+	if format == "" && checkImageName(name) != nil {
+		format = "tif"
+	}
+	if format != "" {
+		name = strings.TrimSuffix(name, ".gz")
+		name = strings.TrimSuffix(name, filepath.Ext(name)) + "." + format
+	}
+	return filepath.Join(r.app.Output, name)
+}
+
 // checkImageName refuses a name whose extension is that of no image format.
 func checkImageName(path string) error {
 	_, err := images.CheckOutput(path, &images.Image{Shape: images.Shape{Frames: 1, Channels: 1, Depth: 1, Height: 1, Width: 1}})
@@ -61,16 +96,16 @@ func checkImageName(path string) error {
 }
 
 // checkOutputs refuses output flags that no input could make right.
-func (r *denoiseRun) checkOutputs(inputs int, toFolder bool) error {
+func (r *denoiseRun) checkOutputs(several bool, inputs int, toFolder bool) error {
 	out := r.app.Output
 	switch {
 	case out == "" && r.reference == "" && r.preview == "" && r.plot == "" && !r.app.JSON:
 		return cli.Usagef("-o is missing: name the output, as in -o clean.png")
 	case out == "-":
 		return cli.RefuseDash(out)
-	case inputs > 1 && r.preview != "":
+	case several && r.preview != "":
 		return cli.Usagef("--preview shows one image, and there are %d", inputs)
-	case inputs > 1 && out != "" && !isFolder(out) && checkImageName(filepath.Clean(out)) == nil && !os.IsPathSeparator(out[len(out)-1]):
+	case several && out != "" && !isFolder(out) && checkImageName(filepath.Clean(out)) == nil && !os.IsPathSeparator(out[len(out)-1]):
 		return cli.Usagef("-o %s names one image, and there are %d: name a folder", out, inputs)
 	case r.format != "" && !toFolder:
 		return cli.Usagef("--format is for an output folder: the extension of -o chooses the format of one file")
@@ -86,43 +121,48 @@ func (r *denoiseRun) checkOutputs(inputs int, toFolder bool) error {
 
 // inspect checks a file from its header.
 func (r *denoiseRun) inspect(f *imageFile) error {
-	img, err := images.Stat(f.input, r.reading)
+	img, err := f.input.stat(r.reading)
 	if err != nil {
 		return err
 	}
 	if f.problem, err = r.problem(r.app, img); errors.As(err, new(*splitting.InadmissibleError)) {
 		return err
 	} else if err != nil {
-		return fmt.Errorf("%s: %w", f.input, err)
+		return fmt.Errorf("%s: %w", f.input.name, err)
 	}
-	if f.output != "" {
-		if _, err := images.CheckOutput(f.output, img); err != nil {
-			return err
-		}
+	err = f.eachOutput(img, func(path string, part *images.Image) error {
+		_, err := images.CheckOutput(path, part)
+		return err
+	})
+	if err != nil {
+		return err
 	}
-	if f.reference != "" {
-		reference, err := images.Stat(f.reference, r.reading)
+	if f.reference.name != "" {
+		reference, err := f.reference.stat(r.reading)
 		if err != nil {
 			return err
 		}
 		if reference.Shape != img.Shape {
-			return fmt.Errorf("the reference %s is %v, and %s is %v", f.reference, reference.Shape, f.input, img.Shape)
+			return fmt.Errorf("the reference %s is %v, and %s is %v", f.reference.name, reference.Shape, f.input.name, img.Shape)
 		}
 	}
 	f.bytes = img.SampleBytes() + f.problem.Memory(r.options)
-	return memory.Check(fmt.Sprintf("%s: denoising an image of %v", f.input, img.Shape), f.bytes)
+	if r.outliers == removeOutliers {
+		f.bytes += img.SampleBytes()
+	}
+	return memory.Check(fmt.Sprintf("%s: denoising an image of %v", f.input.name, img.Shape), f.bytes)
 }
 
 // probe checks that the outputs can be written, and that none is an input.
 func (r *denoiseRun) probe(usable []*imageFile) error {
 	outputs := []string{r.preview, r.plot}
 	for _, f := range usable {
-		outputs = append(outputs, f.output)
+		outputs = append(outputs, f.outputs()...)
 	}
 	// Only files of one date can be the same file, which spares a large batch from comparing every pair.
 	byDate := map[int64][]string{}
 	for _, f := range r.files {
-		for _, path := range []string{f.input, f.reference} {
+		for _, path := range slices.Concat([]string{f.input.name, f.reference.name}, f.input.slices, f.reference.slices) {
 			if info, err := os.Stat(path); err == nil && !slices.Contains(byDate[info.ModTime().UnixNano()], path) {
 				byDate[info.ModTime().UnixNano()] = append(byDate[info.ModTime().UnixNano()], path)
 			}

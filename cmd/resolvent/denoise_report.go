@@ -21,6 +21,8 @@ type denoiseDocument struct {
 	Failed  []failedImage   `json:"failed,omitempty"`
 	Backend string          `json:"backend"`
 	Seconds cli.Seconds     `json:"seconds"`
+
+	givenNoise bool
 }
 
 type denoisedImage struct {
@@ -39,6 +41,11 @@ type denoisedImage struct {
 	Iterations     int              `json:"iterations"`
 	PSNR           cli.Number       `json:"psnr"`
 	SSIM           cli.Number       `json:"ssim"`
+	InputPSNR      cli.Number       `json:"input_psnr"`
+	Unit           float64          `json:"unit,omitempty"`
+	Choices        []weightChoice   `json:"choices,omitempty"`
+
+	units fileUnits
 }
 
 type failedImage struct {
@@ -48,14 +55,14 @@ type failedImage struct {
 
 // report prints the results, and returns an error if any file failed.
 func (r *denoiseRun) report() error {
-	document := denoiseDocument{Images: []denoisedImage{}, Seconds: r.seconds}
+	document := denoiseDocument{Images: []denoisedImage{}, Seconds: r.seconds, givenNoise: r.model.Sigma != 0}
 	var failure error
 	for _, f := range r.files {
 		if f.err != nil {
 			if failure = f.err; len(r.files) > 1 {
 				r.app.Warnf("%v", f.err)
 			}
-			document.Failed = append(document.Failed, failedImage{f.input, f.err.Error()})
+			document.Failed = append(document.Failed, failedImage{f.input.name, f.err.Error()})
 		}
 		if f.err == nil || f.written {
 			r.app.Record(f.result.Status)
@@ -81,12 +88,13 @@ func (f *imageFile) entry() denoisedImage {
 		r = denoise.Result{Status: r.Status, Weight: nan, Shape: nan, Noise: nan, Objective: nan, Gap: nan, Residual: nan}
 	}
 	entry := denoisedImage{
-		Input: f.input, Weight: cli.Number(r.Weight), Noise: cli.Number(r.Noise), ChannelWeights: r.ChannelWeights, ChannelNoise: r.ChannelNoise,
+		Input: f.input.name, Weight: cli.Number(r.Weight), Noise: cli.Number(r.Noise), ChannelWeights: r.ChannelWeights, ChannelNoise: r.ChannelNoise,
 		Penalty: f.problem.Penalty, Gamma: cli.Number(r.Shape), Objective: cli.Number(r.Objective), Status: r.Status,
 		Gap: cli.Number(r.Gap), Residual: cli.Number(r.Residual), Iterations: r.Iterations, PSNR: cli.Number(math.NaN()), SSIM: cli.Number(math.NaN()),
+		InputPSNR: cli.Number(math.NaN()), Unit: f.units.scale, units: f.units, Choices: weightChoices(r.Choices),
 	}
 	if f.quality.measured {
-		entry.PSNR, entry.SSIM = cli.Number(f.quality.psnr), cli.Number(f.quality.ssim)
+		entry.PSNR, entry.SSIM, entry.InputPSNR = cli.Number(f.quality.psnr), cli.Number(f.quality.ssim), cli.Number(f.quality.inputPSNR)
 	}
 	if f.written && f.output != "" {
 		entry.Output = &f.output
@@ -105,13 +113,11 @@ func (d *denoiseDocument) summarise(w io.Writer) {
 			fmt.Fprintf(w, "\n  %s: not reached\n", e.Status)
 			continue
 		}
-		switch {
-		case e.ChannelWeights != nil:
-			fmt.Fprintf(w, "\n  weights %.4g, chosen for the channels' noise of %.3g", e.ChannelWeights, e.ChannelNoise)
-		case known(e.Noise):
-			fmt.Fprintf(w, "\n  weight %.4g, chosen for noise of %.3g", e.Weight, e.Noise)
-		default:
+		if e.Choices == nil {
 			fmt.Fprintf(w, "\n  weight %g", e.Weight)
+		}
+		for _, line := range describeChoices(e.Choices, e.units, d.givenNoise) {
+			fmt.Fprint(w, "\n  ", line)
 		}
 		certificate := fmt.Sprintf("gap %.1e", e.Gap)
 		if e.Penalty != denoise.TV {
@@ -120,7 +126,7 @@ func (d *denoiseDocument) summarise(w io.Writer) {
 		}
 		fmt.Fprintf(w, "\n  %s after %s: objective %.7g, %s\n", e.Status, plural.Count(e.Iterations, "iteration"), e.Objective, certificate)
 		if known(e.PSNR) {
-			fmt.Fprintf(w, "  PSNR %.2f dB, SSIM %.4f\n", e.PSNR, e.SSIM)
+			fmt.Fprintf(w, "  PSNR %.2f dB, SSIM %.4f; the input has %.2f dB\n", e.PSNR, e.SSIM, e.InputPSNR)
 		}
 	}
 	if d.Backend != "" {
@@ -141,7 +147,7 @@ func (r *denoiseRun) convergence() chart.Lines {
 			series.X = append(series.X, float64(k+1))
 		}
 		if len(r.files) > 1 && len(r.files) <= mostNames {
-			series.Name = filepath.Base(f.input)
+			series.Name = filepath.Base(f.input.name)
 		}
 		lines.Series = append(lines.Series, series)
 	}

@@ -80,12 +80,16 @@ func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 	if err != nil {
 		return job, err
 	}
-	if s.noisy, err = s.flags.read(path); err != nil {
+	if s.noisy, err = images.Read(path, s.flags.reading); err != nil {
 		return job, err
 	}
-	s.app.Notes(s.noisy.Notes...)
+	var notes []string
+	if s.noisy, notes, err = s.flags.prepare(s.noisy); err != nil {
+		return job, err
+	}
+	s.app.Notes(notes...)
 	if s.referencePath != "" {
-		if s.reference, err = s.flags.read(s.referencePath); err != nil {
+		if s.reference, err = images.Read(s.referencePath, s.flags.reading); err != nil {
 			return job, err
 		} else if s.reference.Shape != s.noisy.Shape {
 			return job, fmt.Errorf("the reference %s is %v, but %s is %v", s.referencePath, s.reference.Shape, path, s.noisy.Shape)

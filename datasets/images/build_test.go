@@ -15,6 +15,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/ifd"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/png"
+	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 	"github.com/resolvent-solver/resolvent/datasets/internal/npy"
 )
 
@@ -70,14 +71,14 @@ func encoded(img *Image, extension string) []byte {
 	return out.Bytes()
 }
 
-func section(data []byte) *io.SectionReader {
-	return io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))
+func section(data []byte) raster.Source {
+	return raster.Source{SectionReader: io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))}
 }
 
 func decoded(data []byte, options Options) (*Image, error) {
 	opened, err := open(section(data), options)
 	if err == nil {
-		err = load(opened)
+		err = load(opened, options)
 	}
 	if err != nil {
 		return nil, err

@@ -13,12 +13,12 @@ import (
 // roundTrip checks that whatever can be read can be written in each format, and that TIFF gives it back unchanged.
 func roundTrip(t *testing.T, data []byte, options Options) {
 	opened, err := open(section(data), options)
-	if err != nil || opened.Bytes()+opened.Scratch > 1<<20 || load(opened) != nil {
+	if err != nil || opened.Bytes()+opened.Scratch > 1<<20 || load(opened, options) != nil {
 		return
 	}
 	img := fromRaster(opened.Raster)
 	r := must(img.raster())
-	for _, extension := range []string{".png", ".jpg", ".npy"} {
+	for _, extension := range []string{".png", ".jpg", ".npy", ".nii", ".mrc"} {
 		if out, err := planOutput(extension, r); err == nil {
 			must(0, out.encode(io.Discard))
 		}
@@ -32,9 +32,14 @@ func roundTrip(t *testing.T, data []byte, options Options) {
 	}
 	// A Boolean array may hold any byte, and float64 cannot tell all 64-bit integers apart.
 	if bits := r.Type.Bits; bits > 1 && (bits < 64 || img.Type == Float64) &&
-		!(slices.Equal(back.Float32, img.Float32) && slices.Equal(back.Float64, img.Float64)) {
+		!sameSamples(back, img) {
 		t.Fatalf("%v of %s came back with other samples", img.Shape, img.Type)
 	}
+}
+
+// sameSamples counts NaN as equal to itself.
+func sameSamples(a, b *Image) bool {
+	return slices.Compare(a.Float32, b.Float32) == 0 && slices.Compare(a.Float64, b.Float64) == 0
 }
 
 func small(kind string, depth int, stored SampleType) *Image {
@@ -86,7 +91,8 @@ func FuzzTIFF(f *testing.F) {
 		tiffFile(2, 1, []byte{0x80, 0x01, 0xc1, 0x10, 0x10, 0}, []ifd.Entry{long(259, 5), long(317, 2)}, []ifd.Entry{long(254, 1)}),
 		tiffFile(9, 5, encoded(small("colour", 1, Uint8), ".jpg"), []ifd.Entry{long(259, 7), long(262, 6), long(277, 3)}),
 		tiffFile(2, 2, noise, described("ImageJ=1\nimages=4\nchannels=2\nslices=2\nunit=um")),
-		bigTIFF(),
+		bigTIFF(), maskedFile(), metaMorphFile(), taggedFile(),
+		tiffFile(2, 2, noise, []ifd.Entry{ifd.Text(42113, "17")}),
 	} {
 		must(decoded(file, Options{}))
 		f.Add(file, uint8(len(file)))
@@ -133,4 +139,19 @@ func FuzzArray(f *testing.F) {
 		}
 		roundTrip(t, data, options)
 	})
+}
+
+func FuzzNIfTI(f *testing.F) {
+	for _, img := range []*Image{small("volume", 2, "int16"), small("colour", 1, Uint8), small("colour", 1, Float32)} {
+		f.Add(encoded(img, ".nii"))
+		f.Add(encoded(img, ".nii.gz"))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) { roundTrip(t, data, Options{}) })
+}
+
+func FuzzMRC(f *testing.F) {
+	for _, img := range []*Image{small("volume", 2, "int8"), small("photo", 1, Float32), small("volume", 3, "float16")} {
+		f.Add(encoded(img, ".mrc"), uint8(0))
+	}
+	f.Fuzz(func(t *testing.T, data []byte, pages uint8) { roundTrip(t, data, Options{Pages: pageOptions[pages%4]}) })
 }

@@ -1,4 +1,4 @@
-// Package images reads and writes signals, images and volumes as PNG, JPEG, TIFF and .npy,
+// Package images reads and writes signals, images and volumes as PNG, JPEG, TIFF, NIfTI, MRC and .npy,
 // measures their quality, and generates test images.
 //
 // An [Image] remembers what its file said beside the samples: depth, alpha, colour profile,
@@ -6,6 +6,7 @@
 package images
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -58,7 +59,8 @@ type Image struct {
 	Float64 []float64
 
 	// Missing is nil, or marks the samples that hold no data, in the order of the samples.
-	// Such a sample may have any value, NaN included.
+	// Such a sample may have any value, NaN included. Read marks those that a no-data
+	// value or a mask declares, and those under fully transparent pixels.
 	Missing []bool
 
 	// Type is how the samples were stored, and how Write stores them. If empty, they are written as floats.
@@ -74,7 +76,8 @@ type Image struct {
 	// Notes tell the user what was assumed or left out while reading.
 	Notes []string
 
-	kept raster.Raster // everything but the samples
+	kept   raster.Raster // everything but the samples
+	slices []*Image      // the same for each file of a stack
 }
 
 // WithSamples returns an image that differs from img only in its samples, which it does not copy.
@@ -95,12 +98,40 @@ func (img *Image) SampleBytes() int64 {
 	return r.Bytes()
 }
 
+// Units returns what turns a sample into a value in its file's own units, as scale·sample + offset.
+func (img *Image) Units() (scale, offset float64) {
+	stored, _ := raster.ParseType(string(img.Type))
+	return stored.Max() * cmp.Or(img.kept.Slope, 1), img.kept.Intercept
+}
+
+// InUnits returns a copy of img as float64 in its file's own units, such as counts.
+func InUnits(img *Image) (*Image, error) {
+	r, err := img.raster()
+	if err != nil {
+		return nil, err
+	}
+	convert := func(from raster.Samples, missing []bool) []float64 {
+		to := make([]float64, from.Len())
+		for i := range to {
+			if to[i] = from.At(i) * r.Type.Max(); r.Type.Kind != 'f' && missing != nil && missing[i] {
+				to[i] = math.Round(to[i])
+			}
+			to[i] = to[i]*cmp.Or(r.Slope, 1) + r.Intercept
+		}
+		return to
+	}
+	out := WithSamples(img, convert(r.Data, r.Missing))
+	out.Type, out.kept.Alpha = Float64, raster.Samples{F64: convert(r.Alpha, nil)}
+	out.kept.Slope, out.kept.Intercept = 0, 0
+	return out, nil
+}
+
 func fromRaster(r *raster.Raster) *Image {
 	img := &Image{
 		Shape: Shape(r.Shape), Float32: r.Data.F32, Float64: r.Data.F64, Type: SampleType(r.Type.String()),
-		Colour: r.Model.Coloured(), Spacing: r.Spacing, Unit: r.Unit, Notes: r.Notes, kept: *r,
+		Colour: r.Model.Coloured(), Missing: r.Missing, Spacing: r.Spacing, Unit: r.Unit, Notes: r.Notes, kept: *r,
 	}
-	img.kept.Data = raster.Samples{}
+	img.kept.Data, img.kept.Missing = raster.Samples{}, nil
 	return img
 }
 
@@ -140,11 +171,15 @@ func (img *Image) header() (*raster.Raster, error) {
 			return nil, fmt.Errorf("the spacing %v must be finite and not negative", img.Spacing)
 		}
 	}
-	r.Spacing, r.Unit = img.Spacing, img.Unit
+	if img.Missing != nil && len(img.Missing) != img.Len() {
+		return nil, fmt.Errorf("an image of %v has %d samples, and its mask of missing ones %d", img.Shape, img.Len(), len(img.Missing))
+	}
+	r.Spacing, r.Unit, r.Missing = img.Spacing, img.Unit, img.Missing
+	r.Masked = r.Masked || r.Missing != nil && r.NoData == nil && r.AlphaChannels == 0
 	return &r, nil
 }
 
-// raster returns the codecs' view of the image, with finite samples.
+// raster returns the codecs' view of the image, whose samples are finite or missing.
 func (img *Image) raster() (*raster.Raster, error) {
 	r, err := img.header()
 	if err != nil {

@@ -31,7 +31,7 @@ func python(t *testing.T, script string, args ...string) string {
 	if testing.Short() {
 		t.Skip("Python is slow to start")
 	}
-	interpreter := testenv.Python(t, "numpy", "tifffile", "imagecodecs", "PIL", "png", "skimage")
+	interpreter := testenv.Python(t, "numpy", "tifffile", "imagecodecs", "PIL", "png", "skimage", "nibabel", "mrcfile")
 	command := exec.Command(interpreter, append([]string{filepath.Join("testdata", script)}, args...)...)
 	var complaints bytes.Buffer
 	command.Stderr = &complaints

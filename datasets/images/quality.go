@@ -8,23 +8,29 @@ import (
 )
 
 // PSNR returns the peak signal-to-noise ratio of img in decibels, which is +Inf if it equals the reference.
-// The peak is 1, or the spread of the reference's samples if that is greater.
+// The peak is 1, or the spread of the reference's samples if that is greater. Samples that either image misses are left out.
 func PSNR(reference, img *Image) (float64, error) {
 	a, b, peak, err := againstReference(reference, img)
 	if err != nil {
 		return 0, err
 	}
-	sum := 0.0
+	sum, count := 0.0, 0.0
 	for i := range a.Data.Len() {
-		difference := (a.Data.At(i) - b.Data.At(i)) / peak
-		sum += difference * difference
+		if !eitherMisses(a, b, i) {
+			difference := (a.Data.At(i) - b.Data.At(i)) / peak
+			sum, count = sum+difference*difference, count+1
+		}
 	}
-	return 10 * math.Log10(float64(a.Data.Len())/sum), nil
+	return 10 * math.Log10(count/sum), nil
+}
+
+func eitherMisses(a, b *raster.Raster, i int) bool {
+	return a.Missing != nil && a.Missing[i] || b.Missing != nil && b.Missing[i]
 }
 
 // SSIM returns the mean structural similarity over all frames and channels, as scikit-image defines it
 // by default: a uniform window of 7 along each axis, and sample covariances. The data range is PSNR's peak.
-// Along an axis shorter than 7, the window is the largest odd size that fits.
+// Along an axis shorter than 7, the window is the largest odd size that fits. Windows with a missing sample are left out.
 func SSIM(reference, img *Image) (float64, error) {
 	a, b, peak, err := againstReference(reference, img)
 	if err != nil {
@@ -36,20 +42,21 @@ func SSIM(reference, img *Image) (float64, error) {
 	const bandRows, bandColumns = 128, 1024
 	down, across := raster.Pieces(height, bandRows), raster.Pieces(width, bandColumns)
 	sums := make([]float64, a.Frames*a.Channels*depth*down*across)
+	counts := make([]float64, len(sums))
 	err = raster.Parallel(len(sums), func(rows *[]moments, i int) error {
 		x, y, plane := i%across*bandColumns, i/across%down*bandRows, i/across/down
 		corner := (plane/depth*a.Depth+plane%depth)*a.Height*a.Width + y*a.Width + x
 		if *rows == nil {
 			*rows = make([]moments, (s.wy+1)*(min(bandColumns, width)+s.wx))
 		}
-		sums[i] = s.sum(*rows, corner, min(bandRows, height-y), min(bandColumns, width-x))
+		sums[i], counts[i] = s.sum(*rows, corner, min(bandRows, height-y), min(bandColumns, width-x))
 		return nil
 	})
-	total := 0.0
-	for _, sum := range sums {
-		total += sum
+	total, windows := 0.0, 0.0
+	for i, sum := range sums {
+		total, windows = total+sum, windows+counts[i]
 	}
-	return total / float64(a.Frames*a.Channels*depth*height*width), err
+	return total / windows, err
 }
 
 func matching(first, second *Image) (a, b *raster.Raster, err error) {
@@ -72,15 +79,15 @@ func againstReference(reference, img *Image) (a, b *raster.Raster, peak float64,
 	if (a.Model == raster.Inverted) != (b.Model == raster.Inverted) && !a.Model.Coloured() && !b.Model.Coloured() {
 		a, b = a.Displayed(), b.Displayed()
 	}
-	lo, hi := a.Data.Extremes()
+	lo, hi := a.Data.Extremes(a.Missing)
 	return a, b, max(1, hi-lo), nil
 }
 
-// moments are sums of a, b, a² + b² and ab.
-type moments struct{ a, b, squares, product float64 }
+// moments are sums of a, b, a² + b² and ab, and a count of missing samples.
+type moments struct{ a, b, squares, product, missing float64 }
 
 func (m *moments) add(n moments, sign float64) {
-	*m = moments{m.a + sign*n.a, m.b + sign*n.b, m.squares + sign*n.squares, m.product + sign*n.product}
+	*m = moments{m.a + sign*n.a, m.b + sign*n.b, m.squares + sign*n.squares, m.product + sign*n.product, m.missing + sign*n.missing}
 }
 
 type similarity struct {
@@ -91,12 +98,19 @@ type similarity struct {
 
 // sum adds the similarity of height×width windows, the first of which starts at sample corner.
 // It slides sums down the columns and then along each row.
-func (s similarity) sum(scratch []moments, corner, height, width int) (total float64) {
+func (s similarity) sum(scratch []moments, corner, height, width int) (total, windows float64) {
 	clear(scratch)
 	span, area, scale := width+s.wx-1, s.a.Height*s.a.Width, 1/s.peak
 	columns, recent := scratch[:span], scratch[span:]
 	// Sums are taken about a nearby value, or a large offset would swamp the variances.
-	origin := s.a.Data.At(corner)
+	first := corner
+	for first < min(corner+area, s.a.Data.Len()-1) && eitherMisses(s.a, s.b, first) {
+		first++
+	}
+	origin := 0.0
+	if !eitherMisses(s.a, s.b, first) {
+		origin = s.a.Data.At(first)
+	}
 	n := float64(s.wz * s.wy * s.wx)
 	perSample, perFreedom, centre := 1/n, 1/max(n-1, 1), origin*scale
 	for y := range height + s.wy - 1 {
@@ -105,8 +119,12 @@ func (s similarity) sum(scratch []moments, corner, height, width int) (total flo
 			var m moments
 			for z := range s.wz {
 				i := corner + z*area + y*s.a.Width + x
+				if eitherMisses(s.a, s.b, i) {
+					m.missing++
+					continue
+				}
 				a, b := (s.a.Data.At(i)-origin)*scale, (s.b.Data.At(i)-origin)*scale
-				m.add(moments{a, b, a*a + b*b, a * b}, 1)
+				m.add(moments{a, b, a*a + b*b, a * b, 0}, 1)
 			}
 			columns[x].add(row[x], -1)
 			columns[x].add(m, 1)
@@ -124,9 +142,12 @@ func (s similarity) sum(scratch []moments, corner, height, width int) (total flo
 			a, b := m.a*perSample, m.b*perSample
 			variances, covariance := (m.squares-m.a*a-m.b*b)*perFreedom, (m.product-m.a*b)*perFreedom
 			a, b = a+centre, b+centre
-			total += (2*a*b + c1) * (2*covariance + c2) / ((a*a + b*b + c1) * (variances + c2))
+			if m.missing == 0 {
+				total += (2*a*b + c1) * (2*covariance + c2) / ((a*a + b*b + c1) * (variances + c2))
+				windows++
+			}
 			m.add(columns[x-s.wx+1], -1)
 		}
 	}
-	return total
+	return total, windows
 }

@@ -1,20 +1,18 @@
 package images
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
-	"strings"
+	"path/filepath"
+	"slices"
 
-	"github.com/resolvent-solver/resolvent/datasets/images/internal/array"
-	"github.com/resolvent-solver/resolvent/datasets/images/internal/jpeg"
-	"github.com/resolvent-solver/resolvent/datasets/images/internal/png"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
-	"github.com/resolvent-solver/resolvent/datasets/images/internal/tiff"
-	"github.com/resolvent-solver/resolvent/datasets/internal/npy"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // Options settle what a file leaves open. A format ignores the options that do not apply to it.
@@ -25,93 +23,137 @@ type Options struct {
 
 	// ChannelAxis is the axis of an .npy array that holds channels. A negative one counts from the end.
 	ChannelAxis *int
+
+	// NoData is the stored number that stands for a missing sample, in place of the one that the file declares. It may be NaN.
+	NoData *float64
+
+	// Alpha is "keep" or "denoise". With "denoise", alpha is one more channel, and all are independent.
+	// If empty, alpha is kept, and a note says so.
+	Alpha string
 }
 
-// Read reads a PNG, JPEG, TIFF or .npy file, which it recognises by its contents.
-// It refuses an image that does not fit in memory, and samples that are not finite.
+func (o Options) validate() error {
+	switch {
+	case !slices.Contains([]raster.Meaning{raster.AsDeclared, raster.AsDepth, raster.AsChannels, raster.AsTime}, raster.Meaning(o.Pages)):
+		return fmt.Errorf("pages can be depth, channels or time, not %q", o.Pages)
+	case o.Alpha != "" && o.Alpha != "keep" && o.Alpha != denoiseAlpha:
+		return fmt.Errorf("alpha can be keep or denoise, not %q", o.Alpha)
+	}
+	return nil
+}
+
+const denoiseAlpha = "denoise"
+
+// Read reads a PNG, JPEG, TIFF, NIfTI-1, MRC or .npy file, which it recognises by its contents.
+// It refuses an image that does not fit in memory, and samples that are neither finite nor declared missing.
 func Read(path string, options Options) (*Image, error) { return readFile(path, options, load) }
 
 // Stat returns what Read would, without the samples and without the cost of decoding them.
 func Stat(path string, options Options) (*Image, error) {
-	return readFile(path, options, func(raster.Opened) error { return nil })
+	return readFile(path, options, func(raster.Opened, Options) error { return nil })
 }
 
-func readFile(path string, options Options, finish func(raster.Opened) error) (_ *Image, err error) {
-	defer func() {
-		if failure, ok := err.(*fs.PathError); ok {
-			err = failure.Err
+func readFile(path string, options Options, finish func(raster.Opened, Options) error) (img *Image, err error) {
+	err = withFile(path, func(source raster.Source) error {
+		source.Beside = func(name string, use func(raster.Source) error) error {
+			return withFile(filepath.Join(filepath.Dir(path), filepath.Base(name)), use)
+		}
+		opened, err := open(source, options)
+		if err == nil {
+			err = finish(opened, options)
 		}
 		if err != nil {
-			err = fmt.Errorf("%s: %w", path, err)
+			return err
 		}
-	}()
+		if options.Alpha == denoiseAlpha && opened.Data.Len() == 0 {
+			opened.FoldAlpha()
+		}
+		readSidecars(opened.Raster, source, filepath.Base(path))
+		img = fromRaster(opened.Raster)
+		return nil
+	})
+	if failure, ok := err.(*fs.PathError); ok {
+		err = failure.Err
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return img, nil
+}
+
+func withFile(path string, use func(raster.Source) error) error {
 	info, err := os.Stat(path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if !info.Mode().IsRegular() {
-		return nil, errors.New("this is a folder, a pipe or a device, and not an image file")
+		return errors.New("this is a folder, a pipe or a device, and not an image file")
 	}
 	file, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer file.Close()
-	opened, err := open(io.NewSectionReader(file, 0, info.Size()), options)
-	if err == nil {
-		err = finish(opened)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return fromRaster(opened.Raster), nil
+	return use(raster.Source{SectionReader: io.NewSectionReader(file, 0, info.Size())})
 }
 
-var openers = []struct {
-	magic string
-	open  func(raster.Source) (raster.Opened, error)
-}{
-	{png.Magic, png.Open}, {jpeg.Magic, jpeg.Open}, {npy.Magic, array.Open},
-	{"II*\x00", tiff.Open}, {"MM\x00*", tiff.Open}, {"II+\x00", tiff.Open}, {"MM\x00+", tiff.Open},
+func open(source raster.Source, options Options) (opened raster.Opened, err error) {
+	if err := options.validate(); err != nil {
+		return opened, err
+	}
+	source.Pages, source.ChannelAxis = raster.Meaning(options.Pages), options.ChannelAxis
+	if opened, err = recognise(source); err != nil {
+		return opened, err
+	}
+	if options.NoData != nil {
+		opened.NoData = new(*options.NoData)
+	}
+	if t := opened.Type; t.Kind != 'f' && t.Bits > 16 {
+		opened.Notef("%v samples are divided by %d, so small counts need a small weight", t, t.Top())
+	}
+	return opened, opened.Check()
 }
 
-func open(file *io.SectionReader, options Options) (raster.Opened, error) {
-	source := raster.Source{SectionReader: file, Pages: raster.Meaning(options.Pages), ChannelAxis: options.ChannelAxis}
-	switch source.Pages {
-	case raster.AsDeclared, raster.AsDepth, raster.AsChannels, raster.AsTime:
-	default:
-		return raster.Opened{}, fmt.Errorf("pages can be depth, channels or time, not %q", options.Pages)
+func load(opened raster.Opened, options Options) error {
+	bytes := opened.Bytes() + opened.Scratch
+	if options.Alpha == denoiseAlpha && opened.AlphaChannels > 0 {
+		bytes += opened.Bytes()
 	}
-	start, err := source.Bytes("the signature", 0, min(8, file.Size()))
-	if err != nil {
-		return raster.Opened{}, err
-	}
-	for _, format := range openers {
-		if !strings.HasPrefix(string(start), format.magic) {
-			continue
-		}
-		opened, err := format.open(source)
-		if err != nil {
-			return opened, err
-		}
-		if opened.Type.Kind != 'f' && opened.Type.Bits > 16 {
-			opened.Notef("%v samples are divided by %.4g, so small counts need a small weight", opened.Type, opened.Type.Max())
-		}
-		return opened, opened.Check()
-	}
-	if len(start) < 8 {
-		return raster.Opened{}, fmt.Errorf("the file ends at byte %d: it is empty or cut short", len(start))
-	}
-	return raster.Opened{}, fmt.Errorf("this is not a PNG, JPEG, TIFF or .npy file: it starts with %+q", start)
-}
-
-func load(opened raster.Opened) error {
-	if err := memory.Check("an image of "+opened.Shape.String(), opened.Bytes()+opened.Scratch); err != nil {
+	if err := memory.Check("an image of "+opened.Shape.String(), bytes); err != nil {
 		return err
 	}
 	opened.Allocate()
-	if err := opened.Load(); err != nil || opened.Type.Kind != 'f' {
+	if err := opened.Load(); err != nil {
 		return err
 	}
+	if markMissing(opened.Raster, options); opened.Type.Kind != 'f' {
+		return nil
+	}
 	return opened.CheckFinite()
+}
+
+// markMissing marks the samples that hold no data, beside any that a mask has marked, and says so.
+func markMissing(r *raster.Raster, options Options) {
+	if r.Missing != nil {
+		r.Notef("the pixels that its mask hides are left as they are")
+	}
+	if options.Alpha == denoiseAlpha {
+		r.FoldAlpha()
+	}
+	if count := r.MarkNoData(); count > 0 {
+		r.Notef("%s of %v, which stands for no data, will be left unchanged", plural.Count(count, "sample"), *r.NoData)
+	} else if options.NoData != nil {
+		r.Notef("no sample has the value %v that --nodata gives", *r.NoData)
+	}
+	if r.AlphaChannels == 0 {
+		return
+	}
+	hidden := ""
+	if count := r.MarkTransparent(); count > 0 {
+		hidden = fmt.Sprintf(", with the %s under it", plural.Count(count, "fully transparent pixel"))
+	}
+	if least, _ := r.Alpha.Extremes(nil); least != 1 && options.Alpha == "" {
+		band := cmp.Or(map[int]string{1: "second", 3: "fourth", 4: "fifth"}[r.Channels/r.AlphaChannels], "extra")
+		r.Notef("the %s band was taken for alpha, and is kept as it is%s; --alpha denoise treats it as one more band", band, hidden)
+	}
 }

@@ -13,9 +13,10 @@ import (
 )
 
 func TestEveryTruncationIsRefused(t *testing.T) {
-	place := regexp.MustCompile(`byte \d+|cut short`)
+	place := regexp.MustCompile(`byte \d+|cut short|NIfTI, MRC`)
 	for extension, img := range map[string]*Image{
 		".png": small("colour", 1, Uint16), ".jpg": small("colour", 1, Uint8), ".tif": small("volume", 3, Uint16), ".npy": small("volume", 3, Uint8),
+		".nii.gz": small("volume", 3, Uint8), ".nii": small("volume", 3, Uint8), ".mrc": small("volume", 3, Uint16),
 	} {
 		file := encoded(img, extension)
 		for n := range len(file) {
@@ -47,7 +48,7 @@ func TestBadInputNamesItsCause(t *testing.T) {
 		want    string
 	}{
 		{nil, Options{}, "empty"},
-		{[]byte("GIF89a\x1b[0m"), Options{}, `not a PNG, JPEG, TIFF or .npy file: it starts with "GIF89a\x1b["`},
+		{[]byte("GIF89a\x1b[0m"), Options{}, `not a PNG, JPEG, TIFF, NIfTI, MRC or .npy file: it starts with "GIF89a\x1b["`},
 		{npyFile(nan, 2, 3, 4), Options{}, "slice 1, row 2, column 3 (counting from 0) is NaN"},
 		{npyFile(nan, 2, 3, 4), Options{ChannelAxis: new(2)}, "channel 3, row 1, column 2"},
 		{tiffFile(2, 1, []byte{0, 0, 0, 0, 0, 0, 0x80, 0xff}, []ifd.Entry{long(258, 32), long(339, 3)}), Options{}, "column 1 (counting from 0) is -Inf"},
@@ -64,7 +65,13 @@ func TestBadInputNamesItsCause(t *testing.T) {
 		{tiffFile(1, 1, pixel, []ifd.Entry{long(339, 6)}), Options{}, "real numbers"},
 		{tiffFile(2, 9, pixel, []ifd.Entry{long(259, 5)}), Options{}, "page 0, strip 0 at byte 8: the compressed data ends early"},
 		{tiffFile(1, 1, pixel, described("ImageJ=1\nimages=6\nchannels=3\nslices=2"), nil), Options{}, "claims 6 pages and the file holds 2"},
-		{tiffFile(1, 1, pixel, described(`<OME><BinaryOnly MetadataFile="a.xml"/></OME>`), nil), Options{}, "--pages"},
+		{tiffFile(1, 1, pixel, []ifd.Entry{long(259, 34887)}), Options{}, "LERC"},
+		{append(make([]byte, 128), "DICM"...), Options{}, "DICOM, which is not supported; convert it to NIfTI with dcm2niix"},
+		{[]byte("SIMPLE  =   T"), Options{}, "FITS"},
+		{[]byte("\x89HDF\r\n\x1a\n"), Options{}, "HDF5"},
+		{[]byte("ZISRAWFILE\x00\x00"), Options{}, "CZI"},
+		{[]byte("\xda\xce\xbe\x0a\x00\x00\x00\x00"), Options{}, "ND2"},
+		{npyFile(nan, 24), Options{NoData: new(-9999.0)}, "--nodata nan"},
 		{tiffFile(1, 1, pixel, described(`<OME><Image>`), nil), Options{}, "OME metadata is damaged"},
 	} {
 		path := saved(t, c.file)

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"testing"
+
+	"github.com/resolvent-solver/resolvent/datasets/images/internal/preview"
 )
 
 func TestGenerateAnySize(t *testing.T) {
@@ -53,23 +55,30 @@ func TestQualityOfEqualAndUnlikeImages(t *testing.T) {
 	wantError(t, "unlike shapes", err, "9×5 cannot be compared with one of 9×5, 3 channels")
 }
 
-// panelOf returns one of the three panels of a grey preview.
-func panelOf(preview *Image, n int) (samples []float32) {
-	width := (preview.Width - 2*previewGap) / 3
-	for line := range slices.Chunk(preview.Float32, preview.Width) {
-		samples = append(samples, line[n*(width+previewGap):][:width]...)
+// panelOf returns the samples of one of the upper panels of a preview of a small grey image.
+func panelOf(picture *Image, n, height, width int) (samples []float32) {
+	factor := preview.Side / max(height, width)
+	for i := range height * width {
+		x, y := preview.Gap+n*(preview.Side+preview.Gap)+i%width*factor+factor/2, preview.Line+i/width*factor+factor/2
+		samples = append(samples, picture.Float32[y*picture.Width+x])
 	}
 	return samples
 }
 
 func TestPreview(t *testing.T) {
 	volume := must(Generate("volume", 5, 40, 50, 1))
-	preview := must(Preview(must(AddNoise(volume, 0.05, 1)), volume))
-	if !slices.Equal(panelOf(preview, 1), volume.Float32[2*40*50:][:40*50]) {
-		t.Error("the second panel is not the result's middle slice")
+	picture := must(Preview(must(AddNoise(volume, 0.05, 1)), volume))
+	if psnr := must(PSNR(row(Uint8, volume.Float32[2*40*50:][:40*50]...), row(Uint8, panelOf(picture, 1, 40, 50)...))); psnr < 54 {
+		t.Errorf("the second panel is %v dB from the result's middle slice", psnr)
 	}
-	if psnr := must(PSNR(row(Uint8, slices.Repeat([]float32{0.5}, 2000)...), row(Uint8, panelOf(preview, 2)...))); math.Abs(psnr-20*math.Log10(8)) > 0.1 {
+	fromGrey := func(picture *Image) float64 {
+		return must(PSNR(row(Uint8, slices.Repeat([]float32{0.5}, 2000)...), row(Uint8, panelOf(picture, 2, 40, 50)...)))
+	}
+	if psnr := fromGrey(picture); math.Abs(psnr-20*math.Log10(8)) > 0.1 {
 		t.Errorf("the removed noise is %v dB from mid-grey, want a deviation of 1/8", psnr)
+	}
+	if psnr := fromGrey(must(Preview(must(AddNoise(volume, 1e-4, 1)), volume))); psnr < 50 {
+		t.Errorf("next to nothing was removed, and the third panel is %v dB from mid-grey", psnr)
 	}
 
 	dim := typed(must(Generate("cells", 1, 60, 60, 1)), Uint16)
@@ -77,25 +86,28 @@ func TestPreview(t *testing.T) {
 		dim.Float32[i] = (120 + 900*dim.Float32[i]) / 65535
 	}
 	dim.Float32[7] = 1 // a hot pixel
-	if shown := slices.Sorted(slices.Values(panelOf(must(Preview(dim, dim)), 1))); shown[0] > 0.02 || shown[len(shown)*99/100] < 0.6 {
+	if shown := slices.Sorted(slices.Values(panelOf(must(Preview(dim, dim)), 1, 60, 60))); shown[0] > 0.02 || shown[len(shown)*99/100] < 0.6 {
 		t.Errorf("a narrow range is shown from %v to %v", shown[0], shown[len(shown)*99/100])
 	}
 
 	for orientation, want := range map[int][]float32{1: {0, 1, 2, 3, 4, 5}, 3: {5, 4, 3, 2, 1, 0}, 6: {3, 0, 4, 1, 5, 2}, 8: {2, 5, 1, 4, 0, 3}} {
-		turned := WithSamples(&Image{Shape: Shape{1, 1, 1, 2, 3}}, []float32{0, 0.125, 0.25, 0.375, 0.5, 0.625})
+		turned := WithSamples(&Image{Shape: Shape{1, 1, 1, 2, 3}}, []float32{0, 0.2, 0.4, 0.6, 0.8, 1})
 		turned.kept.Orientation = orientation
-		if got := panelOf(must(Preview(turned, turned)), 0); !slices.EqualFunc(got, want, func(a, b float32) bool { return 8*a == b }) {
+		height := 2 + orientation/5
+		if got := panelOf(must(Preview(turned, turned)), 1, height, 6/height); !slices.EqualFunc(got, want, func(a, b float32) bool { return a == b/5 }) {
 			t.Errorf("orientation %d shows %v", orientation, got)
 		}
 	}
 
-	stack := WithSamples(&Image{Shape: Shape{2, 2, 1, 4, 3}}, make([]float32, 48))
-	for img, want := range map[*Image]Shape{
-		stack: {1, 1, 1, 16, 25}, row[float64]("", 1, 5, 2): {1, 1, 1, 300, 1816}, row[float64]("", 1): {1, 1, 1, 1, 19},
-		must(Generate("colour", 1, 4, 3, 1)): {1, 3, 1, 4, 25},
+	gone := row(Float32, math.NaN(), math.NaN())
+	gone.Missing = []bool{true, true}
+	for _, img := range []*Image{
+		WithSamples(&Image{Shape: Shape{2, 2, 1, 4, 3}}, make([]float32, 48)), row[float64]("", 1, 5, 2), row[float64]("", 1), gone,
+		must(Generate("colour", 1, 4, 3, 1)), must(Generate("photo", 1, 2000, 2, 1)),
 	} {
-		if got := must(decoded(encoded(must(Preview(img, img)), ".png"), Options{})); got.Shape != want {
-			t.Errorf("the preview of %v is %v, want %v", img.Shape, got.Shape, want)
+		picture := must(Preview(img, img))
+		if label := picture.Float32[:preview.Line*picture.Width]; slices.Min(label) > 0.2 || picture.Colour != img.Colour {
+			t.Errorf("the preview of %v has no label, or the wrong channels", img.Shape)
 		}
 	}
 }

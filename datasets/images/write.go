@@ -4,17 +4,23 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 
+	"github.com/klauspost/compress/gzip"
+
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/array"
-	"github.com/resolvent-solver/resolvent/datasets/images/internal/jpeg"
+	"github.com/resolvent-solver/resolvent/datasets/images/internal/mrc"
+	"github.com/resolvent-solver/resolvent/datasets/images/internal/nifti"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/png"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/tiff"
 	"github.com/resolvent-solver/resolvent/internal/atomicfile"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
-// Write saves an image in the format that the path's extension names: .png, .jpg, .jpeg, .tif, .tiff or .npy.
+// Write saves an image in the format that the path's extension names: .png, .jpg, .tif, .npy, .nii or .mrc,
+// the last two also with .gz. A world file that lay beside the input is written beside it.
 // Integers are rounded and clamped. The warnings say what the format could not keep.
 // A failure leaves any earlier file as it was.
 func Write(path string, img *Image) (warnings []string, err error) {
@@ -26,7 +32,10 @@ func Write(path string, img *Image) (warnings []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return out.warnings, atomicfile.Write(path, out.encode)
+	if err := atomicfile.Write(path, out.encode); err != nil {
+		return out.warnings, err
+	}
+	return out.warnings, writeSidecars(path, r.Sidecars)
 }
 
 // CheckOutput reports whether the format of path can hold the image, and what it would lose.
@@ -43,6 +52,7 @@ func CheckOutput(path string, img *Image) (warnings []string, err error) {
 // output is how an image will be written.
 type output struct {
 	warnings []string
+	lost     []string // metadata, named together in one warning
 	encode   func(io.Writer) error
 }
 
@@ -52,74 +62,118 @@ func (o *output) warnIf(lost bool, format string, args ...any) {
 	}
 }
 
-func planOutput(path string, r *raster.Raster) (out output, err error) {
-	extension := strings.ToLower(filepath.Ext(path))
-	switch extension {
-	case ".png":
-		err = out.planPNG(r)
-	case ".jpg", ".jpeg":
-		err = out.planJPEG(r)
-	case ".tif", ".tiff", ".btf":
-		err = tiff.Check(r)
-		ome := strings.HasSuffix(strings.ToLower(path), ".ome"+extension)
-		out.encode = func(w io.Writer) error { return tiff.Encode(w, r, ome) }
-	case ".npy":
-		out.warnIf(r.Orientation > 1, ".npy holds no orientation, so the rows are as stored and not as displayed")
-		out.encode = func(w io.Writer) error { return array.Encode(w, r) }
-	default:
-		err = fmt.Errorf("the extension %q names no image format; use .png, .tif, .jpg or .npy", extension)
+// A format is a kind of output, and what it can hold beside the samples.
+type format struct {
+	name       string
+	extensions []string
+	plan       func(*output, *raster.Raster) error
+	// display stands for the colour profile, orientation, resolution, EXIF and XMP.
+	alpha, display, spacing, missing, scaling bool
+}
+
+var (
+	tiffFormat = format{name: tiff.Name, alpha: true, display: true, spacing: true, missing: true}
+	formats    = []format{
+		{name: png.Name, extensions: []string{".png"}, plan: (*output).planPNG, alpha: true, display: true},
+		{name: "JPEG", extensions: []string{".jpg", ".jpeg"}, plan: (*output).planJPEG, display: true},
+		tiffFormat.planned(true, ".ome.tif", ".ome.tiff", ".ome.btf"), tiffFormat.planned(false, ".tif", ".tiff", ".btf"),
+		{name: ".npy", extensions: []string{".npy"}, plan: (*output).planArray, alpha: true},
+		{name: nifti.Name, extensions: []string{".nii", ".nii.gz"}, plan: (*output).planNIfTI, spacing: true, scaling: true},
+		{name: mrc.Name, extensions: []string{".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz"}, plan: (*output).planMRC, spacing: true},
 	}
-	if err != nil {
+)
+
+func (f format) planned(ome bool, extensions ...string) format {
+	f.extensions, f.plan = extensions, func(o *output, r *raster.Raster) (err error) {
+		o.encode, o.lost, err = tiff.Plan(r, ome)
+		return err
+	}
+	return f
+}
+
+func formatOf(path string) (format, bool) {
+	for _, f := range formats {
+		if slices.ContainsFunc(f.extensions, func(extension string) bool { return strings.HasSuffix(strings.ToLower(path), extension) }) {
+			return f, true
+		}
+	}
+	return format{}, false
+}
+
+func planOutput(path string, r *raster.Raster) (out output, err error) {
+	name := strings.ToLower(path)
+	f, known := formatOf(name)
+	if !known {
+		return out, fmt.Errorf("%s: the extension %q names no image format; use .png, .tif, .jpg, .npy, .nii.gz or .mrc", path, filepath.Ext(name))
+	}
+	if f.missing {
+		r = r.AvoidingNoData()
+	}
+	r = r.Unfolded()
+	if err := f.plan(&out, f.withoutWhatItLacks(r)); err != nil {
 		return output{}, fmt.Errorf("%s: %w", path, err)
 	}
-	out.warnIf(extension != ".png" && extension != ".npy" && png.HasOwnColours(r), "only PNG can hold the input's gamma and chromaticities")
+	out.warnOfLosses(f, r)
+	if strings.HasSuffix(name, ".gz") {
+		out.encode = gzipped(out.encode)
+	}
 	return out, nil
 }
 
-func (o *output) planPNG(r *raster.Raster) error {
-	stored := raster.Uint16
-	if r.Type.Bits <= 8 {
-		stored = raster.Uint8
+func (f format) withoutWhatItLacks(r *raster.Raster) *raster.Raster {
+	if f.alpha || f.display { // JPEG needs alpha to undo premultiplying
+		return r
 	}
-	if bits := r.Type.Bits; (bits == 1 || bits == 2 || bits == 4) && r.Channels+r.AlphaChannels == 1 {
-		stored = r.Type
-	}
-	shown, encoding, err := o.fitPicture(r, "PNG", stored, png.MaxSide)
-	o.encode = func(w io.Writer) error { return png.Encode(w, shown, encoding) }
-	return err
+	opaque := *r
+	opaque.AlphaChannels, opaque.Alpha = 0, raster.Samples{}
+	return &opaque
 }
 
-func (o *output) planJPEG(r *raster.Raster) error {
-	shown, encoding, err := o.fitPicture(r, "JPEG", raster.Uint8, jpeg.MaxSide)
-	o.warnIf(r.AlphaChannels > 0, "JPEG holds no alpha, so transparency is lost")
-	o.warnIf(len(r.ICC) > jpeg.MaxProfile, "the colour profile is too large for JPEG and is lost")
-	o.warnIf(true, "JPEG compression changes the samples; .png and .tif keep them")
-	o.encode = func(w io.Writer) error { return jpeg.Encode(w, shown, encoding) }
-	return err
+func (o *output) warnOfLosses(f format, r *raster.Raster) {
+	o.warnIf(!f.alpha && r.AlphaChannels > 0, "%s holds no alpha, so transparency is lost", f.name)
+	o.warnIf(!f.display && r.Orientation > 1, "%s holds no orientation, so the rows are as stored and not as displayed", f.name)
+	o.warnIf(!f.spacing && r.Spacing != [3]float64{}, "%s holds no pixel size in physical units; .tif keeps it", f.name)
+	o.warnIf(!f.missing && (r.Masked || r.NoData != nil), "%s does not say which samples are missing; .tif does", f.name)
+	o.warnIf(!f.scaling && r.Slope != 0, "%s holds the stored numbers without their scaling, times %.7g plus %.7g; .nii keeps it", f.name, r.Slope, r.Intercept)
+	for _, block := range []struct {
+		what string
+		data []byte
+	}{{"the colour profile", r.ICC}, {"the EXIF data", r.EXIF}, {"the XMP data", r.XMP}} {
+		if !f.display && block.data != nil {
+			o.lost = append(o.lost, block.what)
+		}
+	}
+	for _, extra := range r.Extras {
+		if extra.KeptBy != f.name {
+			o.lost = append(o.lost, extra.What)
+		}
+	}
+	o.warnIf(o.lost != nil, "the output does not keep %s", plural.List(o.lost))
 }
 
-// fitPicture adapts an image to a format that holds one grey or RGB picture of unsigned integers.
-func (o *output) fitPicture(r *raster.Raster, format string, stored raster.Type, maxSide int) (*raster.Raster, raster.Encoding, error) {
-	encoding := stored.Stored(true)
-	if r.Frames > 1 || r.Depth > 1 || r.AlphaChannels > 1 || r.Channels != 1 && r.Channels != 3 && r.Model != raster.CMYK {
-		return nil, encoding, fmt.Errorf("%s holds one grey or colour picture, not %v; use .tif or .npy", format, r.Shape)
+func gzipped(encode func(io.Writer) error) func(io.Writer) error {
+	return func(w io.Writer) error {
+		packer := gzip.NewWriter(w)
+		if err := encode(packer); err != nil {
+			return err
+		}
+		return packer.Close()
 	}
-	if max(r.Width, r.Height) > maxSide {
-		return nil, encoding, fmt.Errorf("%s holds at most %d pixels a side, not %v; use .tif or .npy", format, maxSide, r.Shape)
-	}
-	o.warnIf(r.Channels == 3 && !r.Model.Coloured(), "%s holds the three channels as red, green and blue; .tif keeps them apart", format)
-	o.warnIf(r.Model == raster.CMYK, "CMYK is converted to RGB without a colour profile; .tif keeps it")
-	o.warnIf(r.Spacing != [3]float64{}, "%s holds no pixel size in physical units; .tif keeps it", format)
-	if r.Type.Kind == 'f' || r.Type.Bits > stored.Bits {
-		o.warnIf(true, "%s loses depth: %v samples are stored in %d bits; .tif and .npy keep them", format, r.Type, stored.Bits)
-	} else if r.Type.Bits >= 8 {
-		encoding.Scale = r.Type.Max() // the numbers fit as they are
-	}
-	shown := r.Displayed()
-	if r.Type.Kind != 'u' {
-		lo, hi := shown.Data.Extremes()
-		o.warnIf(lo*encoding.Scale < -0.5 || hi*encoding.Scale > stored.Max()+0.5,
-			"samples run from %.6g to %.6g, and %s clamps them to between 0 and 1", lo, hi, format)
-	}
-	return shown, encoding, nil
+}
+
+func (o *output) planArray(r *raster.Raster) error {
+	o.encode = func(w io.Writer) error { return array.Encode(w, r) }
+	return nil
+}
+
+func (o *output) planNIfTI(r *raster.Raster) error {
+	o.encode = func(w io.Writer) error { return nifti.Encode(w, r) }
+	return nifti.Check(r)
+}
+
+func (o *output) planMRC(r *raster.Raster) error {
+	stored, err := mrc.Stored(r)
+	o.warnIf(stored == raster.Float32 && r.Type.Wide(), "MRC loses depth: %v samples are stored as float32; .tif and .npy keep them", r.Type)
+	o.encode = func(w io.Writer) error { return mrc.Encode(w, r) }
+	return err
 }

@@ -81,9 +81,7 @@ func TestNewSamplesKeepAlpha(t *testing.T) {
 			t.Errorf("%s: samples %v and alpha %v", extension, back.Float32, back.kept.Alpha.F32)
 		}
 	}
-	if warnings := must(CheckOutput("a.jpg", img)); !strings.Contains(warnings[0], "alpha") {
-		t.Errorf("JPEG's warnings are %q", warnings)
-	}
+	wantWarning(t, img, "a.jpg", "alpha")
 	premultiplied := must(decoded(tiffFile(1, 1, []byte{17, 51}, []ifd.Entry{long(277, 2), long(338, 1)}), Options{}))
 	if got := must(decoded(encoded(premultiplied, ".png"), Options{})).Float32[0]; got != 85.0/255 {
 		t.Errorf("17 with premultiplied alpha 51 became %v in PNG", 255*got)

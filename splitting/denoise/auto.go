@@ -151,7 +151,9 @@ func describe(m *noise.Model, unit float64) Noise {
 	for i := range n.Channels {
 		n.Channels[i] *= unit
 	}
-	if weakest, strongest := m.Extremes(); weakest != strongest {
+	// A small image shows a lesser spread than this by chance.
+	const notable = 1.4
+	if weakest, strongest := m.Extremes(); strongest.Value > notable*weakest.Value {
 		n.Weakest, n.Strongest = Level{unit * weakest.Brightness, unit * weakest.Value}, Level{unit * strongest.Brightness, unit * strongest.Value}
 	}
 	return n

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/splitting"
@@ -60,16 +61,37 @@ func (p *Problem) Admissible(scheme splitting.Scheme) error {
 	if err := p.Validate(); err != nil {
 		return err
 	}
-	if p.Image == nil {
-		return errors.New("there is no image")
-	}
-	s := p.Image.Shape
-	if min(s.Frames, s.Channels, s.Depth, s.Height, s.Width) < 1 || memory.Product(s.Frames, s.Channels, s.Depth, s.Height, s.Width, 64) == math.MaxInt64 {
-		return fmt.Errorf("the image's shape is %+v: each length must be at least 1, and their product within reach", struct{ Frames, Channels, Depth, Height, Width int }(s))
+	if err := checkShape(p.Image); err != nil {
+		return err
 	}
 	task := p.task(1)
 	_, err := task.FirstParameters(scheme)
 	return err
+}
+
+func checkShape(img *images.Image) error {
+	if img == nil {
+		return errors.New("there is no image")
+	}
+	s := img.Shape
+	if min(s.Frames, s.Channels, s.Depth, s.Height, s.Width) < 1 || memory.Product(s.Frames, s.Channels, s.Depth, s.Height, s.Width, 64) == math.MaxInt64 {
+		return fmt.Errorf("the image's shape is %+v: each length must be at least 1, and their product within reach", struct{ Frames, Channels, Depth, Height, Width int }(s))
+	}
+	return nil
+}
+
+func checkSamples(img *images.Image) error {
+	if err := checkShape(img); err != nil {
+		return err
+	}
+	n, narrow, wide := img.Len(), len(img.Float32), len(img.Float64)
+	if narrow+wide != n || narrow > 0 && wide > 0 {
+		return fmt.Errorf("an image of %v needs %d samples of one precision, and has %d float32 and %d float64", img.Shape, n, narrow, wide)
+	}
+	if marks := len(img.Missing); img.Missing != nil && marks != n {
+		return fmt.Errorf("an image of %v has %d samples, and its mask of missing ones %d", img.Shape, n, marks)
+	}
+	return nil
 }
 
 // Memory returns the bytes that Solve needs for an admissible problem on the CPU,

@@ -74,14 +74,10 @@ func check(problems []Problem, options *Options) error {
 		if err := p.Admissible(options.Scheme); err != nil {
 			return numbered(err, i, len(problems))
 		}
-		n, narrow, wide := p.Image.Len(), len(p.Image.Float32), len(p.Image.Float64)
-		if narrow+wide != n || narrow > 0 && wide > 0 {
-			err := fmt.Errorf("an image of %v needs %d samples of one precision, and has %d float32 and %d float64", p.Image.Shape, n, narrow, wide)
+		if err := checkSamples(p.Image); err != nil {
 			return numbered(err, i, len(problems))
 		}
-		if marks := len(p.Image.Missing); p.Image.Missing != nil && marks != n {
-			return numbered(fmt.Errorf("an image of %v has %d samples, and its mask of missing ones %d", p.Image.Shape, n, marks), i, len(problems))
-		}
+		n := p.Image.Len()
 		if workspace = max(workspace, p.workspace(options.settings())); options.Finished == nil {
 			outputs += 8 * int64(n)
 		} else {

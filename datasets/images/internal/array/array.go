@@ -5,7 +5,6 @@ import (
 	"bufio"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
@@ -14,12 +13,6 @@ import (
 
 // allAxes names the image's axes in the order of raster.Shape.
 const allAxes = "TCZYX"
-
-// native is the order of an array's axes.
-type native struct {
-	axes    string
-	fortran bool
-}
 
 func sizes(s *raster.Shape) [5]*int {
 	return [...]*int{&s.Frames, &s.Channels, &s.Depth, &s.Height, &s.Width}
@@ -53,16 +46,9 @@ func Open(source raster.Source) (raster.Opened, error) {
 	if axes == "ZYX" && source.Pages == raster.AsDeclared && (r.Width == 3 || r.Width == 4) {
 		r.Notef("the array of shape %v was read as a volume; if its last axis is colour, give --channel-axis -1", header.Shape)
 	}
-	layout := native{axes, header.Fortran}
+	layout := Layout{axes, header.Fortran}
 	r.Native = layout
-	load := func() error {
-		return layout.walk(r, stored, func(buffer []byte, transfer func(mover)) error {
-			_, err := io.ReadFull(file, buffer)
-			transfer(stored.Decode)
-			return err
-		})
-	}
-	return raster.Opened{Raster: r, Load: load}, nil
+	return raster.Opened{Raster: r, Load: func() error { return layout.Read(file, r, stored) }}, nil
 }
 
 // nameAxes returns a letter of allAxes for each axis of the array.
@@ -102,21 +88,21 @@ func nameAxes(shape []int, source raster.Source) (string, error) {
 }
 
 // layoutOf returns the layout that the image came in, or else the one that scikit-image and tifffile would give it.
-func layoutOf(r *raster.Raster) native {
+func layoutOf(r *raster.Raster) Layout {
 	needed := ""
 	for i, size := range sizes(&r.Shape) {
 		if *size > 1 || i == 1 && r.AlphaChannels > 0 {
 			needed += allAxes[i : i+1]
 		}
 	}
-	if n, ok := r.Native.(native); ok && strings.Trim(needed, n.axes) == "" {
+	if n, ok := r.Native.(Layout); ok && strings.Trim(needed, n.Axes) == "" {
 		return n
 	}
 	order := "TZCYX"
 	if r.Model.Coloured() || r.AlphaChannels > 0 {
 		order = "TZYXC"
 	}
-	return native{axes: strings.Map(func(axis rune) rune {
+	return Layout{Axes: strings.Map(func(axis rune) rune {
 		if strings.ContainsRune(needed+"YX", axis) {
 			return axis
 		}
@@ -130,73 +116,12 @@ func Encode(w io.Writer, r *raster.Raster) error {
 	if r.Data.F64 != nil {
 		stored = raster.Float64.Stored(false)
 	}
-	header := npy.Header{Type: npy.Type{Kind: 'f', Size: stored.Bits / 8}, Fortran: layout.fortran}
-	for _, axis := range layout.axes {
+	header := npy.Header{Type: npy.Type{Kind: 'f', Size: stored.Bits / 8}, Fortran: layout.Fortran}
+	for _, axis := range layout.Axes {
 		header.Shape = append(header.Shape, extents(r)[strings.IndexRune(allAxes, axis)])
 	}
 	if err := npy.WriteHeader(w, header); err != nil {
 		return err
 	}
-	return layout.walk(r, stored, func(buffer []byte, transfer func(mover)) error {
-		transfer(func(samples raster.Samples, data []byte, first, step int) { stored.Encode(data, samples, first, step) })
-		_, err := w.Write(buffer)
-		return err
-	})
-}
-
-func extents(r *raster.Raster) [5]int {
-	return [...]int{r.Frames, r.Channels + r.AlphaChannels, r.Depth, r.Height, r.Width}
-}
-
-// mover copies, in either direction, between samples and elements first, first+step, ... of data.
-type mover func(samples raster.Samples, data []byte, first, step int)
-
-// walk goes through the array in the file's order, a buffer at a time.
-func (n native) walk(r *raster.Raster, e raster.Encoding, visit func(buffer []byte, transfer func(mover)) error) error {
-	const bufferElements = 1 << 16
-	var order []int // of the axes longer than 1, fastest first
-	extent := extents(r)
-	for _, axis := range n.axes {
-		if k := strings.IndexRune(allAxes, axis); extent[k] > 1 {
-			order = append(order, k)
-		}
-	}
-	if !n.fortran {
-		slices.Reverse(order)
-	}
-	// Whole runs of a row move at once if only channels lie between its samples. Other orders move sample by sample.
-	const channelAxis, rowAxis = 1, 4
-	interleaved := 1
-	if len(order) > 1 && order[0] == channelAxis && order[1] == rowAxis {
-		interleaved, order = extent[channelAxis], order[1:]
-	}
-	var at [5]int
-	transfer := func(buffer []byte, pixels int, move mover) {
-		for done := 0; done < pixels; {
-			run := 1
-			if len(order) > 0 && order[0] == rowAxis {
-				run = min(pixels-done, r.Width-at[rowAxis])
-			}
-			for c := range interleaved {
-				move(r.Plane(at[0], at[1]+c, at[2]).Part(at[3]*r.Width+at[4], run), buffer, done*interleaved+c, interleaved)
-			}
-			done += run
-			for _, k := range order {
-				if at[k] += run; at[k] < extent[k] {
-					break
-				}
-				at[k], run = 0, 1
-			}
-		}
-	}
-	var buffer []byte
-	for left := r.PerChannel() * extent[channelAxis] / interleaved; left > 0; {
-		pixels := min(left, raster.Pieces(bufferElements, interleaved))
-		buffer = raster.Resize(buffer, e.RowBytes(pixels*interleaved))
-		if err := visit(buffer, func(move mover) { transfer(buffer, pixels, move) }); err != nil {
-			return err
-		}
-		left -= pixels
-	}
-	return nil
+	return layout.Write(w, r, stored)
 }

@@ -53,16 +53,42 @@ func ReadEXIF(r *raster.Raster) {
 	if r.EXIF == nil {
 		return
 	}
-	reader, err := NewReader(raster.Source{SectionReader: io.NewSectionReader(bytes.NewReader(r.EXIF), 0, int64(len(r.EXIF)))})
-	if err == nil {
-		var first *Directory
-		if first, err = reader.Directory(reader.First); err == nil {
-			first.ReadPlacement(r)
-			return
-		}
+	if first, err := firstDirectory(r.EXIF); err == nil {
+		first.ReadPlacement(r)
+		return
 	}
 	r.EXIF = nil
 	r.Notef("the EXIF data is damaged and was left out")
+}
+
+func firstDirectory(exif []byte) (*Directory, error) {
+	reader, err := NewReader(raster.Source{SectionReader: io.NewSectionReader(bytes.NewReader(exif), 0, int64(len(exif)))})
+	if err != nil {
+		return nil, err
+	}
+	return reader.Directory(reader.First)
+}
+
+// FromEXIF returns the portable entries of an EXIF block, in f's byte order.
+func (f Format) FromEXIF(exif []byte, lose func(what string)) []Entry {
+	first, err := firstDirectory(exif)
+	if err != nil {
+		return nil
+	}
+	if first.Next != 0 {
+		lose("the EXIF thumbnail")
+	}
+	entries := first.Portable(lose)
+	if first.reader.BigEndian != f.BigEndian {
+		return Swapped(entries)
+	}
+	return entries
+}
+
+// ToEXIF returns entries in f's byte order as an EXIF block.
+func (f Format) ToEXIF(entries []Entry) []byte {
+	f.BigTIFF = false
+	return append(f.Header(8), f.Directory(entries, 8, true)...)
 }
 
 // EXIF returns the image's own EXIF block if it has at most limit bytes, or else one that
@@ -75,5 +101,5 @@ func EXIF(r *raster.Raster, limit int) []byte {
 		return nil
 	}
 	f := Format{BigEndian: true}
-	return append(f.Header(8), f.Directory(f.Placement(r.Orientation, raster.Resolution{}), 8, true)...)
+	return f.ToEXIF(f.Placement(r.Orientation, raster.Resolution{}))
 }

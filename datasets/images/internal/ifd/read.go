@@ -21,7 +21,8 @@ const (
 	Undefined = 7
 	Long8     = 16
 
-	signedRational = 10
+	signedRational    = 10
+	pointer, pointer8 = 13, 18
 )
 
 var typeSizes = [...]int{0, 1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4, 0, 0, 8, 8, 8}
@@ -54,6 +55,7 @@ func (f Format) uint(data []byte, size int) uint64 { return f.words(size).Word(d
 type Entry struct {
 	Tag, Type uint16
 	Data      []byte
+	Children  []Entry // in place of Data, the directory that the tag points to
 }
 
 // Reader reads the directories of one file.
@@ -178,6 +180,25 @@ func (d *Directory) Entry(tag uint16) Entry {
 		return e
 	}
 	return Entry{}
+}
+
+// Tags returns the tags in the order of the file.
+func (d *Directory) Tags() (tags []uint16) {
+	for entry := range slices.Chunk(d.entries, 4+2*d.reader.offsetSize()) {
+		tags = append(tags, uint16(d.reader.uint(entry, 2)))
+	}
+	return tags
+}
+
+// Raw returns a tag's count and the offset in its entry, for tags whose values are not what their type says.
+func (d *Directory) Raw(tag uint16) (count, offset int64) {
+	r, width := d.reader, d.reader.offsetSize()
+	i := slices.Index(d.Tags(), tag)
+	if i < 0 {
+		return 0, 0
+	}
+	entry := d.entries[i*(4+2*width):]
+	return int64(min(r.uint(entry[4:], width), math.MaxInt32)), int64(r.uint(entry[4+width:], width))
 }
 
 // Ints returns a tag's whole numbers, none of them negative.

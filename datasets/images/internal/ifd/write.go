@@ -63,16 +63,27 @@ func (e Entry) Swapped() Entry {
 	for value := range slices.Chunk(e.Data, size) {
 		slices.Reverse(value)
 	}
+	e.Children = Swapped(e.Children)
 	return e
 }
 
+// Swapped returns entries in the other byte order.
+func Swapped(entries []Entry) (swapped []Entry) {
+	for _, e := range entries {
+		swapped = append(swapped, e.Swapped())
+	}
+	return swapped
+}
+
 // Text returns an entry of text.
-func Text(tag uint16, text string) Entry { return Entry{tag, ASCII, append([]byte(text), 0)} }
+func Text(tag uint16, text string) Entry {
+	return Entry{Tag: tag, Type: ASCII, Data: append([]byte(text), 0)}
+}
 
 // Directory lays out entries and their values for the given even offset. Empty entries are left
 // out, as are all but the first with a tag. Unless it is the last, the next directory follows at once.
 func (f Format) Directory(entries []Entry, offset int, last bool) []byte {
-	entries = slices.DeleteFunc(slices.Clone(entries), func(e Entry) bool { return len(e.Data) == 0 })
+	entries = slices.DeleteFunc(slices.Clone(entries), func(e Entry) bool { return len(e.Data)+len(e.Children) == 0 })
 	slices.SortStableFunc(entries, func(a, b Entry) int { return cmp.Compare(a.Tag, b.Tag) })
 	entries = slices.CompactFunc(entries, func(a, b Entry) bool { return a.Tag == b.Tag })
 	width := f.offsetSize()
@@ -80,6 +91,10 @@ func (f Format) Directory(entries []Entry, offset int, last bool) []byte {
 	table := f.append(nil, f.countSize(), len(entries))
 	var values []byte
 	for _, e := range entries {
+		if at := valuesAt + len(values); len(e.Children) > 0 {
+			values = append(values, f.Directory(e.Children, at, true)...)
+			e = f.Offsets(e.Tag, []int{at})
+		}
 		table = f.append(f.append(table, 2, int(e.Tag)), 2, int(e.Type))
 		table = f.append(table, width, len(e.Data)/typeSizes[e.Type])
 		if len(e.Data) <= width {

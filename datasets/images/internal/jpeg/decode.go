@@ -6,6 +6,9 @@ import (
 	"image"
 	"image/color"
 	"image/jpeg"
+	"io"
+	"slices"
+	"sync"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 )
@@ -21,15 +24,39 @@ func DecodeBlock(dst, data []byte, shape raster.Shape, plain bool) error {
 	if r.Width != shape.Width || r.Channels != shape.Channels || r.Height > shape.Height || r.Height*size < len(dst) {
 		return fmt.Errorf("it holds a JPEG image of %v in place of %v", r.Shape, shape)
 	}
-	return decodeRows(data, r.Shape, plain, func(y int, row []byte) {
+	return r.decodeRows(data, plain, func(y int, row []byte) {
+		if r.Channels == 4 { // the decoder inverts them, as is right for Adobe's files but not for TIFF
+			for i := range row {
+				row[i] = ^row[i]
+			}
+		}
 		copy(dst[min(y*size, len(dst)):], row)
 	})
 }
 
+// standardHuffman returns the segment with the tables of the standard's Annex K, which Motion JPEG leaves out.
+var standardHuffman = sync.OnceValue(func() []byte {
+	var coded bytes.Buffer
+	_ = jpeg.Encode(&coded, image.NewRGBA(image.Rect(0, 0, 1, 1)), nil) // it uses them, and a buffer cannot fail
+	segment := coded.Bytes()[bytes.Index(coded.Bytes(), []byte{0xff, markerHuffman}):]
+	return segment[:2+be.Uint16(segment[2:])]
+})
+
+// implied returns the segments that libjpeg assumes and image/jpeg demands.
+func (h *header) implied() (segments []byte) {
+	if !h.hasHuffman {
+		segments = append(segments, standardHuffman()...)
+	}
+	if h.Channels == 4 && !h.hasAdobe {
+		segments = append(segments, "\xff\xee\x00\x0eAdobe\x00\x64\x00\x00\x00\x00\x00"...) // no colour transform
+	}
+	return segments
+}
+
 // decodeRows passes each row of interleaved samples to use, from several goroutines.
-func decodeRows(data []byte, shape raster.Shape, plain bool, use func(y int, row []byte)) error {
-	stream := bytes.NewReader(data)
-	picture, err := jpeg.Decode(stream)
+func (h *header) decodeRows(data []byte, plain bool, use func(y int, row []byte)) error {
+	shape, stream := h.Shape, bytes.NewReader(data[2:])
+	picture, err := jpeg.Decode(io.MultiReader(bytes.NewReader(slices.Concat(data[:2], h.implied())), stream))
 	if err != nil {
 		return fmt.Errorf("before byte %d: %w", len(data)-stream.Len(), err)
 	}

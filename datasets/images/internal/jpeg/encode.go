@@ -17,6 +17,8 @@ const (
 	MaxSide = 65500
 	// MaxProfile is the size of the largest colour profile.
 	MaxProfile = 255 * profilePart
+	// MaxMetadata is a size of EXIF or XMP data that surely fits.
+	MaxMetadata = maxSegment - len(xmpPrefix)
 
 	quality     = 95
 	maxSegment  = math.MaxUint16 - 2

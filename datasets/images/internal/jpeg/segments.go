@@ -26,11 +26,15 @@ const ScratchPerSample = 7
 const (
 	markerBaseline    = 0xc0
 	markerProgressive = 0xc2
+	markerHuffman     = 0xc4
 	markerEnd         = 0xd9
 	markerScan        = 0xda
 	markerJFIF        = 0xe0
 	markerEXIF        = 0xe1 // and XMP
 	markerICC         = 0xe2
+	markerPhotoshop   = 0xed
+	markerAdobe       = 0xee
+	markerComment     = 0xfe
 
 	jfifPrefix = "JFIF\x00"
 	exifPrefix = "Exif\x00\x00"
@@ -49,13 +53,14 @@ func Open(source raster.Source) (raster.Opened, error) {
 	if err != nil {
 		return raster.Opened{}, err
 	}
-	r, err := readSegments(data)
+	h, err := readSegments(data)
 	if err != nil {
 		return raster.Opened{}, err
 	}
+	r := new(h.Raster) // a copy, so that the image does not keep the file's bytes alive
 	ifd.ReadEXIF(r)
 	load := func() error {
-		return decodeRows(data, r.Shape, false, func(y int, row []byte) {
+		return h.decodeRows(data, false, func(y int, row []byte) {
 			for c := range r.Channels {
 				r.Type.Stored(true).Decode(r.Row(c, y), row, c, r.Channels)
 			}
@@ -66,13 +71,14 @@ func Open(source raster.Source) (raster.Opened, error) {
 
 type header struct {
 	raster.Raster
-	profile        [256][]byte
-	scans, scanned int
+	profile              [256][]byte
+	scans, scanned       int
+	hasHuffman, hasAdobe bool
 }
 
 // readSegments walks the whole stream, so that one cut short is refused before it is decoded.
-func readSegments(data []byte) (*raster.Raster, error) {
-	var h header
+func readSegments(data []byte) (*header, error) {
+	h := new(header)
 	for at := 2; ; {
 		start := at
 		at = nextMarker(data, at)
@@ -80,7 +86,8 @@ func readSegments(data []byte) (*raster.Raster, error) {
 			h.scanned += at - start
 		}
 		if at+2 <= len(data) && data[at+1] == markerEnd {
-			return h.finish()
+			h.readTrailer(data[at+2:])
+			return h, h.finish()
 		}
 		if at+4 > len(data) || at+2+int(be.Uint16(data[at+2:])) > len(data) {
 			return nil, fmt.Errorf("the JPEG data ends at byte %d, before the image does: it is cut short", len(data))
@@ -134,6 +141,14 @@ func (h *header) readSegment(marker byte, body []byte) error {
 		h.profile[part[0]] = part[2:]
 	}
 	switch {
+	case marker == markerHuffman:
+		h.hasHuffman = h.hasHuffman || h.scans == 0
+	case marker == markerAdobe:
+		h.hasAdobe = h.hasAdobe || bytes.HasPrefix(body, []byte("Adobe"))
+	case marker == markerPhotoshop:
+		h.Has("the IPTC and Photoshop records", "")
+	case marker == markerComment:
+		h.Has("the JPEG comment", "")
 	case marker == markerScan:
 		if h.scans++; h.scans > maxScans {
 			return fmt.Errorf("the image is above the limit of %d scans", maxScans)
@@ -152,16 +167,25 @@ func (h *header) readSegment(marker byte, body []byte) error {
 	return nil
 }
 
-func (h *header) finish() (*raster.Raster, error) {
-	r := h.Raster
+// readTrailer names what phones put after the image.
+func (h *header) readTrailer(rest []byte) {
+	if bytes.Contains(rest, []byte(Magic)) {
+		h.Has("the second picture (often an HDR gain map or a depth map)", "")
+	} else if len(bytes.Trim(rest, "\x00\xff\r\n ")) > 0 {
+		h.Has(fmt.Sprintf("the %d bytes that follow the picture", len(rest)), "")
+	}
+}
+
+func (h *header) finish() error {
+	r := &h.Raster
 	if r.Channels == 0 || h.scans == 0 {
-		return nil, errors.New("the JPEG data holds no image")
+		return errors.New("the JPEG data holds no image")
 	}
 	// Each block of 8×8 pixels takes at least one bit.
 	if r.Width*r.Height/64 > 8*h.scanned {
-		return nil, fmt.Errorf("the header claims %v, more than the file's %d bytes of pixel data can hold", r.Shape, h.scanned)
+		return fmt.Errorf("the header claims %v, more than the file's %d bytes of pixel data can hold", r.Shape, h.scanned)
 	}
 	r.Type, r.ICC = raster.Uint8, slices.Concat(h.profile[:]...)
 	r.Model = [...]raster.Model{3: raster.RGB, 4: raster.CMYK}[r.Channels]
-	return &r, r.Check()
+	return r.Check()
 }

@@ -44,11 +44,17 @@ type native struct {
 	colour, text []chunk
 }
 
-// HasOwnColours reports whether the image's colours are described in a way that only PNG can hold.
-func HasOwnColours(r *raster.Raster) bool {
-	n, ok := r.Native.(*native)
-	return ok && r.ICC == nil && len(n.colour) > 0 &&
-		!slices.ContainsFunc(n.colour, func(c chunk) bool { return c.name == "sRGB" })
+// Name is the format's, as in [raster.Extra].
+const Name = "PNG"
+
+// nameExtras records the chunks whose loss would matter.
+func (d *decoder) nameExtras() {
+	if d.ICC == nil && len(d.colour) > 0 && !slices.ContainsFunc(d.colour, func(c chunk) bool { return c.name == "sRGB" }) {
+		d.Has("the gamma and chromaticities", Name)
+	}
+	if len(d.text) > 0 {
+		d.Has("the PNG text", Name)
+	}
 }
 
 type decoder struct {
@@ -80,6 +86,7 @@ func Open(source raster.Source) (raster.Opened, error) {
 		return raster.Opened{}, fmt.Errorf("the header claims %v, more than the file's %d bytes of pixel data can hold", d.Shape, d.dataBytes)
 	}
 	ifd.ReadEXIF(d.Raster)
+	d.nameExtras()
 	return raster.Opened{Raster: d.Raster, Scratch: int64(2*rowBytes + 8*d.Width), Load: d.load}, nil
 }
 

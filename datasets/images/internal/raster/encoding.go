@@ -82,8 +82,8 @@ func encode[T float](e Encoding, dst []byte, src []T, at, step int) {
 		}
 	case Float32:
 		for i, v := range src {
-			word := math.Float32bits(float32(v))
-			if word&^(1<<31) == infinity32 {
+			word := math.Float32bits(float32(float64(v) * e.Scale))
+			if word&^(1<<31) == infinity32 && v*0 == 0 {
 				word-- // the largest finite number
 			}
 			if e.BigEndian {
@@ -106,7 +106,7 @@ func (e Encoding) swap16() int {
 }
 
 func quantise(v, top float64) int32 {
-	if v < 0 {
+	if !(v > 0) {
 		return 0
 	}
 	if v > top {
@@ -174,6 +174,8 @@ func (t Type) value(word uint64) float64 {
 		return float64(word)
 	case t.Kind == 'i':
 		return float64(int64(word<<(64-t.Bits)) >> (64 - t.Bits))
+	case t.Bits == 16 && word&0x7c00 == 0x7c00: // a NaN keeps its sign and payload
+		return math.Float64frombits(word>>15<<63 | 0x7ff<<52 | word&0x3ff<<42)
 	case t.Bits == 16:
 		return npy.Half(uint16(word))
 	}
@@ -188,11 +190,10 @@ func (t Type) word(v float64) uint64 {
 		return half(v)
 	}
 	v = math.Round(v)
-	top := uint64(math.MaxUint64) >> (64 - t.Bits)
-	if t.Kind == 'i' {
-		top >>= 1
-	}
+	top := t.Top()
 	switch {
+	case v != v:
+		return 0
 	case v >= float64(top):
 		return top
 	case t.Kind == 'u':
@@ -201,8 +202,11 @@ func (t Type) word(v float64) uint64 {
 	return uint64(int64(max(v, -float64(top)-1)))
 }
 
-// half returns the nearest finite IEEE 754 number of 16 bits.
+// half returns the nearest IEEE 754 number of 16 bits, which is finite if v is.
 func half(v float64) uint64 {
+	if word := math.Float64bits(v); v*0 != 0 {
+		return word>>63<<15 | 0x7c00 | word>>42&0x3ff
+	}
 	sign, size := math.Float64bits(v)>>63<<15, min(math.Abs(v), 65504)
 	_, exponent := math.Frexp(max(size, 0x1p-14))
 	// The leading bit of the significand carries into the exponent field.

@@ -4,8 +4,8 @@ package raster
 
 import (
 	"fmt"
-	"io"
 	"slices"
+	"strings"
 
 	"github.com/resolvent-solver/resolvent/internal/memory"
 )
@@ -82,6 +82,14 @@ type Raster struct {
 	AlphaChannels int
 	Premultiplied bool
 	Alpha         Samples
+	folded        *folding
+
+	Missing []bool   // nil, or a mark for each sample of Data
+	NoData  *float64 // the stored number that stands for a missing sample
+	Masked  bool     // a mask says which pixels are missing
+
+	// A stored number stands for Slope times itself plus Intercept, if Slope is not zero.
+	Slope, Intercept float64
 
 	Spacing        [3]float64 // depth, height, width
 	Unit           string
@@ -89,50 +97,29 @@ type Raster struct {
 	Orientation    int // as in TIFF; 0 if not given
 	Resolution     Resolution
 	Native         any // details that only the codec that read the file can write again
+	Extras         []Extra
+	Sidecars       []Sidecar
 	Notes          []string
 }
 
-// Meaning is what a stack's pages are.
-type Meaning string
+// An Extra is something beside the samples that at most one format can keep.
+type Extra struct{ What, KeptBy string }
 
-const (
-	AsDeclared Meaning = ""
-	AsDepth    Meaning = "depth"
-	AsChannels Meaning = "channels"
-	AsTime     Meaning = "time"
-)
-
-// Source is a file to be read, with what the user said about it.
-type Source struct {
-	*io.SectionReader
-	Pages       Meaning
-	ChannelAxis *int
+// A Sidecar is a small file that belongs beside an image.
+type Sidecar struct {
+	Extension string // empty for a world file, whose extension follows the image's
+	Data      []byte
 }
 
-// Bytes reads n bytes, first refusing a range that the file does not hold.
-func (s Source) Bytes(what string, offset, n int64) ([]byte, error) {
-	if err := s.Holds(what, offset, n); err != nil || n == 0 {
-		return nil, err
+// Has records an extra. An empty keptBy says that every output loses it.
+func (r *Raster) Has(what, keptBy string) {
+	const mostNamed = 32
+	if len(r.Extras) >= mostNamed {
+		what = "further metadata"
 	}
-	data := make([]byte, n)
-	_, err := s.ReadAt(data, offset)
-	return data, err
-}
-
-// Holds refuses a range of bytes that goes past the end of the file.
-func (s Source) Holds(what string, offset, n int64) error {
-	if offset < 0 || n < 0 || offset > s.Size() || n > s.Size()-offset {
-		return fmt.Errorf("%s needs %d bytes at byte %d, but the file ends at byte %d: it is cut short or damaged",
-			what, uint64(n), uint64(offset), s.Size())
+	if extra := (Extra{what, keptBy}); !slices.Contains(r.Extras, extra) {
+		r.Extras = append(r.Extras, extra)
 	}
-	return nil
-}
-
-// Opened is a file whose header has been read and checked against its size.
-type Opened struct {
-	*Raster
-	Scratch int64        // the bytes that Load needs beside the samples
-	Load    func() error // fills the allocated samples
 }
 
 // Notef records something that the user should be told.
@@ -172,13 +159,13 @@ func (r *Raster) Plane(frame, channel, z int) Samples {
 // Row returns a row of an image that has one frame and no depth.
 func (r *Raster) Row(channel, y int) Samples { return r.Plane(0, channel, 0).Part(y*r.Width, r.Width) }
 
-// CheckFinite names the first sample that is NaN or infinite.
+// CheckFinite names the first sample that is NaN or infinite, and not missing.
 func (r *Raster) CheckFinite() error {
 	samples, channels, what := r.Data, r.Channels, "sample"
-	i := samples.firstNonFinite()
+	i := samples.firstNonFinite(r.Missing)
 	if i < 0 {
 		samples, channels, what = r.Alpha, r.AlphaChannels, "alpha"
-		if i = samples.firstNonFinite(); i < 0 {
+		if i = samples.firstNonFinite(nil); i < 0 {
 			return nil
 		}
 	}
@@ -189,7 +176,8 @@ func (r *Raster) CheckFinite() error {
 		}
 		rest /= size
 	}
-	return fmt.Errorf("the %s at%s (counting from 0) is %v; every sample must be finite", what, place[1:], samples.At(i))
+	return fmt.Errorf("the %s at%s (counting from 0) is %v; every sample must be finite, or declared missing as by --nodata %s",
+		what, place[1:], samples.At(i), strings.ToLower(fmt.Sprint(samples.At(i))))
 }
 
 // Displayed returns the image as grey or RGB with straight alpha, which is all that PNG and JPEG know.
@@ -203,7 +191,7 @@ func (r *Raster) Displayed() *Raster {
 	case Inverted:
 		out.Model = Intensity
 	case CMYK:
-		out.Model, out.Channels, out.ICC = RGB, 3, nil
+		out.Model, out.Channels, out.ICC, out.Missing = RGB, 3, nil, nil
 	}
 	if r.Data.Len() == 0 {
 		return &out

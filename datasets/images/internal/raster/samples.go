@@ -57,6 +57,14 @@ func (t Type) Max() float64 {
 	return 1
 }
 
+// Top returns Max exactly, for an integer type.
+func (t Type) Top() uint64 {
+	if t.Kind == 'i' {
+		return math.MaxUint64 >> (65 - t.Bits)
+	}
+	return math.MaxUint64 >> (64 - t.Bits)
+}
+
 // RowBytes returns the size of n samples, padded to a whole byte.
 func (t Type) RowBytes(n int) int { return (n*t.Bits + 7) / 8 }
 
@@ -102,10 +110,19 @@ func (s Samples) Set(i int, v float64) {
 	}
 }
 
-// Extremes returns the least and the greatest sample.
-func (s Samples) Extremes() (lo, hi float64) {
+// Copy fills s from samples of the same precision.
+func (s Samples) Copy(from Samples) {
+	copy(s.F32, from.F32)
+	copy(s.F64, from.F64)
+}
+
+// Extremes returns the least and the greatest sample that is not missing.
+func (s Samples) Extremes(missing []bool) (lo, hi float64) {
 	lo, hi = math.Inf(1), math.Inf(-1)
 	for i := range s.Len() {
+		if missing != nil && missing[i] {
+			continue
+		}
 		v := s.At(i)
 		if v < lo {
 			lo = v
@@ -117,11 +134,13 @@ func (s Samples) Extremes() (lo, hi float64) {
 	return lo, hi
 }
 
-func (s Samples) firstNonFinite() int { return max(firstNonFinite(s.F32), firstNonFinite(s.F64)) }
+func (s Samples) firstNonFinite(missing []bool) int {
+	return max(firstNonFinite(s.F32, missing), firstNonFinite(s.F64, missing))
+}
 
-func firstNonFinite[T float](values []T) int {
+func firstNonFinite[T float](values []T, missing []bool) int {
 	for i, v := range values {
-		if v*0 != 0 {
+		if v*0 != 0 && (missing == nil || !missing[i]) {
 			return i
 		}
 	}

@@ -17,6 +17,13 @@ type blockScratch struct {
 }
 
 func (d *decoder) load() error {
+	if err := d.loadPages(); err != nil {
+		return err
+	}
+	return d.loadMasks()
+}
+
+func (d *decoder) loadPages() error {
 	ends := make([]int, len(d.pages)) // of each page's blocks, counted through the file
 	total := 0
 	for i, p := range d.pages {

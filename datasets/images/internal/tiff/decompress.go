@@ -30,6 +30,11 @@ var expansion = map[int]int{
 	jpegCoded: 2048, zstandard: 32768,
 }
 
+var otherSchemes = map[int]string{
+	2: "CCITT", 3: "CCITT fax", 4: "CCITT fax", 6: "old-style JPEG", 33003: "JPEG 2000", 33004: "JPEG 2000", 33005: "JPEG 2000", 34712: "JPEG 2000",
+	34887: "LERC", 34892: "lossy DNG", 34925: "LZMA", 34933: "PNG", 34934: "JPEG XR", 50001: "WebP", 50002: "JPEG XL", 52546: "JPEG XL",
+}
+
 var (
 	le           = binary.LittleEndian
 	errEndsEarly = errors.New("the compressed data ends early: the file is cut short or damaged")

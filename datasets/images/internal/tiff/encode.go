@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/klauspost/compress/zlib"
@@ -15,76 +16,93 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 )
 
-// Check refuses an image that TIFF cannot hold.
-func Check(r *raster.Raster) error {
-	if max(r.Width, r.Height) > math.MaxUint32 {
-		return fmt.Errorf("TIFF holds at most %d pixels a side, not %v; use .npy", math.MaxUint32, r.Shape)
-	}
-	return nil
-}
-
 type encoder struct {
 	*raster.Raster
 	native
 	page page // the form and the strips of every page
+	lost []string
+	// mostBytes is the size of the largest classic file.
+	mostBytes int
 }
 
-// Encode writes an image in the layout that it came in, if that was TIFF. Otherwise a stack is
-// described for ImageJ, or in OME-XML if ome is set or ImageJ lacks its type.
-func Encode(w io.Writer, r *raster.Raster, ome bool) error {
-	e := newEncoder(r, ome)
-	perPage := e.page.blocks()
-	sizes := make([]int, len(e.stack.places)*perPage)
-	var packed [][]byte
-	if e.compressed {
-		var err error
-		if packed, err = e.compress(len(sizes)); err != nil {
-			return err
-		}
+// Plan returns what writes an image, and the names of what that loses. The layout is the input's, if that was TIFF.
+// Otherwise a stack is described for ImageJ, or in OME-XML if ome is set or ImageJ lacks its type.
+func Plan(r *raster.Raster, ome bool) (encode func(io.Writer) error, lost []string, err error) {
+	if max(r.Width, r.Height) > math.MaxUint32 {
+		return nil, nil, fmt.Errorf("TIFF holds at most %d pixels a side, not %v; use .npy", math.MaxUint32, r.Shape)
 	}
-	total := 0
-	for i := range sizes {
-		if sizes[i] = e.page.block(i % perPage).bytes; e.compressed {
-			sizes[i] = len(packed[i])
-		}
-		total += sizes[i]
+	e := newEncoder(r, ome)
+	return e.encode, e.lost, nil
+}
+
+func (e *encoder) encode(w io.Writer) error {
+	packed, sizes, err := e.compress()
+	if err != nil {
+		return err
 	}
 	// The pixels come first and unbroken, as ImageJ requires.
-	header, directories := e.directories(sizes, total)
-	if !e.BigTIFF && len(header)+total+len(directories) > math.MaxUint32 {
+	header, directories, size := e.directories(sizes)
+	switch tooLarge := size > e.mostBytes && !e.BigTIFF; {
+	case tooLarge && e.suitsLongImageJ():
+		e.page.compression, e.page.predictor = uncompressed, 0
+		packed, sizes = nil, e.plainSizes()
+		header, directories = e.longImageJHeader(), nil
+	case tooLarge:
 		e.BigTIFF = true
-		header, directories = e.directories(sizes, total)
+		header, directories, _ = e.directories(sizes)
 	}
 	if _, err := w.Write(header); err != nil {
 		return err
 	}
-	var strip []byte
+	var buffer []byte
 	for i := range sizes {
-		if e.compressed {
-			strip = packed[i]
+		if packed != nil && packed[i] != nil {
+			_, err = w.Write(packed[i])
 		} else {
-			strip = e.strip(strip, i)
+			buffer = e.strip(buffer, i)
+			_, err = w.Write(buffer)
 		}
-		if _, err := w.Write(strip); err != nil {
+		if err != nil {
 			return err
 		}
 	}
-	_, err := w.Write(directories)
+	_, err = w.Write(directories)
 	return err
 }
 
+func (e *encoder) suitsLongImageJ() bool {
+	return strings.HasPrefix(e.stack.description, "ImageJ=") && !e.Masked && !e.planar && e.Height*e.page.rowBytes() < e.mostBytes/2
+}
+
+// longImageJHeader returns the start of a stack above 4 GB. ImageJ cannot read BigTIFF,
+// and its own such files have one directory, which all the pages follow uncompressed.
+func (e *encoder) longImageJHeader() []byte {
+	header, whole := e.Header(8), e.Ints(tagRowsPerStrip, ifd.Long, e.Height)
+	directory := func(offset int) []byte {
+		strip := []ifd.Entry{whole, e.Offsets(tagStripOffsets, []int{offset}), e.Offsets(tagStripByteCounts, []int{e.Height * e.page.rowBytes()})}
+		return e.Directory(slices.Concat(strip, e.ownEntries(0), e.commonEntries()), len(header), true)
+	}
+	return append(header, directory(len(header)+len(directory(0)))...)
+}
+
 func newEncoder(r *raster.Raster, ome bool) *encoder {
-	e := &encoder{Raster: r}
+	e := &encoder{Raster: r, mostBytes: math.MaxUint32}
 	if n, ok := r.Native.(*native); ok && n.read == factsOf(r) {
 		e.native = *n
 	} else {
 		e.pixel = usualPixel(r)
+		e.tags = map[place][]ifd.Entry{{}: e.FromEXIF(r.EXIF, func(what string) { e.lost = append(e.lost, what) })}
+		for _, extra := range r.Extras {
+			if extra.KeptBy == Name {
+				e.lost = append(e.lost, extra.What)
+			}
+		}
 	}
 	e.page = page{form: form{e.pixel, r.Width, r.Height}, planar: e.planar, blockWidth: r.Width, compression: uncompressed}
 	e.page.blockHeight = min(raster.Pieces(bandBytes, e.page.rowBytes()), r.Height)
 	if e.compressed {
 		e.page.compression = deflate
-		if e.Type.Kind != 'f' && (e.Type.Bits == 8 || e.Type.Bits == 16) {
+		if e.predicted && e.Type.Kind != 'f' && (e.Type.Bits == 8 || e.Type.Bits == 16) {
 			e.page.predictor = integerPredictor
 		}
 	}
@@ -116,10 +134,16 @@ func usualPixel(r *raster.Raster) pixel {
 // describe puts the pages in ImageJ's order, and says so in a new description.
 func (e *encoder) describe(ome bool) {
 	earlier := e.stack.description
+	if len(e.stackTags) > 0 && len(e.stackTags[0].Data) > 0 {
+		e.lost = append(e.lost, "ImageJ's labels and lookup tables")
+	}
 	e.stack, e.stackTags = stack{spacing: e.Spacing, unit: e.Unit}, nil
 	e.stack.arrange(axis{'T', e.Frames}, axis{'Z', e.Depth}, axis{'C', e.Channels / e.pixel.channels()})
 	switch {
 	case !ome && len(e.stack.places) == 1 && e.Spacing == [3]float64{}:
+		if isFreeText(earlier) && !strings.Contains(earlier, "shape") && !strings.HasPrefix(earlier, "SCIFIO=") {
+			e.stack.description = earlier
+		}
 	case !ome && !e.planar && suitsImageJ(e.pixel):
 		e.stack.description = describeImageJ(e.stack, earlier)
 		if e.Spacing != [3]float64{} {
@@ -129,6 +153,9 @@ func (e *encoder) describe(ome bool) {
 		e.stack.description = describeOME(e.stack, e.page.form, e.BigEndian)
 	default:
 		e.stack.description = describeShaped(e.stack, e.page)
+	}
+	if isFreeText(earlier) && earlier != e.stack.description {
+		e.lost = append(e.lost, "the input's description")
 	}
 }
 
@@ -153,48 +180,70 @@ func (e *encoder) strip(buffer []byte, i int) []byte {
 	return buffer
 }
 
-func (e *encoder) compress(strips int) ([][]byte, error) {
+func (e *encoder) plainSizes() []int {
+	sizes := make([]int, len(e.stack.places)*e.page.blocks())
+	for i := range sizes {
+		sizes[i] = e.page.block(i % e.page.blocks()).bytes
+	}
+	return sizes
+}
+
+// compress returns the size of each strip, the pages' and then the masks', and the data of those that are compressed.
+func (e *encoder) compress() (packed [][]byte, sizes []int, err error) {
 	type scratch struct {
 		deflater *zlib.Writer
 		plain    []byte
 		out      bytes.Buffer
 	}
-	packed := make([][]byte, strips)
-	return packed, raster.Parallel(strips, func(s *scratch, i int) (err error) {
+	sizes = e.plainSizes()
+	strips := len(sizes)
+	if e.Masked {
+		sizes = append(sizes, make([]int, len(e.stack.places))...)
+	}
+	packed = make([][]byte, len(sizes))
+	return packed, sizes, raster.Parallel(len(sizes), func(s *scratch, i int) (err error) {
+		switch {
+		case i >= strips:
+			s.plain = e.maskBits(e.stack.places[i-strips])
+		case e.compressed:
+			s.plain = e.strip(s.plain, i)
+		default:
+			return nil
+		}
 		if s.deflater == nil {
 			if s.deflater, err = zlib.NewWriterLevel(nil, zlib.BestSpeed); err != nil {
 				return err
 			}
 		}
-		s.plain = e.strip(s.plain, i)
 		s.out.Reset()
 		s.deflater.Reset(&s.out)
 		if _, err = s.deflater.Write(s.plain); err == nil {
 			err = s.deflater.Close()
 		}
-		packed[i] = bytes.Clone(s.out.Bytes())
+		packed[i], sizes[i] = bytes.Clone(s.out.Bytes()), s.out.Len()
 		return err
 	})
 }
 
-// directories returns what precedes and what follows strips of the given sizes.
-func (e *encoder) directories(sizes []int, total int) (header, directories []byte) {
-	start := len(e.Header(0))
-	end := start + total
+// directories returns what precedes and what follows strips of the given sizes, and the size of the file.
+func (e *encoder) directories(sizes []int) (header, directories []byte, fileSize int) {
+	end, offsets := len(e.Header(0)), make([]int, len(sizes))
+	for i, size := range sizes {
+		offsets[i], end = end, end+size
+	}
 	header, directories = e.Header(end+end%2), make([]byte, end%2)
 	common, perPage := e.commonEntries(), e.page.blocks()
-	for n := range e.stack.places {
-		pageSizes, offsets := sizes[n*perPage:][:perPage], make([]int, perPage)
-		for i, size := range pageSizes {
-			offsets[i], start = start, start+size
+	for at := 0; at < len(sizes); {
+		var entries []ifd.Entry
+		if n := at / perPage; n < len(e.stack.places) {
+			strips := []ifd.Entry{e.Offsets(tagStripOffsets, offsets[at:][:perPage]), e.Offsets(tagStripByteCounts, sizes[at:][:perPage])}
+			entries, at = slices.Concat(e.ownEntries(n), common, strips), at+perPage
+		} else {
+			entries, at = e.maskEntries(offsets[at], sizes[at]), at+1
 		}
-		entries := append(slices.Clone(common), e.Offsets(tagStripOffsets, offsets), e.Offsets(tagStripByteCounts, pageSizes))
-		if n == 0 {
-			entries = slices.Concat(e.firstEntries(), entries)
-		}
-		directories = append(directories, e.Directory(entries, end+len(directories), n == len(e.stack.places)-1)...)
+		directories = append(directories, e.Directory(entries, end+len(directories), at == len(sizes))...)
 	}
-	return header, directories
+	return header, directories, end + len(directories)
 }
 
 func (e *encoder) commonEntries() []ifd.Entry {
@@ -218,13 +267,26 @@ func (e *encoder) commonEntries() []ifd.Entry {
 		e.Ints(tagExtraSamples, ifd.Short, extra...), e.lookupTable)
 }
 
-// firstEntries are those of the first page alone. They take precedence over the common ones.
-func (e *encoder) firstEntries() []ifd.Entry {
-	entries := slices.Concat(e.stackTags, e.tags, []ifd.Entry{
-		{Tag: tagICC, Type: ifd.Undefined, Data: e.ICC}, {Tag: tagXMP, Type: ifd.Byte, Data: e.XMP},
-	})
+// ownEntries are those of one page alone. They take precedence over the common ones.
+func (e *encoder) ownEntries(n int) []ifd.Entry {
+	tags := e.tags[e.stack.places[n]]
+	if n > 0 {
+		return tags
+	}
+	entries := append(slices.Clone(e.stackTags), ifd.Entry{Tag: tagICC, Type: ifd.Undefined, Data: e.ICC}, ifd.Entry{Tag: tagXMP, Type: ifd.Byte, Data: e.XMP})
 	if e.stack.description != "" {
 		entries = append(entries, ifd.Text(tagDescription, e.stack.description))
 	}
-	return entries
+	if e.NoData != nil {
+		entries = append(entries, ifd.Text(tagGDALNoData, noDataText(*e.NoData)))
+	}
+	return append(entries, tags...)
+}
+
+// noDataText spells a number as GDAL does.
+func noDataText(value float64) string {
+	if value == math.Trunc(value) && math.Abs(value) < 1e20 {
+		return strconv.FormatFloat(value, 'f', 0, 64)
+	}
+	return strings.ToLower(strings.TrimPrefix(strconv.FormatFloat(value, 'g', -1, 64), "+"))
 }

@@ -3,29 +3,12 @@ package tiff
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 )
-
-var micrometres = map[string]float64{
-	"m": 1e6, "cm": 1e4, "mm": 1e3, "µm": 1, "μm": 1, "um": 1, "micron": 1, "microns": 1,
-	"nm": 1e-3, "Å": 1e-4, "pm": 1e-6, "in": 25400, "inch": 25400,
-}
-
-// length converts a size between units if both are known. It returns 0 for a size that makes no sense.
-func length(size float64, from, to string) float64 {
-	if micrometres[from] > 0 && micrometres[to] > 0 && from != to {
-		size *= micrometres[from] / micrometres[to]
-	}
-	if size = math.Abs(size); size < math.MaxFloat64 {
-		return size
-	}
-	return 0
-}
 
 func (s *stack) readImageJ(held inventory) error {
 	s.scientific = true
@@ -90,7 +73,7 @@ func (s *stack) readImageJSpacing(values map[string]string, resolution [2]float6
 	depth, _ := strconv.ParseFloat(values["spacing"], 64)
 	s.unit = unit("unit")
 	for i, size := range []float64{cmp.Or(depth, 1), 1 / cmp.Or(resolution[0], 1), 1 / cmp.Or(resolution[1], 1)} {
-		s.spacing[i] = length(size, unit([...]string{"zunit", "yunit", "unit"}[i]), s.unit)
+		s.spacing[i] = raster.Length(size, unit([...]string{"zunit", "yunit", "unit"}[i]), s.unit)
 	}
 }
 

@@ -11,12 +11,17 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/resolvent-solver/resolvent/datasets/images/internal/ifd"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 )
 
 type omeDocument struct {
 	UUID   string      `xml:",attr"`
 	Images []omePixels `xml:"Image>Pixels"`
+	// BinaryOnly names the file that has the metadata of a set.
+	BinaryOnly *struct {
+		MetadataFile string `xml:",attr"`
+	}
 }
 
 type omePixels struct {
@@ -45,15 +50,50 @@ var (
 
 func isOME(text string) bool { return omeRoot.MatchString(text[:min(len(text), 4096)]) }
 
-func (s *stack) readOME(held inventory) error {
-	if strings.Count(s.description, "<") > maxElements {
-		return fmt.Errorf("the OME metadata is above the limit of %d XML tags", maxElements)
+func parseOME(text string) (document omeDocument, err error) {
+	if strings.Count(text, "<") > maxElements {
+		return document, fmt.Errorf("the OME metadata is above the limit of %d XML tags", maxElements)
 	}
-	var document omeDocument
-	parser := xml.NewDecoder(strings.NewReader(strings.ToValidUTF8(s.description, "µ"))) // Latin-1's µ is the usual offender
+	parser := xml.NewDecoder(strings.NewReader(strings.ToValidUTF8(text, "µ"))) // Latin-1's µ is the usual offender
 	parser.CharsetReader = func(_ string, text io.Reader) (io.Reader, error) { return text, nil }
 	if err := parser.Decode(&document); err != nil {
-		return fmt.Errorf("the OME metadata is damaged: %.200s", err.Error())
+		return document, fmt.Errorf("the OME metadata is damaged: %.200s", err.Error())
+	}
+	return document, nil
+}
+
+// readCompanion returns the images that another file of the set describes, as XML or in a TIFF's description.
+func readCompanion(source raster.Source, name string) (images []omePixels) {
+	if source.Beside == nil {
+		return nil
+	}
+	_ = source.Beside(name, func(companion raster.Source) error { // without it, the pages are read as a plain stack
+		var text []byte
+		reader, err := ifd.NewReader(companion)
+		if err != nil {
+			text, err = companion.Bytes("the metadata", 0, min(companion.Size(), raster.MaxMetadata))
+		} else if first, err := reader.Directory(reader.First); err == nil {
+			text = []byte(first.Text(tagDescription))
+		}
+		document, _ := parseOME(string(text))
+		images = document.Images
+		return err
+	})
+	return images
+}
+
+func (s *stack) readOME(held inventory, source raster.Source) error {
+	document, err := parseOME(s.description)
+	if err != nil {
+		return err
+	}
+	if document.BinaryOnly != nil {
+		s.verbatim = false
+		if document.Images = readCompanion(source, document.BinaryOnly.MetadataFile); document.Images == nil || document.UUID == "" {
+			s.scientific, s.guessed = true, true
+			s.arrange(axis{'Z', len(held.numbers)})
+			return nil
+		}
 	}
 	s.scientific, s.places = true, make([]place, len(held.numbers))
 	m := omeMapper{inventory: held, uuid: document.UUID, mapped: make([]bool, len(held.numbers)), budget: 2*held.directories + len(s.description)}
@@ -176,9 +216,9 @@ func (s *stack) compact() bool {
 func (s *stack) readOMESpacing(image omePixels) {
 	const unit = "µm" // OME's default
 	s.spacing = [3]float64{
-		length(image.PhysicalSizeZ, image.PhysicalSizeZUnit, unit),
-		length(image.PhysicalSizeY, image.PhysicalSizeYUnit, unit),
-		length(image.PhysicalSizeX, image.PhysicalSizeXUnit, unit),
+		raster.Length(image.PhysicalSizeZ, image.PhysicalSizeZUnit, unit),
+		raster.Length(image.PhysicalSizeY, image.PhysicalSizeYUnit, unit),
+		raster.Length(image.PhysicalSizeX, image.PhysicalSizeXUnit, unit),
 	}
 	if s.spacing != [3]float64{} {
 		s.unit = unit
@@ -197,8 +237,8 @@ func describeOME(s stack, f form, bigEndian bool) string {
 		omeTypes[f.stored.String()], bigEndian, f.width, f.height, s.groups*f.samples, s.depth, s.frames)
 	for i, size := range s.spacing {
 		if size > 0 {
-			fmt.Fprintf(&text, ` PhysicalSize%c="%v"`, "ZYX"[i], size*cmp.Or(micrometres[s.unit], 1))
-			if micrometres[s.unit] == 0 {
+			fmt.Fprintf(&text, ` PhysicalSize%c="%v"`, "ZYX"[i], size*cmp.Or(raster.Micrometres[s.unit], 1))
+			if raster.Micrometres[s.unit] == 0 {
 				fmt.Fprintf(&text, ` PhysicalSize%cUnit="reference frame"`, "ZYX"[i])
 			}
 		}

@@ -12,23 +12,19 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 )
 
-// keptTags stay true of the denoised image: names, make, position, date, artist, copyright, and GeoTIFF's and GDAL's tags.
-var keptTags = []uint16{
-	269, 271, 272, ifd.TagXResolution, ifd.TagYResolution, 285, 286, 287, ifd.TagResolutionUnit, 301, 306, 315, 318, 319,
-	33432, 33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113,
-}
-
-// imageJTags hold labels, display ranges and lookup tables for each page or channel.
-var imageJTags = []uint16{50838, 50839}
+// Name is the format's, as in [raster.Extra].
+const Name = "TIFF"
 
 // native is how a file was laid out, so that an output can be laid out alike.
 type native struct {
 	ifd.Format
 	planar, compressed bool
+	predicted          bool // whoever reads the input can undo a predictor under Deflate
 	pixel              pixel
 	stack              stack
 	read               facts // what the rest is true of
-	tags, stackTags    []ifd.Entry
+	tags               map[place][]ifd.Entry
+	stackTags          []ifd.Entry
 	lookupTable        ifd.Entry
 }
 
@@ -50,6 +46,7 @@ type decoder struct {
 	source      raster.Source
 	first       *ifd.Directory
 	pages       []*page
+	masks       []mask
 	directories int
 	unlike      int  // pages left out
 	expand      bool // the palette's colours are the image
@@ -88,7 +85,7 @@ func (d *decoder) walk(takeAuxiliary bool) error {
 		return err
 	}
 	d.Format, d.directories = reader.Format, 0
-	seen := map[int64]bool{}
+	seen, reduced := map[int64]bool{}, false
 	for offset := reader.First; offset != 0; d.directories++ {
 		if seen[offset] {
 			return fmt.Errorf("page %d leads back to the directory at byte %d: the file is damaged", d.directories-1, offset)
@@ -101,12 +98,21 @@ func (d *decoder) walk(takeAuxiliary bool) error {
 			offset = directory.Next
 			directory, err = fullSized(reader, directory)
 		}
-		if err == nil && (takeAuxiliary || !isAuxiliary(directory)) {
+		switch {
+		case err != nil:
+		case takeAuxiliary || !isAuxiliary(directory):
 			err = d.addPage(directory)
+		case isMask(directory):
+			err = d.addMask(directory)
+		default:
+			reduced = true
 		}
 		if err != nil {
 			return fmt.Errorf("page %d: %w", d.directories, err)
 		}
+	}
+	if d.first != nil && (reduced || d.first.Int(tagSubIFDs, 0) != 0) {
+		d.Has("the thumbnails or pyramid levels", "")
 	}
 	return nil
 }
@@ -146,6 +152,7 @@ func (d *decoder) addPage(directory *ifd.Directory) error {
 func (d *decoder) chooseLayout() error {
 	first := d.pages[0]
 	d.pixel, d.planar, d.compressed = first.pixel, first.planar, first.compression != uncompressed
+	d.predicted = first.predictor > 1 && first.compression != lzw // ImageJ before 1.53v undoes it only under LZW
 	switch d.pixel.photometric {
 	case yCbCr:
 		d.pixel.photometric = rgb
@@ -164,15 +171,17 @@ func (d *decoder) chooseLayout() error {
 // choosePalette tells a lookup table, which only tints measured intensities, from a palette of colours.
 func (d *decoder) choosePalette() {
 	colours := d.pages[0].colourMap
-	n, travel := len(colours)/3, 0.0
+	n, travel, rising := len(colours)/3, 0.0, true
 	for i := 1; i < len(colours); i++ {
 		if i%n != 0 {
 			travel += float64(max(colours[i]-colours[i-1], colours[i-1]-colours[i]))
+			rising = rising && colours[i] >= colours[i-1]
 		}
 	}
-	// A lookup table sweeps each primary's range a few times at most. A palette jumps about, or leaves entries unused.
+	// A lookup table sweeps each primary's range a few times at most. A palette jumps about, or leaves entries unused,
+	// and never has more than 256.
 	unusedEnd := colours[n-2]|colours[2*n-2]|colours[3*n-2] == 0 && colours[1]|colours[n+1]|colours[2*n+1] < 1<<15
-	if d.stack.scientific && travel < 16*65535 && !unusedEnd {
+	if n > 256 || (d.stack.scientific || rising && n == 256) && travel < 16*65535 && !unusedEnd {
 		return
 	}
 	d.expand, d.stack.verbatim = true, false
@@ -221,32 +230,9 @@ func (d *decoder) scratch() int64 {
 		}
 		largest, blocks = max(largest, need), blocks+len(p.sizes)
 	}
-	return int64(largest) * int64(raster.Workers(blocks))
-}
-
-func (d *decoder) readMetadata() {
-	d.first.ReadPlacement(d.Raster)
-	d.ICC, d.XMP = d.first.Entry(tagICC).Data, d.first.Entry(tagXMP).Data
-	// Other programs read classic little-endian files best. Only ImageJ's tags cannot be turned round.
-	layout := d.native // a copy, so that the image does not keep the decoder alive
-	layout.Format = ifd.Format{BigEndian: d.BigEndian && d.first.Entry(imageJTags[0]).Data != nil}
-	keep := func(tags ...uint16) (entries []ifd.Entry) {
-		for _, tag := range tags {
-			entry := d.first.Entry(tag)
-			if layout.BigEndian != d.BigEndian {
-				entry = entry.Swapped()
-			}
-			entries = append(entries, entry)
-		}
-		return entries
+	masks := 0
+	if len(d.masks) > 0 {
+		masks = d.PerChannel()*d.Channels + 4*d.Height*d.Width
 	}
-	layout.tags, layout.stackTags = keep(keptTags...), keep(imageJTags...)
-	if d.pixel.photometric == paletted {
-		layout.lookupTable = keep(tagColourMap)[0]
-	}
-	if d.first.Err != nil {
-		d.Notef("damaged metadata was left out: %v", d.first.Err)
-	}
-	d.Spacing, d.Unit = d.stack.spacing, d.stack.unit
-	layout.read, d.Native = factsOf(d.Raster), &layout
+	return int64(largest)*int64(raster.Workers(blocks)) + int64(masks)
 }

@@ -1,6 +1,7 @@
 package tiff
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -41,14 +42,16 @@ const (
 )
 
 const (
-	whiteIsZero = 0
-	blackIsZero = 1
-	rgb         = 2
-	paletted    = 3
-	separated   = 5
-	yCbCr       = 6
+	whiteIsZero  = 0
+	blackIsZero  = 1
+	rgb          = 2
+	paletted     = 3
+	transparency = 4
+	separated    = 5
+	yCbCr        = 6
 
 	premultipliedAlpha, straightAlpha = 1, 2
+	reducedFile, maskFile             = 1, 4
 	integerPredictor, floatPredictor  = 2, 3
 
 	sampleKinds = "uif" // SampleFormat 1, 2 and 3
@@ -88,6 +91,7 @@ type form struct {
 // page is one directory's image. It is stored in blocks, which are strips or tiles.
 type page struct {
 	form
+	directory               *ifd.Directory
 	number                  int // counting all directories from 0
 	planar, tiled, reversed bool
 	compression, predictor  int
@@ -99,13 +103,15 @@ type page struct {
 
 // isAuxiliary reports whether a directory holds a reduced copy or a mask of another's image.
 func isAuxiliary(d *ifd.Directory) bool {
-	const reduced, mask = 1, 4
-	return d.Int(tagNewSubfileType, 0)&(reduced|mask) != 0 || d.Int(tagSubfileType, 1) == 2
+	return d.Int(tagNewSubfileType, 0)&(reducedFile|maskFile) != 0 || d.Int(tagSubfileType, 1) == 2
 }
 
 func readForm(d *ifd.Directory) (form, error) {
 	f := form{width: d.Int(tagWidth, 0), height: d.Int(tagHeight, 0)}
 	f.samples, f.photometric = d.Int(tagSamplesPerPixel, 1), d.Int(tagPhotometric, blackIsZero)
+	if f.photometric == transparency {
+		f.photometric = blackIsZero
+	}
 	format, bits := d.Int(tagSampleFormat, 1), d.Ints(tagBitsPerSample)
 	if format == 4 { // undefined, which readers take as unsigned
 		format = 1
@@ -140,7 +146,7 @@ func readForm(d *ifd.Directory) (form, error) {
 
 func readPage(d *ifd.Directory, f form, source raster.Source) (*page, error) {
 	p := &page{
-		form: f, planar: d.Int(tagPlanar, 1) == 2 && f.samples > 1, reversed: d.Int(tagFillOrder, 1) == 2,
+		form: f, directory: d, planar: d.Int(tagPlanar, 1) == 2 && f.samples > 1, reversed: d.Int(tagFillOrder, 1) == 2,
 		compression: d.Int(tagCompression, uncompressed), predictor: d.Int(tagPredictor, 1),
 		blockWidth: f.width, blockHeight: min(d.Int(tagRowsPerStrip, f.height), f.height),
 		offsets: d.Ints(tagStripOffsets), sizes: d.Ints(tagStripByteCounts), jpegTables: d.Entry(tagJPEGTables).Data,
@@ -174,7 +180,8 @@ func (p *page) checkCoding() error {
 	}
 	switch {
 	case expansion[p.compression] == 0:
-		return fmt.Errorf("compression scheme %d is not supported; save the file with LZW, Deflate or none", p.compression)
+		return fmt.Errorf("compression scheme %d (%s) is not supported; save the file with LZW, Deflate or none, as in gdal_translate -co COMPRESS=DEFLATE",
+			p.compression, cmp.Or(otherSchemes[p.compression], "unknown"))
 	case p.compression == jpegCoded && p.stored != raster.Uint8:
 		return fmt.Errorf("JPEG compression of %v samples is not supported", p.stored)
 	case p.photometric == yCbCr && (p.compression != jpegCoded || p.planar):

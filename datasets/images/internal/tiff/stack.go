@@ -116,7 +116,7 @@ func (d *decoder) readStack() error {
 		return fmt.Errorf("page %d: %w", first.number, d.first.Err)
 	}
 	var err error
-	if d.stack, err = readDescription(description, held); err != nil {
+	if d.stack, err = d.readDescription(description, held); err != nil {
 		if d.source.Pages == raster.AsDeclared {
 			return fmt.Errorf("%w; to read the pages that are there, say what they are with --pages depth, channels or time", err)
 		}
@@ -154,15 +154,17 @@ func (p *page) contiguousBytes() (total int) {
 }
 
 // readDescription returns a place for each usable page, or for each contiguous one.
-func readDescription(text string, held inventory) (stack, error) {
+func (d *decoder) readDescription(text string, held inventory) (stack, error) {
 	s := stack{description: text, verbatim: len(held.numbers) == held.directories}
-	switch {
+	switch planes, _ := d.first.Raw(tagUIC2); {
 	case strings.HasPrefix(text, "ImageJ=") || strings.HasPrefix(text, "SCIFIO="):
 		err := s.readImageJ(held)
 		return s, err
 	case isOME(text):
-		err := s.readOME(held)
+		err := s.readOME(held, d.source)
 		return s, err
+	case planes > 0 && (held.directories == 1 || int(planes) == len(held.numbers)):
+		return d.readMetaMorph(text, held)
 	}
 	err := s.readShaped(held)
 	return s, err
@@ -181,6 +183,7 @@ func (s *stack) readShaped(held inventory) error {
 	pages := len(held.numbers)
 	s.arrange(axis{'Z', pages})
 	if s.guessed = true; json.Unmarshal([]byte(s.description), &declared) != nil || len(declared.Shape) == 0 || len(declared.Shape) > 64 {
+		s.verbatim = true
 		return nil
 	}
 	names := strings.ToUpper(declared.Axes)
@@ -206,7 +209,7 @@ func (s *stack) readShaped(held inventory) error {
 		return fmt.Errorf("the description gives the axes %.64q, so the pages are not images", names)
 	case declared.Truncated && n <= held.contiguous:
 		pages, s.verbatim = n, false
-	case pages%n != 0 && (pages > 1 || declared.Truncated):
+	case pages%n != 0 && (pages > 1 && n != held.directories || declared.Truncated):
 		return fmt.Errorf("the description claims %d pages, and the file holds %d", n, pages)
 	case pages%n != 0: // one page was taken from a stack
 		s.verbatim = false

@@ -1,0 +1,57 @@
+package images
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/resolvent-solver/resolvent/datasets/images/internal/jpeg"
+	"github.com/resolvent-solver/resolvent/datasets/images/internal/png"
+	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
+)
+
+func (o *output) planPNG(r *raster.Raster) error {
+	stored := raster.Uint16
+	if r.Type.Bits <= 8 {
+		stored = raster.Uint8
+	}
+	if bits := r.Type.Bits; (bits == 1 || bits == 2 || bits == 4) && r.Channels+r.AlphaChannels == 1 {
+		stored = r.Type
+	}
+	shown, encoding, err := o.fitPicture(r, "PNG", stored, png.MaxSide)
+	o.encode = func(w io.Writer) error { return png.Encode(w, shown, encoding) }
+	return err
+}
+
+func (o *output) planJPEG(r *raster.Raster) error {
+	shown, encoding, err := o.fitPicture(r, "JPEG", raster.Uint8, jpeg.MaxSide)
+	o.warnIf(len(r.ICC) > jpeg.MaxProfile, "the colour profile is too large for JPEG and is lost")
+	o.warnIf(len(r.EXIF) > jpeg.MaxMetadata || len(r.XMP) > jpeg.MaxMetadata, "the EXIF or XMP data is too large for JPEG and is lost")
+	o.warnIf(true, "JPEG compression changes the samples; .png and .tif keep them")
+	o.encode = func(w io.Writer) error { return jpeg.Encode(w, shown, encoding) }
+	return err
+}
+
+// fitPicture adapts an image to a format that holds one grey or RGB picture of unsigned integers.
+func (o *output) fitPicture(r *raster.Raster, format string, stored raster.Type, maxSide int) (*raster.Raster, raster.Encoding, error) {
+	encoding := stored.Stored(true)
+	if r.Frames > 1 || r.Depth > 1 || r.AlphaChannels > 1 || r.Channels != 1 && r.Channels != 3 && r.Model != raster.CMYK {
+		return nil, encoding, fmt.Errorf("%s holds one grey or colour picture, not %v; use .tif or .npy", format, r.Shape)
+	}
+	if max(r.Width, r.Height) > maxSide {
+		return nil, encoding, fmt.Errorf("%s holds at most %d pixels a side, not %v; use .tif or .npy", format, maxSide, r.Shape)
+	}
+	o.warnIf(r.Channels == 3 && !r.Model.Coloured(), "%s holds the three channels as red, green and blue; .tif keeps them apart", format)
+	o.warnIf(r.Model == raster.CMYK, "CMYK is converted to RGB without a colour profile; .tif keeps it")
+	if r.Type.Kind == 'f' || r.Type.Bits > stored.Bits {
+		o.warnIf(true, "%s loses depth: %v samples are stored in %d bits; .tif and .npy keep them", format, r.Type, stored.Bits)
+	} else if r.Type.Bits >= 8 {
+		encoding.Scale = r.Type.Max() // the numbers fit as they are
+	}
+	shown := r.Displayed()
+	if r.Type.Kind != 'u' {
+		lo, hi := shown.Data.Extremes(shown.Missing)
+		o.warnIf(lo*encoding.Scale < -0.5 || hi*encoding.Scale > stored.Max()+0.5,
+			"samples run from %.6g to %.6g, and %s clamps them to between 0 and 1", lo, hi, format)
+	}
+	return shown, encoding, nil
+}

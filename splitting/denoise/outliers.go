@@ -1,0 +1,82 @@
+package denoise
+
+import (
+	"fmt"
+	"runtime"
+	"slices"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/resolvent-solver/resolvent/datasets/images"
+	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/impulse"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
+)
+
+func planeOf(img *images.Image, k int) impulse.Plane {
+	area := img.Height * img.Width
+	samples := tv.Samples{Float32: img.Float32, Float64: img.Float64, Missing: img.Missing}.Range(k*area, area)
+	return impulse.Plane{Height: img.Height, Width: img.Width, At: samples.At}
+}
+
+// RemoveOutliers returns a copy of an image in which hot and dead pixels, and salt and pepper, have
+// the median of their neighbours, and the number of samples that it replaced. Each plane is treated alone.
+func RemoveOutliers(img *images.Image) (*images.Image, int, error) {
+	if err := checkSamples(img); err != nil {
+		return nil, 0, err
+	}
+	if err := memory.Check(fmt.Sprintf("a copy of %v without outliers", img.Shape), img.SampleBytes()); err != nil {
+		return nil, 0, err
+	}
+	out, area := *img, img.Height*img.Width
+	out.Float32, out.Float64 = slices.Clone(img.Float32), slices.Clone(img.Float64)
+	var replaced atomic.Int64
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for k := range img.Frames * img.Channels * img.Depth {
+		group.Go(func() error {
+			detector := impulse.NewDetector(planeOf(img, k))
+			found := detector.Find()
+			for i, is := range found {
+				if !is {
+					continue
+				}
+				replaced.Add(1)
+				if v := detector.Replacement(i, found); len(out.Float64) > 0 {
+					out.Float64[k*area+i] = v
+				} else {
+					out.Float32[k*area+i] = float32(v)
+				}
+			}
+			return nil
+		})
+	}
+	err := group.Wait()
+	return &out, int(replaced.Load()), err
+}
+
+// SuspectOutliers reports, from a part of an image, whether outliers make up enough
+// of its noise to be worth removing, and about what share of the samples they are.
+func SuspectOutliers(img *images.Image) (share float64, worthRemoving bool) {
+	if checkSamples(img) != nil {
+		return 0, false
+	}
+	const mostPlanes, mostSamples = 8, 1 << 18
+	planes := img.Frames * img.Channels * img.Depth
+	taken := min(planes, mostPlanes)
+	var seen, count, excess, noise float64
+	for k := range taken {
+		detector := impulse.NewDetector(planeOf(img, (2*k+1)*planes/(2*taken)))
+		for y := 0; y < img.Height; y += 1 + img.Height*img.Width*taken/mostSamples {
+			for x := range min(img.Width, mostSamples) {
+				beyond := detector.Excess(y*img.Width + x)
+				seen, excess, noise = seen+1, excess+beyond*beyond, noise+detector.Noise*detector.Noise
+				if beyond > 0 {
+					count++
+				}
+			}
+		}
+	}
+	return count / seen, count >= 3 && excess > noise
+}
