@@ -113,7 +113,7 @@ func TestDenoiseByDefault(t *testing.T) {
 	if !strings.Contains(w.read("gap.svg"), "relative duality gap") {
 		t.Error("the plot has no axis for the gap")
 	}
-	if summary := w.ok(words("denoise noisy.png -o out.png --sigma 0.05")...).stdout; !strings.Contains(summary, "chosen for noise of 0.05\n  optimal") {
+	if summary := w.ok(words("denoise noisy.png -o out.png --sigma 0.05")...).stdout; !strings.Contains(summary, "chosen for noise of 12.8 counts\n  optimal") {
 		t.Errorf("the summary is %q", summary)
 	}
 }

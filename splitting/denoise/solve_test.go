@@ -194,3 +194,27 @@ func BenchmarkSolve(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkPhotograph times 24 megapixels of colour with the choice of weight, and then at the weight chosen.
+func BenchmarkPhotograph(b *testing.B) {
+	img, err := images.Generate("colour", 1, 4000, 6000, 1)
+	if err == nil {
+		img, err = images.AddNoise(img, 0.02, 2)
+	}
+	if err != nil {
+		b.Fatal(err)
+	}
+	// Neighbours share their noise, as in a camera.
+	for i := range img.Len() - img.Width - 1 {
+		img.Float32[i] = (img.Float32[i] + img.Float32[i+1] + img.Float32[i+img.Width] + img.Float32[i+img.Width+1]) / 4
+	}
+	options := withThreads(b, runtime.GOMAXPROCS(0))
+	given := denoise.Model{Weight: solve(b, img, denoise.Model{Auto: true}, options).Weight}
+	for name, model := range map[string]denoise.Model{"auto": {Auto: true}, "given": given} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				solve(b, img, model, options)
+			}
+		})
+	}
+}
