@@ -70,8 +70,8 @@ func TestMissingValuesInEveryLayout(t *testing.T) {
 	for name, x := range map[string]Matrix{
 		"rows.npy":    &Dense{Rows: 3, Cols: 2, Values: []float64{1, 2, nan, 4, 5, 0}},
 		"columns.npy": &Dense{Rows: 3, Cols: 2, ColumnMajor: true, Values32: []float32{1, float32(nan), 5, 2, 4, 0}},
-		"rows.mtx":    &Sparse{3, 2, false, []int64{0, 2, 4, 5}, []int32{0, 1, 0, 1, 0}, []float64{1, 2, nan, 4, 5}},
-		"columns.mtx": &Sparse{3, 2, true, []int64{0, 3, 5}, []int32{0, 1, 2, 0, 1}, []float64{1, nan, 5, 2, 4}},
+		"rows.mtx":    &Sparse{Rows: 3, Cols: 2, Starts: []int64{0, 2, 4, 5}, Indices: []int32{0, 1, 0, 1, 0}, Values: []float64{1, 2, nan, 4, 5}},
+		"columns.mtx": &Sparse{Rows: 3, Cols: 2, ColumnMajor: true, Starts: []int64{0, 3, 5}, Indices: []int32{0, 1, 2, 0, 1}, Values: []float64{1, nan, 5, 2, 4}},
 	} {
 		path := file(t, name, "")
 		if err := Write(path, x, nil); err != nil {

@@ -50,4 +50,10 @@ func choose(name string) (set, error) {
 // The error is for a RESOLVENT_SIMD that names none of them.
 func InstructionSet() (string, error) { return active.name, errSetting }
 
-func init() { arith.Offered.Float64, arith.Offered.Float32 = active.float64, active.float32 }
+// Active returns the kernels in use at one precision. It is for this module's engines: the table's type is internal.
+func Active[T arith.Float]() *arith.Table[T] {
+	if table, ok := any(active.float64).(*arith.Table[T]); ok {
+		return table
+	}
+	return any(active.float32).(*arith.Table[T])
+}

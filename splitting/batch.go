@@ -72,7 +72,7 @@ func (h *hostBatch) solveWindow(ctx context.Context, d device.Device, w hook.Win
 	defer arena.Release()
 	xs, zs := arena.TwinOf(h.x.RowRange(w.First, w.Count)), arena.TwinOf(h.z.RowRange(w.First, w.Count))
 	xs.Push()
-	result, err := solveOn(ctx, d, a, b, xs.Resident, zs.Resident, nil, &options)
+	result, err := solveOn(ctx, d, a, b, xs.Resident, zs.Resident, &options)
 	if err != nil && w.First > 0 {
 		err = fmt.Errorf("counting lanes from %d: %w", w.First, err)
 	}

@@ -7,7 +7,7 @@
 //	z = J_δB((1−λ)x + λy)
 //	x ← x + κμ(z − y)
 //
-// and the answer is the shadow z, never x. [Solve] runs it on a batch of
+// and the answer is the shadow z, never x. File step.go has those lines in code. [Solve] runs it on a batch of
 // problems, one to a lane. Package operators has the common resolvents.
 //
 // # Names

@@ -67,9 +67,10 @@ func (j *judge) review(s *hook.State) {
 	plan, tolerance := j.loop.plan, j.loop.options.Tolerance
 	for _, id := range s.Lanes.IDs {
 		lane := int(id)
+		a, b := plan.moduli(lane)
 		h, report, sums := &j.lanes[lane], &j.loop.report[lane], device.Row[float64](s.Sums, lane)
 		m := measure{
-			a: plan.a.Properties(lane).sharpened(), b: plan.b.Properties(lane).sharpened(), step: s.Steps[lane], delta: s.Delta[lane],
+			a: a.sharpened(), b: b.sharpened(), step: s.Steps[lane], delta: s.Delta[lane],
 			gap: math.Sqrt(sums[device.SumResidual]), size: math.Sqrt(sums[device.SumShadow]), offset: math.Sqrt(sums[device.SumDual]),
 		}
 		if h.nextRetune == 0 {
@@ -87,7 +88,7 @@ func (j *judge) review(s *hook.State) {
 		if s.Done[lane] && !h.restarted {
 			if primal, dual := j.residuals(&m, 0); max(primal, dual) > tolerance {
 				// Only the start's rounding error let it pass, and that may hide the solution. A start at zero has none.
-				j.loop.device.Combine(device.Combine{Dst: s.X.RowRange(lane, 1)})
+				s.Device.Combine(device.Combine{Dst: s.X.RowRange(lane, 1)})
 				report.Primal, report.Dual, s.Done[lane], s.Moved[lane], *h = primal, dual, false, true, history{restarted: true}
 				continue
 			}

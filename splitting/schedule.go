@@ -12,7 +12,7 @@ import (
 // A new step takes effect within one iteration: y is still taken at the old
 // step, and x − y is then rescaled. That keeps y and the element of Ay which it implies.
 type schedule struct {
-	a, b    Operator
+	moduli  func(lane int) (a, b Properties)
 	scheme  Scheme
 	given   []Parameters
 	current []Parameters
@@ -21,7 +21,7 @@ type schedule struct {
 	first, second request
 	// unsettled is set while the table may not match the steps: from a review
 	// until one iteration after the last change.
-	unsettled, paced bool
+	unsettled bool
 }
 
 type request struct{ hook.Request }
@@ -31,14 +31,14 @@ func (r *request) on(lanes device.Lanes) *hook.Request {
 	return &r.Request
 }
 
-func newSchedule(arena *device.Arena, a, b Operator, lanes int, options *Options) (*schedule, error) {
-	s := &schedule{a: a, b: b, scheme: options.Scheme, given: options.Parameters, current: make([]Parameters, lanes)}
-	_, s.paced = a.(hook.Pacer)
+func newSchedule(arena *device.Arena, moduli func(int) (a, b Properties), lanes int, options *Options) (*schedule, error) {
+	s := &schedule{moduli: moduli, scheme: options.Scheme, given: options.Parameters, current: make([]Parameters, lanes)}
 	s.table = arena.NewTwin(lanes, device.ScheduleCols)
 	s.first.Steps, s.first.Resident = make([]float64, lanes), s.table.Resident.ColRange(device.Gamma, 1)
 	s.second.Steps, s.second.Resident = make([]float64, lanes), s.table.Resident.ColRange(device.Delta, 1)
 	for lane := range lanes {
-		p, err := s.scheme.Choose(a.Properties(lane), b.Properties(lane), s.givenFor(lane))
+		a, b := moduli(lane)
+		p, err := s.scheme.Choose(a, b, s.givenFor(lane))
 		if err != nil && lanes > 1 {
 			err = fmt.Errorf("lane %d: %w", lane, err)
 		}
@@ -72,10 +72,10 @@ func (s *schedule) write(lane int, before float64) {
 func (s *schedule) reviewed() { s.unsettled = true }
 
 // update readies the table for an iteration at the wanted steps. It puts back
-// those that cannot be taken.
-func (s *schedule) update(lanes []int32, wanted []float64) {
-	if !s.unsettled && !s.paced {
-		return
+// those that cannot be taken, and reports whether any step changes.
+func (s *schedule) update(lanes []int32, wanted []float64, mayBeNew bool) bool {
+	if !s.unsettled && !mayBeNew {
+		return false
 	}
 	s.unsettled = false
 	changed := false
@@ -85,7 +85,8 @@ func (s *schedule) update(lanes []int32, wanted []float64) {
 		if wanted[lane] != before {
 			given := s.givenFor(lane)
 			given.Step = wanted[lane]
-			if p, err := s.scheme.Choose(s.a.Properties(lane), s.b.Properties(lane), given); err == nil {
+			a, b := s.moduli(lane)
+			if p, err := s.scheme.Choose(a, b, given); err == nil {
 				s.current[lane], s.unsettled = p, true
 			}
 			wanted[lane] = s.current[lane].Step
@@ -98,4 +99,5 @@ func (s *schedule) update(lanes []int32, wanted []float64) {
 	if changed {
 		s.table.Push()
 	}
+	return s.unsettled
 }

@@ -91,9 +91,6 @@ func Solve(ctx context.Context, a, b Operator, x *tensor.Dense, options Options)
 	if err != nil {
 		return nil, fmt.Errorf("splitting: %w", err)
 	}
-	if driver, ok := a.(hook.Driver); ok {
-		return solveOn(ctx, x.Engine().(device.Device), a, b, start, driver.Shadow(), driver, &options)
-	}
 	if start.Host == nil {
 		return nil, errors.New("splitting: x is not in host memory")
 	}
@@ -116,7 +113,7 @@ func Solve(ctx context.Context, a, b Operator, x *tensor.Dense, options Options)
 		shadow = device.Of(hugepage.Make[float64](start.Rows*start.Cols), start.Rows)
 	}
 	batch := hostBatch{a: a, b: b, x: start, z: shadow, options: options}
-	if err := device.ProviderOf(options.Engine).Run(batch.work(copies+2), func(d device.Device) error { return batch.run(ctx, d) }); err != nil {
+	if err := tensorops.ProviderOf(options.Engine).Run(batch.work(copies+2), func(d device.Device) error { return batch.run(ctx, d) }); err != nil {
 		return nil, err
 	}
 	result := batch.result
@@ -124,14 +121,38 @@ func Solve(ctx context.Context, a, b Operator, x *tensor.Dense, options Options)
 	return &result, result.Solution.Reshape(x.Shape()...)
 }
 
-func solveOn(ctx context.Context, d device.Device, a, b Operator, x, z device.Matrix, driver hook.Driver, options *Options) (*Result, error) {
+// A generalStepper knows nothing but the two operators.
+type generalStepper struct {
+	step  interface{ Advance(*hook.State) error }
+	judge *judge
+}
+
+func (g generalStepper) Advance(s *hook.State) error { return g.step.Advance(s) }
+func (g generalStepper) Review(s *hook.State)        { g.judge.review(s) }
+
+func solveOn(ctx context.Context, d device.Device, a, b Operator, x, z device.Matrix, options *Options) (*Result, error) {
 	arena := device.Arena{Device: d}
 	defer arena.Release()
-	l, err := newLoop(&arena, a, b, x, z, driver, options)
-	if err == nil {
-		err = l.run(ctx)
-	}
+	first, err := hook.Bind(a, &arena, x)
 	if err != nil {
+		return nil, fmt.Errorf("operator A: %w", err)
+	}
+	second, err := hook.Bind(b, &arena, x)
+	if err != nil {
+		return nil, fmt.Errorf("operator B: %w", err)
+	}
+	batch := hook.Batch{Device: d, X: x, Y: arena.New(x.Kind, x.Rows, x.Cols), Z: z}
+	l, err := newLoop(&arena, batch, func(lane int) (Properties, Properties) { return a.Properties(lane), b.Properties(lane) }, options)
+	if err != nil {
+		return nil, err
+	}
+	stepper := generalStepper{judge: newJudge(l)}
+	if _, ours := b.(hook.Binder); ours {
+		stepper.step = hook.NewFused(&arena, first, second, x)
+	} else {
+		stepper.step = &plainStep{first, second, arena.New(x.Kind, x.Rows, x.Cols)}
+	}
+	if err := l.run(ctx, stepper); err != nil {
 		return nil, err
 	}
 	return &Result{Lanes: l.report, Backend: d.Name()}, nil

@@ -41,7 +41,7 @@ func mustOpen(t *testing.T, name string) *user {
 // square runs a job that squares a matrix, and returns the back end that finished it.
 func (u *user) square(work device.Work, first func(device.Device)) (backend string, err error) {
 	got := make([]float64, 4)
-	err = device.ProviderOf(u.Engine).Run(work, func(d device.Device) error {
+	err = ProviderOf(u.Engine).Run(work, func(d device.Device) error {
 		if first != nil && !d.OnHost() {
 			first(d)
 		}
@@ -94,7 +94,7 @@ func TestDriverIsLeftAloneUnlessNeeded(t *testing.T) {
 	u.expect(t, small, "cpu/")
 	u.expect(t, device.Work{Flops: 1e9, HostOnly: "it is so"}, "cpu/")
 	mustOpen(t, "cpu").expect(t, large, "cpu/")
-	if device.ProviderOf(u.Engine).GPUs(small) != 0 || driver.Count("calls") != 0 {
+	if ProviderOf(u.Engine).GPUs(small) != 0 || driver.Count("calls") != 0 {
 		t.Errorf("the driver was called %d times", driver.Count("calls"))
 	}
 }
@@ -206,7 +206,7 @@ func TestFailureInMidRun(t *testing.T) {
 				t.Fatalf("got %v", err)
 			}
 			u.notes = nil
-			if u.expect(t, large, "cuda/host emulation 1"); device.ProviderOf(u.Engine).GPUs(large) != 1 {
+			if u.expect(t, large, "cuda/host emulation 1"); ProviderOf(u.Engine).GPUs(large) != 1 {
 				t.Error("the failed GPU still counts")
 			}
 		})
@@ -216,12 +216,12 @@ func TestFailureInMidRun(t *testing.T) {
 func TestJobsOwnErrorAndPanicAreNotTheGPUs(t *testing.T) {
 	cudatest.Use(t, "")
 	u, calls, own := mustOpen(t, "auto"), 0, errors.New("the job's own")
-	if err := device.ProviderOf(u.Engine).Run(large, func(device.Device) error { calls++; return own }); err != own || calls != 1 {
+	if err := ProviderOf(u.Engine).Run(large, func(device.Device) error { calls++; return own }); err != own || calls != 1 {
 		t.Errorf("got %v after %d calls", err, calls)
 	}
 	func() {
 		defer func() { _ = recover() }()
-		_ = device.ProviderOf(u.Engine).Run(large, func(device.Device) error { panic(own) })
+		_ = ProviderOf(u.Engine).Run(large, func(device.Device) error { panic(own) })
 	}()
 	u.expect(t, large, "cuda/")
 }
@@ -240,7 +240,7 @@ func TestBrokenBLASIsSetAside(t *testing.T) {
 func TestConcurrentJobsSpreadAndQueue(t *testing.T) {
 	cudatest.Emulate(t, "devices=2 slowdown=64")
 	u := mustOpen(t, "auto")
-	if got := device.ProviderOf(u.Engine).GPUs(large); got != 2 {
+	if got := ProviderOf(u.Engine).GPUs(large); got != 2 {
 		t.Fatalf("%d GPUs", got)
 	}
 	var mutex sync.Mutex

@@ -10,9 +10,8 @@ import (
 // A provider is the side of an Engine that the solvers use.
 type provider struct{ *Engine }
 
-func init() {
-	device.ProviderOf = func(engine device.Engine) device.Provider { return provider{engine.(*Engine)} }
-}
+// ProviderOf returns the device seam of an engine, which may be nil. It is for this module's solvers: the seam's types are internal.
+func ProviderOf(engine *Engine) device.Provider { return provider{engine} }
 
 func (p provider) GPUs(work device.Work) int {
 	e := p.Engine

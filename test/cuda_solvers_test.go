@@ -22,7 +22,7 @@ func startEngine(t *testing.T, name string) (engine *tensorops.Engine, notes *[]
 	engine, err := tensorops.Open(tensorops.Options{Device: name, Note: func(note string) { *notes = append(*notes, note) }})
 	if err == nil {
 		t.Cleanup(engine.Close)
-		err = device.ProviderOf(engine).Run(device.Work{}, func(device.Device) error { return nil })
+		err = tensorops.ProviderOf(engine).Run(device.Work{}, func(device.Device) error { return nil })
 	}
 	if err != nil {
 		t.Fatal(err)
@@ -119,7 +119,7 @@ func TestCUDAAnyAmountOfMemoryGivesTheAnswer(t *testing.T) {
 // limitMemory shrinks the emulated GPU, and empties the engine's pool with a request that cannot be met.
 func limitMemory(driver *cudatest.Driver, engine *tensorops.Engine, bytes int) {
 	driver.Set(fmt.Sprint("memory=", bytes))
-	_ = device.ProviderOf(engine).Run(device.Work{}, func(d device.Device) error {
+	_ = tensorops.ProviderOf(engine).Run(device.Work{}, func(d device.Device) error {
 		if !d.OnHost() {
 			d.New(device.Float64, 1, 1<<30)
 		}

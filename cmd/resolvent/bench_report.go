@@ -10,8 +10,8 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/resolvent-solver/resolvent/bench/throughput"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/throughput"
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"

@@ -14,6 +14,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
+	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
 func sweepDenoiseCommand(app *cli.App) *cobra.Command {
@@ -96,7 +97,7 @@ func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 		}
 	}
 	const flopsPerSample = 1e4
-	return sweep.Job{Solve: s.solvePoints, Workers: device.ProviderOf(engine).GPUs(device.Work{Flops: flopsPerSample * float64(s.noisy.Len())})}, nil
+	return sweep.Job{Solve: s.solvePoints, Workers: tensorops.ProviderOf(engine).GPUs(device.Work{Flops: flopsPerSample * float64(s.noisy.Len())})}, nil
 }
 
 type denoisePoint struct {

@@ -138,7 +138,7 @@ func (s *fitSweep) load(path string) (job sweep.Job, err error) {
 	}
 	rows, features := s.loaded.X.Dims()
 	const passes = 400 // over X, for a path
-	return sweep.Job{Solve: s.solveChains, Workers: device.ProviderOf(s.engine).GPUs(device.Work{Flops: passes * float64(rows) * float64(features)})}, nil
+	return sweep.Job{Solve: s.solveChains, Workers: tensorops.ProviderOf(s.engine).GPUs(device.Work{Flops: passes * float64(rows) * float64(features)})}, nil
 }
 
 func (s *fitSweep) pose(key problemKey) (_ *regression, err error) {

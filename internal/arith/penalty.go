@@ -17,6 +17,40 @@ const (
 	Huber
 )
 
+// A Named penalty is a family as its users know it. Its concavity is 1/(shape − Knee).
+type Named struct {
+	Name       string
+	Form, Knee float64
+	Shape      float64 // the usual one in regression, or 0 if it is convex and has none
+}
+
+// Penalties lists those that regression and denoising offer. The first is the ℓ1 norm.
+var Penalties = []Named{
+	{"lasso", Folded, 0, 0},
+	{"mcp", Folded, 0, 3},    // Zhang 2010
+	{"scad", Folded, 1, 3.7}, // Fan and Li 2001
+	{"logsum", LogSum, 0, 3}, // Candès, Wakin and Boyd 2008
+}
+
+// PenaltyNamed returns an entry of Penalties, if there is one.
+func PenaltyNamed(name string) (Named, bool) {
+	for _, named := range Penalties {
+		if named.Name == name {
+			return named, true
+		}
+	}
+	return Named{}, false
+}
+
+// At returns the penalty at a level and a shape, with no ridge and no bounds.
+func (n Named) At(level, shape float64) Penalty {
+	p := Penalty{Family: n.Form, Knee: n.Knee, Level: level, Lower: math.Inf(-1), Upper: math.Inf(1)}
+	if n.Shape != 0 {
+		p.Concavity = 1 / (shape - n.Knee)
+	}
+	return p
+}
+
 // A Penalty is P(|w|) + Ridge·w²/2 on the interval from Lower to Upper.
 type Penalty struct {
 	Family, Level, Concavity, Knee, Ridge, Lower, Upper float64

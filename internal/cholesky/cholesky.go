@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/resolvent-solver/resolvent/internal/active"
 	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/kernels"
 )
 
 const panel = arith.DotCols
@@ -41,7 +41,7 @@ func (f *Factor) Row(i int) []float64 { return f.values[i*f.stride:][:f.n] }
 // Decompose reports whether the matrix is positive definite, and if so factors it.
 // The diagonal keeps the reciprocals of L's.
 func (f *Factor) Decompose() bool {
-	tiles, t := active.Kernels[float64]().DotTiles, &f.tile
+	tiles, t := kernels.Active[float64]().DotTiles, &f.tile
 	row := func(i int) []float64 { return f.values[i*f.stride:][:f.padded] }
 	t.Stride, t.Scale, t.Add = f.stride, -1, 1
 	for j := 0; j < f.padded; j += panel {
@@ -78,7 +78,7 @@ func (f *Factor) Decompose() bool {
 
 // Solve replaces b by the matrix's inverse times b.
 func (f *Factor) Solve(b []float64) {
-	k := active.Kernels[float64]()
+	k := kernels.Active[float64]()
 	for i := range b {
 		row := f.Row(i)
 		b[i] = (b[i] - k.Dot(row[:i], b)) * row[i]

@@ -78,9 +78,3 @@ type Provider interface {
 	// GPUs returns how many such jobs can run on GPUs at once, which is zero if they would run on the CPU.
 	GPUs(work Work) int
 }
-
-// An Engine is a *tensorops.Engine, which may be nil.
-type Engine interface{ Threads() int }
-
-// ProviderOf returns an engine's Provider. Package tensorops sets it, and so need not export the seam.
-var ProviderOf func(Engine) Provider

@@ -15,10 +15,20 @@ func Count(n int, noun string) string {
 }
 
 // List joins items as in "a, b and c".
-func List(items []string) string {
-	last := len(items) - 1
-	if last < 1 {
-		return strings.Join(items, "")
+func List[T ~string](items []T) string { return join(items, " and ") }
+
+// Either joins items as in "a, b or c".
+func Either[T ~string](items []T) string { return join(items, " or ") }
+
+func join[T ~string](items []T, beforeLast string) string {
+	var text strings.Builder
+	for i, item := range items {
+		if i > 0 && i == len(items)-1 {
+			text.WriteString(beforeLast)
+		} else if i > 0 {
+			text.WriteString(", ")
+		}
+		text.WriteString(string(item))
 	}
-	return strings.Join(items[:last], ", ") + " and " + items[last]
+	return text.String()
 }

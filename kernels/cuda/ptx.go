@@ -3,11 +3,11 @@ package cuda
 
 import (
 	"embed"
-
-	"github.com/resolvent-solver/resolvent/internal/arith"
+	"io/fs"
 )
 
 //go:embed ptx/*.ptx
 var ptx embed.FS
 
-func init() { arith.Offered.PTX = ptx }
+// PTX returns a module for each source file and precision, in the folder "ptx".
+func PTX() fs.ReadFileFS { return ptx }

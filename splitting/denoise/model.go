@@ -32,8 +32,8 @@ func (m *Model) Validate() error {
 			return fmt.Errorf("a spacing is %g, and must be from %g to %g", size, leastSpacing, mostSpacing)
 		}
 	}
-	switch family := cmp.Or(m.Penalty, TV); {
-	case family != TV && family != MCP && family != SCAD && family != LogSum:
+	switch named, known := m.named(); {
+	case !known:
 		return fmt.Errorf("the penalty is %q, and must be tv, mcp, scad or logsum", m.Penalty)
 	case m.Channels != "" && m.Channels != Coupled && m.Channels != Separate:
 		return fmt.Errorf("the channels are %q, and must be coupled or separate", m.Channels)
@@ -41,10 +41,10 @@ func (m *Model) Validate() error {
 		return errors.New("the weight is both given and automatic")
 	case !m.Auto && m.Sigma != 0:
 		return errors.New("a noise level serves only to choose the weight, which is given")
-	case family == TV && m.Shape != 0:
+	case named.Shape == 0 && m.Shape != 0:
 		return errors.New("total variation has no shape: that is for mcp, scad and logsum")
-	case family == SCAD && m.Shape != 0 && m.Shape <= 1:
-		return fmt.Errorf("the shape of scad is %g, and must be above 1", m.Shape)
+	case m.Shape != 0 && m.Shape <= named.Knee:
+		return fmt.Errorf("the shape of %s is %g, and must be above %g", named.Name, m.Shape, named.Knee)
 	}
 	return nil
 }
@@ -129,31 +129,30 @@ func (p *Problem) grid() tv.Grid {
 	return g
 }
 
-// shape returns the penalty's shape, with its default.
+// named returns the penalty's entry in the table, where TV is the ℓ1 norm.
+func (m *Model) named() (arith.Named, bool) {
+	if m.Penalty == "" || m.Penalty == TV {
+		return arith.Penalties[0], true
+	}
+	named, known := arith.PenaltyNamed(string(m.Penalty))
+	return named, known && named.Shape != 0
+}
+
+// shape returns the penalty's shape, with its default, or NaN if it has none.
 func (p *Problem) shape() float64 {
-	switch grid := p.grid(); p.Penalty {
-	case MCP, LogSum:
-		return cmp.Or(p.Shape, grid.NormSquared())
-	case SCAD:
-		return cmp.Or(p.Shape, grid.NormSquared()+1)
+	if named, _ := p.named(); named.Shape != 0 {
+		grid := p.grid()
+		return cmp.Or(p.Shape, grid.NormSquared()+named.Knee)
 	}
 	return math.NaN()
 }
 
 // task returns one of the problem's tasks, without its samples.
 func (p *Problem) task(weight float64) tv.Task {
-	t := tv.Task{Grid: p.grid(), Penalty: arith.Penalty{Level: weight, Lower: math.Inf(-1), Upper: math.Inf(1)}, Given: p.Parameters}
-	switch p.Penalty {
-	case LogSum:
-		t.Penalty.Family = arith.LogSum
-		fallthrough
-	case MCP:
-		t.Penalty.Concavity = 1 / p.shape()
-	case SCAD:
-		t.Penalty.Knee, t.Penalty.Concavity = 1, 1/t.NormSquared()
-		if p.Shape != 0 {
-			t.Penalty.Concavity = 1 / (p.Shape - 1)
-		}
+	named, _ := p.named()
+	t := tv.Task{Grid: p.grid(), Penalty: named.At(weight, p.shape()), Given: p.Parameters}
+	if named.Shape != 0 && p.Shape == 0 {
+		t.Penalty.Concavity = 1 / t.NormSquared() // exactly the convex limit, whatever the knee rounds to
 	}
 	return t
 }

@@ -5,10 +5,10 @@ import (
 	"math"
 	"sync"
 
-	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
 // A solver sets each lane of dst to (I + step·M)⁻¹ of that lane of src.
@@ -16,7 +16,7 @@ type solver = func(dst, src device.Matrix, at *hook.Request) error
 
 type affine struct {
 	anywhere
-	matrix     *matrix
+	matrix     *linearMap
 	symmetric  bool
 	offset     vectors
 	properties func() splitting.Properties
@@ -29,8 +29,8 @@ type affine struct {
 // conjugate gradients to rounding error. The modulus is the least eigenvalue of
 // the symmetric part. Above order 512 it is a proved bound below that, for a
 // sparse matrix Gershgorin's, on which [Assume] can improve.
-func Affine(m datasets.Matrix, offset []float64) splitting.Operator {
-	checked, err := newMatrix(m)
+func Affine(m matrix.Matrix, offset []float64) splitting.Operator {
+	checked, err := newLinearMap(m)
 	if err == nil && checked.rows != checked.cols {
 		err = fmt.Errorf("the matrix is %d×%d, and must be square", checked.rows, checked.cols)
 	}
@@ -79,7 +79,7 @@ func (a *affine) Bind(arena *device.Arena, like device.Matrix) (hook.Bound, erro
 }
 
 // newSolver prepares to solve with a square matrix, for batches like like.
-func newSolver(arena *device.Arena, like device.Matrix, m *matrix, symmetric bool) (solver, error) {
+func newSolver(arena *device.Arena, like device.Matrix, m *linearMap, symmetric bool) (solver, error) {
 	if !m.isSparse() {
 		return newInverses(arena, like, m, symmetric)
 	}

@@ -37,7 +37,7 @@ type inverse struct {
 	lanes    laneList
 }
 
-func newInverses(arena *device.Arena, like device.Matrix, m *matrix, symmetric bool) (solver, error) {
+func newInverses(arena *device.Arena, like device.Matrix, m *linearMap, symmetric bool) (solver, error) {
 	n, count := m.rows, min(like.Rows, maxInverses)
 	if err := memory.Check(fmt.Sprintf("inverting a matrix of order %d", n), memory.Product(n, n, 8+count*like.Kind.Size())); err != nil {
 		return nil, err

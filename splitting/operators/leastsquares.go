@@ -4,15 +4,15 @@ import (
 	"cmp"
 	"sync"
 
-	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
 type leastSquares struct {
 	anywhere
-	x           *matrix
+	x           *linearMap
 	y           vectors
 	gram        device.Matrix // of the smaller side, if x is dense
 	eigenvalues func() span
@@ -24,10 +24,10 @@ type leastSquares struct {
 // dense, and by conjugate gradients if it is sparse. The modulus is a proved
 // bound below the eigenvalues of xᵀx. For a sparse x with more than 512 columns
 // or 8192 rows it is 0, on which [Assume] can improve.
-func LeastSquares(x datasets.Matrix, y []float64) splitting.Operator {
+func LeastSquares(x matrix.Matrix, y []float64) splitting.Operator {
 	l := new(leastSquares)
 	var err error
-	if l.x, err = newMatrix(x); err == nil {
+	if l.x, err = newLinearMap(x); err == nil {
 		l.y, err = vectorsOf("target", y, l.x.rows)
 	}
 	if err == nil && !l.x.isSparse() {
@@ -80,7 +80,7 @@ func (l *leastSquares) Bind(arena *device.Arena, like device.Matrix) (hook.Bound
 // solver prepares to solve with the Gram matrix, which is there and then back.
 func (l *leastSquares) solver(arena *device.Arena, like device.Matrix, there, back product) (solver, error) {
 	if !l.gram.Empty() {
-		return newInverses(arena, like, &matrix{rows: like.Cols, cols: like.Cols, dense: l.gram}, true)
+		return newInverses(arena, like, &linearMap{rows: like.Cols, cols: like.Cols, dense: l.gram}, true)
 	}
 	between := arena.New(like.Kind, like.Rows, max(l.x.rows, l.x.cols))
 	return newKrylov(arena, like, func(dst, src device.Matrix, lanes device.Lanes) {

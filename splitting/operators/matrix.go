@@ -7,28 +7,28 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/tensorops"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
-// A matrix is a checked datasets.Matrix: dense in float64 rows, or else sparse
+// A linearMap is a checked matrix.Matrix: dense in float64 rows, or else sparse
 // both by rows and by columns.
-type matrix struct {
+type linearMap struct {
 	rows, cols     int
 	dense          device.Matrix
-	byRows, byCols *datasets.Sparse // the second is the transpose, in compressed rows
+	byRows, byCols *matrix.Sparse // the second is the transpose, in compressed rows
 }
 
-func newMatrix(given datasets.Matrix) (*matrix, error) {
-	dense, _ := given.(*datasets.Dense)
-	sparse, _ := given.(*datasets.Sparse)
+func newLinearMap(given matrix.Matrix) (*linearMap, error) {
+	dense, _ := given.(*matrix.Dense)
+	sparse, _ := given.(*matrix.Sparse)
 	if dense == nil && sparse == nil {
-		return nil, errors.New("the matrix must be a *datasets.Dense or a *datasets.Sparse, and not nil")
+		return nil, errors.New("the matrix must be a *matrix.Dense or a *matrix.Sparse, and not nil")
 	}
-	m := new(matrix)
+	m := new(linearMap)
 	if m.rows, m.cols = given.Dims(); min(m.rows, m.cols) < 1 || max(m.rows, m.cols) > math.MaxInt32 {
 		return nil, fmt.Errorf("the matrix is %d×%d, and each side must be from 1 to 2³¹−1", m.rows, m.cols)
 	}
@@ -38,7 +38,7 @@ func newMatrix(given datasets.Matrix) (*matrix, error) {
 	return m, m.setSparse(sparse)
 }
 
-func (m *matrix) setDense(given *datasets.Dense) (err error) {
+func (m *linearMap) setDense(given *matrix.Dense) (err error) {
 	stored := device.Of(given.Values, 1)
 	if given.Values32 != nil {
 		stored = device.Of(given.Values32, 1)
@@ -70,7 +70,7 @@ func notFinite(v float64, row, col int) error {
 	return fmt.Errorf("the matrix has %g in row %d, column %d, counted from 0", v, row, col)
 }
 
-func (m *matrix) setSparse(given *datasets.Sparse) error {
+func (m *linearMap) setSparse(given *matrix.Sparse) error {
 	s := *given
 	if s.ColumnMajor {
 		s.Rows, s.Cols, s.ColumnMajor = s.Cols, s.Rows, false
@@ -103,8 +103,8 @@ func (m *matrix) setSparse(given *datasets.Sparse) error {
 	return nil
 }
 
-func transposed(s *datasets.Sparse) *datasets.Sparse {
-	t := &datasets.Sparse{Rows: s.Cols, Cols: s.Rows, Indices: make([]int32, len(s.Indices)), Values: make([]float64, len(s.Values))}
+func transposed(s *matrix.Sparse) *matrix.Sparse {
+	t := &matrix.Sparse{Rows: s.Cols, Cols: s.Rows, Indices: make([]int32, len(s.Indices)), Values: make([]float64, len(s.Values))}
 	// next[j+1] is where row j's next entry goes, and so ends as the start of row j+1.
 	next := make([]int64, s.Cols+2)
 	for _, j := range s.Indices {
@@ -124,14 +124,14 @@ func transposed(s *datasets.Sparse) *datasets.Sparse {
 	return t
 }
 
-func rowOf(s *datasets.Sparse, i int) ([]int32, []float64) {
+func rowOf(s *matrix.Sparse, i int) ([]int32, []float64) {
 	return s.Indices[s.Starts[i]:s.Starts[i+1]], s.Values[s.Starts[i]:s.Starts[i+1]]
 }
 
-func (m *matrix) isSparse() bool { return m.byRows != nil }
+func (m *linearMap) isSparse() bool { return m.byRows != nil }
 
 // toDense returns every entry, in memory that must not be written to.
-func (m *matrix) toDense() (device.Matrix, error) {
+func (m *linearMap) toDense() (device.Matrix, error) {
 	if !m.isSparse() {
 		return m.dense, nil
 	}
@@ -149,10 +149,10 @@ func (m *matrix) toDense() (device.Matrix, error) {
 type product func(dst, src device.Matrix, lanes device.Lanes)
 
 // bind returns the products with the matrix and with its transpose.
-func (m *matrix) bind(arena *device.Arena, kind device.Kind) (times, timesTransposed product) {
+func (m *linearMap) bind(arena *device.Arena, kind device.Kind) (times, timesTransposed product) {
 	d := arena.Device
 	if m.isSparse() {
-		by := func(s *datasets.Sparse) product {
+		by := func(s *matrix.Sparse) product {
 			resident := arena.ShareSparse(kind, device.Sparse{Rows: s.Rows, Cols: s.Cols, Starts: device.Of(s.Starts, 1), Indices: device.Of(s.Indices, 1), Values: device.Of(s.Values, 1)})
 			return func(dst, src device.Matrix, lanes device.Lanes) {
 				d.SparseProduct(device.SparseProduct{Dst: dst, Src: src, S: resident, Lanes: lanes})
@@ -198,5 +198,5 @@ func hostMatrix(rows, cols int) (device.Matrix, error) {
 // onHost runs the part of an operator's preparation that every solve shares.
 func onHost(job func(device.Device) error) error {
 	var engine *tensorops.Engine
-	return device.ProviderOf(engine).Run(device.Work{HostOnly: "an operator is being prepared", Quiet: true}, job)
+	return tensorops.ProviderOf(engine).Run(device.Work{HostOnly: "an operator is being prepared", Quiet: true}, job)
 }

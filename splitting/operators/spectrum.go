@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
 const (
@@ -37,7 +37,7 @@ func (d *discs) add(i, j int, entry, mirror float64) {
 	}
 }
 
-func newDiscs(m *matrix) *discs {
+func newDiscs(m *linearMap) *discs {
 	d := &discs{centers: make([]float64, m.rows), radii: make([]float64, m.rows)}
 	values := device.Values[float64](m.dense)
 	for i := range m.rows {
@@ -117,7 +117,7 @@ func (s span) modulus(order int, norm float64) float64 {
 
 // gramSpan returns bounds on the eigenvalues of the smaller of MᵀM and MMᵀ.
 // The matrix g is that product, or is left out.
-func gramSpan(m *matrix, g device.Matrix) span {
+func gramSpan(m *linearMap, g device.Matrix) span {
 	s := span{0, m.squaredNormBound()}
 	if g.Empty() && (!m.isSparse() || max(m.rows, m.cols) <= 16*denseOrder && min(m.rows, m.cols) <= denseOrder) {
 		dense, err := m.toDense()
@@ -137,12 +137,12 @@ func gramSpan(m *matrix, g device.Matrix) span {
 }
 
 // squaredNormBound returns the less of ‖M‖₁·‖M‖∞ and the sum of the squares.
-func (m *matrix) squaredNormBound() float64 {
+func (m *linearMap) squaredNormBound() float64 {
 	if !m.isSparse() {
 		dense := mat.NewDense(m.rows, m.cols, device.Values[float64](m.dense))
 		return min(mat.Norm(dense, 1)*mat.Norm(dense, math.Inf(1)), math.Pow(norm(dense.RawMatrix().Data), 2))
 	}
-	heaviest := func(s *datasets.Sparse) (most float64) {
+	heaviest := func(s *matrix.Sparse) (most float64) {
 		for i := range s.Rows {
 			_, values := rowOf(s, i)
 			total := 0.0

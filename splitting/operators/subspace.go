@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
 const (
@@ -29,7 +29,7 @@ type subspace struct {
 
 // AffineSubspace is the constraint c·w = d, where a nil d is zero. Equations may
 // repeat one another, but not contradict. It keeps a dense basis of the rows of c.
-func AffineSubspace(c datasets.Matrix, d []float64) splitting.Operator {
+func AffineSubspace(c matrix.Matrix, d []float64) splitting.Operator {
 	s, err := newSubspace(c, d)
 	switch {
 	case err != nil:
@@ -41,8 +41,8 @@ func AffineSubspace(c datasets.Matrix, d []float64) splitting.Operator {
 }
 
 // newSubspace orthogonalises the equations by Gram–Schmidt, done twice for accuracy.
-func newSubspace(c datasets.Matrix, d []float64) (*subspace, error) {
-	m, err := newMatrix(c)
+func newSubspace(c matrix.Matrix, d []float64) (*subspace, error) {
+	m, err := newLinearMap(c)
 	if err != nil {
 		return nil, err
 	}

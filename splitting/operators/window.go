@@ -102,7 +102,7 @@ func (o operator) Cost(length int) hook.Cost {
 }
 
 // cost is that of solving with the matrix, or with the Gram matrix of its smaller side.
-func (m *matrix) cost() hook.Cost {
+func (m *linearMap) cost() hook.Cost {
 	const krylovProducts = 40
 	order := int64(min(m.rows, m.cols))
 	cost := hook.Cost{LaneEntries: 8*order + 3*int64(max(m.rows, m.cols)) + 16}

@@ -10,6 +10,9 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 )
 
 // A Selection says how often each column has a nonzero coefficient.
@@ -44,11 +47,11 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 	for range path.Lambdas {
 		selection.Frequency = append(selection.Frequency, map[int]float64{})
 	}
-	err = r.share(resamples, func(device.Device, design) error { return nil }, func(d device.Device, x design, index int) error {
+	err = r.distribute(resamples, func(device.Device, design.Design) error { return nil }, func(d device.Device, x design.Design, index int) error {
 		answers := newAnswers(paths)
-		s, err := p.newSample(d, x, p.resample(path.Target, seed, index), []int{path.Target})
+		s, err := sample.New(p.shared, d, x, p.resample(path.Target, seed, index), []int{path.Target})
 		if err == nil {
-			err = r.solveSample(d, x, s, paths, answers, false)
+			err = r.solveSample(d, x, s, paths, answers, resampledRows)
 		}
 		if err != nil {
 			return fmt.Errorf("resample %d: %w", index+1, err)
@@ -83,7 +86,8 @@ func (s *Selection) count(fits []*Fit) {
 		}
 	}
 	for k, fit := range fits {
-		if fit = cmp.Or(fit, last); !fit.Status.Converged() {
+		fit = cmp.Or(fit, last)
+		if !fit.Status.Converged() {
 			s.Status = cmp.Or(s.Status, fit.Status)
 		}
 		for _, j := range fit.Columns {
@@ -93,25 +97,25 @@ func (s *Selection) count(fits []*Fit) {
 	s.Resamples++
 }
 
-// resample returns the weights of one draw. A draw with no positive count has no Poisson fit, and is repeated.
+// resample returns the weights of one draw. A draw that leaves no finite intercept is repeated.
 func (p *Problem) resample(target int, seed uint64, index int) []float64 {
 	var strata [2][]int
-	for i, y := range p.data.Y[target] {
-		if p.data.Weights[i] > 0 && p.model.Loss == Logistic {
+	for i, y := range p.shared.Y[target] {
+		if p.weights[i] > 0 && p.shared.Loss.Binary {
 			strata[int(y)] = append(strata[int(y)], i)
-		} else if p.data.Weights[i] > 0 {
+		} else if p.weights[i] > 0 {
 			strata[0] = append(strata[0], i)
 		}
 	}
-	random, weights := rand.New(rand.NewPCG(seed, uint64(index))), make([]float64, p.rows)
+	random, weights := rand.New(rand.NewPCG(seed, uint64(index))), make([]float64, len(p.weights))
 	for {
 		for _, rows := range strata {
 			for range rows {
 				i := rows[random.IntN(len(rows))]
-				weights[i] += p.data.Weights[i]
+				weights[i] += p.weights[i]
 			}
 		}
-		if p.model.Loss != Poisson || p.model.NoIntercept || simd.Dot(weights, p.data.Y[target]) > 0 {
+		if unbounded := p.shared.Loss.Unbounded; unbounded == nil || !p.shared.Intercept || unbounded(loss.Response{Y: p.shared.Y[target], Weights: weights}) == nil {
 			return weights
 		}
 		clear(weights)

@@ -1,10 +1,48 @@
 package regress
 
+import (
+	"cmp"
+
+	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
+)
+
 // Losses lists the losses.
-func Losses() []Loss { return []Loss{Squared, Logistic, Poisson, Huber} }
+func Losses() (names []Loss) {
+	for _, family := range loss.Families {
+		names = append(names, Loss(family.Name))
+	}
+	return names
+}
+
+// family returns nil for a loss that is unknown.
+func (l Loss) family() *loss.Family { return loss.Named(string(l)) }
 
 // Binary reports whether the loss models the probability of one class out of two.
-func (l Loss) Binary() bool { return l == Logistic }
+func (l Loss) Binary() bool { return l.family() != nil && l.family().Binary }
 
 // HasDelta reports whether the loss has a threshold, which Model.HuberDelta sets.
-func (l Loss) HasDelta() bool { return l == Huber }
+func (l Loss) HasDelta() bool { return l.family() != nil && l.family().Threshold != nil }
+
+// Families lists the forms of P.
+func Families() (names []Family) {
+	for _, named := range arith.Penalties {
+		names = append(names, Family(named.Name))
+	}
+	return names
+}
+
+// WithDefaults returns the penalty with its family and shape filled in.
+func (p Penalty) WithDefaults() Penalty {
+	p.Family = cmp.Or(p.Family, Lasso)
+	named, _ := arith.PenaltyNamed(string(p.Family))
+	p.Shape = cmp.Or(p.Shape, named.Shape)
+	return p
+}
+
+func (p Penalty) spec() penalty.Spec {
+	p = p.WithDefaults()
+	named, _ := arith.PenaltyNamed(string(p.Family))
+	return penalty.Spec{Family: named, Shape: p.Shape, RidgeRatio: p.RidgeRatio}
+}

@@ -2,14 +2,15 @@ package regress
 
 import (
 	"fmt"
-	"math"
 
-	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
 // Link returns the linear predictor b₀ + Xw + offset for each row. The offset may be nil.
-func (f *Fit) Link(x datasets.Matrix, offset []float64) ([]float64, error) {
-	if err := validateMatrix(x); err != nil {
+func (f *Fit) Link(x matrix.Matrix, offset []float64) ([]float64, error) {
+	if err := design.Check(x); err != nil {
 		return nil, err
 	}
 	n, p := x.Dims()
@@ -24,54 +25,23 @@ func (f *Fit) Link(x datasets.Matrix, offset []float64) ([]float64, error) {
 			return nil, fmt.Errorf("the fit uses column %d, and X has %d", j+1, p)
 		}
 	}
-	link := filled(n, f.Intercept)
-	simd.Axpy(link[:len(offset)], offset, 1)
-	if dense, ok := x.(*datasets.Dense); ok {
-		for i := range link {
-			for k, j := range f.Columns {
-				link[i] += f.Coefficients[k] * dense.At(i, j)
-			}
-		}
-		return link, nil
+	link := vec.Filled(n, f.Intercept)
+	vec.SIMD.Axpy(link[:len(offset)], offset, 1)
+	if err := design.AddTimes(link, x, f.Columns, f.Coefficients); err != nil {
+		return nil, err
 	}
-	sparse := x.(*datasets.Sparse)
-	stored := storedForm(sparse)
-	if sparse.ColumnMajor {
-		for k, j := range f.Columns {
-			rows, values := stored.line(j)
-			for at, i := range rows {
-				link[i] += f.Coefficients[k] * values[at]
-			}
-		}
-		return link, nil
-	}
-	w, products := make([]float64, p), make([]float64, n)
-	for k, j := range f.Columns {
-		w[j] = f.Coefficients[k]
-	}
-	simd.SparseRows(products, stored.starts, stored.indices, stored.values, w)
-	simd.Axpy(link, products, 1)
 	return link, nil
 }
 
 // Predict returns the fitted mean of each row, which for the logistic loss is a probability.
-func (f *Fit) Predict(loss Loss, x datasets.Matrix, offset []float64) ([]float64, error) {
+func (f *Fit) Predict(loss Loss, x matrix.Matrix, offset []float64) ([]float64, error) {
 	if err := (Model{Loss: loss}).Validate(); err != nil {
 		return nil, err
 	}
 	means, err := f.Link(x, offset)
+	mean := loss.family().Mean
 	for i, link := range means {
-		means[i] = loss.mean(link)
+		means[i] = mean(link)
 	}
 	return means, err
-}
-
-func (l Loss) mean(link float64) float64 {
-	switch l {
-	case Logistic:
-		return 1 / (1 + math.Exp(-link))
-	case Poisson:
-		return math.Exp(link)
-	}
-	return link
 }

@@ -4,17 +4,22 @@
 //
 // where λ is Lambda, r is 1 − RidgeRatio, a is the Shape and fⱼ a penalty
 // factor. Every fit carries a certificate, computed in float64 over all columns.
+//
+// This package checks the problem, and shares out paths, folds and resamples. The work is in its internal
+// packages, from the outside in: homotopy follows a path, newton solves on a working set, and hessian, polish
+// and certify serve that. Beneath them, sample standardises the data that design holds, for a loss and a penalty.
 package regress
 
 import (
-	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/tensorops"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
 // Data are the observations. They are never modified, and dense X is not copied.
 type Data struct {
-	X datasets.Matrix
+	// X is a *matrix.Dense, a *matrix.Sparse, or the caller's own matrix.Columns.
+	X matrix.Matrix
 	// Y has one slice for each target. The logistic loss takes 0 and 1.
 	Y [][]float64
 	// Weights, if given, count each row that many times.
@@ -26,7 +31,7 @@ type Data struct {
 // A Loss measures the fit. Each is a weighted mean over the rows.
 type Loss string
 
-// The losses.
+// The commonest losses. [Losses] lists them all.
 const (
 	Squared  Loss = "squared"  // half the squared residual
 	Logistic Loss = "logistic" // negative log-likelihood

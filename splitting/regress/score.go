@@ -6,18 +6,21 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 // DefaultMeasure returns the squared error for the squared loss, and otherwise the deviance.
 func DefaultMeasure(loss Loss) Measure {
-	if cmp.Or(loss, Squared) == Squared {
+	if family := loss.family(); family != nil && family.Quadratic {
 		return SquaredError
 	}
 	return Deviance
 }
 
 func (m Measure) check(loss Loss) error {
-	if (m == Misclassification || m == AUC) && loss != Logistic {
+	if (m == Misclassification || m == AUC) && !loss.Binary() {
 		return fmt.Errorf("the measure %s is for the logistic loss", m)
 	}
 	return errors.Join(Options{Measure: m}.Validate(), Model{Loss: loss}.Validate())
@@ -29,7 +32,7 @@ func (m Measure) check(loss Loss) error {
 func Score(measure Measure, loss Loss, huberDelta float64, y, link, weights []float64) (float64, error) {
 	measure = cmp.Or(measure, DefaultMeasure(loss))
 	if len(weights) == 0 {
-		weights = filled(len(y), 1)
+		weights = vec.Filled(len(y), 1)
 	}
 	if len(y) == 0 || len(link) != len(y) || len(weights) != len(y) {
 		return 0, fmt.Errorf("there are %d predictions and %d weights for %d target values", len(link), len(weights), len(y))
@@ -42,13 +45,10 @@ func Score(measure Measure, loss Loss, huberDelta float64, y, link, weights []fl
 	case AUC:
 		return areaUnderCurve(y, link, weights), nil
 	case Deviance:
-		r := rowState{y: y, weights: weights}
-		r.allocate()
-		copy(r.link, link)
-		total = 2 * loss.of(y, huberDelta).evaluate(&r, 0)
+		total = deviance(loss, huberDelta, y, link, weights)
 	default:
 		for i, weight := range weights {
-			switch miss := y[i] - loss.mean(link[i]); {
+			switch miss := y[i] - loss.family().Mean(link[i]); {
 			case weight == 0:
 			case measure == SquaredError:
 				total += weight * miss * miss
@@ -59,12 +59,12 @@ func Score(measure Measure, loss Loss, huberDelta float64, y, link, weights []fl
 			}
 		}
 	}
-	return total / sumOfMagnitudes(weights), nil
+	return total / vec.Norm1(weights), nil
 }
 
 // areaUnderCurve is the chance that a positive row outranks a negative one, with ties as halves.
 func areaUnderCurve(y, link, weights []float64) float64 {
-	order := upTo(len(y))
+	order := vec.UpTo(len(y))
 	slices.SortFunc(order, func(a, b int32) int { return cmp.Compare(link[a], link[b]) })
 	var area, negatives, positives float64
 	for len(order) > 0 {
@@ -77,4 +77,10 @@ func areaUnderCurve(y, link, weights []float64) float64 {
 		negatives, positives = negatives+tied[0], positives+tied[1]
 	}
 	return area / (negatives * positives)
+}
+
+func deviance(name Loss, threshold float64, y, link, weights []float64) float64 {
+	at := loss.NewPoint(1, len(y))
+	copy(at[0].Link, link)
+	return 2 * name.family().New(loss.Response{Y: y, Weights: weights, Threshold: threshold}).Evaluate(at)
 }

@@ -52,7 +52,7 @@ func Resolve(operator Binder, modulus func(lane int) float64, dst, src *tensor.D
 		return nil
 	}
 	var engine *tensorops.Engine
-	return device.ProviderOf(engine).Run(device.Work{HostOnly: "the tensors are on the host", Quiet: true}, func(d device.Device) error {
+	return tensorops.ProviderOf(engine).Run(device.Work{HostOnly: "the tensors are on the host", Quiet: true}, func(d device.Device) error {
 		arena := device.Arena{Device: d}
 		defer arena.Release()
 		bound, err := operator.Bind(&arena, to)

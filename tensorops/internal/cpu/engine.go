@@ -6,7 +6,6 @@ import (
 
 	"gorgonia.org/tensor"
 
-	"github.com/resolvent-solver/resolvent/internal/active"
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/memory"
@@ -58,7 +57,7 @@ type base[T arith.Float] struct {
 }
 
 func newTyped[T arith.Float](pool *parallel.Pool) *typed[T] {
-	b := base[T]{active.Kernels[T](), pool}
+	b := base[T]{kernels.Active[T](), pool}
 	t := new(typed[T])
 	t.gatherer.base, t.combiner.base, t.dotter.base, t.multiplier.base = b, b, b, b
 	t.sparseMultiplier.base, t.stepper.base, t.squares.base = b, b, b

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"unsafe"
 
-	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
+	kernels "github.com/resolvent-solver/resolvent/kernels/cuda"
 )
 
 const (
@@ -198,7 +198,7 @@ func (e *Engine) module(path string) uintptr {
 	if module, loaded := e.modules[path]; loaded {
 		return module
 	}
-	text, _ := arith.Offered.PTX.ReadFile(path)
+	text, _ := kernels.PTX().ReadFile(path)
 	text = append(text, 0)
 	const errorLog, errorLogBytes = 5, 6 // CUjit_option
 	log, options := new([2048]byte), [...]int32{errorLog, errorLogBytes}

@@ -7,8 +7,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/resolvent-solver/resolvent/internal/arith"
-	_ "github.com/resolvent-solver/resolvent/kernels/cuda" // which offers the PTX
+	kernels "github.com/resolvent-solver/resolvent/kernels/cuda"
 )
 
 // A parameter is the type of a kernel's parameter, as PTX has it.
@@ -26,9 +25,9 @@ type entry struct {
 // entries indexes the embedded PTX by kernel name, such as "combine_f32".
 var entries = sync.OnceValue(func() map[string]entry {
 	found := map[string]entry{}
-	modules, _ := fs.Glob(arith.Offered.PTX, "ptx/*.ptx")
+	modules, _ := fs.Glob(kernels.PTX(), "ptx/*.ptx")
 	for _, module := range modules {
-		text, _ := arith.Offered.PTX.ReadFile(module)
+		text, _ := kernels.PTX().ReadFile(module)
 		for _, declaration := range strings.Split(string(text), ".entry ")[1:] {
 			declaration, _, _ = strings.Cut(declaration, ")")
 			name, list, _ := strings.Cut(declaration, "(")

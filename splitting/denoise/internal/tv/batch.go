@@ -1,10 +1,6 @@
 package tv
 
 import (
-	"errors"
-
-	"gorgonia.org/tensor"
-
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
@@ -14,7 +10,7 @@ import (
 // longestRun is the most iterations that go to the device at once.
 const longestRun = 64
 
-// A batch is some tasks on a device, and their first operator: the
+// A batch is some tasks on a device, and their stepper. The first operator is the
 // subdifferential of v ↦ min{½‖u − b‖² : ∇u = v}. Its resolvent is ∇u for the u
 // that solves a linear system, which a few sweeps from the last u do well enough.
 type batch struct {
@@ -122,7 +118,9 @@ func (b *batch) download(lane int) error {
 //
 // The resolvent that opens an iteration is taken at the end of the one before,
 // so that u always belongs to x.
-func (b *batch) Advance(step device.Step) {
+func (b *batch) Advance(s *hook.State) error {
+	b.pace(s)
+	step := s.Plan(true)
 	block := b.plan.ColRange(b.planned*device.ScheduleCols, device.ScheduleCols)
 	b.device.Copy(block, step.Schedule)
 	if b.planned++; !b.started {
@@ -133,41 +131,29 @@ func (b *batch) Advance(step device.Step) {
 		b.multiply(block.ColRange(device.Rescale, 1), 1/huge)
 	}
 	if step.Sums.Empty() {
-		return
+		return nil
 	}
 	b.device.Smooth(device.Smooth{
-		Stencil: b.stencil, Noisy: b.target, U: b.u, X: step.X, Lanes: step.Lanes, Penalties: step.Penalty.Table,
+		Stencil: b.stencil, Noisy: b.target, U: b.u, X: s.X, Lanes: s.Lanes, Penalties: b.iterated.Resident,
 		Iterations: b.planned, Sweeps: sweeps, Schedule: b.plan.ColRange(0, b.planned*device.ScheduleCols),
 	})
 	b.planned = 0
+	return nil
 }
 
 func (b *batch) multiply(m device.Matrix, factor float64) {
 	b.device.Combine(device.Combine{Dst: m, Terms: device.Terms{{Src: m, Scale: factor}}})
 }
 
-// Pace sets the steps that the user has not fixed.
-func (b *batch) Pace(iteration int, lanes []int32, steps []float64) {
-	for _, id := range lanes {
-		if lane := &b.lanes[id]; lane.task.Given.Step == 0 && iteration <= lastRetune {
-			steps[id] = lane.pace.step(iteration)
+// pace sets the steps that the user has not fixed.
+func (b *batch) pace(s *hook.State) {
+	for _, id := range s.Lanes.IDs {
+		if lane := &b.lanes[id]; lane.task.Given.Step == 0 && s.Iteration <= lastRetune {
+			s.Steps[id] = lane.pace.step(s.Iteration)
 		}
 	}
 }
 
-func (b *batch) Shadow() device.Matrix                    { return device.Matrix{} }
-func (b *batch) Properties(lane int) splitting.Properties { return b.lanes[lane].a }
-
-func (b *batch) Resolve(_, _ *tensor.Dense, _ []int32, _ []float64) error {
-	return errors.New("the operators of denoising work only in a fused step")
-}
-
-// A penaltyOperator is the second operator of a batch.
-type penaltyOperator struct{ *batch }
-
-func (p penaltyOperator) Properties(lane int) splitting.Properties { return p.lanes[lane].b }
-func (p penaltyOperator) HostOnly() bool                           { return false }
-
-func (p penaltyOperator) Bind(*device.Arena, device.Matrix) (hook.Bound, error) {
-	return hook.Bound{Penalty: device.Separable{Table: p.iterated.Resident}}, nil
+func (b *batch) moduli(lane int) (first, second splitting.Properties) {
+	return b.lanes[lane].a, b.lanes[lane].b
 }

@@ -137,7 +137,7 @@ func joinRow[T arith.Float](dst []float64, stride int, src []T, unit, shift floa
 
 // OnHost runs a job with the engine's host threads.
 func OnHost(engine *tensorops.Engine, job func(*parallel.Pool)) error {
-	return device.ProviderOf(engine).Run(device.Work{HostOnly: "the samples are on the host", Quiet: true}, func(d device.Device) error {
+	return tensorops.ProviderOf(engine).Run(device.Work{HostOnly: "the samples are on the host", Quiet: true}, func(d device.Device) error {
 		job(d.Pool())
 		return nil
 	})

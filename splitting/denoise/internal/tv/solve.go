@@ -7,6 +7,8 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
+	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
 const (
@@ -25,7 +27,7 @@ func Solve(ctx context.Context, tasks []*Task, settings *Settings) error {
 		work.Flops, work.Bytes = work.Flops+flopsEach*float64(t.Len()), max(work.Bytes, t.Bytes(settings, t.Noisy.wide()))
 	}
 	q := &queue{tasks: slices.Clone(tasks), settings: settings}
-	if err := device.ProviderOf(settings.Engine).Run(work, func(d device.Device) error { return q.drain(ctx, d) }); err != nil {
+	if err := tensorops.ProviderOf(settings.Engine).Run(work, func(d device.Device) error { return q.drain(ctx, d) }); err != nil {
 		return err
 	}
 	return q.refusal
@@ -112,7 +114,7 @@ func solveBatch(ctx context.Context, d device.Device, form form, tasks []*Task, 
 	for i := range b.lanes {
 		options.Parameters = append(options.Parameters, b.lanes[i].first)
 	}
-	if _, err := splitting.Solve(ctx, b, penaltyOperator{b}, device.Tensor(d, b.x), options); err != nil {
+	if _, err := splitting.Iterate(ctx, hook.Batch{Device: d, X: b.x}, b, b.moduli, options); err != nil {
 		return err
 	}
 	if err := b.assessStopped(splitting.StatusOf(ctx)); err != nil {

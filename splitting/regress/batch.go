@@ -1,0 +1,129 @@
+package regress
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+)
+
+// A role is what a sample is for.
+type role int
+
+const (
+	allRows role = iota
+	trainingRows
+	resampledRows
+)
+
+// A batchKey is what paths must have in common to be solved as one batch.
+type batchKey struct {
+	concave  bool
+	step, mu float64
+	target   int // -1 when any will do
+	alone    int // the path's number from 1, if it needs a batch to itself
+}
+
+// batches sorts the paths by their keys, in the order in which those first appear.
+func (p *Problem) batches(paths []Path, hasGram bool) (order []batchKey, batches map[batchKey][]int) {
+	batches = map[batchKey][]int{}
+	for i := range paths {
+		path := &paths[i]
+		key := batchKey{concave: p.concave(path), step: path.Parameters.Step, target: path.Target}
+		if key.step == 0 && !newton.Tuned(path.Parameters) {
+			key.mu = path.Parameters.Mu
+		}
+		if hasGram {
+			key.target = -1
+		}
+		// A ridge needs every column, and a concave path its own Hessian or proximal weight.
+		if path.Penalty.RidgeRatio == 1 && !hasGram || key.concave && (!hasGram || key.mu != 0) {
+			key.alone = i + 1
+		}
+		if batches[key] == nil {
+			order = append(order, key)
+		}
+		batches[key] = append(batches[key], i)
+	}
+	return order, batches
+}
+
+func (p *Problem) wantsGram(s *sample.Sample, paths []Path) bool {
+	levels := 0
+	for i := range paths {
+		levels += len(paths[i].Lambdas)
+		// Only the whole matrix can prove a concave penalty's problem convex.
+		if p.concave(&paths[i]) {
+			levels += 100
+		}
+	}
+	return hessian.WantsGram(s, levels)
+}
+
+// solveSample fills in the answers that are missing.
+func (r *run) solveSample(d device.Device, x design.Design, s *sample.Sample, paths []Path, answers []answer, as role) error {
+	arena := device.Arena{Device: d}
+	defer arena.Release()
+	hasGram := r.problem.wantsGram(s, paths)
+	order, batches := r.problem.batches(paths, hasGram)
+	// Unstandardised columns are scaled otherwise under a concave penalty.
+	frames, grams := map[bool]*sample.Frame{}, map[bool]*hessian.Gram{}
+	for _, key := range order {
+		apart := key.concave && !s.Problem.Standardize
+		if frames[apart] == nil {
+			frames[apart] = s.Frame(apart)
+			if hasGram {
+				grams[apart] = r.newGram(&arena, x, frames[apart], as)
+			}
+		}
+		for batch := range slices.Chunk(batches[key], s.Problem.MaxLanes(d)) {
+			on := newton.NewReduced(d, x, frames[apart], grams[apart])
+			err := r.solveBatch(on, paths, answers, batch, as)
+			on.Release()
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return x.Sync()
+}
+
+// newGram keeps the moments of all the rows, from which those of a fold follow cheaply.
+func (r *run) newGram(arena *device.Arena, x design.Design, f *sample.Frame, as role) *hessian.Gram {
+	var known *hessian.Moments
+	if as == trainingRows {
+		known = r.moments
+	}
+	gram, moments := hessian.NewGram(arena, x, f, known)
+	if as == allRows && x.Sync() == nil {
+		r.moments = moments
+	}
+	return gram
+}
+
+func (path *Path) request() homotopy.Request {
+	return homotopy.Request{Target: path.Target, Penalty: path.Penalty.spec(), Lambdas: path.Lambdas, Parameters: path.Parameters}
+}
+
+func (r *run) solveBatch(on *newton.Reduced, paths []Path, answers []answer, batch []int, as role) error {
+	followed := make([]*homotopy.Path, len(batch))
+	for k, i := range batch {
+		a, request := &answers[i], paths[i].request()
+		request.Done = func(index int) bool { return a.fits[index] != nil || a.stopped != "" }
+		request.Deliver = func(index int, fit *homotopy.Fit) error {
+			a.fits[index] = (*Fit)(fit)
+			return r.report(i, index, a.fits[index], as == allRows)
+		}
+		followed[k] = homotopy.NewPath(on.Frame, request)
+	}
+	err := homotopy.Follow(r.ctx, on, followed, r.options.Tolerance, r.settings())
+	for k, i := range batch {
+		answers[i].stopped = cmp.Or(answers[i].stopped, followed[k].Stopped)
+	}
+	return err
+}

@@ -1,0 +1,112 @@
+package design
+
+import (
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// A denseSource returns a matrix that has some columns of X, and their places in it.
+type denseSource func(arena *device.Arena, columns []int32) (x *denseDesign, at []int32)
+
+// A denseBlock keeps each column of Z as a row, so that growing it moves nothing.
+type denseBlock struct {
+	device  device.Device
+	source  denseSource
+	size    Size
+	scaling Scaling
+	rows    []int32
+	n       int
+	room    device.Matrix
+	copies  [2]device.Matrix // the part in use, by kind
+}
+
+func newDenseBlock(d device.Device, size Size, s Scaling, rows []int32, source denseSource) *denseBlock {
+	b := &denseBlock{device: d, source: source, size: size, scaling: s, rows: rows, n: size.Rows}
+	if rows != nil {
+		b.n = len(rows)
+	}
+	return b
+}
+
+func (b *denseBlock) Assign(columns, kept []int32) {
+	d := b.device
+	if len(columns) > b.room.Rows {
+		const mostSpare = 8 << 20 // entries
+		room := len(columns)
+		if !b.room.Empty() {
+			room = min(b.size.Capacity(room), room*5/4+mostSpare/b.n)
+		}
+		larger := d.New(device.Float64, room, (b.n+7)&^7)
+		if old := b.copies[device.Float64]; !old.Empty() {
+			d.Copy(larger.Block(0, 0, old.Rows, b.n), old)
+		}
+		d.Release(b.room)
+		b.room = larger
+	}
+	z := b.room.ColRange(0, b.n)
+	for to, from := range kept {
+		if int(from) != to {
+			d.Copy(z.RowRange(to, 1), z.RowRange(int(from), 1))
+		}
+	}
+	if added := columns[len(kept):]; len(added) > 0 {
+		arena := device.Arena{Device: d}
+		defer arena.Release()
+		x, at := b.source(&arena, added)
+		d.Gather(device.Gather{
+			Dst: z.RowRange(len(kept), len(added)), Src: x.x, Transpose: !x.ColumnMajor, Rows: arena.Share(vec.Row(at)), Cols: arena.Share(vec.Row(b.rows)),
+			Shift: arena.Share(vec.Row(vec.Pick(b.scaling.Center, added))), Scale: arena.Share(vec.Row(vec.Pick(b.scaling.Inverse, added))),
+		})
+	}
+	d.Release(b.copies[device.Float32])
+	b.copies = [2]device.Matrix{device.Float64: z.RowRange(0, len(columns))}
+}
+
+func (b *denseBlock) Prepare(kind device.Kind) {
+	if z := b.copies[device.Float64]; b.copies[kind].Empty() {
+		b.copies[kind] = b.device.New(kind, z.Rows, z.Cols)
+		b.device.Gather(device.Gather{Dst: b.copies[kind], Src: z})
+	}
+}
+
+func (b *denseBlock) Times(dst, src device.Matrix, lanes device.Lanes) {
+	b.device.Product(device.Product{Dst: dst, A: src, B: b.copies[dst.Kind], Scale: 1, Lanes: lanes})
+}
+
+func (b *denseBlock) TransposeTimes(dst, src device.Matrix, lanes device.Lanes) {
+	b.device.Product(device.Product{Dst: dst, A: src, B: b.copies[dst.Kind], TransB: true, Scale: 1, Lanes: lanes})
+}
+
+func (b *denseBlock) Gram(dst device.Matrix, first int, weights []float64) {
+	d, z := b.device, b.copies[device.Float64]
+	arena := device.Arena{Device: d}
+	defer arena.Release()
+	added, scale := z.Rows-first, weights[0]
+	var buffer, resident device.Matrix
+	if vec.Extent(weights) > 0 {
+		buffer, resident, scale = arena.New(device.Float64, added, (min(gramDepth, b.n)+7)&^7), arena.Share(vec.Row(weights)), 1
+	}
+	for from := 0; from < b.n; from += gramDepth {
+		count := min(gramDepth, b.n-from)
+		fresh := z.Block(first, from, added, count)
+		weighted := fresh
+		if !buffer.Empty() {
+			weighted = buffer.ColRange(0, count)
+			d.Combine(device.Combine{Dst: weighted, Weights: resident.ColRange(from, count), Terms: device.Terms{{Src: fresh, Scale: 1}}})
+		}
+		d.Product(device.Product{Dst: dst.Block(first, 0, added, first), A: weighted, B: z.Block(0, from, first, count), TransB: true, Scale: scale, Add: from > 0})
+		d.Product(device.Product{Dst: dst.Block(first, first, added, added), A: weighted, B: fresh, TransB: true, Scale: scale, Add: from > 0, Lower: true})
+	}
+}
+
+func (b *denseBlock) Outer(dst device.Matrix) {
+	z := b.copies[device.Float64]
+	b.device.Product(device.Product{Dst: dst, A: z, TransA: true, B: z, Scale: 1, Lower: true})
+}
+
+func (b *denseBlock) Cost() float64 { return float64(b.copies[device.Float64].Rows) * float64(b.n) }
+
+func (b *denseBlock) Release() {
+	b.device.Release(b.room)
+	b.device.Release(b.copies[device.Float32])
+}

@@ -1,0 +1,102 @@
+// Package design gives the solver standardised columns of X on a device. Each kind of matrix has a file.
+package design
+
+import (
+	"math"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
+)
+
+// A Storage is X on the host.
+type Storage interface {
+	Size() Size
+	// Moments sets each column's weighted mean and standard deviation. The
+	// weights cover all rows and add up to 1.
+	Moments(pool *parallel.Pool, weights, mean, deviation []float64) error
+	// On puts X on a device, for as long as the arena lasts.
+	On(arena *device.Arena) Design
+}
+
+// New returns the storage for a matrix that has passed Check.
+func New(x matrix.Matrix, pool *parallel.Pool) (Storage, error) {
+	switch x := x.(type) {
+	case *matrix.Dense:
+		return newDenseStorage(x), nil
+	case *matrix.Sparse:
+		return newSparseStorage(x, pool), nil
+	}
+	return newExternalStorage(x.(matrix.Columns))
+}
+
+// Size is what the solver's choices need to know of X.
+type Size struct {
+	Rows, Cols int
+	// Entries is how many a pass over X reads, and Bytes what X takes on a device.
+	Entries int
+	Bytes   int64
+	Sparse  bool
+	// External says that X is behind a caller's Columns, and is never to be gathered whole.
+	External bool
+}
+
+// Centres reports whether working copies of a column have its mean taken out. Where they do not, the
+// intercept makes up for it. A sparse column is centred only if it is mostly nonzero, where that
+// costs little and leaving the mean in would cost digits.
+func (s Size) Centres(mean, deviation float64) bool { return !s.Sparse || math.Abs(mean) > 2*deviation }
+
+// Capacity returns the room to make for n columns, in a matrix that grows with the working set.
+// Each move touches fresh pages, while rows that are never reached cost nothing. So a set
+// that has outgrown the cache gets at once the room that a lasso's support can come to.
+func (s Size) Capacity(n int) int {
+	const cached, leap = 200, 2048
+	room := n + min(n/2, 200+n/8) + 32
+	if n > cached {
+		room = max(room, min(s.Rows+s.Rows/2, 8*n, leap))
+	}
+	return (min(room, max(n, s.Cols))+7)&^7 | 8
+}
+
+// A Scaling makes a working column (x − Center)·Inverse.
+type Scaling struct{ Center, Inverse []float64 }
+
+// A Design is X on a device. As there, a failure is kept until Sync reports it.
+type Design interface {
+	// TransposeTimes sets each row of dst to Xᵀ times that of src, on the original scale. Both are read and written on the host.
+	TransposeTimes(dst, src device.Twin)
+	// Block returns an empty working copy of some rows, or with nil of all.
+	Block(s Scaling, rows []int32) Block
+	// Gram sets dst, which is zero, to the Gram matrix of all working columns over some
+	// rows. It has one weight for each of those rows.
+	Gram(dst device.Matrix, s Scaling, rows []int32, weights []float64)
+	// Sync waits for the device, and returns its first failure or that of reading X.
+	Sync() error
+}
+
+// A Block is Z: some working columns, on the device.
+type Block interface {
+	// Assign changes the columns. The first ones are those that stood at the positions kept.
+	Assign(columns, kept []int32)
+	// Prepare readies the two products for operands of that kind.
+	Prepare(kind device.Kind)
+	// Times sets each lane of dst to Z times that of src, and TransposeTimes to Zᵀ times it.
+	Times(dst, src device.Matrix, lanes device.Lanes)
+	TransposeTimes(dst, src device.Matrix, lanes device.Lanes)
+	// Gram sets the lower triangle of Zᵀ·diag(weights)·Z, from row first on.
+	Gram(dst device.Matrix, first int, weights []float64)
+	// Outer sets the lower triangle of Z·Zᵀ.
+	Outer(dst device.Matrix)
+	// Cost returns the time of one product on one lane, in dense multiplications.
+	Cost() float64
+	Release()
+}
+
+// gramOfBlock is Design.Gram by way of a working copy of every column.
+func gramOfBlock(d device.Device, b Block, dst device.Matrix, weights []float64) {
+	defer b.Release()
+	b.Assign(vec.UpTo(dst.Rows), nil)
+	b.Gram(dst, 0, weights)
+	d.Mirror(dst)
+}

@@ -1,0 +1,85 @@
+package design
+
+import (
+	"math"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
+)
+
+// sparseStorage is X by columns.
+type sparseStorage struct{ compressed }
+
+func newSparseStorage(x *matrix.Sparse, pool *parallel.Pool) *sparseStorage {
+	stored := storedForm(x)
+	if !x.ColumnMajor {
+		stored = stored.transposed(pool, compressed{})
+	}
+	return &sparseStorage{stored}
+}
+
+func (s *sparseStorage) Size() Size {
+	return Size{Rows: s.width, Cols: s.lines, Entries: len(s.values), Bytes: 12 * int64(len(s.values)), Sparse: true}
+}
+
+func (s *sparseStorage) Moments(pool *parallel.Pool, weights, mean, deviation []float64) error {
+	counted := 0
+	for _, weight := range weights {
+		if weight > 0 {
+			counted++
+		}
+	}
+	vec.InRanges(pool, s.lines, 1024, func(from, to int) {
+		for j := from; j < to; j++ {
+			rows, values := s.line(j)
+			var first, second float64
+			for k, i := range rows {
+				weighted := weights[i] * values[k]
+				first, second = first+weighted, second+weighted*values[k]
+			}
+			variance := second - first*first
+			if mean[j], deviation[j] = first, math.Sqrt(variance); len(rows) == 0 || variance > max(1e-280, second/100) && variance < 1e280 {
+				continue
+			}
+			present, absent, seen := vec.Pick(weights, rows), 1.0, 0
+			for _, weight := range present {
+				if weight > 0 {
+					absent, seen = absent-weight, seen+1
+				}
+			}
+			if seen == counted {
+				absent = 0
+			}
+			mean[j], deviation[j] = carefulMoments(values, present, max(absent, 0))
+		}
+	})
+	return nil
+}
+
+type sparseDesign struct {
+	storage *sparseStorage
+	device  device.Device
+	columns device.Sparse
+}
+
+func (s *sparseStorage) On(arena *device.Arena) Design {
+	return &sparseDesign{s, arena.Device, arena.ShareSparse(device.Float64, s.seam())}
+}
+
+func (x *sparseDesign) Sync() error { return x.device.Sync() }
+
+func (x *sparseDesign) TransposeTimes(dst, src device.Twin) {
+	src.Push()
+	x.device.SparseProduct(device.SparseProduct{Dst: dst.Resident, Src: src.Resident, S: x.columns})
+	dst.Pull()
+}
+
+func (x *sparseDesign) Gram(dst device.Matrix, s Scaling, rows []int32, weights []float64) {
+	gramOfBlock(x.device, x.Block(s, rows), dst, weights)
+}
+
+func (x *sparseDesign) Block(s Scaling, rows []int32) Block {
+	return newSparseBlock(x.device, x.storage.width, s, rows, func(columns []int32) (*compressed, []int32) { return &x.storage.compressed, columns })
+}

@@ -1,0 +1,83 @@
+package hessian
+
+import (
+	"math"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+)
+
+type formKind int
+
+const (
+	explicitForm formKind = iota
+	woodburyForm
+	iterativeForm
+)
+
+// cheapest compares the forms by the multiplications of one solve, with its share of a factorisation.
+func (h *Hessian) cheapest() formKind {
+	c := &h.curvature
+	m, n := float64(c.size), float64(len(c.weights))
+	if h.gram != nil || m <= 64 {
+		return explicitForm
+	}
+	// A factorisation is shared by some hundreds of solves, counting lanes.
+	// Bordering spreads the explicit one over more.
+	const shared = 500
+	bordered := float64(shared)
+	if h.quadratic() && h.blocks > 1 {
+		bordered *= 6
+	}
+	kind, largest := iterativeForm, h.largestOrder()
+	best, _ := (&iterative{c, cgSteps}).costs()
+	best *= inexactness
+	if cost := 2*c.block.Cost() + n*n + n*n*(n+m)/shared; cost < best && n <= largest {
+		kind, best = woodburyForm, cost
+	}
+	if m*m+m*m*m/bordered < best && m <= largest {
+		kind = explicitForm
+	}
+	return kind
+}
+
+// largestOrder returns that of the largest matrix that may be inverted.
+func (h *Hessian) largestOrder() float64 {
+	const limit, surelyFits = 8000, 2000
+	d := h.curvature.device
+	if d.OnHost() && h.curvature.size <= surelyFits {
+		return limit
+	}
+	// A matrix, its inverse and their growth take some 50 bytes an entry.
+	held := 0.0
+	if h.explicit != nil {
+		held = 16 * float64(h.explicit.gram.room.Rows*h.explicit.gram.room.Cols)
+	}
+	return min(limit, math.Sqrt((float64(d.Capacity())+held)/50))
+}
+
+// adopt changes to a kind of form, and reports whether that is new.
+func (h *Hessian) adopt(kind formKind) bool {
+	if [...]bool{h.explicit != nil, h.woodbury != nil, h.iterative != nil}[kind] {
+		return false
+	}
+	if h.form != nil {
+		h.form.release()
+	}
+	c := &h.curvature
+	h.explicit, h.woodbury, h.iterative = nil, nil, nil
+	switch kind {
+	case explicitForm:
+		h.explicit = &explicit{of: c, fill: c.fill, capacity: h.frame.Sample.Problem.Size.Capacity}
+		if h.gram != nil {
+			h.explicit.fill = func(dst device.Matrix, first int) { h.gram.fill(dst, h.columns, first) }
+		}
+		h.form = h.explicit
+	case woodburyForm:
+		h.woodbury = &woodbury{of: c}
+		h.form = h.woodbury
+	case iterativeForm:
+		h.iterative = &iterative{c, cgSteps}
+		h.form = h.iterative
+	}
+	return true
+}

@@ -1,0 +1,161 @@
+package hessian
+
+import (
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// The explicit form holds H and (H + shift·I)⁻¹ as dense matrices. Both follow
+// the working set by bordering, so a whole path costs about one factorisation
+// for each value of the shift.
+type explicit struct {
+	of       *curvature
+	fill     func(dst device.Matrix, first int)
+	capacity func(order int) int
+
+	gram, inverse square
+	shift         float64
+	narrow        narrowed
+	host          device.Matrix // a copy of gram, while it is current
+}
+
+// A square is a matrix that grows in place.
+type square struct {
+	room  device.Matrix
+	order int
+}
+
+func (s *square) matrix() device.Matrix { return s.room.Block(0, 0, s.order, s.order) }
+
+// keep cuts the matrix down to some of its rows and columns, and makes room for order n.
+func (s *square) keep(arena *device.Arena, kept []int32, n int, capacity func(int) int) {
+	d, inPlace := arena.Device, true
+	for to, from := range kept {
+		inPlace = inPlace && to == int(from)
+	}
+	old, oldRoom := s.matrix(), s.room
+	if s.order = len(kept); inPlace && n <= s.room.Rows {
+		return
+	}
+	if n > s.room.Rows {
+		side := capacity(n)
+		s.room = d.New(device.Float64, side, side)
+		defer d.Release(oldRoom)
+	}
+	if inPlace {
+		d.Copy(s.matrix(), old.Block(0, 0, s.order, s.order))
+		return
+	}
+	// Rows only move up, so a band at a time can be compacted in place.
+	picks, band := arena.Share(vec.Row(kept)), arena.New(device.Float64, min(64, s.order), s.order)
+	for top := 0; top < s.order; top += band.Rows {
+		part := band.RowRange(0, min(band.Rows, s.order-top))
+		d.Gather(device.Gather{Dst: part, Src: old, Rows: picks.ColRange(top, part.Rows), Cols: picks})
+		d.Copy(s.matrix().RowRange(top, part.Rows), part)
+	}
+}
+
+func (h *explicit) update(kept []int32) {
+	arena := device.Arena{Device: h.of.device}
+	defer arena.Release()
+	h.host, h.narrow.fresh = device.Matrix{}, false
+	if h.inverse.order < h.gram.order || 3*len(kept) < 2*h.gram.order {
+		h.inverse.keep(&arena, nil, h.of.size, h.capacity)
+	} else {
+		h.shrinkInverse(&arena, kept)
+	}
+	h.gram.keep(&arena, kept, h.of.size, h.capacity)
+	if h.gram.order = h.of.size; len(kept) < h.of.size {
+		h.fill(h.gram.matrix(), len(kept))
+		h.of.device.Mirror(h.gram.matrix())
+	}
+}
+
+// shrinkInverse takes the Schur complement of the columns that leave.
+func (h *explicit) shrinkInverse(arena *device.Arena, kept []int32) {
+	d, old := h.of.device, h.inverse.matrix()
+	stays := make([]bool, old.Rows)
+	for _, k := range kept {
+		stays[k] = true
+	}
+	var leaving []int32
+	for k, stay := range stays {
+		if !stay {
+			leaving = append(leaving, int32(k))
+		}
+	}
+	if len(leaving) == 0 {
+		h.inverse.keep(arena, kept, h.of.size, h.capacity)
+		return
+	}
+	picks, q := arena.Share(vec.Row(leaving)), len(leaving)
+	corner, border, solved := arena.New(device.Float64, q, q), arena.New(device.Float64, q, len(kept)), arena.New(device.Float64, q, len(kept))
+	d.Gather(device.Gather{Dst: corner, Src: old, Rows: picks, Cols: picks})
+	d.Gather(device.Gather{Dst: border, Src: old, Rows: picks, Cols: arena.Share(vec.Row(kept))})
+	invert(d, corner)
+	d.Product(device.Product{Dst: solved, A: corner, B: border, Scale: 1})
+	h.inverse.keep(arena, kept, h.of.size, h.capacity)
+	d.Product(device.Product{Dst: h.inverse.matrix(), A: border, TransA: true, B: solved, Scale: -1, Add: true, Lower: true})
+	d.Mirror(h.inverse.matrix())
+}
+
+// factor brings the inverse up to the whole set, at that shift.
+func (h *explicit) factor(shift float64) {
+	d, known := h.of.device, h.inverse.order
+	if !nearly(shift, h.shift) || 2*known < h.of.size {
+		known = 0
+	}
+	if known == h.of.size {
+		return
+	}
+	h.inverse.order, h.shift, h.narrow.fresh = h.of.size, shift, false
+	gram, inverse, added := h.gram.matrix(), h.inverse.matrix(), h.of.size-known
+	corner := inverse.Block(known, known, added, added)
+	d.Copy(corner, gram.Block(known, known, added, added))
+	device.AddToDiagonal(d, corner, shift)
+	if known == 0 {
+		invert(d, corner)
+		return
+	}
+	solved := d.New(device.Float64, added, known)
+	defer d.Release(solved)
+	old, border, edge := inverse.Block(0, 0, known, known), gram.Block(known, 0, added, known), inverse.Block(known, 0, added, known)
+	d.Product(device.Product{Dst: solved, A: border, B: old, Scale: 1})
+	d.Product(device.Product{Dst: corner, A: solved, B: border, TransB: true, Scale: -1, Add: true, Lower: true})
+	invert(d, corner)
+	d.Product(device.Product{Dst: edge, A: corner, B: solved, Scale: -1})
+	d.Product(device.Product{Dst: old, A: solved, TransA: true, B: edge, Scale: -1, Add: true, Lower: true})
+	d.Mirror(inverse)
+}
+
+func nearly(a, b float64) bool { return a <= b*(1+1e-12) && b <= a*(1+1e-12) }
+
+func (h *explicit) bind(*device.Arena, device.Matrix) Solve {
+	return func(dst, rhs device.Matrix, shift float64, lanes device.Lanes) {
+		h.factor(shift)
+		h.of.device.Product(device.Product{Dst: dst, A: rhs, B: h.narrow.of(h.of.device, h.inverse.matrix(), dst.Kind), TransB: true, Scale: 1, Lanes: lanes})
+	}
+}
+
+// onHost returns H in host memory.
+func (h *explicit) onHost() device.Matrix {
+	if h.of.device.OnHost() {
+		return h.gram.matrix()
+	}
+	if h.host.Empty() {
+		h.host = device.Of(make([]float64, h.of.size*h.of.size), h.of.size)
+		h.of.device.Copy(h.host, h.gram.matrix())
+	}
+	return h.host
+}
+
+func (h *explicit) costs() (solve, refactor float64) {
+	m := float64(h.of.size)
+	return m * m, m * m * m / 2
+}
+
+func (h *explicit) release() {
+	h.of.device.Release(h.gram.room)
+	h.of.device.Release(h.inverse.room)
+	h.of.device.Release(h.narrow.copy)
+}

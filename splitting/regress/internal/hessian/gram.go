@@ -1,0 +1,158 @@
+package hessian
+
+import (
+	"math"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/internal/cholesky"
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// A Gram is the Hessian of a quadratic loss over all working columns. With it a tall
+// problem never reads X again, for any level, penalty or target.
+type Gram struct {
+	device device.Device
+	frame  *sample.Frame
+	values device.Twin
+	convex map[[2]float64]bool // by concavity and ridge
+}
+
+// Moments are Zᵀ·diag(weights)·Z over all the data, from which each fold's follow.
+type Moments struct {
+	frame  *sample.Frame
+	values []float64
+}
+
+// WantsGram weighs one symmetric product against the passes over X that it saves, on paths with so many levels in all.
+func WantsGram(s *sample.Sample, levels int) bool {
+	size := s.Problem.Size
+	n, p := len(s.Weights), size.Cols
+	return s.Problem.Loss.Quadratic && !size.External && p < n && p <= 4096 && (p <= 200+20*levels && !size.Sparse || p <= 1024)
+}
+
+// NewGram takes the rows that a fold leaves out from the moments of all the data,
+// if those are given and that is accurate. Otherwise it returns new moments too.
+func NewGram(arena *device.Arena, x design.Design, f *sample.Frame, all *Moments) (*Gram, *Moments) {
+	s, p := f.Sample, f.Sample.Problem.Size.Cols
+	g := &Gram{device: arena.Device, frame: f, values: arena.NewTwin(p, p), convex: map[[2]float64]bool{}}
+	values, rescale := device.Values[float64](g.values.Host), vec.Filled(p, 1)
+	if all != nil && g.downdate(x, all) {
+		for j := range rescale {
+			rescale[j] = vec.Ratio(f.Scaling.Inverse[j], all.frame.Scaling.Inverse[j])
+		}
+	} else {
+		x.Gram(g.values.Resident, f.Scaling, s.Rows, s.Weights)
+		g.values.Pull()
+		all = &Moments{f, slices.Clone(values)}
+	}
+	means := make([]float64, p)
+	for j := 0; j < p && s.Problem.Intercept; j++ {
+		means[j] = (s.Mean[j] - all.frame.Scaling.Center[j]) * all.frame.Scaling.Inverse[j]
+	}
+	vec.InRanges(g.device.Pool(), p, 64, func(from, to int) {
+		for i := from; i < to; i++ {
+			for j, v := range g.values.Row(i) {
+				values[i*p+j] = (v - means[i]*means[j]) * (rescale[i] * rescale[j])
+			}
+		}
+	})
+	g.values.Push()
+	return g, all
+}
+
+// downdate sets the values to the moments of all the data less those of the rows left out. It does
+// nothing, and says so, if a column is nearly constant in the fold or the fold is small, since that would cancel.
+func (g *Gram) downdate(x design.Design, all *Moments) bool {
+	fold, whole := g.frame.Sample, all.frame.Sample
+	for j, inverse := range g.frame.Scaling.Inverse {
+		if inverse > 100*all.frame.Scaling.Inverse[j] {
+			return false
+		}
+	}
+	var rows []int32
+	var weights []float64
+	kept := 1.0
+	for k, weight := range whole.Weights {
+		i := int32(k)
+		if whole.Rows != nil {
+			i = whole.Rows[k]
+		}
+		if _, inFold := slices.BinarySearch(fold.Rows, i); fold.Rows != nil && !inFold {
+			rows, weights, kept = append(rows, i), append(weights, weight), kept-weight
+		}
+	}
+	if kept < 0.1 {
+		return false
+	}
+	if rows != nil {
+		x.Gram(g.values.Resident, all.frame.Scaling, rows, weights)
+		g.values.Pull()
+	}
+	values := device.Values[float64](g.values.Host)
+	for k, total := range all.values {
+		values[k] = (total - values[k]) / kept
+	}
+	return true
+}
+
+// fill copies the part for some columns, from row first on.
+func (g *Gram) fill(dst device.Matrix, columns []int32, first int) {
+	arena := device.Arena{Device: g.device}
+	defer arena.Release()
+	picks, added := arena.Share(vec.Row(columns)), dst.Rows-first
+	g.device.Gather(device.Gather{Dst: dst.RowRange(first, added), Src: g.values.Resident, Rows: picks.ColRange(first, added), Cols: picks})
+}
+
+// Times returns, for each vector of working coefficients on some columns, how far it
+// moves the gradient over all columns. That is on the original scale.
+func (g *Gram) Times(arena *device.Arena, columns []int32, coefficients [][]float64) device.Twin {
+	p := g.values.Host.Cols
+	points, moves := arena.Scratch(len(coefficients), p), arena.Scratch(len(coefficients), p)
+	for k, w := range coefficients {
+		point := points.Row(k)
+		for at, j := range columns {
+			point[j] = w[at]
+		}
+	}
+	points.Push()
+	g.device.Product(device.Product{Dst: moves.Resident, A: points.Resident, B: g.values.Resident, TransB: true, Scale: 1})
+	moves.Pull()
+	for k := range coefficients {
+		move := moves.Row(k)
+		for j, inverse := range g.frame.Scaling.Inverse {
+			move[j] = vec.Ratio(move[j], inverse)
+		}
+	}
+	return moves
+}
+
+// ProvesConvex reports whether the loss's curvature covers the penalty's concavity
+// in every direction. A Cholesky factor, with a margin for rounding, is the proof.
+func (g *Gram) ProvesConvex(p *arith.Penalty) bool {
+	for known, convex := range g.convex {
+		if convex && p.Concavity <= known[0] && p.Ridge >= known[1] || !convex && p.Concavity >= known[0] && p.Ridge <= known[1] {
+			return convex
+		}
+	}
+	var factor cholesky.Factor
+	factor.Reset(g.values.Host.Cols)
+	groups := g.frame.Penalty.Groups
+	for group := range int32(groups.Count) {
+		own := g.frame.Penalty.Of(p, group)
+		for _, j := range groups.Columns(group) {
+			out := factor.Row(int(j))
+			copy(out, g.values.Row(int(j)))
+			out[j] += own.Modulus() - 1e-10*math.Abs(out[j])
+			if g.frame.Scaling.Inverse[j] == 0 {
+				out[j] = 1
+			}
+		}
+	}
+	convex := factor.Decompose()
+	g.convex[[2]float64{p.Concavity, p.Ridge}] = convex
+	return convex
+}

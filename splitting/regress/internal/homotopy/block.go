@@ -1,0 +1,123 @@
+package homotopy
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
+)
+
+// looseness is the share of its violation that a lane may keep on an incomplete set.
+const looseness = 0.2
+
+// A block solves some segments at a time.
+type block struct {
+	on     *newton.Reduced
+	solver *newton.Solver
+	screen screen
+
+	// These are of the present segments.
+	lanes     []*newton.Lane             // from the largest level down
+	gradients map[*newton.Lane][]float64 // over all columns, for the lanes that will be remembered
+	started   map[*newton.Lane]bool      // under a concave penalty, those that have had their warm start
+}
+
+func (b *block) begin(segments []segment) (candidates []candidate) {
+	finished := b.lanes
+	b.lanes, b.gradients, b.started = nil, map[*newton.Lane][]float64{}, map[*newton.Lane]bool{}
+	for _, s := range segments {
+		b.lanes, candidates = append(b.lanes, s.lanes...), append(candidates, b.screen.predict(s.path, s.lanes[len(s.lanes)-1])...)
+		for _, l := range s.remembered() {
+			b.gradients[l] = make([]float64, b.on.Frame.Sample.Problem.Size.Cols)
+		}
+	}
+	for k := range min(len(b.lanes), len(finished)) {
+		b.lanes[k].Recycle(finished[k])
+	}
+	slices.SortStableFunc(b.lanes, func(a, b *newton.Lane) int { return cmp.Compare(b.Penalty.Level, a.Penalty.Level) })
+	b.on.Hessian.StartBlock()
+	return candidates
+}
+
+// solve grows the working set until every lane is certified over all columns, or has a status.
+func (b *block) solve(ctx context.Context, segments []segment) error {
+	candidates := b.begin(segments)
+	for pass, lanes := 0, b.lanes; len(lanes) > 0; pass++ {
+		// Dropping groups could go on for ever, so it stops after a while.
+		entered, partial := b.screen.choose(b.lanes, candidates, pass == 0 || len(lanes) == len(b.lanes) && pass < 30)
+		if !b.on.Quadratic() || !b.lanes[0].Series.Concave {
+			b.on.Evaluate(lanes)
+		}
+		// Accuracy is wasted on a set that is far from complete, unless it may spare a pass over X.
+		incomplete := partial || pass > 0 && entered > 8+len(b.on.Set.Groups)/50
+		for _, l := range lanes {
+			l.Restart()
+			if incomplete && !l.Series.Concave && b.solvesOutweighChecks() {
+				l.Allowance = looseness * l.Certificate.Violation
+			}
+		}
+		if err := b.solveOnSet(ctx, lanes, segments); err != nil {
+			return err
+		}
+		candidates = b.check(lanes)
+		if err := b.on.X.Sync(); err != nil {
+			return err
+		}
+		lanes = newton.Where(lanes, func(l *newton.Lane) bool { return b.solver.Unsettled(ctx, l) })
+	}
+	return nil
+}
+
+// check certifies lanes over all columns, and returns the candidates of those that fail.
+func (b *block) check(lanes []*newton.Lane) []candidate {
+	passedOnSet := make([]bool, len(lanes))
+	for k, l := range lanes {
+		passedOnSet[k], l.Allowance = l.Certificate.Passes(), 0
+	}
+	found := make([][]candidate, len(lanes))
+	b.on.Check(lanes, func(k int, gradient []float64) {
+		l := lanes[k]
+		copy(b.gradients[l], gradient)
+		if l.Certificate.Fails() {
+			found[k], l.ExactGap = b.screen.candidates(gradient, l.Penalty.Level), l.ExactGap || passedOnSet[k]
+		}
+	})
+	return slices.Concat(found...)
+}
+
+// solvesOutweighChecks reports whether solving on the set costs more than a pass over X.
+func (b *block) solvesOutweighChecks() bool {
+	if !b.on.Quadratic() || b.on.Gram != nil {
+		return true
+	}
+	solve, _ := b.on.Hessian.Costs()
+	const iterations = 30
+	return iterations*solve > b.on.CheckCost()
+}
+
+// solveOnSet solves lanes all at once or, under a concave penalty, each from the one before it.
+func (b *block) solveOnSet(ctx context.Context, lanes []*newton.Lane, segments []segment) error {
+	if !lanes[0].Series.Concave {
+		return b.solver.Descend(ctx, lanes)
+	}
+	for depth := range blockLevels {
+		var wave []*newton.Lane
+		for _, s := range segments {
+			if depth >= len(s.lanes) || !slices.Contains(lanes, s.lanes[depth]) {
+				continue
+			}
+			l := s.lanes[depth]
+			if !b.started[l] && depth > 0 {
+				copy(l.W, s.lanes[depth-1].W)
+				l.Intercept = s.lanes[depth-1].Intercept
+			}
+			wave, b.started[l] = append(wave, l), true
+		}
+		b.on.Evaluate(wave)
+		if err := b.solver.Descend(ctx, wave); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,105 @@
+package homotopy
+
+import (
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// A Fit has the fields of regress.Fit, which describes them.
+type Fit struct {
+	Lambda       float64
+	Intercept    float64
+	Columns      []int
+	Coefficients []float64
+	Objective    float64
+	Explained    float64
+	Status       splitting.Status
+	Gap, KKT     float64
+	Iterations   int
+}
+
+// nearlySeparates reports whether a classifier leaves next to no deviance.
+func nearlySeparates(l *newton.Lane) bool {
+	_, classifies := l.Series.Target.Loss.(loss.Classifier)
+	return classifies && l.Loss < 1e-3*l.Series.Target.NullLoss
+}
+
+// hasNoMinimum reports whether a lane's coefficients can only grow, or have grown until rounding error blurs its odds or rates.
+func hasNoMinimum(problem *sample.Problem, l *newton.Lane) bool {
+	if problem.Loss.Origin == nil && vec.Norm1(l.W) > 1e12 {
+		return true
+	}
+	return l.Lambda == 0 && nearlySeparates(l) && problem.Groups.Lower == nil && l.Series.Target.Loss.(loss.Classifier).Separates(l.Point())
+}
+
+// fitOf puts a lane on the original scale.
+func fitOf(on *newton.Reduced, l *newton.Lane) *Fit {
+	t, c, f := l.Series.Target, &l.Certificate, on.Frame
+	fit := &Fit{
+		Lambda: l.Lambda, Intercept: l.Intercept + t.Origin, Objective: c.Objective + t.Saturated, Explained: vec.Ratio(t.NullLoss-l.Loss, t.NullLoss),
+		Status: l.Status, Gap: vec.Ratio(c.Gap, t.NullLoss+t.Saturated), KKT: c.KKT, Iterations: l.Iterations,
+	}
+	places := slices.DeleteFunc(slices.Clone(on.Set.InColumnOrder()), func(at int32) bool { return l.W[at] == 0 })
+	fit.Columns, fit.Coefficients = make([]int, len(places)), make([]float64, len(places))
+	for k, at := range places {
+		j := on.Set.Columns[at]
+		coefficient := l.W[at] * f.Scaling.Inverse[j]
+		if groups := f.Penalty.Groups; groups.Lower != nil {
+			switch own := f.Penalty.Of(&l.Penalty, j); {
+			case l.W[at] >= own.Upper || coefficient > groups.Upper[j]:
+				coefficient = groups.Upper[j]
+			case l.W[at] <= own.Lower || coefficient < groups.Lower[j]:
+				coefficient = groups.Lower[j]
+			}
+		}
+		fit.Columns[k], fit.Coefficients[k] = int(j), coefficient
+		fit.Intercept -= coefficient * f.Scaling.Center[j]
+	}
+	switch {
+	case !vec.Finite(fit.Intercept+vec.Norm1(fit.Coefficients)) || hasNoMinimum(f.Sample.Problem, l):
+		fit.Status = splitting.Diverged
+	case !c.Passes():
+	case f.Penalty.Groups.Modulus(&l.Penalty) >= 0 || on.Gram != nil && on.Gram.ProvesConvex(&l.Penalty):
+		fit.Status = splitting.Optimal
+	default:
+		fit.Status = splitting.Stationary
+	}
+	return fit
+}
+
+// Restore returns an evaluated lane at a fit of a path. The working set, which must
+// be empty, gets the fit's groups and those that nearly enter.
+func Restore(on *newton.Reduced, p *Path, fit *Fit, tolerance float64) *newton.Lane {
+	scaling, all := on.Frame.Scaling, on.Frame.Penalty.Groups
+	l := &newton.Lane{Series: p.series, Lambda: fit.Lambda, Penalty: p.request.Penalty.At(fit.Lambda), Tolerance: tolerance}
+	w, groups := make([]float64, len(scaling.Inverse)), []int32(nil)
+	l.Intercept = fit.Intercept - p.series.Target.Origin
+	for k, j := range fit.Columns {
+		if scaling.Inverse[j] > 0 {
+			w[j] = fit.Coefficients[k] / scaling.Inverse[j]
+		}
+		l.Intercept += fit.Coefficients[k] * scaling.Center[j]
+	}
+	for group := range int32(all.Count) {
+		if slices.ContainsFunc(all.Columns(group), func(j int32) bool { return w[j] != 0 }) {
+			groups = append(groups, group)
+		}
+	}
+	if groups == nil {
+		groups = []int32{0}
+	}
+	lanes, s := []*newton.Lane{l}, screen{on: on}
+	on.Change(nil, groups, lanes)
+	l.W = vec.Pick(w, on.Set.Columns)
+	on.Evaluate(lanes)
+	var near []candidate
+	on.Check(lanes, func(_ int, gradient []float64) { near = s.candidates(gradient, l.Penalty.Level) })
+	s.choose(lanes, near, false)
+	on.Evaluate(lanes)
+	return l
+}

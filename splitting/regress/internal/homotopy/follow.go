@@ -1,0 +1,151 @@
+package homotopy
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
+)
+
+const (
+	// blockLevels is the number of neighbouring levels that are solved together.
+	blockLevels = 10
+	// fewLevels is for when they share less: under a concave penalty, where they are
+	// solved in turn, or when X has under smallDesign entries and stays in cache.
+	fewLevels, smallDesign = 6, 1 << 20
+	// blockSpan is the least ratio of a block's last λ to its first.
+	blockSpan = 0.35
+)
+
+// A segment is one path's part of a block.
+type segment struct {
+	path   *Path
+	levels []level
+	lanes  []*newton.Lane
+}
+
+// Follow solves paths to their ends, together on one working set.
+func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance float64, settings newton.Settings) error {
+	for _, p := range paths {
+		if err := p.deliverNull(on); err != nil {
+			return err
+		}
+	}
+	paths = slices.Clone(paths)
+	b := &block{on: on, solver: newton.NewSolver(on, settings), screen: screen{on: on}}
+	for {
+		paths = slices.DeleteFunc(paths, func(p *Path) bool { return len(p.levels) == 0 })
+		if len(paths) == 0 {
+			return nil
+		}
+		var segments []segment
+		most := max(1, min(blockLevels, 2*blockLevels/len(paths), on.Frame.Sample.Problem.MaxLanes(on.Device)/len(paths)))
+		for _, p := range paths {
+			if ctx.Err() != nil {
+				p.levels = slices.DeleteFunc(p.levels, func(l level) bool { return l.index < 0 })
+			}
+			segments = append(segments, p.nextSegment(on, most, tolerance))
+		}
+		if err := b.solve(ctx, segments); err != nil {
+			return err
+		}
+		for _, s := range segments {
+			if err := s.conclude(on, b.gradients); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// nextSegment makes lanes for at most so many of the next levels.
+func (p *Path) nextSegment(on *newton.Reduced, most int, tolerance float64) segment {
+	if p.series.Concave || on.Frame.Sample.Problem.Size.Entries < smallDesign && on.Quadratic() && on.Gram == nil {
+		most = min(most, fewLevels)
+	}
+	if m := float64(len(on.Set.Columns) + 1); p.series.Concave {
+		// These levels are solved in turn, and a column that was missed means solving them all
+		// again. So several share a pass over X only if that pass costs more than a solve.
+		most = min(most, 1+int(on.CheckCost()/(20*m*m)))
+	}
+	count := 0
+	for count < min(most, len(p.levels)) && p.levels[count].lambda >= blockSpan*p.levels[0].lambda {
+		count++
+	}
+	s := segment{path: p, levels: p.levels[:count]}
+	p.levels = p.levels[count:]
+	for _, level := range s.levels {
+		l := &newton.Lane{Series: p.series, Lambda: level.lambda, Penalty: p.request.Penalty.At(level.lambda), Tolerance: tolerance}
+		if level.index < 0 {
+			l.Tolerance = max(tolerance, 1e-4)
+		}
+		s.lanes = append(s.lanes, l)
+	}
+	p.warmStart(on, s.lanes)
+	return s
+}
+
+// remembered returns the lanes from which the next segment will start: the last, and one a little before it.
+func (s *segment) remembered() []*newton.Lane {
+	last := len(s.lanes) - 1
+	if last == 0 || s.path.series.Concave {
+		return s.lanes[last:]
+	}
+	return []*newton.Lane{s.lanes[max(0, last-3)], s.lanes[last]}
+}
+
+// conclude delivers the fits of a solved segment, and ends the path if it can go no further.
+func (s *segment) conclude(on *newton.Reduced, gradients map[*newton.Lane][]float64) error {
+	p := s.path
+	for k, l := range s.lanes {
+		if gradient := gradients[l]; gradient != nil {
+			p.remember(&on.Set, l, gradient)
+		}
+		if s.levels[k].index < 0 {
+			if nearlySeparates(l) {
+				p.levels = p.levels[max(0, slices.IndexFunc(p.levels, func(l level) bool { return l.index >= 0 })):]
+			}
+			continue
+		}
+		fit := fitOf(on, l)
+		if err := p.request.Deliver(s.levels[k].index, fit); err != nil {
+			return err
+		}
+		switch remain := k < len(s.lanes)-1 || len(p.levels) > 0; {
+		case nearlySeparates(l) && (remain || fit.Status == splitting.Diverged):
+			p.Stopped = fmt.Sprintf("the classes separate perfectly at λ = %.4g, and with less penalty the coefficients only grow", l.Lambda)
+		case remain && fit.Status == splitting.TimeLimit:
+			p.Stopped = "the time limit was reached"
+		case remain && fit.Status == splitting.Interrupted:
+			p.Stopped = "the solve was interrupted"
+		default:
+			continue
+		}
+		p.levels = nil
+		break
+	}
+	return nil
+}
+
+// deliverNull answers every level with the null model, if no column can improve on it.
+func (p *Path) deliverNull(on *newton.Reduced) error {
+	t := p.series.Target
+	for ; t.Steepest == 0 && len(p.levels) > 0; p.levels = p.levels[1:] {
+		level := p.levels[0]
+		l := &newton.Lane{Series: p.series, Lambda: level.lambda, Penalty: p.request.Penalty.At(level.lambda), Intercept: t.Intercept, Loss: t.NullLoss}
+		l.Certificate.Objective = t.NullLoss
+		if t.NullLoss > 0 && !on.Frame.Penalty.Groups.HasDual(&l.Penalty) {
+			l.Certificate.Gap = math.NaN()
+		}
+		fit := fitOf(on, l)
+		if t.NullLoss == 0 {
+			fit.Status = splitting.Optimal // nothing is below zero
+		}
+		if err := p.request.Deliver(level.index, fit); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,90 @@
+// Package loss has a file for each loss, and the table of them.
+package loss
+
+// Largest bounds responses and offsets, whose squares must not overflow.
+const Largest = 1e140
+
+// A Family is a kind of loss. Nothing outside its own file knows it by name.
+type Family struct {
+	Name string
+	// New returns the loss of one response.
+	New func(Response) Loss
+	// Mean is the inverse of the link function.
+	Mean func(link float64) float64
+
+	// Admits, if set, says which values a response may have, and Domain puts that in words.
+	Admits func(y float64) bool
+	Domain string
+	// Unbounded, if set, says why a response leaves the intercept with no finite best value, or returns nil.
+	Unbounded func(Response) error
+
+	// Origin is set if the loss depends on y − η alone. It returns a value to take out
+	// of y, so that residuals keep their digits when y has a large mean.
+	Origin func(Response) float64
+	// Threshold is set if the loss has one, and returns its default for some residuals.
+	Threshold func(residuals, weights []float64) float64
+	// Quadratic says that the curvature is the weights, wherever it is taken.
+	Quadratic bool
+	// Binary says that the mean is the probability of one class out of two.
+	Binary bool
+}
+
+// A Response is what a loss is measured against.
+type Response struct {
+	Y, Weights []float64
+	Threshold  float64
+}
+
+// A Loss is a convex function of whole vectors of linear predictors, so its rows need not be
+// independent. It is measured from the loss of a perfect fit, and so is half the deviance.
+type Loss interface {
+	// Evaluate fills in the slopes and curvatures at a point, and returns the loss.
+	Evaluate(at Point) float64
+}
+
+// A Point has one Predictor, or for a model of several classes or targets one for each.
+type Point []Predictor
+
+// A Predictor is η = Link + Intercept, and the derivatives of a loss there, weights included.
+type Predictor struct {
+	Link      []float64
+	Intercept float64
+	// Curvatures are the diagonal of the Hessian, which only guides the Newton steps.
+	Slopes, Curvatures []float64
+}
+
+// NewPoint returns zeros for that many predictors and rows.
+func NewPoint(predictors, rows int) Point {
+	at := make(Point, predictors)
+	for k := range at {
+		all := make([]float64, 3*rows)
+		at[k] = Predictor{Link: all[:rows:rows], Slopes: all[rows : 2*rows : 2*rows], Curvatures: all[2*rows:]}
+	}
+	return at
+}
+
+// A Dual is a loss whose conjugate is known. Without one, fits are certified by the optimality conditions.
+type Dual interface {
+	// Gap returns the loss's part of the duality gap, when the dual point is scale
+	// times the slopes at an evaluated point. It is zero at scale 1.
+	Gap(at Point, scale float64) float64
+}
+
+// A Likelihood is a loss whose objective includes the loss of a perfect fit.
+type Likelihood interface {
+	Saturated() float64
+}
+
+// A Piecewise loss has no curvature on some rows, so that a Newton step could be unbounded.
+type Piecewise interface {
+	// Damp gives those rows a share of the curvature of a quadratic that lies above the loss.
+	Damp(curvatures []float64, at Point, share float64)
+}
+
+// A Classifier is a loss that tends to zero, and never reaches it, if the classes can be separated.
+type Classifier interface {
+	// Separates reports whether every row is on the right side.
+	Separates(at Point) bool
+}
+
+func identity(link float64) float64 { return link }

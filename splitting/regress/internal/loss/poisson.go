@@ -1,0 +1,68 @@
+package loss
+
+import (
+	"errors"
+	"math"
+
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+var poisson = Family{
+	Name: "poisson", New: newPoissonLoss, Mean: math.Exp,
+	Admits: func(y float64) bool { return y >= 0 }, Domain: "finite and not negative for the Poisson loss",
+	Unbounded: func(r Response) error {
+		if vec.SIMD.Dot(r.Y, r.Weights) > 0 {
+			return nil
+		}
+		return errors.New("every count is zero, so the Poisson model has no finite intercept")
+	},
+}
+
+// A poissonLoss is the negative log-likelihood of counts, with the log link.
+type poissonLoss struct {
+	y, weights []float64
+	logs       []float64 // of y, or 0 where y is
+}
+
+func newPoissonLoss(r Response) Loss {
+	f := &poissonLoss{r.Y, r.Weights, make([]float64, len(r.Y))}
+	for i, count := range r.Y {
+		if count > 0 {
+			f.logs[i] = math.Log(count)
+		}
+	}
+	return f
+}
+
+func (f *poissonLoss) Evaluate(at Point) float64 {
+	p, total := at[0], 0.0
+	for i, weight := range f.weights {
+		link := p.Link[i] + p.Intercept
+		mean := math.Exp(min(link, 600))
+		p.Slopes[i], p.Curvatures[i] = weight*(mean-f.y[i]), weight*mean
+		total += weight * (mean - f.y[i] - f.y[i]*(link-f.logs[i]))
+	}
+	return total
+}
+
+func (f *poissonLoss) Gap(at Point, scale float64) float64 {
+	p, total := at[0], 0.0
+	for i, weight := range f.weights {
+		mean := max(math.Exp(p.Link[i]+p.Intercept), 1e-300)
+		move := (1 - scale) * (f.y[i] - mean)
+		total -= weight * move
+		if mean+move > 0 {
+			total += weight * (mean + move) * math.Log1p(move/mean)
+		}
+	}
+	return total
+}
+
+func (f *poissonLoss) Saturated() float64 {
+	total := 0.0
+	for i, count := range f.y {
+		logFactorial, _ := math.Lgamma(count + 1)
+		total += f.weights[i] * (count - count*f.logs[i] + logFactorial)
+	}
+	return total
+}

@@ -1,0 +1,145 @@
+package newton
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+const (
+	checkEvery     = 2
+	andersonMemory = 6
+	// forcing is the share of its violation that a Newton step aims to leave.
+	forcing = 0.05
+	// thoroughness tightens that aim where iterations cost far less than a new Hessian.
+	thoroughness = 0.15
+	// safety is how far inside its goal the iteration aims.
+	safety = 0.45
+	// narrowReach is the least share of its violation that a round can leave with solves in float32.
+	narrowReach = 2e-5
+)
+
+// An iteration gives quadratic models to Douglas–Rachford splitting.
+type iteration struct {
+	on       *Reduced
+	settings Settings
+	search   *lineSearch
+	tuners   [2]tuner // the second is for linearised lanes
+}
+
+// run iterates on the lanes' models, at most so many times, and accepts the result. A linearised lane comes alone.
+func (it *iteration) run(ctx context.Context, lanes []*Lane, budget int) (err error) {
+	arena := device.Arena{Device: it.on.Device}
+	defer arena.Release()
+	options := splitting.Options{Scheme: it.settings.Scheme, CheckEvery: checkEvery, Anderson: andersonMemory, MaxIterations: budget}
+	// Inexact solves blur short moves, and a GPU should not be asked for scalars so often.
+	if !it.on.Hessian.Factored() || !it.on.Device.OnHost() {
+		options.CheckEvery, options.Anderson = 2*checkEvery, device.MaxTerms
+	}
+	iterates, solves := it.precision(lanes)
+	q, tuner := &subproblem{on: it.on, lanes: lanes, reached: make([]float64, len(lanes))}, &it.tuners[0]
+	for k, l := range lanes {
+		q.proximal = max(q.proximal, ProximalFor(q.beta(k), it.settings.Scheme))
+		q.goals = append(q.goals, it.goal(l, solves != iterates))
+		if l.tactics.linearised {
+			tuner = &it.tuners[1]
+		}
+	}
+	if q.proximal > 0 {
+		options.Anderson = 0
+	}
+	if options.Parameters, err = tuner.parameters(q, it.settings.Scheme); err != nil {
+		return err
+	}
+	batch := q.start(&arena, iterates, solves, options.Parameters[0].Step)
+	q.retune = tuner.watch(&arena, q, batch.Z, it.settings.Scheme)
+	reports, err := splitting.Iterate(ctx, batch, q, q.moduli, options)
+	if err != nil {
+		return err
+	}
+	it.propose(&arena, lanes, batch.Z, reports, tuner)
+	it.search.accept(lanes)
+	for k, l := range lanes {
+		// The next goal is set by how the violation compared with the residual here.
+		if seen := l.Certificate.Violation / q.reached[k]; it.on.Quadratic() && !l.tactics.linearised && !l.progress.outOfBudget && seen > 0 && vec.Finite(seen) {
+			l.Series.calibration = math.Sqrt(l.Series.calibration * min(max(seen, 0.01), 100))
+		}
+		l.tactics.fixedCentre = l.tactics.fixedCentre && slices.Equal(l.W, l.proposal)
+	}
+	return nil
+}
+
+// goal returns the residual at which a lane's iteration stops.
+func (it *iteration) goal(l *Lane, narrowSolves bool) float64 {
+	violation := l.Certificate.Violation
+	goal := max(violation/l.Certificate.OverTolerance, l.Allowance)
+	if !it.on.Quadratic() || l.tactics.linearised {
+		goal = max(goal, forcing*violation)
+	}
+	goal = min(safety*goal, 0.2*violation) / l.Series.calibration / l.progress.strictness
+	if it.on.keepsHessian(l) {
+		goal *= thoroughness
+	}
+	if narrowSolves {
+		goal = max(goal, narrowReach*violation/l.Series.calibration)
+	}
+	return goal
+}
+
+// ProximalFor returns the α that a penalty of modulus beta needs.
+func ProximalFor(beta float64, scheme splitting.Scheme) float64 {
+	if scheme == splitting.Classical {
+		return max(0, -2*beta) // it needs α + β > 0
+	}
+	return max(0, -beta)
+}
+
+// precision returns the kinds of the iterates and of the linear solves. They are float32
+// if that is wanted, and can still help every lane.
+func (it *iteration) precision(lanes []*Lane) (iterates, solves device.Kind) {
+	// Where the solves outweigh all else, half the bytes is twice the speed on the CPU too.
+	d, asked := it.on.Device, it.settings.Precision
+	solve, _ := it.on.Hessian.Costs()
+	wanted := asked == 32 || asked == 0 && (d.PrefersFloat32() || solve > 5e4)
+	if !wanted || slices.ContainsFunc(lanes, func(l *Lane) bool {
+		return l.tactics.float64 || l.progress.stalls > 1 || !(l.Series.steepest > 1e-9 && l.Series.steepest < 1e12)
+	}) {
+		return device.Float64, device.Float64
+	}
+	// A solve finds only the move from the round's start, so its rounding error is a share of that
+	// move. Iterates in float64 then reach in one round what takes those in float32 two.
+	if asked == 0 && d.OnHost() && it.on.Hessian.Factored() {
+		return device.Float64, device.Float32
+	}
+	return device.Float32, device.Float32
+}
+
+// propose makes each lane's z its proposal.
+func (it *iteration) propose(arena *device.Arena, lanes []*Lane, z device.Matrix, reports []splitting.Lane, tuner *tuner) {
+	shadows, scaled := arena.Scratch(z.Rows, z.Cols), &it.on.Frame.Penalty
+	it.on.Device.Gather(device.Gather{Dst: shadows.Resident, Src: z})
+	shadows.Pull()
+	for k, l := range lanes {
+		l.proposal = append(l.proposal[:0], shadows.Row(k)...)
+		l.Iterations += reports[k].Iterations
+		l.progress.outOfBudget = reports[k].Status != splitting.Optimal
+		if reports[k].Status == splitting.Diverged {
+			copy(l.proposal, l.W)
+			l.tactics.float64 = true
+			tuner.stiffness *= 10
+		}
+		// A bound that was rounded to float32 goes back to its exact value.
+		for at := 0; at < len(l.proposal) && scaled.Groups.Lower != nil && z.Kind == device.Float32; at++ {
+			p := scaled.Of(&l.Penalty, it.on.Set.Groups[at])
+			for _, bound := range [...]float64{p.Lower, p.Upper} {
+				if float32(l.proposal[at]) == float32(bound) {
+					l.proposal[at] = bound
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,100 @@
+package newton
+
+import (
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/certify"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+)
+
+// A Series is what the lanes of one path share.
+type Series struct {
+	Target *sample.Target
+	// Parameters are the user's, and zero where they are to be tuned.
+	Parameters splitting.Parameters
+	Concave    bool
+
+	steepest float64 // the null model's largest gradient, in the working scale
+	// calibration is the violation that goes with a unit of the iteration's residual.
+	calibration float64
+}
+
+// NewSeries prepares for the lanes of a target.
+func NewSeries(f *sample.Frame, target int, parameters splitting.Parameters, concave bool) *Series {
+	t := f.Sample.Targets[target]
+	return &Series{Target: t, Parameters: parameters, Concave: concave, steepest: f.Penalty.Groups.LargestNorm(t.Gradient, f.Scaling.Inverse), calibration: 1}
+}
+
+// A Lane is one fit while it is being solved.
+type Lane struct {
+	Series            *Series
+	Lambda, Tolerance float64
+	Penalty           arith.Penalty
+
+	// W is on the working set, in the working scale.
+	W         []float64
+	Intercept float64
+	// These are as of the last evaluation.
+	Loss        float64
+	Certificate certify.Certificate
+
+	// Allowance is a violation that is good enough while the set is still growing.
+	Allowance float64
+	// ExactGap asks for the loss's own gap on the set too, once the estimate has proved too low.
+	ExactGap   bool
+	Iterations int
+	Status     splitting.Status // set when it can go no further
+
+	gradient, proposal []float64
+	rows               loss.Point
+	rowsCurrent        bool
+	progress           progress
+	tactics            tactics
+}
+
+// progress tells whether rounds still gain anything.
+type progress struct {
+	stalls               int
+	violation, objective float64 // the best so far
+	// strictness divides the goal of the iteration, after rounds that gained little.
+	strictness  float64
+	outOfBudget bool // the last iteration stopped short of its goal
+}
+
+// tactics are the changes of method that a lane has needed.
+type tactics struct {
+	// fixedCentre keeps the proximal term at the round's start, after a proposal that went uphill.
+	fixedCentre bool
+	// linearised replaces a concave penalty by its tangent: the local linear approximation of Zou and Li (2008).
+	linearised bool
+	float64    bool // float32 has given what it can
+}
+
+// Restart forgets the lane's progress, for a new working set.
+func (l *Lane) Restart() {
+	l.Allowance, l.progress = 0, progress{strictness: 1, outOfBudget: l.progress.outOfBudget}
+}
+
+// Recycle takes over the memory of a lane that is finished.
+func (l *Lane) Recycle(finished *Lane) { l.rows = finished.rows }
+
+// Point returns the loss's point at the last evaluation over the rows.
+func (l *Lane) Point() loss.Point { return l.rows }
+
+func (p *progress) note(c *certify.Certificate) {
+	p.stalls++
+	if p.violation == 0 || c.Violation < 0.9*p.violation {
+		p.stalls, p.violation = 0, c.Violation
+	}
+	if p.objective == 0 || c.Objective < p.objective*(1-1e-12) {
+		p.stalls, p.objective = 0, c.Objective
+	}
+}
+
+// Where returns the lanes that pass a test.
+func Where(lanes []*Lane, test func(*Lane) bool) []*Lane {
+	return slices.DeleteFunc(slices.Clone(lanes), func(l *Lane) bool { return !test(l) })
+}

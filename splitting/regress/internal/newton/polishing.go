@@ -1,0 +1,150 @@
+package newton
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/certify"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/polish"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+const (
+	// maxPolish is the largest support that is factored.
+	maxPolish = 2500
+	// Of a larger support, only the partPolish worst coefficients are polished. Those
+	// are typically dependent columns, along whose null space the iteration only creeps.
+	partPolish = 300
+	// polishSteps bounds the Newton steps of one polish. A part gets more, since
+	// each takes only one column out of a null space.
+	polishSteps, partSteps = 8, 100
+	// The least budgets of iterations, before a whole polish and before a partial one.
+	minBudget, partBudget = 10, 100
+)
+
+// polishing chooses what to polish, and when.
+type polishing struct {
+	on        *Reduced
+	polishers []polish.Polisher // one for each worker
+}
+
+// budget returns how many iterations the lanes get before they are polished:
+// about as many as cost what polishing does, and more for a lane that has needed more.
+func (p *polishing) budget(lanes []*Lane, limit int) int {
+	h, m := p.on.Hessian, float64(len(p.on.Set.Columns))
+	support, used := 0, 0
+	for _, l := range lanes {
+		support, used = max(support, len(p.support(l))), max(used, l.Iterations)
+	}
+	solve, _ := h.Costs()
+	// With few lanes a product waits for memory.
+	iteration := solve*max(1, 4/float64(len(lanes))) + 100*m + 2e4/float64(len(lanes))
+	size := float64(support)
+	cost := 0.4 * size * size * (size + 100)
+	if !h.Explicit() {
+		cost += size * size * min(float64(len(p.on.Frame.Sample.Weights)), h.Block().Cost()/m)
+	}
+	growth := 0.5
+	if lanes[0].Series.Concave && !lanes[0].tactics.linearised {
+		growth = 0.125 // the iteration only has to bring in the violators
+		cost *= 2      // a step often meets a kink, and needs another factor
+	}
+	budget := max(minBudget, cost/iteration, growth*float64(used))
+	if !p.on.Device.OnHost() {
+		budget *= 3 // polishing is on the host, while a GPU idles
+	}
+	if support > maxPolish {
+		budget = max(partBudget, float64(used)/4)
+	}
+	return int(min(budget, max(500, float64(used)), float64(limit-used)))
+}
+
+// eachSmooth visits the groups at which a lane's penalty is smooth, with the places of their coefficients.
+func (p *polishing) eachSmooth(l *Lane, visit func(own *arith.Penalty, from, to int)) {
+	var scratch arith.Penalty
+	for position, group := range p.on.Set.Groups {
+		from, to := p.on.Set.Span(position)
+		if own := p.on.Frame.Penalty.View(&l.Penalty, group, &scratch); penalty.Smooth(own, l.W[from:to]) {
+			visit(own, from, to)
+		}
+	}
+}
+
+func appendPlaces(places []int32, from, to int) []int32 {
+	for ; from < to; from++ {
+		places = append(places, int32(from))
+	}
+	return places
+}
+
+// support returns the places of a lane's coefficients at which the penalty is smooth.
+func (p *polishing) support(l *Lane) (places []int32) {
+	p.eachSmooth(l, func(_ *arith.Penalty, from, to int) { places = appendPlaces(places, from, to) })
+	return places
+}
+
+// worst returns the places of the smooth groups with the largest violations.
+func (p *polishing) worst(l *Lane) (places []int32) {
+	type violator struct {
+		from, to  int
+		violation float64
+	}
+	var ranked []violator
+	var tally certify.Tally
+	p.eachSmooth(l, func(own *arith.Penalty, from, to int) {
+		tally.Reset()
+		ranked = append(ranked, violator{from, to, tally.Add(own, l.W[from:to], l.gradient[from:to], 1)})
+	})
+	slices.SortFunc(ranked, func(a, b violator) int { return cmp.Or(cmp.Compare(b.violation, a.violation), a.from-b.from) })
+	for k := 0; k < len(ranked) && len(places) < partPolish; k++ {
+		places = appendPlaces(places, ranked[k].from, ranked[k].to)
+	}
+	slices.Sort(places)
+	return places
+}
+
+// propose sets each lane's proposal to the end of some Newton steps on its support. Every step lowers the quadratic model.
+func (p *polishing) propose(lanes []*Lane) {
+	h := p.on.Hessian
+	if h.Explicit() && !slices.ContainsFunc(lanes, func(l *Lane) bool { return len(p.support(l)) > maxPolish }) {
+		whole := h.OnHost()
+		p.on.forEach(lanes, whole.Rows*whole.Rows/8, func(_ int, l *Lane, worker int) { p.run(&p.polishers[worker], l, whole, nil, polishSteps) })
+		return
+	}
+	for _, l := range lanes {
+		switch places := p.support(l); {
+		case len(places) == 0:
+			l.proposal = append(l.proposal[:0], l.W...)
+		case len(places) <= maxPolish:
+			p.run(&p.polishers[0], l, h.Restricted(places), places, polishSteps)
+		default:
+			places = p.worst(l)
+			p.run(&p.polishers[0], l, h.Restricted(places), places, partSteps)
+		}
+	}
+}
+
+// run polishes one lane. The Hessian covers the places given, or with nil the whole set.
+func (p *polishing) run(polisher *polish.Polisher, l *Lane, h device.Matrix, places []int32, steps int) {
+	groups, next := make([]polish.Group, 0, h.Rows), 0
+	p.eachSmooth(l, func(own *arith.Penalty, from, to int) {
+		if places == nil {
+			next = from
+		} else if next == len(places) || int(places[next]) != from {
+			return
+		}
+		groups = append(groups, polish.Group{Penalty: *own, From: next, To: next + to - from})
+		next += to - from
+	})
+	w := polisher.Run(h, groups, vec.Pick(l.W, places), vec.Pick(l.gradient, places), steps, 0.1*l.Certificate.Violation/l.Certificate.OverTolerance)
+	l.proposal = append(l.proposal[:0], l.W...)
+	if places == nil {
+		copy(l.proposal, w)
+	}
+	for k, place := range places {
+		l.proposal[place] = w[k]
+	}
+}

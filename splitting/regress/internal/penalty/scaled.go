@@ -1,0 +1,66 @@
+package penalty
+
+import (
+	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// Scaled is the penalty on the solver's working coefficients.
+type Scaled struct {
+	Groups *Groups
+	// Units takes a group's working coefficients to the scale that is penalised. It is nil when they agree.
+	Units []float64
+
+	inverse     []float64 // takes a column's working coefficient to the original scale
+	least, most float64   // of Units and 1
+}
+
+// Scale returns the penalty on coefficients that units, which may be nil, take to the
+// penalised scale, and that inverse takes to the original one.
+func (g *Groups) Scale(units, inverse []float64) Scaled {
+	s := Scaled{Groups: g, Units: units, inverse: inverse, least: 1, most: 1}
+	for _, unit := range units {
+		s.least, s.most = min(s.least, unit), max(s.most, unit)
+	}
+	return s
+}
+
+// Uniform reports whether every group has the same penalty.
+func (s *Scaled) Uniform() bool {
+	return s.Units == nil && s.Groups.Levels == nil && s.Groups.Lower == nil
+}
+
+// Of returns the penalty of one group.
+func (s *Scaled) Of(p *arith.Penalty, group int32) arith.Penalty {
+	g := s.Groups
+	q := p.Scaled(vec.At(g.Levels, int(group), 1), vec.At(g.Ridges, int(group), 1), vec.At(s.Units, int(group), 1))
+	if g.Lower != nil && s.inverse[group] > 0 {
+		q.Lower, q.Upper = g.Lower[group]/s.inverse[group], g.Upper[group]/s.inverse[group]
+	}
+	return q
+}
+
+// View is Of for inner loops. It returns p itself if that will do, and otherwise scratch.
+func (s *Scaled) View(p *arith.Penalty, group int32, scratch *arith.Penalty) *arith.Penalty {
+	if s.Uniform() {
+		return p
+	}
+	*scratch = s.Of(p, group)
+	return scratch
+}
+
+// Modulus returns β: a lower bound on the penalty's convexity.
+func (s *Scaled) Modulus(p *arith.Penalty) float64 {
+	switch modulus := s.Groups.Modulus(p); {
+	case modulus < 0:
+		return modulus * s.most * s.most
+	case len(s.Groups.Free) == 0:
+		return modulus * s.least * s.least
+	}
+	return 0
+}
+
+// Smooth reports whether a penalty is differentiable at a group's coefficients.
+func Smooth(p *arith.Penalty, w []float64) bool {
+	return (p.Level == 0 || vec.Norm2(w) > 0) && w[0] > p.Lower && w[0] < p.Upper
+}

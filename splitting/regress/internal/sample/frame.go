@@ -1,0 +1,65 @@
+package sample
+
+import (
+	"math"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// A Frame is the scaling that the solver works in. Its columns are of about unit
+// size whatever the user chose to penalise, and the difference goes into the penalty.
+type Frame struct {
+	Sample  *Sample
+	Scaling design.Scaling
+	Penalty penalty.Scaled
+}
+
+// Frame with concave set never magnifies a column, which would magnify the penalty's concavity as well.
+func (s *Sample) Frame(concave bool) *Frame {
+	p := s.Problem
+	scaling := design.Scaling{Center: make([]float64, p.Size.Cols), Inverse: s.ToPenalised}
+	for j := 0; j < p.Size.Cols && p.Intercept; j++ {
+		if p.Size.Centres(s.Mean[j], s.Deviation[j]) {
+			scaling.Center[j] = s.Mean[j]
+		}
+	}
+	units := s.units(concave)
+	if units != nil {
+		scaling.Inverse = make([]float64, p.Size.Cols)
+	}
+	for group, unit := range units {
+		for _, j := range p.Groups.Columns(int32(group)) {
+			scaling.Inverse[j] = s.ToPenalised[j] * unit
+		}
+	}
+	return &Frame{s, scaling, p.Groups.Scale(units, scaling.Inverse)}
+}
+
+// units returns the factor that brings each group's penalised columns to unit size, or nil if all are near that.
+func (s *Sample) units(concave bool) []float64 {
+	p := s.Problem
+	if p.Standardize && p.Intercept {
+		return nil
+	}
+	units := vec.Filled(p.Groups.Count, 1)
+	for group := range units {
+		size := 0.0
+		for _, j := range p.Groups.Columns(int32(group)) {
+			length := s.Deviation[j]
+			if !p.Intercept {
+				length = math.Hypot(length, s.Mean[j])
+			}
+			size = max(size, length*s.ToPenalised[j])
+		}
+		if size > 0 && (size > 1 || !concave) {
+			units[group] = 1 / size
+		}
+	}
+	if slices.Min(units) > 0.5 && slices.Max(units) < 2 {
+		return nil
+	}
+	return units
+}

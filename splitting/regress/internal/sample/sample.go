@@ -1,0 +1,172 @@
+// Package sample standardises the data under one weighting of the rows, and fits its null models.
+package sample
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// constant is the standard deviation, relative to the mean, that is only rounding error.
+const constant = 1e-14
+
+// A Problem is the data and the model, which every sample of them shares. It does not change.
+type Problem struct {
+	X      design.Storage
+	Size   design.Size
+	Y      [][]float64
+	Offset []float64 // or nil
+
+	Loss                   *loss.Family
+	Thresholds             []float64 // of the loss, by target
+	Groups                 *penalty.Groups
+	Standardize, Intercept bool
+}
+
+// MaxLanes bounds a batch, so that its vectors over rows and columns stay small
+// beside X, and leave most of a GPU's memory to the working set.
+func (p *Problem) MaxLanes(d device.Device) int {
+	entries := max(1<<22, p.Size.Entries/4)
+	if p.Size.External {
+		entries = 1 << 24
+	}
+	if !d.OnHost() {
+		entries = min(entries, int(d.Capacity()/8/4))
+	}
+	return min(256, max(1, entries/(p.Size.Cols+4*p.Size.Rows)))
+}
+
+// A Sample is the data under one weighting of its rows: all of them, the
+// training rows of a fold, or a bootstrap draw. Each is standardised on its own.
+type Sample struct {
+	Problem *Problem
+	Rows    []int32 // those with weight, or nil for all
+	// These are for those rows. The weights add up to 1.
+	Weights, Offset, Ones []float64
+
+	Mean, Deviation []float64
+	// ToPenalised takes a column's gradient to the scale that is penalised. It is
+	// zero for a column that can have no effect.
+	ToPenalised []float64
+	// toLevel also divides by the group's factor, to give a number that compares with the penalty's level.
+	toLevel []float64
+
+	Targets []*Target // nil for those that are not wanted
+}
+
+// New takes unnormalised weights for all rows, and fits the null models of some targets.
+func New(p *Problem, d device.Device, x design.Design, weights []float64, targets []int) (*Sample, error) {
+	heaviest, total := weights[vec.IndexOfLargest(weights)], 0.0
+	if heaviest < 1e-300 {
+		return nil, errors.New("no row has a positive weight")
+	}
+	for _, weight := range weights {
+		total += weight * (1 / heaviest)
+	}
+	s := &Sample{Problem: p, Mean: make([]float64, p.Size.Cols), Deviation: make([]float64, p.Size.Cols), Targets: make([]*Target, len(p.Y))}
+	shares := make([]float64, len(weights))
+	for i, weight := range weights {
+		shares[i] = weight * (1 / heaviest) * (1 / total)
+	}
+	if slices.Contains(shares, 0) {
+		for i, share := range shares {
+			if share > 0 {
+				s.Rows = append(s.Rows, int32(i))
+			}
+		}
+	}
+	s.Weights, s.Offset = vec.Pick(shares, s.Rows), vec.Pick(p.Offset, s.Rows)
+	s.Ones = vec.Filled(len(s.Weights), 1)
+	if err := p.X.Moments(d.Pool(), shares, s.Mean, s.Deviation); err != nil {
+		return nil, err
+	}
+	if err := s.standardize(); err != nil {
+		return nil, err
+	}
+	for some := range slices.Chunk(targets, p.MaxLanes(d)) {
+		if err := s.fitNulls(d, x, some); err != nil {
+			return nil, err
+		}
+	}
+	return s, x.Sync()
+}
+
+func (s *Sample) standardize() error {
+	p := s.Problem
+	s.ToPenalised = make([]float64, p.Size.Cols)
+	for j, mean := range s.Mean {
+		if !vec.Finite(mean) || !vec.Finite(s.Deviation[j]) {
+			return fmt.Errorf("column %d of X has a value that is NaN or infinite", j+1)
+		}
+		if s.Deviation[j] <= max(constant*math.Abs(mean), 1e-300) {
+			s.Deviation[j] = 0
+		}
+		switch {
+		case !p.Standardize && (s.Deviation[j] > 0 || !p.Intercept && mean != 0):
+			s.ToPenalised[j] = 1
+		case s.Deviation[j] > 0:
+			s.ToPenalised[j] = 1 / s.Deviation[j]
+		}
+	}
+	s.toLevel = s.ToPenalised
+	if p.Groups.Levels != nil {
+		s.toLevel = make([]float64, p.Size.Cols)
+	}
+	for group, factor := range p.Groups.Levels {
+		for _, j := range p.Groups.Columns(int32(group)) {
+			if factor > 0 {
+				s.toLevel[j] = s.ToPenalised[j] / factor
+			}
+		}
+	}
+	return nil
+}
+
+// Gradients returns the gradient over all columns, on the original scale, for each vector of slopes.
+func (s *Sample) Gradients(arena *device.Arena, x design.Design, slopes [][]float64) device.Twin {
+	size := s.Problem.Size
+	padded, gradients := arena.Scratch(len(slopes), size.Rows), arena.Scratch(len(slopes), size.Cols)
+	for k, values := range slopes {
+		out := padded.Row(k)
+		if s.Rows == nil {
+			copy(out, values)
+		}
+		for at, i := range s.Rows {
+			out[i] = values[at]
+		}
+	}
+	x.TransposeTimes(gradients, padded)
+	// The slopes add up to zero only to rounding error, which a large mean magnifies.
+	if s.Problem.Intercept {
+		vec.InRanges(arena.Device.Pool(), len(slopes), 1+(1<<15)/size.Cols, func(from, to int) {
+			for k := from; k < to; k++ {
+				vec.SIMD.Axpy(gradients.Row(k), s.Mean, -vec.SIMD.Dot(slopes[k], s.Ones))
+			}
+		})
+	}
+	return gradients
+}
+
+// Violators calls visit for each group that a gradient on the original scale would
+// move from zero at a level of the penalty, with the level that would just hold it.
+func (s *Sample) Violators(gradient []float64, level float64, visit func(group int32, holding float64)) {
+	s.Problem.Groups.Violators(gradient, s.toLevel, level, visit)
+}
+
+// LambdaMax returns the least λ at which a gradient moves no penalised group from zero.
+// A ridge has none, and is given that of an ℓ1 ratio of 0.001, as in glmnet.
+func (s *Sample) LambdaMax(gradient []float64, ridgeRatio float64) float64 {
+	highest := 0.0
+	s.Violators(gradient, 0, func(_ int32, holding float64) { highest = max(highest, holding) })
+	if ridgeRatio == 1 {
+		return highest * 1000
+	}
+	return highest / (1 - ridgeRatio)
+}

@@ -1,0 +1,88 @@
+package sample
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// A Target is one response, and its null model.
+type Target struct {
+	Loss      loss.Loss
+	Origin    float64 // taken out of y, and part of every intercept
+	Saturated float64 // the objective of a perfect fit
+
+	// The rest is of the null model.
+	Intercept, NullLoss float64
+	Gradient            []float64 // by column, on the original scale
+	Steepest            float64   // the largest gradient of a group, on the penalised scale
+}
+
+// Evaluate returns a target's loss at a point whose links include the offset. If the
+// model has an intercept, it first moves the point's to the best value.
+func (s *Sample) Evaluate(t *Target, at loss.Point) float64 {
+	if s.Problem.Intercept {
+		return s.Problem.Loss.FitIntercept(t.Loss, at, s.Ones)
+	}
+	at[0].Intercept = 0
+	return t.Loss.Evaluate(at)
+}
+
+// fitNull returns a target without its gradient, and the slopes that give that.
+func (s *Sample) fitNull(index int) (t *Target, slopes []float64, err error) {
+	p, t := s.Problem, new(Target)
+	response := loss.Response{Y: vec.Pick(p.Y[index], s.Rows), Weights: s.Weights, Threshold: p.Thresholds[index]}
+	if p.Intercept && p.Loss.Unbounded != nil {
+		if err := p.Loss.Unbounded(response); err != nil {
+			return nil, nil, err
+		}
+	}
+	if p.Intercept && p.Loss.Origin != nil {
+		t.Origin, response.Y = p.Loss.Origin(response), slices.Clone(response.Y)
+		vec.SIMD.Axpy(response.Y, s.Ones, -t.Origin)
+	}
+	t.Loss = p.Loss.New(response)
+	if likelihood, ok := t.Loss.(loss.Likelihood); ok {
+		t.Saturated = likelihood.Saturated()
+	}
+	at, extent := loss.NewPoint(1, len(s.Weights)), vec.Extent(response.Y)
+	copy(at[0].Link, s.Offset)
+	t.NullLoss = s.Evaluate(t, at)
+	t.Intercept = at[0].Intercept
+	if !vec.Finite(t.NullLoss) || extent > 0 && extent < 1/loss.Largest {
+		return nil, nil, errors.New("the target or the offset is too large or too small to square: change its units")
+	}
+	if s.Offset == nil && p.Intercept && extent == 0 {
+		t.NullLoss = 0
+		clear(at[0].Slopes)
+	}
+	return t, at[0].Slopes, nil
+}
+
+func (s *Sample) fitNulls(d device.Device, x design.Design, targets []int) (err error) {
+	slopes := make([][]float64, len(targets))
+	for k, index := range targets {
+		if s.Targets[index], slopes[k], err = s.fitNull(index); err != nil {
+			return err
+		}
+	}
+	arena := device.Arena{Device: d}
+	defer arena.Release()
+	gradients := s.Gradients(&arena, x, slopes)
+	for k, index := range targets {
+		t := s.Targets[index]
+		t.Gradient = slices.Clone(gradients.Row(k))
+		t.Steepest = s.Problem.Groups.LargestNorm(t.Gradient, s.ToPenalised)
+		// What is left of a gradient that should be zero must not set the scale.
+		if _, piecewise := t.Loss.(loss.Piecewise); t.Steepest < 1e-14*math.Sqrt(t.NullLoss) && s.Problem.Standardize && !piecewise {
+			t.Steepest = 0
+			clear(t.Gradient)
+		}
+	}
+	return nil
+}

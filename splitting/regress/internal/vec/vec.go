@@ -1,0 +1,122 @@
+// Package vec has the small operations on slices that the parts of regress share.
+package vec
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
+	"github.com/resolvent-solver/resolvent/kernels"
+)
+
+// SIMD holds the kernels for arithmetic on the host.
+var SIMD = kernels.Active[float64]()
+
+// Finite reports whether v is neither infinite nor NaN.
+func Finite(v float64) bool { return v-v == 0 }
+
+// Ratio is a/b with 0/0 = 0.
+func Ratio(a, b float64) float64 {
+	if a == 0 {
+		return 0
+	}
+	return a / b
+}
+
+// Norm1 returns the sum of the magnitudes.
+func Norm1(values []float64) float64 {
+	total := 0.0
+	for _, v := range values {
+		total += math.Abs(v)
+	}
+	return total
+}
+
+// Norm2 returns the Euclidean length.
+func Norm2(v []float64) float64 {
+	if len(v) == 1 {
+		return math.Abs(v[0])
+	}
+	return math.Sqrt(SIMD.Dot(v, v))
+}
+
+// At returns an entry of a slice that may be nil.
+func At(values []float64, i int, otherwise float64) float64 {
+	if values == nil {
+		return otherwise
+	}
+	return values[i]
+}
+
+// Filled returns n copies of a value.
+func Filled(n int, value float64) []float64 { return slices.Repeat([]float64{value}, n) }
+
+// UpTo returns the numbers below n.
+func UpTo(n int) []int32 {
+	all := make([]int32, n)
+	for i := range all {
+		all[i] = int32(i)
+	}
+	return all
+}
+
+// Pick returns the values at some positions, or with nil all of them.
+func Pick[T any](values []T, at []int32) []T {
+	if values == nil || at == nil {
+		return values
+	}
+	picked := make([]T, len(at))
+	for k, i := range at {
+		picked[k] = values[i]
+	}
+	return picked
+}
+
+// Row views a slice as a matrix of one row.
+func Row[T device.Element](values []T) device.Matrix { return device.Of(values, 1) }
+
+// Extent returns the largest value less the smallest.
+func Extent(values []float64) float64 {
+	low, high := values[0], values[0]
+	for _, v := range values {
+		if v < low {
+			low = v
+		} else if v > high {
+			high = v
+		}
+	}
+	return high - low
+}
+
+// IndexOfLargest returns the first place of the largest value.
+func IndexOfLargest(values []float64) (index int) {
+	largest := values[0]
+	for i, v := range values {
+		if v > largest {
+			index, largest = i, v
+		}
+	}
+	return index
+}
+
+// WeightedMedian is the middle of the interval of medians, so that weights act as repeated rows.
+func WeightedMedian(values, weights []float64) float64 {
+	order := slices.DeleteFunc(UpTo(len(values)), func(i int32) bool { return weights[i] == 0 })
+	slices.SortFunc(order, func(a, b int32) int { return cmp.Compare(values[a], values[b]) })
+	half, below := Norm1(weights)/2, 0.0
+	for k, i := range order {
+		if below += weights[i]; below > half*(1+1e-12) || k == len(order)-1 {
+			return values[i]
+		} else if below > half*(1-1e-12) {
+			return (values[i] + values[order[k+1]]) / 2
+		}
+	}
+	return 0
+}
+
+// InRanges calls body on consecutive ranges that cover 0 to n, in parallel.
+func InRanges(pool *parallel.Pool, n, size int, body func(from, to int)) {
+	pool.Run((n+size-1)/size, parallel.Func(func(task, _ int) { body(task*size, min(n, (task+1)*size)) }))
+}
