@@ -7,5 +7,5 @@ FUZZ_COMMAND = go test -run '^$$' -fuzztime $(FUZZ_TIME) -fuzzminimizetime 20x
 fuzz-commands:
 	$(FUZZ_COMMAND) -fuzz FuzzParseAxis ./splitting/sweep
 	$(FUZZ_COMMAND) -fuzz FuzzFolder ./splitting/sweep
-	$(FUZZ_COMMAND) -fuzz FuzzRead ./cmd/resolvent/internal/model
+	$(FUZZ_COMMAND) -fuzz FuzzRead ./splitting/regress/model
 	$(FUZZ_COMMAND) -fuzz FuzzValues ./cmd/resolvent/internal/cli

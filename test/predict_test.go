@@ -40,7 +40,7 @@ func TestPredictChoosesFromAPath(t *testing.T) {
 func TestPredictFromAVersion1Model(t *testing.T) {
 	t.Parallel()
 	w := newWorkspace(t)
-	model, _ := filepath.Abs("../cmd/resolvent/internal/model/testdata/version1.json")
+	model, _ := filepath.Abs("../splitting/regress/model/testdata/version1.json")
 	w.write("new.csv", "extra;site;dose\n9;b;0,5\n9;a;NA\n9;z;-2\n")
 	o := w.exits(0, `warning: new.csv: column "site" has levels that the model has not seen`, "predict", model, "new.csv", "--lambda", "0.01")
 	if o.stdout != "prediction\n5\nNA\n-3\n" {

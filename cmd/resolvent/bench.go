@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/resolvent-solver/resolvent/internal/parse"
+
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/bench/throughput"
@@ -77,7 +79,7 @@ It needs no files, and takes under a minute for each device. Every result is che
 func parseSections(text string) ([]string, error) {
 	var sections []string
 	for name := range strings.SplitSeq(text, ",") {
-		section, err := cli.Choose(strings.TrimSpace(name), throughput.Sections...)
+		section, err := parse.Choose(strings.TrimSpace(name), throughput.Sections...)
 		if err != nil {
 			return nil, err
 		}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
@@ -27,7 +29,7 @@ type denoiseRun struct {
 
 	options denoise.Options
 	files   []*imageFile
-	seconds cli.Seconds
+	seconds jsontext.Seconds
 }
 
 // An imageFile is one input on its way to its output.
@@ -77,7 +79,7 @@ units and layout, in the format that its extension names. With several images OU
 }
 
 func (r *denoiseRun) run(inputs []string) (err error) {
-	if _, err := r.check(r.app); err != nil {
+	if err := r.check(r.app); err != nil {
 		return err
 	}
 	if r.options, err = denoiseOptions(r.app); err != nil {

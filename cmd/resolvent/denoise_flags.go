@@ -4,7 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
+
+	"github.com/resolvent-solver/resolvent/internal/parse"
 
 	"github.com/spf13/cobra"
 
@@ -30,14 +31,14 @@ func (f *denoiseFlags) register(command *cobra.Command) {
 	*f = denoiseFlags{model: denoise.Model{Penalty: denoise.TV}, weight: autoWeight, tv: "isotropic"}
 	flags := command.Flags()
 	flags.Var(cli.Value(&f.weight, "number", func(text string) (string, error) {
-		_, _, err := parseWeight(text)
+		_, _, err := parse.Weight(text)
 		return text, err
 	}), "weight", "strength of the smoothing, as in scikit-image, or auto to choose it from the image")
-	flags.Var(cli.Float(&f.model.Sigma, cli.Positive), "sigma", "the noise's standard deviation for --weight auto, with integers scaled to 0..1 (default: estimated)")
+	flags.Var(cli.Float(&f.model.Sigma, parse.Positive), "sigma", "the noise's standard deviation for --weight auto, with integers scaled to 0..1 (default: estimated)")
 	flags.Var(cli.Choice(&f.tv, "isotropic", "anisotropic"), "tv", "one norm over the axes, or each difference alone")
 	flags.Var(cli.Choice(&f.model.Channels, denoise.Coupled, denoise.Separate), "channels", "whether channels share their edges (default: coupled, but separate for a microscope's channels)")
-	flags.Var(cli.Choice(&f.model.Penalty, denoise.TV, denoise.MCP, denoise.SCAD, denoise.LogSum), "penalty", "penalty on the gradient; the concave ones suit piecewise-constant images")
-	flags.Var(cli.Float(&f.model.Shape, cli.Positive), "gamma", "shape of mcp, scad or logsum (default: the most concave that keeps the problem convex)")
+	flags.Var(cli.Choice(&f.model.Penalty, denoise.Families()...), "penalty", "penalty on the gradient; the concave ones suit piecewise-constant images")
+	flags.Var(cli.Float(&f.model.Shape, parse.Positive), "gamma", "shape of mcp, scad or logsum (default: the most concave that keeps the problem convex)")
 	flags.Var(cli.Value(&f.spacing, "Z,Y,X", func(text string) (string, error) {
 		_, err := parseSpacing(text)
 		return text, err
@@ -47,49 +48,44 @@ func (f *denoiseFlags) register(command *cobra.Command) {
 	cli.Complete(command, "spacing", fileSpacing)
 }
 
-func parseWeight(text string) (weight float64, auto bool, err error) {
-	if strings.EqualFold(text, autoWeight) {
-		return 0, true, nil
-	}
-	weight, err = cli.Range{Admits: cli.NonNegative.Admits, Phrase: "auto, or " + cli.NonNegative.Phrase}.Parse(text)
-	return weight, false, err
-}
-
 func parseSpacing(text string) (sizes []float64, err error) {
 	if text == "" || text == fileSpacing {
 		return nil, nil
 	}
-	if err = cli.Floats(&sizes, cli.Positive).Set(text); err == nil && len(sizes) > 3 {
+	if err = cli.Floats(&sizes, parse.Positive).Set(text); err == nil && len(sizes) > 3 {
 		err = errors.New("it must have a size for each axis, and so at most three")
 	}
 	return sizes, err
 }
 
-// check refuses flags that do not go together, whatever the image.
-func (f *denoiseFlags) check(app *cli.App) (denoise.Model, error) {
+// toModel returns the model that the flags give, as far as it does not depend on the image.
+func (f *denoiseFlags) toModel(app *cli.App) denoise.Model {
 	model := f.model
 	model.Anisotropic, model.Parameters = f.tv == "anisotropic", app.Parameters
-	model.Weight, model.Auto, _ = parseWeight(f.weight)
+	model.Weight, model.Auto, _ = parse.Weight(f.weight)
 	sizes, _ := parseSpacing(f.spacing)
 	copy(model.Spacing[3-len(sizes):], sizes)
+	if model.Channels == "" && f.reading.ChannelAxis != nil {
+		model.Channels = denoise.Coupled
+	}
+	return model
+}
+
+// check refuses flags that do not go together, whatever the image.
+func (f *denoiseFlags) check(app *cli.App) error {
+	model := f.toModel(app)
 	switch {
 	case model.Sigma != 0 && !model.Auto:
-		return model, cli.Usagef("--sigma serves only to choose the weight: leave it out, or leave out --weight")
+		return cli.Usagef("--sigma serves only to choose the weight: leave it out, or leave out --weight")
 	case model.Shape != 0 && model.Penalty == denoise.TV:
-		return model, cli.Usagef("--gamma is the shape of a concave penalty: add --penalty mcp, scad or logsum")
+		return cli.Usagef("--gamma is the shape of a concave penalty: add --penalty mcp, scad or logsum")
 	}
-	return model, cli.Usage(model.Validate())
+	return cli.Usage(model.Validate())
 }
 
 // problem applies the flags to an image, which need have no samples.
 func (f *denoiseFlags) problem(app *cli.App, img *images.Image) (denoise.Problem, error) {
-	model, err := f.check(app)
-	if err != nil {
-		return denoise.Problem{}, err
-	}
-	if model.Channels == "" && f.reading.ChannelAxis != nil {
-		model.Channels = denoise.Coupled
-	}
+	model := f.toModel(app)
 	axes := 1
 	if img.Depth > 1 {
 		axes = 3
@@ -104,8 +100,7 @@ func (f *denoiseFlags) problem(app *cli.App, img *images.Image) (denoise.Problem
 			return denoise.Problem{}, errors.New("the file does not give a voxel's size along every axis: pass the sizes to --spacing")
 		}
 	}
-	problem := denoise.Problem{Image: img, Model: model}
-	return problem, problem.Admissible(app.Scheme)
+	return denoise.Problem{Image: img, Model: model}, nil
 }
 
 // voxelProportions returns the file's spacing over its smallest, or zeros if any that matters is unknown.

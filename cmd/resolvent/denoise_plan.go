@@ -125,7 +125,10 @@ func (r *denoiseRun) inspect(f *imageFile) error {
 	if err != nil {
 		return err
 	}
-	if f.problem, err = r.problem(r.app, img); errors.As(err, new(*splitting.InadmissibleError)) {
+	if f.problem, err = r.problem(r.app, img); err == nil {
+		err = f.problem.Admissible(r.app.Scheme)
+	}
+	if errors.As(err, new(*splitting.InadmissibleError)) {
 		return err
 	} else if err != nil {
 		return fmt.Errorf("%s: %w", f.input.name, err)

@@ -8,8 +8,9 @@ import (
 	"math"
 	"path/filepath"
 
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
@@ -17,10 +18,10 @@ import (
 )
 
 type denoiseDocument struct {
-	Images  []denoisedImage `json:"images"`
-	Failed  []failedImage   `json:"failed,omitempty"`
-	Backend string          `json:"backend"`
-	Seconds cli.Seconds     `json:"seconds"`
+	Images  []denoisedImage  `json:"images"`
+	Failed  []failedImage    `json:"failed,omitempty"`
+	Backend string           `json:"backend"`
+	Seconds jsontext.Seconds `json:"seconds"`
 
 	givenNoise bool
 }
@@ -28,20 +29,20 @@ type denoiseDocument struct {
 type denoisedImage struct {
 	Input          string           `json:"input"`
 	Output         *string          `json:"output"`
-	Weight         cli.Number       `json:"weight"`
-	Noise          cli.Number       `json:"noise"`
+	Weight         jsontext.Number  `json:"weight"`
+	Noise          jsontext.Number  `json:"noise"`
 	ChannelWeights []float64        `json:"channel_weights,omitempty"`
 	ChannelNoise   []float64        `json:"channel_noise,omitempty"`
 	Penalty        denoise.Family   `json:"penalty"`
-	Gamma          cli.Number       `json:"gamma"`
-	Objective      cli.Number       `json:"objective"`
+	Gamma          jsontext.Number  `json:"gamma"`
+	Objective      jsontext.Number  `json:"objective"`
 	Status         splitting.Status `json:"status"`
-	Gap            cli.Number       `json:"gap"`
-	Residual       cli.Number       `json:"residual"`
+	Gap            jsontext.Number  `json:"gap"`
+	Residual       jsontext.Number  `json:"residual"`
 	Iterations     int              `json:"iterations"`
-	PSNR           cli.Number       `json:"psnr"`
-	SSIM           cli.Number       `json:"ssim"`
-	InputPSNR      cli.Number       `json:"input_psnr"`
+	PSNR           jsontext.Number  `json:"psnr"`
+	SSIM           jsontext.Number  `json:"ssim"`
+	InputPSNR      jsontext.Number  `json:"input_psnr"`
 	Unit           float64          `json:"unit,omitempty"`
 	Choices        []weightChoice   `json:"choices,omitempty"`
 
@@ -88,13 +89,13 @@ func (f *imageFile) entry() denoisedImage {
 		r = denoise.Result{Status: r.Status, Weight: nan, Shape: nan, Noise: nan, Objective: nan, Gap: nan, Residual: nan}
 	}
 	entry := denoisedImage{
-		Input: f.input.name, Weight: cli.Number(r.Weight), Noise: cli.Number(r.Noise), ChannelWeights: r.ChannelWeights, ChannelNoise: r.ChannelNoise,
-		Penalty: f.problem.Penalty, Gamma: cli.Number(r.Shape), Objective: cli.Number(r.Objective), Status: r.Status,
-		Gap: cli.Number(r.Gap), Residual: cli.Number(r.Residual), Iterations: r.Iterations, PSNR: cli.Number(math.NaN()), SSIM: cli.Number(math.NaN()),
-		InputPSNR: cli.Number(math.NaN()), Unit: f.units.scale, units: f.units, Choices: weightChoices(r.Choices),
+		Input: f.input.name, Weight: jsontext.Number(r.Weight), Noise: jsontext.Number(r.Noise), ChannelWeights: r.ChannelWeights, ChannelNoise: r.ChannelNoise,
+		Penalty: f.problem.Penalty, Gamma: jsontext.Number(r.Shape), Objective: jsontext.Number(r.Objective), Status: r.Status,
+		Gap: jsontext.Number(r.Gap), Residual: jsontext.Number(r.Residual), Iterations: r.Iterations, PSNR: jsontext.Number(math.NaN()), SSIM: jsontext.Number(math.NaN()),
+		InputPSNR: jsontext.Number(math.NaN()), Unit: f.units.scale, units: f.units, Choices: weightChoices(r.Choices),
 	}
 	if f.quality.measured {
-		entry.PSNR, entry.SSIM, entry.InputPSNR = cli.Number(f.quality.psnr), cli.Number(f.quality.ssim), cli.Number(f.quality.inputPSNR)
+		entry.PSNR, entry.SSIM, entry.InputPSNR = jsontext.Number(f.quality.psnr), jsontext.Number(f.quality.ssim), jsontext.Number(f.quality.inputPSNR)
 	}
 	if f.written && f.output != "" {
 		entry.Output = &f.output
@@ -103,7 +104,7 @@ func (f *imageFile) entry() denoisedImage {
 }
 
 func (d *denoiseDocument) summarise(w io.Writer) {
-	known := func(x cli.Number) bool { return !math.IsNaN(float64(x)) }
+	known := func(x jsontext.Number) bool { return !math.IsNaN(float64(x)) }
 	for _, e := range d.Images {
 		fmt.Fprint(w, safetext.Terminal(e.Input))
 		if e.Output != nil {

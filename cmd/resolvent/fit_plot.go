@@ -9,10 +9,11 @@ import (
 	"math"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/internal/parse"
+
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/model"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
+	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
 
 const pathPanel, cvPanel, convergencePanel = "path", "cv", "convergence"
@@ -29,10 +30,10 @@ func (f *fitter) checkPlot() error {
 		}
 		return nil
 	}
-	scored := f.crossValidates() || f.scores.test != ""
+	scored := f.flags.crossValidates() || f.flags.test != ""
 	for i, name := range f.panels {
 		var err error
-		if f.panels[i], err = cli.Choose(name, panelNames...); err != nil {
+		if f.panels[i], err = parse.Choose(name, panelNames...); err != nil {
 			return fmt.Errorf("--panels %s: %w", name, err)
 		} else if f.panels[i] == cvPanel && !scored {
 			return errors.New("--panels cv needs --cv, --folds or --test")
@@ -40,7 +41,7 @@ func (f *fitter) checkPlot() error {
 	}
 	switch {
 	case f.panels != nil:
-	case f.levels.fixed():
+	case f.flags.spec.Levels.Fixed():
 		f.panels = []string{convergencePanel}
 	case scored:
 		f.panels = []string{pathPanel, cvPanel}
@@ -51,12 +52,12 @@ func (f *fitter) checkPlot() error {
 }
 
 // draw pictures the first target.
-func (f *fitter) draw(ctx context.Context) (panels []chart.Panel, err error) {
-	target := &f.out.Targets[0]
-	if len(f.out.Targets) > 1 {
+func (f *fitter) draw(ctx context.Context, training *model.Training, options regress.Options) (panels []chart.Panel, err error) {
+	target := &training.Model.Targets[0]
+	if len(training.Model.Targets) > 1 {
 		f.app.Notef("%s shows the first target, %s", f.plot, target.Name)
 	}
-	if slices.Contains(f.paths[0].Lambdas, 0) && (slices.Contains(f.panels, pathPanel) || slices.Contains(f.panels, cvPanel)) {
+	if slices.Contains(training.Paths[0].Lambdas, 0) && (slices.Contains(f.panels, pathPanel) || slices.Contains(f.panels, cvPanel)) {
 		f.app.Notef("%s leaves out λ = 0, since its axis is logarithmic", f.plot)
 	}
 	for _, name := range f.panels {
@@ -64,10 +65,10 @@ func (f *fitter) draw(ctx context.Context) (panels []chart.Panel, err error) {
 		case name == cvPanel:
 			panels = append(panels, scoreCurves(target))
 		case name == pathPanel || len(target.Fits) == 0:
-			panels = append(panels, coefficientPaths(&f.out, f.results[0].Fits))
+			panels = append(panels, coefficientPaths(training.Model, training.Results[0].Fits))
 		default:
-			fit := &featured(target).Fit
-			trace, err := f.problem.Convergence(ctx, f.paths[0], fit, f.options)
+			fit := &target.Featured().Fit
+			trace, err := training.Problem.Regression.Convergence(ctx, training.Paths[0], fit, options)
 			if err != nil {
 				return nil, fmt.Errorf("cannot draw %s: %w", f.plot, err)
 			}
@@ -137,7 +138,7 @@ func scoreCurves(target *model.Target) chart.Lines {
 			lines.Series[0].Name = "cross-validation"
 		}
 	}
-	lines.Y.Label = measureName(measure)
+	lines.Y.Label = measure.Title()
 	return lines
 }
 

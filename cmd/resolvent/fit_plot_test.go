@@ -4,12 +4,13 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/model"
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+
+	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
 
 func TestScoresAreDrawnInTheOrderOfLambda(t *testing.T) {
-	cv := &model.CrossValidation{Lambdas: []float64{0.1, 0.5, 0.3}, Mean: []cli.Number{1, 5, 3}, StandardError: []cli.Number{0, 2, 1}}
+	cv := &model.CrossValidation{Lambdas: []float64{0.1, 0.5, 0.3}, Mean: []jsontext.Number{1, 5, 3}, StandardError: []jsontext.Number{0, 2, 1}}
 	got := scoreCurves(&model.Target{CV: cv}).Series[0]
 	if !slices.Equal(got.X, []float64{0.1, 0.3, 0.5}) || !slices.Equal(got.Y, []float64{1, 3, 5}) || !slices.Equal(got.Error, []float64{0, 1, 2}) {
 		t.Errorf("the curve is %+v", got)

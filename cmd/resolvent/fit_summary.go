@@ -10,11 +10,11 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/model"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
+	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
 
 // A summary shows about this many levels, coefficients or targets. The model has them all.
@@ -131,7 +131,7 @@ func rulesAt(cv *model.CrossValidation, lambda float64) string {
 }
 
 func pathTable(w io.Writer, target *model.Target) {
-	rows, shown := [][]string{fitHeader(target)}, featured(target)
+	rows, shown := [][]string{fitHeader(target)}, target.Featured()
 	stride := max(1, (len(target.Fits)-1)/(summaryRows-1))
 	for i := range target.Fits {
 		fit := &target.Fits[i]
@@ -149,7 +149,7 @@ func targetTable(w io.Writer, m *model.Model) {
 	rows := [][]string{append([]string{"target"}, fitHeader(&m.Targets[0])...)}
 	for i := range m.Targets[:min(len(m.Targets), 2*summaryRows)] {
 		if target := &m.Targets[i]; len(target.Fits) > 0 {
-			rows = append(rows, append([]string{target.Name}, fitRow(target, featured(target))...))
+			rows = append(rows, append([]string{target.Name}, fitRow(target, target.Featured())...))
 		}
 	}
 	if more := len(m.Targets) - 2*summaryRows; more > 0 {
@@ -159,7 +159,7 @@ func targetTable(w io.Writer, m *model.Model) {
 }
 
 func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
-	fit := featured(target)
+	fit := target.Featured()
 	level := fmt.Sprintf("%.4g", fit.Lambda)
 	if target.LambdaMax > 0 {
 		level += fmt.Sprintf(", which is %.3g of λmax", fit.Lambda/float64(target.LambdaMax))
@@ -181,10 +181,10 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 		rows = append(rows, []string{"Huber delta", fmt.Sprintf("%.4g", target.HuberDelta)})
 	}
 	if score := cvScore(target.CV, fit.Lambda); score != "" {
-		rows = append(rows, []string{"Cross-validation", fmt.Sprintf("%s %s, over %d folds", measureName(target.CV.Measure), score, target.CV.Folds)})
+		rows = append(rows, []string{"Cross-validation", fmt.Sprintf("%s %s, over %d folds", target.CV.Measure.Title(), score, target.CV.Folds)})
 	}
 	if fit.TestError != nil {
-		rows = append(rows, []string{"Test", measureName(target.TestMeasure) + " " + testScore(fit)})
+		rows = append(rows, []string{"Test", target.TestMeasure.Title() + " " + testScore(fit)})
 	}
 	if r := target.Recovery; r != nil {
 		rows = append(rows, []string{"Truth", fmt.Sprintf("recovered %d of %d true features, with %d spurious; error of the coefficients %s",
@@ -204,7 +204,7 @@ func largest(fit *regress.Fit, count int) []int {
 }
 
 func coefficientTable(w io.Writer, m *model.Model, target *model.Target) {
-	fit, names := featured(target), m.Schema.Names()
+	fit, names := target.Featured(), m.Schema.Names()
 	rows := [][]string{{"feature", "coefficient", ""}}
 	add := func(column int, coefficient float64) {
 		row := []string{names.At(column), fmt.Sprintf("% .5g", coefficient), ""}

@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/resolvent-solver/resolvent/internal/parse"
+
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
@@ -97,10 +99,10 @@ A table has the columns y, x1, x2 and so on. With .mtx and .npy the targets go i
 	flags.Var(cli.Int(&d.Cols, 1), "cols", "features")
 	flags.Var(cli.Int(&d.Nonzero, 0), "nonzero", "true coefficients")
 	flags.Var(cli.Choice(&d.Kind, kinds...), "design", "dense: independent, ar1 or equicorrelated; sparse: text or sparse")
-	flags.Var(cli.Float(&d.Correlation, cli.Finite), "correlation", "of neighbouring columns for ar1, and of all pairs for equicorrelated (default 0.5)")
+	flags.Var(cli.Float(&d.Correlation, parse.Finite), "correlation", "of neighbouring columns for ar1, and of all pairs for equicorrelated (default 0.5)")
 	flags.Var(cli.Int(&d.PerRow, 1), "per-row", "draws in each row of a sparse design (default 60)")
 	flags.Var(cli.Choice(&d.Response, "squared", "logistic", "poisson"), "loss", "the loss that suits the target: squared, logistic or poisson")
-	flags.Var(cli.Float(&d.SNR, cli.Positive), "snr", "standard deviation of the signal over that of the noise")
+	flags.Var(cli.Float(&d.SNR, parse.Positive), "snr", "standard deviation of the signal over that of the noise")
 	flags.Var(cli.Int(&d.Targets, 1), "targets", "targets, named y1, y2 and so on if there are several")
 	flags.StringVar(&g.targets, "y", "", "write the targets to this `file` (default NAME_y beside a .mtx or .npy)")
 	flags.StringVar(&g.truth, "truth", "", "write the true coefficients to this CSV `file`")
@@ -286,7 +288,7 @@ func generateImageCommand(app *cli.App) *cobra.Command {
 	flags := command.Flags()
 	flags.Var(cli.Choice(&kind, images.Kinds()...), "kind", strings.Join(images.Kinds(), ", "))
 	flags.Var(cli.Value(&size, "size", parseImageSize), "size", "a side, WIDTHxHEIGHT or WIDTHxHEIGHTxDEPTH (default 512; 64 for a volume)")
-	flags.Var(cli.Float(&noise, cli.NonNegative), "noise", "standard deviation of the Gaussian noise, where white is 1")
+	flags.Var(cli.Float(&noise, parse.NonNegative), "noise", "standard deviation of the Gaussian noise, where white is 1")
 	flags.StringVar(&cleanPath, "clean", "", "write the image without noise to this `file`")
 	cli.Complete(command, "kind", images.Kinds()...)
 	return command

@@ -11,12 +11,17 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+	"github.com/resolvent-solver/resolvent/internal/parse"
+
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
+	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
 
@@ -24,7 +29,6 @@ import (
 const (
 	aboutArguments = "arguments" // a JSON list: the command, the data and the flags that do not vary
 	aboutRoute     = "route"     // the levels of a chain, for fit's --route
-	aboutScore     = "score"     // its name for people
 )
 
 func mergeCommand(app *cli.App) *cobra.Command {
@@ -117,11 +121,11 @@ type sweepReport struct {
 }
 
 type bestPoint struct {
-	Point     map[string]string     `json:"point"`
-	Objective cli.Number            `json:"objective"`
-	Status    splitting.Status      `json:"status"`
-	Values    map[string]cli.Number `json:"values"`
-	Command   string                `json:"command"`
+	Point     map[string]string          `json:"point"`
+	Objective jsontext.Number            `json:"objective"`
+	Status    splitting.Status           `json:"status"`
+	Values    map[string]jsontext.Number `json:"values"`
+	Command   string                     `json:"command"`
 }
 
 // reportSweep writes results.csv and the plot, and names the best point.
@@ -188,7 +192,7 @@ func leaderTable(w io.Writer, plan *sweep.Plan, rows []*sweep.Row) {
 	for _, row := range rows[:min(len(rows), 5)] {
 		values := plan.Grid.Point(row.Point)
 		for i, value := range values {
-			if x, err := cli.Finite.Parse(value); err == nil {
+			if x, err := parse.Finite.Parse(value); err == nil {
 				values[i] = fmt.Sprintf("%.5g", x)
 			}
 		}
@@ -196,7 +200,7 @@ func leaderTable(w io.Writer, plan *sweep.Plan, rows []*sweep.Row) {
 	}
 	for k, column := range plan.Columns {
 		if k == score {
-			column = cmp.Or(plan.About[aboutScore], column)
+			column = cmp.Or(plan.About[sweep.ScoreTitle], column)
 		} else if slices.Contains([]string{"explained", "gap", "kkt", "residual"}, column) {
 			continue
 		}
@@ -210,9 +214,9 @@ func leaderTable(w io.Writer, plan *sweep.Plan, rows []*sweep.Row) {
 
 func describeBest(folder *sweep.Folder, row *sweep.Row) *bestPoint {
 	plan := &folder.Plan
-	best := &bestPoint{Point: map[string]string{}, Objective: cli.Number(row.Objective), Status: row.Status, Values: map[string]cli.Number{}}
+	best := &bestPoint{Point: map[string]string{}, Objective: jsontext.Number(row.Objective), Status: row.Status, Values: map[string]jsontext.Number{}}
 	for k, column := range plan.Columns {
-		best.Values[column] = cli.Number(row.Values[k])
+		best.Values[column] = jsontext.Number(row.Values[k])
 	}
 	args := storedArguments(plan)
 	for i, value := range plan.Grid.Point(row.Point) {
@@ -229,10 +233,10 @@ func describeBest(folder *sweep.Folder, row *sweep.Row) *bestPoint {
 			args = slices.Delete(args, i, i+2)
 		}
 	}
-	if penalty := strings.ToLower(best.Point["penalty"]); penalty == "tv" || (penaltyFlags{name: penalty}).convex() {
+	if penalty := strings.ToLower(best.Point["penalty"]); penalty == "tv" || penalty != "" && !(model.Penalty{Name: penalty}).HasShape() {
 		without("--gamma")
 	}
-	if loss, varies := best.Point["loss"]; varies && !strings.EqualFold(loss, "huber") {
+	if loss, varies := best.Point["loss"]; varies && !regress.Loss(strings.ToLower(loss)).HasDelta() {
 		without("--huber-delta")
 	}
 	if route := plan.About[aboutRoute]; route != "" && row.Status == splitting.Stationary {

@@ -8,6 +8,9 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+	"github.com/resolvent-solver/resolvent/internal/parse"
+
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
@@ -51,10 +54,10 @@ type paramsChoice struct {
 }
 
 type paramsRange struct {
-	Low      cli.Number `json:"low"`
-	High     cli.Number `json:"high"`
-	LowOpen  bool       `json:"low_open"`
-	HighOpen bool       `json:"high_open"`
+	Low      jsontext.Number `json:"low"`
+	High     jsontext.Number `json:"high"`
+	LowOpen  bool            `json:"low_open"`
+	HighOpen bool            `json:"high_open"`
 
 	text string
 }
@@ -97,18 +100,18 @@ Any of --step, --mu and --kappa is checked and kept, and the others are fitted t
 		},
 	}
 	flags := command.Flags()
-	flags.Var(cli.Float(&a.Modulus, cli.Finite), "alpha", "the modulus of monotonicity of A")
-	flags.Var(cli.Float(&b.Modulus, cli.Finite), "beta", "the modulus of monotonicity of B")
-	flags.Var(cli.Float(&a.Lipschitz, cli.Positive), "lipschitz", "a Lipschitz constant of A")
-	flags.Var(cli.Float(&b.Lipschitz, cli.Positive), "lipschitz-b", "a Lipschitz constant of B, which must then be linear or affine")
+	flags.Var(cli.Float(&a.Modulus, parse.Finite), "alpha", "the modulus of monotonicity of A")
+	flags.Var(cli.Float(&b.Modulus, parse.Finite), "beta", "the modulus of monotonicity of B")
+	flags.Var(cli.Float(&a.Lipschitz, parse.Positive), "lipschitz", "a Lipschitz constant of A")
+	flags.Var(cli.Float(&b.Lipschitz, parse.Positive), "lipschitz-b", "a Lipschitz constant of B, which must then be linear or affine")
 	flags.BoolVar(&a.Tight, "skew", false, "A is a skew matrix plus α times the identity, which sharpens the rate")
 	flags.BoolVar(&b.Tight, "skew-b", false, "B is a skew matrix plus β times the identity")
 	// Any finite number is let through, so that a refusal names the inequality and the range.
-	nonzero := cli.Range{Admits: func(x float64) bool { return x != 0 }, Phrase: "a finite number above 0"}
+	nonzero := parse.Range{Admits: func(x float64) bool { return x != 0 }, Phrase: "a finite number above 0"}
 	flags.Var(cli.Float(&app.Parameters.Step, nonzero), "step", "check and keep this step γ")
-	nonzero.Phrase = cli.AboveOne.Phrase
+	nonzero.Phrase = parse.AboveOne.Phrase
 	flags.Var(cli.Float(&app.Parameters.Mu, nonzero), "mu", "check and keep this μ")
-	nonzero.Phrase = cli.Fraction.Phrase
+	nonzero.Phrase = parse.Fraction.Phrase
 	flags.Var(cli.Float(&app.Parameters.Kappa, nonzero), "kappa", "check and keep this relaxation κ")
 	flags.Var(cli.Named(&app.Scheme, cli.Schemes), "scheme", "adaptive or classical Douglas–Rachford")
 	cli.Complete(command, "scheme", "adaptive", "classical")
@@ -128,7 +131,7 @@ func newParamsReport(scheme splitting.Scheme, a, b splitting.Properties, given s
 		return nil, err
 	}
 	convert := func(i splitting.Interval) paramsRange {
-		return paramsRange{cli.Number(i.Low), cli.Number(i.High), i.LowOpen, i.HighOpen, i.String()}
+		return paramsRange{jsontext.Number(i.Low), jsontext.Number(i.High), i.LowOpen, i.HighOpen, i.String()}
 	}
 	r.Admissible.Step, r.Admissible.Mu, r.Admissible.Kappa = convert(ranges.Step), convert(ranges.Mu), convert(ranges.Kappa)
 	for _, c := range []struct {

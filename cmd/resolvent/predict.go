@@ -2,20 +2,20 @@ package main
 
 import (
 	"encoding/csv"
+	"errors"
 	"fmt"
 	"io"
 	"math"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/model"
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/atomicfile"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
+	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
 
 type predictor struct {
@@ -49,16 +49,6 @@ which for the logistic loss is a probability, and is followed by the likelier cl
 	return command
 }
 
-// A prediction has an entry for each row of the input, which is NaN for a row that was dropped.
-type prediction struct {
-	Target  string       `json:"target"`
-	Lambda  float64      `json:"lambda"`
-	Classes []string     `json:"classes,omitempty"`
-	Mean    []cli.Number `json:"prediction"`
-	Link    []cli.Number `json:"link,omitempty"`
-	fit     *model.Fit
-}
-
 func (p *predictor) run(modelPath, dataPath string) error {
 	if p.app.Output == "-" {
 		p.app.Output = ""
@@ -77,31 +67,20 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	if err != nil {
 		return err
 	}
-	predictions, err := p.choose(m)
-	if err != nil {
+	chosen, err := m.Predictor(p.level, p.targets...)
+	if errors.Is(err, model.ErrAmbiguous) {
+		return cli.Usagef("%s: %v", modelPath, err)
+	} else if err != nil {
 		return fmt.Errorf("%s: %w", modelPath, err)
 	}
-	data, err := m.Schema.Read(dataPath, p.options)
+	warn(p.app, chosen.Warnings)
+	predictions, notes, err := chosen.Predict(dataPath, p.options)
 	if err != nil {
 		return err
 	}
-	for _, note := range data.Notes {
-		if strings.Contains(note, "the model has not seen") { // unlike the other notes, it makes predictions doubtful
-			p.app.Warnf("%s", note)
-		} else {
-			p.app.Notes(note)
-		}
-	}
-	for _, out := range predictions {
-		mean, err := out.fit.Predict(m.Loss, data.X, data.Offset)
-		if out.Mean = byInputRow(mean, data); err == nil && p.link {
-			var link []float64
-			link, err = out.fit.Link(data.X, data.Offset)
-			out.Link = byInputRow(link, data)
-		}
-		if err != nil {
-			return fmt.Errorf("%s: %w", dataPath, err)
-		}
+	report(p.app, notes)
+	for i := 0; i < len(predictions) && !p.link; i++ {
+		predictions[i].Link = nil
 	}
 	if p.app.Output != "" {
 		verbatim := func(text string) string { return text }
@@ -116,64 +95,20 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	return p.app.Print(func(w io.Writer) error { return writePredictions(w, predictions, safetext.Terminal) })
 }
 
-// choose finds the fit of each wanted target.
-func (p *predictor) choose(m *model.Model) (predictions []*prediction, err error) {
-	var wanted []int
-	for _, name := range p.targets {
-		k := slices.IndexFunc(m.Targets, func(t model.Target) bool { return t.Name == name })
-		if k < 0 {
-			k = slices.IndexFunc(m.Targets, func(t model.Target) bool { return strings.EqualFold(t.Name, name) })
-		}
-		if k < 0 {
-			return nil, fmt.Errorf("it has no target %q; its first is %q", name, m.Targets[0].Name)
-		}
-		wanted = append(wanted, k)
-	}
-	for k := 0; p.targets == nil && k < len(m.Targets); k++ {
-		wanted = append(wanted, k)
-	}
-	for _, k := range wanted {
-		target := &m.Targets[k]
-		fit, err := target.Choose(p.level)
-		if err != nil {
-			return nil, err
-		}
-		if p.level.Rule == model.ByValue && !target.Serves(fit, p.level.Value) {
-			p.app.Warnf("%s has no fit at λ = %g, so the nearest is used, at %.4g", target.Name, p.level.Value, fit.Lambda)
-		}
-		if !fit.Status.Converged() {
-			p.app.Warnf("the fit of %s at λ = %.4g did not converge: its status is %q", target.Name, fit.Lambda, fit.Status)
-		}
-		predictions = append(predictions, &prediction{Target: target.Name, Lambda: fit.Lambda, Classes: m.Schema.Targets[k].Classes, fit: fit})
-	}
-	return predictions, nil
-}
-
-func byInputRow(values []float64, data *datasets.Table) []cli.Number {
-	rows := slices.Repeat([]cli.Number{cli.Number(math.NaN())}, data.InputRows)
-	for i, value := range values {
-		if data.Kept != nil {
-			i = data.Kept[i]
-		}
-		rows[i] = cli.Number(value)
-	}
-	return rows
-}
-
 // absent stands for a dropped row. An empty cell alone would be an empty line, which readers skip.
 const absent = "NA"
 
 // writePredictions passes the names of targets and classes through spell.
-func writePredictions(w io.Writer, predictions []*prediction, spell func(string) string) error {
+func writePredictions(w io.Writer, predictions []model.Prediction, spell func(string) string) error {
 	var cells []string
 	var columns []func(row int) string
-	add := func(name string, p *prediction, cell func(row int) string) {
+	add := func(name string, p model.Prediction, cell func(row int) string) {
 		if len(predictions) > 1 {
 			name += "_" + spell(p.Target)
 		}
 		cells, columns = append(cells, name), append(columns, cell)
 	}
-	numbers := func(values []cli.Number) func(int) string {
+	numbers := func(values []model.Number) func(int) string {
 		return func(row int) string {
 			if x := float64(values[row]); !math.IsNaN(x) {
 				return strings.TrimPrefix(strconv.FormatFloat(x, 'g', -1, 64), "+")

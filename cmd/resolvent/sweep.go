@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"crypto/sha256"
 	"encoding/json"
 	"fmt"
@@ -13,6 +12,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/resolvent-solver/resolvent/internal/parse"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -35,15 +36,13 @@ type sweepKind interface {
 	axes() []string
 	// files gives, for each flag that may name a file to read, its value.
 	files() map[string]string
-	// describe refuses flags that contradict each other at every point, and fills in how the plan is solved and scored.
-	describe(*sweep.Plan) error
-	// admit says why the flags, as they now are, make no problem.
-	admit() error
+	// describe refuses flags that contradict each other at every point, and says how the sweep is solved and scored.
+	describe() (sweep.Plan, error)
 	// load reads the data, and returns the work without its shard.
 	load(path string) (sweep.Job, error)
 }
 
-// A sweeper sets the command's own flags to each point in turn, so a point means just what those flags do.
+// A sweeper has the flags and the steps that every kind of sweep shares.
 type sweeper struct {
 	app     *cli.App
 	command *cobra.Command
@@ -56,11 +55,10 @@ type sweeper struct {
 	slurm slurmFlags
 	// given are the flags that the user set, apart from sweepFlags.
 	given    []*pflag.Flag
-	progress *sweepProgress
+	progress sweepProgress
 }
 
 var (
-	solverAxes = []string{"step", "mu", "kappa", "scheme", "precision"}
 	// sweepFlags say what to do with the sweep, and are not passed on.
 	sweepFlags = []string{"output", "json", "quiet", "grid", "shard", "plot", "slurm", "sbatch", "print-script", "wait"}
 	// A sweep may be resumed with other values of hardwareFlags.
@@ -126,7 +124,7 @@ func (s *sweeper) run(dataPath string) error {
 func (s *sweeper) solve(folder *sweep.Folder, job sweep.Job) error {
 	ctx, stop := s.app.Solving()
 	defer stop()
-	s.progress = &sweepProgress{app: s.app, bar: s.app.Progress("Sweeping")}
+	s.progress.app, s.progress.bar = s.app, s.app.Progress("Sweeping")
 	job.Shard, job.Progress = s.shard, s.progress.stored
 	left, err := folder.Run(ctx, job)
 	if s.progress.bar.Close(); err != nil {
@@ -171,21 +169,7 @@ func (s *sweeper) plan() (plan sweep.Plan, err error) {
 	if err := s.grid.Validate(); err != nil {
 		return plan, err
 	}
-	plan = sweep.Plan{Grid: s.grid, About: map[string]string{}}
-	if err := s.kind.describe(&plan); err != nil {
-		return plan, err
-	}
-	// A sweep of the iteration alone has the same answer everywhere, and asks which way is quickest.
-	if !slices.ContainsFunc(s.grid, func(axis sweep.Axis) bool { return !slices.Contains(solverAxes, axis.Name) }) {
-		plan.Score, plan.Maximise, plan.About[aboutScore] = "iterations", false, "iterations"
-	}
-	// Leave the flags at a point that is admissible.
-	for point := range s.grid.Len() {
-		if s.moveTo(point) == nil {
-			return plan, nil
-		}
-	}
-	return plan, s.moveTo(0)
+	return s.kind.describe()
 }
 
 func (s *sweeper) addAxis(text string) error {
@@ -193,7 +177,7 @@ func (s *sweeper) addAxis(text string) error {
 	if err != nil {
 		return err
 	}
-	if axis.Name, err = cli.Choose(strings.ReplaceAll(strings.TrimLeft(axis.Name, "-"), "_", "-"), s.kind.axes()...); err != nil {
+	if axis.Name, err = parse.Choose(strings.ReplaceAll(strings.TrimLeft(axis.Name, "-"), "_", "-"), s.kind.axes()...); err != nil {
 		return fmt.Errorf("that flag cannot vary: %w", err)
 	}
 	flag := s.command.Flags().Lookup(axis.Name)
@@ -204,6 +188,7 @@ func (s *sweeper) addAxis(text string) error {
 		axis.Values = wholeNumbers(axis.Values)
 	}
 	// A number out of range is an inadmissible point, and gets a row. Anything else is a slip of the hand.
+	// The flag keeps one of the values, so that contradictions with other flags show.
 	for _, value := range slices.Backward(axis.Values) {
 		if err := flag.Value.Set(value); err != nil && !isNumber(value) {
 			return fmt.Errorf("at %q: %w", value, err)
@@ -216,7 +201,7 @@ func (s *sweeper) addAxis(text string) error {
 // wholeNumbers rounds the values of a range, and drops those that then repeat.
 func wholeNumbers(values []string) []string {
 	for i, value := range values {
-		if x, err := cli.Finite.Parse(value); err == nil {
+		if x, err := parse.Finite.Parse(value); err == nil {
 			values[i] = strconv.FormatFloat(math.Round(x), 'f', 0, 64)
 		}
 	}
@@ -224,20 +209,8 @@ func wholeNumbers(values []string) []string {
 }
 
 func isNumber(text string) bool {
-	_, err := cli.Finite.Parse(text)
+	_, err := parse.Finite.Parse(text)
 	return err == nil
-}
-
-func (s *sweeper) varies(flag string) bool { return s.grid.Index(flag) >= 0 }
-
-// moveTo sets the flags to a point, and says why if it is inadmissible.
-func (s *sweeper) moveTo(point int) error {
-	for i, value := range s.grid.Point(point) {
-		if err := s.command.Flags().Lookup(s.grid[i].Name).Value.Set(value); err != nil {
-			return fmt.Errorf("%s is %s, and %w", s.grid[i].Name, value, err)
-		}
-	}
-	return s.kind.admit()
 }
 
 // arguments spells out flags as the user could have typed them.
@@ -279,7 +252,7 @@ func (s *sweeper) identify(plan *sweep.Plan, dataPath string) (size int64, err e
 		}
 		reproduce = append(reproduce, arguments(flag)...)
 		value := flag.Value.String()
-		if number, err := cli.Finite.Parse(value); err == nil && flag.Value.Type() == "number" {
+		if number, err := parse.Finite.Parse(value); err == nil && flag.Value.Type() == "number" {
 			value = fmt.Sprint(number)
 		} else if info, err := os.Stat(files[flag.Name]); err == nil && !info.IsDir() || files[flag.Name] == "-" {
 			if value, _, err = digest(value); err != nil {
@@ -307,38 +280,4 @@ func digest(path string) (sum string, size int64, err error) {
 	hash := sha256.New()
 	size, err = io.Copy(hash, file)
 	return fmt.Sprintf("sha256:%x", hash.Sum(nil)), size, err
-}
-
-// inadmissibleRow records why a point was not solved.
-func inadmissibleRow(point int, why error) sweep.Row {
-	return sweep.Row{Point: point, Status: sweep.Inadmissible, Reason: why.Error()}
-}
-
-// inRuns calls solve with each run of neighbours that have the same key.
-func inRuns[T any, K comparable](ctx context.Context, items []T, key func(T) K, solve func([]T) error) error {
-	for len(items) > 0 && ctx.Err() == nil {
-		count := 1
-		for count < len(items) && key(items[count]) == key(items[0]) {
-			count++
-		}
-		if err := solve(items[:count]); err != nil {
-			return err
-		}
-		items = items[count:]
-	}
-	return nil
-}
-
-// stopping is the flags that apply to a whole call of a solver, and not to one of its problems.
-type stopping struct {
-	tolerance                float64
-	maxIterations, precision int
-	scheme                   splitting.Scheme
-	seed                     uint64
-}
-
-var stoppingAxes = []string{"tol", "max-iter", "precision", "scheme", "seed"}
-
-func stoppingOf(app *cli.App) stopping {
-	return stopping{app.Tolerance, app.MaxIterations, app.Precision, app.Scheme, app.Seed}
 }

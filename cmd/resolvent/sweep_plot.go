@@ -6,8 +6,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/internal/parse"
+
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
 
@@ -21,7 +22,7 @@ func sweepPanel(folder *sweep.Folder) chart.Panel {
 	slices.SortStableFunc(axes, func(a, b int) int { return len(grid[b].Values) - len(grid[a].Values) })
 	varying := func(rank int) bool { return rank < len(axes) && len(grid[axes[rank]].Values) > 1 }
 
-	name := cmp.Or(plan.About[aboutScore], plan.Score, "objective")
+	name := cmp.Or(plan.About[sweep.ScoreTitle], plan.Score, "objective")
 	heat := chart.HeatMap{
 		Title: "Sweep of " + grid[axes[0]].Name, Score: name, Maximise: plan.Maximise,
 		X: grid[axes[0]].Name, Columns: grid[axes[0]].Values, Rows: []string{""},
@@ -59,7 +60,7 @@ func sweepPanel(folder *sweep.Folder) chart.Panel {
 
 	series := chart.Series{Y: heat.Values[0], Error: errors, Points: true}
 	for _, text := range heat.Columns {
-		x, err := cli.Finite.Parse(text)
+		x, err := parse.Finite.Parse(text)
 		if err != nil {
 			return chart.Bars{Title: heat.Title, Label: name, Names: heat.Columns, Values: series.Y}
 		}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/resolvent-solver/resolvent/internal/plural"
+
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/memory"
@@ -34,7 +36,7 @@ func (m *Model) Validate() error {
 	}
 	switch named, known := m.named(); {
 	case !known:
-		return fmt.Errorf("the penalty is %q, and must be tv, mcp, scad or logsum", m.Penalty)
+		return fmt.Errorf("the penalty is %q, and must be %s", m.Penalty, plural.Either(Families()))
 	case m.Channels != "" && m.Channels != Coupled && m.Channels != Separate:
 		return fmt.Errorf("the channels are %q, and must be coupled or separate", m.Channels)
 	case m.Auto && m.Weight != 0:
@@ -127,6 +129,15 @@ func (p *Problem) grid() tv.Grid {
 		g.Weights[axis] = 1 / cmp.Or(size, 1)
 	}
 	return g
+}
+
+// Families lists the forms of P.
+func Families() []Family {
+	families := []Family{TV}
+	for _, named := range arith.Penalties[1:] {
+		families = append(families, Family(named.Name))
+	}
+	return families
 }
 
 // named returns the penalty's entry in the table, where TV is the ℓ1 norm.

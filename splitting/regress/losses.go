@@ -2,6 +2,7 @@ package regress
 
 import (
 	"cmp"
+	"math"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
@@ -24,6 +25,14 @@ func (l Loss) Binary() bool { return l.family() != nil && l.family().Binary }
 
 // HasDelta reports whether the loss has a threshold, which Model.HuberDelta sets.
 func (l Loss) HasDelta() bool { return l.family() != nil && l.family().Threshold != nil }
+
+// Mean returns the fitted mean at a linear predictor, or NaN for a loss that is unknown.
+func (l Loss) Mean(link float64) float64 {
+	if family := l.family(); family != nil {
+		return family.Mean(link)
+	}
+	return math.NaN()
+}
 
 // Families lists the forms of P.
 func Families() (names []Family) {

@@ -39,9 +39,8 @@ func (f *Fit) Predict(loss Loss, x matrix.Matrix, offset []float64) ([]float64, 
 		return nil, err
 	}
 	means, err := f.Link(x, offset)
-	mean := loss.family().Mean
 	for i, link := range means {
-		means[i] = mean(link)
+		means[i] = loss.Mean(link)
 	}
 	return means, err
 }

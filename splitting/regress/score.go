@@ -48,7 +48,7 @@ func Score(measure Measure, loss Loss, huberDelta float64, y, link, weights []fl
 		total = deviance(loss, huberDelta, y, link, weights)
 	default:
 		for i, weight := range weights {
-			switch miss := y[i] - loss.family().Mean(link[i]); {
+			switch miss := y[i] - loss.Mean(link[i]); {
 			case weight == 0:
 			case measure == SquaredError:
 				total += weight * miss * miss
@@ -83,4 +83,11 @@ func deviance(name Loss, threshold float64, y, link, weights []float64) float64 
 	at := loss.NewPoint(1, len(y))
 	copy(at[0].Link, link)
 	return 2 * name.family().New(loss.Response{Y: y, Weights: weights, Threshold: threshold}).Evaluate(at)
+}
+
+// Title spells out a measure for people.
+func (m Measure) Title() string {
+	return cmp.Or(map[Measure]string{
+		SquaredError: "mean squared error", AbsoluteError: "mean absolute error", Misclassification: "misclassification rate", AUC: "AUC",
+	}[m], string(m))
 }

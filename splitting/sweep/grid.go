@@ -4,6 +4,8 @@
 // given whole chains, several at a time, so that it can share factorisations and warm starts.
 // Each point is stored as it finishes, so a sweep that is stopped in any way resumes where it was.
 // Shards of a sweep may run at once on a shared file system, and need no locks.
+//
+// [Fits] and [Images] give the Plan and the Job of a regression and of denoising. Any other solver can bring its own.
 package sweep
 
 import (

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/resolvent-solver/resolvent/internal/parse"
 )
 
 func TestNames(t *testing.T) {
@@ -51,7 +53,7 @@ func FuzzValues(f *testing.F) {
 			t.Errorf("%q is the count %d", text, count)
 		}
 		var list []float64
-		if Floats(&list, Positive).Set(text) == nil && !(slices.Min(list) > 0 && slices.Max(list) <= math.MaxFloat64) {
+		if Floats(&list, parse.Positive).Set(text) == nil && !(slices.Min(list) > 0 && slices.Max(list) <= math.MaxFloat64) {
 			t.Errorf("%q is the list %v", text, list)
 		}
 		var names []string

@@ -5,8 +5,9 @@ import (
 	"math"
 	"regexp"
 	"runtime"
-	"strconv"
 	"time"
+
+	"github.com/resolvent-solver/resolvent/internal/parse"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -19,23 +20,23 @@ func (a *App) commonFlags(root *cobra.Command) {
 	flags.StringVarP(&a.Output, "output", "o", "", "write the result to this `path`")
 	flags.BoolVar(&a.JSON, "json", false, "print one JSON document in place of the summary")
 	flags.BoolVarP(&a.Quiet, "quiet", "q", false, "print no notes and no progress")
-	flags.Var(Float(&a.Tolerance, Fraction), "tol", "stop when the relative certificate is this small (default 1e-6; 1e-4 for images)")
+	flags.Var(Float(&a.Tolerance, parse.Fraction), "tol", "stop when the relative certificate is this small (default 1e-6; 1e-4 for images)")
 	flags.Var(Int(&a.MaxIterations, 1), "max-iter", "give up on a problem after this many iterations")
 	flags.Var(Value(&a.TimeLimit, "duration", parseDuration), "time-limit", "stop solving after this long: seconds, or as in 90s, 5m or 2h")
 	flags.Var(Int(&a.Threads, 0), "threads", "use at most this many threads (default all)")
 	flags.Var(Value(&a.Device, "name", parseDevice), "device", "auto, cpu, cuda or cuda:N")
-	flags.Var(Value(&a.Seed, "integer", parseSeed), "seed", "seed of all random choices (default 0)")
+	flags.Var(Value(&a.Seed, "integer", parse.Seed), "seed", "seed of all random choices (default 0)")
 	Complete(root, "device", "auto", "cpu", "cuda")
 }
 
 // SolverFlags adds --precision and the iteration's own --step, --mu, --kappa and --scheme.
 func (a *App) SolverFlags(command *cobra.Command) {
 	Section(command, "The iteration", func(flags *pflag.FlagSet) {
-		flags.Var(Named(&a.Precision, map[string]int{"auto": 0, "32": 32, "64": 64}), "precision",
+		flags.Var(Named(&a.Precision, parse.Precisions), "precision",
 			"bits of the iterates: auto, 32 or 64; certificates always use 64")
-		flags.Var(Float(&a.Parameters.Step, Positive), "step", "the iteration's step γ (default tuned)")
-		flags.Var(Float(&a.Parameters.Mu, AboveOne), "mu", "the iteration's μ (default fitted to the moduli)")
-		flags.Var(Float(&a.Parameters.Kappa, Fraction), "kappa", "the iteration's relaxation κ (default tuned)")
+		flags.Var(Float(&a.Parameters.Step, parse.Positive), "step", "the iteration's step γ (default tuned)")
+		flags.Var(Float(&a.Parameters.Mu, parse.AboveOne), "mu", "the iteration's μ (default fitted to the moduli)")
+		flags.Var(Float(&a.Parameters.Kappa, parse.Fraction), "kappa", "the iteration's relaxation κ (default tuned)")
 		flags.Var(Named(&a.Scheme, Schemes), "scheme", "adaptive or classical Douglas–Rachford")
 	})
 	Complete(command, "precision", "auto", "32", "64")
@@ -46,7 +47,11 @@ func (a *App) SolverFlags(command *cobra.Command) {
 var Schemes = map[string]splitting.Scheme{"adaptive": splitting.Adaptive, "classical": splitting.Classical}
 
 // Complete offers a flag's values to the shell.
-func Complete(command *cobra.Command, flag string, values ...string) {
+func Complete[T ~string](command *cobra.Command, flag string, choices ...T) {
+	var values []string
+	for _, choice := range choices {
+		values = append(values, string(choice))
+	}
 	_ = command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp))
 }
 
@@ -88,7 +93,7 @@ func (a *App) applyFlags() error {
 
 func parseDuration(text string) (time.Duration, error) {
 	limit, err := time.ParseDuration(text)
-	if seconds, notNumber := Positive.Parse(text); notNumber == nil {
+	if seconds, notNumber := parse.Positive.Parse(text); notNumber == nil {
 		const century = 100 * 365 * 24 * 3600
 		limit, err = time.Duration(math.Ceil(min(seconds, century)*1e9)), nil
 	}
@@ -103,12 +108,4 @@ func parseDevice(text string) (string, error) {
 		return "", errors.New("it must be auto, cpu, cuda or cuda:N")
 	}
 	return text, nil
-}
-
-func parseSeed(text string) (uint64, error) {
-	seed, err := strconv.ParseUint(text, 10, 64)
-	if err != nil {
-		return 0, errors.New("it must be a whole number, 0 or more")
-	}
-	return seed, nil
 }

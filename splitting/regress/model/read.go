@@ -29,7 +29,7 @@ func Read(path string) (*Model, error) {
 		}
 		defer file.Close()
 	}
-	m, err := read(file)
+	m, err := Decode(file)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -38,7 +38,8 @@ func Read(path string) (*Model, error) {
 
 var errNotAModel = errors.New("it is not a model: fit and path write one with -o, and predict takes it before the data")
 
-func read(r io.Reader) (*Model, error) {
+// Decode is Read for a stream.
+func Decode(r io.Reader) (*Model, error) {
 	// PowerShell saves redirected output as UTF-16, and some editors add a byte-order mark.
 	r = transform.NewReader(r, unicode.BOMOverride(transform.Nop))
 	// A large data file given by mistake is refused before it is read.
@@ -56,7 +57,7 @@ func read(r io.Reader) (*Model, error) {
 	} else if err != io.EOF {
 		return nil, err
 	}
-	return parse(text.Bytes())
+	return decode(text.Bytes())
 }
 
 type document struct {
@@ -70,7 +71,7 @@ type storedFit struct {
 	Coefficients json.RawMessage `json:"coefficients"`
 }
 
-func parse(text []byte) (*Model, error) {
+func decode(text []byte) (*Model, error) {
 	// A later version may give the other fields other types, so the version is judged before such an error.
 	var d document
 	err := json.Unmarshal(text, &d)
@@ -89,7 +90,7 @@ func parse(text []byte) (*Model, error) {
 		return nil, errNotAModel
 	case d.Version < 1:
 		return nil, errors.New("it has no version")
-	case !slices.Contains([]regress.Loss{regress.Squared, regress.Logistic, regress.Poisson, regress.Huber}, d.Loss):
+	case !slices.Contains(regress.Losses(), d.Loss):
 		return nil, fmt.Errorf("the loss %q is unknown", d.Loss)
 	case d.Schema == nil:
 		return nil, errors.New("it has no schema, which says how to read the columns")
@@ -106,7 +107,7 @@ func (d *document) model() (*Model, error) {
 		m.Targets = []Target{d.Target}
 	}
 	if !slices.EqualFunc(m.Targets, d.Schema.Targets, func(t Target, s datasets.Target) bool {
-		return t.Name == s.Name && (len(s.Classes) == 2) == (d.Loss == regress.Logistic)
+		return t.Name == s.Name && (len(s.Classes) == 2) == d.Loss.Binary()
 	}) {
 		return nil, errors.New("its targets or its loss do not match its schema")
 	}

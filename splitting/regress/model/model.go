@@ -1,11 +1,15 @@
-// Package model reads and writes the document that fit and path produce, and predict uses.
+// Package model trains a regression on a table, keeps it in the file that the command
+// line writes and reads, and applies it to new tables by the names of their columns.
 package model
 
 import (
+	"errors"
 	"fmt"
 	"math"
 
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+	"github.com/resolvent-solver/resolvent/internal/parse"
+
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
@@ -23,8 +27,15 @@ type Model struct {
 	Targets []Target
 	Schema  *datasets.Schema
 	Backend string
-	Seconds cli.Seconds
+	Seconds Seconds
 }
+
+type (
+	// A Number is null in JSON when it is NaN or infinite.
+	Number = jsontext.Number
+	// Seconds has the times of reading and of solving.
+	Seconds = jsontext.Seconds
+)
 
 // Settings are what all the fits share.
 type Settings struct {
@@ -44,9 +55,9 @@ type Settings struct {
 
 // A Target is the fits of one column.
 type Target struct {
-	Name       string     `json:"target"`
-	LambdaMax  cli.Number `json:"lambda_max"`
-	HuberDelta float64    `json:"huber_delta,omitempty"`
+	Name       string  `json:"target"`
+	LambdaMax  Number  `json:"lambda_max"`
+	HuberDelta float64 `json:"huber_delta,omitempty"`
 	// Stopped says why the path ended early.
 	Stopped string `json:"stopped,omitempty"`
 	// Resamples is the size of the bootstrap.
@@ -61,7 +72,7 @@ type Target struct {
 // A Fit is the solver's, with what was learnt about it afterwards.
 type Fit struct {
 	regress.Fit
-	TestError *cli.Number
+	TestError *Number
 	// Selected gives the share of the bootstrap's resamples that selected each column.
 	Selected map[int]float64
 }
@@ -71,8 +82,8 @@ type CrossValidation struct {
 	Measure       regress.Measure `json:"measure"`
 	Folds         int             `json:"folds"`
 	Lambdas       []float64       `json:"lambda"`
-	Mean          []cli.Number    `json:"mean_error"`
-	StandardError []cli.Number    `json:"standard_error"`
+	Mean          []Number        `json:"mean_error"`
+	StandardError []Number        `json:"standard_error"`
 	Best          float64         `json:"lambda_min"`
 	Sparsest      float64         `json:"lambda_1se"`
 }
@@ -84,7 +95,7 @@ type Recovery struct {
 	Found    int     `json:"found"`
 	Spurious int     `json:"spurious"`
 	// Error is the distance between the coefficients, over the length of the true ones.
-	Error cli.Number `json:"relative_error"`
+	Error Number `json:"relative_error"`
 }
 
 // A Level names a λ: by its value, or by one of cross-validation's two rules. The zero value names none.
@@ -105,10 +116,10 @@ const (
 
 // ParseLevel reads a number, min or 1se.
 func ParseLevel(text string) (Level, error) {
-	if rule, err := cli.Choose(text, Best, Sparsest); err == nil {
+	if rule, err := parse.Choose(text, Best, Sparsest); err == nil {
 		return Level{Rule: rule}, nil
 	}
-	value, err := cli.NonNegative.Parse(text)
+	value, err := parse.NonNegative.Parse(text)
 	if err != nil {
 		return Level{}, fmt.Errorf("%w, or min or 1se", err)
 	}
@@ -129,6 +140,9 @@ func (t *Target) Serves(fit *Fit, lambda float64) bool {
 	return math.Abs(fit.Lambda-lambda) <= 1e-3*lambda || min(fit.Lambda, lambda) >= float64(t.LambdaMax) && len(fit.Columns) == 0
 }
 
+// ErrAmbiguous is the error of asking for the one fit of a path that has several.
+var ErrAmbiguous = errors.New("choose one with --lambda, or run path with --cv")
+
 // Choose returns the fit that a level names, or for a value between two fits the nearer one.
 // With no level it is the only fit, or else cross-validation's best.
 func (t *Target) Choose(level Level) (*Fit, error) {
@@ -148,7 +162,7 @@ func (t *Target) Choose(level Level) (*Fit, error) {
 	case level.Rule == "" && len(t.Fits) == 1:
 		return &t.Fits[0], nil
 	case level.Rule == "" && t.CV == nil:
-		return nil, cli.Usagef("it has %s: choose one with --lambda, or run path with --cv", held)
+		return nil, fmt.Errorf("it has %s: %w", held, ErrAmbiguous)
 	case level.Rule != ByValue && t.CV == nil:
 		return nil, fmt.Errorf("it was not cross-validated, so it has no λ called %s: give a number, or run path with --cv", level.Rule)
 	case level.Rule != ByValue:
@@ -165,4 +179,19 @@ func (t *Target) Choose(level Level) (*Fit, error) {
 		return nil, fmt.Errorf("it has %s, and none at %.4g: run fit at that λ, or path to keep them all", held, lambda)
 	}
 	return nearest, nil
+}
+
+// Featured returns the fit to show in detail: cross-validation's, else the best on --test, else the last.
+func (t *Target) Featured() *Fit {
+	if fit, err := t.Choose(Level{}); err == nil {
+		return fit
+	}
+	best := &t.Fits[len(t.Fits)-1]
+	for i := range t.Fits {
+		if fit := &t.Fits[i]; fit.TestError != nil && *fit.TestError != *best.TestError &&
+			*fit.TestError > *best.TestError == (t.TestMeasure == regress.AUC) {
+			best = fit
+		}
+	}
+	return best
 }

@@ -4,13 +4,16 @@ import (
 	"bytes"
 	"encoding/csv"
 	"encoding/json"
+	"errors"
 	"io"
 	"maps"
 	"math"
 	"slices"
 	"strconv"
 
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/internal/atomicfile"
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
@@ -28,7 +31,7 @@ type head struct {
 type tail struct {
 	Targets []Target         `json:"targets,omitempty"`
 	Backend string           `json:"backend"`
-	Seconds cli.Seconds      `json:"seconds"`
+	Seconds Seconds          `json:"seconds"`
 	Schema  *datasets.Schema `json:"schema"`
 }
 
@@ -36,20 +39,26 @@ type tail struct {
 type fitFacts struct {
 	Target     string           `json:"target,omitempty"`
 	Lambda     *float64         `json:"lambda"`
-	Intercept  *cli.Number      `json:"intercept"`
-	Objective  cli.Number       `json:"objective"`
+	Intercept  *Number          `json:"intercept"`
+	Objective  Number           `json:"objective"`
 	Status     splitting.Status `json:"status"`
-	Gap        cli.Number       `json:"gap"`
-	KKT        cli.Number       `json:"kkt"`
+	Gap        Number           `json:"gap"`
+	KKT        Number           `json:"kkt"`
 	Iterations int              `json:"iterations"`
 	Nonzeros   int              `json:"nonzeros"`
-	Explained  cli.Number       `json:"explained"`
-	TestError  *cli.Number      `json:"test_error,omitempty"`
+	Explained  Number           `json:"explained"`
+	TestError  *Number          `json:"test_error,omitempty"`
 }
+
+// Save writes the document to a file. A failure leaves any earlier file as it was.
+func (m *Model) Save(path string) error { return atomicfile.Write(path, m.Write) }
 
 // Write writes the document, with a line for each fit. Coefficients can number millions,
 // so they are streamed, and in the order of their columns, which a map would lose.
 func (m *Model) Write(w io.Writer) error {
+	if len(m.Targets) == 0 || m.Schema == nil {
+		return errors.New("a model needs a target and a schema")
+	}
 	end := tail{Backend: m.Backend, Seconds: m.Seconds, Schema: m.Schema}
 	if len(m.Targets) > 1 {
 		end.Targets = m.Targets
@@ -61,9 +70,9 @@ func (m *Model) Write(w io.Writer) error {
 	for _, target := range m.Targets {
 		for _, fit := range target.Fits {
 			facts := fitFacts{
-				Lambda: &fit.Lambda, Intercept: new(cli.Number(fit.Intercept)), Objective: cli.Number(fit.Objective), Status: fit.Status,
-				Gap: cli.Number(fit.Gap), KKT: cli.Number(fit.KKT), Iterations: fit.Iterations,
-				Nonzeros: len(fit.Columns), Explained: cli.Number(fit.Explained), TestError: fit.TestError,
+				Lambda: &fit.Lambda, Intercept: new(Number(fit.Intercept)), Objective: Number(fit.Objective), Status: fit.Status,
+				Gap: Number(fit.Gap), KKT: Number(fit.KKT), Iterations: fit.Iterations,
+				Nonzeros: len(fit.Columns), Explained: Number(fit.Explained), TestError: fit.TestError,
 			}
 			if len(m.Targets) > 1 {
 				facts.Target = target.Name
@@ -97,7 +106,7 @@ func (e *encoder) fields(opening string, object any) {
 		e.err = err
 		return
 	}
-	e.text = cli.AppendJSON(append(e.text, opening...), text[1:len(text)-1])
+	e.text = jsontext.Append(append(e.text, opening...), text[1:len(text)-1])
 }
 
 func (e *encoder) features(field string, columns []int, value func(k int) float64) {
@@ -124,7 +133,7 @@ func appendString(text []byte, s string) []byte {
 	for i := range len(s) {
 		if c := s[i]; c < ' ' || c > '~' || c == '"' || c == '\\' {
 			quoted, _ := json.Marshal(s)
-			return cli.AppendJSON(text, quoted)
+			return jsontext.Append(text, quoted)
 		}
 	}
 	return append(append(append(text, '"'), s...), '"')

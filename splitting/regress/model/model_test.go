@@ -26,7 +26,7 @@ func sample(t testing.TB) string {
 func TestVersion1IsReadHoweverItWasSaved(t *testing.T) {
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(sample(t))
 	for _, text := range []string{sample(t), "\ufeff" + sample(t), wide} {
-		m, err := read(strings.NewReader(text))
+		m, err := Decode(strings.NewReader(text))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -40,7 +40,7 @@ func TestVersion1IsReadHoweverItWasSaved(t *testing.T) {
 func TestDamagedModelsAreRefused(t *testing.T) {
 	text := strings.TrimSpace(sample(t))
 	for length := range text {
-		if _, err := read(strings.NewReader(text[:length])); err == nil {
+		if _, err := Decode(strings.NewReader(text[:length])); err == nil {
 			t.Fatalf("the first %d bytes are accepted", length)
 		}
 	}
@@ -61,7 +61,7 @@ func TestDamagedModelsAreRefused(t *testing.T) {
 		{`"dose":1.5`, `"dose":1.5,`, "line 4"},
 		{`,"coefficients":{}`, ``, "coefficients are missing"},
 	} {
-		if _, err := parse([]byte(strings.Replace(text, edit[0], edit[1], 1))); err == nil || !strings.Contains(err.Error(), edit[2]) {
+		if _, err := decode([]byte(strings.Replace(text, edit[0], edit[1], 1))); err == nil || !strings.Contains(err.Error(), edit[2]) {
 			t.Errorf("%s gives %v, want %q", edit[1], err, edit[2])
 		}
 	}
@@ -78,7 +78,7 @@ func TestAnyNameSurvives(t *testing.T) {
 	if err := m.Write(&text); err != nil {
 		t.Fatal(err)
 	}
-	if again, err := parse(text.Bytes()); err != nil || !reflect.DeepEqual(again.Targets, m.Targets) {
+	if again, err := decode(text.Bytes()); err != nil || !reflect.DeepEqual(again.Targets, m.Targets) {
 		t.Errorf("%v from %s", err, &text)
 	}
 }
@@ -89,7 +89,7 @@ func FuzzRead(f *testing.F) {
 		"fits":[{"target":"b","lambda":1,"intercept":0,"coefficients":{"0":1}}],
 		"schema":{"numbered":2,"first_index":0,"targets":[{"name":"a","classes":["0","1"]},{"name":"b","classes":["n","y"]}]}}`))
 	f.Fuzz(func(t *testing.T, text []byte) {
-		m, err := parse(text)
+		m, err := decode(text)
 		if err != nil {
 			return
 		}
@@ -102,7 +102,7 @@ func FuzzRead(f *testing.F) {
 		if err := m.Write(&written); err != nil {
 			t.Fatal(err)
 		}
-		if again, err := parse(written.Bytes()); err != nil || !reflect.DeepEqual(again.Targets[0].Fits, m.Targets[0].Fits) {
+		if again, err := decode(written.Bytes()); err != nil || !reflect.DeepEqual(again.Targets[0].Fits, m.Targets[0].Fits) {
 			t.Fatalf("%s is not read back: %v", &written, err)
 		}
 	})

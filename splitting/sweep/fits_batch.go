@@ -1,4 +1,4 @@
-package main
+package sweep
 
 import (
 	"cmp"
@@ -7,14 +7,14 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/splitting/regress"
-	"github.com/resolvent-solver/resolvent/splitting/sweep"
+	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
 
 // A fitBatch is chains that one call of the solver takes together, as a path each.
 type fitBatch struct {
-	*fitSweep
-	problem *regression
-	record  func(sweep.Row) error
+	job     *fitJob
+	problem *model.Problem
+	record  func(Row) error
 	chains  []fitChain
 	paths   []regress.Path
 	wanted  int // points
@@ -22,30 +22,33 @@ type fitBatch struct {
 
 // add says why if the solver refuses the chain.
 func (b *fitBatch) add(chain fitChain) error {
-	path := regress.Path{Penalty: chain.penalty.penalty(), Parameters: chain.parameters}
+	spec := chain.spec
+	path := regress.Path{Penalty: spec.Penalty.Form(), Parameters: spec.Parameters}
 	points, least := slices.Clone(chain.points), math.Inf(1)
 	for i := range points {
-		lambdas, err := b.problem.lambdas(0, path.Penalty, points[i].levels)
+		spec.Levels = points[i].levels
+		own, err := b.problem.Path(0, &spec)
 		if err != nil {
 			return err
 		}
-		if points[i].lambda = lambdas[0]; !points[i].levels.fixed() {
-			points[i].lambda, path.Lambdas = math.NaN(), lambdas
+		points[i].lambda = own.Lambdas[0]
+		if !spec.Levels.Fixed() {
+			points[i].lambda, path.Lambdas = math.NaN(), own.Lambdas
 		} else if points[i].wanted {
-			least = min(least, lambdas[0])
+			least = min(least, own.Lambdas[0])
 		}
 	}
 	// The rows must be the same however the sweep was split or stopped. Which local minimum a nonconvex penalty
 	// finds depends on all the levels of its path, and where a logistic path stops depends on the larger ones.
 	chain.points = slices.DeleteFunc(points, func(p fitPoint) bool {
-		return !p.wanted && chain.penalty.convex() && (chain.problem.model.loss != regress.Logistic || p.lambda < least)
+		return !p.wanted && !spec.Penalty.HasShape() && (!spec.Model.Loss.Binary() || p.lambda < least)
 	})
 	if path.Lambdas == nil {
 		for _, point := range chain.points {
 			path.Lambdas = append(path.Lambdas, point.lambda)
 		}
 	}
-	if err := b.problem.Admissible(path, chain.stopping.scheme); err != nil {
+	if err := b.problem.Regression.Admissible(path, spec.Options.Scheme); err != nil {
 		return err
 	}
 	for _, point := range chain.points {
@@ -61,19 +64,14 @@ func (b *fitBatch) solve(ctx context.Context) error {
 	if b.paths == nil {
 		return nil
 	}
-	stop := b.chains[0].stopping
-	options := regress.Options{
-		Tolerance: stop.tolerance, MaxIterations: stop.maxIterations, Scheme: stop.scheme, Precision: stop.precision,
-		Folds: b.problem.folds, Engine: b.engine, Progress: b.progress.batch(b.wanted),
-	}
-	if options.Folds != nil {
-		options.Measure = b.chains[0].measure
-	} else {
+	options := b.problem.Options(&b.chains[0].spec)
+	options.Progress = b.job.sweep.Progress.start(b.wanted)
+	if options.Folds == nil {
 		options.Finished = func(path, index int, fit *regress.Fit) error {
 			return b.finish(path, &b.chains[path].points[index], fit, nil)
 		}
 	}
-	results, err := b.problem.Solve(ctx, b.paths, options)
+	results, err := b.problem.Regression.Solve(ctx, b.paths, options)
 	if err != nil {
 		return err
 	}
@@ -98,13 +96,13 @@ func (b *fitBatch) finishPath(ctx context.Context, path int, result *regress.Res
 			continue
 		}
 		if math.IsNaN(point.lambda) && cv != nil && len(cv.Lambdas) > 0 {
-			point.lambda = storedCV(cv, b.problem.folds).Choice(point.levels.lambda.Rule)
+			point.lambda = (&model.CrossValidation{Best: cv.Best, Sparsest: cv.Sparsest}).Choice(point.levels.Lambda.Rule)
 		}
 		var err error
 		if fit := fits[point.lambda]; fit != nil {
 			err = b.finish(path, point, fit, cv)
 		} else if ctx.Err() == nil {
-			err = b.record(sweep.Row{Point: point.number, Status: sweep.Skipped, Reason: cmp.Or(result.Stopped, errUnscored.Error())})
+			err = b.record(Row{Point: point.number, Status: Skipped, Reason: cmp.Or(result.Stopped, model.ErrUnscored.Error())})
 		}
 		if err != nil {
 			return err
@@ -118,7 +116,7 @@ func (b *fitBatch) finish(path int, point *fitPoint, fit *regress.Fit, cv *regre
 		return nil
 	}
 	point.wanted = false
-	row := sweep.Row{Point: point.number, Status: fit.Status, Objective: fit.Objective}
+	status, reason := fit.Status, ""
 	values := map[string]float64{
 		"lambda": fit.Lambda, "nonzeros": float64(len(fit.Columns)), "explained": fit.Explained,
 		"gap": fit.Gap, "kkt": fit.KKT, "iterations": float64(fit.Iterations), "mean_error": math.NaN(), "standard_error": math.NaN(),
@@ -127,19 +125,18 @@ func (b *fitBatch) finish(path int, point *fitPoint, fit *regress.Fit, cv *regre
 		if i := slices.Index(cv.Lambdas, fit.Lambda); i >= 0 {
 			values["mean_error"], values["standard_error"] = cv.Mean[i], cv.StandardError[i]
 		} else {
-			row.Reason = errUnscored.Error()
+			reason = model.ErrUnscored.Error()
 		}
 		if cv.Status != "" && fit.Status.Converged() {
-			row.Status, row.Reason = cv.Status, "a fold did not converge on this path"
+			status, reason = cv.Status, "a fold did not converge on this path"
 		}
 	}
-	if b.loaded.test != nil {
-		if values["test_error"], err = b.problem.testError(0, fit, b.chains[path].measure); err != nil {
+	if b.job.data.Test != nil {
+		if values["test_error"], err = b.problem.TestError(0, fit, b.chains[path].spec.Measure()); err != nil {
 			return err
 		}
 	}
-	for _, column := range b.columns {
-		row.Values = append(row.Values, values[column])
-	}
+	row := b.job.plan.newRow(point.number, status, fit.Objective, values)
+	row.Reason = reason
 	return b.record(row)
 }

@@ -1,0 +1,99 @@
+package model
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/splitting/regress"
+)
+
+// A Problem is data under a spec's model, with its folds. It serves every penalty and level.
+type Problem struct {
+	Regression *regress.Problem
+	// Folds has each row's, or is nil.
+	Folds []int
+
+	data Data
+	loss regress.Loss
+}
+
+// Pose checks and standardises the data, and draws the folds.
+func Pose(data Data, spec *Spec) (_ *Problem, err error) {
+	table := data.Table
+	if table == nil || table.X == nil || table.Schema == nil {
+		return nil, errors.New("there is no table, or it has no schema")
+	}
+	rows, features := table.X.Dims()
+	folds, form := spec.Folds, spec.Model
+	if folds == 0 && spec.CrossValidates() {
+		if folds = min(defaultFolds, rows); folds < 2 {
+			return nil, errors.New("one row is too few to choose λ by cross-validation: give --lambda")
+		}
+	}
+	if spec.Lower != nil {
+		form.Lower = slices.Repeat([]float64{*spec.Lower}, features)
+	}
+	if spec.Upper != nil {
+		form.Upper = slices.Repeat([]float64{*spec.Upper}, features)
+	}
+	p := &Problem{data: data, loss: cmp.Or(form.Loss, regress.Squared)}
+	if p.Regression, err = regress.New(regress.Data{X: table.X, Y: table.Y, Weights: table.Weights, Offset: table.Offset}, form); err != nil {
+		return nil, err
+	}
+	switch {
+	case folds == TableFolds && table.Folds == nil:
+		err = errors.New("the table has no fold labels")
+	case folds == TableFolds:
+		p.Folds = table.Folds
+	case folds != 0:
+		p.Folds, err = p.Regression.Folds(folds, spec.Seed)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+// Path returns the levels that a spec gives a target. A fixed λ comes first.
+func (p *Problem) Path(target int, spec *Spec) (path regress.Path, err error) {
+	path = regress.Path{Target: target, Penalty: spec.Penalty.Form(), Parameters: spec.Parameters}
+	l, unit := spec.Levels, 1.0
+	switch {
+	case l.Lambda.Rule == ByValue:
+		path.Lambdas = []float64{l.Lambda.Value}
+	case l.Ratio != nil:
+		unit = p.Regression.LambdaMax(target, path.Penalty)
+		path.Lambdas = []float64{*l.Ratio * unit}
+	case l.List != nil:
+		path.Lambdas = l.List
+	default:
+		path.Lambdas, err = p.Regression.Lambdas(target, path.Penalty, l.Count, l.MinRatio)
+	}
+	for _, level := range l.Route {
+		if lambda := level * unit; l.Fixed() && lambda != path.Lambdas[0] {
+			path.Lambdas = append(path.Lambdas, lambda)
+		}
+	}
+	return path, err
+}
+
+// Options returns a spec's options for solving this problem.
+func (p *Problem) Options(spec *Spec) regress.Options {
+	options := spec.Options
+	options.Folds, options.Measure, options.Finished, options.Progress = p.Folds, spec.Measure(), nil, nil
+	return options
+}
+
+// TestError scores a fit of a target on the test rows.
+func (p *Problem) TestError(target int, fit *regress.Fit, measure regress.Measure) (float64, error) {
+	test := p.data.Test
+	if test == nil || target >= len(test.Y) {
+		return 0, errors.New("there are no test rows with that target")
+	}
+	link, err := fit.Link(test.X, test.Offset)
+	if err != nil {
+		return 0, err
+	}
+	return regress.Score(measure, p.loss, p.Regression.HuberDelta(target), test.Y[target], link, test.Weights)
+}

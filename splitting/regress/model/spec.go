@@ -1,0 +1,145 @@
+package model
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
+)
+
+// Data are the tables that a model is trained and judged on.
+type Data struct {
+	// Table has two classes in each target if the loss is binary: see datasets.Options.Classes.
+	Table *datasets.Table
+	// Test, if given, has rows on which each fit is scored. It comes from Table.Schema.ReadTest.
+	Test *datasets.Table
+	// Truth, if given, has the true coefficients of the one target.
+	Truth []float64
+}
+
+// A Spec says what to fit. The zero value is the lasso, at the λ that cross-validation chooses.
+type Spec struct {
+	Model regress.Model
+	// Lower and Upper, if set, bound every coefficient, in place of the Model's bounds.
+	Lower, Upper *float64
+	Penalty      Penalty
+	Levels       Levels
+	// WholePath keeps the fit at every λ, and then cross-validates only if Folds asks.
+	WholePath bool
+	// Folds is the number for cross-validation, or TableFolds, or 0 to leave it open.
+	Folds int
+	// Seed draws the folds and the resamples.
+	Seed uint64
+	// Resamples asks for a bootstrap of that size.
+	Resamples  int
+	Parameters splitting.Parameters
+	// Options are the solver's. Their Folds, Finished and Progress are not used.
+	Options regress.Options
+	// Progress, if set, counts the fits of each stage, such as "Fitting".
+	Progress func(stage string, done, total int)
+}
+
+// TableFolds stands for the labels in the table's Folds.
+const TableFolds = -1
+
+// defaultFolds is their number where the spec leaves it open, unless there are fewer rows.
+const defaultFolds = 5
+
+// CrossValidates reports whether the fits are scored on folds: on request, or as the only way to choose λ.
+func (s *Spec) CrossValidates() bool { return s.Folds != 0 || !s.WholePath && !s.Levels.Fixed() }
+
+// Measure returns the one that scores the fits.
+func (s *Spec) Measure() regress.Measure {
+	return cmp.Or(s.Options.Measure, regress.DefaultMeasure(s.Model.Loss))
+}
+
+// Validate refuses contradictions, as far as they show without the data.
+func (s *Spec) Validate() error {
+	switch measure := s.Options.Measure; {
+	case s.Model.HuberDelta != 0 && !s.Model.Loss.HasDelta():
+		return errors.New("--huber-delta needs --loss huber")
+	case (measure == regress.AUC || measure == regress.Misclassification) && !s.Model.Loss.Binary():
+		return fmt.Errorf("--measure %s needs --loss logistic", measure)
+	case s.Levels.Route != nil && !s.Levels.Fixed():
+		return errors.New("--route needs --lambda or --lambda-ratio, and is in the same units")
+	}
+	return cmp.Or(s.Penalty.validate(), s.Options.Validate())
+}
+
+// A Penalty is one as its users name it. The zero value is the lasso.
+type Penalty struct {
+	// Name is one of PenaltyNames.
+	Name string
+	// Shape is the gamma of a concave penalty, or 0 for its default.
+	Shape float64
+	// L1Ratio is by default 1, or 0.5 for the elastic net.
+	L1Ratio *float64
+}
+
+// The names of mixes of the lasso with a ridge.
+const elasticNet, ridge = "elasticnet", "ridge"
+
+// PenaltyNames lists the names of penalties.
+func PenaltyNames() (names []string) {
+	for _, family := range regress.Families() {
+		names = append(names, string(family))
+	}
+	return slices.Insert(names, 1, elasticNet, ridge)
+}
+
+// Ratio returns the share of λ that is not ridge.
+func (p Penalty) Ratio() float64 {
+	switch {
+	case p.L1Ratio != nil:
+		return *p.L1Ratio
+	case p.Name == ridge:
+		return 0
+	case p.Name == elasticNet:
+		return 0.5
+	}
+	return 1
+}
+
+// Form returns the penalty as the solver takes it.
+func (p Penalty) Form() regress.Penalty {
+	family := regress.Family(p.Name)
+	if p.Name == "" || p.Name == elasticNet || p.Name == ridge {
+		family = regress.Lasso
+	}
+	return regress.Penalty{Family: family, Shape: p.Shape, RidgeRatio: 1 - p.Ratio()}
+}
+
+// HasShape reports whether the penalty is one of the concave ones.
+func (p Penalty) HasShape() bool { return Penalty{Name: p.Name}.Form().WithDefaults().Shape != 0 }
+
+func (p Penalty) validate() error {
+	switch {
+	case p.Shape != 0 && !p.HasShape():
+		return fmt.Errorf("--gamma shapes mcp, scad and logsum, and not %s", cmp.Or(p.Name, "lasso"))
+	case p.Name == ridge && p.Ratio() != 0:
+		return errors.New("--l1-ratio contradicts --penalty ridge, which has the ratio 0")
+	}
+	return p.Form().Validate()
+}
+
+// Levels say at which λ to fit. The zero value is the default path, from which cross-validation's best is taken.
+type Levels struct {
+	// Lambda is a value, or the rule by which to choose from the path.
+	Lambda Level
+	// Ratio, if set, gives λ as a share of λmax.
+	Ratio *float64
+	// List, if given, is the path. Otherwise Count and MinRatio shape it, as for regress.Problem.Lambdas.
+	List     []float64
+	Count    int
+	MinRatio float64
+	// Route lists other levels to pass on the way to a fixed one, in the same units. Which
+	// local minimum a concave penalty finds depends on them.
+	Route []float64
+}
+
+// Fixed reports whether one λ is given, so that none need be chosen.
+func (l Levels) Fixed() bool { return l.Lambda.Rule == ByValue || l.Ratio != nil }

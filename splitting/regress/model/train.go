@@ -1,0 +1,186 @@
+package model
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
+)
+
+// A Training is a model, and what it was made from.
+type Training struct {
+	Model    *Model
+	Warnings []Warning
+	Problem  *Problem
+	// Paths and Results are by target, and have every level that was fitted on the way.
+	Paths   []regress.Path
+	Results []regress.Result
+}
+
+// ErrUnscored says why cross-validation could not choose.
+var ErrUnscored = errors.New("too few folds could be scored; the AUC needs both classes in a fold, so use fewer folds or another --measure")
+
+// Train fits every target of a table. When ctx ends, the model has the fits that are finished, and says so in its Status.
+func Train(ctx context.Context, data Data, spec Spec) (_ *Training, err error) {
+	start := time.Now()
+	if err := spec.Validate(); err != nil {
+		return nil, err
+	}
+	t := new(Training)
+	if t.Problem, err = Pose(data, &spec); err != nil {
+		return nil, err
+	}
+	if _, features := data.Table.X.Dims(); data.Truth != nil && (len(data.Table.Y) > 1 || len(data.Truth) != features) {
+		return nil, fmt.Errorf("the truth needs one target and %d coefficients, and there are %d and %d", features, len(data.Table.Y), len(data.Truth))
+	}
+	t.Paths = make([]regress.Path, len(data.Table.Y))
+	for k := range t.Paths {
+		if t.Paths[k], err = t.Problem.Path(k, &spec); err != nil {
+			return nil, err
+		}
+	}
+	options := t.Problem.Options(&spec)
+	options.Progress = spec.stage("Fitting")
+	if t.Results, err = t.Problem.Regression.Solve(ctx, t.Paths, options); err != nil {
+		return nil, err
+	}
+	t.Model = &Model{Schema: data.Table.Schema, Settings: t.settings(&spec), Backend: t.Results[0].Backend}
+	for k := range t.Results {
+		target := t.collect(ctx, k, &spec)
+		if err := t.examine(ctx, k, &target, &spec); err != nil {
+			return nil, err
+		}
+		t.Model.Targets = append(t.Model.Targets, target)
+	}
+	t.warn()
+	t.Model.Seconds.Solve = time.Since(start).Seconds()
+	return t, nil
+}
+
+func (s *Spec) stage(name string) func(done, total int) {
+	if s.Progress == nil {
+		return nil
+	}
+	return func(done, total int) { s.Progress(name, done, total) }
+}
+
+func (t *Training) settings(spec *Spec) Settings {
+	penalty := spec.Penalty.Form().WithDefaults()
+	s := Settings{
+		Loss: t.Problem.loss, Penalty: penalty.Family, Gamma: penalty.Shape, L1Ratio: spec.Penalty.Ratio(), Grouped: spec.Model.Groups != nil,
+		Standardized: !spec.Model.NoStandardize, HasIntercept: !spec.Model.NoIntercept, Status: splitting.Optimal,
+	}
+	s.Rows, s.Features = t.Problem.data.Table.X.Dims()
+	return s
+}
+
+// worsen folds the status of one problem into that of the whole run.
+func (s *Settings) worsen(status splitting.Status) {
+	if s.Status.Converged() && status != "" && status != splitting.Optimal {
+		s.Status = status
+	}
+}
+
+// collect turns the solver's result into the model's.
+func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
+	result, path, regression := &t.Results[k], t.Paths[k], t.Problem.Regression
+	target := Target{
+		Name: t.Model.Schema.Targets[k].Name, LambdaMax: Number(regression.LambdaMax(k, path.Penalty)), HuberDelta: regression.HuberDelta(k),
+		Stopped: result.Stopped, CV: storedCV(result.CV, t.Problem.Folds),
+	}
+	if result.CV != nil {
+		t.Model.worsen(result.CV.Status)
+	}
+	unscored := spec.CrossValidates() && (target.CV == nil || len(target.CV.Lambdas) < len(result.Fits))
+	if ctx.Err() != nil && (len(result.Fits) < len(path.Lambdas) || unscored) {
+		t.Model.worsen(splitting.StatusOf(ctx))
+	}
+	// A run that was stopped before it could choose keeps the path so far.
+	chooses, chosen := spec.Levels.Fixed(), path.Lambdas[0]
+	if !spec.WholePath && !chooses && target.CV != nil {
+		chooses, chosen = true, target.CV.Choice(spec.Levels.Lambda.Rule)
+	}
+	for _, fit := range result.Fits {
+		if !chooses || fit.Lambda == chosen && target.Fits == nil {
+			target.Fits = append(target.Fits, Fit{Fit: fit})
+			t.Model.worsen(fit.Status)
+		}
+	}
+	return target
+}
+
+// storedCV returns nil if no level was scored.
+func storedCV(cv *regress.CrossValidation, folds []int) *CrossValidation {
+	if cv == nil || len(cv.Lambdas) == 0 {
+		return nil
+	}
+	stored := &CrossValidation{Measure: cv.Measure, Folds: slices.Max(folds) + 1, Lambdas: cv.Lambdas, Best: cv.Best, Sparsest: cv.Sparsest}
+	for i, mean := range cv.Mean {
+		stored.Mean, stored.StandardError = append(stored.Mean, Number(mean)), append(stored.StandardError, Number(cv.StandardError[i]))
+	}
+	return stored
+}
+
+// examine adds the scores on test rows, the comparison with the truth, and the bootstrap.
+func (t *Training) examine(ctx context.Context, k int, target *Target, spec *Spec) error {
+	switch stopped := ctx.Err() != nil; {
+	case len(target.Fits) == 0 && stopped:
+		return nil
+	case len(target.Fits) == 0:
+		return errors.New(cmp.Or(target.Stopped, "no λ could be fitted"))
+	case spec.CrossValidates() && target.CV == nil && !stopped:
+		return ErrUnscored
+	}
+	data := t.Problem.data
+	for i := 0; i < len(target.Fits) && data.Test != nil; i++ {
+		score, err := t.Problem.TestError(k, &target.Fits[i].Fit, spec.Measure())
+		if err != nil {
+			return fmt.Errorf("the test rows: %w", err)
+		}
+		target.TestMeasure, target.Fits[i].TestError = spec.Measure(), new(Number(score))
+	}
+	if data.Truth != nil {
+		target.Recovery = recovery(target.Featured(), data.Truth)
+	}
+	if spec.Resamples == 0 {
+		return nil
+	}
+	return t.bootstrap(ctx, k, target, spec)
+}
+
+func (t *Training) bootstrap(ctx context.Context, k int, target *Target, spec *Spec) error {
+	path, options := t.Paths[k], t.Problem.Options(spec)
+	path.Lambdas, options.Folds, options.Progress = nil, nil, spec.stage("Resampling "+target.Name)
+	for _, fit := range target.Fits {
+		path.Lambdas = append(path.Lambdas, fit.Lambda)
+	}
+	selection, err := t.Problem.Regression.Bootstrap(ctx, path, spec.Resamples, spec.Seed, options)
+	if err != nil {
+		return err
+	}
+	t.Model.worsen(selection.Status)
+	target.Resamples = selection.Resamples
+	for i, frequency := range selection.Frequency {
+		target.Fits[i].Selected = frequency
+	}
+	return nil
+}
+
+func recovery(fit *Fit, truth []float64) *Recovery {
+	r := &Recovery{Lambda: fit.Lambda, True: floats.Count(func(x float64) bool { return x != 0 }, truth)}
+	found := make([]float64, len(truth))
+	for k, j := range fit.Columns {
+		if found[j] = fit.Coefficients[k]; truth[j] != 0 {
+			r.Found++
+		}
+	}
+	r.Spurious, r.Error = len(fit.Columns)-r.Found, Number(floats.Distance(found, truth, 2)/floats.Norm(truth, 2))
+	return r
+}
