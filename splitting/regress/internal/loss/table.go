@@ -6,6 +6,7 @@ var Families = []*Family{
 	&logistic,
 	&poisson,
 	&huber,
+	&gamma,
 }
 
 // Named returns a family, or nil if there is none of that name.
