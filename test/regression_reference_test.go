@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/testenv"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
 func referenceRows(t *testing.T, name string) []map[string]string {
@@ -86,5 +88,24 @@ func TestCrossValidationReference(t *testing.T) {
 	}
 	if !closeTo(m.CV.Min, 0.0151013, 1e-5) || !closeTo(m.CV.OneSE, 0.0512422, 1e-5) {
 		t.Errorf("the choices are %g and %g", m.CV.Min, m.CV.OneSE)
+	}
+}
+
+// The table also has losses that are not offered yet.
+func TestLossReferences(t *testing.T) {
+	checked := 0
+	for _, row := range referenceRows(t, "losses.tsv") {
+		if !slices.ContainsFunc(regress.Losses(), func(loss regress.Loss) bool { return strings.Contains(row["options"], "--loss "+string(loss)) }) {
+			continue
+		}
+		w := newWorkspace(t)
+		w.ok(words("fit --tol 1e-10 -o model.json "+row["options"], testenv.Shared(t, "data/regression/"+row["data"]))...)
+		if fit := w.model("model.json").Fits[0]; fit.Status != "optimal" || !closeTo(fit.Objective, cellNumber(t, row["objective"]), 1e-7) {
+			t.Errorf("%s: %s at %.12g, want %s", row["options"], fit.Status, fit.Objective, row["objective"])
+		}
+		checked++
+	}
+	if checked == 0 {
+		t.Error("no row was checked")
 	}
 }

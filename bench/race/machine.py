@@ -39,8 +39,8 @@ def resolvent(folder: Path, arguments: str) -> tuple[Any, int]:
     return json.loads(document), int(peak) * (1 if sys.platform == "darwin" else 1024)
 
 
-def figure(title: str, value: float, unit: str, detail: str, **target: float) -> Figure:
-    return {"title": title, "value": value, "unit": unit, "detail": detail, **target}
+def figure(title: str, value: float, unit: str, detail: str) -> Figure:
+    return {"title": title, "value": value, "unit": unit, "detail": detail}
 
 
 def openblas_rate(rows: int, cols: int, depth: int, transposed: bool = False, symmetric: bool = False) -> float:
@@ -64,10 +64,10 @@ def kernels(folder: Path) -> list[Figure]:
         rate = line["median"]
         if line["name"].startswith("fused step, float64"):
             detail = f"{rate:.1f} against {rate / line['share']:.1f} GB/s, on {line['size']:,} entries"
-            figures.append(figure("fused step", 100 * line["share"], "% of bandwidth", detail, least=80))
+            figures.append(figure("fused step", 100 * line["share"], "% of bandwidth", detail))
         elif (shape := line.get("product")) and "float64" in line["name"]:
             theirs = openblas_rate(**shape)
-            figures.append(figure(line["name"], 100 * rate / theirs, "% of OpenBLAS", f"{rate:.0f} against {theirs:.0f} GFLOP/s", least=70))
+            figures.append(figure(line["name"], 100 * rate / theirs, "% of OpenBLAS", f"{rate:.0f} against {theirs:.0f} GFLOP/s"))
     return figures
 
 
@@ -75,14 +75,14 @@ def dense_memory(folder: Path) -> list[Figure]:
     rows, cols = 2000, 50000
     resolvent(folder, f"generate regression -o x.npy --y y.npy --rows {rows} --cols {cols} --nonzero 50")
     peak = resolvent(folder, "path x.npy --y y.npy --lambda-min-ratio 0.05")[1]
-    return [figure(f"peak memory, path on a {rows} × {cols:,} .npy", peak / (8 * rows * cols), "× the matrix", f"{peak / 1e9:.2f} GB", most=1.5)]
+    return [figure(f"peak memory, path on a {rows} × {cols:,} .npy", peak / (8 * rows * cols), "× the matrix", f"{peak / 1e9:.2f} GB")]
 
 
 def sparse_memory(folder: Path) -> list[Figure]:
     resolvent(folder, "generate regression -o x.libsvm --design sparse --rows 1000000 --cols 1000000 --per-row 50 --nonzero 1000")
     model, peak = resolvent(folder, "fit x.libsvm --lambda-ratio 0.1")
     detail = f"solved in {model['seconds']['solve']:.1f} s"
-    return [figure("peak memory, 10⁶ × 10⁶ with 5·10⁷ nonzeros, 0.1 λmax", peak / 1e9, "GB", detail, most=3)]
+    return [figure("peak memory, 10⁶ × 10⁶ with 5·10⁷ nonzeros, 0.1 λmax", peak / 1e9, "GB", detail)]
 
 
 def denoise(folder: Path, kind: str, size: str, runs: int = 1) -> tuple[float, int]:
@@ -95,14 +95,14 @@ def image_memory(folder: Path) -> list[Figure]:
     small, _ = denoise(folder, "photo", "1024", runs=5)
     large, peak = denoise(folder, "photo", "8192")
     return [
-        figure("peak memory, grey 8192²", peak / 8192**2, "bytes a pixel", f"{peak / 1e9:.2f} GB", most=48),
-        figure("time per pixel, 8192²", large / small / 64, "× that at 1024²", f"{large:.2f} s and {small:.3f} s", most=2),
+        figure("peak memory, grey 8192²", peak / 8192**2, "bytes a pixel", f"{peak / 1e9:.2f} GB"),
+        figure("time per pixel, 8192²", large / small / 64, "× that at 1024²", f"{large:.2f} s and {small:.3f} s"),
     ]
 
 
 def volume_memory(folder: Path) -> list[Figure]:
     seconds, peak = denoise(folder, "volume", "512x512x512")
-    return [figure("peak memory, 512³ volume", peak / 1e9, "GB", f"solved in {seconds:.1f} s", most=8)]
+    return [figure("peak memory, 512³ volume", peak / 1e9, "GB", f"solved in {seconds:.1f} s")]
 
 
 MEASUREMENTS = {

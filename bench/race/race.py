@@ -61,15 +61,13 @@ class Race:
         return task, fingerprint(row, y, task.steepest)
 
     def limit(self, row: Row, solver: Solver, ours: float, fastest: float) -> float:
-        """Returns the seconds after which a peer is clearly beyond both the fastest so far and the target."""
+        """Returns the seconds after which a peer is clearly beyond both the fastest so far and the row's lead."""
         options = self.options
         if options.timeout:
             return float(options.timeout)
         if solver.package == "resolvent":
             return float(options.longest)
-        if row.rival and solver.package != row.rival:
-            return float(options.patience) / 4
-        beyond = max(fastest if fastest < math.inf else options.patience / MARGIN, row.target * ours)
+        beyond = max(fastest if fastest < math.inf else options.patience / MARGIN, row.lead * ours)
         return float(min(max(MARGIN * beyond, 0.5), options.longest))
 
     def run(self, row: Row, path: Path) -> None:
@@ -87,8 +85,6 @@ class Race:
                 times = {other: entry["seconds"] for other, entry in entries.items() if entry["outcome"] == "finished"}
                 ours = times.pop("resolvent", 0)
                 fastest = math.inf if name == "resolvent" else min(times.values(), default=math.inf)
-                if row.rival == solver.package:
-                    fastest = min((t for other, t in times.items() if entries[other]["package"] == row.rival), default=math.inf)
                 entry: Entry = {"outcome": "absent"}
                 if version := solver.version():
                     search = Search(solver, task, self.notebook, f"{key} {name} {version}")

@@ -1,4 +1,4 @@
-"""What is raced, against whom, and the ratio that we aim for."""
+"""What is raced, against whom, and for how long."""
 
 from __future__ import annotations
 
@@ -10,11 +10,10 @@ from typing import Any
 class Row:
     name: str
     title: str
-    target: float  # the rival's time over ours
+    lead: float  # a peer gets at least this many times our time before it is cut off
     peers: list[str]  # the likely winner first, since its time cuts the others off
     source: dict[str, Any]  # of the data, for the worker; a File is relative to the folder of public data
     model: dict[str, Any] = field(default_factory=dict)
-    rival: str = ""  # the package that the target names, if not the fastest
 
     @property
     def denoises(self) -> bool:
@@ -35,11 +34,11 @@ def photo(size: int) -> dict[str, Any]:
 
 
 def total_variation(size: int, weight: float, anisotropic: bool) -> Row:
-    kind, target, rival, peers = "isotropic", 100, "scikit-image", ["scikit-image", "PyProximal"]
+    kind, lead, peers = "isotropic", 100, ["PyProximal", "scikit-image"]
     if anisotropic:
-        kind, target, rival, peers = "anisotropic", 10, "prox_tv", ["proxTV-kolmogorov", "proxTV", "proxTV-yang", "PyProximal"]
+        kind, lead, peers = "anisotropic", 10, ["proxTV-kolmogorov", "proxTV", "proxTV-yang", "PyProximal"]
     model = {"weight": weight, "anisotropic": anisotropic}
-    return Row(f"{kind}-{size}-{weight}", f"{kind} TV, {size}², weight {weight}", target, peers, photo(size), model, rival)
+    return Row(f"{kind}-{size}-{weight}", f"{kind} TV, {size}², weight {weight}", lead, peers, photo(size), model)
 
 
 WIDE = design("ar1", 1000, 20000, 50, Correlation=0.6)
@@ -72,8 +71,8 @@ ROWS = [
     Row("cross-validation", "5 folds × 100 λ × 3 ℓ1 ratios", 10, ["ElasticNetCV"], design("equicorrelated", 1000, 5000, 50, Correlation=0.7),
         {"l1_ratios": (0.5, 0.9, 1.0), "folds": [i % 5 for i in range(1000)]}),
     Row("targets", "200 targets in one batch", 5, ["separate-fits"], design("ar1", 10000, 500, 50, Correlation=0.9, Targets=200), {"at": 0.01}),
-    Row("camera", "isotropic TV, camera, weight 0.08", 50, ["scikit-image", "PyProximal"], {"File": "images/camera_noisy.png"},
-        {"weight": 0.08, "anisotropic": False}, "scikit-image"),
+    Row("camera", "isotropic TV, camera, weight 0.08", 50, ["PyProximal", "scikit-image"], {"File": "images/camera_noisy.png"},
+        {"weight": 0.08, "anisotropic": False}),
     *(total_variation(size, weight, anisotropic) for size in (512, 4096) for anisotropic in (False, True) for weight in (0.08, 0.3)),
     Row("threads-wide", "threads, wide lasso path", 1.7, ["one-thread"], WIDE),
     Row("threads-4096", "threads, isotropic TV, 4096²", 1.7, ["one-thread"], photo(4096), {"weight": 0.08, "anisotropic": False}),

@@ -97,6 +97,9 @@ func draw(seed uint64) drawn {
 	}
 	d := drawn{data: regress.Data{X: stored(columns, density < 1 || sometimes(0.1), sometimes(0.5))}}
 	d.model = regress.Model{Loss: oneOf(r, regress.Squared, regress.Squared, regress.Logistic, regress.Poisson, regress.Huber), NoStandardize: sometimes(0.2), NoIntercept: sometimes(0.1)}
+	if d.model.Loss == regress.Poisson && seed%3 == 0 {
+		d.model.Loss = gamma
+	}
 	y, unit, noise := make([]float64, n), oneOf(r, 1, 1, 1e-8, 1e8), oneOf(r, 0.01, 0.3, 3)
 	for i, eta := range link {
 		switch d.model.Loss {
@@ -108,6 +111,8 @@ func draw(seed uint64) drawn {
 			for wait := r.ExpFloat64(); wait < math.Exp(min(eta, 4)+1) || i == 0 && y[i] == 0; wait += r.ExpFloat64() {
 				y[i]++
 			}
+		case gamma:
+			y[i] = unit * math.Exp(min(eta, 4)) * r.ExpFloat64()
 		default:
 			y[i] = unit * (5 + eta + noise*r.NormFloat64()/oneOf(r, 1, 1, 1, 1, 0.1))
 		}
@@ -120,7 +125,7 @@ func draw(seed uint64) drawn {
 		return values
 	}
 	d.data.Weights = vector(0.2, n, func(i int) float64 { return float64(r.IntN(4) + max(0, 3-i)) })
-	if d.model.Loss == regress.Logistic || d.model.Loss == regress.Poisson {
+	if d.model.Loss == regress.Logistic || d.model.Loss == regress.Poisson || d.model.Loss == gamma {
 		unit = 1
 	}
 	d.data.Offset = vector(0.15, n, func(int) float64 { return unit * r.NormFloat64() / 2 })

@@ -13,6 +13,8 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
+const gamma regress.Loss = "gamma"
+
 // A verifier recomputes certificates from the definitions, with plain loops on a
 // dense copy. It shares no code with the solver.
 type verifier struct {
@@ -115,7 +117,7 @@ func newVerifier(data regress.Data, model regress.Model, target int, delta float
 // shifted adds the best intercept, found by bisection.
 func (v *verifier) shifted(link []float64) []float64 {
 	reach := 700.0
-	if loss := v.model.Loss; loss != regress.Logistic && loss != regress.Poisson {
+	if loss := v.model.Loss; loss != regress.Logistic && loss != regress.Poisson && loss != gamma {
 		reach = 2 * (norm(v.y) + norm(link))
 	}
 	low, high, moved := -reach, reach, slices.Clone(link)
@@ -166,6 +168,8 @@ func (v *verifier) loss(link []float64) (value float64, slopes []float64) {
 		case v.model.Loss == regress.Poisson:
 			logFactorial, _ := math.Lgamma(y + 1)
 			each, slope = math.Exp(eta)-y*eta+logFactorial, math.Exp(eta)-y
+		case v.model.Loss == gamma:
+			each, slope = eta-math.Log(y)+y*math.Exp(-eta)-1, 1-y*math.Exp(-eta)
 		case v.model.Loss == regress.Huber && math.Abs(e) > v.delta:
 			each, slope = v.delta*(math.Abs(e)-v.delta/2), math.Copysign(v.delta, e)
 		}
@@ -188,6 +192,8 @@ func (v *verifier) lossConjugate(slopes []float64, scale, intercept float64) (to
 		case regress.Poisson:
 			logFactorial, _ := math.Lgamma(y + 1)
 			each = xlogx(y+u) - (y + u) - logFactorial
+		case gamma:
+			each = u*math.Log(y) + xlogx(1-u) + u
 		}
 		// The slopes add up to zero, so the intercept only takes rounding error out.
 		total += v.weights[i] * (each - u*(v.offset[i]+intercept))

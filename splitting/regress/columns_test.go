@@ -1,0 +1,74 @@
+package regress_test
+
+import (
+	"cmp"
+	"errors"
+	"testing"
+
+	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
+)
+
+// failing is a caller's matrix that breaks after some calls.
+type failing struct {
+	matrix.Columns
+	left *int
+}
+
+var errBroken = errors.New("the disk is gone")
+
+func (f failing) use() error {
+	if *f.left--; *f.left < 0 {
+		return errBroken
+	}
+	return nil
+}
+
+func (f failing) Moments(weights, mean, deviation []float64) error {
+	return cmp.Or(f.use(), f.Columns.Moments(weights, mean, deviation))
+}
+
+func (f failing) TransposeTimes(dst, src [][]float64) error {
+	return cmp.Or(f.use(), f.Columns.TransposeTimes(dst, src))
+}
+
+func (f failing) Gather(columns []int) (matrix.Matrix, error) {
+	part, err := f.Columns.Gather(columns)
+	return part, cmp.Or(f.use(), err)
+}
+
+func TestACallersColumnsGiveTheSameFitsOrItsError(t *testing.T) {
+	for _, kind := range []string{"ar1", "text"} {
+		for _, loss := range []regress.Loss{regress.Squared, regress.Logistic} {
+			data := generated(datasets.Design{Kind: kind, Rows: 60, Cols: 90, Response: string(loss)})
+			solve := func(x matrix.Matrix) (cv []float64, link []float64, err error) {
+				problem, err := regress.New(regress.Data{X: x, Y: data.Y}, regress.Model{Loss: loss})
+				if err != nil {
+					return nil, nil, err
+				}
+				path := regress.Path{Penalty: regress.Penalty{RidgeRatio: 0.1}, Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 4, 0.2))}
+				results, err := problem.Solve(t.Context(), []regress.Path{path}, regress.Options{Tolerance: 1e-10, Folds: must(problem.Folds(2, 1))})
+				if err != nil {
+					return nil, nil, err
+				}
+				link, err = results[0].Fits[3].Link(x, nil)
+				return results[0].CV.Mean, link, err
+			}
+			const plenty = 1000
+			left := plenty
+			wantCV, wantLink, _ := solve(data.X)
+			cv, link, err := solve(failing{data.X.(matrix.Columns), &left})
+			if err != nil {
+				t.Fatal(err)
+			}
+			near(t, kind+" scores", cv, wantCV, 1e-7)
+			near(t, kind+" predictions", link, wantLink, 1e-7)
+			for calls := range plenty - left {
+				if _, _, err := solve(failing{data.X.(matrix.Columns), new(calls)}); !errors.Is(err, errBroken) {
+					t.Errorf("%s, %s: failing after %d calls gives the error %v", kind, loss, calls, err)
+				}
+			}
+		}
+	}
+}

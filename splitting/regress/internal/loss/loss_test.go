@@ -1,0 +1,54 @@
+package loss
+
+import (
+	"math"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// Every family is held to its definition: its derivatives by differences, and its gap by the conjugate.
+func TestEveryFamily(t *testing.T) {
+	for _, family := range Families {
+		r := Response{Weights: []float64{0.1, 0.2, 0.3, 0.4}, Threshold: 0.8}
+		for _, y := range []float64{0, 1, 0, 1, 2.5, 0.3} {
+			if len(r.Y) < 4 && (family.Admits == nil || family.Admits(y)) {
+				r.Y = append(r.Y, y)
+			}
+		}
+		f, link := family.New(r), []float64{0.3, -1.2, 0.6, 1.4}
+		evaluate := func(i int, move float64) (float64, Point) {
+			at := NewPoint(1, 4)
+			copy(at[0].Link, link)
+			at[0].Link[i] += move
+			return f.Evaluate(at), at
+		}
+		value, at := evaluate(0, 0)
+		const h, scale = 1e-4, 0.7
+		gap := 0.0
+		for i := range link {
+			above, _ := evaluate(i, h)
+			below, _ := evaluate(i, -h)
+			if math.Abs((above-below)/(2*h)-at[0].Slopes[i]) > 1e-7 || math.Abs((above-2*value+below)/(h*h)-at[0].Curvatures[i]) > 1e-5 {
+				t.Errorf("%s: row %d has slope %g and curvature %g", family.Name, i, at[0].Slopes[i], at[0].Curvatures[i])
+			}
+			// The gap is how far the loss can fall below its line of the dual point's slope.
+			most := 0.0
+			for move := -4.0; move < 4; move += 1e-3 {
+				moved, _ := evaluate(i, move)
+				most = max(most, value+scale*at[0].Slopes[i]*move-moved)
+			}
+			gap += most
+		}
+		if got := f.(Dual).Gap(at, scale); math.Abs(got-gap) > 1e-6 {
+			t.Errorf("%s: the gap is %g, want %g", family.Name, got, gap)
+		}
+		at[0].Intercept = 30
+		least := family.FitIntercept(f, at, vec.Filled(4, 1))
+		if again := f.Evaluate(at); least > value || math.Abs(again-least) > 1e-12 || math.Abs(floats.Sum(at[0].Slopes)) > 1e-12 {
+			t.Errorf("%s: the best intercept %g leaves the slopes %v", family.Name, at[0].Intercept, at[0].Slopes)
+		}
+	}
+}
