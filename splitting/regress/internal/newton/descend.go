@@ -12,7 +12,6 @@ import (
 	"math"
 
 	"github.com/resolvent-solver/resolvent/splitting"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/polish"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -48,7 +47,7 @@ func NewSolver(on *Reduced, settings Settings) *Solver {
 	return &Solver{
 		on: on, limit: settings.MaxIterations, search: search,
 		iteration: iteration{on: on, settings: settings, search: search, tuners: [2]tuner{{stiffness: firstStiffness}, {stiffness: firstStiffness}}},
-		polishing: polishing{on: on, polishers: make([]polish.Polisher, on.Device.Pool().Size())},
+		polishing: polishing{on: on, workers: make([]polishWorker, on.Device.Pool().Size())},
 	}
 }
 

@@ -27,8 +27,13 @@ const (
 
 // polishing chooses what to polish, and when.
 type polishing struct {
-	on        *Reduced
-	polishers []polish.Polisher // one for each worker
+	on      *Reduced
+	workers []polishWorker
+}
+
+type polishWorker struct {
+	polisher polish.Polisher
+	groups   []polish.Group
 }
 
 // budget returns how many iterations the lanes get before they are polished:
@@ -111,7 +116,7 @@ func (p *polishing) propose(lanes []*Lane) {
 	h := p.on.Hessian
 	if h.Explicit() && !slices.ContainsFunc(lanes, func(l *Lane) bool { return len(p.support(l)) > maxPolish }) {
 		whole := h.OnHost()
-		p.on.forEach(lanes, whole.Rows*whole.Rows/8, func(_ int, l *Lane, worker int) { p.run(&p.polishers[worker], l, whole, nil, polishSteps) })
+		p.on.forEach(lanes, whole.Rows*whole.Rows/8, func(_ int, l *Lane, worker int) { p.run(&p.workers[worker], l, whole, nil, polishSteps) })
 		return
 	}
 	for _, l := range lanes {
@@ -119,17 +124,17 @@ func (p *polishing) propose(lanes []*Lane) {
 		case len(places) == 0:
 			l.proposal = append(l.proposal[:0], l.W...)
 		case len(places) <= maxPolish:
-			p.run(&p.polishers[0], l, h.Restricted(places), places, polishSteps)
+			p.run(&p.workers[0], l, h.Restricted(places), places, polishSteps)
 		default:
 			places = p.worst(l)
-			p.run(&p.polishers[0], l, h.Restricted(places), places, partSteps)
+			p.run(&p.workers[0], l, h.Restricted(places), places, partSteps)
 		}
 	}
 }
 
 // run polishes one lane. The Hessian covers the places given, or with nil the whole set.
-func (p *polishing) run(polisher *polish.Polisher, l *Lane, h device.Matrix, places []int32, steps int) {
-	groups, next := make([]polish.Group, 0, h.Rows), 0
+func (p *polishing) run(worker *polishWorker, l *Lane, h device.Matrix, places []int32, steps int) {
+	groups, next := worker.groups[:0], 0
 	p.eachSmooth(l, func(own *arith.Penalty, from, to int) {
 		if places == nil {
 			next = from
@@ -139,7 +144,8 @@ func (p *polishing) run(polisher *polish.Polisher, l *Lane, h device.Matrix, pla
 		groups = append(groups, polish.Group{Penalty: *own, From: next, To: next + to - from})
 		next += to - from
 	})
-	w := polisher.Run(h, groups, vec.Pick(l.W, places), vec.Pick(l.gradient, places), steps, 0.1*l.Certificate.Violation/l.Certificate.OverTolerance)
+	worker.groups = groups
+	w := worker.polisher.Run(h, groups, vec.Pick(l.W, places), vec.Pick(l.gradient, places), steps, 0.1*l.Certificate.Violation/l.Certificate.OverTolerance)
 	l.proposal = append(l.proposal[:0], l.W...)
 	if places == nil {
 		copy(l.proposal, w)
