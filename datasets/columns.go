@@ -34,6 +34,9 @@ func (c column) place(row int) string {
 	if len(c.frame.Names) == 1 && !c.frame.Header {
 		return c.frame.Place(row)
 	}
+	if c.frame.Transposed {
+		return fmt.Sprintf("row %s, %s", frame.Quote(c.name()), c.frame.Place(row))
+	}
 	return fmt.Sprintf("%s, column %s", c.frame.Place(row), frame.Quote(c.name()))
 }
 
@@ -82,12 +85,12 @@ var (
 
 // census counts the cells of a column.
 type census struct {
-	numbers, texts   int // cells
-	levels           []frame.Word
-	distinctNumbers  int
-	dates, amounts   int // cells
-	measures         int
-	plain, firstText int // cells stored as numbers; the row of the first text
+	numbers, texts    int // cells
+	levels            []frame.Word
+	distinctNumbers   int
+	dates, amounts    int // cells
+	measures, missing int
+	plain, firstText  int // cells stored as numbers; the row of the first text
 }
 
 func (c column) census(uses []frame.Use) census {
@@ -99,6 +102,8 @@ func (c column) census(uses []frame.Use) census {
 			n.levels = append(n.levels, word)
 		}
 		switch word.Kind {
+		case frame.Missing:
+			n.missing += use.Count
 		case frame.Number:
 			n.numbers, n.distinctNumbers = n.numbers+use.Count, n.distinctNumbers+1
 		case frame.Text:
@@ -160,6 +165,9 @@ func (r *reading) learnLevels(c column, uses []frame.Use) (levels []string, empt
 	for _, level := range n.levels {
 		levels = append(levels, level.Text)
 	}
+	if r.Missing == missingLevel && n.missing > 0 && !slices.Contains(levels, absentLevel) {
+		levels = append(levels, absentLevel)
+	}
 	r.noteAlike(c, levels)
 	return levels, false, nil
 }
@@ -205,7 +213,7 @@ var (
 // removeTotals leaves out a last row that adds up the others, as spreadsheets often have.
 func removeTotals(f *frame.Frame) {
 	last, labelled, sums, strong := f.Rows-1, false, 0, 0
-	if last < 2 {
+	if last < 2 || f.Nominal != nil {
 		return
 	}
 	for j := range min(len(f.Names), 12) {

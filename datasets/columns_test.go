@@ -149,7 +149,7 @@ func TestEditedSchemasAreRefused(t *testing.T) {
 		nil, {}, {Numbered: -1}, {Numbered: 1 << 40}, {Numbered: 2, Columns: a}, {Numbered: 2, FirstIndex: new(2)},
 		{Columns: []string{"a", "a"}}, {Columns: a, Levels: map[string][]string{"b": a}}, {Columns: a, Levels: map[string][]string{"a": nil}},
 		{Columns: a, Width: -1}, {Columns: a, Missing: "mean"}, {Columns: a, Missing: "zero"}, {Columns: a, Means: []float64{1, 2}},
-		{Columns: a, Targets: []Target{{"y", a}}},
+		{Columns: a, Targets: []Target{{Name: "y", Classes: a}}},
 	} {
 		if _, err := s.Read(file(t, "data", plain), Options{}); err == nil || !strings.Contains(err.Error(), "description of the columns") {
 			t.Errorf("%+v: %v", s, err)

@@ -44,11 +44,13 @@ func (r *reading) fromMatrix(m *matrixfile.Contents) error {
 	if r.incomplete != nil {
 		keepRows(x, r.table.Kept)
 	}
-	if r.learning && r.Missing == missingMean {
+	if r.learning && fills(r.Missing) {
 		r.schema.Means = columnMeans(x)
 	}
-	if gaps && r.Missing == missingMean {
+	if gaps && fills(r.Missing) {
 		r.filled = fillGaps(x, r.schema.Means)
+	} else if gaps && r.Needed != nil {
+		fillGaps(x, make([]float64, r.schema.Numbered))
 	}
 	return r.finishResponses(responses)
 }
@@ -116,7 +118,7 @@ func (r *reading) findGaps(x Matrix, lines []int32) (gaps bool, err error) {
 	if markGaps(values, sentinels)+markGaps(values32, sentinels) == 0 {
 		return false, nil
 	}
-	names := r.schema.Names()
+	names, needed := r.schema.Names(), r.neededColumns()
 	eachEntry(x, func(i, j int, value float64) {
 		if err != nil || value-value == 0 {
 			return
@@ -129,8 +131,8 @@ func (r *reading) findGaps(x Matrix, lines []int32) (gaps bool, err error) {
 		}
 		if !math.IsNaN(value) {
 			err = fmt.Errorf("%s: %v is not a finite number", place(), value)
-		} else if r.Missing != missingMean {
-			err = r.leaveOut(i, place)
+		} else if !fills(r.Missing) && needed(j) {
+			r.leaveOut(i, gapSite{path: r.path, column: -1, feature: true}, place)
 		}
 	})
 	return true, err

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/resolvent-solver/resolvent/datasets/internal/arff"
 	"github.com/resolvent-solver/resolvent/datasets/internal/delimited"
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/matrixfile"
@@ -73,6 +74,8 @@ func loadText(file *source.File, path string, o Options, plan frame.Plan) (c con
 	switch detect := o.Format == "" && o.Delimiter == ""; {
 	case o.Format == "mtx" || detect && matrixfile.IsMarket(text.Head()):
 		c.matrix, err = matrixfile.ReadMarket(text)
+	case o.Format == "arff" || detect && arff.Is(text.Head()):
+		c.table, err = arff.Read(text, plan)
 	case o.Format == "libsvm" || detect && (formats[extension] == "libsvm" && !plan.Side || matrixfile.IsLIBSVM(text.Head())):
 		c.matrix, err = matrixfile.ReadLIBSVM(text)
 	default:

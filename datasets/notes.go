@@ -12,10 +12,12 @@ const (
 	NoteOddColumn     NoteKind = "odd_column"     // a feature looks like an identifier or a date
 	NoteAlikeLabels   NoteKind = "alike_labels"   // two labels may be one, typed in two ways
 	NoteUnseenLevels  NoteKind = "unseen_levels"  // a text column has values that the model never saw
+	NotePairedRows    NoteKind = "paired_rows"    // the rows of two files were matched by their labels
+	NoteUnpairedRows  NoteKind = "unpaired_rows"  // they were matched by position, though their labels differ
 )
 
 // Warns reports whether a note of this kind puts the results in doubt, and so is to be shown even in a quiet run.
-func (k NoteKind) Warns() bool { return k == NoteUnseenLevels }
+func (k NoteKind) Warns() bool { return k == NoteUnseenLevels || k == NoteUnpairedRows }
 
 // A Note is a sentence for the user, which starts with the name of a file.
 type Note struct {

@@ -17,14 +17,19 @@ import (
 type Options struct {
 	Targets    []string // the columns to predict; of TargetFile, if there is one
 	TargetFile string   // a file with a row of targets for each row of data
-	Classes    bool     // each target takes two values, which become 0 and 1
+	Classes    bool     // each target takes two values, which become 0 and 1, or else is a proportion
+	Positive   string   // the class that becomes 1; by default the later one
+	// OwnRows keeps a row that lacks only some of the targets, which are then NaN: see [Table.ByTarget].
+	OwnRows bool
 
 	// Each of these is a column that is no feature, or else a file with an entry for each row of data.
 	Weights, Offset, Folds string
+	Exposure               string // its logarithm is the offset
+	CVGroups               string // labels of the rows that belong in one fold
 
 	Drop        []string // columns to leave out
 	Categorical []string // columns that become indicators, whatever they look like
-	Missing     string   // "error" (the default), "drop" or "mean"
+	Missing     string   // "error" (the default), "drop", "mean" or "level"
 	NA          []string // what a missing value looks like besides an empty cell, in place of NA, NaN and the like
 
 	// These two hold for every file that is read.
@@ -32,11 +37,15 @@ type Options struct {
 	Encoding string // such as "windows-1250"
 
 	// These hold for the data file alone.
-	Format    string // "csv", "tsv", "libsvm", "mtx", "npy", "npz", "xlsx" or "parquet"
+	Format    string // "csv", "tsv", "libsvm", "mtx", "npy", "npz", "xlsx", "parquet" or "arff"
 	Delimiter string // one character, or "comma", "semicolon", "tab" or "space"
 	Header    string // "yes" or "no"
 	Sheet     string // a sheet's name or number in a workbook, or an array's name in an .npz file
 	Skip      int    // lines above the table
+	Transpose bool   // features are in rows, and samples in columns
+
+	// Needed, if not nil, lists the only features that [Schema.Read] must find. The values of the others mean nothing.
+	Needed []int
 }
 
 // The ways to treat a missing value.
@@ -44,7 +53,13 @@ const (
 	missingError = "error"
 	missingDrop  = "drop"
 	missingMean  = "mean"
+	missingLevel = "level"
 )
+
+var missingRules = []string{missingError, missingDrop, missingMean, missingLevel}
+
+// fills reports whether a rule puts something in the place of a feature's missing value.
+func fills(rule string) bool { return rule == missingMean || rule == missingLevel }
 
 var (
 	decimalMarks = map[string]byte{"point": '.', ".": '.', "comma": ',', ",": ','}
@@ -61,8 +76,8 @@ func oneOf(flag, value string, choices ...string) error {
 // Validate refuses options that are unknown or that contradict each other. Read calls it.
 func (o Options) Validate() error {
 	faults := []error{
-		oneOf("--missing", o.Missing, missingError, missingDrop, missingMean),
-		oneOf("--format", o.Format, "csv", "tsv", "libsvm", "mtx", "npy", "npz", "xlsx", "parquet"),
+		oneOf("--missing", o.Missing, missingRules...),
+		oneOf("--format", o.Format, "csv", "tsv", "libsvm", "mtx", "npy", "npz", "xlsx", "parquet", "arff"),
 		oneOf("--header", o.Header, "yes", "no"),
 	}
 	if decimalMarks[o.Decimal] == 0 {
@@ -77,6 +92,9 @@ func (o Options) Validate() error {
 	}
 	if o.Skip < 0 {
 		faults = append(faults, fmt.Errorf("--skip %d is negative", o.Skip))
+	}
+	if o.Offset != "" && o.Exposure != "" {
+		faults = append(faults, errors.New("--exposure gives the offset, so it cannot go with --offset"))
 	}
 	for _, name := range o.Drop {
 		if slices.Contains(o.Categorical, name) || o.TargetFile == "" && slices.Contains(o.Targets, name) {

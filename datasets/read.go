@@ -1,6 +1,6 @@
 // Package datasets reads, writes and generates the data of regression problems.
 //
-// [Read] takes CSV and its relatives, .xlsx, Parquet, LIBSVM, Matrix Market, .npy and .npz, compressed or not.
+// [Read] takes CSV and its relatives, .xlsx, Parquet, ARFF, LIBSVM, Matrix Market, .npy and .npz, compressed or not.
 // It detects how a file was saved, says so in [Table.Notes], and refuses to guess where a file is ambiguous.
 package datasets
 
@@ -10,19 +10,25 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/datasets/internal/matrixfile"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
-// Table is a data set that is ready for a solver: every number in it is finite.
+// Table is a data set that is ready for a solver: every number in it is finite, unless Options.OwnRows is set.
 type Table struct {
-	X       Matrix
-	Y       [][]float64 // a slice for each of Schema.Targets
-	Weights []float64   // nil unless asked for, as are Offset and Folds
-	Offset  []float64
-	Folds   []int // from 0, in the order of their labels
+	X        Matrix
+	Y        [][]float64 // a slice for each of Schema.Targets
+	Weights  []float64   // nil unless asked for, as are Offset, Folds and CVGroups
+	Offset   []float64
+	Folds    []int // from 0, in the order of their labels
+	CVGroups []int // likewise
 
 	InputRows int   // rows of data in the file
 	Kept      []int // for each row of X, its index among those; nil if all were kept
+
+	// Revised says that the first release read this file otherwise, and wrongly. Results from the two do not compare.
+	Revised bool
 
 	Schema     *Schema
 	Notes      []string // what was detected and what was left out, for the user to read
@@ -32,36 +38,52 @@ type Table struct {
 // Read reads data to fit a model to. The path "-" is standard input.
 // A table needs Options.Targets or Options.TargetFile.
 func Read(path string, o Options) (*Table, error) {
-	schema := &Schema{Missing: o.Missing, NA: o.NA, HasOffset: o.Offset != ""}
+	schema := &Schema{Missing: o.Missing, NA: o.NA, HasOffset: o.Offset+o.Exposure != "", HasExposure: o.Exposure != "", Transposed: o.Transpose}
+	o.Needed = nil
 	return (&reading{path: path, Options: o, schema: schema, learning: true, labelled: true}).run()
 }
 
 // Read reads data to predict from, with the features of s. It matches columns by name, and ignores the others.
-// Of the options that give columns a role, only Offset counts.
+// Of the options that give columns a role, only Offset and Exposure count.
 func (s *Schema) Read(path string, o Options) (*Table, error) {
 	o.Targets, o.TargetFile, o.Weights = nil, "", ""
 	return s.read(path, o, false)
 }
 
-// ReadTest is like Read, and also reads any weights, and the targets: by default, the columns named in s.
+// ReadTest is like Read, and also reads the targets, by default the columns named in s, and any weights that the file has.
 func (s *Schema) ReadTest(path string, o Options) (*Table, error) { return s.read(path, o, true) }
 
 func (s *Schema) read(path string, o Options, labelled bool) (*Table, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	o.Drop, o.Categorical, o.Folds = nil, nil, ""
-	o.Missing, o.Offset = cmp.Or(o.Missing, s.Missing), cmp.Or(o.Offset, s.OffsetColumn)
+	o.Drop, o.Categorical, o.Folds, o.CVGroups = nil, nil, "", ""
+	o.Missing = cmp.Or(o.Missing, s.Missing)
+	if o.Offset+o.Exposure == "" {
+		o.Offset, o.Exposure = s.OffsetColumn, s.ExposureColumn
+	}
 	if len(o.NA) == 0 {
 		o.NA = s.NA
 	}
-	switch {
-	case o.Missing == missingMean && s.Means == nil:
-		return nil, errors.New("--missing mean needs the means of the training data, which only a model fitted with --missing mean has")
-	case s.HasOffset && o.Offset == "":
+	switch features := s.features(); {
+	case fills(o.Missing) && s.Means == nil:
+		return nil, fmt.Errorf("--missing %s needs the means of the training data, which only a model fitted with --missing mean or level has", o.Missing)
+	case slices.ContainsFunc(o.Needed, func(j int) bool { return j < 0 || j >= features }):
+		return nil, fmt.Errorf("a needed feature is not one of the %d", features)
+	case s.HasExposure && o.Offset+o.Exposure == "":
+		return nil, errors.New("the model was fitted with an exposure; give one for these rows with --exposure")
+	case s.HasOffset && o.Offset+o.Exposure == "":
 		return nil, errors.New("the model was fitted with an offset; give one for these rows with --offset")
 	}
-	return (&reading{path: path, Options: o, schema: s, labelled: labelled}).run()
+	table, err := (&reading{path: path, Options: o, schema: s, labelled: labelled}).run()
+	if err != nil && s.Transposed && !o.Transpose && isRegular(path) {
+		o.Transpose = true
+		if table, again := (&reading{path: path, Options: o, schema: s, labelled: labelled}).run(); again == nil {
+			table.addNotes(NoteDetected, path, "its features are in rows, as those of the training data were")
+			return table, nil
+		}
+	}
+	return table, err
 }
 
 // reading is the state of one call of Read.
@@ -76,6 +98,7 @@ type reading struct {
 	table      Table
 	incomplete []bool // by input row; nil while there is none
 	filled     int    // missing values replaced by means
+	obstacles  obstacles
 }
 
 // fileError is a fault in a named file.
@@ -106,10 +129,11 @@ func (r *reading) run() (*Table, error) {
 	if err := r.Validate(); err != nil {
 		return nil, err
 	}
-	r.table.Schema = r.schema
+	r.table.Schema, r.obstacles.path = r.schema, r.path
 	plan := r.plan()
 	plan.Usual, plan.Wanted, plan.Prepare = decimalMarks[r.schema.Decimal], r.wanted(), r.assignRoles
-	c, err := load(r.path, r.Options, plan)
+	plan.Labels, plan.Claimed = r.hasSideFiles(), r.claimed()
+	c, err := r.load(plan)
 	if err == nil && c.matrix != nil && r.needsColumns(c) {
 		c.table, err = tabulate(c.matrix, plan)
 	}
@@ -118,7 +142,9 @@ func (r *reading) run() (*Table, error) {
 	} else if err == nil {
 		err = r.fromMatrix(c.matrix)
 	}
-	if err != nil {
+	if _, several := err.(*Obstacles); several {
+		return nil, err
+	} else if err != nil {
 		return nil, inFile(r.path, err)
 	}
 	if r.filled > 0 {
@@ -128,28 +154,56 @@ func (r *reading) run() (*Table, error) {
 	return &table, nil
 }
 
+// load parses the data file, and turns it if its features are in rows.
+func (r *reading) load(plan frame.Plan) (contents, error) {
+	if !r.Transpose {
+		return load(r.path, r.Options, plan)
+	}
+	asSaved := r.plan()
+	asSaved.Usual, asSaved.Labels, asSaved.Mixed, asSaved.Prepare = plan.Usual, true, true, keepLabels
+	c, err := load(r.path, r.Options, asSaved)
+	switch {
+	case err != nil:
+	case c.table != nil && c.table.Nominal == nil:
+		c.table, err = frame.Transpose(c.table, plan)
+	case c.table != nil || c.matrix.Labels != nil || c.matrix.Strings != nil:
+		err = errors.New("--transpose takes a table or a matrix, and this format has a sample in each row")
+	case c.matrix.Dense != nil:
+		d := c.matrix.Dense
+		d.Rows, d.Cols, d.ColumnMajor = d.Cols, d.Rows, !d.ColumnMajor
+	case c.matrix.Sparse.Rows > matrixfile.MaxFeatures:
+		err = fmt.Errorf("its %d rows are beyond the limit of %d features", c.matrix.Sparse.Rows, matrixfile.MaxFeatures)
+	default:
+		s := c.matrix.Sparse
+		s.Rows, s.Cols, s.ColumnMajor = s.Cols, s.Rows, !s.ColumnMajor
+	}
+	return c, err
+}
+
 // needsColumns reports whether a dense matrix is to be treated as a table without a header.
 func (r *reading) needsColumns(c contents) bool {
 	return c.matrix.Strings != nil || c.matrix.Dense != nil &&
 		(r.TargetFile == "" && len(r.Targets) > 0 || len(r.Drop)+len(r.Categorical) > 0 || r.schema.Width > 0)
 }
 
-// leaveOut deals with a row that has a missing value which no mean can replace.
-func (r *reading) leaveOut(row int, place func() string) error {
-	if r.Missing != missingDrop && r.Missing != missingMean {
-		return fmt.Errorf("%s: the value is missing; --missing drop leaves out such rows, and --missing mean fills in features", place())
+// leaveOut deals with a row whose value in a column is missing, and gets no replacement.
+func (r *reading) leaveOut(row int, in gapSite, place func() string) {
+	if r.Missing != missingDrop && !fills(r.Missing) {
+		r.obstacles.addGap(in, place)
 	}
 	if r.incomplete == nil {
 		r.incomplete = make([]bool, r.table.InputRows)
 	}
 	r.incomplete[row] = true
-	return nil
 }
 
 func (r *reading) keeps(row int) bool { return r.incomplete == nil || !r.incomplete[row] }
 
 // settleRows fixes the rows that stay, once every missing value has been seen, and returns their number.
 func (r *reading) settleRows() (int, error) {
+	if err := r.obstacles.err(); err != nil {
+		return 0, err
+	}
 	if r.incomplete == nil {
 		return r.table.InputRows, nil
 	}

@@ -1,6 +1,7 @@
 package datasets
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -15,66 +16,61 @@ import (
 // responses holds the labels among the targets and folds until the rows that stay are known.
 // Those that are numbers are in the table already.
 type responses struct {
-	classes []*labels // by target; nil for one that is a number
-	folds   *labels
+	classes         []*labels // by target; nil for one that is a number
+	folds, cvGroups *labels
 }
 
-// labels is a column of labels, each row's as an index into distinct, or -1.
-type labels struct {
-	column
-	distinct []frame.Word
-	rows     []int
+// hasClasses reports whether a target is read as labels.
+func (r *reading) hasClasses(target int) bool {
+	if r.learning {
+		return r.Classes
+	}
+	return target < len(r.schema.Targets) && r.schema.Targets[target].Classes != nil
 }
 
 // readResponses reads the targets, weights, offset and folds: from the columns of f, which may be nil, or from files.
 func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, err error) {
 	if r.TargetFile != "" {
-		if targets, err = r.rowFile(r.TargetFile, r.Targets, false); err != nil {
+		if targets, err = r.rowFile(f, r.TargetFile, r.Targets, false, !r.hasClasses(0)); err != nil {
 			return p, err
 		}
 	}
-	if !r.learning && r.labelled && len(targets) != len(r.schema.Targets) {
-		return p, fmt.Errorf("the model has %s, and these data have %d", plural.Count(len(r.schema.Targets), "target"), len(targets))
-	}
-	if err := memory.Check("the targets", memory.Product(len(targets), r.table.InputRows, 16)); err != nil {
+	if p.classes, err = r.readTargets(f, targets); err != nil {
 		return p, err
-	}
-	p.classes, r.table.Y = make([]*labels, len(targets)), make([][]float64, len(targets))
-	for k, c := range targets {
-		if r.learning {
-			r.schema.Targets = append(r.schema.Targets, Target{Name: targetName(c, c.frame == f)})
-		}
-		if r.learning && r.Classes || r.schema.Targets[k].Classes != nil {
-			p.classes[k], err = r.readLabels(c)
-		} else {
-			r.table.Y[k], err = r.readNumbers(c, "; a target of two classes needs --loss logistic")
-		}
-		if err != nil {
-			return p, err
-		}
 	}
 	for _, option := range r.sideOptions() {
 		j, isColumn := r.roles.side[option.flag]
-		c := column{r.path, f, j}
-		if !isColumn {
-			found, err := r.rowFile(option.value, nil, true)
+		c, isLabels := column{r.path, f, j}, option.flag == "--folds" || option.flag == "--cv-groups"
+		if !isColumn && !r.learning && option.flag == "--weights" && !isFile(option.value) {
+			r.note("it has no column %s of weights, so its rows count equally", frame.Quote(option.value))
+			continue
+		} else if !isColumn {
+			found, err := r.rowFile(f, option.value, nil, true, !isLabels)
 			if err != nil {
 				return p, err
 			}
 			c = found[0]
 		}
+		remembered := ""
+		if isColumn && f.Header {
+			remembered = c.name()
+		}
 		switch option.flag {
 		case "--weights":
-			r.table.Weights, err = r.readNumbers(c, "")
-			if row := slices.IndexFunc(r.table.Weights, func(w float64) bool { return w < 0 }); err == nil && row >= 0 {
-				err = inFile(c.path, fmt.Errorf("%s: the weight %v is negative", c.place(row), r.table.Weights[row]))
-			}
+			r.table.Weights, err = r.readNumbers(c, r.leavingOut(c))
+			err = cmp.Or(err, c.refuse(r.table.Weights, func(w float64) bool { return w < 0 }, "the weight %v is negative"))
 		case "--offset":
-			if r.table.Offset, err = r.readNumbers(c, ""); r.learning && isColumn && f.Header {
-				r.schema.OffsetColumn = c.name()
+			if r.table.Offset, err = r.readNumbers(c, r.leavingOut(c)); r.learning {
+				r.schema.OffsetColumn = remembered
+			}
+		case "--exposure":
+			if r.table.Offset, err = r.readExposure(c); r.learning {
+				r.schema.ExposureColumn = remembered
 			}
 		case "--folds":
-			p.folds, err = r.readLabels(c)
+			p.folds, err = readLabels(c, r.leavingOut(c))
+		case "--cv-groups":
+			p.cvGroups, err = readLabels(c, r.leavingOut(c))
 		}
 		if err != nil {
 			return p, err
@@ -83,18 +79,76 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 	return p, nil
 }
 
+// leavingOut returns what to do with a row in which a column that is no feature lacks its value.
+func (r *reading) leavingOut(c column) func(row int) {
+	return func(row int) {
+		r.leaveOut(row, gapSite{path: c.path, column: c.index}, func() string { return c.place(row) })
+	}
+}
+
+// readTargets puts the numbers in the table, and returns the labels.
+func (r *reading) readTargets(f *frame.Frame, targets []column) (classes []*labels, err error) {
+	if !r.learning && r.labelled && len(targets) != len(r.schema.Targets) {
+		return nil, fmt.Errorf("the model has %s, and these data have %d", plural.Count(len(r.schema.Targets), "target"), len(targets))
+	}
+	if err := memory.Check("the targets", memory.Product(len(targets), r.table.InputRows, 16)); err != nil {
+		return nil, err
+	}
+	classes, r.table.Y = make([]*labels, len(targets)), make([][]float64, len(targets))
+	gaps, textual, binary := map[int]int{}, 0, r.learning && !r.Classes
+	for k, c := range targets {
+		onGap := r.leavingOut(c)
+		if leaveOut := onGap; r.OwnRows && (r.Missing == missingDrop || fills(r.Missing)) {
+			onGap = func(row int) {
+				if gaps[row]++; gaps[row] == len(targets) {
+					leaveOut(row)
+				}
+			}
+		}
+		if r.learning {
+			r.schema.Targets = append(r.schema.Targets, Target{Name: targetName(c, c.frame == f)})
+		}
+		if r.hasClasses(k) {
+			classes[k], err = readLabels(c, onGap)
+		} else if r.table.Y[k], err = r.readNumbers(c, onGap); err != nil && r.learning && c.hasTwoLabels() {
+			r.obstacles.Faults = append(r.obstacles.Faults, fmt.Errorf("%w; a target of two classes needs --loss logistic", err))
+			textual++
+			_, err = readLabels(c, onGap)
+		} else if binary = binary && err == nil && IsBinary(r.table.Y[k]); err == nil && r.schema.Targets[k].Proportions {
+			err = c.refuse(r.table.Y[k], func(y float64) bool { return y < 0 || y > 1 }, "%v is not a proportion, as the model's target is")
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	r.obstacles.Classes, r.obstacles.Binary, r.obstacles.Hopeless = textual > 0, binary && textual == 0, textual > 0 && !binary
+	return classes, nil
+}
+
+// IsBinary reports whether a target takes exactly two values, apart from NaN.
+func IsBinary(y []float64) bool {
+	var seen []float64
+	for i := 0; i < len(y) && len(seen) < 3; i++ {
+		if !math.IsNaN(y[i]) && !slices.Contains(seen, y[i]) {
+			seen = append(seen, y[i])
+		}
+	}
+	return len(seen) == 2
+}
+
 // targetName calls the unnamed columns of a file of targets y, or y1, y2 and so on.
 func targetName(c column, inData bool) string {
 	switch {
 	case inData || c.frame.Header:
 		return c.name()
-	case len(c.frame.Names) == 1:
+	case len(c.frame.Names)-c.frame.Labels == 1:
 		return "y"
 	}
 	return "y" + c.name()
 }
 
-func (r *reading) readNumbers(c column, remedy string) ([]float64, error) {
+// readNumbers leaves NaN where a value is missing, and calls onGap there.
+func (r *reading) readNumbers(c column, onGap func(row int)) ([]float64, error) {
 	values := make([]float64, c.frame.Rows)
 	if !slices.ContainsFunc(c.frame.Blocks, func(b *frame.Block) bool { return b.HasWords }) {
 		source.Each(len(c.frame.Blocks), func(k int) {
@@ -105,89 +159,36 @@ func (r *reading) readNumbers(c column, remedy string) ([]float64, error) {
 		})
 		return values, nil
 	}
-	return values, c.each(func(row int, cell frame.Word) error {
-		if values[row] = cell.Value; cell.Value-cell.Value == 0 {
-			return nil
+	if err := c.each(func(row int, cell frame.Word) error {
+		values[row] = cell.Value
+		return c.notNumber(row, cell, "")
+	}); err != nil {
+		return nil, err
+	}
+	for row, value := range values {
+		if math.IsNaN(value) {
+			onGap(row)
 		}
-		hint := ""
-		if c.frame.Cell(0, c.index).Kind == frame.Text && c.frame.Cell(c.frame.Rows-1, c.index).Kind == frame.Text {
-			hint = remedy
-		}
-		if err := c.notNumber(row, cell, hint); err != nil {
-			return err
-		}
-		return r.leaveOut(row, func() string { return c.place(row) })
-	})
+	}
+	return values, nil
 }
 
-func (r *reading) readLabels(c column) (*labels, error) {
-	l, err := c.labels()
-	for row := 0; err == nil && row < len(l.rows); row++ {
-		if l.rows[row] < 0 {
-			err = inFile(c.path, r.leaveOut(row, func() string { return c.place(row) }))
-		}
+// refuse returns an error about the first of a column's values that is bad, or nil.
+func (c column) refuse(values []float64, bad func(float64) bool, format string) error {
+	if row := slices.IndexFunc(values, bad); row >= 0 {
+		return inFile(c.path, fmt.Errorf("%s: "+format, c.place(row), values[row]))
 	}
-	return l, err
+	return nil
 }
 
-// labels tells numbers apart by value, so that 1, +1 and 1.0 are one label.
-func (c column) labels() (*labels, error) {
-	type key struct {
-		text  string
-		value float64
+// readExposure returns the logarithms.
+func (r *reading) readExposure(c column) ([]float64, error) {
+	values, err := r.readNumbers(c, r.leavingOut(c))
+	err = cmp.Or(err, c.refuse(values, func(v float64) bool { return v <= 0 }, "the exposure %v is not above 0, so it has no logarithm; such a row says nothing about a rate"))
+	for i, value := range values {
+		values[i] = math.Log(value)
 	}
-	l, index := &labels{column: c, rows: make([]int, c.frame.Rows)}, map[key]int{}
-	err := c.each(func(row int, cell frame.Word) error {
-		k := key{text: cell.Text}
-		if math.IsInf(cell.Value, 0) {
-			return c.notNumber(row, cell, "")
-		} else if cell.Kind == frame.Number {
-			k, cell.Text = key{value: cell.Value}, ""
-		}
-		at, known := index[k]
-		if cell.Kind == frame.Missing {
-			at = -1
-		} else if !known {
-			at, index[k], l.distinct = len(l.distinct), len(l.distinct), append(l.distinct, cell)
-		}
-		l.rows[row] = at
-		return nil
-	})
-	// Among numbers, a lone "-" or "?" is a missing value. Beside a single number it is the other label.
-	isKind := func(kind frame.Kind) int {
-		return len(slices.DeleteFunc(slices.Clone(l.distinct), func(w frame.Word) bool { return w.Kind != kind }))
-	}
-	if err == nil && isKind(frame.Placeholder) > 0 && isKind(frame.Text) == 0 && isKind(frame.Number) > 1 {
-		for row, at := range l.rows {
-			if at >= 0 && l.distinct[at].Kind == frame.Placeholder {
-				l.rows[row] = -1
-			}
-		}
-	}
-	return l, err
-}
-
-// ranks returns, in order, the labels of the given rows, and the rank of each row's.
-func (l *labels) ranks(rows []int) (names []string, ranks []int) {
-	present, seen := []frame.Word(nil), make([]bool, len(l.distinct))
-	for _, at := range rows {
-		if !seen[at] {
-			seen[at], present = true, append(present, l.distinct[at])
-		}
-	}
-	sortLabels(present)
-	rank, rankOf := map[string]int{}, make([]int, len(l.distinct))
-	for k, label := range present {
-		names, rank[label.Spelling()] = append(names, label.Spelling()), k
-	}
-	for at, label := range l.distinct {
-		rankOf[at] = rank[label.Spelling()]
-	}
-	ranks = make([]int, len(rows))
-	for i, at := range rows {
-		ranks[i] = rankOf[at]
-	}
-	return names, ranks
+	return values, err
 }
 
 // finishResponses removes the rows that were left out, and numbers the labels.
@@ -197,18 +198,23 @@ func (r *reading) finishResponses(p responses) (err error) {
 	if t.Weights != nil && slices.Max(t.Weights) == 0 {
 		return errors.New("every weight is 0")
 	}
-	if p.folds != nil {
-		var names []string
-		if names, t.Folds = p.folds.ranks(keptOf(r, p.folds.rows)); len(names) < 2 {
-			return inFile(p.folds.path, fmt.Errorf("cross-validation needs at least two folds, and every row is in fold %s", frame.List(names)))
-		}
-		r.noteAlike(p.folds.column, names)
+	if t.Folds, err = r.numberLabels(p.folds, "fold"); err != nil {
+		return err
+	}
+	if t.CVGroups, err = r.numberLabels(p.cvGroups, "group"); err != nil {
+		return err
 	}
 	for k, l := range p.classes {
 		if l == nil {
 			t.Y[k] = keptOf(r, t.Y[k])
 		} else if t.Y[k], err = r.encodeClasses(l, &r.schema.Targets[k]); err != nil {
 			return inFile(l.path, err)
+		}
+		name, present := frame.Quote(r.schema.Targets[k].Name), len(rowsWith(t.Y[k]))
+		if present == 0 {
+			return fmt.Errorf("the target %s is missing in every row", name)
+		} else if present < len(t.Y[k]) {
+			r.noteAs(NoteMissingValues, "the target %s keeps the %d of %d rows in which it has a value", name, present, len(t.Y[k]))
 		}
 	}
 	if len(t.Y) == 0 {
@@ -217,38 +223,16 @@ func (r *reading) finishResponses(p responses) (err error) {
 	return nil
 }
 
-func (r *reading) encodeClasses(l *labels, target *Target) ([]float64, error) {
-	names, ranks := l.ranks(keptOf(r, l.rows))
-	placeOf := func(rank int) string {
-		row := slices.Index(ranks, rank)
-		if r.table.Kept != nil {
-			row = r.table.Kept[row]
-		}
-		return l.place(row)
+// numberLabels numbers the folds or the groups of the rows that stay. It returns nil for nil.
+func (r *reading) numberLabels(l *labels, kind string) ([]int, error) {
+	if l == nil {
+		return nil, nil
 	}
-	if r.learning && len(names) == 1 {
-		return nil, fmt.Errorf("the target %s is %s in every row, and two classes are needed", frame.Quote(target.Name), frame.List(names))
-	} else if r.learning && len(names) > 2 {
-		counts := make([]int, len(names))
-		for _, rank := range ranks {
-			counts[rank]++
-		}
-		rarest := slices.Index(counts, slices.Min(counts))
-		return nil, fmt.Errorf("the target must have two classes, and it has %d values: %s; the rarest is %s (%s)",
-			len(names), frame.List(names), frame.Quote(names[rarest]), placeOf(rarest))
-	} else if r.learning {
-		target.Classes = names
-		r.noteAlike(l.column, names)
+	present, ranks := l.ranks(keptOf(r, l.rows))
+	names := spellings(present)
+	if len(names) < 2 {
+		return nil, inFile(l.path, fmt.Errorf("cross-validation needs at least two %[1]ss, and every row is in %[1]s %[2]s", kind, frame.List(names)))
 	}
-	finder, class := frame.NewFinder(target.Classes, levelKey), make([]float64, len(names))
-	for rank, name := range names {
-		if class[rank] = float64(finder.Find(name)); class[rank] < 0 {
-			return nil, fmt.Errorf("%s: %s is not one of the model's classes, %s", placeOf(rank), frame.Quote(name), frame.List(target.Classes))
-		}
-	}
-	y := make([]float64, len(ranks))
-	for i, rank := range ranks {
-		y[i] = class[rank]
-	}
-	return y, nil
+	r.noteAlike(l.column, names)
+	return ranks, nil
 }

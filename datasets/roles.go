@@ -3,6 +3,7 @@ package datasets
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"slices"
 	"strconv"
@@ -15,7 +16,7 @@ import (
 type roles struct {
 	targets     []int
 	side        map[string]int // by flag, for those that are columns and not files
-	features    []int          // under a schema, one for each of its columns
+	features    []int          // under a schema, one for each of its columns, or unneeded; those of a bulk follow the frame's
 	categorical map[int]bool
 	flags       map[int]string // the flag that claimed a column
 }
@@ -24,8 +25,25 @@ type roles struct {
 type sideOption struct{ flag, value string }
 
 func (r *reading) sideOptions() []sideOption {
-	return slices.DeleteFunc([]sideOption{{"--weights", r.Weights}, {"--offset", r.Offset}, {"--folds", r.Folds}},
+	return slices.DeleteFunc([]sideOption{{"--weights", r.Weights}, {"--offset", r.Offset}, {"--exposure", r.Exposure}, {"--folds", r.Folds}, {"--cv-groups", r.CVGroups}},
 		func(option sideOption) bool { return option.value == "" })
+}
+
+// unneeded stands for a column of the schema that is not read.
+const unneeded = -1
+
+// hasSideFiles reports whether another file may have to be paired with the rows.
+func (r *reading) hasSideFiles() bool {
+	return r.TargetFile != "" || slices.ContainsFunc(r.sideOptions(), func(option sideOption) bool { return isFile(option.value) })
+}
+
+// claimed lists the names of the columns that an option or the schema makes something other than a numeric feature.
+func (r *reading) claimed() []string {
+	names := slices.Concat(r.targetNames(), r.Drop, r.Categorical, slices.Collect(maps.Keys(r.schema.Levels)))
+	for _, option := range r.sideOptions() {
+		names = append(names, option.value)
+	}
+	return names
 }
 
 // targetNames returns the targets that are columns of the data file.
@@ -70,7 +88,7 @@ func (r *reading) assignRoles(f *frame.Frame) error {
 			f.Names[f.Labels+j] = strconv.Itoa(j + 1)
 		}
 	}
-	finder := frame.NewFinder(f.Names, frame.Fold)
+	finder, pairs := frame.NewFinder(f.Names, frame.Fold), r.hasSideFiles()
 	claim := func(flag, name string) (int, error) {
 		j, err := findColumn(f, finder, flag, name)
 		if other := r.roles.flags[j]; err == nil && other != "" && other != flag {
@@ -100,6 +118,9 @@ func (r *reading) assignRoles(f *frame.Frame) error {
 		if finder.Find(option.value) < 0 && isFile(option.value) {
 			continue
 		}
+		if !r.learning && option.flag == "--weights" && finder.Find(option.value) < 0 {
+			continue // readResponses says so
+		}
 		j, err := claim(option.flag, option.value)
 		if err != nil && finder.Find(option.value) < 0 {
 			return fmt.Errorf("%s %s is neither a file nor one of the columns, which are %s", option.flag, frame.Quote(option.value), frame.List(f.Names))
@@ -125,12 +146,52 @@ func (r *reading) assignRoles(f *frame.Frame) error {
 	for j, mode := range f.Modes {
 		if mode != frame.Skipped && (r.roles.flags[j] == "" || r.roles.categorical[j]) {
 			r.roles.features = append(r.roles.features, j)
+			r.roles.categorical[j] = r.roles.categorical[j] || f.Nominal != nil && f.Nominal[j]
 		}
 	}
-	if r.learning {
-		return nil
+	if f.Bulk != nil {
+		r.roles.features = withBulk(f, r.roles.features)
+		finder = frame.NewFinder(slices.Concat(f.Names, f.Bulk.Names), frame.Fold)
 	}
-	return r.matchSchema(f, finder)
+	if !r.learning {
+		if err := r.matchSchema(f, finder); err != nil {
+			return err
+		}
+	}
+	// Columns that are no features may still pair the rows with those of another file.
+	for j := 0; j < len(f.Modes) && pairs; j++ {
+		if f.Modes[j] == frame.Skipped && (j < f.Labels+2 || frame.IsKeyName(f.Names[j])) {
+			f.Modes[j] = frame.AsLabels
+		}
+	}
+	return nil
+}
+
+// withBulk adds the columns of a frame's bulk to some of its own, in the order of the file.
+func withBulk(f *frame.Frame, own []int) (all []int) {
+	for k, before := range f.Bulk.Before {
+		for len(own) > 0 && own[0] < before {
+			all, own = append(all, own[0]), own[1:]
+		}
+		all = append(all, len(f.Names)+k)
+	}
+	return append(all, own...)
+}
+
+// neededColumns reports, for each column or numbered feature of the schema, whether it must be read.
+func (r *reading) neededColumns() func(k int) bool {
+	if r.Needed == nil {
+		return func(int) bool { return true }
+	}
+	needed, columnOf := map[int]bool{}, func(feature int) int { return feature }
+	if r.schema.Numbered == 0 {
+		groups := r.schema.Groups()
+		columnOf = func(feature int) int { return groups[feature] }
+	}
+	for _, feature := range r.Needed {
+		needed[columnOf(feature)] = true
+	}
+	return func(k int) bool { return needed[k] }
 }
 
 func isFile(path string) bool {
@@ -140,7 +201,10 @@ func isFile(path string) bool {
 
 // matchSchema finds the model's columns: by name, or by position if the training data had no names.
 func (r *reading) matchSchema(f *frame.Frame, finder *frame.Finder) error {
-	s, free := r.schema, r.roles.features
+	s, free, needed, names := r.schema, slices.Clone(r.roles.features), r.neededColumns(), f.Names
+	if f.Bulk != nil {
+		names = slices.Concat(names, f.Bulk.Names)
+	}
 	if count := s.Numbered + len(s.Columns); s.Numbered > 0 || s.Width > 0 && s.Width != len(f.Names)-f.Labels {
 		if len(free) != count {
 			return fmt.Errorf("the model's columns have no names, so this file needs exactly its %d in order, and it has %d", count, len(free))
@@ -155,11 +219,13 @@ func (r *reading) matchSchema(f *frame.Frame, finder *frame.Finder) error {
 		for _, name := range s.Columns {
 			taken[finder.Exact(name)] = true
 		}
-		for _, name := range s.Columns {
+		for k, name := range s.Columns {
 			j := finder.Find(name)
-			if j < 0 || f.Names[j] != name && taken[j] || !f.Header && s.Width == 0 {
+			if !needed(k) {
+				j = unneeded
+			} else if j < 0 || names[j] != name && taken[j] || !f.Header && s.Width == 0 {
 				absent = append(absent, name)
-			} else if slices.Contains(f.Repeated, f.Names[j]) && !slices.Contains(s.Columns, name+".1") {
+			} else if slices.Contains(f.Repeated, names[j]) && !slices.Contains(s.Columns, name+".1") {
 				return fmt.Errorf("the model's column %s is ambiguous, since several columns have that name; rename one", frame.Quote(name))
 			}
 			r.roles.features, taken[j] = append(r.roles.features, j), true
@@ -171,11 +237,19 @@ func (r *reading) matchSchema(f *frame.Frame, finder *frame.Finder) error {
 		}
 	}
 	for _, j := range free {
-		f.Modes[j] = frame.Skipped
+		if j < len(f.Modes) {
+			f.Modes[j] = frame.Skipped
+		}
 	}
 	for k, j := range r.roles.features {
-		if f.Modes[j] = frame.AsNumbers; s.Numbered == 0 && s.Levels[s.Columns[k]] != nil {
+		switch {
+		case !needed(k):
+			r.roles.features[k] = unneeded
+		case j >= len(f.Modes):
+		case s.Numbered == 0 && s.Levels[s.Columns[k]] != nil:
 			f.Modes[j] = frame.AsWords
+		default:
+			f.Modes[j] = frame.AsNumbers
 		}
 	}
 	return nil

@@ -29,9 +29,13 @@ type Schema struct {
 	Targets      []Target `json:"targets,omitempty"`
 	HasOffset    bool     `json:"has_offset,omitempty"`
 	OffsetColumn string   `json:"offset_column,omitempty"`
+	// HasExposure says that the offset was the logarithm of an exposure.
+	HasExposure    bool   `json:"has_exposure,omitempty"`
+	ExposureColumn string `json:"exposure_column,omitempty"`
+	Transposed     bool   `json:"transposed,omitempty"`
 
 	Missing string    `json:"missing,omitempty"`
-	Means   []float64 `json:"means,omitempty"` // of every feature, when Missing is "mean"
+	Means   []float64 `json:"means,omitempty"` // of every feature, when Missing is "mean" or "level"
 	NA      []string  `json:"na,omitempty"`
 	Decimal string    `json:"decimal,omitempty"` // settles the numbers of an ambiguous file
 }
@@ -40,7 +44,20 @@ type Schema struct {
 type Target struct {
 	Name    string   `json:"name"`
 	Classes []string `json:"classes,omitempty"` // the values that became 0 and 1
+	// Proportions says that it is a share of the positive class, in place of having Classes.
+	Proportions bool `json:"proportions,omitempty"`
 }
+
+// Positive returns the class that became 1, or nothing if there are no classes.
+func (t Target) Positive() string {
+	if len(t.Classes) == 0 {
+		return ""
+	}
+	return t.Classes[len(t.Classes)-1]
+}
+
+// absentLevel is what a missing text value becomes under the rule "level".
+const absentLevel = "(missing)"
 
 func hasRepeats(names []string) bool { return frame.Distinct(slices.Clone(names)) != nil }
 
@@ -67,9 +84,9 @@ func (s *Schema) Validate() error {
 		fault = "levels are empty, repeated, or belong to no column"
 	case s.Width != 0 && (s.Width < len(s.Columns) || s.Numbered > 0):
 		fault = "the width does not fit the columns"
-	case oneOf("", s.Missing, missingError, missingDrop, missingMean) != nil || oneOf("", s.Decimal, "point", "comma") != nil:
+	case oneOf("", s.Missing, missingRules...) != nil || oneOf("", s.Decimal, "point", "comma") != nil:
 		fault = "the treatment of missing values or the decimal mark is not known"
-	case (s.Missing == missingMean || s.Means != nil) && len(s.Means) != s.features(),
+	case (fills(s.Missing) || s.Means != nil) && len(s.Means) != s.features(),
 		slices.ContainsFunc(s.Means, func(mean float64) bool { return math.IsNaN(mean - mean) }):
 		fault = "there is not one finite mean for each feature"
 	case slices.ContainsFunc(s.Targets, func(t Target) bool { return len(t.Classes) != 0 && (len(t.Classes) != 2 || hasRepeats(t.Classes)) }):

@@ -8,16 +8,18 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
+// keepLabels has a table's row labels stored as they are written.
+func keepLabels(f *frame.Frame) error {
+	for j := range f.Labels {
+		f.Modes[j] = frame.AsWords
+	}
+	return nil
+}
+
 // loadSide reads a file of targets, weights, labels or the like as a table, whatever its format.
 // Its row labels are kept. The columns that follow them and have values are returned.
 func loadSide(path string, o Options, plan frame.Plan) (*frame.Frame, []column, error) {
-	plan.Side = true
-	plan.Prepare = func(f *frame.Frame) error {
-		for j := range f.Labels {
-			f.Modes[j] = frame.AsWords
-		}
-		return nil
-	}
+	plan.Side, plan.Prepare = true, keepLabels
 	c, err := load(path, o.forSideFile(), plan)
 	if err == nil && c.matrix != nil {
 		if c.matrix.Labels != nil {
@@ -93,14 +95,15 @@ func behead(f *frame.Frame, columns []column) {
 }
 
 // rowFile reads a file that has an entry for each row of data: the named columns, or else all.
-func (r *reading) rowFile(path string, names []string, single bool) (columns []column, err error) {
+// Its rows are put in the order of the data's table, which is nil for a matrix.
+func (r *reading) rowFile(data *frame.Frame, path string, names []string, single, numeric bool) (columns []column, err error) {
 	defer func() { err = inFile(path, err) }()
 	if path == "-" && r.path == "-" {
 		return nil, errors.New("it can hold only one of the files")
 	}
 	plan, rows := r.forSideFile().plan(), r.table.InputRows
 	plan.Wanted, plan.Usual = names, decimalMarks[r.schema.Decimal]
-	plan.Single = single || r.Classes && len(names) == 0
+	plan.Single, plan.Labels = single || r.Classes && len(names) == 0, true
 	f, columns, err := loadSide(path, r.Options, plan)
 	if err != nil {
 		return nil, err
@@ -108,11 +111,22 @@ func (r *reading) rowFile(path string, names []string, single bool) (columns []c
 	if f.Rows == rows+1 {
 		behead(f, columns)
 	}
+	key, columns, hasKey := takeKey(data, f, columns, names)
+	for k := 0; k < len(columns) && numeric && len(f.Words) > 0; k++ {
+		columns[k].readMoney(decimalMarks[r.Decimal])
+	}
 	r.table.addNotes(NoteDetected, path, f.Notes...)
+	if hasKey {
+		if err := r.pairRows(data, key); err != nil {
+			return nil, err
+		}
+	}
 	switch {
 	case f.Rows == 1 && rows > 1 && len(columns) == rows:
 		c, err := upright(columns, plan)
 		return []column{c}, err
+	case f.Rows == rows-1 && data != nil && !data.Header && r.Header == "":
+		return nil, fmt.Errorf("it has %s of values, and %s has %d; if the first of those is a header, say so with --header yes", plural.Count(f.Rows, "row"), displayName(r.path), rows)
 	case f.Rows != rows:
 		return nil, fmt.Errorf("it has %s of values, and %s has %d", plural.Count(f.Rows, "row"), displayName(r.path), rows)
 	case len(names) > 0:

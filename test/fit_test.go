@@ -226,7 +226,7 @@ func TestDegenerateData(t *testing.T) {
 	w.exits(0, "separate perfectly", words("path"+logistic)...)
 	w.exits(3, "diverged", words("fit"+logistic+"--lambda 0 -o m.json")...)
 	w.exits(1, "no usable fit", words("predict m.json separable.csv")...)
-	w.exits(1, "both classes in a fold", words("fit"+logistic+"--cv 10 --measure auc")...)
+	w.exits(0, "pooled", words("fit"+logistic+"--cv 10 --measure auc")...)
 	w.write("values.csv", "b,-2\n")
 	for _, flag := range []string{"--penalty-factors", "--upper"} {
 		w.exits(1, `values.csv: the value of "b" is -2`, words("fit"+logistic+flag+" values.csv")...)

@@ -26,8 +26,8 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
 
-const dataHelp = `DATA is a table (CSV, TSV, .xlsx or Parquet) with --target, a LIBSVM file, or a matrix (.npy, .npz or
-Matrix Market) with --y. It may be compressed, and - is standard input.`
+const dataHelp = `DATA is a table (CSV, TSV, .xlsx, Parquet or ARFF) with --target, a LIBSVM file, or a matrix (.npy, .npz
+or Matrix Market) with --y. It may be compressed, and - is standard input.`
 
 func fitCommand(app *cli.App) *cobra.Command {
 	return (&fitter{app: app}).command(&cobra.Command{

@@ -89,25 +89,25 @@ func choiceMarks(cv *model.CrossValidation) []chart.Mark {
 	return marks
 }
 
-// coefficientPaths draws the features that grow largest, and names the first few.
+// coefficientPaths draws the features that grow largest when standardised, and names the first few.
 func coefficientPaths(m *model.Model, fits []regress.Fit) chart.Lines {
 	const drawn, named = 500, 8
 	fits = slices.SortedStableFunc(slices.Values(fits), func(a, b regress.Fit) int { return cmp.Compare(b.Lambda, a.Lambda) })
-	lambdas, sizes := make([]float64, len(fits)), map[int]float64{}
+	lambdas, sizes, spreads := make([]float64, len(fits)), map[int]float64{}, m.Targets[0].Spreads
 	for i, fit := range fits {
 		lambdas[i] = fit.Lambda
 		for k, column := range fit.Columns {
-			sizes[column] += math.Abs(fit.Coefficients[k])
+			sizes[column] += math.Abs(fit.Coefficients[k]) * spreads[column]
 		}
 	}
 	columns := slices.SortedFunc(maps.Keys(sizes), func(a, b int) int { return cmp.Or(cmp.Compare(sizes[b], sizes[a]), a-b) })
-	lines := chart.Lines{Title: modelTitle(m), X: lambdaAxis, Y: chart.Axis{Label: "coefficient"}, Marks: choiceMarks(m.Targets[0].CV), NameEnds: true}
+	lines := chart.Lines{Title: modelTitle(m), X: lambdaAxis, Y: chart.Axis{Label: "standardised coefficient"}, Marks: choiceMarks(m.Targets[0].CV), NameEnds: true}
 	names := m.Schema.Names()
 	for rank, column := range columns[:min(drawn, len(columns))] {
 		series := chart.Series{X: lambdas, Y: make([]float64, len(fits))}
 		for i, fit := range fits {
 			if k, found := slices.BinarySearch(fit.Columns, column); found {
-				series.Y[i] = fit.Coefficients[k]
+				series.Y[i] = fit.Coefficients[k] * spreads[column]
 			}
 		}
 		if rank < named {
@@ -122,7 +122,7 @@ func scoreCurves(target *model.Target) chart.Lines {
 	lines := chart.Lines{Title: "Test rows", X: lambdaAxis, Marks: choiceMarks(target.CV)}
 	measure := target.TestMeasure
 	if cv := target.CV; cv != nil {
-		lines.Title, measure = fmt.Sprintf("Cross-validation over %d folds, ± one standard error", cv.Folds), cv.Measure
+		lines.Title, measure = fmt.Sprintf("Cross-validation %s, ± one standard error", overFolds(cv)), cv.Measure
 		series := chart.Series{X: cv.Lambdas, Points: true}
 		for i, mean := range cv.Mean {
 			series.Y, series.Error = append(series.Y, float64(mean)), append(series.Error, float64(cv.StandardError[i]))

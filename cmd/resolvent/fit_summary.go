@@ -161,7 +161,7 @@ func targetTable(w io.Writer, m *model.Model) {
 func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 	fit := target.Featured()
 	level := fmt.Sprintf("%.4g", fit.Lambda)
-	if target.LambdaMax > 0 {
+	if target.LambdaMax > 0 && m.L1Ratio > 0 {
 		level += fmt.Sprintf(", which is %.3g of λmax", fit.Lambda/float64(target.LambdaMax))
 	}
 	if cv := target.CV; rulesAt(cv, fit.Lambda) != "" {
@@ -181,7 +181,7 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 		rows = append(rows, []string{"Huber delta", fmt.Sprintf("%.4g", target.HuberDelta)})
 	}
 	if score := cvScore(target.CV, fit.Lambda); score != "" {
-		rows = append(rows, []string{"Cross-validation", fmt.Sprintf("%s %s, over %d folds", target.CV.Measure.Title(), score, target.CV.Folds)})
+		rows = append(rows, []string{"Cross-validation", fmt.Sprintf("%s %s, %s", target.CV.Measure.Title(), score, overFolds(target.CV))})
 	}
 	if fit.TestError != nil {
 		rows = append(rows, []string{"Test", target.TestMeasure.Title() + " " + testScore(fit)})
@@ -193,30 +193,38 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 	table(w, rows)
 }
 
-// largest returns the places of a fit's coefficients, from the largest down.
-func largest(fit *regress.Fit, count int) []int {
+func overFolds(cv *model.CrossValidation) string {
+	if cv.Pooled {
+		return fmt.Sprintf("pooled over the held-out rows of %d folds", cv.Folds)
+	}
+	return fmt.Sprintf("over %d folds", cv.Folds)
+}
+
+// largest returns the places of a fit's coefficients, from the largest standardised one down.
+func largest(fit *regress.Fit, spreads map[int]float64, count int) []int {
+	size := func(k int) float64 { return math.Abs(fit.Coefficients[k]) * spreads[fit.Columns[k]] }
 	order := make([]int, len(fit.Columns))
 	for k := range order {
 		order[k] = k
 	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(math.Abs(fit.Coefficients[b]), math.Abs(fit.Coefficients[a])) })
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(size(b), size(a)) })
 	return order[:min(count, len(order))]
 }
 
 func coefficientTable(w io.Writer, m *model.Model, target *model.Target) {
 	fit, names := target.Featured(), m.Schema.Names()
-	rows := [][]string{{"feature", "coefficient", ""}}
+	rows := [][]string{{"feature", "coefficient", "standardised", ""}}
 	add := func(column int, coefficient float64) {
-		row := []string{names.At(column), fmt.Sprintf("% .5g", coefficient), ""}
+		row := []string{names.At(column), fmt.Sprintf("% .5g", coefficient), fmt.Sprintf("% .3g", coefficient*target.Spreads[column]), ""}
 		if fit.Selected != nil {
-			rows[0][2], row[2] = "selected in "+plural.Count(target.Resamples, "resample"), percent(fit.Selected[column])
+			rows[0][3], row[3] = "selected in "+plural.Count(target.Resamples, "resample"), percent(fit.Selected[column])
 		}
 		rows = append(rows, row)
 	}
 	if m.HasIntercept {
-		rows = append(rows, []string{"(intercept)", fmt.Sprintf("% .5g", fit.Intercept), ""})
+		rows = append(rows, []string{"(intercept)", fmt.Sprintf("% .5g", fit.Intercept), "", ""})
 	}
-	for _, k := range largest(&fit.Fit, summaryRows) {
+	for _, k := range largest(&fit.Fit, target.Spreads, summaryRows) {
 		add(fit.Columns[k], fit.Coefficients[k])
 	}
 	// A feature that most resamples select deserves a line even where this fit leaves it out.

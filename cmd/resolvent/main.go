@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	_ "github.com/resolvent-solver/resolvent/cmd/resolvent/internal/addresses"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 )
 

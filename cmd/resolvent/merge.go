@@ -146,6 +146,7 @@ func reportSweep(app *cli.App, folder *sweep.Folder, plot string) error {
 	}
 	if best != nil {
 		report.Best = describeBest(folder, best)
+		warnOfEdge(app, plan, best)
 	}
 	if plot != "" {
 		if err := chart.Save(plot, sweepPanel(folder)); err != nil {
@@ -165,6 +166,27 @@ func reportSweep(app *cli.App, folder *sweep.Folder, plot string) error {
 			fmt.Fprintln(w, " ", safetext.Terminal(report.Best.Command))
 		}
 	})
+}
+
+// warnOfEdge says when the best point has the least or the greatest λ of the grid, and another could do better.
+func warnOfEdge(app *cli.App, plan *sweep.Plan, best *sweep.Row) {
+	axis, nonzeros := plan.Grid.Index(plan.Along), slices.Index(plan.Columns, "nonzeros")
+	if axis < 0 || nonzeros < 0 || plan.Score == "iterations" {
+		return
+	}
+	var levels []float64
+	for _, text := range plan.Grid[axis].Values {
+		if level, err := parse.NonNegative.Parse(text); err == nil {
+			levels = append(levels, level)
+		}
+	}
+	switch level, _ := parse.NonNegative.Parse(plan.Grid.Point(best.Point)[axis]); {
+	case len(levels) < 2:
+	case level == slices.Min(levels) && level > 0:
+		app.Warnf("the best λ is the smallest of the grid, at its edge, and a smaller one may do better")
+	case level == slices.Max(levels) && best.Values[nonzeros] > 0:
+		app.Warnf("the best λ is the largest of the grid, at its edge, and a larger one may do better")
+	}
 }
 
 func pointName(grid sweep.Grid, point int) string {

@@ -31,7 +31,7 @@ func predictCommand(app *cli.App) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "predict MODEL DATA",
 		Short: "Predict from a model that fit or path wrote",
-		Long: `Predict from a model that fit or path wrote. Columns are matched by name.
+		Long: `Predict from a model that fit or path wrote. The columns that the fit uses are matched by name.
 
 The result is CSV with a row for each row of DATA. The first column is the fitted mean,
 which for the logistic loss is a probability, and is followed by the likelier class.`,
@@ -43,6 +43,7 @@ which for the logistic loss is a probability, and is followed by the likelier cl
 	flags.Var(cli.Value(&p.level, "number", model.ParseLevel), "lambda", "the fit to use from a path: a λ, or cross-validation's min (the default) or 1se")
 	flags.Var(cli.Names(&p.targets), "target", "predict only these of the model's targets")
 	flags.StringVar(&p.options.Offset, "offset", "", "a `column` or file of offsets (default the column that the model was fitted with)")
+	flags.StringVar(&p.options.Exposure, "exposure", "", "a `column` or file of exposures (default likewise)")
 	flags.BoolVar(&p.link, "link", false, "add a column with the linear predictor")
 	readingFlags(command, &p.options)
 	cli.Complete(command, "lambda", "min", "1se")
@@ -59,7 +60,7 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	if err := p.options.Validate(); err != nil {
 		return cli.Usage(err)
 	}
-	if err := cli.ProbeOutputs([]string{p.app.Output}, []string{modelPath, dataPath, p.options.Offset}); err != nil {
+	if err := cli.ProbeOutputs([]string{p.app.Output}, []string{modelPath, dataPath, p.options.Offset, p.options.Exposure}); err != nil {
 		return err
 	}
 	p.app.WarnOfExtension(p.app.Output, "CSV")
@@ -79,6 +80,11 @@ func (p *predictor) run(modelPath, dataPath string) error {
 		return err
 	}
 	report(p.app, notes)
+	for _, prediction := range predictions {
+		if prediction.Positive != "" && prediction.Positive != "1" {
+			p.app.Notef("the prediction is the probability that %q is %q", prediction.Target, prediction.Positive)
+		}
+	}
 	for i := 0; i < len(predictions) && !p.link; i++ {
 		predictions[i].Link = nil
 	}

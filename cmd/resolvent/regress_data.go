@@ -1,9 +1,11 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/internal/parse"
@@ -15,24 +17,29 @@ import (
 )
 
 // testFlags makes a reader's message name the flags that serve the test rows.
-var testFlags = strings.NewReplacer(" --y ", " --test-y ", " --offset", " --test-offset")
+var testFlags = strings.NewReplacer(" --y ", " --test-y ", " --offset", " --test-offset", " --exposure", " --test-exposure")
 
 // read returns the tables that the flags name, and puts in form what files say of the features.
 func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (data model.Data, err error) {
 	options := f.data
-	options.Classes = form.Loss.Binary()
+	options.Classes, options.OwnRows = form.Loss.Binary(), true
 	table, err := datasets.Read(path, options)
-	if err != nil {
+	if obstacles, ok := errors.AsType[*datasets.Obstacles](err); ok {
+		return data, f.wayRound(app, obstacles)
+	} else if err != nil {
 		return data, err
 	}
 	report(app, table.TypedNotes)
+	if f.lossIsOpen() && len(table.Y) == 1 && datasets.IsBinary(table.Y[0]) && len(table.Y[0]) > 2 {
+		app.Notef("%s", twoValues)
+	}
 	for _, side := range []struct {
 		to       *[]float64
 		file     string
 		unlisted float64
 		admitted parse.Range
 	}{
-		{&form.Factors, f.factors, 1, parse.Range{Admits: func(x float64) bool { return x >= 0 && x <= math.MaxFloat64 }, Phrase: "finite and not negative (--drop leaves a column out)"}},
+		{&form.Factors, f.factors, 1, parse.Range{Admits: func(x float64) bool { return x >= 0 }, Phrase: "at least 0"}},
 		{&form.Lower, f.lower, math.Inf(-1), parse.Range{Admits: func(x float64) bool { return x <= 0 }, Phrase: "at most 0"}},
 		{&form.Upper, f.upper, math.Inf(1), parse.Range{Admits: func(x float64) bool { return x >= 0 }, Phrase: "at least 0"}},
 	} {
@@ -52,9 +59,10 @@ func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (dat
 	if f.test != "" {
 		// A column of weights serves both files, but a file of them has only the training rows.
 		if _, err := os.Stat(options.Weights); err == nil {
+			app.Notef("%s has weights for the training rows alone, so the test rows count equally", options.Weights)
 			options.Weights = ""
 		}
-		options.TargetFile, options.Offset = f.testY, f.testOffset
+		options.TargetFile, options.Offset, options.Exposure = f.testY, f.testOffset, f.testExposure
 		if data.Test, err = table.Schema.ReadTest(f.test, options); err != nil {
 			return data, fmt.Errorf("--test: %s", testFlags.Replace(err.Error()))
 		}
@@ -62,6 +70,31 @@ func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (dat
 	}
 	data.Table = table
 	return data, nil
+}
+
+const twoValues = "the target takes only two values: --loss logistic models the probability of one"
+
+func (f *regressFlags) lossIsOpen() bool { return !f.command.Flags().Changed("loss") }
+
+// wayRound ends a table's obstacles with the command that gets past them.
+func (f *regressFlags) wayRound(app *cli.App, o *datasets.Obstacles) error {
+	lines, flags := slices.Clone(o.Faults), []string(nil)
+	for _, name := range o.Drop {
+		flags = append(flags, "--drop", cli.AsName(name))
+	}
+	if o.Missing != "" {
+		flags = append(flags, "--missing", o.Missing)
+	}
+	if o.Binary && f.lossIsOpen() {
+		lines = append(lines, errors.New(twoValues))
+	}
+	if o.Classes || o.Binary && f.lossIsOpen() {
+		flags = append(flags, "--loss", string(regress.Logistic))
+	}
+	if o.Hopeless || o.Classes && !f.lossIsOpen() {
+		return errors.Join(lines...)
+	}
+	return app.Suggest(errors.Join(lines...), flags)
 }
 
 // readValues reads a number for each feature, or returns nil if there is no file.
@@ -92,6 +125,10 @@ func report(app *cli.App, notes []datasets.Note) {
 
 func warn(app *cli.App, warnings []model.Warning) {
 	for _, warning := range warnings {
-		app.Warnf("%s", warning.Text)
+		if warning.Kind.IsNote() {
+			app.Notes(warning.Text)
+		} else {
+			app.Warnf("%s", warning.Text)
+		}
 	}
 }

@@ -23,8 +23,10 @@ type regressFlags struct {
 	data datasets.Options
 	spec model.Spec // all that neither a file nor a common flag gives
 	// These name files.
-	factors, groups, lower, upper string
-	test, testY, testOffset       string
+	factors, groups, lower, upper         string
+	test, testY, testOffset, testExposure string
+
+	command *cobra.Command
 }
 
 // optionalFlag is for a number for which zero does not mean that it was left out.
@@ -54,17 +56,18 @@ func boundFlag(number **float64, file *string, sign float64) pflag.Value {
 // readingFlags adds the flags that settle how a file was saved.
 func readingFlags(command *cobra.Command, o *datasets.Options) {
 	cli.Section(command, "Reading (detected unless given)", func(flags *pflag.FlagSet) {
-		flags.StringVar(&o.Missing, "missing", "", "the `rule` for a missing value: error (the default), drop its row, or use the column's mean")
+		flags.StringVar(&o.Missing, "missing", "", "the `rule` for a missing value: error (the default), drop its row, use the column's mean, or make missing text a level")
 		flags.Var(cli.Names(&o.NA), "na", "what a missing value looks like, besides an empty cell")
-		flags.StringVar(&o.Format, "format", "", "the data's `format`: csv, tsv, libsvm, mtx, npy, npz, xlsx or parquet")
+		flags.StringVar(&o.Format, "format", "", "the data's `format`: csv, tsv, libsvm, mtx, npy, npz, xlsx, parquet or arff")
 		flags.StringVar(&o.Delimiter, "delimiter", "", "a `character`, or comma, semicolon, tab or space")
 		flags.StringVar(&o.Decimal, "decimal", "", "the decimal `mark`: point or comma")
 		flags.StringVar(&o.Encoding, "encoding", "", "the text's encoding, by a `name` such as windows-1250")
 		flags.StringVar(&o.Header, "header", "", "whether the first row names the columns: `yes|no`")
 		flags.StringVar(&o.Sheet, "sheet", "", "the `name` or number of a workbook's sheet, or of an .npz file's array")
 		flags.Var(cli.Int(&o.Skip, 0), "skip", "lines above the table")
+		flags.BoolVar(&o.Transpose, "transpose", false, "features are in rows, and samples in columns")
 	})
-	cli.Complete(command, "missing", "error", "drop", "mean")
+	cli.Complete(command, "missing", "error", "drop", "mean", "level")
 }
 
 const levelsSection = "Choosing λ"
@@ -77,22 +80,25 @@ var measures = []regress.Measure{regress.SquaredError, regress.AbsoluteError, re
 // register adds the flags, for a whole path or for one λ.
 func (f *regressFlags) register(command *cobra.Command, app *cli.App, wholePath bool) {
 	f.spec.Model.Loss, f.spec.Penalty.Name, f.spec.WholePath = regress.Squared, "lasso", wholePath
+	f.command = command
 	cli.Section(command, "Columns", func(flags *pflag.FlagSet) {
 		flags.Var(cli.Names(&f.data.Targets), "target", "the column to predict; several are fitted in one batch")
 		flags.StringVar(&f.data.TargetFile, "y", "", "read the targets from this `file`, as .npy and Matrix Market data need")
 		flags.StringVar(&f.data.Weights, "weights", "", "a `column` or file of weights for the rows")
 		flags.StringVar(&f.data.Offset, "offset", "", "a `column` or file to add to the linear predictor")
+		flags.StringVar(&f.data.Exposure, "exposure", "", "a `column` or file of times or sizes at risk, whose logarithm is the offset")
+		flags.StringVar(&f.data.Positive, "positive", "", "the `class` whose probability is modelled (default the larger, or the later in the alphabet)")
 		flags.Var(cli.Names(&f.data.Drop), "drop", "columns to leave out")
 		flags.Var(cli.Names(&f.data.Categorical), "categorical", "columns that become indicators, whatever they look like")
 	})
 	cli.Section(command, "Model", func(flags *pflag.FlagSet) {
 		m, p := &f.spec.Model, &f.spec.Penalty
 		flags.Var(cli.Choice(&m.Loss, regress.Losses()...), "loss", plural.Either(regress.Losses()))
-		flags.Var(cli.Float(&m.HuberDelta, parse.Positive), "huber-delta", "the residual at which the Huber loss turns linear (default from the target's spread)")
+		flags.Var(cli.Float(&m.HuberDelta, parse.Positive), "huber-delta", "the residual at which the Huber loss turns linear (default from the residuals' spread)")
 		flags.Var(cli.Choice(&p.Name, model.PenaltyNames()...), "penalty", plural.Either(model.PenaltyNames()))
 		flags.Var(cli.Float(&p.Shape, parse.Positive), "gamma", "the shape of mcp, scad or logsum (default 3; 3.7 for scad)")
 		flags.Var(optionalFlag(&p.L1Ratio, parse.Unit), "l1-ratio", "the share of λ that is not ridge (default 1; 0.5 for elasticnet)")
-		flags.StringVar(&f.factors, "penalty-factors", "", "a `file` of factors for the features' penalties; 0 leaves one unpenalised")
+		flags.StringVar(&f.factors, "penalty-factors", "", "a `file` of factors for the features' penalties; 0 leaves one unpenalised, and inf excludes it")
 		flags.Var(boundFlag(&f.spec.Lower, &f.lower, -1), "lower", "the least coefficient: a number, or a file with one for each feature")
 		flags.Var(boundFlag(&f.spec.Upper, &f.upper, 1), "upper", "the greatest coefficient: a number, or a file")
 		flags.StringVar(&f.groups, "groups", "", "penalise groups: a `file` of labels, or the word columns to group each text column's indicators")
@@ -108,13 +114,16 @@ func (f *regressFlags) register(command *cobra.Command, app *cli.App, wholePath 
 			flags.Var(optionalFlag(&f.spec.Levels.Ratio, parse.NonNegative), "lambda-ratio", "λ as a share of λmax, where the model becomes empty")
 		}
 		flags.Var(cli.Int(&f.spec.Levels.Count, 1), "n-lambda", "values of λ on the path (default 100)")
-		flags.Var(cli.Float(&f.spec.Levels.MinRatio, parse.Fraction), "lambda-min-ratio", "the path's end, as a share of λmax (default 0.01 with fewer rows than features, else 1e-4)")
+		flags.Var(cli.Float(&f.spec.Levels.MinRatio, parse.Fraction), "lambda-min-ratio", "the path's end, as a share of λmax (default 0.01 with fewer rows than features, else 1e-4, and further while cross-validation improves)")
+		flags.Var(cli.Int(&f.spec.Levels.MaxFeatures, 1), "max-features", "end the path before the model has more features than this")
 		flags.Var(cli.Int(&f.spec.Folds, 2), "cv", "cross-validate with this many folds, drawn from --seed")
 		flags.StringVar(&f.data.Folds, "folds", "", "cross-validate with a `file` or column of fold labels")
+		flags.StringVar(&f.data.CVGroups, "cv-groups", "", "cross-validate, keeping in one fold the rows that share a label in this `column` or file")
 		flags.Var(cli.Choice(&f.spec.Options.Measure, measures...), "measure", "the score: mse, mae, deviance, class or auc (default by the loss)")
 		flags.StringVar(&f.test, "test", "", "score each fit on the rows of this `file`")
 		flags.StringVar(&f.testY, "test-y", "", "the `file` of targets for --test")
 		flags.StringVar(&f.testOffset, "test-offset", "", "the `file` of offsets for --test")
+		flags.StringVar(&f.testExposure, "test-exposure", "", "the `file` of exposures for --test")
 	})
 	readingFlags(command, &f.data)
 	app.SolverFlags(command)
@@ -131,18 +140,25 @@ func (f *regressFlags) toSpec(app *cli.App) model.Spec {
 	if f.data.Folds != "" {
 		spec.Folds = model.TableFolds
 	}
+	spec.GroupedFolds = f.data.CVGroups != ""
 	return spec
 }
 
-func (f *regressFlags) crossValidates() bool { return f.spec.CrossValidates() || f.data.Folds != "" }
+func (f *regressFlags) crossValidates() bool {
+	return f.spec.CrossValidates() || f.data.Folds+f.data.CVGroups != ""
+}
 
 const maxLevels, maxResamples = 100_000, 1_000_000
 
 // check refuses contradictions among the flags that a spec does not show.
 func (f *regressFlags) check(command *cobra.Command) error {
 	switch levels := f.spec.Levels; {
-	case f.test == "" && (f.testY != "" || f.testOffset != ""):
-		return cli.Usagef("--test-y and --test-offset need --test")
+	case f.test == "" && f.testY+f.testOffset+f.testExposure != "":
+		return cli.Usagef("--test-y, --test-offset and --test-exposure need --test")
+	case f.data.Positive != "" && !f.spec.Model.Loss.Binary():
+		return cli.Usagef("--positive needs --loss logistic")
+	case f.data.Exposure != "" && !f.spec.Model.Loss.LogLink():
+		return cli.Usagef("--exposure needs a loss with the log link, such as --loss poisson")
 	case f.spec.Options.Measure != "" && f.test == "" && !f.crossValidates():
 		return cli.Usagef("--measure has nothing to score: add --cv, --folds or --test")
 	case levels.Fixed() && (levels.Count > 0 || levels.MinRatio > 0):
@@ -157,6 +173,7 @@ func (f *regressFlags) check(command *cobra.Command) error {
 		cli.Exclusive(command, "lambdas", "n-lambda"),
 		cli.Exclusive(command, "lambdas", "lambda-min-ratio"),
 		cli.Exclusive(command, "cv", "folds"),
+		cli.Exclusive(command, "test-offset", "test-exposure"),
 		cli.Usage(f.data.Validate()),
 	)
 }
@@ -167,5 +184,6 @@ func (f *regressFlags) files() map[string]string {
 		"y": f.data.TargetFile, "weights": f.data.Weights, "offset": f.data.Offset, "folds": f.data.Folds,
 		"penalty-factors": f.factors, "groups": f.groups, "lower": f.lower, "upper": f.upper,
 		"test": f.test, "test-y": f.testY, "test-offset": f.testOffset,
+		"exposure": f.data.Exposure, "test-exposure": f.testExposure, "cv-groups": f.data.CVGroups,
 	}
 }

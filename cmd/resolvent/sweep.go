@@ -14,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/internal/parse"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -114,6 +115,9 @@ func (s *sweeper) run(dataPath string) error {
 	inputs := append(slices.Collect(maps.Values(s.kind.files())), dataPath)
 	if err := cli.ProbeOutputs([]string{folder.ResultsPath(), s.plot}, inputs); err != nil {
 		return err
+	}
+	if outdated := folder.Outdated(job); outdated > 0 {
+		s.app.Warnf("%s has %s from an earlier resolvent, whose defaults differ; they will be solved again, in every shard", s.app.Output, plural.Count(outdated, "point"))
 	}
 	if s.slurm.shards > 0 {
 		return s.submit(dataPath)

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
 
@@ -67,6 +68,7 @@ func (s *fitSweep) load(path string) (job sweep.Job, err error) {
 	if len(data.Table.Y) > 1 {
 		return job, cli.Usagef("a sweep takes one target, and there are %d: choose one with --target", len(data.Table.Y))
 	}
+	warn(s.app, model.Doubts(data.Table, &work.Spec))
 	if job, err = work.Job(data); err != nil {
 		return job, fmt.Errorf("%s: %w", path, err)
 	}

@@ -11,13 +11,15 @@ import (
 
 // A hierarchy names the files of one version of control groups.
 type hierarchy struct {
-	limit, usage string
-	reclaimable  []string // keys of memory.stat: page cache, which the kernel gives back on demand
+	limits      []string
+	usage       string
+	reclaimable []string // keys of memory.stat: page cache, which the kernel gives back on demand
 }
 
 var (
-	version1 = hierarchy{"memory.limit_in_bytes", "memory.usage_in_bytes", []string{"total_inactive_file", "total_active_file"}}
-	version2 = hierarchy{"memory.max", "memory.current", []string{"inactive_file", "active_file"}}
+	version1 = hierarchy{[]string{"memory.limit_in_bytes"}, "memory.usage_in_bytes", []string{"total_inactive_file", "total_active_file"}}
+	// Above memory.high a process is not killed, but slowed almost to a stop.
+	version2 = hierarchy{[]string{"memory.max", "memory.high"}, "memory.current", []string{"inactive_file", "active_file"}}
 )
 
 // cgroupHeadroom returns the least room under the limits of this process's group and its
@@ -56,7 +58,11 @@ func (h hierarchy) headroom(root fs.FS, mounted, mountPoint, group string) int64
 		read := func(name string) string {
 			return strings.TrimSpace(contents(root, path.Join(".", mountPoint, dir, name)))
 		}
-		if limit, err := strconv.ParseInt(read(h.limit), 10, 64); err == nil {
+		for _, name := range h.limits {
+			limit, err := strconv.ParseInt(read(name), 10, 64)
+			if err != nil {
+				continue
+			}
 			used, _ := strconv.ParseInt(read(h.usage), 10, 64)
 			stat := read("memory.stat")
 			for _, key := range h.reclaimable {

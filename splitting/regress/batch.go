@@ -107,7 +107,7 @@ func (r *run) newGram(arena *device.Arena, x design.Design, f *sample.Frame, as 
 }
 
 func (path *Path) request() homotopy.Request {
-	return homotopy.Request{Target: path.Target, Penalty: path.Penalty.spec(), Lambdas: path.Lambdas, Parameters: path.Parameters}
+	return homotopy.Request{Target: path.Target, Penalty: path.Penalty.spec(), Lambdas: path.Lambdas, Parameters: path.Parameters, MaxFeatures: path.MaxFeatures}
 }
 
 func (r *run) solveBatch(on *newton.Reduced, paths []Path, answers []answer, batch []int, as role) error {
@@ -115,7 +115,15 @@ func (r *run) solveBatch(on *newton.Reduced, paths []Path, answers []answer, bat
 	for k, i := range batch {
 		a, request := &answers[i], paths[i].request()
 		request.Done = func(index int) bool { return a.fits[index] != nil || a.stopped != "" }
+		if as != allRows {
+			request.MaxFeatures = 0 // the levels are those that all the rows reached
+		}
 		request.Deliver = func(index int, fit *homotopy.Fit) error {
+			if as == allRows {
+				if err := r.checkMinimum(on.Device, on.X, request.Target, (*Fit)(fit), a); err != nil {
+					return err
+				}
+			}
 			a.fits[index] = (*Fit)(fit)
 			return r.report(i, index, a.fits[index], as == allRows)
 		}
@@ -124,6 +132,7 @@ func (r *run) solveBatch(on *newton.Reduced, paths []Path, answers []answer, bat
 	err := homotopy.Follow(r.ctx, on, followed, r.options.Tolerance, r.settings())
 	for k, i := range batch {
 		answers[i].stopped = cmp.Or(answers[i].stopped, followed[k].Stopped)
+		answers[i].full = answers[i].full || followed[k].Full
 	}
 	return err
 }

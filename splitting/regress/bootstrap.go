@@ -100,8 +100,9 @@ func (s *Selection) count(fits []*Fit) {
 // resample returns the weights of one draw. A draw that leaves no finite intercept is repeated.
 func (p *Problem) resample(target int, seed uint64, index int) []float64 {
 	var strata [2][]int
+	classes := p.shared.Loss.Binary && !loss.HasProportions(p.shared.Y[target])
 	for i, y := range p.shared.Y[target] {
-		if p.weights[i] > 0 && p.shared.Loss.Binary {
+		if p.weights[i] > 0 && classes {
 			strata[int(y)] = append(strata[int(y)], i)
 		} else if p.weights[i] > 0 {
 			strata[0] = append(strata[0], i)

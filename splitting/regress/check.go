@@ -42,7 +42,7 @@ func (m Model) Validate() error {
 		return errors.New("a Huber threshold goes only with the Huber loss")
 	}
 	return errors.Join(
-		each("the penalty factor of column", m.Factors, "finite and not negative", func(v float64) bool { return vec.Finite(v) && v >= 0 }),
+		each("the penalty factor of column", m.Factors, "at least 0", func(v float64) bool { return v >= 0 }),
 		each("the lower bound of column", m.Lower, "at most 0", func(v float64) bool { return v <= 0 }),
 		each("the upper bound of column", m.Upper, "at least 0", func(v float64) bool { return v >= 0 }),
 	)
@@ -116,6 +116,9 @@ func (p *Problem) checkPath(path *Path) error {
 	}
 	if err := each("λ number", path.Lambdas, "finite and not negative", func(v float64) bool { return v >= 0 && vec.Finite(v) }); err != nil {
 		return err
+	}
+	if path.MaxFeatures < 0 {
+		return fmt.Errorf("the most features of a path is %d, and must not be negative", path.MaxFeatures)
 	}
 	return path.Penalty.Validate()
 }

@@ -5,44 +5,24 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
-
-// Folds deals the rows at random into k folds of equal size, for Options.Folds. Under
-// the logistic loss each fold gets its share of both classes of the first target.
-func (p *Problem) Folds(k int, seed uint64) ([]int, error) {
-	if k < 2 || k > len(p.all.Weights) {
-		return nil, fmt.Errorf("there cannot be %d folds: it takes at least 2, and at most the %d rows", k, len(p.all.Weights))
-	}
-	stratum := func(i int) float64 {
-		if p.weights[i] == 0 {
-			return 2
-		} else if p.shared.Loss.Binary {
-			return p.shared.Y[0][i]
-		}
-		return 0
-	}
-	order := rand.New(rand.NewPCG(seed, 0x666f6c6473)).Perm(len(p.weights))
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(stratum(a), stratum(b)) })
-	folds := make([]int, len(p.weights))
-	for turn, i := range order {
-		folds[i] = turn % k
-	}
-	return folds, nil
-}
 
 // A crossValidator holds what each fold makes of each path.
 type crossValidator struct {
 	paths   []Path
 	measure Measure
 	folds   []fold
+	problem *Problem
+	pooled  []bool // by path
 }
 
 type fold struct {
@@ -51,11 +31,13 @@ type fold struct {
 	weight  float64
 	answers []answer
 	scores  []map[float64]float64 // by path and level
-	status  []splitting.Status
+	// links are the predictions for the rows, by path and level. Only pooled paths keep them.
+	links  []map[float64][]float32
+	status []splitting.Status
 }
 
 func (p *Problem) newCrossValidator(paths []Path, options Options) (*crossValidator, error) {
-	v := &crossValidator{paths: paths, measure: cmp.Or(options.Measure, DefaultMeasure(p.loss()))}
+	v := &crossValidator{problem: p, paths: paths, pooled: make([]bool, len(paths)), measure: cmp.Or(options.Measure, DefaultMeasure(p.loss()))}
 	if err := errors.Join(v.measure.check(p.loss()), sized("fold labels", len(options.Folds), len(p.weights), "rows")); err != nil {
 		return nil, err
 	}
@@ -74,6 +56,21 @@ func (p *Problem) newCrossValidator(paths []Path, options Options) (*crossValida
 		return nil, errors.New("every row is in one fold, and cross-validation needs at least two")
 	}
 	return v, nil
+}
+
+// planPooling finds the paths whose AUC cannot be averaged over the folds.
+func (v *crossValidator) planPooling() error {
+	p, levels := v.problem, 0
+	for i, path := range v.paths {
+		v.pooled[i] = v.measure == AUC && slices.ContainsFunc(v.folds, func(f fold) bool {
+			y := vec.Pick(p.shared.Y[path.Target], f.rows)
+			return slices.Max(y) == 0 || slices.Min(y) == 1
+		})
+		if v.pooled[i] {
+			levels += len(path.Lambdas)
+		}
+	}
+	return memory.Check("the held-out predictions", memory.Product(4, levels, len(p.weights)))
 }
 
 // score fits one fold's training rows at the levels that all the data reached, and scores the rest.
@@ -102,27 +99,10 @@ func (v *crossValidator) score(r *run, d device.Device, x design.Design, index i
 	if err := r.solveSample(d, x, s, paths, f.answers, trainingRows); err != nil {
 		return err
 	}
-	f.scores, f.status = make([]map[float64]float64, len(paths)), make([]splitting.Status, len(paths))
-	for i, path := range paths {
-		fits := slices.DeleteFunc(slices.Clone(f.answers[i].fits), func(fit *Fit) bool { return fit == nil })
-		y, weights := vec.Pick(p.shared.Y[path.Target], f.rows), vec.Pick(p.weights, f.rows)
-		f.scores[i] = map[float64]float64{}
-		for group := range slices.Chunk(fits, p.shared.MaxLanes(d)) {
-			for k, link := range p.links(d, x, group, f.rows) {
-				if fit := group[k]; !fit.Status.Converged() {
-					f.status[i] = cmp.Or(f.status[i], fit.Status)
-				}
-				if f.scores[i][group[k].Lambda], err = Score(v.measure, p.loss(), p.HuberDelta(path.Target), y, link, weights); err != nil {
-					return err
-				}
-			}
-		}
-		// A fold that separates early predicts the smaller levels with its last fit, as glmnet does.
-		if len(fits) > 0 && f.status[i] == "" {
-			last := slices.MinFunc(fits, func(a, b *Fit) int { return cmp.Compare(a.Lambda, b.Lambda) }).Lambda
-			for _, lambda := range path.Lambdas {
-				f.scores[i][lambda] = f.scores[i][max(lambda, last)]
-			}
+	f.scores, f.links, f.status = make([]map[float64]float64, len(paths)), make([]map[float64][]float32, len(paths)), make([]splitting.Status, len(paths))
+	for i := range paths {
+		if err := v.scorePath(d, x, f, i, paths[i].Lambdas); err != nil {
+			return err
 		}
 	}
 	if err := x.Sync(); err != nil {
@@ -132,49 +112,50 @@ func (v *crossValidator) score(r *run, d device.Device, x design.Design, index i
 	return nil
 }
 
-// links returns each fit's linear predictor on some rows.
-func (p *Problem) links(d device.Device, x design.Design, fits []*Fit, rows []int32) [][]float64 {
-	place, columns := map[int]int{}, []int32(nil)
-	for _, fit := range fits {
-		for _, j := range fit.Columns {
-			if _, seen := place[j]; !seen {
-				place[j], columns = len(columns), append(columns, int32(j))
+// scorePath scores a fold's fits of one path on its held-out rows.
+func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, path int, lambdas []float64) (err error) {
+	p, target := v.problem, v.paths[path].Target
+	fits := slices.DeleteFunc(slices.Clone(f.answers[path].fits), func(fit *Fit) bool { return fit == nil })
+	y, weights := vec.Pick(p.shared.Y[target], f.rows), vec.Pick(p.weights, f.rows)
+	scores, links := map[float64]float64{}, map[float64][]float32{}
+	f.scores[path], f.links[path] = scores, links
+	for group := range slices.Chunk(fits, p.shared.MaxLanes(d)) {
+		models := make([]sample.Linear, len(group))
+		for k, fit := range group {
+			models[k] = (*homotopy.Fit)(fit).Linear()
+		}
+		for k, link := range p.shared.Links(d, x, models, f.rows) {
+			fit := group[k]
+			if !fit.Status.Converged() {
+				f.status[path] = cmp.Or(f.status[path], fit.Status)
+			}
+			if scores[fit.Lambda], err = Score(v.measure, p.loss(), p.HuberDelta(target), y, link, weights); err != nil {
+				return err
+			}
+			if v.pooled[path] {
+				links[fit.Lambda] = make([]float32, len(link))
+				for i, value := range link {
+					links[fit.Lambda][i] = float32(value)
+				}
 			}
 		}
 	}
-	arena := device.Arena{Device: d}
-	defer arena.Release()
-	links := arena.NewTwin(len(fits), len(rows))
-	if len(columns) > 0 {
-		w := arena.Scratch(len(fits), len(columns))
-		for k, fit := range fits {
-			for at, j := range fit.Columns {
-				w.Row(k)[place[j]] = fit.Coefficients[at]
-			}
-		}
-		w.Push()
-		b := x.Block(design.Scaling{Center: make([]float64, p.shared.Size.Cols), Inverse: vec.Filled(p.shared.Size.Cols, 1)}, rows)
-		defer b.Release()
-		b.Assign(columns, nil)
-		b.Times(links.Resident, w.Resident, device.Lanes{})
-		links.Pull()
-	}
-	all, offset := make([][]float64, len(fits)), vec.Pick(p.shared.Offset, rows)
-	for k, fit := range fits {
-		all[k] = links.Row(k)
-		for i := range all[k] {
-			all[k][i] += fit.Intercept + vec.At(offset, i, 0)
+	// A fold that separates early predicts the smaller levels with its last fit, as glmnet does.
+	if len(fits) > 0 && f.status[path] == "" {
+		last := slices.MinFunc(fits, func(a, b *Fit) int { return cmp.Compare(a.Lambda, b.Lambda) }).Lambda
+		for _, lambda := range lambdas {
+			scores[lambda], links[lambda] = scores[max(lambda, last)], links[max(lambda, last)]
 		}
 	}
-	return all
+	return nil
 }
 
-// summarise averages the folds by their weights. It returns nil if there were none.
+// summarise joins the folds' scores. It returns nil if there were no folds.
 func (v *crossValidator) summarise(path int, ifNotStarted splitting.Status) *CrossValidation {
 	if len(v.folds) == 0 {
 		return nil
 	}
-	cv := &CrossValidation{Measure: v.measure}
+	cv := &CrossValidation{Measure: v.measure, Pooled: v.pooled[path]}
 	for _, f := range v.folds {
 		if f.status == nil {
 			cv.Status = ifNotStarted
@@ -182,29 +163,57 @@ func (v *crossValidator) summarise(path int, ifNotStarted splitting.Status) *Cro
 		}
 		cv.Status = cmp.Or(cv.Status, f.status[path])
 	}
+	join := v.average
+	if cv.Pooled {
+		join = v.pool
+	}
 	for _, lambda := range v.paths[path].Lambdas {
-		var scores, weights []float64
-		reached := true
-		for _, f := range v.folds {
-			score, scored := f.scores[path][lambda]
-			reached = reached && scored
-			if !math.IsNaN(score) { // a fold of one class has no AUC
-				scores, weights = append(scores, score), append(weights, f.weight)
-			}
-		}
-		if !reached || len(scores) < 2 {
+		if slices.ContainsFunc(v.folds, func(f fold) bool { _, scored := f.scores[path][lambda]; return !scored }) {
 			continue
 		}
-		total := vec.Norm1(weights)
-		mean, variance := vec.SIMD.Dot(scores, weights)/total, 0.0
-		for k, score := range scores {
-			variance += weights[k] / total * (score - mean) * (score - mean)
+		if mean, standardError := join(path, lambda); !math.IsNaN(mean) {
+			cv.Lambdas, cv.Mean, cv.StandardError = append(cv.Lambdas, lambda), append(cv.Mean, mean), append(cv.StandardError, standardError)
 		}
-		cv.Lambdas, cv.Mean = append(cv.Lambdas, lambda), append(cv.Mean, mean)
-		cv.StandardError = append(cv.StandardError, math.Sqrt(variance/float64(len(scores)-1)))
 	}
 	cv.choose()
 	return cv
+}
+
+// average weighs the folds' scores by their rows' weights.
+func (v *crossValidator) average(path int, lambda float64) (mean, standardError float64) {
+	var scores, weights []float64
+	for _, f := range v.folds {
+		scores, weights = append(scores, f.scores[path][lambda]), append(weights, f.weight)
+	}
+	total := vec.Norm1(weights)
+	mean, variance := vec.SIMD.Dot(scores, weights)/total, 0.0
+	for k, score := range scores {
+		variance += weights[k] / total * (score - mean) * (score - mean)
+	}
+	return mean, math.Sqrt(variance / float64(len(scores)-1))
+}
+
+// pool returns the AUC of all the held-out rows together.
+func (v *crossValidator) pool(path int, lambda float64) (area, standardError float64) {
+	p, link := v.problem, make([]float64, len(v.problem.weights))
+	for _, f := range v.folds {
+		for k, i := range f.rows {
+			link[i] = float64(f.links[path][lambda][k])
+		}
+	}
+	y := p.shared.Y[v.paths[path].Target]
+	area = areaUnderCurve(y, link, p.weights)
+	rows := p.sampleSize()
+	positives := rows * vec.SIMD.Dot(y, p.weights) / vec.Norm1(p.weights)
+	return area, areaError(area, max(1, positives), max(1, rows-positives))
+}
+
+// shortfall returns the score at a place in Lambdas, as a distance from perfection.
+func (cv *CrossValidation) shortfall(k int) float64 {
+	if cv.Measure == AUC {
+		return 1 - cv.Mean[k]
+	}
+	return cv.Mean[k]
 }
 
 // choose sets Best and Sparsest. Of equal scores it prefers the larger level.
@@ -212,19 +221,16 @@ func (cv *CrossValidation) choose() {
 	if len(cv.Lambdas) == 0 {
 		return
 	}
-	sign, best := 1.0, 0
-	if cv.Measure == AUC {
-		sign = -1
-	}
-	for k, mean := range cv.Mean {
-		if sign*mean < sign*cv.Mean[best] || mean == cv.Mean[best] && cv.Lambdas[k] > cv.Lambdas[best] {
+	best := 0
+	for k, lambda := range cv.Lambdas {
+		if cv.shortfall(k) < cv.shortfall(best) || cv.shortfall(k) == cv.shortfall(best) && lambda > cv.Lambdas[best] {
 			best = k
 		}
 	}
 	cv.Best, cv.Sparsest = cv.Lambdas[best], cv.Lambdas[best]
-	for k, mean := range cv.Mean {
-		if sign*mean <= sign*cv.Mean[best]+cv.StandardError[best] {
-			cv.Sparsest = max(cv.Sparsest, cv.Lambdas[k])
+	for k, lambda := range cv.Lambdas {
+		if cv.shortfall(k) <= cv.shortfall(best)+cv.StandardError[best] {
+			cv.Sparsest = max(cv.Sparsest, lambda)
 		}
 	}
 }

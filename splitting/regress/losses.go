@@ -23,6 +23,9 @@ func (l Loss) family() *loss.Family { return loss.Named(string(l)) }
 // Binary reports whether the loss models the probability of one class out of two.
 func (l Loss) Binary() bool { return l.family() != nil && l.family().Binary }
 
+// LogLink reports whether the mean is the exponential of the linear predictor.
+func (l Loss) LogLink() bool { return l.family() != nil && l.family().LogLink }
+
 // HasDelta reports whether the loss has a threshold, which Model.HuberDelta sets.
 func (l Loss) HasDelta() bool { return l.family() != nil && l.family().Threshold != nil }
 

@@ -162,8 +162,9 @@ func TestLambdaMaxIsWhereTheFirstColumnEnters(t *testing.T) {
 		model := regress.Model{Loss: loss, Factors: []float64{0, 2, 1, 0.5, 1, 1}, Lower: make([]float64, 6)}
 		model.Lower[0] = math.Inf(-1)
 		fits := solved(t, generated(datasets.Design{Rows: 60, Cols: 6, Response: responseOf(loss)}), model, regress.Penalty{RidgeRatio: 0.2}, 2, 0.99, regress.Options{Tolerance: 1e-8}).Fits
-		if !slices.Equal(fits[0].Columns, []int{0}) || len(fits[1].Columns) < 2 {
-			t.Errorf("%s: columns %v at the largest λ, and %v just below", loss, fits[0].Columns, fits[1].Columns)
+		// The free column is fitted only to the tolerance, and so the first to enter may be off zero by as much.
+		if at, below := coefficients(fits[0], 6), coefficients(fits[1], 6); at[0] == 0 || norm(at[1:6]) > 1e-8 || norm(below[1:6]) < 1e-4 {
+			t.Errorf("%s: coefficients %v at the largest λ, and %v just below", loss, at, below)
 		}
 	}
 }
@@ -499,7 +500,7 @@ func TestBadInputIsRefused(t *testing.T) {
 		"target of row 2":      {data: regress.Data{X: x, Y: [][]float64{{1, nan, 0}}}},
 		"weight of row 3":      {data: regress.Data{X: x, Y: y, Weights: []float64{1, 1, -1}}},
 		"no row has":           {data: regress.Data{X: x, Y: y, Weights: []float64{0, 0, 0}}},
-		"0 or 1":               {data: good, model: regress.Model{Loss: regress.Logistic}},
+		"from 0 to 1":          {data: good, model: regress.Model{Loss: regress.Logistic}},
 		"one class":            {data: regress.Data{X: x, Y: [][]float64{{1, 1, 1}}}, model: regress.Model{Loss: regress.Logistic}},
 		"lower bound":          {data: good, model: regress.Model{Lower: []float64{1, 0}}},
 		"combined with groups": {data: good, model: regress.Model{Groups: []int{0, 0}, Lower: []float64{0, 0}}},

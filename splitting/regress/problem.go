@@ -2,14 +2,12 @@ package regress
 
 import (
 	"context"
-	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
@@ -22,8 +20,13 @@ type Problem struct {
 	shared  *sample.Problem
 	weights []float64 // as given, or ones
 	all     *sample.Sample
-	// entryGradients are the gradients, by target, once only the unpenalised columns are fitted.
-	entryGradients [][]float64
+	entries []entry // by target
+}
+
+// An entry is where a path starts: the model in which only the unpenalised columns are fitted.
+type entry struct {
+	loss     float64
+	gradient []float64
 }
 
 // onHost runs a job on the CPU, with so many threads or with zero all.
@@ -64,10 +67,15 @@ func New(data Data, model Model) (*Problem, error) {
 	targets := make([]int, len(data.Y))
 	for target := range targets {
 		targets[target] = target
-		p.shared.Thresholds = append(p.shared.Thresholds, p.threshold(target, model.HuberDelta))
 	}
-	// This reads X once or twice, and so gains nothing from a GPU.
+	p.shared.Thresholds = vec.Filled(len(targets), model.HuberDelta)
+	// This mostly reads X once or twice, and so gains nothing from a GPU.
 	err = p.onHost(nil, 0, func(d device.Device, x design.Design) (err error) {
+		for target := 0; target < len(targets) && model.HuberDelta == 0 && model.Loss.HasDelta(); target++ {
+			if p.shared.Thresholds[target], err = p.defaultThreshold(d, x, target); err != nil {
+				return err
+			}
+		}
 		if p.all, err = sample.New(p.shared, d, x, p.weights, targets); err != nil {
 			return err
 		}
@@ -108,37 +116,24 @@ func share(data Data, model Model) (_ *sample.Problem, err error) {
 	return p, nil
 }
 
-// threshold returns the one given, or else the default of a loss that has one.
-func (p *Problem) threshold(target int, given float64) float64 {
-	if given != 0 || p.shared.Loss.Threshold == nil {
-		return given
-	}
-	residuals := slices.Clone(p.shared.Y[target])
-	if p.shared.Offset != nil {
-		vec.SIMD.Axpy(residuals, p.shared.Offset, -1)
-	}
-	return p.shared.Loss.Threshold(residuals, p.weights)
-}
-
 func (p *Problem) fitUnpenalised(d device.Device, x design.Design) error {
 	for index, t := range p.all.Targets {
-		gradient := t.Gradient
+		start := entry{t.NullLoss, t.Gradient}
 		if len(p.shared.Groups.Free) > 0 && t.Steepest > 0 {
-			on := newton.NewReduced(d, x, p.all.Frame(false), nil)
-			path := homotopy.NewPath(on.Frame, homotopy.Request{
-				Target: index, Penalty: Penalty{}.spec(), Lambdas: []float64{loss.Largest}, Deliver: func(int, *homotopy.Fit) error { return nil },
-			})
-			err := homotopy.Follow(context.Background(), on, []*homotopy.Path{path}, 1e-9, newton.Settings{MaxIterations: 5000})
-			on.Release()
+			fit, gradient, err := homotopy.FitOne(context.Background(), d, x, p.all, index, loss.Largest, 1e-9)
 			if err != nil {
 				return err
 			}
-			gradient = path.Gradient()
+			start = entry{t.NullLoss * (1 - fit.Explained), gradient}
 		}
-		p.entryGradients = append(p.entryGradients, gradient)
+		p.entries = append(p.entries, start)
 	}
 	return nil
 }
+
+// Spread returns a column's standard deviation, or its magnitude if it is constant.
+// A coefficient times that does not depend on the column's units.
+func (p *Problem) Spread(column int) float64 { return p.all.Spread(column) }
 
 // HuberDelta returns the threshold of the Huber loss for a target, or 0 for another loss.
 func (p *Problem) HuberDelta(target int) float64 { return p.shared.Thresholds[target] }

@@ -20,7 +20,7 @@ import (
 type Data struct {
 	// X is a *matrix.Dense, a *matrix.Sparse, or the caller's own matrix.Columns.
 	X matrix.Matrix
-	// Y has one slice for each target. The logistic loss takes 0 and 1.
+	// Y has one slice for each target. The logistic loss takes 0 and 1, or proportions.
 	Y [][]float64
 	// Weights, if given, count each row that many times.
 	Weights []float64
@@ -44,14 +44,14 @@ const (
 type Model struct {
 	Loss Loss
 	// HuberDelta is in the units of y. Zero means 1.345 times a robust estimate
-	// of the target's standard deviation.
+	// of the residuals' standard deviation, from a pilot fit.
 	HuberDelta    float64
 	NoStandardize bool
 	NoIntercept   bool
 
 	// The rest have an entry for each column, or are nil.
 
-	// Factors multiply the penalty, and 0 leaves a column unpenalised.
+	// Factors multiply the penalty: 0 leaves a column unpenalised, and +Inf excludes it.
 	Factors []float64
 	// Lower and Upper bound the coefficients, on the original scale, and admit 0.
 	Lower, Upper []float64
@@ -90,6 +90,11 @@ type Path struct {
 	Lambdas []float64
 	// Parameters are the iteration's own. Leave them zero to have them tuned.
 	Parameters splitting.Parameters
+	// MaxFeatures, if positive, ends the path before the first fit with more nonzero coefficients.
+	MaxFeatures int
+	// Extend adds levels at the same spacing while cross-validation shows that they may do better.
+	// The Lambdas must then fall geometrically, as those of [Problem.Lambdas] do.
+	Extend bool
 }
 
 // Options control Solve. The zero value is a good choice.
@@ -117,12 +122,17 @@ type Options struct {
 
 // A Result answers a Path.
 type Result struct {
-	// Fits follow Path.Lambdas. Levels that were not reached are left out.
+	// Fits follow Path.Lambdas, and then any that Extend added. Levels that were not reached are left out.
 	Fits []Fit
 	// Stopped says why some levels were not reached, and is otherwise empty.
 	Stopped string
-	CV      *CrossValidation
-	Backend string
+	// Full says that the path stopped at its MaxFeatures.
+	Full bool
+	// Separating lists, by importance, unpenalised columns whose coefficients can grow for ever and only
+	// lower the loss. The fits that leave them unpenalised have no minimum, and are diverged.
+	Separating []int
+	CV         *CrossValidation
+	Backend    string
 }
 
 // A Fit is one model, on the original scale of the columns.
@@ -164,6 +174,11 @@ type CrossValidation struct {
 	Lambdas, Mean, StandardError []float64
 	// Best has the best mean. Sparsest is the largest level within one standard error of it.
 	Best, Sparsest float64
+	// Pooled says that some folds had rows of one class only, and so no AUC. Each Mean is then
+	// the AUC of all the held-out rows together, with the standard error of Hanley and McNeil (1982).
+	Pooled bool
+	// Unfinished says that levels below the last may score better.
+	Unfinished bool
 	// Status is the first among the folds' fits that did not converge, or is empty.
 	Status splitting.Status
 }

@@ -54,8 +54,10 @@ func Score(measure Measure, loss Loss, huberDelta float64, y, link, weights []fl
 				total += weight * miss * miss
 			case measure == AbsoluteError:
 				total += weight * math.Abs(miss)
-			case (link[i] > 0) != (y[i] == 1):
-				total += weight
+			case link[i] > 0:
+				total += weight * (1 - y[i])
+			default:
+				total += weight * y[i]
 			}
 		}
 	}
@@ -77,6 +79,12 @@ func areaUnderCurve(y, link, weights []float64) float64 {
 		negatives, positives = negatives+tied[0], positives+tied[1]
 	}
 	return area / (negatives * positives)
+}
+
+// areaError is the standard error of an AUC, by Hanley and McNeil (1982).
+func areaError(area, positives, negatives float64) float64 {
+	variance := area*(1-area) + (positives-1)*(area/(2-area)-area*area) + (negatives-1)*(2*area*area/(1+area)-area*area)
+	return math.Sqrt(max(0, variance) / (positives * negatives))
 }
 
 func deviance(name Loss, threshold float64, y, link, weights []float64) float64 {

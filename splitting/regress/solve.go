@@ -21,6 +21,8 @@ type run struct {
 	ctx     context.Context
 	options Options
 	moments *hessian.Moments // of all the data, once a tall problem has made them
+	// separations has the verdicts that are known.
+	separations map[unpenalised][]int
 
 	mutex       sync.Mutex
 	done, total int
@@ -30,6 +32,9 @@ type run struct {
 type answer struct {
 	fits    []*Fit // by level
 	stopped string
+	full    bool
+	// separating lists the columns that leave some of the fits without a minimum.
+	separating []int
 }
 
 func newAnswers(paths []Path) []answer {
@@ -45,7 +50,7 @@ func (p *Problem) newRun(ctx context.Context, paths []Path, options Options, sam
 		return nil, err
 	}
 	options.Tolerance, options.MaxIterations = cmp.Or(options.Tolerance, 1e-6), cmp.Or(options.MaxIterations, 100000)
-	r := &run{problem: p, ctx: ctx, options: options}
+	r := &run{problem: p, ctx: ctx, options: options, separations: map[unpenalised][]int{}}
 	for _, path := range paths {
 		if err := p.Admissible(path, options.Scheme); err != nil {
 			return nil, err
@@ -63,11 +68,25 @@ func (r *run) settings() newton.Settings {
 // that did not converge say so in their Status. When ctx ends, those that are
 // finished are returned, and that is no error.
 func (p *Problem) Solve(ctx context.Context, paths []Path, options Options) ([]Result, error) {
+	results, err := p.solve(ctx, paths, options)
+	if err == nil {
+		err = p.extend(ctx, paths, results, options)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return results, nil
+}
+
+func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]Result, error) {
 	validator, err := p.newCrossValidator(paths, options)
 	if err != nil {
 		return nil, err
 	}
 	r, err := p.newRun(ctx, paths, options, 1+len(validator.folds))
+	if err == nil {
+		err = validator.planPooling()
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -83,11 +102,14 @@ func (p *Problem) Solve(ctx context.Context, paths []Path, options Options) ([]R
 	}
 	results := make([]Result, len(paths))
 	for i, a := range answers {
-		results[i] = Result{Stopped: a.stopped, Backend: backend, CV: validator.summarise(i, splitting.StatusOf(ctx))}
+		results[i] = Result{Stopped: a.stopped, Full: a.full, Separating: a.separating, Backend: backend, CV: validator.summarise(i, splitting.StatusOf(ctx))}
 		for _, fit := range a.fits {
 			if fit != nil {
 				results[i].Fits = append(results[i].Fits, *fit)
 			}
+		}
+		if cv := results[i].CV; cv != nil {
+			cv.Unfinished = p.unfinished(&paths[i], &results[i])
 		}
 	}
 	return results, nil

@@ -31,7 +31,7 @@ func (p *Problem) Convergence(ctx context.Context, path Path, fit *Fit, options 
 	if fit == nil || len(fit.Columns) != len(fit.Coefficients) || slices.ContainsFunc(fit.Columns, func(j int) bool { return j < 0 || j >= p.shared.Size.Cols }) {
 		return nil, fmt.Errorf("the fit is not one of this problem's")
 	}
-	path.Lambdas = []float64{fit.Lambda}
+	path.Lambdas, path.MaxFeatures = []float64{fit.Lambda}, 0
 	r, err := p.newRun(ctx, []Path{path}, options, 1)
 	if err != nil {
 		return nil, err

@@ -81,10 +81,13 @@ func newVerifier(data regress.Data, model regress.Model, target int, delta float
 		for i, x := range column {
 			spread = math.Hypot(spread, math.Sqrt(v.weights[i])*(x-mean))
 		}
-		if constant := spread <= 1e-14*math.Abs(mean); constant && !(model.NoStandardize && model.NoIntercept && mean != 0) {
+		switch constant := spread <= 1e-14*math.Abs(mean); {
+		case constant && !(model.NoIntercept && mean != 0):
 			spread = math.Inf(1)
-		} else if model.NoStandardize {
+		case model.NoStandardize:
 			spread = 1
+		case constant:
+			spread = math.Abs(mean)
 		}
 		if model.NoIntercept {
 			mean = 0

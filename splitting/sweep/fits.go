@@ -144,7 +144,7 @@ func (f *Fits) Job(data model.Data) (Job, error) {
 	}
 	rows, features := data.Table.X.Dims()
 	const passes = 400 // over X, for a path
-	return Job{Solve: j.solve, Workers: tensorops.ProviderOf(f.Spec.Options.Engine).GPUs(device.Work{Flops: passes * float64(rows) * float64(features)})}, nil
+	return Job{Solve: j.solve, Revision: f.revision(data), Workers: tensorops.ProviderOf(f.Spec.Options.Engine).GPUs(device.Work{Flops: passes * float64(rows) * float64(features)})}, nil
 }
 
 func (j *fitJob) pose(point int, spec *model.Spec) (_ *model.Problem, err error) {

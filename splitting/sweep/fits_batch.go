@@ -23,7 +23,7 @@ type fitBatch struct {
 // add says why if the solver refuses the chain.
 func (b *fitBatch) add(chain fitChain) error {
 	spec := chain.spec
-	path := regress.Path{Penalty: spec.Penalty.Form(), Parameters: spec.Parameters}
+	path := regress.Path{Penalty: spec.Penalty.Form(), Parameters: spec.Parameters, MaxFeatures: spec.Levels.MaxFeatures}
 	points, least := slices.Clone(chain.points), math.Inf(1)
 	for i := range points {
 		spec.Levels = points[i].levels
@@ -33,15 +33,16 @@ func (b *fitBatch) add(chain fitChain) error {
 		}
 		points[i].lambda = own.Lambdas[0]
 		if !spec.Levels.Fixed() {
-			points[i].lambda, path.Lambdas = math.NaN(), own.Lambdas
+			points[i].lambda, path.Lambdas, path.Extend = math.NaN(), own.Lambdas, own.Extend
 		} else if points[i].wanted {
 			least = min(least, own.Lambdas[0])
 		}
 	}
 	// The rows must be the same however the sweep was split or stopped. Which local minimum a nonconvex penalty
-	// finds depends on all the levels of its path, and where a logistic path stops depends on the larger ones.
+	// finds depends on all the levels of its path, and where a path stops depends on the larger ones.
+	mayStop := spec.Model.Loss.Binary() || path.MaxFeatures > 0
 	chain.points = slices.DeleteFunc(points, func(p fitPoint) bool {
-		return !p.wanted && !spec.Penalty.HasShape() && (!spec.Model.Loss.Binary() || p.lambda < least)
+		return !p.wanted && !spec.Penalty.HasShape() && (!mayStop || p.lambda < least)
 	})
 	if path.Lambdas == nil {
 		for _, point := range chain.points {

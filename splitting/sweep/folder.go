@@ -121,6 +121,8 @@ type Folder struct {
 	digest string
 	rows   []*Row // by point
 	shards int    // the largest count among the journals
+	// revision is the latest among the journals. Rows of earlier ones stay on disk, but do not count.
+	revision int
 }
 
 // Load reads a sweep's folder.
@@ -202,6 +204,23 @@ func cause(err error) error {
 		err = errors.Unwrap(err)
 	}
 	return err
+}
+
+// advance sets the rows aside if a revision is later than theirs.
+func (f *Folder) advance(revision int) {
+	if revision > f.revision {
+		f.revision = revision
+		clear(f.rows)
+	}
+}
+
+// Outdated returns the number of stored points that a job will solve again, because they rest on
+// defaults that have changed since. A finished sweep mixes nothing, and stays as it is.
+func (f *Folder) Outdated(job Job) int {
+	if stored := len(f.Rows()); job.Revision > f.revision && stored < len(f.rows) {
+		return stored
+	}
+	return 0
 }
 
 func (f *Folder) has(point int) bool { return f.rows[point] != nil }

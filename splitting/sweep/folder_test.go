@@ -175,7 +175,7 @@ func FuzzFolder(f *testing.F) {
 		folder.Best()
 		for _, row := range folder.Rows() {
 			line := folder.formatRow(row)
-			if again, err := folder.parseRow(bytes.TrimSpace(line)); err != nil || !bytes.Equal(folder.formatRow(again), line) {
+			if again, _, err := folder.parseRow(bytes.TrimSpace(line)); err != nil || !bytes.Equal(folder.formatRow(again), line) {
 				t.Fatalf("%s is not read back: %v", line, err)
 			}
 		}

@@ -92,7 +92,7 @@ func (s *Images) Job(noisy, clean *images.Image) (Job, error) {
 	}
 	const flopsPerSample = 1e4
 	j := &imageJob{*s, plan, noisy, clean}
-	return Job{Solve: j.solve, Workers: tensorops.ProviderOf(s.Options.Engine).GPUs(device.Work{Flops: flopsPerSample * float64(noisy.Len())})}, nil
+	return Job{Solve: j.solve, Revision: s.revision(noisy), Workers: tensorops.ProviderOf(s.Options.Engine).GPUs(device.Work{Flops: flopsPerSample * float64(noisy.Len())})}, nil
 }
 
 type imagePoint struct {

@@ -33,6 +33,8 @@ type record struct {
 	Reason string           `json:"reason,omitempty"`
 	// Numbers are the objective and then the values, as text since JSON has no NaN.
 	Numbers []string `json:"numbers,omitempty"`
+	// Revision is that of the job that solved it.
+	Revision int `json:"revision,omitempty"`
 }
 
 func (f *Folder) checksum(body []byte) []byte {
@@ -40,7 +42,7 @@ func (f *Folder) checksum(body []byte) []byte {
 }
 
 func (f *Folder) formatRow(row *Row) []byte {
-	r := record{Point: row.Point, Status: row.Status, Reason: row.Reason}
+	r := record{Point: row.Point, Status: row.Status, Reason: row.Reason, Revision: f.revision}
 	if row.solved() {
 		for _, x := range append([]float64{row.Objective}, row.Values...) {
 			r.Numbers = append(r.Numbers, strconv.FormatFloat(x, 'g', -1, 64))
@@ -50,27 +52,27 @@ func (f *Folder) formatRow(row *Row) []byte {
 	return append(append(f.checksum(body), body...), '\n')
 }
 
-func (f *Folder) parseRow(line []byte) (*Row, error) {
+func (f *Folder) parseRow(line []byte) (_ *Row, revision int, _ error) {
 	_, body, _ := bytes.Cut(line, []byte(" "))
 	if !bytes.HasPrefix(line, f.checksum(body)) {
-		return nil, errors.New("its checksum is wrong, so it was edited or is from another sweep")
+		return nil, 0, errors.New("its checksum is wrong, so it was edited or is from another sweep")
 	}
 	var r record
 	if err := json.Unmarshal(body, &r); err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	row := &Row{Point: r.Point, Status: r.Status, Reason: r.Reason}
 	for i, text := range r.Numbers {
 		x, err := strconv.ParseFloat(text, 64)
 		if err != nil {
-			return nil, fmt.Errorf("%q is not a number", text)
+			return nil, 0, fmt.Errorf("%q is not a number", text)
 		} else if i == 0 {
 			row.Objective = x
 		} else {
 			row.Values = append(row.Values, x)
 		}
 	}
-	return row, f.check(row)
+	return row, r.Revision, f.check(row)
 }
 
 func (f *Folder) readJournals() error {
@@ -109,11 +111,12 @@ func (f *Folder) readJournal(r io.Reader) error {
 		if line = bytes.TrimSpace(line); len(line) == 0 || bytes.IndexByte(line, 0) >= 0 {
 			continue
 		}
-		row, err := f.parseRow(line)
+		row, revision, err := f.parseRow(line)
 		if err != nil {
 			return fmt.Errorf("line %d: %w; remove the line, and the sweep will solve its point again", number, err)
 		}
-		if !f.has(row.Point) {
+		f.advance(revision)
+		if revision == f.revision && !f.has(row.Point) {
 			f.rows[row.Point] = row
 		}
 	}

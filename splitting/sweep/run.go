@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,6 +22,8 @@ type Job struct {
 	Solve func(ctx context.Context, chains []Chain, record func(Row) error) error
 	// Workers is how many calls of Solve may run at once, as for several GPUs. Zero means 1.
 	Workers int
+	// Revision rises with each change of a default on which the points depend, so that rows from before it are not mixed with later ones.
+	Revision int
 	// Progress, if set, counts the shard's points, one call at a time. The first call has those of earlier runs.
 	Progress func(done, total int)
 }
@@ -50,6 +53,11 @@ func (f *Folder) Run(ctx context.Context, job Job) (left int, err error) {
 		return 0, fmt.Errorf("there is no shard %d of %d", job.Shard.Index, job.Shard.Count)
 	case job.Solve == nil || job.Workers < 0:
 		return 0, errors.New("a job needs a Solve function, and a number of workers that is not negative")
+	}
+	if unfinished := slices.Contains(f.rows, nil); unfinished && job.Revision < f.revision {
+		return 0, fmt.Errorf("%s has points from a later resolvent, whose defaults differ: finish it with that one", f.dir)
+	} else if unfinished {
+		f.advance(job.Revision)
 	}
 	r := &run{Job: job, folder: f}
 	r.pending, r.total = f.chains(job.Shard)

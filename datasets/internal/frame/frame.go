@@ -25,6 +25,7 @@ const (
 	AsNumbers Mode = iota // where they are numbers
 	AsWords               // as written, so that "01" and "1" differ
 	Skipped               // as zeros
+	AsLabels              // as words, though the column has no other use, so that a format may skip it
 )
 
 // Frame is a table of numbers and words.
@@ -36,7 +37,15 @@ type Frame struct {
 	Modes    []Mode
 	Style    number.Style
 	Unit     string // "line" or "row": what Block.Lines counts
-	Notes    []string
+	// Transposed says that its columns are rows in the file.
+	Transposed bool
+	// Revised says that the first release read the file otherwise.
+	Revised bool
+	// Nominal, if the format declares types, marks the columns whose values are levels.
+	Nominal []bool
+	// Bulk, if set, has further columns.
+	Bulk  *Bulk
+	Notes []string
 
 	Rows   int
 	Blocks []*Block
@@ -46,6 +55,16 @@ type Frame struct {
 	na        []string
 	sentinels []float64 // the numbers among na
 	legacy    bool      // some text was not UTF-8
+}
+
+// Bulk holds the columns of a sparse table that are plain numbers and can only be features, in compressed rows.
+type Bulk struct {
+	Names []string
+	// Before gives, for each, the number of the frame's own columns that precede it in the file.
+	Before  []int
+	Starts  []int64
+	Indices []int32
+	Values  []float64
 }
 
 // Block is a run of rows.
@@ -111,6 +130,18 @@ func (f *Frame) Slice(first, end int) {
 	last := f.Blocks[len(f.Blocks)-1]
 	trim(last, 0, end-last.First)
 	trim(f.Blocks[0], first, len(f.Blocks[0].Lines))
+	f.number()
+}
+
+// Reorder puts the row at order[i] in place i.
+func (f *Frame) Reorder(order []int) {
+	all := &Block{Cells: make([]float64, 0, len(order)*len(f.Names))}
+	for _, row := range order {
+		b, i := f.find(row)
+		all.Cells, all.Lines = append(all.Cells, f.Row(b, i)...), append(all.Lines, int32(b.Line)+b.Lines[i])
+		all.HasWords = all.HasWords || b.HasWords
+	}
+	f.Blocks = []*Block{all}
 	f.number()
 }
 

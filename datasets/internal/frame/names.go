@@ -2,6 +2,7 @@ package frame
 
 import (
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -96,3 +97,10 @@ func List(names []string) string {
 	}
 	return strings.Join(quoted, ", ")
 }
+
+var keyName = regexp.MustCompile(`(?i)^(id|iid|index|idx|key|name|row|sample|subject|patient|gene|probe|feature|variable|wavelength|no\.?|#)$|[ _.]id$`)
+
+// IsKeyName reports whether a name is one that people give to a column of labels.
+func IsKeyName(name string) bool { return keyName.MatchString(name) || camelID.MatchString(name) }
+
+var camelID = regexp.MustCompile(`[a-z]I[dD]$`)

@@ -23,6 +23,10 @@ type Plan struct {
 	Wanted  []string // names that the header should have
 	Side    bool     // a file whose length is known, so the caller can tell a header of labels from a label
 	Single  bool     // one column is expected
+	Labels  bool     // row labels are wanted, where a format keeps them apart
+	Mixed   bool     // any row may be text, as in a table that is to be transposed
+	// Claimed names the columns that are not simply numeric features.
+	Claimed []string
 	// Prepare may change the modes once the names are known.
 	Prepare func(*Frame) error
 }
@@ -118,8 +122,9 @@ func Start(sample Sample, plan Plan, unit string) (f *Frame, first, fields int, 
 		return nil, 0, 0, err
 	}
 	f.Unit, f.legacy, f.Notes = unit, legacy, append(l.notes, f.Notes...)
+	f.Revised = l.numbered
 	data := sample.Records[l.first:]
-	if slices.ContainsFunc(data, func(r Record) bool { return extent(r.Cells[:min(f.Labels, len(r.Cells))]) > 0 }) && !plan.Side {
+	if slices.ContainsFunc(data, func(r Record) bool { return extent(r.Cells[:min(f.Labels, len(r.Cells))]) > 0 }) && !plan.Side && !plan.Mixed {
 		f.Note("left out the row labels in the first %s", strings.TrimPrefix(plural.Count(f.Labels, "column"), "1 "))
 	}
 	for j := range min(width, l.width) {

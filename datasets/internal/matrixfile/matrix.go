@@ -97,8 +97,8 @@ func sortEntries(indices []int32, values []float64, scratch []entry) []entry {
 	return scratch
 }
 
-// canonical sorts the indices of s and adds up repeated entries, of which it returns the number.
-func (s *Sparse) canonical() int {
+// Canonical sorts the indices of s and adds up repeated entries, of which it returns the number.
+func (s *Sparse) Canonical() int {
 	const share = 4096
 	lines := len(s.Starts) - 1
 	var once sync.Once
@@ -170,7 +170,7 @@ func compress(rows, cols int, runs []*triplets) (s *Sparse, repeats int, err err
 	s.Indices = scatter(s.Starts, runs, func(run *triplets) *[]int32 { return &run.cols })
 	clear(runs)
 	release(count)
-	return s, s.canonical(), nil
+	return s, s.Canonical(), nil
 }
 
 func scatter[T int32 | float64](starts []int64, runs []*triplets, field func(*triplets) *[]T) []T {

@@ -199,5 +199,5 @@ func (z *npz) compressed(s *Sparse) (*Contents, error) {
 		s.Starts[lines] != int64(len(s.Values)) || len(s.Indices) != len(s.Values) || !within(s.Indices, length) {
 		return nil, cmp.Or(z.err, errInconsistent)
 	}
-	return summed(s, s.canonical()), nil
+	return summed(s, s.Canonical()), nil
 }

@@ -45,6 +45,9 @@ func Read(r *io.SectionReader, plan frame.Plan) (*frame.Frame, error) {
 			columns, names = append(columns, column), append(names, frame.Clean(column.Name()))
 		}
 	}
+	if len(index) == 1 && plan.Labels && !slices.Contains(names, index[0]) && file.Root().Column(index[0]) != nil {
+		columns, names = slices.Insert(columns, 0, file.Root().Column(index[0])), slices.Insert(names, 0, "")
+	}
 	if err := checkSize(file, len(names)); err != nil {
 		return nil, err
 	}
@@ -56,7 +59,9 @@ func Read(r *io.SectionReader, plan frame.Plan) (*frame.Frame, error) {
 		f.Note("left out the row labels, which pandas stored as %s", frame.List(index))
 	}
 	for j, column := range columns {
-		if f.Modes[j] != frame.Skipped && (!column.Leaf() || column.Repeated()) {
+		if nested := !column.Leaf() || column.Repeated(); nested && f.Modes[j] == frame.AsLabels {
+			f.Modes[j] = frame.Skipped
+		} else if nested && f.Modes[j] != frame.Skipped {
 			return nil, fmt.Errorf("column %s holds lists or records; leave it out with --drop", frame.Quote(names[j]))
 		}
 		if f.Modes[j] == frame.AsNumbers && column.Type().Kind() == parquet.ByteArray && decimalOf(column.Type()) == nil {

@@ -187,3 +187,18 @@ func (t *Text) SkipLines(n int) error {
 	}
 	return nil
 }
+
+// NextLine consumes a line, or returns nil at the end.
+func (t *Text) NextLine() ([]byte, error) {
+	if bytes.IndexByte(t.pending, '\n') < 0 {
+		if err := t.readHead(); err != nil {
+			return nil, err
+		}
+	}
+	line := t.pending[:bytes.IndexByte(t.pending, '\n')+1]
+	if len(line) == 0 {
+		return nil, nil
+	}
+	t.Discard(len(line))
+	return line, nil
+}

@@ -4,17 +4,18 @@ package workbook
 import (
 	"archive/zip"
 	"cmp"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
+	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/xuri/excelize/v2"
-	"golang.org/x/text/encoding/charmap"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
@@ -31,38 +32,17 @@ var errBlank = errors.New("the sheet is empty")
 
 // Read reads the sheet with the given name or number, or else the first visible one whose columns suit the plan.
 func Read(r io.Reader, archive *zip.Reader, name string, plan frame.Plan) (*frame.Frame, error) {
-	verdict := make(chan error, 1)
-	go func() { verdict <- checkSheets(archive) }()
-	f, err := choose(r, name, plan)
-	if err != nil {
+	scan := sync.OnceValues(func() (map[string]bool, error) { return scanSheets(archive) })
+	go scan()
+	f, err := choose(r, name, plan, scan)
+	_, damage := scan()
+	if err := cmp.Or(err, damage); err != nil {
 		return nil, err
 	}
-	return f, <-verdict
+	return f, nil
 }
 
-// checkSheets looks for broken XML, which excelize takes for the end of a sheet.
-func checkSheets(archive *zip.Reader) error {
-	for _, member := range archive.File {
-		if !strings.HasPrefix(member.Name, "xl/worksheets/") || !strings.HasSuffix(member.Name, ".xml") {
-			continue
-		}
-		r, err := member.Open()
-		if err == nil {
-			decoder := xml.NewDecoder(r)
-			decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return charmap.ISO8859_1.NewDecoder().Reader(r), nil }
-			for err == nil {
-				_, err = decoder.Token()
-			}
-			r.Close()
-		}
-		if err != io.EOF {
-			return fmt.Errorf("the workbook is damaged: %s: %w", member.Name, err)
-		}
-	}
-	return nil
-}
-
-func choose(r io.Reader, name string, plan frame.Plan) (*frame.Frame, error) {
+func choose(r io.Reader, name string, plan frame.Plan, scan func() (map[string]bool, error)) (*frame.Frame, error) {
 	book, err := excelize.OpenReader(r)
 	if err != nil {
 		return nil, fmt.Errorf("not a readable .xlsx workbook: %w", err)
@@ -93,7 +73,7 @@ func choose(r io.Reader, name string, plan frame.Plan) (*frame.Frame, error) {
 	choice := fmt.Sprintf("the sheets are %s, and --sheet chooses", frame.List(all))
 	for _, candidate := range candidates {
 		unsuited = nil
-		f, err := (&sheet{book: book, name: candidate}).read(plan)
+		f, err := (&sheet{book: book, name: candidate, scan: scan, durations: map[[2]int]string{}}).read(plan)
 		switch {
 		case err == errBlank:
 			continue
@@ -118,6 +98,11 @@ type sheet struct {
 	stored, shown *excelize.Rows
 	row, cells    int
 	from1904      bool
+
+	scan func() (map[string]bool, error) // the result of scanSheets
+	// These are by row and column: the formulas that have no stored value, and the durations as they are shown.
+	unevaluated [][2]int
+	durations   map[[2]int]string
 }
 
 func (s *sheet) read(plan frame.Plan) (f *frame.Frame, err error) {
@@ -152,7 +137,26 @@ func (s *sheet) read(plan frame.Plan) (f *frame.Frame, err error) {
 	if err != nil {
 		return nil, err
 	}
+	if first < len(records) {
+		s.unevaluated = slices.DeleteFunc(s.unevaluated, func(at [2]int) bool { return at[0] < records[first].Line })
+	}
 	return f, s.fill(f, records[first:])
+}
+
+// refuseFormulas names the first formula without a value in a column that is used.
+func (s *sheet) refuseFormulas(f *frame.Frame) error {
+	for _, at := range s.unevaluated {
+		row, col := at[0], at[1]
+		if col >= len(f.Names) || f.Modes[col] == frame.Skipped || f.Modes[col] == frame.AsLabels {
+			continue
+		}
+		place, _ := excelize.CoordinatesToCellName(col+1, row)
+		if formula, _ := s.book.GetCellFormula(s.name, place); formula != "" {
+			return fmt.Errorf("row %d, column %s: cell %s has a formula with no stored value; open the workbook in a spreadsheet program and save it, which computes the values",
+				row, frame.Quote(f.Names[col]), place)
+		}
+	}
+	return nil
 }
 
 // fill adds the records in hand and the rest of the sheet.
@@ -160,6 +164,7 @@ func (s *sheet) fill(f *frame.Frame, records []frame.Record) (err error) {
 	builder := f.NewBuilder()
 	var blocks []*frame.Block
 	var budget source.Budget
+	timed := make([]bool, len(f.Names))
 	for done := false; !done; {
 		var record frame.Record
 		if len(records) > 0 {
@@ -173,6 +178,13 @@ func (s *sheet) fill(f *frame.Frame, records []frame.Record) (err error) {
 		if done = record.Cells == nil; !done {
 			row := builder.AddRow(record.Line)
 			for j, cell := range append(record.Cells, make([]string, len(row)-len(record.Cells))...) {
+				// In a column of levels, a time keeps its spelling.
+				if shown, is := s.durations[[2]int{record.Line, j}]; is {
+					delete(s.durations, [2]int{record.Line, j})
+					if timed[j] = f.Modes[j] == frame.AsNumbers; !timed[j] {
+						cell = shown
+					}
+				}
 				row[j] = builder.Text(j, []byte(s.respell(cell, f.Style, record.Line, j)))
 			}
 		}
@@ -183,7 +195,13 @@ func (s *sheet) fill(f *frame.Frame, records []frame.Record) (err error) {
 			}
 		}
 	}
-	return f.Finish(blocks)
+	for j, name := range f.Names {
+		if timed[j] {
+			f.Revised = true
+			f.Note("column %s holds durations or times, which were read as numbers of days", frame.Quote(name))
+		}
+	}
+	return cmp.Or(s.refuseFormulas(f), f.Finish(blocks))
 }
 
 // respell gives a stored number the decimal comma of the numbers that were typed as text.
@@ -210,7 +228,11 @@ func (s *sheet) next() (frame.Record, error) {
 			return frame.Record{}, fmt.Errorf("the sheet spans more than the limit of %d cells; save it as CSV", maxCells)
 		}
 		for j := range min(len(cells), len(shown)) {
-			cells[j] = s.meaning(cells[j], shown[j])
+			if meaning := s.meaning(cells[j], shown[j]); isDuration(cells[j], shown[j]) {
+				s.durations[[2]int{s.row, j}] = meaning
+			} else if cells[j] = meaning; meaning == "" {
+				s.noteEmpty(j)
+			}
 		}
 		for len(cells) > 0 && frame.Clean(cells[len(cells)-1]) == "" {
 			cells = cells[:len(cells)-1]
@@ -220,6 +242,25 @@ func (s *sheet) next() (frame.Record, error) {
 		}
 	}
 	return frame.Record{}, s.stored.Error()
+}
+
+func (s *sheet) noteEmpty(col int) {
+	if unevaluated, _ := s.scan(); len(unevaluated) > 0 {
+		if place, _ := excelize.CoordinatesToCellName(col+1, s.row); unevaluated[place] {
+			s.unevaluated = append(s.unevaluated, [2]int{s.row, col})
+		}
+	}
+}
+
+var clock = regexp.MustCompile(`^-?\d+:\d\d(:\d\d)?([.,]\d+)?$`)
+
+// isDuration reports whether a number is shown as hours, minutes or seconds alone, and is too small to be a moment of recent years.
+func isDuration(stored, shown string) bool {
+	if stored == shown || !strings.Contains(shown, ":") || !clock.MatchString(shown) {
+		return false
+	}
+	days, err := strconv.ParseFloat(stored, 64)
+	return err == nil && math.Abs(days) < 10_000
 }
 
 // meaning returns a cell at full precision, and a date in ISO form.

@@ -58,6 +58,12 @@ type Target struct {
 	Name       string  `json:"target"`
 	LambdaMax  Number  `json:"lambda_max"`
 	HuberDelta float64 `json:"huber_delta,omitempty"`
+	// Positive is the class whose probability is modelled.
+	Positive string `json:"positive,omitempty"`
+	// OwnRows is set if the target has a value in only so many of the table's.
+	OwnRows int `json:"rows_used,omitempty"`
+	// Separating names unpenalised features that leave some fits without a minimum.
+	Separating []string `json:"separating,omitempty"`
 	// Stopped says why the path ended early.
 	Stopped string `json:"stopped,omitempty"`
 	// Resamples is the size of the bootstrap.
@@ -67,6 +73,8 @@ type Target struct {
 	TestMeasure regress.Measure `json:"test_measure,omitempty"`
 	Recovery    *Recovery       `json:"truth,omitempty"`
 	Fits        []Fit           `json:"-"`
+	// Spreads has the standard deviation of each column that a fit on the way used. It is not stored.
+	Spreads map[int]float64 `json:"-"`
 }
 
 // A Fit is the solver's, with what was learnt about it afterwards.
@@ -86,6 +94,7 @@ type CrossValidation struct {
 	StandardError []Number        `json:"standard_error"`
 	Best          float64         `json:"lambda_min"`
 	Sparsest      float64         `json:"lambda_1se"`
+	Pooled        bool            `json:"pooled,omitempty"`
 }
 
 // Recovery compares the fit at Lambda with known coefficients.

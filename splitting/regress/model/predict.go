@@ -23,9 +23,10 @@ type Prediction struct {
 	Target string  `json:"target"`
 	Lambda float64 `json:"lambda"`
 	// Classes, if there are two, end with the one whose probability is the Mean.
-	Classes []string `json:"classes,omitempty"`
-	Mean    []Number `json:"prediction"`
-	Link    []Number `json:"link,omitempty"`
+	Classes  []string `json:"classes,omitempty"`
+	Positive string   `json:"positive,omitempty"`
+	Mean     []Number `json:"prediction"`
+	Link     []Number `json:"link,omitempty"`
 }
 
 // Predictor takes the fits that a level names, for some targets or with none for all.
@@ -61,8 +62,12 @@ func (m *Model) Predictor(level Level, targets ...string) (*Predictor, error) {
 	return p, nil
 }
 
-// Predict reads a file, matching its columns by name, and returns a prediction for each target with the reader's notes.
+// Predict reads a file, matching by name the columns that the fits use, and returns a prediction for each target with the reader's notes.
 func (p *Predictor) Predict(path string, options datasets.Options) ([]Prediction, []datasets.Note, error) {
+	options.Needed = []int{}
+	for _, fit := range p.fits {
+		options.Needed = append(options.Needed, fit.Columns...)
+	}
 	table, err := p.model.Schema.Read(path, options)
 	if err != nil {
 		return nil, nil, err
@@ -75,7 +80,7 @@ func (p *Predictor) Predict(path string, options datasets.Options) ([]Prediction
 		}
 		target := p.model.Schema.Targets[p.targets[i]]
 		predictions[i] = Prediction{
-			Target: target.Name, Lambda: fit.Lambda, Classes: target.Classes,
+			Target: target.Name, Lambda: fit.Lambda, Classes: target.Classes, Positive: target.Positive(),
 			Mean: byInputRow(link, p.model.Loss.Mean, table), Link: byInputRow(link, func(link float64) float64 { return link }, table),
 		}
 	}

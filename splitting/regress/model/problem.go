@@ -25,9 +25,14 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 		return nil, errors.New("there is no table, or it has no schema")
 	}
 	rows, features := table.X.Dims()
-	folds, form := spec.Folds, spec.Model
+	folds, form, units := spec.Folds, spec.Model, rows
+	if spec.GroupedFolds && table.CVGroups == nil {
+		return nil, errors.New("the table has no groups of rows")
+	} else if spec.GroupedFolds {
+		units = len(slices.Compact(slices.Sorted(slices.Values(table.CVGroups))))
+	}
 	if folds == 0 && spec.CrossValidates() {
-		if folds = min(defaultFolds, rows); folds < 2 {
+		if folds = min(defaultFolds, units); folds < 2 {
 			return nil, errors.New("one row is too few to choose λ by cross-validation: give --lambda")
 		}
 	}
@@ -46,6 +51,8 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 		err = errors.New("the table has no fold labels")
 	case folds == TableFolds:
 		p.Folds = table.Folds
+	case spec.GroupedFolds:
+		p.Folds, err = p.Regression.GroupedFolds(table.CVGroups, folds, spec.Seed)
 	case folds != 0:
 		p.Folds, err = p.Regression.Folds(folds, spec.Seed)
 	}
@@ -57,7 +64,7 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 
 // Path returns the levels that a spec gives a target. A fixed λ comes first.
 func (p *Problem) Path(target int, spec *Spec) (path regress.Path, err error) {
-	path = regress.Path{Target: target, Penalty: spec.Penalty.Form(), Parameters: spec.Parameters}
+	path = regress.Path{Target: target, Penalty: spec.Penalty.Form(), Parameters: spec.Parameters, MaxFeatures: spec.Levels.MaxFeatures}
 	l, unit := spec.Levels, 1.0
 	switch {
 	case l.Lambda.Rule == ByValue:
@@ -69,6 +76,8 @@ func (p *Problem) Path(target int, spec *Spec) (path regress.Path, err error) {
 		path.Lambdas = l.List
 	default:
 		path.Lambdas, err = p.Regression.Lambdas(target, path.Penalty, l.Count, l.MinRatio)
+		// Whoever keeps a path of a given length wants that many fits.
+		path.Extend = !l.given() && !(spec.WholePath && l.Count != 0)
 	}
 	for _, level := range l.Route {
 		if lambda := level * unit; l.Fixed() && lambda != path.Lambdas[0] {

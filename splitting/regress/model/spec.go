@@ -32,6 +32,8 @@ type Spec struct {
 	WholePath bool
 	// Folds is the number for cross-validation, or TableFolds, or 0 to leave it open.
 	Folds int
+	// GroupedFolds asks for cross-validation that keeps each of the table's CVGroups in one fold.
+	GroupedFolds bool
 	// Seed draws the folds and the resamples.
 	Seed uint64
 	// Resamples asks for a bootstrap of that size.
@@ -50,7 +52,9 @@ const TableFolds = -1
 const defaultFolds = 5
 
 // CrossValidates reports whether the fits are scored on folds: on request, or as the only way to choose λ.
-func (s *Spec) CrossValidates() bool { return s.Folds != 0 || !s.WholePath && !s.Levels.Fixed() }
+func (s *Spec) CrossValidates() bool {
+	return s.Folds != 0 || s.GroupedFolds || !s.WholePath && !s.Levels.Fixed()
+}
 
 // Measure returns the one that scores the fits.
 func (s *Spec) Measure() regress.Measure {
@@ -64,6 +68,10 @@ func (s *Spec) Validate() error {
 		return errors.New("--huber-delta needs --loss huber")
 	case (measure == regress.AUC || measure == regress.Misclassification) && !s.Model.Loss.Binary():
 		return fmt.Errorf("--measure %s needs --loss logistic", measure)
+	case s.GroupedFolds && s.Folds == TableFolds:
+		return errors.New("--folds gives the folds, so it cannot go with --cv-groups")
+	case s.Levels.MaxFeatures > 0 && s.Penalty.Ratio() == 0:
+		return errors.New("--max-features needs a penalty that selects features, and a ridge keeps them all")
 	case s.Levels.Route != nil && !s.Levels.Fixed():
 		return errors.New("--route needs --lambda or --lambda-ratio, and is in the same units")
 	}
@@ -139,7 +147,12 @@ type Levels struct {
 	// Route lists other levels to pass on the way to a fixed one, in the same units. Which
 	// local minimum a concave penalty finds depends on them.
 	Route []float64
+	// MaxFeatures, if positive, ends the path before the model has more.
+	MaxFeatures int
 }
+
+// given reports whether the user chose where the path ends.
+func (l Levels) given() bool { return l.List != nil || l.MinRatio != 0 }
 
 // Fixed reports whether one λ is given, so that none need be chosen.
 func (l Levels) Fixed() bool { return l.Lambda.Rule == ByValue || l.Ratio != nil }

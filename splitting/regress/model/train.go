@@ -18,23 +18,43 @@ import (
 type Training struct {
 	Model    *Model
 	Warnings []Warning
-	Problem  *Problem
+	// Problem is that of the first target, and of all that have their values in the same rows.
+	Problem *Problem
 	// Paths and Results are by target, and have every level that was fitted on the way.
 	Paths   []regress.Path
 	Results []regress.Result
 }
 
 // ErrUnscored says why cross-validation could not choose.
-var ErrUnscored = errors.New("too few folds could be scored; the AUC needs both classes in a fold, so use fewer folds or another --measure")
+var ErrUnscored = errors.New("too few folds could be scored")
 
 // Train fits every target of a table. When ctx ends, the model has the fits that are finished, and says so in its Status.
-func Train(ctx context.Context, data Data, spec Spec) (_ *Training, err error) {
+// A target that is NaN in some rows is fitted to the others.
+func Train(ctx context.Context, data Data, spec Spec) (t *Training, err error) {
 	start := time.Now()
 	if err := spec.Validate(); err != nil {
 		return nil, err
 	}
+	if hasGaps(data.Table) || hasGaps(data.Test) {
+		t, err = trainApart(ctx, data, spec)
+	} else {
+		t, err = train(ctx, data, spec)
+	}
+	if err != nil {
+		return nil, err
+	}
+	t.warnOfStatus()
+	t.Model.Seconds.Solve = time.Since(start).Seconds()
+	return t, nil
+}
+
+// train fits targets that share their rows.
+func train(ctx context.Context, data Data, spec Spec) (_ *Training, err error) {
 	t := new(Training)
 	if t.Problem, err = Pose(data, &spec); err != nil {
+		if doubt := rawOffset(data.Table, spec.Model.Loss); doubt != "" {
+			err = fmt.Errorf("%w; %s", err, doubt)
+		}
 		return nil, err
 	}
 	if _, features := data.Table.X.Dims(); data.Truth != nil && (len(data.Table.Y) > 1 || len(data.Truth) != features) {
@@ -52,15 +72,17 @@ func Train(ctx context.Context, data Data, spec Spec) (_ *Training, err error) {
 		return nil, err
 	}
 	t.Model = &Model{Schema: data.Table.Schema, Settings: t.settings(&spec), Backend: t.Results[0].Backend}
-	for k := range t.Results {
+	for k, result := range t.Results {
+		for _, fit := range result.Fits[min(len(result.Fits), len(t.Paths[k].Lambdas)):] {
+			t.Paths[k].Lambdas = append(t.Paths[k].Lambdas, fit.Lambda)
+		}
 		target := t.collect(ctx, k, &spec)
 		if err := t.examine(ctx, k, &target, &spec); err != nil {
 			return nil, err
 		}
 		t.Model.Targets = append(t.Model.Targets, target)
 	}
-	t.warn()
-	t.Model.Seconds.Solve = time.Since(start).Seconds()
+	t.warn(&spec)
 	return t, nil
 }
 
@@ -93,7 +115,18 @@ func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 	result, path, regression := &t.Results[k], t.Paths[k], t.Problem.Regression
 	target := Target{
 		Name: t.Model.Schema.Targets[k].Name, LambdaMax: Number(regression.LambdaMax(k, path.Penalty)), HuberDelta: regression.HuberDelta(k),
-		Stopped: result.Stopped, CV: storedCV(result.CV, t.Problem.Folds),
+		Stopped: result.Stopped, CV: storedCV(result.CV, t.Problem.Folds), Positive: t.Model.Schema.Targets[k].Positive(), Spreads: map[int]float64{},
+	}
+	if result.Separating != nil {
+		names := t.Model.Schema.Names()
+		for _, j := range result.Separating {
+			target.Separating = append(target.Separating, names.At(j))
+		}
+	}
+	for _, fit := range result.Fits {
+		for _, j := range fit.Columns {
+			target.Spreads[j] = regression.Spread(j)
+		}
 	}
 	if result.CV != nil {
 		t.Model.worsen(result.CV.Status)
@@ -121,7 +154,7 @@ func storedCV(cv *regress.CrossValidation, folds []int) *CrossValidation {
 	if cv == nil || len(cv.Lambdas) == 0 {
 		return nil
 	}
-	stored := &CrossValidation{Measure: cv.Measure, Folds: slices.Max(folds) + 1, Lambdas: cv.Lambdas, Best: cv.Best, Sparsest: cv.Sparsest}
+	stored := &CrossValidation{Measure: cv.Measure, Folds: slices.Max(folds) + 1, Lambdas: cv.Lambdas, Best: cv.Best, Sparsest: cv.Sparsest, Pooled: cv.Pooled}
 	for i, mean := range cv.Mean {
 		stored.Mean, stored.StandardError = append(stored.Mean, Number(mean)), append(stored.StandardError, Number(cv.StandardError[i]))
 	}

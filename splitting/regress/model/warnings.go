@@ -3,8 +3,11 @@ package model
 import (
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
 // A WarningKind says what a warning is about. Its value does not change with the wording.
@@ -18,7 +21,14 @@ const (
 	PathStopped    WarningKind = "path_stopped" // before its last λ
 	BestAtEdge     WarningKind = "best_at_edge" // of the path, so that a better λ may lie beyond
 	OtherLambda    WarningKind = "other_lambda" // the nearest fit stands in for the one that was asked for
+	RareClass      WarningKind = "rare_class"   // too few rows for cross-validation to be trusted
+	RawOffset      WarningKind = "raw_offset"   // it looks like an exposure
+	PooledAUC      WarningKind = "pooled_auc"
+	FeatureLimit   WarningKind = "feature_limit" // the path ended where it was asked to
 )
+
+// IsNote reports whether a warning of this kind only tells what was done, and so may be left out of a quiet run.
+func (k WarningKind) IsNote() bool { return k == PooledAUC || k == FeatureLimit }
 
 // A Warning puts a result in doubt.
 type Warning struct {
@@ -30,27 +40,79 @@ func warning(kind WarningKind, format string, args ...any) Warning {
 	return Warning{kind, fmt.Sprintf(format, args...)}
 }
 
-func (t *Training) warn() {
-	add := func(kind WarningKind, format string, args ...any) {
-		t.Warnings = append(t.Warnings, warning(kind, format, args...))
-	}
+func (t *Training) add(kind WarningKind, format string, args ...any) {
+	t.Warnings = append(t.Warnings, warning(kind, format, args...))
+}
+
+func (t *Training) warnOfStatus() {
 	switch t.Model.Status {
 	case splitting.MaxIterations:
-		add(NotConverged, "not every fit converged: raise --max-iter, or loosen --tol")
+		t.add(NotConverged, "not every fit converged: raise --max-iter, or loosen --tol")
 	case splitting.TimeLimit:
-		add(NotConverged, "the time limit passed before every fit was finished")
+		t.add(NotConverged, "the time limit passed before every fit was finished")
 	case splitting.Diverged:
-		add(NoMinimum, "a fit diverged: it has no minimum, so use a larger λ")
+		if !slices.ContainsFunc(t.Warnings, func(w Warning) bool { return w.Kind == NoMinimum }) {
+			t.add(NoMinimum, "a fit diverged: it has no minimum, so use a larger λ")
+		}
 	}
+}
+
+// warn adds what is doubtful about the data and about each target.
+func (t *Training) warn(spec *Spec) {
 	table := t.Problem.data.Table
+	t.Warnings = append(t.Warnings, Doubts(table, spec)...)
 	for k, target := range t.Model.Targets {
-		if y := table.Y[k]; slices.Min(y) == slices.Max(y) && table.Offset == nil {
-			add(ConstantTarget, "the target %s is %g in every row, so there is nothing for the features to explain", target.Name, y[0])
+		if target.Separating != nil {
+			t.add(NoMinimum, "a fit of %s diverged: it has no minimum, since %s can predict some rows perfectly, and the coefficients then grow for ever; %s",
+				target.Name, quoted(target.Separating), remedyForSeparation(spec))
 		}
-		if target.Stopped != "" {
-			add(PathStopped, "the path of %s stopped early: %s", target.Name, target.Stopped)
-		} else if cv := target.CV; cv != nil && len(cv.Lambdas) > 2 && cv.Best == slices.Min(t.Paths[k].Lambdas) && cv.Sparsest == cv.Best {
-			add(BestAtEdge, "the score of %s is still improving at the end of the path: try a smaller λ, as with --lambda-min-ratio", target.Name)
+		if target.CV != nil && target.CV.Pooled {
+			t.add(PooledAUC, "some folds hold only one class of %s, so the AUC is pooled over all the held-out rows", target.Name)
 		}
+		switch result := &t.Results[k]; {
+		case result.Full:
+			t.add(FeatureLimit, "the path of %s ends at --max-features: %s", target.Name, target.Stopped)
+		case target.Stopped != "":
+			t.add(PathStopped, "the path of %s stopped early: %s", target.Name, target.Stopped)
+		case target.CV != nil && !spec.Levels.Fixed():
+			t.warnOfEdge(&target, result, spec.Levels)
+		}
+	}
+}
+
+func remedyForSeparation(spec *Spec) string {
+	if slices.Contains(spec.Model.Factors, 0) {
+		return "give them a penalty factor and a λ above 0, or leave them out"
+	}
+	return "use a λ above 0"
+}
+
+// quoted lists the first few names.
+func quoted(names []string) string {
+	const most = 5
+	var list []string
+	for _, name := range names[:min(len(names), most)] {
+		list = append(list, strconv.Quote(name))
+	}
+	if more := len(names) - most; more > 0 {
+		return fmt.Sprintf("%s and %d more", strings.Join(list, ", "), more)
+	}
+	return strings.Join(list, ", ")
+}
+
+// warnOfEdge says when a better λ may lie beyond the path. A default one went on as far as that seemed so.
+func (t *Training) warnOfEdge(target *Target, result *regress.Result, levels Levels) {
+	cv := result.CV
+	if len(cv.Lambdas) < 2 {
+		return
+	}
+	best := result.Fits[slices.IndexFunc(result.Fits, func(fit regress.Fit) bool { return fit.Lambda == cv.Best })]
+	switch {
+	case cv.Best == slices.Min(cv.Lambdas) && cv.Best > 0 && levels.given():
+		t.add(BestAtEdge, "the best λ of %s is the smallest on the path, at its edge, and a smaller one may do better", target.Name)
+	case cv.Unfinished:
+		t.add(BestAtEdge, "the score of %s may still be improving at the end of the path: try a smaller λ, as with --lambda-min-ratio", target.Name)
+	case cv.Best == slices.Max(cv.Lambdas) && levels.given() && len(best.Columns) > 0 && cv.Best < float64(target.LambdaMax):
+		t.add(BestAtEdge, "the best λ of %s is the largest on the path, at its edge, and a larger one may do better", target.Name)
 	}
 }

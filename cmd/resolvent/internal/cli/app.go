@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -50,6 +51,7 @@ type App struct {
 	// Stdout is for results that Report does not suit. The caller checks its errors.
 	Stdout io.Writer
 
+	args    []string
 	stderr  io.Writer
 	console sync.Mutex // guards stderr and bar
 	bar     *Bar
@@ -81,6 +83,24 @@ func Usage(err error) error {
 // Usagef is Usage of a new error.
 func Usagef(format string, args ...any) error { return Usage(fmt.Errorf(format, args...)) }
 
+type suggestion struct {
+	error
+	command string
+}
+
+// Suggest returns an error that is printed with the user's own command line and some more flags.
+func (a *App) Suggest(err error, flags []string) error {
+	end := slices.Index(a.args, "--")
+	if end < 0 {
+		end = len(a.args)
+	}
+	words := slices.Concat([]string{"resolvent"}, a.args[:end], flags, a.args[end:])
+	for i, word := range words {
+		words[i] = safetext.Shell(word)
+	}
+	return suggestion{err, strings.Join(words, " ")}
+}
+
 // Record notes how a problem ended. Any that did not converge makes the exit code 3.
 func (a *App) Record(status splitting.Status) {
 	if !status.Converged() {
@@ -106,6 +126,7 @@ func (a *App) Execute(root *cobra.Command, args []string) int {
 	useSections(root)
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetArgs(args)
+	a.args = args
 	root.SetOut(a.Stdout)
 	root.SetErr(a.stderr)
 	root.InitDefaultCompletionCmd(args...)
@@ -202,6 +223,10 @@ func (a *App) sayError(err error) {
 	switch e := err.(type) {
 	case usageError:
 		a.sayError(e.error)
+	case suggestion:
+		a.sayError(e.error)
+		a.say("resolvent: ", "this command gets past that:")
+		a.say("  ", e.command)
 	case interface{ Unwrap() []error }:
 		if parts := e.Unwrap(); errors.Join(parts...).Error() == err.Error() {
 			for _, part := range parts {

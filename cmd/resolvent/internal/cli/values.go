@@ -89,6 +89,14 @@ func (n *names) String() string { return strings.Join(n.given, ",") }
 // GetSlice returns each use of the flag, as it was typed.
 func (n *names) GetSlice() []string { return n.given }
 
+// AsName spells one name for a flag of Names.
+func AsName(name string) string {
+	if strings.ContainsAny(name, `,"`) {
+		return `"` + name + `"`
+	}
+	return name
+}
+
 func (n *names) Set(text string) error {
 	n.given = append(n.given, text)
 	if name, quoted := strings.CutPrefix(text, `"`); quoted && strings.HasSuffix(name, `"`) {

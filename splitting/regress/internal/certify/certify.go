@@ -89,10 +89,24 @@ type Fit struct {
 
 	// HasDual says that a multiple of the loss's slopes is a dual point.
 	HasDual, HasRidge bool
+	// Quadratic says that the error of the objective goes as the square of the violation.
+	Quadratic bool
 	// Dual gives the loss's part of the gap at Point. If it is nil, the formula of the
 	// squared loss is used, which is about right for the others.
 	Dual  loss.Dual
 	Point loss.Point
+}
+
+const (
+	// A gap must also be within this many tolerances of the fit's own objective,
+	ownTolerances = 100
+	// but need not be below this share of the null model's, which rounding hides.
+	resolution = 1e-13
+)
+
+// ownShare tightens the tolerance where the null model's objective dwarfs the fit's, as with huge counts or one dominant effect.
+func (f *Fit) ownShare(objective float64) float64 {
+	return min(1, max(ownTolerances*vec.Ratio(objective, f.NullLoss), resolution/f.Tolerance))
 }
 
 // Certify joins the two sides.
@@ -100,11 +114,17 @@ func (t *Tally) Certify(f *Fit) Certificate {
 	c := Certificate{Objective: f.Loss + t.penalty, Gap: math.NaN(), KKT: vec.Ratio(t.kkt, f.Steepest), Violation: t.violation}
 	// The working scale is asked for too, so that columns in small units are right as well.
 	c.OverTolerance = max(c.KKT, vec.Ratio(t.violation, f.WorkingSteepest)) / f.Tolerance
+	share := f.ownShare(c.Objective)
+	if f.Quadratic {
+		c.OverTolerance /= math.Sqrt(share)
+	} else {
+		c.OverTolerance /= share
+	}
 	onlyRounding := t.violation <= f.Rounding && c.KKT <= f.Tolerance
 	if f.HasDual {
 		allowed, byConditions := f.Tolerance*f.NullLoss, c.OverTolerance
 		c.Gap = t.gap(f)
-		c.OverTolerance = c.Gap / allowed
+		c.OverTolerance = c.Gap / (share * allowed)
 		// A ridge makes the gap quadratic in the error, and alone it would pass rough coefficients.
 		if f.HasRidge {
 			c.OverTolerance = max(c.OverTolerance, byConditions)

@@ -23,6 +23,11 @@ type Fit struct {
 	Iterations   int
 }
 
+// Linear returns what the fit predicts with.
+func (f *Fit) Linear() sample.Linear {
+	return sample.Linear{Intercept: f.Intercept, Columns: f.Columns, Coefficients: f.Coefficients}
+}
+
 // nearlySeparates reports whether a classifier leaves next to no deviance.
 func nearlySeparates(l *newton.Lane) bool {
 	_, classifies := l.Series.Target.Loss.(loss.Classifier)

@@ -6,8 +6,13 @@ import (
 	"math"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 )
 
 const (
@@ -110,6 +115,11 @@ func (s *segment) conclude(on *newton.Reduced, gradients map[*newton.Lane][]floa
 			continue
 		}
 		fit := fitOf(on, l)
+		if most := p.request.MaxFeatures; most > 0 && len(fit.Columns) > most && fit.Status.Converged() {
+			p.Stopped = fmt.Sprintf("the model at λ = %.4g has %d features, and the limit is %d", l.Lambda, len(fit.Columns), most)
+			p.Full, p.levels = true, nil
+			break
+		}
 		if err := p.request.Deliver(s.levels[k].index, fit); err != nil {
 			return err
 		}
@@ -148,4 +158,19 @@ func (p *Path) deliverNull(on *newton.Reduced) error {
 		}
 	}
 	return nil
+}
+
+// FitOne solves a sample's lasso at one level, as the auxiliary problems of a fit need. At
+// loss.Largest only the unpenalised columns are fitted. It also returns the gradient there.
+func FitOne(ctx context.Context, d device.Device, x design.Design, s *sample.Sample, target int, lambda, tolerance float64) (fit *Fit, gradient []float64, err error) {
+	const iterations = 5000
+	on := newton.NewReduced(d, x, s.Frame(false), nil)
+	defer on.Release()
+	lasso, _ := arith.PenaltyNamed("lasso")
+	path := NewPath(on.Frame, Request{
+		Target: target, Penalty: penalty.Spec{Family: lasso}, Lambdas: []float64{lambda},
+		Deliver: func(_ int, solved *Fit) error { fit = solved; return nil },
+	})
+	err = Follow(ctx, on, []*Path{path}, tolerance, newton.Settings{MaxIterations: iterations})
+	return fit, path.last.gradient, err
 }

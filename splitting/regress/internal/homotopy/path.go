@@ -26,6 +26,8 @@ type Request struct {
 	Penalty    penalty.Spec
 	Lambdas    []float64
 	Parameters splitting.Parameters
+	// MaxFeatures, if positive, ends the path before the first fit that has more.
+	MaxFeatures int
 	// Done, if set, names the places in Lambdas that need no fit.
 	Done func(index int) bool
 	// Deliver receives each fit. An error from it ends the solve.
@@ -42,6 +44,8 @@ type level struct {
 type Path struct {
 	// Stopped says why some levels were not reached, and is otherwise empty.
 	Stopped string
+	// Full says that it stopped at the request's MaxFeatures.
+	Full bool
 
 	request Request
 	series  *newton.Series
@@ -81,9 +85,6 @@ func NewPath(f *sample.Frame, request Request) *Path {
 	}
 	return p
 }
-
-// Gradient returns the loss's gradient at the last solution, over all columns and on the original scale.
-func (p *Path) Gradient() []float64 { return p.last.gradient }
 
 // extrapolation returns how far a λ lies beyond the last solution, in multiples of its
 // distance from the earlier one. Lasso paths are piecewise linear in λ.

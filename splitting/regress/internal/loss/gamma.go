@@ -3,7 +3,7 @@ package loss
 import "math"
 
 var gamma = Family{
-	Name: "gamma", New: newGammaLoss, Mean: math.Exp,
+	Name: "gamma", New: newGammaLoss, Mean: math.Exp, LogLink: true,
 	Admits: func(y float64) bool { return y > 0 }, Domain: "finite and above 0 for the gamma loss",
 }
 

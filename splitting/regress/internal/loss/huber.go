@@ -18,10 +18,7 @@ var huber = Family{
 // robustSpread estimates a standard deviation from the median absolute deviation,
 // or from the mean one when more than half the values are equal.
 func robustSpread(values, weights []float64) float64 {
-	middle, deviations := vec.WeightedMedian(values, weights), make([]float64, len(values))
-	for i, v := range values {
-		deviations[i] = math.Abs(v - middle)
-	}
+	deviations := vec.Deviations(values, weights)
 	return cmp.Or(1.4826*vec.WeightedMedian(deviations, weights), 1.2533*vec.Ratio(vec.SIMD.Dot(deviations, weights), vec.Norm1(weights)), 1)
 }
 

@@ -17,6 +17,8 @@ type Family struct {
 	Domain string
 	// Unbounded, if set, says why a response leaves the intercept with no finite best value, or returns nil.
 	Unbounded func(Response) error
+	// Recedes, if set, returns 1 or −1 if a row's loss falls for ever as η rises or falls, and 0 if it has a minimum.
+	Recedes func(y float64) float64
 
 	// Origin is set if the loss depends on y − η alone. It returns a value to take out
 	// of y, so that residuals keep their digits when y has a large mean.
@@ -25,6 +27,8 @@ type Family struct {
 	Threshold func(residuals, weights []float64) float64
 	// Quadratic says that the curvature is the weights, wherever it is taken.
 	Quadratic bool
+	// LogLink says that the mean is exp η, so that an exposure multiplies it.
+	LogLink bool
 	// Binary says that the mean is the probability of one class out of two.
 	Binary bool
 }

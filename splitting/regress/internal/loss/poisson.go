@@ -8,8 +8,14 @@ import (
 )
 
 var poisson = Family{
-	Name: "poisson", New: newPoissonLoss, Mean: math.Exp,
+	Name: "poisson", New: newPoissonLoss, Mean: math.Exp, LogLink: true,
 	Admits: func(y float64) bool { return y >= 0 }, Domain: "finite and not negative for the Poisson loss",
+	Recedes: func(y float64) float64 {
+		if y == 0 {
+			return -1
+		}
+		return 0
+	},
 	Unbounded: func(r Response) error {
 		if vec.SIMD.Dot(r.Y, r.Weights) > 0 {
 			return nil

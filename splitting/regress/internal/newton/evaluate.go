@@ -151,7 +151,7 @@ func (r *Reduced) certify(l *Lane, whole []float64, tally *certify.Tally) {
 	fit := certify.Fit{
 		Loss: l.Loss, NullLoss: target.NullLoss, Tolerance: l.Tolerance, Steepest: target.Steepest, WorkingSteepest: l.Series.steepest,
 		Rounding: 1e-14 * (l.Series.steepest + r.Hessian.Total()*vec.Norm1(l.W)),
-		HasDual:  hasDual && p.Groups.HasDual(&l.Penalty), HasRidge: l.Penalty.Ridge != 0,
+		HasDual:  hasDual && p.Groups.HasDual(&l.Penalty), HasRidge: l.Penalty.Ridge != 0, Quadratic: r.Quadratic(),
 	}
 	// The loss's own gap costs a pass over the rows, so on the set an estimate usually stands in.
 	if _, piecewise := target.Loss.(loss.Piecewise); !r.Quadratic() && (whole != nil || l.ExactGap || piecewise) {

@@ -43,6 +43,8 @@ type Groups struct {
 	Lower, Upper []float64
 	// Free lists the groups that are not penalised.
 	Free []int32
+	// Excluded lists those with an infinite factor. Their Levels and Ridges are finite, and have no effect.
+	Excluded []int32
 
 	starts      []int32 // of each group in members; nil when every group is one column
 	members     []int32
@@ -53,7 +55,8 @@ type Groups struct {
 func NewGroups(c Columns, p int) (*Groups, error) {
 	g := &Groups{Count: p, members: vec.UpTo(p), leastFactor: 1}
 	if len(c.Factors) > 0 {
-		g.Levels, g.Ridges = c.Factors, c.Factors
+		g.Levels = slices.Clone(c.Factors)
+		g.Ridges = g.Levels
 	}
 	if len(c.Lower)+len(c.Upper) > 0 {
 		g.Lower, g.Upper = vec.Filled(p, math.Inf(-1)), vec.Filled(p, math.Inf(1))
@@ -67,11 +70,20 @@ func NewGroups(c Columns, p int) (*Groups, error) {
 		g.leastFactor = math.MaxFloat64
 	}
 	for group, factor := range g.Ridges {
-		if factor == 0 {
+		switch {
+		case factor == 0:
 			g.Free = append(g.Free, int32(group))
-		} else {
+		case math.IsInf(factor, 1):
+			g.Excluded = append(g.Excluded, int32(group))
+		default:
 			g.leastFactor = min(g.leastFactor, factor)
 		}
+	}
+	if g.leastFactor == math.MaxFloat64 {
+		g.leastFactor = 1
+	}
+	for _, group := range g.Excluded {
+		g.Levels[group], g.Ridges[group] = g.leastFactor, g.leastFactor
 	}
 	return g, nil
 }
@@ -128,7 +140,7 @@ func (g *Groups) Columns(group int32) []int32 {
 // Modulus returns a lower bound on the convexity of p over the penalised groups,
 // with a ridge that cancels the concavity to rounding error counted as doing so exactly.
 func (g *Groups) Modulus(p *arith.Penalty) float64 {
-	if len(g.Free) == g.Count {
+	if len(g.Free)+len(g.Excluded) == g.Count {
 		return 0
 	}
 	if modulus := p.Ridge*g.leastFactor - p.Concavity; math.Abs(modulus) > 1e-14*p.Concavity {
@@ -188,4 +200,32 @@ func (g *Groups) Violators(gradient, scales []float64, level float64, visit func
 			}
 		}
 	}
+}
+
+// Exclusions returns factors, by column, that exclude the same columns and treat the others alike.
+func (g *Groups) Exclusions() []float64 {
+	if g.Excluded == nil {
+		return nil
+	}
+	factors := vec.Filled(len(g.members), 1)
+	for _, group := range g.Excluded {
+		for _, j := range g.Columns(group) {
+			factors[j] = math.Inf(1)
+		}
+	}
+	return factors
+}
+
+// Cone returns the same groups with every finite bound at 0. That leaves the directions in which coefficients can grow for ever.
+func (g *Groups) Cone() *Groups {
+	cone := *g
+	cone.Lower, cone.Upper = slices.Clone(g.Lower), slices.Clone(g.Upper)
+	for _, bounds := range [][]float64{cone.Lower, cone.Upper} {
+		for j, bound := range bounds {
+			if vec.Finite(bound) {
+				bounds[j] = 0
+			}
+		}
+	}
+	return &cone
 }

@@ -46,15 +46,7 @@ func (s *Sample) units(concave bool) []float64 {
 	}
 	units := vec.Filled(p.Groups.Count, 1)
 	for group := range units {
-		size := 0.0
-		for _, j := range p.Groups.Columns(int32(group)) {
-			length := s.Deviation[j]
-			if !p.Intercept {
-				length = math.Hypot(length, s.Mean[j])
-			}
-			size = max(size, length*s.ToPenalised[j])
-		}
-		if size > 0 && (size > 1 || !concave) {
+		if size := s.GroupSize(int32(group)); size > 0 && (size > 1 || !concave) {
 			units[group] = 1 / size
 		}
 	}
@@ -62,4 +54,16 @@ func (s *Sample) units(concave bool) []float64 {
 		return nil
 	}
 	return units
+}
+
+// GroupSize returns the largest root mean square among a group's columns, as they are penalised.
+func (s *Sample) GroupSize(group int32) (size float64) {
+	for _, j := range s.Problem.Groups.Columns(group) {
+		length := s.Deviation[j]
+		if !s.Problem.Intercept {
+			length = math.Hypot(length, s.Mean[j])
+		}
+		size = max(size, length*s.ToPenalised[j])
+	}
+	return size
 }

@@ -2,6 +2,7 @@
 package sample
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -113,6 +114,13 @@ func (s *Sample) standardize() error {
 			s.ToPenalised[j] = 1
 		case s.Deviation[j] > 0:
 			s.ToPenalised[j] = 1 / s.Deviation[j]
+		case !p.Intercept && math.Abs(mean) > 1e-300:
+			s.ToPenalised[j] = 1 / math.Abs(mean) // it stands in for the intercept
+		}
+	}
+	for _, group := range p.Groups.Excluded {
+		for _, j := range p.Groups.Columns(group) {
+			s.ToPenalised[j] = 0
 		}
 	}
 	s.toLevel = s.ToPenalised
@@ -169,4 +177,9 @@ func (s *Sample) LambdaMax(gradient []float64, ridgeRatio float64) float64 {
 		return highest * 1000
 	}
 	return highest / (1 - ridgeRatio)
+}
+
+// Spread returns a column's standard deviation, or its magnitude if it is constant.
+func (s *Sample) Spread(column int) float64 {
+	return cmp.Or(s.Deviation[column], math.Abs(s.Mean[column]))
 }

@@ -19,6 +19,7 @@ type Target struct {
 
 	// The rest is of the null model.
 	Intercept, NullLoss float64
+	Curvature           float64   // of the loss, along a column of ones
 	Gradient            []float64 // by column, on the original scale
 	Steepest            float64   // the largest gradient of a group, on the penalised scale
 }
@@ -54,6 +55,10 @@ func (s *Sample) fitNull(index int) (t *Target, slopes []float64, err error) {
 	copy(at[0].Link, s.Offset)
 	t.NullLoss = s.Evaluate(t, at)
 	t.Intercept = at[0].Intercept
+	if piecewise, ok := t.Loss.(loss.Piecewise); ok {
+		piecewise.Damp(at[0].Curvatures, at, 1)
+	}
+	t.Curvature = vec.Norm1(at[0].Curvatures)
 	if !vec.Finite(t.NullLoss) || extent > 0 && extent < 1/loss.Largest {
 		return nil, nil, errors.New("the target or the offset is too large or too small to square: change its units")
 	}

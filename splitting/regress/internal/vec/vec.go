@@ -120,3 +120,12 @@ func WeightedMedian(values, weights []float64) float64 {
 func InRanges(pool *parallel.Pool, n, size int, body func(from, to int)) {
 	pool.Run((n+size-1)/size, parallel.Func(func(task, _ int) { body(task*size, min(n, (task+1)*size)) }))
 }
+
+// Deviations returns the distance of each value from their weighted median.
+func Deviations(values, weights []float64) []float64 {
+	middle, deviations := WeightedMedian(values, weights), make([]float64, len(values))
+	for i, v := range values {
+		deviations[i] = math.Abs(v - middle)
+	}
+	return deviations
+}

@@ -1,0 +1,85 @@
+package frame
+
+import (
+	"fmt"
+
+	"github.com/resolvent-solver/resolvent/internal/memory"
+)
+
+// Transpose returns a table with a column for each row of f. A first column of labels or
+// of text names them, and f's header gives the new table's row labels.
+func Transpose(f *Frame, plan Plan) (*Frame, error) {
+	lead := f.Labels
+	if lead == 0 && len(f.Names) > 1 && f.namesRows() {
+		lead = 1
+	}
+	labels := flag(f.Header && lead > 0)
+	rows, width := len(f.Names)-lead, labels+f.Rows
+	if err := memory.Check(fmt.Sprintf("the transposed table of %d × %d", rows, width), memory.Product(rows, width, 8)); err != nil {
+		return nil, err
+	}
+	var names []string
+	if lead > 0 {
+		names = make([]string, labels, width)
+		for row := range f.Rows {
+			names = append(names, f.Cell(row, lead-1).Spelling())
+		}
+	}
+	t, err := named(names, width, plan)
+	if err != nil {
+		return nil, err
+	}
+	t.Style, t.Unit, t.Transposed, t.Notes = f.Style, "column", true, append(f.Notes, t.Notes...)
+	for row := range f.Rows {
+		if t.Modes[labels+row] == AsNumbers && f.mostlyText(row, lead) {
+			t.Modes[labels+row] = AsWords
+		}
+	}
+	if err := t.prepare(plan); err != nil {
+		return nil, err
+	}
+	builder := t.NewBuilder()
+	builder.Reserve(lead+1, rows)
+	for i := 0; i < rows && labels > 0; i++ {
+		builder.Cells[i*width] = builder.Text(0, []byte(f.Names[lead+i]))
+	}
+	for _, b := range f.Blocks {
+		for k := range b.Lines {
+			col := labels + b.First + k
+			for i, cell := range f.Row(b, k)[lead:] {
+				if word, boxed := Unbox(cell); boxed {
+					builder.Cells[i*width+col] = builder.Text(col, []byte(f.Words[word].Text))
+				} else {
+					builder.Cells[i*width+col] = builder.Number(col, cell)
+				}
+			}
+		}
+	}
+	return t, t.Finish([]*Block{builder.Close()})
+}
+
+// namesRows reports whether the first column holds names: text, or under a header whole numbers that all differ.
+func (f *Frame) namesRows() bool {
+	texts, whole := 0, map[float64]bool{}
+	for row := range f.Rows {
+		if cell := f.Cell(row, 0); cell.Kind == Text {
+			texts++
+		} else if cell.Value == float64(int64(cell.Value)) {
+			whole[cell.Value] = true
+		}
+	}
+	return 2*texts > f.Rows || f.Header && len(whole)+texts == f.Rows && (texts > 0 || IsKeyName(f.Names[0]))
+}
+
+func (f *Frame) mostlyText(row, from int) bool {
+	b, i := f.find(row)
+	balance := 0
+	for _, cell := range f.Row(b, i)[from:] {
+		if word, boxed := Unbox(cell); !boxed || f.Words[word].Kind == Number {
+			balance--
+		} else if f.Words[word].Kind == Text {
+			balance++
+		}
+	}
+	return balance > 0
+}

@@ -1,0 +1,55 @@
+package sample
+
+import (
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// A Linear is a fit's coefficients, on the original scale.
+type Linear struct {
+	Intercept    float64
+	Columns      []int
+	Coefficients []float64
+}
+
+// Links returns each fit's linear predictor, offset included, on some rows or with nil on all.
+func (p *Problem) Links(d device.Device, x design.Design, fits []Linear, rows []int32) [][]float64 {
+	place, columns := map[int]int{}, []int32(nil)
+	for _, fit := range fits {
+		for _, j := range fit.Columns {
+			if _, seen := place[j]; !seen {
+				place[j], columns = len(columns), append(columns, int32(j))
+			}
+		}
+	}
+	arena := device.Arena{Device: d}
+	defer arena.Release()
+	count := len(rows)
+	if rows == nil {
+		count = p.Size.Rows
+	}
+	links := arena.NewTwin(len(fits), count)
+	if len(columns) > 0 {
+		w := arena.Scratch(len(fits), len(columns))
+		for k, fit := range fits {
+			for at, j := range fit.Columns {
+				w.Row(k)[place[j]] = fit.Coefficients[at]
+			}
+		}
+		w.Push()
+		b := x.Block(design.Scaling{Center: make([]float64, p.Size.Cols), Inverse: vec.Filled(p.Size.Cols, 1)}, rows)
+		defer b.Release()
+		b.Assign(columns, nil)
+		b.Times(links.Resident, w.Resident, device.Lanes{})
+		links.Pull()
+	}
+	all, offset := make([][]float64, len(fits)), vec.Pick(p.Offset, rows)
+	for k, fit := range fits {
+		all[k] = links.Row(k)
+		for i := range all[k] {
+			all[k][i] += fit.Intercept + vec.At(offset, i, 0)
+		}
+	}
+	return all
+}

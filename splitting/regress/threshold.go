@@ -1,0 +1,78 @@
+package regress
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// defaultThreshold returns the loss's threshold for the residuals of a pilot fit. The pilot is a scaled
+// lasso (Sun and Zhang 2012) under that loss: its level and its threshold follow the spread of its own
+// residuals, down from that of the target. It ignores the penalty, so that all the fits to some data compare.
+func (p *Problem) defaultThreshold(d device.Device, x design.Design, target int) (_ float64, err error) {
+	const (
+		rounds = 20
+		// The threshold moves in steps of this ratio, so that the pilot's last digits do not show in it.
+		step  = 1.04
+		least = 1e-8 // of the first threshold, for data without noise
+	)
+	y := p.shared.Y[target]
+	residuals := slices.Clone(y)
+	vec.SIMD.Axpy(residuals[:len(p.shared.Offset)], p.shared.Offset, -1)
+	first := p.shared.Loss.Threshold(residuals, p.weights)
+	if vec.WeightedMedian(vec.Deviations(residuals, p.weights), p.weights) == 0 {
+		return first, nil // most rows are fitted exactly by a constant, and the threshold would fall to zero
+	}
+	pilot := *p.shared
+	pilot.Y, pilot.Standardize = [][]float64{y}, true
+	if pilot.Groups, err = penalty.NewGroups(penalty.Columns{Factors: p.shared.Groups.Exclusions()}, pilot.Size.Cols); err != nil {
+		return 0, err
+	}
+	rows, threshold := p.sampleSize(), first
+	// Columns of pure noise then number about a tenth of the rows.
+	quantile := max(0.05, math.Sqrt2*math.Erfcinv(min(1, rows/10/float64(pilot.Size.Cols))))
+	const slopeSpread = 0.63 // of Gaussian residuals that are clipped at the threshold, over it
+	for range rounds {
+		pilot.Thresholds = []float64{threshold}
+		s, err := sample.New(&pilot, d, x, p.weights, []int{0})
+		if err != nil {
+			return 0, err
+		}
+		fit, _, err := homotopy.FitOne(context.Background(), d, x, s, 0, quantile*slopeSpread*threshold/math.Sqrt(rows), 1e-5)
+		if err != nil {
+			return 0, err
+		}
+		freedom := rows - float64(len(fit.Columns)+1)
+		if !fit.Status.Converged() || freedom < rows/4 {
+			break
+		}
+		copy(residuals, y)
+		vec.SIMD.Axpy(residuals, pilot.Links(d, x, []sample.Linear{fit.Linear()}, nil)[0], -1)
+		next := max(least*first, p.shared.Loss.Threshold(residuals, p.weights)*math.Sqrt(rows/freedom))
+		steps := math.Round(math.Log(threshold/next) / math.Log(step))
+		threshold /= math.Pow(step, max(0, steps))
+		if steps <= 2 {
+			break
+		}
+	}
+	return threshold, x.Sync()
+}
+
+// sampleSize counts whole weights as repeated rows, and otherwise is Kish's effective size.
+func (p *Problem) sampleSize() float64 {
+	if !slices.ContainsFunc(p.weights, func(w float64) bool { return w != math.Trunc(w) || w > 1<<40 }) {
+		return vec.Norm1(p.weights)
+	}
+	heaviest, total, squares := slices.Max(p.weights), 0.0, 0.0
+	for _, weight := range p.weights {
+		total, squares = total+weight/heaviest, squares+(weight/heaviest)*(weight/heaviest)
+	}
+	return total * total / squares
+}
