@@ -44,7 +44,7 @@ var columnForms = []form{
 		"[k=1.1 k=1.10 k=02 k=10] [[0 0 0 1] [0 0 1 0] [0 1 0 0] [1 0 0 0]] [[1 2 3 4]]", `both "1.1" and "1.10"`},
 	{"ranges are levels", "y,k\n1,18-24\n2,65+\n3,18-24\n", y, "[k=18-24 k=65+] [[1 0] [0 1] [1 0]] [[1 2 3]]", ""},
 	{"genotypes stay apart", "y,k\n1,AA\n2,aa\n", y, "[k=AA k=aa] [[1 0] [0 1]] [[1 2]]", `both "AA" and "aa"`},
-	{"currency", "y,k\n1,$5\n2,$6.50\n", y, "error: looks like numbers with a unit", ""},
+	{"percentages", "y,k\n1,5%\n2,6.50%\n", y, "error: looks like numbers with a unit", ""},
 	{"percentages", "y,k\n1,5%\n2,6 %\n", y, "error: looks like numbers with a unit", ""},
 	{"units", numbered("%d.5 kg", 6), y, "error: looks like numbers with a unit", ""},
 	{"whole units", numbered("%d kg", 6), y, "error: looks like numbers with a unit", ""},
@@ -149,7 +149,7 @@ func TestEditedSchemasAreRefused(t *testing.T) {
 		nil, {}, {Numbered: -1}, {Numbered: 1 << 40}, {Numbered: 2, Columns: a}, {Numbered: 2, FirstIndex: new(2)},
 		{Columns: []string{"a", "a"}}, {Columns: a, Levels: map[string][]string{"b": a}}, {Columns: a, Levels: map[string][]string{"a": nil}},
 		{Columns: a, Width: -1}, {Columns: a, Missing: "mean"}, {Columns: a, Missing: "zero"}, {Columns: a, Means: []float64{1, 2}},
-		{Columns: a, Targets: []Target{{Name: "y", Classes: a}}},
+		{Columns: a, Targets: []Target{{"y", a}}},
 	} {
 		if _, err := s.Read(file(t, "data", plain), Options{}); err == nil || !strings.Contains(err.Error(), "description of the columns") {
 			t.Errorf("%+v: %v", s, err)

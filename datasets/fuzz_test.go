@@ -53,11 +53,11 @@ func readTwice(t *testing.T, o Options) {
 	}
 }
 
-func policy(bits uint8) string { return []string{"", "drop", "mean", "mean"}[bits&3] }
+func policy(bits uint8) string { return []string{"", "drop", "mean", "level"}[bits&3] }
 
-// FuzzTable covers encodings, delimited text, the search for the header, the columns, and side files.
+// FuzzTable covers encodings, delimited text, ARFF, the search for the header, the columns, and side files.
 func FuzzTable(f *testing.F) {
-	for k, c := range slices.Concat(savedForms, columnForms) {
+	for k, c := range slices.Concat(savedForms, columnForms, arffForms) {
 		if len(c.text) < 1000 {
 			f.Add(c.text, uint8(k%3))
 		}
@@ -66,7 +66,8 @@ func FuzzTable(f *testing.F) {
 		f.Add(text, uint8(0))
 	}
 	files := inMemory(f)
-	files["plain"] = plain
+	files["plain"], files["labelled"] = plain, ",x\na,1\nb,2\nc,4\n"
+	f.Add("id,y\nb,1\na,2\nc,3\n", uint8(0))
 	f.Fuzz(func(t *testing.T, text string, bits uint8) {
 		files["data"] = text
 		o := Options{Missing: policy(bits), Classes: bits&4 != 0, Targets: []string{[]string{"y", "1"}[bits>>3&1]},
@@ -75,6 +76,11 @@ func FuzzTable(f *testing.F) {
 			o.Categorical = []string{"k"}
 		}
 		readTwice(t, o)
+		o.Transpose = true
+		readTwice(t, o)
+		if table, err := Read("labelled", Options{TargetFile: "data", Missing: o.Missing}); err == nil {
+			checkInvariants(t, table)
+		}
 		if table, err := Read("plain", Options{TargetFile: "data", Classes: o.Classes, Missing: o.Missing}); err == nil {
 			checkInvariants(t, table)
 		}

@@ -116,7 +116,7 @@ func (r *reading) encodeClasses(l *labels, target *Target) ([]float64, error) {
 	}
 	finder, values := frame.NewFinder(target.Classes, levelKey), make([]float64, len(present))
 	for rank, label := range present {
-		if target.Proportions {
+		if target.Classes == nil {
 			values[rank] = label.Value
 		} else if values[rank] = float64(finder.Find(label.Spelling())); values[rank] < 0 {
 			return nil, fmt.Errorf("%s: %s is not one of the model's classes, %s", placeOf(rank), frame.Quote(label.Spelling()), frame.List(target.Classes))
@@ -142,7 +142,7 @@ func (r *reading) learnClasses(c column, target *Target, present []frame.Word, r
 		if r.Weights == "" {
 			note += ", and its rows count equally; --weights gives the number of trials"
 		}
-		target.Proportions = true
+		r.schema.Proportions = append(r.schema.Proportions, target.Name)
 		r.table.addNotes(NoteDetected, c.path, note)
 		return nil
 	case len(names) > 2:

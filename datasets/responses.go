@@ -114,7 +114,7 @@ func (r *reading) readTargets(f *frame.Frame, targets []column) (classes []*labe
 			r.obstacles.Faults = append(r.obstacles.Faults, fmt.Errorf("%w; a target of two classes needs --loss logistic", err))
 			textual++
 			_, err = readLabels(c, onGap)
-		} else if binary = binary && err == nil && IsBinary(r.table.Y[k]); err == nil && r.schema.Targets[k].Proportions {
+		} else if binary = binary && err == nil && IsBinary(r.table.Y[k]); err == nil && slices.Contains(r.schema.Proportions, r.schema.Targets[k].Name) {
 			err = c.refuse(r.table.Y[k], func(y float64) bool { return y < 0 || y > 1 }, "%v is not a proportion, as the model's target is")
 		}
 		if err != nil {

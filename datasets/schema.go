@@ -26,9 +26,12 @@ type Schema struct {
 	Numbered   int  `json:"numbered,omitempty"`
 	FirstIndex *int `json:"first_index,omitempty"`
 
-	Targets      []Target `json:"targets,omitempty"`
-	HasOffset    bool     `json:"has_offset,omitempty"`
-	OffsetColumn string   `json:"offset_column,omitempty"`
+	Targets []Target `json:"targets,omitempty"`
+	// Proportions names the targets that are shares of the positive class, in place of having Classes.
+	Proportions []string `json:"proportions,omitempty"`
+
+	HasOffset    bool   `json:"has_offset,omitempty"`
+	OffsetColumn string `json:"offset_column,omitempty"`
 	// HasExposure says that the offset was the logarithm of an exposure.
 	HasExposure    bool   `json:"has_exposure,omitempty"`
 	ExposureColumn string `json:"exposure_column,omitempty"`
@@ -44,8 +47,6 @@ type Schema struct {
 type Target struct {
 	Name    string   `json:"name"`
 	Classes []string `json:"classes,omitempty"` // the values that became 0 and 1
-	// Proportions says that it is a share of the positive class, in place of having Classes.
-	Proportions bool `json:"proportions,omitempty"`
 }
 
 // Positive returns the class that became 1, or nothing if there are no classes.

@@ -45,7 +45,7 @@ func binary(t testing.TB) string {
 			built.path += ".exe"
 		}
 		build := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", built.path, "./cmd/resolvent")
-		build.Dir = root
+		build.Dir, build.Env = root, append(os.Environ(), "CGO_ENABLED=0") // as releases are built
 		if output, err := build.CombinedOutput(); err != nil {
 			built.err = fmt.Errorf("go build: %w\n%s", err, output)
 		}

@@ -40,6 +40,7 @@ type modelFit struct {
 	Coefficients                 map[string]float64
 	Gap, KKT                     *float64
 	Iterations                   int
+	Explained                    float64
 	TestError                    float64            `json:"test_error"`
 	Selected                     map[string]float64 `json:"selection_frequency"`
 }
@@ -151,7 +152,7 @@ func newVerifier(t testing.TB, m modelFile, path string, options datasets.Option
 			mean, square = mean+v.share[e.row]*e.value, square+v.share[e.row]*e.value*e.value
 		}
 		if v.scale[j] = 1; m.Standardize {
-			v.scale[j] = cmp.Or(math.Sqrt(max(square-mean*mean, 0)), 1)
+			v.scale[j] = cmp.Or(math.Sqrt(max(square-mean*mean, 0)), math.Abs(mean), 1)
 		}
 		if m.Intercept {
 			v.centre[j] = mean

@@ -273,6 +273,34 @@ func TestAVersion1SweepMergesAndResumes(t *testing.T) {
 	sameResults(t, w.results("fresh"), stored)
 }
 
+// The first release solved one shard of two in each folder. Its default path for a ridge was far too high.
+func TestAResumedSweepNeverMixesDefaults(t *testing.T) {
+	t.Parallel()
+	w := newWorkspace(t)
+	if err := os.CopyFS(w.dir, os.DirFS("testdata/sweep-version1-unfinished")); err != nil {
+		t.Fatal(err)
+	}
+	w.exits(3, "lacks 2 of its 4", "merge", "chosen", "--partial")
+	if stored := w.results("chosen"); len(stored) != 2 || stored[0]["lambda"] != "9370.748231315056" {
+		t.Errorf("the stored rows are %v", stored)
+	}
+	const sweep = "sweep fit data.csv --target y --grid l1-ratio=0,0.1,0.5,0.9 "
+	w.exits(0, "2 points from an earlier resolvent", words(sweep+"--shard 1/2 -o chosen")...)
+	w.exits(1, "shard 0/2 is missing", "merge", "chosen")
+	w.ok(words(sweep + "-o chosen")...)
+	w.ok(words(sweep + "-o fresh")...)
+	w.ok("merge", "chosen")
+	sameResults(t, w.results("chosen"), w.results("fresh"))
+	if explained := cellNumber(t, w.results("chosen")[0]["explained"]); explained < 0.95 {
+		t.Errorf("the ridge explains %g", explained)
+	}
+	// No default bears on a given λ, so those points are kept.
+	w.exits(0, "2 of 4 points are already solved", words(sweep+"--lambda 0.1 -o fixed")...)
+	if lines := w.storedLines("fixed"); lines != 4 {
+		t.Errorf("%d points were solved in all", lines)
+	}
+}
+
 func TestARangeOfWholeNumbersIsRounded(t *testing.T) {
 	w := withRegression(t, "")
 	w.ok(words("sweep fit data.csv --target y --lambda 0.1 --grid cv=log:2:10:6 -o runs")...)

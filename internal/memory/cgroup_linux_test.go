@@ -21,6 +21,13 @@ func TestCgroupHeadroom(t *testing.T) {
 			"sys/cg/job_7/memory.current":           "700\n",
 			"sys/cg/job_7/memory.stat":              "anon 200\ninactive_file 400\nactive_file 100\n",
 		}, 800},
+		"version 2, throttled before its limit": {map[string]string{
+			"proc/self/cgroup":          "0::/job\n",
+			"proc/self/mountinfo":       "42 32 0:39 / /sys/cg rw shared:4 - cgroup2 cgroup2 rw\n",
+			"sys/cg/job/memory.max":     "5000\n",
+			"sys/cg/job/memory.high":    "2000\n",
+			"sys/cg/job/memory.current": "700\n",
+		}, 1300},
 		"version 1, in a container": {map[string]string{
 			"proc/self/cgroup":                     "5:cpu:/\n4:memory:/docker/abc/job\n",
 			"proc/self/mountinfo":                  "36 32 0:33 /docker/abc /sys/memory rw - cgroup cgroup rw,memory\n",

@@ -34,6 +34,7 @@ type fold struct {
 	// links are the predictions for the rows, by path and level. Only pooled paths keep them.
 	links  []map[float64][]float32
 	status []splitting.Status
+	failed []float64 // by path, the largest level that did not converge
 }
 
 func (p *Problem) newCrossValidator(paths []Path, options Options) (*crossValidator, error) {
@@ -100,6 +101,7 @@ func (v *crossValidator) score(r *run, d device.Device, x design.Design, index i
 		return err
 	}
 	f.scores, f.links, f.status = make([]map[float64]float64, len(paths)), make([]map[float64][]float32, len(paths)), make([]splitting.Status, len(paths))
+	f.failed = make([]float64, len(paths))
 	for i := range paths {
 		if err := v.scorePath(d, x, f, i, paths[i].Lambdas); err != nil {
 			return err
@@ -127,7 +129,7 @@ func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, pa
 		for k, link := range p.shared.Links(d, x, models, f.rows) {
 			fit := group[k]
 			if !fit.Status.Converged() {
-				f.status[path] = cmp.Or(f.status[path], fit.Status)
+				f.status[path], f.failed[path] = cmp.Or(f.status[path], fit.Status), max(f.failed[path], fit.Lambda)
 			}
 			if scores[fit.Lambda], err = Score(v.measure, p.loss(), p.HuberDelta(target), y, link, weights); err != nil {
 				return err
@@ -161,7 +163,7 @@ func (v *crossValidator) summarise(path int, ifNotStarted splitting.Status) *Cro
 			cv.Status = ifNotStarted
 			return cv
 		}
-		cv.Status = cmp.Or(cv.Status, f.status[path])
+		cv.Status, cv.failed = cmp.Or(cv.Status, f.status[path]), max(cv.failed, f.failed[path])
 	}
 	join := v.average
 	if cv.Pooled {

@@ -1,6 +1,7 @@
 package regress
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -9,19 +10,22 @@ import (
 )
 
 // growth lists the lengths that a path is extended to, as multiples of its own.
-var growth = []float64{1.5, 2.5, 4}
+var growth = []float64{1.5, 2.5, 4, 7}
 
 const (
 	// leastGain is the share of the best score that counts as a change.
 	leastGain = 0.002
 	// leastLevel, over the first of a path, is about the rounding error of a gradient.
 	leastLevel = 1e-14
+	// patience bounds the iterations of each fit on a longer path.
+	patience = 20000
 )
 
 // extend lengthens the paths that ask for it, and replaces their results. Each is solved again from
 // its start, since folds keep no warm starts and a concave penalty's fits depend on those before them.
 func (p *Problem) extend(ctx context.Context, paths []Path, results []Result, options Options) error {
 	finished := options.Finished
+	options.MaxIterations = min(cmp.Or(options.MaxIterations, patience), patience)
 	for _, factor := range growth {
 		var longer []Path
 		var places []int
@@ -47,17 +51,30 @@ func (p *Problem) extend(ctx context.Context, paths []Path, results []Result, op
 		if err != nil {
 			return err
 		}
-		// Levels that nobody asked for must not spoil a result. If one fails, the shorter path stands, and is Unfinished.
 		paths = slices.Clone(paths)
 		for k, i := range places {
+			if paths[i].Extend = again[k].converged(); !paths[i].Extend && ctx.Err() == nil {
+				p.dropFailures(&longer[k], &again[k])
+			}
 			if again[k].converged() && len(again[k].Fits) > len(results[i].Fits) {
 				results[i] = again[k]
-			} else {
-				paths[i].Extend = false
 			}
 		}
 	}
 	return nil
+}
+
+// dropFailures ends a falling path before its first level that did not converge. Levels that nobody asked for must not spoil a result.
+func (p *Problem) dropFailures(path *Path, r *Result) {
+	cv := r.CV
+	end := slices.IndexFunc(r.Fits, func(fit Fit) bool { return !fit.Status.Converged() || fit.Lambda <= cv.failed })
+	if end = min(end, len(cv.Lambdas)); end < 2 {
+		return
+	}
+	path.Lambdas, r.Fits, r.Stopped, r.Full = path.Lambdas[:end], r.Fits[:end], "", false
+	cv.Lambdas, cv.Mean, cv.StandardError, cv.Status, cv.failed = cv.Lambdas[:end], cv.Mean[:end], cv.StandardError[:end], "", 0
+	cv.choose()
+	cv.Unfinished = p.unfinished(path, r)
 }
 
 // continued returns geometric levels, followed by more at their spacing.
@@ -82,16 +99,19 @@ func (p *Problem) unfinished(path *Path, result *Result) bool {
 	if last < 1 || result.Stopped != "" || !result.converged() || len(cv.Lambdas) <= last || path.Lambdas[last] == 0 || path.Lambdas[last] != slices.Min(path.Lambdas) {
 		return false
 	}
-	best := cv.shortfall(slices.Index(cv.Lambdas, cv.Best))
-	if cv.shortfall(last) > best*(1+leastGain) {
-		return false
-	}
+	at := slices.Index(cv.Lambdas, cv.Best)
+	best, end := cv.shortfall(at), cv.shortfall(last)
 	// The gain is measured over a fall of λ to 0.4 of itself, which is a tenth of a default path on tall data.
 	earlier := last - 1
 	for earlier > 0 && 0.4*cv.Lambdas[earlier] < cv.Lambdas[last] {
 		earlier--
 	}
-	return cv.shortfall(earlier) > best*(1+leastGain) || p.hidesEffects(path, &result.Fits[last])
+	if end > best+max(best*leastGain, cv.StandardError[at]) {
+		return false
+	}
+	// A score that is flat while the loss on the training rows still falls shows overfitting, and no plateau.
+	plateau := 1-result.Fits[last].Explained > 0.9*(1-result.Fits[earlier].Explained)
+	return cv.shortfall(earlier) > end*(1+leastGain) || plateau && p.hidesEffects(path, &result.Fits[last])
 }
 
 // hidesEffects reports whether a small model's penalty on some column exceeds the noise in that column's
@@ -104,7 +124,7 @@ func (p *Problem) hidesEffects(path *Path, fit *Fit) bool {
 	noise := math.Sqrt(2 * t.NullLoss * max(0, 1-fit.Explained) * t.Curvature / rows)
 	level := fit.Lambda * (1 - path.Penalty.RidgeRatio)
 	for group := range int32(groups.Count) {
-		if size := p.all.GroupSize(group); size > 0 && level*vec.At(groups.Levels, int(group), 1) > noise*size/3 {
+		if size := p.all.GroupSize(group); size > 0 && level*vec.At(groups.Levels, int(group), 1) > noise*size/2 {
 			return true
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"math/rand/v2"
 	"runtime"
 	"slices"
 	"strings"
@@ -516,6 +517,35 @@ func TestBadInputIsRefused(t *testing.T) {
 		}
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want an error about %q, got %v", want, err)
+		}
+	}
+}
+
+// Spectra are smooth curves, so their Gram matrix has eigenvalues from 100 down to rounding error. The step then
+// tunes itself to the longest that there is, at which an inverse that is formed or bordered carelessly is useless.
+func TestNearlyDependentColumnsConvergeAtTinyLevels(t *testing.T) {
+	const n, p = 200, 100
+	r := rand.New(rand.NewPCG(1, 2))
+	columns, y := make([][]float64, p), make([]float64, n)
+	for i := range y {
+		var waves [30]float64
+		for k := range waves {
+			waves[k] = r.NormFloat64()
+			y[i] += waves[k] / float64(1+k)
+		}
+		for j := range columns {
+			value := 0.0
+			for k, amount := range waves {
+				value += amount * math.Pow(0.6, float64(2*min(k, 4)+k)) * math.Cos(float64(k*j)*math.Pi/p)
+			}
+			columns[j] = append(columns[j], value+1e-5*r.NormFloat64())
+		}
+	}
+	problem := must(regress.New(regress.Data{X: stored(columns, false, false), Y: [][]float64{y}}, regress.Model{}))
+	path := regress.Path{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 200, 1e-8))}
+	for _, fit := range must(problem.Solve(t.Context(), []regress.Path{path}, regress.Options{MaxIterations: 20000}))[0].Fits {
+		if fit.Status != splitting.Optimal {
+			t.Fatalf("at λ = %g the status is %s, and %g is explained", fit.Lambda, fit.Status, fit.Explained)
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
@@ -24,6 +25,8 @@ type drawn struct {
 	penalty regress.Penalty
 	ratios  []float64 // of λ to its largest value
 	summary string
+	// separated says that the problem has no minimum, and hasMinimum that it surely has one.
+	separated, hasMinimum bool
 }
 
 func oneOf[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choices))] }
@@ -150,6 +153,65 @@ func draw(seed uint64) drawn {
 	return d
 }
 
+// drawHard gives a problem whose null model dwarfs its fit, or whose likelihood has no maximum or only just has one.
+func drawHard(seed uint64) drawn {
+	r := rand.New(rand.NewPCG(seed, 13))
+	n, p := 30+r.IntN(200), 2+r.IntN(10)
+	columns, y := make([][]float64, p), make([]float64, n)
+	for j := range columns {
+		for range n {
+			columns[j] = append(columns[j], r.NormFloat64())
+		}
+	}
+	d := drawn{penalty: regress.Penalty{RidgeRatio: oneOf(r, 0, 0, 0.5)}, ratios: []float64{logUniform(r, 1e-10, 1e-3)}, hasMinimum: true}
+	d.model = regress.Model{Loss: oneOf(r, regress.Squared, regress.Huber, regress.Poisson), NoStandardize: r.IntN(5) == 0}
+	strength := logUniform(r, 1e2, 1e6)
+	for i := range y {
+		y[i] = strength*columns[0][i] + columns[1][i] + 0.3*r.NormFloat64()
+		if mean := math.Exp(4 + math.Log(strength)/2*columns[0][i] + columns[1][i]); d.model.Loss == regress.Poisson {
+			y[i] = max(0, math.Round(mean+math.Sqrt(mean)*r.NormFloat64()))
+		}
+	}
+	if seed%2 == 1 {
+		columns, y = d.separate(r, columns)
+	}
+	d.data = regress.Data{X: stored(columns, r.IntN(3) == 0, r.IntN(2) == 0), Y: [][]float64{y}}
+	d.summary = fmt.Sprintf("%d×%d %s strength=%.3g ratio=%.3g separated=%t factors=%t", n, p, d.model.Loss, strength, d.ratios[0], d.separated, d.model.Factors != nil)
+	return d
+}
+
+// separate makes classes or counts in which some rows, and they alone, can be fitted perfectly by the last two columns together.
+// Half the time one more row spoils that. The first rows come with both outcomes, which holds every other direction.
+func (d *drawn) separate(r *rand.Rand, columns [][]float64) (_ [][]float64, y []float64) {
+	n, p := len(columns[0]), len(columns)
+	d.model.Loss, d.separated = oneOf(r, regress.Logistic, regress.Poisson), r.IntN(2) == 0
+	d.hasMinimum, d.ratios = !d.separated, []float64{0}
+	held, carriers, effect, unit := 2*(p+1), 1+r.IntN(5), oneOf(r, 0.5, 2, 8.0), oneOf(r, 1, 1e-4, 1e4)
+	y, last := make([]float64, n), make([]float64, n)
+	for i := range y {
+		if r.Float64() < 1/(1+math.Exp(-effect*columns[0][i])) {
+			y[i] = 1
+		}
+		for j := 0; j < p && i < held; j++ {
+			columns[j][i], y[i] = columns[j][i-i%2], float64(i%2)
+		}
+		if i >= n-carriers {
+			y[i], last[i] = 0, oneOf(r, 1, logUniform(r, 0.01, 10))
+		}
+	}
+	if spoiler := n - carriers - 1; !d.separated {
+		y[spoiler], last[spoiler] = 1, 1
+	}
+	mixed := oneOf(r, 0, 1.0)
+	for i := range last {
+		last[i] = unit * (last[i] + mixed*columns[p-1][i])
+	}
+	if r.IntN(3) == 0 {
+		d.model.Factors, d.ratios = append(slices.Repeat([]float64{1}, p-1), 0, 0), []float64{0.5, 0.01}
+	}
+	return append(columns, last), y
+}
+
 // solveAndVerify reports whether every fit converged, and fails the test if one claims too much.
 func (d drawn) solveAndVerify(t *testing.T, options regress.Options) bool {
 	d.summary = t.Name() + " " + d.summary
@@ -174,6 +236,15 @@ func (d drawn) solveAndVerify(t *testing.T, options regress.Options) bool {
 		if err := v.verify(d.penalty, &fits[k], 1e-6); err != nil {
 			t.Errorf("%s at λ = %g: %v", d.summary, fits[k].Lambda, err)
 		}
+		if diverged := fits[k].Status == splitting.Diverged; d.separated && !diverged || d.hasMinimum && diverged {
+			t.Errorf("%s at λ = %g: the status is %s", d.summary, fits[k].Lambda, fits[k].Status)
+		}
+	}
+	if _, p := d.data.X.Dims(); d.separated {
+		if !slices.Contains(results[0].Separating, p-1) {
+			t.Errorf("%s: the separating columns are %v", d.summary, results[0].Separating)
+		}
+		return true
 	}
 	failed := slices.IndexFunc(fits, func(fit regress.Fit) bool { return !fit.Status.Converged() })
 	if failed >= 0 {
@@ -209,8 +280,14 @@ func TestRandomProblemsAreNeverFalselyCertified(t *testing.T) {
 			for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 				t.Run(fmt.Sprint(seed), func(t *testing.T) {
 					t.Parallel()
-					if ran.Add(1); !draw(seed).solveAndVerify(t, regress.Options{Precision: precision, Engine: engine}) {
-						failures.Add(1)
+					problems := []drawn{draw(seed)}
+					if seed%4 < 2 {
+						problems = append(problems, drawHard(seed))
+					}
+					for _, d := range problems {
+						if ran.Add(1); !d.solveAndVerify(t, regress.Options{Precision: precision, Engine: engine}) {
+							failures.Add(1)
+						}
 					}
 				})
 			}

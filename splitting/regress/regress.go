@@ -181,4 +181,6 @@ type CrossValidation struct {
 	Unfinished bool
 	// Status is the first among the folds' fits that did not converge, or is empty.
 	Status splitting.Status
+
+	failed float64 // the largest level at which one did not
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
@@ -21,7 +22,7 @@ func (p *Problem) defaultThreshold(d device.Device, x design.Design, target int)
 		rounds = 20
 		// The threshold moves in steps of this ratio, so that the pilot's last digits do not show in it.
 		step  = 1.04
-		least = 1e-8 // of the first threshold, for data without noise
+		least = 1e-6 // of the first threshold, for data without noise
 	)
 	y := p.shared.Y[target]
 	residuals := slices.Clone(y)
@@ -37,7 +38,10 @@ func (p *Problem) defaultThreshold(d device.Device, x design.Design, target int)
 	}
 	rows, threshold := p.sampleSize(), first
 	// Columns of pure noise then number about a tenth of the rows.
-	quantile := max(0.05, math.Sqrt2*math.Erfcinv(min(1, rows/10/float64(pilot.Size.Cols))))
+	quantile := math.Sqrt2 * math.Erfcinv(min(1, rows/10/float64(pilot.Size.Cols)))
+	if 2*float64(pilot.Size.Cols+1) < rows {
+		quantile = 0 // which also finds effects that lie in the differences of nearly equal columns
+	}
 	const slopeSpread = 0.63 // of Gaussian residuals that are clipped at the threshold, over it
 	for range rounds {
 		pilot.Thresholds = []float64{threshold}
@@ -50,7 +54,8 @@ func (p *Problem) defaultThreshold(d device.Device, x design.Design, target int)
 			return 0, err
 		}
 		freedom := rows - float64(len(fit.Columns)+1)
-		if !fit.Status.Converged() || freedom < rows/4 {
+		// A fit that could pass through half the rows says nothing of their median residual.
+		if fit.Status == splitting.Diverged || freedom <= max(4, rows/2) {
 			break
 		}
 		copy(residuals, y)

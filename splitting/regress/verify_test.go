@@ -370,6 +370,27 @@ func (v *verifier) convex(concavity []float64) bool {
 	return new(mat.Cholesky).Factorize(hessian)
 }
 
+// saturated returns the loss of a perfect fit.
+func (v *verifier) saturated() (total float64) {
+	for i, y := range v.y {
+		switch logFactorial, _ := math.Lgamma(y + 1); v.model.Loss {
+		case regress.Logistic:
+			total -= v.weights[i] * (xlogx(y) + xlogx(1-y))
+		case regress.Poisson:
+			total += v.weights[i] * (y - xlogx(y) + logFactorial)
+		}
+	}
+	return total
+}
+
+// resolution is the share of the null objective that rounding may hide, in the solver and here.
+func (v *verifier) resolution() float64 {
+	if v.model.Loss == regress.Huber { // its objective grows only as y does, but the gap's error as the square
+		return 5e-12 + 1e-14*norm(v.y)*norm(v.y)/float64(len(v.y))/v.nullValue
+	}
+	return 5e-12
+}
+
 // verify returns an error if a fit claims more than is true.
 func (v *verifier) verify(penalty regress.Penalty, fit *regress.Fit, tolerance float64) error {
 	objective, gap, kkt, convex := v.measure(penalty, fit)
@@ -382,6 +403,8 @@ func (v *verifier) verify(penalty regress.Penalty, fit *regress.Fit, tolerance f
 		return fmt.Errorf("a problem that is not convex is called optimal")
 	case !math.IsNaN(fit.Gap) && !(gap <= tolerance+rounding && gap <= fit.Gap*1.01+rounding+tolerance/10):
 		return fmt.Errorf("the gap is %g, and reported as %g", gap, fit.Gap)
+	case !math.IsNaN(fit.Gap) && !(gap <= 100*tolerance*(objective-v.saturated())/v.nullValue+v.resolution()):
+		return fmt.Errorf("the gap is %g, and the objective only %g above that of a perfect fit", gap*v.nullValue, objective-v.saturated())
 	case math.IsNaN(fit.Gap) && !(kkt <= tolerance+rounding) && v.steepest > 1e-13*math.Sqrt(v.nullValue):
 		return fmt.Errorf("the KKT violation is %g, and reported as %g", kkt, fit.KKT)
 	}

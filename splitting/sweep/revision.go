@@ -15,11 +15,7 @@ func (f *Fits) revision(data model.Data) int {
 		return 1
 	}
 	for point := range f.Grid.Len() {
-		spec, err := f.at(point)
-		if m := spec.Model; err == nil && (!spec.Levels.Fixed() || // the ends of the path
-			m.Loss.HasDelta() && m.HuberDelta == 0 || // the threshold
-			spec.CrossValidates() && spec.Measure() == regress.AUC || // its pooling
-			m.NoIntercept && !m.NoStandardize) { // a constant column
+		if spec, err := f.at(point); err == nil && revisedFit(&spec) {
 			return 1
 		}
 	}
@@ -36,4 +32,15 @@ func (s *Images) revision(noisy *images.Image) int {
 		}
 	}
 	return 0
+}
+
+// revisedFit reports whether revision 1 may have changed a point.
+func revisedFit(spec *model.Spec) bool {
+	m, levels := spec.Model, spec.Levels
+	unpenalised := slices.Contains(m.Factors, 0) || levels.Lambda == model.Level{Rule: model.ByValue} || levels.Ratio != nil && *levels.Ratio == 0
+	return !levels.Fixed() || // the ends of the path
+		m.Loss.HasDelta() && m.HuberDelta == 0 || // the threshold
+		spec.CrossValidates() && spec.Measure() == regress.AUC || // its pooling
+		m.NoIntercept && !m.NoStandardize || // a constant column
+		m.Loss.LogLink() || m.Loss.Binary() && unpenalised // what a certificate demands
 }

@@ -35,6 +35,9 @@ func (l *layout) findHeader(data int, hasNumbers bool) (int, error) {
 		}
 	}
 	top := l.records[data]
+	if best >= 0 && !hasNumbers && l.records[best].Cells[0] == "" && l.labelled(l.records[data:]) {
+		return best, nil // the empty corner above row labels
+	}
 	if best < 0 || !hasNumbers && (bestScore[1] == 0 || l.wantedIn(top.Cells) >= bestScore[1]) || IsComment(l.records[best].Cells[0]) && l.named(top.Cells) {
 		return l.judgeFirstRow(data, hasNumbers)
 	}

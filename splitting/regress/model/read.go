@@ -107,7 +107,7 @@ func (d *document) model() (*Model, error) {
 		m.Targets = []Target{d.Target}
 	}
 	if !slices.EqualFunc(m.Targets, d.Schema.Targets, func(t Target, s datasets.Target) bool {
-		return t.Name == s.Name && (len(s.Classes) == 2 || s.Proportions) == d.Loss.Binary()
+		return t.Name == s.Name && (len(s.Classes) == 2 || slices.Contains(d.Schema.Proportions, s.Name)) == d.Loss.Binary()
 	}) {
 		return nil, errors.New("its targets or its loss do not match its schema")
 	}

@@ -122,9 +122,9 @@ func (t *Tally) Certify(f *Fit) Certificate {
 	}
 	onlyRounding := t.violation <= f.Rounding && c.KKT <= f.Tolerance
 	if f.HasDual {
-		allowed, byConditions := f.Tolerance*f.NullLoss, c.OverTolerance
+		allowed, byConditions := share*f.Tolerance*f.NullLoss, c.OverTolerance
 		c.Gap = t.gap(f)
-		c.OverTolerance = c.Gap / (share * allowed)
+		c.OverTolerance = c.Gap / allowed
 		// A ridge makes the gap quadratic in the error, and alone it would pass rough coefficients.
 		if f.HasRidge {
 			c.OverTolerance = max(c.OverTolerance, byConditions)

@@ -19,6 +19,9 @@ type explicit struct {
 	host          device.Matrix // a copy of gram, while it is current
 }
 
+// leastBordered is the least shift, over the trace of H, at which the errors of bordering stay small. Below it each set gets a new inverse.
+const leastBordered = 1e-6
+
 // A square is a matrix that grows in place.
 type square struct {
 	room  device.Matrix
@@ -59,7 +62,7 @@ func (h *explicit) update(kept []int32) {
 	arena := device.Arena{Device: h.of.device}
 	defer arena.Release()
 	h.host, h.narrow.fresh = device.Matrix{}, false
-	if h.inverse.order < h.gram.order || 3*len(kept) < 2*h.gram.order {
+	if h.inverse.order < h.gram.order || 3*len(kept) < 2*h.gram.order || h.shift < leastBordered*h.of.total*float64(h.gram.order) {
 		h.inverse.keep(&arena, nil, h.of.size, h.capacity)
 	} else {
 		h.shrinkInverse(&arena, kept)

@@ -11,9 +11,9 @@ import (
 
 // Every family is held to its definition: its derivatives by differences, and its gap by the conjugate.
 func TestEveryFamily(t *testing.T) {
-	for _, family := range Families {
-		r := Response{Weights: []float64{0.1, 0.2, 0.3, 0.4}, Threshold: 0.8}
-		for _, y := range []float64{0, 1, 0, 1, 2.5, 0.3} {
+	for k := range 2 * len(Families) {
+		family, r := Families[k/2], Response{Weights: []float64{0.1, 0.2, 0.3, 0.4}, Threshold: 0.8}
+		for _, y := range []float64{0, 1, 0, 1, 2.5, 0.3, 0.9}[2*(k%2):] {
 			if len(r.Y) < 4 && (family.Admits == nil || family.Admits(y)) {
 				r.Y = append(r.Y, y)
 			}
