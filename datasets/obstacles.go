@@ -70,7 +70,8 @@ func (o *obstacles) addGap(in gapSite, place func() string) {
 }
 
 // err returns nil if there is no obstacle.
-func (o *obstacles) err() error {
+func (o *obstacles) err(rows int) error {
+	o.Hopeless = o.Hopeless || slices.ContainsFunc(o.gaps, func(g gap) bool { return !g.feature && g.count == rows })
 	if more := len(o.Drop) - maxFaults; more > 0 {
 		o.Faults = append(o.Faults, inFile(o.path, fmt.Errorf("%s cannot be used either: %s", plural.Count(more, "other column"), frame.List(o.Drop[maxFaults:]))))
 	}

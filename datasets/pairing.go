@@ -26,18 +26,24 @@ func (c column) isNames() bool {
 	return distinct
 }
 
-// takeKey finds the column that labels the rows of a side file, and returns the other columns. It is
-// the file's row labels, or else a first column that was not asked for and looks like an identifier.
+// takeKey finds the column that labels the rows of a side file, and returns the other columns.
+// It is one that was not asked for and looks like an identifier, or else the file's row labels.
 func takeKey(data, side *frame.Frame, columns []column, asked []string) (key column, rest []column, found bool) {
-	first := columns[0]
-	isAsked := slices.ContainsFunc(asked, func(name string) bool { return frame.Fold(name) == frame.Fold(first.name()) })
-	if len(columns) > 1 && side.Rows > 2 && !isAsked {
-		shared := data != nil && side.Header && data.Header && frame.NewFinder(data.Names, frame.Fold).Find(first.name()) >= 0
-		if named := side.Header && frame.IsKeyName(first.name()); named && (shared || data != nil && data.Labels > 0) || first.isNames() {
-			return first, columns[1:], true
+	var inData *frame.Finder
+	if data != nil && data.Header && side.Header {
+		inData = frame.NewFinder(data.Names, frame.Fold)
+	}
+	for k := 0; k < len(columns) && len(columns) > 1 && side.Rows > 2; k++ {
+		c := columns[k]
+		if slices.ContainsFunc(asked, func(name string) bool { return frame.Fold(name) == frame.Fold(c.name()) }) {
+			continue
+		}
+		named, shared := side.Header && frame.IsKeyName(c.name()), inData != nil && inData.Find(c.name()) >= 0
+		if named && (shared || data != nil && data.Labels > 0) || (k == 0 || named || shared) && c.isNames() {
+			return c, slices.Delete(slices.Clone(columns), k, k+1), true
 		}
 	}
-	return column{first.path, side, side.Labels - 1}, columns, side.Labels > 0 && side.Rows > 1
+	return column{columns[0].path, side, side.Labels - 1}, columns, side.Labels > 0 && side.Rows > 1
 }
 
 // keyOf finds the column of the data that answers to a side file's key.

@@ -25,6 +25,9 @@ func TestSideFilesArePairedByLabel(t *testing.T) {
 	}{
 		{labelled, ",y\nc,3\na,1\nb,2\n", Options{}, inOrder, "by their labels"},
 		{labelled, "\"y\"\n\"c\" 3\n\"a\" 1\n\"b\" 2\n", Options{}, inOrder, "by their labels"},
+		{labelled, "y,sample\n3,c\n1,a\n2,b\n", Options{}, inOrder, "by their labels"},
+		{labelled, ",y\nc,3\na,1\nb,2\nTotal,6\n", Options{}, inOrder, "holds the totals"},
+		{labelled, ",y\nc,NaN\na,1\nb,2\n", Options{}, `error: line 2, column "y": the value is missing`, ""},
 		{labelled, "C,3\nA,1\nB,2\n", Options{}, inOrder, "by their labels"},
 		{stored.String(), ",y\nc,3\na,1\nb,2\n", Options{}, inOrder, "by their labels"},
 		{named, "sample,y\nc,3\na,1\nb,2\n", Options{}, inOrder, "is no feature"},

@@ -165,6 +165,7 @@ func (r *reading) load(plan frame.Plan) (contents, error) {
 	switch {
 	case err != nil:
 	case c.table != nil && c.table.Nominal == nil:
+		removeTotals(c.table)
 		c.table, err = frame.Transpose(c.table, plan)
 	case c.table != nil || c.matrix.Labels != nil || c.matrix.Strings != nil:
 		err = errors.New("--transpose takes a table or a matrix, and this format has a sample in each row")
@@ -201,7 +202,7 @@ func (r *reading) keeps(row int) bool { return r.incomplete == nil || !r.incompl
 
 // settleRows fixes the rows that stay, once every missing value has been seen, and returns their number.
 func (r *reading) settleRows() (int, error) {
-	if err := r.obstacles.err(); err != nil {
+	if err := r.obstacles.err(r.table.InputRows); err != nil {
 		return 0, err
 	}
 	if r.incomplete == nil {

@@ -36,8 +36,7 @@ func loadSide(path string, o Options, plan frame.Plan) (*frame.Frame, []column, 
 	f := c.table
 	var columns []column
 	for j, uses := range f.Survey() {
-		blank := len(uses) == 1 && uses[0].Count == f.Rows && f.Words[uses[0].Word].Text == ""
-		if j >= f.Labels && !(blank && len(f.Names) > 1) {
+		if j >= f.Labels && !(f.Blank(uses) && len(f.Names) > 1) {
 			columns = append(columns, column{path, f, j})
 		}
 	}
@@ -110,6 +109,9 @@ func (r *reading) rowFile(data *frame.Frame, path string, names []string, single
 	}
 	if f.Rows == rows+1 {
 		behead(f, columns)
+	}
+	if f.Rows == rows+1 {
+		removeTotals(f)
 	}
 	key, columns, hasKey := takeKey(data, f, columns, names)
 	for k := 0; k < len(columns) && numeric && len(f.Words) > 0; k++ {

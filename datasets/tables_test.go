@@ -13,6 +13,7 @@ func TestTransposedTables(t *testing.T) {
 	turned := func(o Options) Options { return with(o, func(o *Options) { o.Transpose = true }) }
 	checkForms(t, []form{
 		{"names", "gene,s1,s2,s3\na,1,2,3\nb,4,5,6\ny,7,8,9\n", turned(y), "[a b] [[1 4] [2 5] [3 6]] [[7 8 9]]", ""},
+		{"a spreadsheet's", "gene,s1,s2,\na,1,2,\nb,4,5,\ny,7,8,\nTotal,12,15,\n", turned(y), "[a b] [[1 4] [2 5]] [[7 8]]", "holds the totals"},
 		{"R", "s1\ts2\ts3\na\t1\t2\t3\ny\t7\t8\t9\n", turned(y), "[a] [[1] [2] [3]] [[7 8 9]]", ""},
 		{"classes first", ",s1,s2,s3\ny,ill,well,ill\na,1,2,3\nb,4,5,6\nc,0,1,0\n", turned(Options{Targets: []string{"y"}, Classes: true}), "[a b c] [[1 4 0] [2 5 1] [3 6 0]] [[0 1 0]]", ""},
 		{"numbers alone", "1.5,2,3\n7,8,5\n", turned(target("2")), "[1] [[1.5] [2] [3]] [[7 8 5]]", ""},

@@ -111,7 +111,8 @@ func (p *Problem) unfinished(path *Path, result *Result) bool {
 	}
 	// A score that is flat while the loss on the training rows still falls shows overfitting, and no plateau.
 	plateau := 1-result.Fits[last].Explained > 0.9*(1-result.Fits[earlier].Explained)
-	return cv.shortfall(earlier) > end*(1+leastGain) || plateau && p.hidesEffects(path, &result.Fits[last])
+	improving := cv.shortfall(earlier) > end*(1+leastGain) && end <= cv.shortfall(last-1)
+	return improving || plateau && p.hidesEffects(path, &result.Fits[last])
 }
 
 // hidesEffects reports whether a small model's penalty on some column exceeds the noise in that column's

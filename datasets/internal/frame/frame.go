@@ -232,3 +232,8 @@ func (f *Frame) Survey() [][]Use {
 	}
 	return uses
 }
+
+// Blank reports whether a column's words, from Survey, are nothing but empty cells.
+func (f *Frame) Blank(uses []Use) bool {
+	return len(uses) == 1 && uses[0].Count == f.Rows && f.Words[uses[0].Word].Text == ""
+}

@@ -21,6 +21,7 @@ func (l *layout) findHeader(data int, hasNumbers bool) (int, error) {
 				distinct[cell], merit = true, merit+1+flag(l.kind(cell) == Text)
 			}
 		}
+		merit += 2 * flag(len(cells) > 1 && cells[0] == "" && filled(cells) == len(cells)-1) // the corner above row labels
 		numbers, texts := l.tally(cells)
 		wanted, comment := l.wantedIn(cells), IsComment(r.Cells[0])
 		fits := l.fits(cells) || len(cells) == l.span-1 && (len(cells) > 1 || wanted > 0 || l.plan.Side)

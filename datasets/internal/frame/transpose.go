@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // Transpose returns a table with a column for each row of f. A first column of labels or
@@ -14,7 +15,16 @@ func Transpose(f *Frame, plan Plan) (*Frame, error) {
 		lead = 1
 	}
 	labels := flag(f.Header && lead > 0)
-	rows, width := len(f.Names)-lead, labels+f.Rows
+	var samples []int // the columns of f that have values
+	for j, uses := range f.Survey() {
+		if j >= lead && !f.Blank(uses) {
+			samples = append(samples, j)
+		}
+	}
+	if blank := len(f.Names) - lead - len(samples); blank > 0 {
+		f.Note("left out %s without values", plural.Count(blank, "column"))
+	}
+	rows, width := len(samples), labels+f.Rows
 	if err := memory.Check(fmt.Sprintf("the transposed table of %d × %d", rows, width), memory.Product(rows, width, 8)); err != nil {
 		return nil, err
 	}
@@ -39,18 +49,20 @@ func Transpose(f *Frame, plan Plan) (*Frame, error) {
 		return nil, err
 	}
 	builder := t.NewBuilder()
-	builder.Reserve(lead+1, rows)
-	for i := 0; i < rows && labels > 0; i++ {
-		builder.Cells[i*width] = builder.Text(0, []byte(f.Names[lead+i]))
+	builder.Reserve(1, rows)
+	for i, j := range samples {
+		if builder.Lines[i] = int32(j); labels > 0 {
+			builder.Cells[i*width] = builder.Text(0, []byte(f.Names[j]))
+		}
 	}
 	for _, b := range f.Blocks {
 		for k := range b.Lines {
-			col := labels + b.First + k
-			for i, cell := range f.Row(b, k)[lead:] {
-				if word, boxed := Unbox(cell); boxed {
+			col, cells := labels+b.First+k, f.Row(b, k)
+			for i, j := range samples {
+				if word, boxed := Unbox(cells[j]); boxed {
 					builder.Cells[i*width+col] = builder.Text(col, []byte(f.Words[word].Text))
 				} else {
-					builder.Cells[i*width+col] = builder.Number(col, cell)
+					builder.Cells[i*width+col] = builder.Number(col, cells[j])
 				}
 			}
 		}
