@@ -20,10 +20,19 @@ def table(folder: Path, **source: Any) -> tuple[Any, Array]:
         return np.asfortranarray(values.reshape(shape)), y
     parts = values, np.fromfile(folder / "indices", np.int32), np.fromfile(folder / "starts", np.int64)
     x = (sparse.csc_matrix if layout == "csc" else sparse.csr_matrix)(parts, shape).tocsc()
+    store(folder, x, y)
+    return x, y
+
+
+def store(folder: Path, x: Any, y: Array) -> None:
+    """Writes dense rows or compressed columns, for the solvers that are programs."""
+    y.tofile(folder / "y")
+    if not sparse.issparse(x):
+        x.tofile(folder / "values")
+        return
     x.data.tofile(folder / "values")
     x.indices.astype(np.int32).tofile(folder / "indices")
     x.indptr.astype(np.int64).tofile(folder / "starts")
-    return x, y
 
 
 def image(folder: Path, **source: Any) -> Array:

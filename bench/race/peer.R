@@ -6,7 +6,8 @@ family <- arguments[3]
 rows <- as.integer(arguments[4])
 cols <- as.integer(arguments[5])
 sparse <- arguments[6] == "sparse"
-tolerance <- as.numeric(arguments[7])
+# The peer "defaults" is glmnet left to itself. Its setting is the l1 ratio, and its one level is the end of the path or 0.
+setting <- as.numeric(arguments[7])
 budget <- as.numeric(arguments[8])
 lambda <- as.numeric(arguments[-(1:8)])
 suppressMessages(library(Matrix))
@@ -23,15 +24,18 @@ x <- if (sparse) {
   matrix(load_array("values"), rows, cols, byrow = TRUE)
 }
 
-if (peer == "glmnet") {
+if (peer == "defaults") {
+  end <- if (lambda > 0) list(lambda.min.ratio = lambda)
+  solve <- function(x, y, lambda) do.call(glmnet::glmnet, c(list(quote(x), quote(y), family, alpha = setting), end))
+} else if (peer == "glmnet") {
   glmnet::glmnet.control(fdev = 0, devmax = 1)
   updates <- if (rows > cols) "covariance" else "naive"
   solve <- function(x, y, lambda) {
-    glmnet::glmnet(x, y, family, lambda = lambda, thresh = tolerance, maxit = 1e9, type.gaussian = updates)
+    glmnet::glmnet(x, y, family, lambda = lambda, thresh = setting, maxit = 1e9, type.gaussian = updates)
   }
 } else {
   solve <- function(x, y, lambda) {
-    ncvreg::ncvreg(x, y, family, penalty = "MCP", gamma = 3, lambda = lambda, eps = tolerance,
+    ncvreg::ncvreg(x, y, family, penalty = "MCP", gamma = 3, lambda = lambda, eps = setting,
                    max.iter = 1e9, convex = FALSE, returnX = FALSE)
   }
 }
@@ -56,3 +60,4 @@ flush(stdout())
 all <- Matrix(coef(fit), sparse = TRUE)
 w <- as(all[-1, , drop = FALSE], "generalMatrix")
 writeBin(as.double(c(ncol(w), all[1, ], w@p, w@i, w@x)), file.path(folder, "answer"))
+writeBin(as.double(fit$lambda), file.path(folder, "lambda"))

@@ -26,7 +26,7 @@ def design(kind: str, rows: int, cols: int, nonzero: int, **more: Any) -> dict[s
 
 def real(name: str, file: str, peers: list[str], logistic: bool = False, **options: Any) -> Row:
     source = {"File": "regression/" + file, "Options": {**options, "Classes": logistic}}
-    return Row("real-" + name, f"{'logistic' if logistic else 'lasso'} path, {name}", 1, peers, source, {"logistic": logistic})
+    return Row("real-" + name, f"{'logistic' if logistic else 'lasso'} path, {name}", 1, peers, source, {"loss": "logistic" if logistic else "squared"})
 
 
 def photo(size: int) -> dict[str, Any]:
@@ -58,8 +58,8 @@ ROWS = [
     Row("mcp-wide", "MCP path, wide", 5, MCP, WIDE, {"mcp": True, "down_to": 0.05}),
     Row("mcp-correlated", "MCP path, correlated", 5, MCP, CORRELATED, {"mcp": True, "down_to": 0.02}),
     Row("logistic-wide", "logistic path, wide", 2, LOGISTIC, design("ar1", 1000, 20000, 50, Correlation=0.6, Response="logistic"),
-        {"logistic": True, "down_to": 0.05}),
-    Row("logistic-tall", "logistic path, tall", 1, LOGISTIC, design("ar1", 50000, 200, 20, Correlation=0.5, Response="logistic"), {"logistic": True}),
+        {"loss": "logistic", "down_to": 0.05}),
+    Row("logistic-tall", "logistic path, tall", 1, LOGISTIC, design("ar1", 50000, 200, 20, Correlation=0.5, Response="logistic"), {"loss": "logistic"}),
     Row("text-0.02", "text-like lasso, 0.02 λmax", 1.5, SPARSE, TEXT, {"at": 0.02}),
     Row("text-0.005", "text-like lasso, 0.005 λmax", 1, SPARSE, TEXT, {"at": 0.005}),
     real("colon", "colon.csv", LASSO, Targets=["y"]),

@@ -207,7 +207,7 @@ class Resolvent(Solver):
                 "Do": "regress",
                 "Sparse": task.sparse,
                 "Folds": task.folds,
-                "Model": {"Loss": "logistic" if task.logistic else "squared", "NoStandardize": not task.standardize},
+                "Model": {"Loss": task.loss, "NoStandardize": not task.standardize},
                 "Paths": [
                     {"Target": target, "Penalty": {"Family": family, "RidgeRatio": 1 - ratio}, "Lambdas": levels.tolist()}
                     for target, ratio, levels in task.paths

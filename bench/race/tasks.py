@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +23,27 @@ def moments(x: Any) -> tuple[Array, Array]:
     squares /= x.shape[0]
     variance = squares - mean**2
     return mean, np.sqrt(np.where(variance > 1e-14 * squares, variance, 1))
+
+
+@dataclass
+class Loss:
+    """Half the deviance of a row, and its conjugate at the slope that a mean gives."""
+
+    mean: Callable[[Array], Array]
+    variance: Callable[[Array], Array]
+    value: Callable[[Array, Array], Array]
+    conjugate: Callable[[Array, Array], Array]
+
+
+LOSSES = {
+    "squared": Loss(lambda link: link, np.ones_like, lambda y, link: (y - link) ** 2 / 2, lambda y, mean: (mean**2 - y**2) / 2),
+    "logistic": Loss(
+        special.expit, lambda mean: mean * (1 - mean), lambda y, link: np.logaddexp(0, link) - y * link, lambda _, mean: -special.entr(mean) - special.entr(1 - mean)
+    ),
+    "poisson": Loss(
+        np.exp, lambda mean: mean, lambda y, link: np.exp(link) - y * link - y - special.entr(y), lambda y, mean: y - mean + special.entr(y) - special.entr(mean)
+    ),
+}
 
 
 @dataclass
@@ -48,11 +70,15 @@ class Regression:
     x: Any
     y: Array  # a row for each target
     fractions: Array  # of the largest useful level
-    logistic: bool = False
+    loss: str = "squared"
     mcp: bool = False
     l1_ratios: tuple[float, ...] = (1.0,)
     folds: list[int] | None = None
     goal = 1e-6
+
+    @property
+    def logistic(self) -> bool:
+        return self.loss == "logistic"
 
     @property
     def sparse(self) -> bool:
@@ -79,7 +105,7 @@ class Regression:
 
     @property
     def paths(self) -> list[tuple[int, float, Array]]:
-        return [(k, ratio, top / ratio * self.fractions) for k, top in enumerate(self.steepest) for ratio in self.l1_ratios]
+        return [(k, ratio, top / max(ratio, 0.001) * self.fractions) for k, top in enumerate(self.steepest) for ratio in self.l1_ratios]
 
     @property
     def lambdas(self) -> Array:
@@ -97,46 +123,52 @@ class Regression:
     def judge(self, fits: Fits) -> Verdict:
         """Finds the worst certificate among the fits: the relative gap, or for MCP the relative KKT violation."""
         asked = [(k, ratio, level) for k, ratio, levels in self.paths for level in levels]
-        target, ratio, level = (np.array(c) for c in zip(*[asked[i] for i in fits.places or range(len(asked))], strict=True))
-        if fits.coefficients.shape[1] != len(level):
+        asked = [asked[i] for i in fits.places or range(len(asked))]
+        if fits.coefficients.shape[1] != len(asked):
             return Verdict(np.inf)
-        w = fits.coefficients.toarray() if sparse.issparse(fits.coefficients) else fits.coefficients
-        y, link = self.y[target].T, self.x @ w + fits.intercepts
-        w, n = w * self.scale[:, None], len(y)
-        if self.logistic:
-            loss = np.mean(np.logaddexp(0, link) - y * link, axis=0)
-            null = special.entr(y.mean(axis=0)) + special.entr(1 - y.mean(axis=0))
-            # The dual point needs residuals that sum to zero, which Newton steps on the intercept give.
-            for _ in range(4):
-                mean = special.expit(link)
-                link = link + (y - mean).sum(axis=0) / (mean * (1 - mean)).sum(axis=0)
-            residual = y - special.expit(link)
-        else:
-            loss, null = np.mean((y - link) ** 2, axis=0) / 2, y.var(axis=0) / 2
-            residual = y - link - (y - link).mean(axis=0)
-        descent = self.x.T @ residual / (n * self.scale[:, None])
+        accuracies, objectives = [], []
+        most = max(1, 10**7 // max(self.x.shape))
+        for first in range(0, len(asked), most):
+            some = slice(first, first + most)
+            w = fits.coefficients[:, some]
+            w = w.toarray() if sparse.issparse(w) else w
+            target, ratio, level = (np.array(column) for column in zip(*asked[some], strict=True))
+            accuracy, objective = self.certify(w, fits.intercepts[some], target, ratio, level)
+            accuracies += accuracy.tolist()
+            objectives += objective.tolist()
         facts: dict[str, Any] = {"nonzeros": int(np.count_nonzero(w[:, -1]))}
         if self.mcp:
+            facts["objectives"] = objectives
+        if len(fits.errors):
+            facts["errors"] = fits.errors.tolist()
+        return Verdict(float(np.max(accuracies)), facts)
+
+    def certify(self, w: Array, intercepts: Array, target: Any, ratio: Array, level: Array) -> tuple[Array, Array]:
+        """Returns the certificate and the objective of each column of coefficients."""
+        family, y, link = LOSSES[self.loss], self.y[target].T, self.x @ w + intercepts
+        w, loss = w * self.scale[:, None], family.value(y, link).mean(axis=0)
+        null = -family.conjugate(y, np.broadcast_to(y.mean(axis=0), y.shape)).mean(axis=0)
+        # The dual point needs residuals that sum to zero, which Newton steps on the intercept give.
+        for _ in range(4):
+            mean = family.mean(link)
+            link = link + (y - mean).sum(axis=0) / family.variance(mean).sum(axis=0)
+        residual = y - family.mean(link)
+        descent = self.x.T @ residual / (len(y) * self.scale[:, None])
+        if self.mcp:
             bent = np.minimum(np.abs(w), MCP_SHAPE * level)
-            slope = level - bent / MCP_SHAPE
-            violation = np.where(w == 0, np.abs(descent) - level, np.abs(descent - np.sign(w) * slope))
-            facts["objectives"] = (loss + (level * bent - bent**2 / (2 * MCP_SHAPE)).sum(axis=0)).tolist()
-            return Verdict(float(np.max(violation.max(axis=0) / self.steepest[target])), facts)
+            violation = np.where(w == 0, np.abs(descent) - level, np.abs(descent - np.sign(w) * (level - bent / MCP_SHAPE)))
+            return violation.max(axis=0) / self.steepest[target], loss + (level * bent - bent**2 / (2 * MCP_SHAPE)).sum(axis=0)
 
         l1, ridge = level * ratio, level * (1 - ratio)
         squares = ridge * (w**2).sum(axis=0) / 2
-        shrink = l1 / np.maximum(l1, np.abs(descent - ridge * w).max(axis=0))
-        if self.logistic:
-            dual = np.mean(special.entr(np.abs(shrink * residual)) + special.entr(1 - np.abs(shrink * residual)), axis=0)
-        else:
-            dual = np.mean(shrink * residual * (y - shrink * residual / 2), axis=0) - shrink**2 * squares
-            if ridge.any():
-                # A ridge makes the residual itself dual feasible.
-                excess = (np.maximum(np.abs(descent) - l1, 0) ** 2).sum(axis=0) / (2 * np.maximum(ridge, 1e-100))
-                dual = np.maximum(dual, np.mean(residual * (y - residual / 2), axis=0) - excess)
-        if len(fits.errors):
-            facts["errors"] = fits.errors.tolist()
-        return Verdict(float(np.max((loss + l1 * np.abs(w).sum(axis=0) + squares - dual) / null)), facts)
+        shrink = l1 / np.maximum(l1, np.abs(descent - ridge * w).max(axis=0) + 1e-300)
+        dual = -family.conjugate(y, y - shrink * residual).mean(axis=0) - shrink**2 * squares
+        if ridge.any():
+            # A ridge makes the residual itself dual feasible.
+            excess = (np.maximum(np.abs(descent) - l1, 0) ** 2).sum(axis=0) / (2 * np.maximum(ridge, 1e-100))
+            dual = np.maximum(dual, -family.conjugate(y, y - residual).mean(axis=0) - excess)
+        objective = loss + l1 * np.abs(w).sum(axis=0) + squares
+        return (objective - dual) / null, objective
 
 
 @dataclass
