@@ -29,9 +29,19 @@ func compareVectors[T arith.Float](t *testing.T, table *arith.Table[T], toleranc
 		"moments":  func(k *arith.Table[T], v [5][]T) T { k.Moments(v[0], v[1], v[2], v[3], 0.25); return 0 },
 		"logistic": func(k *arith.Table[T], v [5][]T) T {
 			for i := range v[1] {
-				v[0][i], v[1][i] = v[0][i]*T(i), T(i%3%2)
+				v[0][i], v[1][i] = v[0][i]*T(i), T(i%3)/2
 			}
 			return k.Logistic(v[0], v[1], v[2], v[3], v[4], 0.5)
+		},
+		"poisson": func(k *arith.Table[T], v [5][]T) T { return k.Poisson(v[0], v[1], v[1], v[2], v[3], v[4], 0.5) },
+		"gamma":   func(k *arith.Table[T], v [5][]T) T { return k.Gamma(v[0], v[1], v[2], v[3], v[4], 0.5) },
+		"huber":   func(k *arith.Table[T], v [5][]T) T { return k.Huber(v[0], v[1], v[2], v[3], v[4], 0.5, 0.7) },
+		"squared": func(k *arith.Table[T], v [5][]T) T { return k.Huber(v[0], v[1], v[2], v[3], v[4], 0.5, T(math.Inf(1))) },
+		"pearson": func(k *arith.Table[T], v [5][]T) T {
+			for i, curvature := range v[1] {
+				v[1][i] = 1 + curvature*curvature
+			}
+			return k.Pearson(v[0], v[1])
 		},
 	} {
 		for n := range 140 {

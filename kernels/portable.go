@@ -1,7 +1,6 @@
 package kernels
 
 import (
-	"math"
 	"unsafe"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
@@ -24,6 +23,10 @@ func portable[T arith.Float]() *arith.Table[T] {
 		Multiply:    multiply[T],
 		Moments:     moments[T],
 		Logistic:    logistic[T],
+		Poisson:     poisson[T],
+		Gamma:       gamma[T],
+		Huber:       huber[T],
+		Pearson:     pearson[T],
 		SparseRows:  sparseRows[T],
 		SparseBlock: sparseBlock[T],
 		Prox:        prox[T],
@@ -31,6 +34,7 @@ func portable[T arith.Float]() *arith.Table[T] {
 		Update:      func(s *arith.Step[T]) { step(s, false) },
 
 		StencilTable: portableStencils[T](),
+		SweepTable:   portableSweeps(),
 	}
 }
 
@@ -78,22 +82,6 @@ func moments[T arith.Float](x, shift, first, second []T, weight T) {
 		first[i] += weight * v
 		second[i] += weight * v * v
 	}
-}
-
-func logistic[T arith.Float](link, y, weights, slopes, curvatures []T, shift T) (total T) {
-	for i, eta := range link {
-		sign := 1 - 2*y[i]
-		wrongness := sign * (eta + shift)
-		odds := T(math.Exp(-math.Abs(float64(wrongness))))
-		likelier := 1 / (1 + odds)
-		miss := odds * likelier
-		if curvatures[i] = weights[i] * miss * likelier; wrongness > 0 {
-			miss = likelier
-		}
-		slopes[i] = weights[i] * sign * miss
-		total += weights[i] * (max(wrongness, 0) + T(math.Log1p(float64(odds))))
-	}
-	return total
 }
 
 func transpose[T arith.Float](dst []T, dstStride int, src []T, srcStride, rows, cols int) {

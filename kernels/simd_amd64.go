@@ -48,10 +48,25 @@ func momentsAVX2F64(x []float64, shift []float64, first []float64, second []floa
 func logisticAVX2F64(link []float64, y []float64, weights []float64, slopes []float64, curvatures []float64, shift float64) float64
 
 //go:noescape
+func poissonAVX2F64(link []float64, y []float64, logs []float64, weights []float64, slopes []float64, curvatures []float64, shift float64) float64
+
+//go:noescape
+func gammaAVX2F64(link []float64, logs []float64, weights []float64, slopes []float64, curvatures []float64, shift float64) float64
+
+//go:noescape
+func huberAVX2F64(link []float64, y []float64, weights []float64, slopes []float64, curvatures []float64, shift float64, threshold float64) float64
+
+//go:noescape
+func pearsonAVX2F64(slopes []float64, curvatures []float64) float64
+
+//go:noescape
 func sparseRowsAVX2F64(dst []float64, starts []int64, indices []int32, values []float64, src []float64)
 
 //go:noescape
 func sparseBlockAVX2F64(dst []float64, starts []int64, indices []int32, values []float64, src []float64)
+
+//go:noescape
+func sparsePairAVX2F64(dst []float64, starts []int64, indices []int32, values []float64, src []float64)
 
 //go:noescape
 func proxAVX2F64(dst []float64, src []float64, curve *byte)
@@ -151,6 +166,33 @@ func sparseRowsAVX2F32(dst []float32, starts []int64, indices []int32, values []
 
 //go:noescape
 func sparseBlockAVX2F32(dst []float32, starts []int64, indices []int32, values []float32, src []float32)
+
+//go:noescape
+func sparsePairAVX2F32(dst []float32, starts []int64, indices []int32, values []float32, src []float32)
+
+//go:noescape
+func bundleWeigh0AVX2F32(record *byte)
+
+//go:noescape
+func bundleLoad0AVX2F32(record *byte)
+
+//go:noescape
+func bundleSweep0AVX2F32(record *byte)
+
+//go:noescape
+func bundleWeigh1AVX2F32(record *byte)
+
+//go:noescape
+func bundleLoad1AVX2F32(record *byte)
+
+//go:noescape
+func bundleSweep1AVX2F32(record *byte)
+
+//go:noescape
+func bundleLoad2AVX2F32(record *byte)
+
+//go:noescape
+func bundleSweep2AVX2F32(record *byte)
 
 //go:noescape
 func proxAVX2F32(dst []float32, src []float32, curve *byte)
@@ -274,6 +316,18 @@ func momentsAVX512F64(x []float64, shift []float64, first []float64, second []fl
 
 //go:noescape
 func logisticAVX512F64(link []float64, y []float64, weights []float64, slopes []float64, curvatures []float64, shift float64) float64
+
+//go:noescape
+func poissonAVX512F64(link []float64, y []float64, logs []float64, weights []float64, slopes []float64, curvatures []float64, shift float64) float64
+
+//go:noescape
+func gammaAVX512F64(link []float64, logs []float64, weights []float64, slopes []float64, curvatures []float64, shift float64) float64
+
+//go:noescape
+func huberAVX512F64(link []float64, y []float64, weights []float64, slopes []float64, curvatures []float64, shift float64, threshold float64) float64
+
+//go:noescape
+func pearsonAVX512F64(slopes []float64, curvatures []float64) float64
 
 //go:noescape
 func sparseRowsAVX512F64(dst []float64, starts []int64, indices []int32, values []float64, src []float64)

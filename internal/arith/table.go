@@ -75,18 +75,26 @@ type Table[T Float] struct {
 	Multiply func(dst, a, b []T)
 	// Moments adds weight·(x − shift) to first and weight·(x − shift)² to second.
 	Moments func(x, shift, first, second []T, weight T)
-	// Logistic returns the weighted logistic loss at link + shift, for y of 0 and 1,
-	// and sets its weighted derivatives.
+	// These return a weighted loss at link + shift, and set its weighted derivatives. Logistic takes y from
+	// 0 to 1. Poisson also takes log y, or 0 where y is, and Gamma takes that alone. Huber's may have an infinite threshold.
 	Logistic func(link, y, weights, slopes, curvatures []T, shift T) T
+	Poisson  func(link, y, logs, weights, slopes, curvatures []T, shift T) T
+	Gamma    func(link, logs, weights, slopes, curvatures []T, shift T) T
+	Huber    func(link, y, weights, slopes, curvatures []T, shift, threshold T) T
+	// Pearson returns the sum of slope²/curvature.
+	Pearson func(slopes, curvatures []T) T
 
 	// SparseRows multiplies len(starts)-1 compressed rows by a vector.
 	SparseRows func(dst []T, starts []int64, indices []int32, values, src []T)
 	// SparseBlock does so for Width vectors, interleaved in src and in dst.
 	SparseBlock func(dst []T, starts []int64, indices []int32, values, src []T)
+	// SparsePair, if set, does so for twice as many.
+	SparsePair func(dst []T, starts []int64, indices []int32, values, src []T)
 
 	Prox func(dst, src []T, curve *Curve[T])
 	// Step computes z from the curve. Update reads it.
 	Step, Update func(*Step[T])
 
 	StencilTable[T]
+	SweepTable
 }

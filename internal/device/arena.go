@@ -74,6 +74,11 @@ func (a *Arena) TwinOf(host Matrix) Twin {
 // Row returns row i on the host.
 func (t *Twin) Row(i int) []float64 { return Row[float64](t.Host, i) }
 
+// RowRange views count rows from first, on both sides.
+func (t *Twin) RowRange(first, count int) Twin {
+	return Twin{t.Host.RowRange(first, count), t.Resident.RowRange(first, count), t.device}
+}
+
 // Push copies the host's values to the device.
 func (t *Twin) Push() {
 	if t.Resident.Host == nil {
@@ -90,9 +95,15 @@ func (t *Twin) Pull() {
 
 // Scratch is NewTwin for a matrix that is not used once the arena is released,
 // which lets the CPU recycle its memory.
-func (a *Arena) Scratch(rows, cols int) Twin {
-	if a.Device.OnHost() {
-		return a.TwinOf(a.New(Float64, rows, cols))
+func (a *Arena) Scratch(rows, cols int) Twin { return a.ScratchOf(Float64, rows, cols) }
+
+// ScratchOf is Scratch for either floating-point kind.
+func (a *Arena) ScratchOf(kind Kind, rows, cols int) Twin {
+	switch {
+	case a.Device.OnHost():
+		return a.TwinOf(a.New(kind, rows, cols))
+	case kind == Float32:
+		return a.TwinOf(Of(make([]float32, rows*cols), rows))
 	}
 	return a.NewTwin(rows, cols)
 }

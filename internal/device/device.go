@@ -54,6 +54,7 @@ type Device interface {
 	InvertBlock(Matrix)
 	Prox(Prox)
 	Step(Step)
+	Sweep(Sweep)
 	Smooth(Smooth)
 	Assess(Assess)
 }

@@ -200,3 +200,12 @@ func (l *Lanes) At(k int) int {
 	}
 	return int(l.IDs[k])
 }
+
+// Neighbours counts the lanes in a row from the k-th listed, before the end-th.
+func (l *Lanes) Neighbours(k, end int) int {
+	count := 1
+	for k+count < end && l.At(k+count) == l.At(k)+count {
+		count++
+	}
+	return count
+}

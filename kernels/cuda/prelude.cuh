@@ -14,6 +14,9 @@ using Index = long long;
 // Blocks are one-dimensional, and hold a power of two of whole warps.
 enum : int { warpThreads = 32, maxThreads = 256 };
 
+// Sparse kernels keep this many lanes side by side.
+constexpr int bundleLanes = 8;
+
 // The test driver, which compiles this source for the host, has its own versions.
 #ifndef KERNEL
 #define SUFFIXED(name, bits) name##_f##bits

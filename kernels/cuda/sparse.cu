@@ -9,7 +9,6 @@ struct Sparse {
 
 // A Bundle holds one entry of several lanes side by side, so that a random read
 // fills whole memory sectors, and the matrix is read once for them all.
-constexpr int bundleLanes = 8;
 template <int width> struct alignas(width == 1 ? sizeof(Real) : 16) Bundle { Real of[width]; };
 
 // Bundles the lanes listed, from the one numbered first.

@@ -16,8 +16,9 @@ import (
 // kernels lists what is generated for every target.
 var kernels = []func(*target){
 	tiles, dotTiles, transposeBlocks,
-	sum, dot, axpy, multiply, moments, logistic,
-	sparseRows, sparseBlock,
+	sum, dot, axpy, multiply, moments,
+	logistic, poisson, gamma, huber, pearson,
+	sparseRows, sparseBlock, sweeps,
 	prox, step, update,
 	shrink, relax, subgradient, stationarity,
 }

@@ -20,7 +20,7 @@ type Check struct {
 var Checks = []Check{
 	{"copy", checkCopy}, {"gather", checkGather}, {"combine", checkCombine}, {"dots", checkDots},
 	{"product", checkProduct}, {"symmetric product", checkSymmetric}, {"sparse product", checkSparse},
-	{"inverse", checkInverse}, {"prox", checkProx}, {"step", checkStep},
+	{"inverse", checkInverse}, {"prox", checkProx}, {"step", checkStep}, {"sweep", checkSweep},
 	{"smooth", checkSmooth}, {"assess", checkAssess}, {"masked smooth", checkMaskedSmooth}, {"masked assess", checkMaskedAssess},
 }
 

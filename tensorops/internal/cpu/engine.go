@@ -18,8 +18,9 @@ type Engine struct {
 	tensor.StdEng
 	blocks
 	copier
-	pool   *parallel.Pool
-	byKind [2]operations
+	pool    *parallel.Pool
+	byKind  [2]operations
+	sweeper sweeper
 }
 
 // operations is the arithmetic of the seam at one precision.
@@ -69,7 +70,10 @@ func newTyped[T arith.Float](pool *parallel.Pool) *typed[T] {
 func New(threads int) *Engine {
 	pool := parallel.NewPool(threads)
 	recycled := blocks{lent: map[unsafe.Pointer]int{}, spare: map[int][]unsafe.Pointer{}, pool: pool}
-	return &Engine{blocks: recycled, copier: copier{pool: pool}, pool: pool, byKind: [...]operations{newTyped[float64](pool), newTyped[float32](pool)}}
+	return &Engine{
+		blocks: recycled, copier: copier{pool: pool}, pool: pool, byKind: [...]operations{newTyped[float64](pool), newTyped[float32](pool)},
+		sweeper: sweeper{base: base[float32]{kernels.Active[float32](), pool}},
+	}
 }
 
 // Close ends the engine's workers.
@@ -100,5 +104,6 @@ func (e *Engine) Mirror(a device.Matrix)                { e.byKind[a.Kind].mirro
 func (e *Engine) InvertBlock(a device.Matrix)           { e.byKind[a.Kind].invertBlock(a) }
 func (e *Engine) Prox(op device.Prox)                   { e.byKind[op.Dst.Kind].prox(op) }
 func (e *Engine) Step(op device.Step)                   { e.byKind[op.X.Kind].step(op) }
+func (e *Engine) Sweep(op device.Sweep)                 { e.sweeper.sweep(op) }
 func (e *Engine) Smooth(op device.Smooth)               { e.byKind[op.U.Kind].smooth(op) }
 func (e *Engine) Assess(op device.Assess)               { e.byKind[op.U.Kind].assess(op) }

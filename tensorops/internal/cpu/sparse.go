@@ -15,13 +15,14 @@ const (
 	sparseRun = 256
 )
 
-// A sparseMultiplier interleaves a vector register's worth of lanes, so that one
+// A sparseMultiplier interleaves up to a cache line's worth of lanes, so that one
 // pass over the nonzeros serves them all.
 type sparseMultiplier[T arith.Float] struct {
 	base[T]
 	op           device.SparseProduct
 	first, count int // the lanes of this pass, as positions in the list
-	tasks        int
+	tasks, width int
+	kernel       func(dst []T, starts []int64, indices []int32, values, src []T)
 	interleaving bool
 	interleaved  []T
 	results      []T // sparseRun interleaved rows for each worker
@@ -29,13 +30,16 @@ type sparseMultiplier[T arith.Float] struct {
 
 func (m *sparseMultiplier[T]) sparseProduct(op device.SparseProduct) {
 	m.op = op
-	width, lanes := m.kernels.Width, op.Lanes.Count(op.Dst.Rows)
+	lanes := op.Lanes.Count(op.Dst.Rows)
 	m.tasks = ceilDiv(op.S.Indices.Cols+op.S.Rows, sparseTask)
-	for m.first = 0; m.first < lanes; m.first += width {
-		if m.count = min(width, lanes-m.first); m.count > 1 {
-			if need := op.S.Cols * width; len(m.interleaved) < need || m.results == nil {
+	for m.first = 0; m.first < lanes; m.first += m.width {
+		if m.width, m.kernel = m.kernels.Width, m.kernels.SparseBlock; m.kernels.SparsePair != nil && lanes-m.first > m.width {
+			m.width, m.kernel = 2*m.width, m.kernels.SparsePair
+		}
+		if m.count = min(m.width, lanes-m.first); m.count > 1 {
+			if need := op.S.Cols * m.width; len(m.interleaved) < need || m.results == nil {
 				m.interleaved = hugepage.Make[T](need + need/4)
-				m.results = hugepage.Make[T](m.pool.Size() * sparseRun * width)
+				m.results = hugepage.Make[T](m.pool.Size() * sparseRun * 2 * m.kernels.Width)
 			}
 			m.interleaving = true
 			m.pool.RunIf(op.S.Cols*m.count >= shardEntries, ceilDiv(op.S.Cols, 8*sparseRun), m)
@@ -46,7 +50,7 @@ func (m *sparseMultiplier[T]) sparseProduct(op device.SparseProduct) {
 }
 
 func (m *sparseMultiplier[T]) Do(task, worker int) {
-	op, width := &m.op, m.kernels.Width
+	op, width := &m.op, m.width
 	if m.interleaving {
 		for from := task * 8 * sparseRun; from < min((task+1)*8*sparseRun, op.S.Cols); from += sparseRun {
 			m.exchange(op.Src, from, min(sparseRun, op.S.Cols-from), m.interleaved[from*width:], true)
@@ -66,19 +70,16 @@ func (m *sparseMultiplier[T]) Do(task, worker int) {
 	results := m.results[worker*sparseRun*width:]
 	for ; top < bottom; top += sparseRun {
 		rows := min(sparseRun, bottom-top)
-		m.kernels.SparseBlock(results, starts[top:top+rows+1], indices, values, m.interleaved)
+		m.kernel(results, starts[top:top+rows+1], indices, values, m.interleaved)
 		m.exchange(op.Dst, top, rows, results, false)
 	}
 }
 
 // exchange moves n entries of each lane of this pass into, or out of, interleaved form.
 func (m *sparseMultiplier[T]) exchange(batch device.Matrix, from, n int, interleaved []T, into bool) {
-	width, lanes := m.kernels.Width, &m.op.Lanes
+	width, lanes := m.width, &m.op.Lanes
 	for k := 0; k < m.count; {
-		lane, neighbours := lanes.At(m.first+k), 1
-		for k+neighbours < m.count && lanes.At(m.first+k+neighbours) == lane+neighbours {
-			neighbours++
-		}
+		lane, neighbours := lanes.At(m.first+k), lanes.Neighbours(m.first+k, m.first+m.count)
 		rows := device.Values[T](batch.Block(lane, from, neighbours, n))
 		if into {
 			m.kernels.Transpose(interleaved[k:], width, rows, batch.Stride, neighbours, n)

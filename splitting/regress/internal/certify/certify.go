@@ -123,7 +123,7 @@ func (t *Tally) Certify(f *Fit) Certificate {
 	onlyRounding := t.violation <= f.Rounding && c.KKT <= f.Tolerance
 	if f.HasDual {
 		allowed, byConditions := share*f.Tolerance*f.NullLoss, c.OverTolerance
-		c.Gap = t.gap(f)
+		c.Gap = t.gap(f, allowed)
 		c.OverTolerance = c.Gap / allowed
 		// A ridge makes the gap quadratic in the error, and alone it would pass rough coefficients.
 		if f.HasRidge {
@@ -142,7 +142,7 @@ func (t *Tally) Certify(f *Fit) Certificate {
 
 // gap returns the smaller duality gap of two dual points: the slopes scaled until
 // every conjugate is finite, and until every one is zero.
-func (t *Tally) gap(f *Fit) float64 {
+func (t *Tally) gap(f *Fit, allowed float64) float64 {
 	feasible, inside := 1.0, 1.0
 	for i := range t.terms {
 		term := &t.terms[i]
@@ -165,10 +165,16 @@ func (t *Tally) gap(f *Fit) float64 {
 			scale, ofPenalty = feasible, other
 		}
 	}
-	if f.Dual != nil && scale < 1 {
-		return max(0, ofPenalty+f.Dual.Gap(f.Point, scale))
+	if f.Dual == nil || scale == 1 {
+		return max(0, ofPenalty+ofSquares(scale))
 	}
-	return max(0, ofPenalty+ofSquares(scale))
+	// The exact sum takes logarithms of every row, so it is spared where a bound is close or the point fails anyway.
+	if _, piecewise := f.Dual.(loss.Piecewise); !piecewise {
+		if bound := loss.GapBound(f.Point, scale); bound <= ofPenalty/8 || ofPenalty > allowed && bound < f.Loss {
+			return max(0, ofPenalty+bound)
+		}
+	}
+	return max(0, ofPenalty+f.Dual.Gap(f.Point, scale))
 }
 
 // conjugate returns the largest value of slope·t − p(t) for t from 0 to bound. The

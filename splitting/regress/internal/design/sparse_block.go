@@ -16,7 +16,9 @@ type sparseBlock struct {
 	source          sparseSource
 	scaling         Scaling
 	position        []int32 // of each row of X among those in use, or -1; nil when all are
+	columns         []int32
 	byColumn, byRow compressed
+	swept           Swept
 	arena           device.Arena
 	resident        [2]struct{ byColumn, byRow device.Sparse } // by kind
 }
@@ -37,6 +39,7 @@ func (b *sparseBlock) Assign(columns, _ []int32) {
 	b.Release()
 	z, pool := &b.byColumn, b.device.Pool()
 	x, at := b.source(columns)
+	b.columns = columns
 	z.lines, z.starts = len(columns), resized(z.starts, len(columns)+1)
 	for k, j := range columns {
 		rows, _ := x.line(int(at[k]))
@@ -118,4 +121,5 @@ func (b *sparseBlock) Cost() float64 {
 func (b *sparseBlock) Release() {
 	b.arena.Release()
 	clear(b.resident[:])
+	b.swept.Z = device.Sparse{}
 }

@@ -15,11 +15,11 @@ const (
 )
 
 // cheapest compares the forms by the multiplications of one solve, with its share of a factorisation.
-func (h *Hessian) cheapest() formKind {
+func (h *Hessian) cheapest() (kind formKind, best float64) {
 	c := &h.curvature
 	m, n := float64(c.size), float64(len(c.weights))
 	if h.gram != nil || m <= 64 {
-		return explicitForm
+		return explicitForm, m * m
 	}
 	// A factorisation is shared by some hundreds of solves, counting lanes.
 	// Bordering spreads the explicit one over more.
@@ -29,15 +29,21 @@ func (h *Hessian) cheapest() formKind {
 		bordered *= 6
 	}
 	kind, largest := iterativeForm, h.largestOrder()
-	best, _ := (&iterative{c, cgSteps}).costs()
+	best, _ = (&iterative{c, cgSteps}).costs()
 	best *= inexactness
 	if cost := 2*c.block.Cost() + n*n + n*n*(n+m)/shared; cost < best && n <= largest {
 		kind, best = woodburyForm, cost
 	}
-	if m*m+m*m*m/bordered < best && m <= largest {
-		kind = explicitForm
+	if cost := m*m + m*m*m/bordered; cost < best && m <= largest {
+		kind, best = explicitForm, cost
 	}
-	return kind
+	return kind, best
+}
+
+// LeastCost returns that measure for the best form, which need not have been made, and whether that is exact.
+func (h *Hessian) LeastCost() (cost float64, exact bool) {
+	kind, cost := h.cheapest()
+	return cost, kind != iterativeForm
 }
 
 // largestOrder returns that of the largest matrix that may be inverted.

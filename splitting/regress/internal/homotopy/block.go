@@ -24,7 +24,6 @@ type block struct {
 }
 
 func (b *block) begin(segments []segment) (candidates []candidate) {
-	finished := b.lanes
 	b.lanes, b.gradients, b.started = nil, map[*newton.Lane][]float64{}, map[*newton.Lane]bool{}
 	for _, s := range segments {
 		b.lanes, candidates = append(b.lanes, s.lanes...), append(candidates, b.screen.predict(s.path, s.lanes[len(s.lanes)-1])...)
@@ -32,10 +31,8 @@ func (b *block) begin(segments []segment) (candidates []candidate) {
 			b.gradients[l] = make([]float64, b.on.Frame.Sample.Problem.Size.Cols)
 		}
 	}
-	for k := range min(len(b.lanes), len(finished)) {
-		b.lanes[k].Recycle(finished[k])
-	}
 	slices.SortStableFunc(b.lanes, func(a, b *newton.Lane) int { return cmp.Compare(b.Penalty.Level, a.Penalty.Level) })
+	b.on.Seat(b.lanes)
 	b.on.Hessian.StartBlock()
 	return candidates
 }
@@ -44,8 +41,13 @@ func (b *block) begin(segments []segment) (candidates []candidate) {
 func (b *block) solve(ctx context.Context, segments []segment) error {
 	candidates := b.begin(segments)
 	for pass, lanes := 0, b.lanes; len(lanes) > 0; pass++ {
-		// Dropping groups could go on for ever, so it stops after a while.
-		entered, partial := b.screen.choose(b.lanes, candidates, pass == 0 || len(lanes) == len(b.lanes) && pass < 30)
+		entered, partial := 0, false
+		if b.on.WantsAll(b.lanes, len(segments[0].path.levels)) {
+			b.screen.takeAll(b.lanes)
+		} else {
+			// Dropping groups could go on for ever, so it stops after a while.
+			entered, partial = b.screen.choose(b.lanes, candidates, pass == 0 || len(lanes) == len(b.lanes) && pass < 30)
+		}
 		if !b.on.Quadratic() || !b.lanes[0].Series.Concave {
 			b.on.Evaluate(lanes)
 		}
@@ -88,7 +90,7 @@ func (b *block) check(lanes []*newton.Lane) []candidate {
 
 // solvesOutweighChecks reports whether solving on the set costs more than a pass over X.
 func (b *block) solvesOutweighChecks() bool {
-	if !b.on.Quadratic() || b.on.Gram != nil {
+	if !b.on.Quadratic() || b.on.Gram != nil || b.on.Swept() {
 		return true
 	}
 	solve, _ := b.on.Hessian.Costs()

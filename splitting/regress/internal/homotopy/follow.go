@@ -23,6 +23,8 @@ const (
 	fewLevels, smallDesign = 6, 1 << 20
 	// blockSpan is the least ratio of a block's last λ to its first.
 	blockSpan = 0.35
+	// Sweeps take two bundles of lanes, one to a thread.
+	sweptLevels, sweptSpan = 2 * arith.BundleLanes, 0.2
 )
 
 // A segment is one path's part of a block.
@@ -47,12 +49,16 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 			return nil
 		}
 		var segments []segment
-		most := max(1, min(blockLevels, 2*blockLevels/len(paths), on.Frame.Sample.Problem.MaxLanes(on.Device)/len(paths)))
+		levels, span := blockLevels, blockSpan
+		if on.MaySweep(paths[0].series) && (on.Swept() || !on.Quadratic()) {
+			levels, span = sweptLevels, sweptSpan
+		}
+		most := max(1, min(levels, 2*levels/len(paths), on.Frame.Sample.Problem.MaxLanes(on.Device)/len(paths)))
 		for _, p := range paths {
 			if ctx.Err() != nil {
 				p.levels = slices.DeleteFunc(p.levels, func(l level) bool { return l.index < 0 })
 			}
-			segments = append(segments, p.nextSegment(on, most, tolerance))
+			segments = append(segments, p.nextSegment(on, most, span, tolerance))
 		}
 		if err := b.solve(ctx, segments); err != nil {
 			return err
@@ -66,8 +72,8 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 }
 
 // nextSegment makes lanes for at most so many of the next levels.
-func (p *Path) nextSegment(on *newton.Reduced, most int, tolerance float64) segment {
-	if p.series.Concave || on.Frame.Sample.Problem.Size.Entries < smallDesign && on.Quadratic() && on.Gram == nil {
+func (p *Path) nextSegment(on *newton.Reduced, most int, span, tolerance float64) segment {
+	if p.series.Concave || on.Frame.Sample.Problem.Size.Entries < smallDesign && on.Quadratic() && on.Gram == nil && !on.Swept() {
 		most = min(most, fewLevels)
 	}
 	if m := float64(len(on.Set.Columns) + 1); p.series.Concave {
@@ -76,7 +82,7 @@ func (p *Path) nextSegment(on *newton.Reduced, most int, tolerance float64) segm
 		most = min(most, 1+int(on.CheckCost()/(20*m*m)))
 	}
 	count := 0
-	for count < min(most, len(p.levels)) && p.levels[count].lambda >= blockSpan*p.levels[0].lambda {
+	for count < min(most, len(p.levels)) && p.levels[count].lambda >= span*p.levels[0].lambda {
 		count++
 	}
 	s := segment{path: p, levels: p.levels[:count]}

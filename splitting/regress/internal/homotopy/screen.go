@@ -125,6 +125,17 @@ func (s *screen) choose(lanes []*newton.Lane, candidates []candidate, prune bool
 	return entered, partial
 }
 
+// takeAll adds every column that can have an effect. Each is a group.
+func (s *screen) takeAll(lanes []*newton.Lane) {
+	var added []int32
+	for j, position := range s.on.Set.Position {
+		if position < 0 && s.on.Frame.Scaling.Inverse[j] > 0 {
+			added = append(added, int32(j))
+		}
+	}
+	s.on.Change(slices.Repeat([]bool{true}, len(s.on.Set.Groups)), added, lanes)
+}
+
 // distinct keeps each group's best score, and drops the groups at the positions marked.
 func (s *screen) distinct(candidates []candidate, marked []bool) []candidate {
 	if s.places == nil {

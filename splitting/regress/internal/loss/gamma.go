@@ -1,6 +1,10 @@
 package loss
 
-import "math"
+import (
+	"math"
+
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
 
 var gamma = Family{
 	Name: "gamma", New: newGammaLoss, Mean: math.Exp, LogLink: true,
@@ -20,14 +24,8 @@ func newGammaLoss(r Response) Loss {
 }
 
 func (f *gammaLoss) Evaluate(at Point) float64 {
-	p, total := at[0], 0.0
-	for i, weight := range f.weights {
-		logRatio := f.logs[i] - p.Link[i] - p.Intercept
-		beyondOne := math.Expm1(min(logRatio, 600))
-		p.Slopes[i], p.Curvatures[i] = -weight*beyondOne, weight*(1+beyondOne)
-		total += weight * (beyondOne - logRatio)
-	}
-	return total
+	p := at[0]
+	return vec.SIMD.Gamma(p.Link, f.logs, f.weights, p.Slopes, p.Curvatures, p.Intercept)
 }
 
 // Gap is the Bregman divergence between r and the ratio that has the dual point's slope.

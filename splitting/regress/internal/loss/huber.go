@@ -26,17 +26,8 @@ func robustSpread(values, weights []float64) float64 {
 type huberLoss Response
 
 func (f huberLoss) Evaluate(at Point) float64 {
-	p, total := at[0], 0.0
-	for i, weight := range f.Weights {
-		residual := p.Link[i] + p.Intercept - f.Y[i]
-		clipped := min(max(residual, -f.Threshold), f.Threshold)
-		p.Slopes[i], p.Curvatures[i] = weight*clipped, weight
-		if clipped != residual {
-			p.Curvatures[i] = 0
-		}
-		total += p.Slopes[i] * (residual - clipped/2)
-	}
-	return total
+	p := at[0]
+	return vec.SIMD.Huber(p.Link, f.Y, f.Weights, p.Slopes, p.Curvatures, p.Intercept, f.Threshold)
 }
 
 func (f huberLoss) Gap(at Point, scale float64) float64 {

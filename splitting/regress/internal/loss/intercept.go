@@ -6,12 +6,16 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
+// Negligible is a step of the intercept whose square is rounding error.
+const Negligible = 1e-7
+
 // FitIntercept minimises a loss of one predictor over its intercept, from the value that it has, and
 // leaves the point evaluated at the minimum. The slopes then add up to zero, as a dual point's must.
 // Ones is a vector of ones.
 //
-// It is Newton's method, kept within a bracket that doubles until it holds the minimum.
-func (family *Family) FitIntercept(f Loss, at Point, ones []float64) (value float64) {
+// It is Newton's method, kept within a bracket that doubles until it holds the minimum. A last step that is Negligible,
+// or no longer than enough, is taken by Taylor's formula. Its length is returned if that is not exact.
+func (family *Family) FitIntercept(f Loss, at Point, ones []float64, enough float64) (value, taylor float64) {
 	p, low, high, reach := &at[0], math.Inf(-1), math.Inf(1), 0.0
 	_, piecewise := f.(Piecewise)
 	const enoughToBisect = 2200 // the whole range of float64, out and back
@@ -21,7 +25,7 @@ func (family *Family) FitIntercept(f Loss, at Point, ones []float64) (value floa
 		if slope == 0 || math.IsNaN(slope) {
 			break
 		}
-		step, short := -slope/curvature, 1e-7
+		step, short := -slope/curvature, max(enough, Negligible)
 		if piecewise {
 			short = 1e-13 * (math.Abs(p.Intercept) + math.Sqrt(value))
 		}
@@ -30,9 +34,12 @@ func (family *Family) FitIntercept(f Loss, at Point, ones []float64) (value floa
 			vec.SIMD.Axpy(p.Slopes, p.Curvatures, step)
 			p.Intercept += step
 			if family.Quadratic && slope*slope > value {
-				return f.Evaluate(at) // the correction to the value would cancel
+				return f.Evaluate(at), 0 // the correction to the value would cancel
 			}
-			return value + slope*step/2
+			if !family.Quadratic && !piecewise {
+				taylor = math.Abs(step)
+			}
+			return value + slope*step/2, taylor
 		}
 		if slope > 0 {
 			high = p.Intercept
@@ -58,5 +65,5 @@ func (family *Family) FitIntercept(f Loss, at Point, ones []float64) (value floa
 		}
 		p.Intercept = next
 	}
-	return value
+	return value, 0
 }

@@ -70,14 +70,14 @@ func HasProportions(y []float64) bool {
 
 // A proportionsLoss is the logistic loss of rows that each hold a share of the positive class.
 type proportionsLoss struct {
-	y, weights []float64
-	entropies  []float64 // the least loss of each row
+	rows      logisticLoss
+	saturated float64
 }
 
 func newProportionsLoss(r Response) Loss {
-	f := &proportionsLoss{r.Y, r.Weights, make([]float64, len(r.Y))}
+	f := proportionsLoss{rows: logisticLoss(r)}
 	for i, y := range r.Y {
-		f.entropies[i] = entropy(y)
+		f.saturated += r.Weights[i] * entropy(y)
 	}
 	return f
 }
@@ -89,39 +89,21 @@ func entropy(p float64) float64 {
 	return -p*math.Log(p) - (1-p)*math.Log1p(-p)
 }
 
-// mirrored returns the share of the class that a link makes the rarer, and that class's odds.
-// Probabilities near 0 keep the digits that those near 1 lose.
-func mirrored(y, link float64) (share, odds float64) {
-	if link > 0 {
-		return 1 - y, math.Exp(-link)
-	}
-	return y, math.Exp(link)
-}
+func (f proportionsLoss) Evaluate(at Point) float64 { return max(0, f.rows.Evaluate(at)-f.saturated) }
 
-func (f *proportionsLoss) Evaluate(at Point) float64 {
+func (f proportionsLoss) Gap(at Point, scale float64) float64 {
 	p, total := at[0], 0.0
-	for i, weight := range f.weights {
-		link := p.Link[i] + p.Intercept
-		share, odds := mirrored(f.y[i], link)
-		probability := odds / (1 + odds)
-		p.Slopes[i], p.Curvatures[i] = weight*(probability-share), weight*probability*(1-probability)
+	for i, weight := range f.rows.Weights {
+		// The share is of the class that the link makes the rarer, since small probabilities keep their digits.
+		link, share := p.Link[i]+p.Intercept, f.rows.Y[i]
 		if link > 0 {
-			p.Slopes[i] = -p.Slopes[i]
+			link, share = -link, 1-share
 		}
-		total += weight * (math.Log1p(odds) + share*math.Abs(link) - f.entropies[i])
-	}
-	return max(total, 0)
-}
-
-func (f *proportionsLoss) Gap(at Point, scale float64) float64 {
-	p, total := at[0], 0.0
-	for i, weight := range f.weights {
-		link := p.Link[i] + p.Intercept
-		share, odds := mirrored(f.y[i], link)
+		odds := math.Exp(link)
 		dual := share + scale*(odds/(1+odds)-share)
-		total += weight * (math.Log1p(odds) + dual*math.Abs(link) - entropy(dual))
+		total += weight * (math.Log1p(odds) - dual*link - entropy(dual))
 	}
 	return total
 }
 
-func (f *proportionsLoss) Saturated() float64 { return vec.SIMD.Dot(f.entropies, f.weights) }
+func (f proportionsLoss) Saturated() float64 { return f.saturated }

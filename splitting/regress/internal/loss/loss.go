@@ -1,6 +1,8 @@
 // Package loss has a file for each loss, and the table of them.
 package loss
 
+import "github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+
 // Largest bounds responses and offsets, whose squares must not overflow.
 const Largest = 1e140
 
@@ -92,3 +94,10 @@ type Classifier interface {
 }
 
 func identity(link float64) float64 { return link }
+
+// GapBound returns cheaply an upper bound on a Dual's Gap that is close to it near scale 1. It is for likelihoods,
+// and not for a Piecewise loss. Their conjugates curve as one over the variance, and on the way
+// from the fitted mean towards y the variance stays above scale times its first value.
+func GapBound(at Point, scale float64) float64 {
+	return (1 - scale) * (1 - scale) / (2 * scale) * vec.SIMD.Pearson(at[0].Slopes, at[0].Curvatures)
+}

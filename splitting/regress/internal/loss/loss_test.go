@@ -46,7 +46,7 @@ func TestEveryFamily(t *testing.T) {
 			t.Errorf("%s: the gap is %g, want %g", family.Name, got, gap)
 		}
 		at[0].Intercept = 30
-		least := family.FitIntercept(f, at, vec.Filled(4, 1))
+		least, _ := family.FitIntercept(f, at, vec.Filled(4, 1), 0)
 		if again := f.Evaluate(at); least > value || math.Abs(again-least) > 1e-12 || math.Abs(floats.Sum(at[0].Slopes)) > 1e-12 {
 			t.Errorf("%s: the best intercept %g leaves the slopes %v", family.Name, at[0].Intercept, at[0].Slopes)
 		}

@@ -41,14 +41,8 @@ func newPoissonLoss(r Response) Loss {
 }
 
 func (f *poissonLoss) Evaluate(at Point) float64 {
-	p, total := at[0], 0.0
-	for i, weight := range f.weights {
-		link := p.Link[i] + p.Intercept
-		mean := math.Exp(min(link, 600))
-		p.Slopes[i], p.Curvatures[i] = weight*(mean-f.y[i]), weight*mean
-		total += weight * (mean - f.y[i] - f.y[i]*(link-f.logs[i]))
-	}
-	return total
+	p := at[0]
+	return vec.SIMD.Poisson(p.Link, f.y, f.logs, f.weights, p.Slopes, p.Curvatures, p.Intercept)
 }
 
 func (f *poissonLoss) Gap(at Point, scale float64) float64 {

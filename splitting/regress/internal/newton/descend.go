@@ -2,6 +2,7 @@
 // Saunders 2014) whose subproblems go to Douglas–Rachford splitting. A round has these stages:
 //
 //	iterate.go     gives each lane's quadratic model (subproblem.go) to splitting.Iterate, at the step of tuner.go
+//	sweep.go       stands in for that on sparse data, where choice.go says so
 //	linesearch.go  moves to the result, or as far towards it as lowers the objective
 //	polishing.go   finishes on the support that the iteration has found
 //	evaluate.go    gives the loss, the gradient and the certificate
@@ -10,6 +11,7 @@ package newton
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
@@ -43,6 +45,7 @@ type Solver struct {
 
 // NewSolver returns a solver for a problem, whose working set may change between calls.
 func NewSolver(on *Reduced, settings Settings) *Solver {
+	on.choice = choice{allowed: settings.Precision != 64 && settings.Scheme == splitting.Adaptive, sweeps: firstSweeps}
 	search := &lineSearch{on: on, damping: firstDamping}
 	return &Solver{
 		on: on, limit: settings.MaxIterations, search: search,
@@ -66,9 +69,63 @@ func (s *Solver) Unsettled(ctx context.Context, l *Lane) bool {
 	return l.Status == ""
 }
 
-// Descend solves evaluated lanes on the working set. Each round minimises a quadratic model of the loss, with
-// the lane's own gradient and a shared Hessian. If that Hessian is a poor guide, the batch is halved.
+// Descend solves evaluated lanes on the working set. Each round minimises a quadratic model of the loss.
 func (s *Solver) Descend(ctx context.Context, lanes []*Lane) error {
+	if s.on.Swept() {
+		if err := s.descendBySweeps(ctx, lanes); err != nil {
+			return err
+		}
+	}
+	return s.descendTogether(ctx, lanes)
+}
+
+// descendBySweeps leaves lanes unsettled only if sweeps have proved the worse choice.
+func (s *Solver) descendBySweeps(ctx context.Context, lanes []*Lane) error {
+	c, spent := &s.on.choice, 0
+	for {
+		lanes = Where(lanes, func(l *Lane) bool { return s.Unsettled(ctx, l) })
+		if len(lanes) == 0 {
+			c.sweeps = max(float64(spent), 0.8*c.sweeps, firstSweeps)
+			return nil
+		}
+		budget, before := c.budget(spent), make([]Lane, len(lanes))
+		for k, l := range lanes {
+			before[k], budget = *l, min(budget, s.limit-l.Iterations)
+		}
+		if stalled := slices.ContainsFunc(lanes, func(l *Lane) bool { return l.progress.stalls >= maxSweepStalls || l.progress.strictness > 100 }); stalled || budget == 0 {
+			if c.swept, c.sweeps = false, 2*float64(spent); stalled {
+				c.sweeps = hopeless
+			}
+			break
+		}
+		if err := s.sweepRound(ctx, lanes, budget); err != nil {
+			return err
+		}
+		taken := 0
+		for k, l := range lanes {
+			taken = max(taken, l.Iterations-before[k].Iterations)
+			// Far from the solution, a Newton step need not lower the violation.
+			if s.on.Quadratic() || l.Certificate.OverTolerance < 30 {
+				l.progress.judge(&l.Certificate, before[k].Certificate.Violation)
+			}
+			l.progress.note(&l.Certificate)
+		}
+		spent += taken
+		if err := s.on.X.Sync(); err != nil {
+			return err
+		}
+	}
+	for _, l := range lanes {
+		l.progress = progress{strictness: 1}
+	}
+	if s.on.Quadratic() {
+		s.on.Hessian.Update()
+	}
+	return nil
+}
+
+// descendTogether gives the lanes one Hessian. If that is a poor guide, the batch is halved.
+func (s *Solver) descendTogether(ctx context.Context, lanes []*Lane) error {
 	unsettled, slow := func(l *Lane) bool { return s.Unsettled(ctx, l) }, false
 	for round := 0; ; round++ {
 		lanes = Where(lanes, unsettled)
@@ -88,7 +145,7 @@ func (s *Solver) Descend(ctx context.Context, lanes []*Lane) error {
 		lanes = Where(lanes, unsettled)
 		if len(lanes) > 1 && round > 0 {
 			s.on.weighedAt = math.NaN()
-			if err := s.Descend(ctx, lanes[:len(lanes)/2]); err != nil {
+			if err := s.descendTogether(ctx, lanes[:len(lanes)/2]); err != nil {
 				return err
 			}
 			lanes, round = lanes[len(lanes)/2:], -1
@@ -108,15 +165,13 @@ func (s *Solver) round(ctx context.Context, lanes []*Lane, number int) (slow boo
 		}
 	}
 	for k, l := range lanes {
-		if l.Certificate.Violation > before[k]/2 && !l.progress.outOfBudget {
-			l.progress.strictness = min(4*l.progress.strictness, 1e8)
-		}
+		l.progress.judge(&l.Certificate, before[k])
 	}
 	if rough := Where(lanes, func(l *Lane) bool {
 		return (l.progress.outOfBudget || l.Series.Concave || l.progress.strictness > 4) && s.Unsettled(ctx, l)
 	}); len(rough) > 0 {
 		s.polishing.propose(rough)
-		s.search.accept(rough)
+		s.search.accept(rough, nil)
 	}
 	rate := slowRate
 	if s.on.keepsHessian(lanes[0]) {

@@ -8,23 +8,10 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
-// upload returns a batch with one row from each lane.
-func upload(arena *device.Arena, lanes []*Lane, cols int, of func(*Lane) []float64) device.Matrix {
-	batch := arena.Scratch(len(lanes), cols)
-	for k, l := range lanes {
-		copy(batch.Row(k), of(l))
-	}
-	batch.Push()
-	return batch.Resident
-}
-
-func coefficientsOf(l *Lane) []float64 { return l.W }
-func slopesOf(l *Lane) []float64       { return l.rows[0].Slopes }
-
-func collect(lanes []*Lane, of func(*Lane) []float64) [][]float64 {
+func coefficients(lanes []*Lane) [][]float64 {
 	all := make([][]float64, len(lanes))
 	for k, l := range lanes {
-		all[k] = of(l)
+		all[k] = l.W
 	}
 	return all
 }
@@ -34,22 +21,44 @@ func (r *Reduced) Evaluate(lanes []*Lane) {
 	if len(lanes) == 0 {
 		return
 	}
+	if r.Quadratic() && r.Hessian.Explicit() || r.sparseGram != nil {
+		r.evaluateByHessian(lanes)
+		return
+	}
+	r.evaluateRows(lanes, false)
+	r.gradientsOnSet(lanes)
+	r.sharpen(Where(lanes, func(l *Lane) bool { return l.Certificate.Passes() }))
+}
+
+// sharpen evaluates again the lanes whose slopes are too rough for a certificate.
+func (r *Reduced) sharpen(lanes []*Lane) {
+	if lanes = Where(lanes, func(l *Lane) bool { return l.rough }); len(lanes) > 0 {
+		r.forEach(lanes, len(r.Frame.Sample.Weights), func(_ int, l *Lane, _ int) { l.fitIntercept(r.Frame.Sample, true) })
+		r.gradientsOnSet(lanes)
+	}
+}
+
+func (r *Reduced) evaluateByHessian(lanes []*Lane) {
 	arena := device.Arena{Device: r.Device}
 	defer arena.Release()
 	m := len(r.Set.Columns)
-	gradients, byHessian := arena.Scratch(len(lanes), m), r.Quadratic() && r.Hessian.Explicit()
-	if byHessian {
-		r.Device.Product(device.Product{Dst: gradients.Resident, A: upload(&arena, lanes, m, coefficientsOf), B: r.Hessian.Matrix(), TransB: true, Scale: 1})
+	w, gradients := arena.Scratch(len(lanes), m), arena.Scratch(len(lanes), m)
+	for k, l := range lanes {
+		copy(w.Row(k), l.W)
+	}
+	w.Push()
+	if r.sparseGram != nil {
+		r.Device.SparseProduct(device.SparseProduct{Dst: gradients.Resident, Src: w.Resident, S: r.sparseGram.Matrix})
 	} else {
-		r.evaluateRows(lanes)
-		r.Hessian.Block().TransposeTimes(gradients.Resident, upload(&arena, lanes, len(r.Frame.Sample.Weights), slopesOf), device.Lanes{})
+		r.Device.Product(device.Product{Dst: gradients.Resident, A: w.Resident, B: r.Hessian.Matrix(), TransB: true, Scale: 1})
 	}
 	gradients.Pull()
 	r.forEach(lanes, m, func(k int, l *Lane, worker int) {
 		l.gradient = append(l.gradient[:0], gradients.Row(k)...)
-		if byHessian {
-			r.expandFromNull(l)
+		if r.sparseGram != nil {
+			vec.SIMD.Axpy(l.gradient, r.means, -vec.SIMD.Dot(r.means, l.W))
 		}
+		r.expandFromNull(l)
 		r.certify(l, nil, &r.tallies[worker])
 	})
 }
@@ -69,51 +78,49 @@ func (r *Reduced) expandFromNull(l *Lane) {
 	l.Loss = max(l.Loss, 0)
 }
 
-// evaluateRows computes each lane's loss row by row, at its best intercept.
-func (r *Reduced) evaluateRows(lanes []*Lane) {
-	if len(lanes) == 0 {
-		return
-	}
-	arena := device.Arena{Device: r.Device}
-	defer arena.Release()
-	s := r.Frame.Sample
-	links := arena.Scratch(len(lanes), len(s.Weights))
-	r.Hessian.Block().Times(links.Resident, upload(&arena, lanes, len(r.Set.Columns), coefficientsOf), device.Lanes{})
-	links.Pull()
-	r.forEach(lanes, len(s.Weights), func(k int, l *Lane, _ int) {
-		if l.rows == nil {
-			l.rows = loss.NewPoint(1, len(s.Weights))
-		}
-		p := &l.rows[0]
-		copy(p.Link, links.Row(k))
-		if s.Offset != nil {
-			vec.SIMD.Axpy(p.Link, s.Offset, 1)
-		}
-		p.Intercept = l.Intercept
-		l.Loss = s.Evaluate(l.Series.Target, l.rows)
-		l.Intercept, l.rowsCurrent = p.Intercept, true
-	})
-}
-
 // Check certifies evaluated lanes over all columns, in one pass over X. It then passes each
 // lane's gradient, on the original scale, to use. Those calls may run at once.
 func (r *Reduced) Check(lanes []*Lane, use func(k int, gradient []float64)) {
 	arena := device.Arena{Device: r.Device}
 	defer arena.Release()
 	var gradients device.Twin
-	if r.Gram != nil {
-		gradients = r.Gram.Times(&arena, r.Set.Columns, collect(lanes, coefficientsOf))
+	switch {
+	case r.Gram != nil:
+		gradients = r.Gram.Times(&arena, r.Set.Columns, coefficients(lanes))
 		for k, l := range lanes {
 			vec.SIMD.Axpy(gradients.Row(k), l.Series.Target.Gradient, 1)
 		}
-	} else {
-		r.evaluateRows(Where(lanes, func(l *Lane) bool { return !l.rowsCurrent }))
-		gradients = r.Frame.Sample.Gradients(&arena, r.X, collect(lanes, slopesOf))
+	case r.Complete():
+		r.sharpen(lanes)
+		gradients = arena.Scratch(len(lanes), len(r.Frame.Scaling.Inverse))
+		r.forEach(lanes, len(r.Set.Columns), func(k int, l *Lane, _ int) {
+			for at, j := range r.Set.Columns {
+				gradients.Row(k)[j] = vec.Ratio(l.gradient[at], r.Frame.Scaling.Inverse[j])
+			}
+		})
+	default:
+		r.sharpen(lanes)
+		r.evaluateRows(Where(lanes, func(l *Lane) bool { return !l.rowsCurrent }), true)
+		gradients = r.Frame.Sample.Gradients(&arena, r.X, r.slopes(&arena, lanes))
 	}
 	r.forEach(lanes, gradients.Host.Cols/4, func(k int, l *Lane, worker int) {
 		r.certify(l, gradients.Row(k), &r.tallies[worker])
 		use(k, gradients.Row(k))
 	})
+}
+
+// Complete reports whether the set has every column that can have an effect.
+func (r *Reduced) Complete() bool {
+	if len(r.Set.Columns) < r.Frame.Sample.Usable {
+		return false
+	}
+	usable := 0
+	for _, j := range r.Set.Columns {
+		if r.Frame.Scaling.Inverse[j] > 0 {
+			usable++
+		}
+	}
+	return usable == r.Frame.Sample.Usable
 }
 
 // CheckCost returns the multiplications that Check takes for one lane.
@@ -150,7 +157,7 @@ func (r *Reduced) certify(l *Lane, whole []float64, tally *certify.Tally) {
 	dual, hasDual := target.Loss.(loss.Dual)
 	fit := certify.Fit{
 		Loss: l.Loss, NullLoss: target.NullLoss, Tolerance: l.Tolerance, Steepest: target.Steepest, WorkingSteepest: l.Series.steepest,
-		Rounding: 1e-14 * (l.Series.steepest + r.Hessian.Total()*vec.Norm1(l.W)),
+		Rounding: 1e-14 * (l.Series.steepest + r.curvature(l)*vec.Norm1(l.W)),
 		HasDual:  hasDual && p.Groups.HasDual(&l.Penalty), HasRidge: l.Penalty.Ridge != 0, Quadratic: r.Quadratic(),
 	}
 	// The loss's own gap costs a pass over the rows, so on the set an estimate usually stands in.
@@ -158,4 +165,12 @@ func (r *Reduced) certify(l *Lane, whole []float64, tally *certify.Tally) {
 		fit.Dual, fit.Point = dual, l.rows
 	}
 	l.Certificate = tally.Certify(&fit)
+}
+
+// curvature returns the scale of H, for a lane that may have its own.
+func (r *Reduced) curvature(l *Lane) float64 {
+	if r.Swept() {
+		return l.Series.Target.Curvature
+	}
+	return r.Hessian.Total()
 }

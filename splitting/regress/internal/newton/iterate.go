@@ -62,7 +62,7 @@ func (it *iteration) run(ctx context.Context, lanes []*Lane, budget int) (err er
 		return err
 	}
 	it.propose(&arena, lanes, batch.Z, reports, tuner)
-	it.search.accept(lanes)
+	it.search.accept(lanes, nil)
 	for k, l := range lanes {
 		// The next goal is set by how the violation compared with the residual here.
 		if seen := l.Certificate.Violation / q.reached[k]; it.on.Quadratic() && !l.tactics.linearised && !l.progress.outOfBudget && seen > 0 && vec.Finite(seen) {

@@ -19,13 +19,13 @@ type Series struct {
 
 	steepest float64 // the null model's largest gradient, in the working scale
 	// calibration is the violation that goes with a unit of the iteration's residual.
-	calibration float64
+	calibration, sweepCalibration float64
 }
 
 // NewSeries prepares for the lanes of a target.
 func NewSeries(f *sample.Frame, target int, parameters splitting.Parameters, concave bool) *Series {
 	t := f.Sample.Targets[target]
-	return &Series{Target: t, Parameters: parameters, Concave: concave, steepest: f.Penalty.Groups.LargestNorm(t.Gradient, f.Scaling.Inverse), calibration: 1}
+	return &Series{Target: t, Parameters: parameters, Concave: concave, steepest: f.Penalty.Groups.LargestNorm(t.Gradient, f.Scaling.Inverse), calibration: 1, sweepCalibration: 0.5}
 }
 
 // A Lane is one fit while it is being solved.
@@ -50,7 +50,9 @@ type Lane struct {
 
 	gradient, proposal []float64
 	rows               loss.Point
+	seat               int
 	rowsCurrent        bool
+	rough              bool // its slopes are not exact enough for a certificate
 	progress           progress
 	tactics            tactics
 }
@@ -78,11 +80,15 @@ func (l *Lane) Restart() {
 	l.Allowance, l.progress = 0, progress{strictness: 1, outOfBudget: l.progress.outOfBudget}
 }
 
-// Recycle takes over the memory of a lane that is finished.
-func (l *Lane) Recycle(finished *Lane) { l.rows = finished.rows }
-
 // Point returns the loss's point at the last evaluation over the rows.
 func (l *Lane) Point() loss.Point { return l.rows }
+
+// judge makes the goal stricter after a round that reached it, and yet did not halve the violation.
+func (p *progress) judge(c *certify.Certificate, before float64) {
+	if c.Violation > before/2 && !p.outOfBudget {
+		p.strictness = min(4*p.strictness, 1e8)
+	}
+}
 
 func (p *progress) note(c *certify.Certificate) {
 	p.stalls++

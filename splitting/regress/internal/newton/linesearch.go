@@ -20,13 +20,15 @@ type departure struct {
 }
 
 // accept moves each lane to its proposal, or as far towards it as lowers the objective.
-// The lane's proposal is then the point that it left.
-func (s *lineSearch) accept(lanes []*Lane) {
+// The lane's proposal is then the point that it left. Shifts, if given, say how far the intercepts should move.
+func (s *lineSearch) accept(lanes []*Lane, shifts []float64) {
 	from := make(map[*Lane]*departure, len(lanes))
-	for _, l := range lanes {
+	for k, l := range lanes {
 		l.W, l.proposal = l.proposal, l.W
 		d := &departure{l.Certificate.Objective, l.Certificate.Violation, l.Intercept, l.Intercept}
-		if means := s.on.Hessian.Means(); means != nil {
+		if shifts != nil {
+			d.guess += shifts[k]
+		} else if means := s.on.Hessian.Means(); means != nil {
 			d.guess -= vec.SIMD.Dot(means, l.W) - vec.SIMD.Dot(means, l.proposal)
 		}
 		from[l], l.Intercept = d, d.guess

@@ -27,6 +27,11 @@ type Reduced struct {
 	tallies []certify.Tally  // one for each worker
 	// weighedAt is the λ at which the Hessian took its weights, or NaN if it needs new ones.
 	weighedAt float64
+	rows      rowBatches
+	// sparseGram is set if the loss is quadratic and sweeps use that. The columns then have these means.
+	sparseGram *design.SparseGram
+	means      []float64
+	choice     choice
 }
 
 // NewReduced starts with an empty set. Gram may be nil.
@@ -34,7 +39,7 @@ func NewReduced(d device.Device, x design.Design, f *sample.Frame, gram *hessian
 	return &Reduced{
 		Device: d, X: x, Frame: f, Gram: gram, Hessian: hessian.New(d, x, f, gram),
 		Set:   WorkingSet{Position: slices.Repeat([]int32{-1}, f.Penalty.Groups.Count)},
-		arena: device.Arena{Device: d}, tallies: make([]certify.Tally, d.Pool().Size()), weighedAt: math.NaN(),
+		arena: device.Arena{Device: d}, rows: rowBatches{arena: device.Arena{Device: d}}, tallies: make([]certify.Tally, d.Pool().Size()), weighedAt: math.NaN(),
 	}
 }
 
@@ -42,6 +47,7 @@ func NewReduced(d device.Device, x design.Design, f *sample.Frame, gram *hessian
 func (r *Reduced) Release() {
 	r.Hessian.Release()
 	r.arena.Release()
+	r.rows.arena.Release()
 }
 
 // Quadratic reports whether the loss is its own quadratic model.
@@ -49,6 +55,7 @@ func (r *Reduced) Quadratic() bool { return r.Frame.Sample.Problem.Loss.Quadrati
 
 // Change keeps the groups at the positions marked, and adds others. The lanes follow, and are then to be evaluated.
 func (r *Reduced) Change(stays []bool, added []int32, lanes []*Lane) {
+	defer r.choose(lanes)
 	if len(added) == 0 && !slices.Contains(stays, false) {
 		return
 	}
@@ -63,7 +70,7 @@ func (r *Reduced) Change(stays []bool, added []int32, lanes []*Lane) {
 	r.arena.Release()
 	r.penalty = r.Set.describe(&r.arena, &r.Frame.Penalty)
 	r.Hessian.Follow(r.Set.Columns, kept)
-	r.weighedAt = math.NaN()
+	r.weighedAt, r.sparseGram = math.NaN(), nil
 }
 
 // keepsHessian reports whether a lane is better served by more work with an old Hessian than

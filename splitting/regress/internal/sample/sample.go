@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
@@ -38,6 +40,9 @@ func (p *Problem) MaxLanes(d device.Device) int {
 	if p.Size.External {
 		entries = 1 << 24
 	}
+	if p.Size.Sparse {
+		entries = max(entries, min(1<<26+1<<23, 16*(p.Size.Cols+4*p.Size.Rows))) // a sweep wants two whole bundles of lanes
+	}
 	if !d.OnHost() {
 		entries = min(entries, int(d.Capacity()/8/4))
 	}
@@ -51,11 +56,14 @@ type Sample struct {
 	Rows    []int32 // those with weight, or nil for all
 	// These are for those rows. The weights add up to 1.
 	Weights, Offset, Ones []float64
+	EqualWeights          bool
 
 	Mean, Deviation []float64
 	// ToPenalised takes a column's gradient to the scale that is penalised. It is
 	// zero for a column that can have no effect.
 	ToPenalised []float64
+	// Usable counts the columns at which it is not.
+	Usable int
 	// toLevel also divides by the group's factor, to give a number that compares with the penalty's level.
 	toLevel []float64
 
@@ -84,7 +92,7 @@ func New(p *Problem, d device.Device, x design.Design, weights []float64, target
 		}
 	}
 	s.Weights, s.Offset = vec.Pick(shares, s.Rows), vec.Pick(p.Offset, s.Rows)
-	s.Ones = vec.Filled(len(s.Weights), 1)
+	s.Ones, s.EqualWeights = vec.Filled(len(s.Weights), 1), vec.Extent(s.Weights) == 0
 	if err := p.X.Moments(d.Pool(), shares, s.Mean, s.Deviation); err != nil {
 		return nil, err
 	}
@@ -123,6 +131,7 @@ func (s *Sample) standardize() error {
 			s.ToPenalised[j] = 0
 		}
 	}
+	s.Usable = floats.Count(func(scale float64) bool { return scale != 0 }, s.ToPenalised)
 	s.toLevel = s.ToPenalised
 	if p.Groups.Levels != nil {
 		s.toLevel = make([]float64, p.Size.Cols)
@@ -137,25 +146,27 @@ func (s *Sample) standardize() error {
 	return nil
 }
 
-// Gradients returns the gradient over all columns, on the original scale, for each vector of slopes.
-func (s *Sample) Gradients(arena *device.Arena, x design.Design, slopes [][]float64) device.Twin {
-	size := s.Problem.Size
-	padded, gradients := arena.Scratch(len(slopes), size.Rows), arena.Scratch(len(slopes), size.Cols)
-	for k, values := range slopes {
-		out := padded.Row(k)
-		if s.Rows == nil {
-			copy(out, values)
-		}
-		for at, i := range s.Rows {
-			out[i] = values[at]
-		}
+// Gradients returns the gradient over all columns, on the original scale, for each row of slopes on the host.
+func (s *Sample) Gradients(arena *device.Arena, x design.Design, slopes device.Twin) device.Twin {
+	size, lanes, padded := s.Problem.Size, slopes.Host.Rows, slopes
+	if s.Rows != nil {
+		padded = arena.Scratch(lanes, size.Rows)
+		vec.InRanges(arena.Device.Pool(), lanes, 1+(1<<14)/size.Rows, func(from, to int) {
+			for k := from; k < to; k++ {
+				out, values := padded.Row(k), slopes.Row(k)
+				for at, i := range s.Rows {
+					out[i] = values[at]
+				}
+			}
+		})
 	}
+	gradients := arena.Scratch(lanes, size.Cols)
 	x.TransposeTimes(gradients, padded)
 	// The slopes add up to zero only to rounding error, which a large mean magnifies.
 	if s.Problem.Intercept {
-		vec.InRanges(arena.Device.Pool(), len(slopes), 1+(1<<15)/size.Cols, func(from, to int) {
+		vec.InRanges(arena.Device.Pool(), lanes, 1+(1<<15)/(size.Cols+size.Rows), func(from, to int) {
 			for k := from; k < to; k++ {
-				vec.SIMD.Axpy(gradients.Row(k), s.Mean, -vec.SIMD.Dot(slopes[k], s.Ones))
+				vec.SIMD.Axpy(gradients.Row(k), s.Mean, -vec.SIMD.Dot(slopes.Row(k), s.Ones))
 			}
 		})
 	}

@@ -24,23 +24,23 @@ type Target struct {
 	Steepest            float64   // the largest gradient of a group, on the penalised scale
 }
 
-// Evaluate returns a target's loss at a point whose links include the offset. If the
-// model has an intercept, it first moves the point's to the best value.
-func (s *Sample) Evaluate(t *Target, at loss.Point) float64 {
+// Evaluate returns a target's loss at a point whose links include the offset. If the model has
+// an intercept, it first moves the point's to the best value, as loss.Family.FitIntercept does.
+func (s *Sample) Evaluate(t *Target, at loss.Point, short float64) (value, taylor float64) {
 	if s.Problem.Intercept {
-		return s.Problem.Loss.FitIntercept(t.Loss, at, s.Ones)
+		return s.Problem.Loss.FitIntercept(t.Loss, at, s.Ones, short)
 	}
 	at[0].Intercept = 0
-	return t.Loss.Evaluate(at)
+	return t.Loss.Evaluate(at), 0
 }
 
-// fitNull returns a target without its gradient, and the slopes that give that.
-func (s *Sample) fitNull(index int) (t *Target, slopes []float64, err error) {
+// fitNull returns a target without its gradient, and sets the slopes that give that.
+func (s *Sample) fitNull(index int, slopes []float64) (t *Target, err error) {
 	p, t := s.Problem, new(Target)
 	response := loss.Response{Y: vec.Pick(p.Y[index], s.Rows), Weights: s.Weights, Threshold: p.Thresholds[index]}
 	if p.Intercept && p.Loss.Unbounded != nil {
 		if err := p.Loss.Unbounded(response); err != nil {
-			return nil, nil, err
+			return nil, err
 		}
 	}
 	if p.Intercept && p.Loss.Origin != nil {
@@ -52,32 +52,33 @@ func (s *Sample) fitNull(index int) (t *Target, slopes []float64, err error) {
 		t.Saturated = likelihood.Saturated()
 	}
 	at, extent := loss.NewPoint(1, len(s.Weights)), vec.Extent(response.Y)
+	at[0].Slopes = slopes
 	copy(at[0].Link, s.Offset)
-	t.NullLoss = s.Evaluate(t, at)
+	t.NullLoss, _ = s.Evaluate(t, at, 0)
 	t.Intercept = at[0].Intercept
 	if piecewise, ok := t.Loss.(loss.Piecewise); ok {
 		piecewise.Damp(at[0].Curvatures, at, 1)
 	}
 	t.Curvature = vec.Norm1(at[0].Curvatures)
 	if !vec.Finite(t.NullLoss) || extent > 0 && extent < 1/loss.Largest {
-		return nil, nil, errors.New("the target or the offset is too large or too small to square: change its units")
+		return nil, errors.New("the target or the offset is too large or too small to square: change its units")
 	}
 	if s.Offset == nil && p.Intercept && extent == 0 {
 		t.NullLoss = 0
 		clear(at[0].Slopes)
 	}
-	return t, at[0].Slopes, nil
+	return t, nil
 }
 
 func (s *Sample) fitNulls(d device.Device, x design.Design, targets []int) (err error) {
-	slopes := make([][]float64, len(targets))
+	arena := device.Arena{Device: d}
+	defer arena.Release()
+	slopes := arena.Scratch(len(targets), len(s.Weights))
 	for k, index := range targets {
-		if s.Targets[index], slopes[k], err = s.fitNull(index); err != nil {
+		if s.Targets[index], err = s.fitNull(index, slopes.Row(k)); err != nil {
 			return err
 		}
 	}
-	arena := device.Arena{Device: d}
-	defer arena.Release()
 	gradients := s.Gradients(&arena, x, slopes)
 	for k, index := range targets {
 		t := s.Targets[index]

@@ -1,0 +1,37 @@
+package device
+
+import "github.com/resolvent-solver/resolvent/internal/arith"
+
+// Sweep takes Count passes of coordinate descent on each lane's own problem in the moves x:
+//
+//	minimise  ½·xᵀ(Z·diag(weights)·Zᵀ − means·meansᵀ)·x + Σⱼ hⱼ(xⱼ)
+//
+// The weights add up to 1, and the means are Z·weights, or zero unless Centred. Each hⱼ is as an arith.Coordinate
+// describes it. In turn, each xⱼ takes a proximal gradient step of Relaxation over its own curvature.
+//
+// Everything but Sums is Float32. Lanes go in bundles, a row of Coordinates and of Rows to each,
+// so that one pass over the nonzeros serves a whole bundle.
+type Sweep struct {
+	X     Matrix
+	Lanes Lanes
+	// Z has a row for each coordinate. In the Gram form it is Z·diag(weights)·Zᵀ itself, and the means are given.
+	Z Sparse
+	// Stages, on the host, cuts the coordinates into runs in which no step reads what another writes: where each
+	// starts, and where the last ends. A GPU needs it, and takes a run at once.
+	Stages []int32
+
+	Coordinates Matrix
+	// Rows has an entry for each column of Z, as Form describes it.
+	Rows       Matrix
+	Form       arith.SweepForm
+	Centred    bool
+	Relaxation float64
+	// Fresh says that this is the first call on the problem. The residuals, and the engine's
+	// part of each Coordinate, are then zero. Later calls find them as the last one left them.
+	Fresh bool
+
+	Count int
+	// Sums gets in its column SumResidual the square of the last pass's largest move over its step.
+	// Lanes that are not listed may get one too.
+	Sums Matrix
+}

@@ -1,0 +1,198 @@
+package main
+
+import (
+	"math"
+	"slices"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/reg"
+)
+
+// A constants is a table of float64 numbers that kernels broadcast.
+type constants struct {
+	name   string
+	values []float64
+}
+
+func (c *constants) of(t *target, value float64) VecVirtual {
+	if !slices.Contains(c.values, value) {
+		c.values = append(c.values, value)
+	}
+	return t.broadcast(NewDataAddr(NewStaticSymbol(c.name), 8*slices.Index(c.values, value)))
+}
+
+func (c *constants) emit() {
+	GLOBL(c.name, RODATA|NOPTR)
+	for i, value := range c.values {
+		DATA(8*i, U64(math.Float64bits(value)))
+	}
+}
+
+// A lossKernel is one being generated: in float64, and to within a few roundings.
+type lossKernel struct {
+	*target
+	numbers *constants
+	sum     VecVirtual
+}
+
+// loss generates a kernel that sums what body adds to it, over the rows of its first argument.
+func loss(t *target, field, signature string, body func(k *lossKernel)) {
+	if t.size != 8 {
+		return
+	}
+	t.beginField(field, signature)
+	k := &lossKernel{t, &constants{name: "numbersOf" + field + t.name}, t.zero()}
+	body(k)
+	sum := t.total(k.sum)
+	VZEROUPPER()
+	Store(sum, ReturnIndex(0))
+	RET()
+	if k.numbers.values != nil {
+		k.numbers.emit()
+	}
+}
+
+func (k *lossKernel) number(value float64) VecVirtual { return k.numbers.of(k.target, value) }
+
+// result applies an operation, into a new register.
+func (k *lossKernel) result(operation func(a, b, dst Op), a, b Op) VecVirtual {
+	v := k.vector()
+	operation(a, b, v)
+	return v
+}
+
+// polynomial evaluates Σ coefficient(n)·xⁿ by Horner's rule, on the even and the odd terms at once to halve the latency.
+func (k *lossKernel) polynomial(x VecVirtual, degree int, coefficient func(n int) float64) VecVirtual {
+	square := k.result(k.mul, x, x)
+	var halves [2]VecVirtual
+	for n := degree; n >= 0; n-- {
+		if halves[n%2] == nil {
+			halves[n%2] = k.number(coefficient(n))
+		} else {
+			VFMADD213PD(k.number(coefficient(n)), square, halves[n%2])
+		}
+	}
+	k.fma(x, halves[1], halves[0])
+	return halves[0]
+}
+
+// exp writes x ≤ 600 as n·log 2 + r, and puts n straight into an exponent. It destroys x.
+func (k *lossKernel) exp(x VecVirtual) VecVirtual {
+	const log2High, log2Low = 6.93147180369123816490e-01, 1.90821492927058770002e-10
+	k.max(k.number(-600), x, x) // later products must not be subnormal, which is slow
+	power := k.number(0x1.8p52 + 1023)
+	k.fma(x, k.number(math.Log2E), power)
+	n := k.result(k.sub, power, k.number(0x1.8p52+1023))
+	VPSLLQ(U8(52), power, power)
+	k.fnma(n, k.number(log2High), x)
+	k.fnma(n, k.number(log2Low), x)
+	k.mul(k.polynomial(x, 13, func(n int) float64 { return 1 / math.Round(math.Gamma(float64(n+1))) }), power, power)
+	return power
+}
+
+// log1p takes u ≤ 1 through 2·atanh(u/(2+u)).
+func (k *lossKernel) log1p(u VecVirtual) VecVirtual {
+	s := k.result(k.add, k.number(2), u)
+	k.div(u, s, s)
+	square := k.result(k.mul, s, s)
+	k.max(k.number(1e-30), square, square)
+	k.mul(k.polynomial(square, 15, func(n int) float64 { return 2 / float64(2*n+1) }), s, s)
+	return s
+}
+
+// sign turns a vector that is not negative into 0 or 1, in place.
+func (k *lossKernel) sign(v VecVirtual) VecVirtual {
+	k.mul(v, k.number(1e300), v)
+	k.min(k.number(1), v, v)
+	return v
+}
+
+func logistic(t *target) {
+	loss(t, "Logistic", "func(link, y, weights, slopes, curvatures []%T, shift %T) %T", func(k *lossKernel) {
+		link, ys, weights, slopes, curvatures, shift := base("link"), base("y"), base("weights"), base("slopes"), base("curvatures"), t.broadcastParam("shift")
+		t.each(length("link"), 1, func(c cursor) {
+			eta, x := k.result(t.add, c.load(link), shift), t.signBits()
+			VORPS(eta, x, x)
+			odds := k.exp(x)
+			value, y, weight := k.log1p(odds), c.load(ys), c.load(weights)
+			above, other := k.result(t.max, t.zero(), eta), k.result(t.sub, k.number(1), y)
+			below := k.result(t.sub, above, eta)
+			t.fma(other, above, value)
+			t.fma(y, below, value)
+			t.fma(value, weight, k.sum)
+
+			likelier := k.result(t.add, odds, k.number(1))
+			t.div(k.number(1), likelier, likelier)
+			t.mul(weight, likelier, weight)
+			t.mul(likelier, odds, likelier)
+			c.store(k.result(t.mul, likelier, weight), curvatures)
+			// The chance of a class has the numerator 1 where it is the likelier, and otherwise the odds.
+			t.max(odds, k.sign(above), above)
+			t.max(odds, k.sign(below), below)
+			t.mul(above, other, above)
+			t.fnma(below, y, above)
+			c.store(k.result(t.mul, above, weight), slopes)
+		})
+	})
+}
+
+func poisson(t *target) {
+	loss(t, "Poisson", "func(link, y, logs, weights, slopes, curvatures []%T, shift %T) %T", func(k *lossKernel) {
+		link, ys, logs, weights, slopes, curvatures, shift := base("link"), base("y"), base("logs"), base("weights"), base("slopes"), base("curvatures"), t.broadcastParam("shift")
+		t.each(length("link"), 1, func(c cursor) {
+			eta := k.result(t.add, c.load(link), shift)
+			mean, y, weight := k.exp(k.result(t.min, k.number(600), eta)), c.load(ys), c.load(weights)
+			miss := k.result(t.sub, mean, y)
+			c.store(k.result(t.mul, miss, weight), slopes)
+			c.store(k.result(t.mul, mean, weight), curvatures)
+			t.fnma(y, k.result(t.sub, eta, c.load(logs)), miss)
+			t.fma(miss, weight, k.sum)
+		})
+	})
+}
+
+func gamma(t *target) {
+	loss(t, "Gamma", "func(link, logs, weights, slopes, curvatures []%T, shift %T) %T", func(k *lossKernel) {
+		link, logs, weights, slopes, curvatures, shift := base("link"), base("logs"), base("weights"), base("slopes"), base("curvatures"), t.broadcastParam("shift")
+		t.each(length("link"), 1, func(c cursor) {
+			logRatio := k.result(t.sub, k.result(t.sub, c.load(logs), c.load(link)), shift)
+			ratio, weight := k.exp(k.result(t.min, k.number(600), logRatio)), c.load(weights)
+			slope := k.result(t.sub, k.number(1), ratio)
+			c.store(k.result(t.mul, slope, weight), slopes)
+			c.store(k.result(t.mul, ratio, weight), curvatures)
+			t.fnma(k.result(t.add, slope, logRatio), weight, k.sum)
+		})
+	})
+}
+
+func huber(t *target) {
+	loss(t, "Huber", "func(link, y, weights, slopes, curvatures []%T, shift, threshold %T) %T", func(k *lossKernel) {
+		link, ys, weights, slopes, curvatures := base("link"), base("y"), base("weights"), base("slopes"), base("curvatures")
+		shift, high := t.broadcastParam("shift"), t.broadcastParam("threshold")
+		low := k.result(t.sub, t.zero(), high)
+		t.each(length("link"), 1, func(c cursor) {
+			residual, weight := k.result(t.sub, k.result(t.add, c.load(link), shift), c.load(ys)), c.load(weights)
+			clipped := k.result(t.min, high, k.result(t.max, low, residual))
+			slope, beyond := k.result(t.mul, clipped, weight), k.result(t.sub, residual, clipped)
+			c.store(slope, slopes)
+			VANDNPS(beyond, t.signBits(), beyond)
+			t.fnma(k.sign(beyond), weight, weight)
+			c.store(weight, curvatures)
+			t.fnma(clipped, k.number(0.5), residual)
+			t.fma(residual, slope, k.sum)
+		})
+	})
+}
+
+func pearson(t *target) {
+	loss(t, "Pearson", "func(slopes, curvatures []%T) %T", func(k *lossKernel) {
+		slopes, curvatures := base("slopes"), base("curvatures")
+		t.each(length("slopes"), 1, func(c cursor) {
+			slope := c.load(slopes)
+			ratio := k.result(t.div, slope, c.load(curvatures))
+			c.trim(ratio)
+			t.fma(slope, ratio, k.sum)
+		})
+	})
+}

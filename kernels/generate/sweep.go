@@ -1,0 +1,243 @@
+package main
+
+import (
+	"fmt"
+	"math"
+
+	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
+	. "github.com/mmcloughlin/avo/reg"
+)
+
+// The fields of arith.Sweep and of arith.Coordinate, by offset.
+const (
+	sweepColumns = 8 * iota
+	sweepStarts
+	sweepIndices
+	sweepValues
+	sweepCoordinates
+	sweepRows
+	sweepOwn
+	sweepAhead
+	sweepShift
+	sweepLargest    = sweepShift + bundleBytes
+	sweepWeight     = sweepLargest + bundleBytes
+	sweepCentred    = sweepWeight + 4
+	sweepRelaxation = sweepCentred + 4
+)
+
+const bundleBytes = 32
+
+// The values of arith.SweepForm, after the first.
+const weightedRows, gramRows = 1, 2
+
+const (
+	rise = bundleBytes * iota
+	fall
+	kink
+	ridge
+	lower
+	upper
+	stepSize
+	mean
+	move
+	wanted
+	coordinateBytes
+)
+
+// sweeps generates the kernels of a sweep. A bundle is one AVX2 register, and
+// with its weights one cache line, so AVX-512 uses the same kernels.
+func sweeps(t *target) {
+	if t.size != 4 {
+		return
+	}
+	for form := range gramRows + 1 {
+		for _, kernel := range []struct {
+			field  string
+			column func(*sweepKernel)
+		}{{"Weigh", (*sweepKernel).weigh}, {"Load", (*sweepKernel).load}, {"Sweep", (*sweepKernel).step}} {
+			if form == gramRows && kernel.field == "Weigh" {
+				continue
+			}
+			name := fmt.Sprint("bundle", kernel.field, form)
+			t.entry("t.%s[%d] = func(r *arith.Sweep) { %sAVX2F32((*byte)(unsafe.Pointer(r))) }", kernel.field, form, name)
+			if !t.wide() {
+				overColumns(t, name, form, kernel.column)
+			}
+		}
+	}
+}
+
+// A sweepKernel has the registers of a loop over columns.
+type sweepKernel struct {
+	*target
+	weighted, gram               bool
+	record, coordinate           Mem
+	indices, ahead, values, rows Register
+	first, end                   Register // of the column's entries
+	shift, largest, weight       VecVirtual
+}
+
+func overColumns(t *target, name string, form int, column func(*sweepKernel)) {
+	_, r := t.beginRecord(name, "Sweep")
+	k := &sweepKernel{
+		target: t, weighted: form == weightedRows, gram: form == gramRows, record: r, coordinate: Mem{Base: field(r.Offset(sweepCoordinates))},
+		indices: field(r.Offset(sweepIndices)), ahead: field(r.Offset(sweepAhead)), values: field(r.Offset(sweepValues)), rows: field(r.Offset(sweepRows)),
+		shift: t.vector(), largest: t.vector(), weight: t.broadcast(r.Offset(sweepWeight)),
+	}
+	LEAQ(Mem{Base: k.indices, Index: k.ahead, Scale: 4}, k.ahead)
+	t.move(r.Offset(sweepShift), k.shift)
+	t.move(r.Offset(sweepLargest), k.largest)
+	starts, own := field(r.Offset(sweepStarts)), field(r.Offset(sweepOwn))
+	t.repeat(field(r.Offset(sweepColumns)), func() {
+		k.first, k.end = field(Mem{Base: starts}), field(Mem{Base: starts, Disp: 8})
+		column(k)
+		if k.gram {
+			t.move(k.get(move), Mem{Base: own})
+			ADDQ(U8(bundleBytes), own)
+		}
+		ADDQ(U8(8), starts)
+		ADDQ(U32(coordinateBytes), k.coordinate.Base)
+	})
+	t.move(k.shift, r.Offset(sweepShift))
+	t.move(k.largest, r.Offset(sweepLargest))
+	t.end()
+}
+
+// row returns the address of the row that an entry of a list names.
+func (k *sweepKernel) row(list, at Register, copy int) Mem {
+	index, shift := GP64(), 2
+	if k.weighted {
+		shift++
+	}
+	MOVL(Mem{Base: list, Index: at, Scale: 4, Disp: 4 * copy}, index.As32())
+	SHLQ(U8(shift), index)
+	return Mem{Base: k.rows, Index: index, Scale: 8}
+}
+
+// entries emits body for each entry of the column, four at a time and then singly.
+func (k *sweepKernel) entries(prefetch bool, body func(copy int, value VecVirtual, row Mem)) {
+	at := GP64()
+	MOVQ(k.first, at)
+	for _, unroll := range []int{4, 1} {
+		loop, done, next := k.label("entries"), k.label("done"), GP64()
+		LEAQ(Mem{Base: at, Disp: unroll}, next)
+		CMPQ(next, k.end)
+		JG(LabelRef(done))
+		Label(loop)
+		for copy := range unroll {
+			if prefetch {
+				PREFETCHT0(k.row(k.ahead, at, copy))
+			}
+			body(copy, k.broadcast(Mem{Base: k.values, Index: at, Scale: 4, Disp: 4 * copy}), k.row(k.indices, at, copy))
+		}
+		MOVQ(next, at)
+		ADDQ(U8(unroll), next)
+		CMPQ(next, k.end)
+		JLE(LabelRef(loop))
+		Label(done)
+	}
+}
+
+func (k *sweepKernel) get(offset int) VecVirtual {
+	v := k.vector()
+	k.move(k.coordinate.Offset(offset), v)
+	return v
+}
+
+func (k *sweepKernel) number(value float32) VecVirtual {
+	bits, v := GP32(), k.vector()
+	MOVL(U32(math.Float32bits(value)), bits)
+	VMOVD(bits, v.AsX())
+	VBROADCASTSS(v.AsX(), v)
+	return v
+}
+
+func (k *sweepKernel) weigh() {
+	firsts, seconds := [2]VecVirtual{k.zero(), k.zero()}, [2]VecVirtual{k.zero(), k.zero()}
+	k.entries(k.weighted, func(copy int, value VecVirtual, row Mem) {
+		weighted := k.vector()
+		if k.weighted {
+			k.mul(value, row.Offset(bundleBytes), weighted)
+		} else {
+			k.mul(value, k.weight, weighted)
+		}
+		k.add(firsts[copy%2], weighted, firsts[copy%2])
+		k.fma(value, weighted, seconds[copy%2])
+	})
+	first, second, least := firsts[0], seconds[0], k.number(1e-5)
+	k.add(first, firsts[1], first)
+	k.add(second, seconds[1], second)
+	k.mul(first, k.broadcast(k.record.Offset(sweepCentred)), first)
+	k.move(first, k.coordinate.Offset(mean))
+	k.mul(least, second, least)
+	k.fnma(first, first, second)
+	k.max(least, second, second)
+	k.add(second, k.coordinate.Offset(ridge), second)
+	k.add(second, k.number(1e-30), second)
+	k.div(k.broadcast(k.record.Offset(sweepRelaxation)), second, second)
+	k.move(second, k.coordinate.Offset(stepSize))
+}
+
+// scatter brings the residuals and the shift up to a change of the move, which it destroys.
+func (k *sweepKernel) scatter(change VecVirtual, prefetch bool) {
+	k.fma(change, k.coordinate.Offset(mean), k.shift)
+	if k.gram {
+		return
+	}
+	unchanged := k.label("unchanged")
+	VPTEST(change, change)
+	JZ(LabelRef(unchanged))
+	if !k.weighted {
+		k.mul(change, k.weight, change)
+	}
+	k.entries(prefetch, func(_ int, value VecVirtual, row Mem) {
+		factor := change
+		if k.weighted {
+			factor = k.vector()
+			k.mul(change, row.Offset(bundleBytes), factor)
+		}
+		VFMADD213PS(row, factor, value)
+		k.move(value, row)
+	})
+	Label(unchanged)
+}
+
+func (k *sweepKernel) load() {
+	before, change := k.get(move), k.get(wanted)
+	k.fma(before, k.coordinate.Offset(mean), k.shift)
+	k.move(change, k.coordinate.Offset(move))
+	k.sub(change, before, change)
+	k.scatter(change, true)
+}
+
+func (k *sweepKernel) step() {
+	before, step := k.get(move), k.get(stepSize)
+	sums := [4]VecVirtual{k.vector(), k.zero(), k.zero(), k.zero()}
+	k.mul(before, k.coordinate.Offset(ridge), sums[0])
+	k.entries(!k.gram, func(copy int, value VecVirtual, row Mem) { k.fma(value, row, sums[copy]) })
+	k.add(sums[0], sums[1], sums[0])
+	k.add(sums[2], sums[3], sums[2])
+	k.add(sums[0], sums[2], sums[0])
+	// The shift comes in last, since it is all that the next column must wait for.
+	k.fnma(k.shift, k.coordinate.Offset(mean), sums[0])
+	var sides [2]VecVirtual
+	for side, offset := range []int{rise, fall} {
+		sides[side] = k.vector()
+		k.add(sums[0], k.coordinate.Offset(offset), sides[side])
+		VFNMADD213PS(before, step, sides[side])
+	}
+	after := sides[1]
+	k.min(k.get(kink), after, after)
+	k.max(sides[0], after, after)
+	k.max(k.get(lower), after, after)
+	k.min(k.get(upper), after, after)
+	k.move(after, k.coordinate.Offset(move))
+	change, size := k.vector(), k.vector()
+	k.sub(after, before, change)
+	k.div(change, step, size)
+	VPSLLD(U8(1), size, size)
+	VPSRLD(U8(1), size, size)
+	k.max(k.largest, size, k.largest)
+	k.scatter(change, false)
+}

@@ -1,0 +1,73 @@
+package cuda
+
+import (
+	"unsafe"
+
+	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/internal/device"
+)
+
+// Where a coordinate has the fields that pass to and from X, in entries.
+const (
+	moveField   = int(unsafe.Offsetof(arith.Coordinate{}.Move) / 4)
+	targetField = int(unsafe.Offsetof(arith.Coordinate{}.Target) / 4)
+)
+
+func (e *Engine) Sweep(op device.Sweep) {
+	count := op.Lanes.Count(op.X.Rows)
+	if count == 0 || op.Z.Rows == 0 || !e.enter() {
+		return
+	}
+	defer e.leave()
+	// The bundles between the first and the last that are listed go along.
+	first := op.Lanes.At(0) / bundleLanes
+	bundles := op.Lanes.At(count-1)/bundleLanes + 1 - first
+	field := func(bundle, offset int) device.Matrix {
+		return op.Coordinates.RowRange(bundle, 1).Reshaped(op.Z.Rows, arith.CoordinateEntries).ColRange(offset, bundleLanes)
+	}
+	// eachRun visits the runs of listed lanes in a bundle, as part of X and as part of a field.
+	eachRun := func(offset int, visit func(x, field device.Matrix)) {
+		for k := 0; k < count; {
+			lane := op.Lanes.At(k)
+			run := min(op.Lanes.Neighbours(k, count), bundleLanes-lane%bundleLanes)
+			visit(op.X.RowRange(lane, run), field(lane/bundleLanes, offset).ColRange(lane%bundleLanes, run))
+			k += run
+		}
+	}
+	for bundle := first; bundle < first+bundles; bundle++ {
+		e.Gather(device.Gather{Dst: field(bundle, targetField), Src: field(bundle, moveField)})
+	}
+	eachRun(targetField, func(x, target device.Matrix) { e.Gather(device.Gather{Dst: target, Src: x, Transpose: true}) })
+	e.sweepBundles(&op, first, bundles)
+	eachRun(moveField, func(x, move device.Matrix) { e.Gather(device.Gather{Dst: x, Src: move, Transpose: true}) })
+}
+
+func (e *Engine) sweepBundles(op *device.Sweep, first, bundles int) {
+	const kind = device.Float32
+	z, state := op.Z, e.take(kind, bundles, 2*bundleLanes)
+	defer e.Release(state)
+	s := record{z.Starts, z.Indices, z.Values, op.Coordinates.RowRange(first, bundles), op.Rows.RowRange(first, bundles), int(op.Form), 1 / float64(z.Cols)}
+	sums := op.Sums.Block(first*bundleLanes, device.SumResidual, op.X.Rows-first*bundleLanes, 1)
+	// A stage of few columns tends to have long ones, and each column gets a block.
+	over := func(columns int) grid {
+		return grid{columns, bundles, powerOfTwo(z.Values.Cols/len(op.Stages)/columns/perThread, warpThreads, maxThreads)}
+	}
+	if op.Fresh && op.Form != arith.GramRows {
+		e.launch("sweepWeigh", kind, over(z.Rows), s, z.Rows, float64(flag(op.Centred)), op.Relaxation)
+	}
+	scan := grid{1, bundles, warpThreads}
+	e.launch("sweepScan", kind, scan, s, 0, z.Rows, true, state, sums)
+	for pass := range 1 + op.Count {
+		for stage, end := range op.Stages[1:] {
+			from := int(op.Stages[stage])
+			columns := int(end) - from
+			if pass > 0 {
+				e.launch("sweepSums", kind, over(columns), s, from, columns)
+				e.launch("sweepScan", kind, scan, s, from, columns, false, state, sums)
+			}
+			if op.Form != arith.GramRows {
+				e.launch("sweepScatter", kind, over(columns), s, from, columns)
+			}
+		}
+	}
+}
