@@ -71,6 +71,8 @@ type Product struct {
 	Scale          float64
 	Add, Lower     bool
 	Lanes          Lanes
+	// Symmetric says that B is its own transpose, so an engine may read it either way.
+	Symmetric bool
 }
 
 // SparseProduct sets each lane of Dst to S times that lane of Src.

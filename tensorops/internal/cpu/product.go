@@ -15,6 +15,8 @@ const (
 	streamDepth = 32
 	// dotDepth bounds an inner product, so that the rows of A stay in cache.
 	dotDepth = 2048
+	// streamedOrder is that of a square B from which streaming beats inner products.
+	streamedOrder = 768
 	// shardFlops is the least number of multiplications worth a second core.
 	shardFlops = 1 << 19
 )
@@ -39,6 +41,9 @@ type productScratch[T arith.Float] struct {
 }
 
 func (m *multiplier[T]) product(op device.Product) {
+	if op.Symmetric && op.B.Rows > streamedOrder {
+		op.TransB = false
+	}
 	m.op, m.rows, m.cols, m.depth = op, op.Lanes.Count(op.Dst.Rows), op.Dst.Cols, op.A.Cols
 	if op.TransA {
 		m.depth = op.A.Rows

@@ -30,6 +30,8 @@ type Tally struct {
 	penalty, inner float64 // g(w) and ⟨∇f, w⟩
 	violation, kkt float64
 	terms          []dualTerm
+	// conjugates is what the terms with a ridge would add to a gap at unscaled slopes, beyond those listed.
+	conjugates float64
 }
 
 // A dualTerm is a group whose gradient exceeds its level, and so bears on the dual point.
@@ -59,6 +61,39 @@ func (t *Tally) Add(p *arith.Penalty, w, gradient []float64, unit float64) float
 		t.violation, t.kkt = max(t.violation, violation), max(t.kkt, violation/unit)
 	}
 	return violation
+}
+
+// AddAlike is Add for many groups of one column, under one convex penalty with no bounds, in the scale that is penalised.
+// Any other groups of the tally must have that penalty too.
+func (t *Tally) AddAlike(p *arith.Penalty, w, gradient []float64) {
+	level, ridge := p.Level, p.Ridge
+	var sizes, squares, inner, excesses, steepest, violation float64
+	for k, v := range w {
+		g := gradient[k]
+		steepness := math.Abs(g)
+		off := steepness - level
+		if steepness > steepest {
+			steepest = steepness
+		}
+		if ridge > 0 && off > 0 {
+			excesses += off * off
+		}
+		if v != 0 {
+			sizes, squares, inner = sizes+math.Abs(v), squares+v*v, inner+v*g
+			off = math.Abs(g + math.Copysign(level, v) + ridge*v)
+		}
+		if off > violation || off != off {
+			violation = off
+		}
+	}
+	t.penalty, t.inner = t.penalty+level*sizes+ridge*squares/2, t.inner+inner
+	t.violation, t.kkt = max(t.violation, violation), max(t.kkt, violation)
+	if steepest > level {
+		t.terms = append(t.terms, dualTerm{*p, steepest, p.Upper})
+		if ridge > 0 {
+			t.conjugates += (excesses - (steepest-level)*(steepest-level)) / (2 * ridge)
+		}
+	}
 }
 
 func (t *Tally) addNonzero(p *arith.Penalty, w, gradient []float64, size float64) (violation float64) {
@@ -155,7 +190,7 @@ func (t *Tally) gap(f *Fit, allowed float64) float64 {
 	scale, ofPenalty := inside, t.penalty+inside*t.inner
 	ofSquares := func(scale float64) float64 { return (1 - scale) * (1 - scale) * f.Loss }
 	if feasible > inside {
-		other := t.penalty + feasible*t.inner
+		other := t.penalty + feasible*t.inner + t.conjugates
 		for i := range t.terms {
 			if term := &t.terms[i]; term.penalty.Ridge > 0 || vec.Finite(term.bound) {
 				other += conjugate(&term.penalty, feasible*term.gradient, term.bound)

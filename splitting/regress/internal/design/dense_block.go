@@ -78,13 +78,14 @@ func (b *denseBlock) TransposeTimes(dst, src device.Matrix, lanes device.Lanes) 
 }
 
 func (b *denseBlock) Gram(dst device.Matrix, first int, weights []float64) {
-	d, z := b.device, b.copies[device.Float64]
+	b.Prepare(dst.Kind)
+	d, z := b.device, b.copies[dst.Kind]
 	arena := device.Arena{Device: d}
 	defer arena.Release()
 	added, scale := z.Rows-first, weights[0]
 	var buffer, resident device.Matrix
 	if vec.Extent(weights) > 0 {
-		buffer, resident, scale = arena.New(device.Float64, added, (min(gramDepth, b.n)+7)&^7), arena.Share(vec.Row(weights)), 1
+		buffer, resident, scale = arena.New(z.Kind, added, (min(gramDepth, b.n)+7)&^7), arena.ShareAs(z.Kind, vec.Row(weights)), 1
 	}
 	for from := 0; from < b.n; from += gramDepth {
 		count := min(gramDepth, b.n-from)

@@ -84,7 +84,7 @@ type Block interface {
 	// Times sets each lane of dst to Z times that of src, and TransposeTimes to Zᵀ times it.
 	Times(dst, src device.Matrix, lanes device.Lanes)
 	TransposeTimes(dst, src device.Matrix, lanes device.Lanes)
-	// Gram sets the lower triangle of Zᵀ·diag(weights)·Z, from row first on.
+	// Gram sets the lower triangle of Zᵀ·diag(weights)·Z, from row first on. If X is dense, dst may be Float32.
 	Gram(dst device.Matrix, first int, weights []float64)
 	// Outer sets the lower triangle of Z·Zᵀ.
 	Outer(dst device.Matrix)

@@ -73,9 +73,10 @@ func (h *Hessian) adopt(kind formKind) bool {
 	h.explicit, h.woodbury, h.iterative = nil, nil, nil
 	switch kind {
 	case explicitForm:
-		h.explicit = &explicit{of: c, fill: c.fill, capacity: h.frame.Sample.Problem.Size.Capacity}
+		h.explicit = &explicit{of: c, fill: c.fill, capacity: h.frame.Sample.Problem.Size.Capacity, gram: square{kind: device.Float64}, inverse: square{kind: device.Float64}}
+		h.explicit.onlyGuides = !h.quadratic() && !h.frame.Sample.Problem.Size.Sparse
 		if h.gram != nil {
-			h.explicit.fill = func(dst device.Matrix, first int) { h.gram.fill(dst, h.columns, first) }
+			h.explicit.fill = func(dst device.Matrix, first int, _ bool) { h.gram.fill(dst, h.columns, first) }
 		}
 		h.form = h.explicit
 	case woodburyForm:

@@ -50,12 +50,18 @@ func (c *curvature) refresh(centred bool) {
 	}
 }
 
-// fill sets the lower triangle of H from row first on.
-func (c *curvature) fill(dst device.Matrix, first int) {
-	c.block.Gram(dst, first, c.weights)
+// fill sets the lower triangle of H from row first on. With rough, the sums are in float32.
+func (c *curvature) fill(dst device.Matrix, first int, rough bool) {
+	arena := device.Arena{Device: c.device}
+	defer arena.Release()
+	if rough && c.total > 1e-12 && c.total < 1e12 {
+		narrow := arena.New(device.Float32, dst.Rows, dst.Cols)
+		c.block.Gram(narrow, first, c.weights)
+		c.device.Gather(device.Gather{Dst: dst.RowRange(first, c.size-first), Src: narrow.RowRange(first, c.size-first)})
+	} else {
+		c.block.Gram(dst, first, c.weights)
+	}
 	if slices.ContainsFunc(c.means, func(mean float64) bool { return mean*mean > 1e-20 }) {
-		arena := device.Arena{Device: c.device}
-		defer arena.Release()
 		means, added := arena.Share(vec.Row(c.means)), c.size-first
 		c.device.Product(device.Product{Dst: dst.RowRange(first, added), A: means.ColRange(first, added), TransA: true, B: means, Scale: -c.total, Add: true})
 	}
@@ -68,7 +74,7 @@ type narrowed struct {
 }
 
 func (n *narrowed) of(d device.Device, wide device.Matrix, kind device.Kind) device.Matrix {
-	if kind == device.Float64 {
+	if kind == wide.Kind {
 		return wide
 	}
 	stride := (wide.Cols + 15) &^ 15
@@ -85,7 +91,7 @@ func (n *narrowed) of(d device.Device, wide device.Matrix, kind device.Kind) dev
 }
 
 func invert(d device.Device, a device.Matrix) {
-	scratch := d.New(device.Float64, 1, device.InverseScratch(a.Rows))
+	scratch := d.New(a.Kind, 1, device.InverseScratch(a.Rows))
 	defer d.Release(scratch)
 	device.Invert(d, a, scratch)
 }

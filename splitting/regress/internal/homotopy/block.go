@@ -16,6 +16,8 @@ type block struct {
 	on     *newton.Reduced
 	solver *newton.Solver
 	screen screen
+	// carried has the candidates of the lanes that the last segment left unsettled.
+	carried []candidate
 
 	// These are of the present segments.
 	lanes     []*newton.Lane             // from the largest level down
@@ -24,6 +26,7 @@ type block struct {
 }
 
 func (b *block) begin(segments []segment) (candidates []candidate) {
+	candidates, b.carried = b.carried, nil
 	b.lanes, b.gradients, b.started = nil, map[*newton.Lane][]float64{}, map[*newton.Lane]bool{}
 	for _, s := range segments {
 		b.lanes, candidates = append(b.lanes, s.lanes...), append(candidates, b.screen.predict(s.path, s.lanes[len(s.lanes)-1])...)
@@ -37,7 +40,7 @@ func (b *block) begin(segments []segment) (candidates []candidate) {
 	return candidates
 }
 
-// solve grows the working set until every lane is certified over all columns, or has a status.
+// solve grows the working set until every lane is certified over all columns, has a status, or is carried.
 func (b *block) solve(ctx context.Context, segments []segment) error {
 	candidates := b.begin(segments)
 	for pass, lanes := 0, b.lanes; len(lanes) > 0; pass++ {
@@ -47,6 +50,9 @@ func (b *block) solve(ctx context.Context, segments []segment) error {
 		} else {
 			// Dropping groups could go on for ever, so it stops after a while.
 			entered, partial = b.screen.choose(b.lanes, candidates, pass == 0 || len(lanes) == len(b.lanes) && pass < 30)
+		}
+		for k := 0; k < len(segments) && pass == 0; k++ {
+			b.solver.StartRidges(segments[k].lanes, len(segments[k].path.levels))
 		}
 		if !b.on.Quadratic() || !b.lanes[0].Series.Concave {
 			b.on.Evaluate(lanes)
@@ -67,6 +73,10 @@ func (b *block) solve(ctx context.Context, segments []segment) error {
 			return err
 		}
 		lanes = newton.Where(lanes, func(l *newton.Lane) bool { return b.solver.Unsettled(ctx, l) })
+		if len(lanes) > 0 && !incomplete && segments[0].carry(lanes[0]) {
+			b.carried = candidates
+			break
+		}
 	}
 	return nil
 }

@@ -25,6 +25,8 @@ const (
 	blockSpan = 0.35
 	// Sweeps take two bundles of lanes, one to a thread.
 	sweptLevels, sweptSpan = 2 * arith.BundleLanes, 0.2
+	// A ridge keeps its set and needs no warm start, so its lanes only share passes over X.
+	ridgeLevels = 48
 )
 
 // A segment is one path's part of a block.
@@ -32,6 +34,8 @@ type segment struct {
 	path   *Path
 	levels []level
 	lanes  []*newton.Lane
+	// mayCarry is how many of its last lanes may be left to the next segment.
+	mayCarry int
 }
 
 // Follow solves paths to their ends, together on one working set.
@@ -53,12 +57,19 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 		if on.MaySweep(paths[0].series) && (on.Swept() || !on.Quadratic()) {
 			levels, span = sweptLevels, sweptSpan
 		}
-		most := max(1, min(levels, 2*levels/len(paths), on.Frame.Sample.Problem.MaxLanes(on.Device)/len(paths)))
+		if len(paths) == 1 && on.SolvesRidges(paths[0].series) {
+			levels, span = ridgeLevels, 0
+		}
+		room := on.Frame.Sample.Problem.MaxLanes(on.Device) / len(paths)
+		most := max(1, min(levels, 2*levels/len(paths), room))
 		for _, p := range paths {
 			if ctx.Err() != nil {
 				p.levels = slices.DeleteFunc(p.levels, func(l level) bool { return l.index < 0 })
 			}
 			segments = append(segments, p.nextSegment(on, most, span, tolerance))
+		}
+		if s := &segments[0]; len(paths) == 1 && len(s.path.levels) > 0 && !s.path.series.Concave && levels == blockLevels {
+			s.mayCarry = min(most, room-most)
 		}
 		if err := b.solve(ctx, segments); err != nil {
 			return err
@@ -81,20 +92,21 @@ func (p *Path) nextSegment(on *newton.Reduced, most int, span, tolerance float64
 		// again. So several share a pass over X only if that pass costs more than a solve.
 		most = min(most, 1+int(on.CheckCost()/(20*m*m)))
 	}
-	count := 0
-	for count < min(most, len(p.levels)) && p.levels[count].lambda >= span*p.levels[0].lambda {
+	first := len(p.carried)
+	count := first
+	for count < min(first+most, len(p.levels)) && p.levels[count].lambda >= span*p.levels[first].lambda {
 		count++
 	}
-	s := segment{path: p, levels: p.levels[:count]}
-	p.levels = p.levels[count:]
-	for _, level := range s.levels {
+	s := segment{path: p, levels: p.levels[:count], lanes: p.carried}
+	p.levels, p.carried = p.levels[count:], nil
+	for _, level := range s.levels[first:] {
 		l := &newton.Lane{Series: p.series, Lambda: level.lambda, Penalty: p.request.Penalty.At(level.lambda), Tolerance: tolerance}
 		if level.index < 0 {
 			l.Tolerance = max(tolerance, 1e-4)
 		}
 		s.lanes = append(s.lanes, l)
 	}
-	p.warmStart(on, s.lanes)
+	p.warmStart(on, s.lanes[first:])
 	return s
 }
 
@@ -107,13 +119,24 @@ func (s *segment) remembered() []*newton.Lane {
 	return []*newton.Lane{s.lanes[max(0, last-3)], s.lanes[last]}
 }
 
+// carry leaves the lanes from the first unsettled one on to the next segment, if it may. A pass over X and
+// an iteration wait for memory, so they cost little more with those lanes than without.
+func (s *segment) carry(unsettled *newton.Lane) bool {
+	first := slices.Index(s.lanes, unsettled)
+	if first < max(1, len(s.lanes)-s.mayCarry) {
+		return false
+	}
+	s.path.carried, s.path.levels = slices.Clone(s.lanes[first:]), slices.Concat(s.levels[first:], s.path.levels)
+	return true
+}
+
 // conclude delivers the fits of a solved segment, and ends the path if it can go no further.
 func (s *segment) conclude(on *newton.Reduced, gradients map[*newton.Lane][]float64) error {
 	p := s.path
-	for k, l := range s.lanes {
-		if gradient := gradients[l]; gradient != nil {
-			p.remember(&on.Set, l, gradient)
-		}
+	for _, l := range s.remembered() {
+		p.remember(&on.Set, l, gradients[l])
+	}
+	for k, l := range s.lanes[:len(s.lanes)-len(p.carried)] {
 		if s.levels[k].index < 0 {
 			if nearlySeparates(l) {
 				p.levels = p.levels[max(0, slices.IndexFunc(p.levels, func(l level) bool { return l.index >= 0 })):]

@@ -50,6 +50,8 @@ type Path struct {
 	request Request
 	series  *newton.Series
 	levels  []level // those still to do
+	// carried has lanes for the first of those, which the last block left unsettled.
+	carried []*newton.Lane
 	// The next block starts on the line through two solutions.
 	last, earlier solution
 }
@@ -57,7 +59,7 @@ type Path struct {
 // A solution is a solved level, kept for warm starts and screening.
 type solution struct {
 	lambda, intercept float64
-	columns           []int32
+	columns           []int32 // ascending
 	w                 []float64
 	gradient          []float64 // over all columns
 }
@@ -96,12 +98,15 @@ func (p *Path) extrapolation(lambda float64) float64 {
 	return t
 }
 
-// on returns a solution's coefficients on a working set, given each column's place there.
-func (s *solution) on(place map[int32]int) []float64 {
-	w := make([]float64, len(place))
-	for k, j := range s.columns {
-		if at, present := place[j]; present {
-			w[at] = s.w[k]
+// on returns a solution's coefficients on a working set.
+func (s *solution) on(set *newton.WorkingSet) []float64 {
+	w, next := make([]float64, len(set.Columns)), 0
+	for _, at := range set.InColumnOrder() {
+		for next < len(s.columns) && s.columns[next] < set.Columns[at] {
+			next++
+		}
+		if next < len(s.columns) && s.columns[next] == set.Columns[at] {
+			w[at] = s.w[next]
 		}
 	}
 	return w
@@ -109,11 +114,7 @@ func (s *solution) on(place map[int32]int) []float64 {
 
 // warmStart extrapolates the last two solutions to each lane's λ. A coefficient stops at zero and at its bounds.
 func (p *Path) warmStart(on *newton.Reduced, lanes []*newton.Lane) {
-	place, scaled := make(map[int32]int, len(on.Set.Columns)), &on.Frame.Penalty
-	for at, j := range on.Set.Columns {
-		place[j] = at
-	}
-	last, earlier := p.last.on(place), p.earlier.on(place)
+	last, earlier, scaled := p.last.on(&on.Set), p.earlier.on(&on.Set), &on.Frame.Penalty
 	for _, l := range lanes {
 		t := p.extrapolation(l.Lambda)
 		l.Intercept, l.W = p.last.intercept+t*(p.last.intercept-p.earlier.intercept), make([]float64, len(last))
@@ -132,8 +133,8 @@ func (p *Path) warmStart(on *newton.Reduced, lanes []*newton.Lane) {
 // remember makes a solved lane, whose gradient is given, the last solution.
 func (p *Path) remember(set *newton.WorkingSet, l *newton.Lane, gradient []float64) {
 	s := solution{lambda: l.Lambda, intercept: l.Intercept, gradient: gradient}
-	for at, w := range l.W {
-		if w != 0 {
+	for _, at := range set.InColumnOrder() {
+		if w := l.W[at]; w != 0 {
 			s.columns, s.w = append(s.columns, set.Columns[at]), append(s.w, w)
 		}
 	}

@@ -3,6 +3,7 @@
 //
 //	iterate.go     gives each lane's quadratic model (subproblem.go) to splitting.Iterate, at the step of tuner.go
 //	sweep.go       stands in for that on sparse data, where choice.go says so
+//	ridge.go       spares it where the solution is that of a linear system
 //	linesearch.go  moves to the result, or as far towards it as lowers the objective
 //	polishing.go   finishes on the support that the iteration has found
 //	evaluate.go    gives the loss, the gradient and the certificate

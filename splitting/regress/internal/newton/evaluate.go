@@ -1,6 +1,8 @@
 package newton
 
 import (
+	"slices"
+
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/certify"
@@ -32,10 +34,16 @@ func (r *Reduced) Evaluate(lanes []*Lane) {
 
 // sharpen evaluates again the lanes whose slopes are too rough for a certificate.
 func (r *Reduced) sharpen(lanes []*Lane) {
-	if lanes = Where(lanes, func(l *Lane) bool { return l.rough }); len(lanes) > 0 {
-		r.forEach(lanes, len(r.Frame.Sample.Weights), func(_ int, l *Lane, _ int) { l.fitIntercept(r.Frame.Sample, true) })
+	if lanes = r.sharpenSlopes(lanes); len(lanes) > 0 {
 		r.gradientsOnSet(lanes)
 	}
+}
+
+// sharpenSlopes returns those lanes, whose gradients are then out of date.
+func (r *Reduced) sharpenSlopes(lanes []*Lane) []*Lane {
+	lanes = Where(lanes, func(l *Lane) bool { return l.rough })
+	r.forEach(lanes, len(r.Frame.Sample.Weights), func(_ int, l *Lane, _ int) { l.fitIntercept(r.Frame.Sample, true) })
+	return lanes
 }
 
 func (r *Reduced) evaluateByHessian(lanes []*Lane) {
@@ -99,9 +107,15 @@ func (r *Reduced) Check(lanes []*Lane, use func(k int, gradient []float64)) {
 			}
 		})
 	default:
-		r.sharpen(lanes)
+		sharpened := r.sharpenSlopes(lanes)
 		r.evaluateRows(Where(lanes, func(l *Lane) bool { return !l.rowsCurrent }), true)
 		gradients = r.Frame.Sample.Gradients(&arena, r.X, r.slopes(&arena, lanes))
+		for _, l := range sharpened {
+			whole := gradients.Row(slices.Index(lanes, l))
+			for at, j := range r.Set.Columns {
+				l.gradient[at] = whole[j] * r.Frame.Scaling.Inverse[j]
+			}
+		}
 	}
 	r.forEach(lanes, gradients.Host.Cols/4, func(k int, l *Lane, worker int) {
 		r.certify(l, gradients.Row(k), &r.tallies[worker])
@@ -138,9 +152,13 @@ func (r *Reduced) certify(l *Lane, whole []float64, tally *certify.Tally) {
 	p, target := &r.Frame.Penalty, l.Series.Target
 	var own arith.Penalty
 	tally.Reset()
-	for position, group := range r.Set.Groups {
-		from, to := r.Set.Span(position)
-		tally.Add(p.View(&l.Penalty, group, &own), l.W[from:to], l.gradient[from:to], vec.At(p.Units, int(group), 1))
+	if p.Uniform() && p.Groups.Single() && l.Penalty.Concavity == 0 && l.Penalty.Family != arith.Huber {
+		tally.AddAlike(&l.Penalty, l.W, l.gradient)
+	} else {
+		for position, group := range r.Set.Groups {
+			from, to := r.Set.Span(position)
+			tally.Add(p.View(&l.Penalty, group, &own), l.W[from:to], l.gradient[from:to], vec.At(p.Units, int(group), 1))
+		}
 	}
 	var gradient []float64
 	r.Frame.Sample.Violators(whole, l.Penalty.Level, func(group int32, _ float64) {

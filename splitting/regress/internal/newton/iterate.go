@@ -13,8 +13,9 @@ import (
 const (
 	checkEvery     = 2
 	andersonMemory = 6
-	// forcing is the share of its violation that a Newton step aims to leave.
-	forcing = 0.05
+	// forcing is the share of its violation that a Newton step aims to leave, and tallForcing
+	// is that where a pass over the rows costs as much as tallIterations iterations.
+	forcing, tallForcing, tallIterations = 0.05, 0.005, 300
 	// thoroughness tightens that aim where iterations cost far less than a new Hessian.
 	thoroughness = 0.15
 	// safety is how far inside its goal the iteration aims.
@@ -78,7 +79,7 @@ func (it *iteration) goal(l *Lane, narrowSolves bool) float64 {
 	violation := l.Certificate.Violation
 	goal := max(violation/l.Certificate.OverTolerance, l.Allowance)
 	if !it.on.Quadratic() || l.tactics.linearised {
-		goal = max(goal, forcing*violation)
+		goal = max(goal, it.forcing()*violation)
 	}
 	goal = min(safety*goal, 0.2*violation) / l.Series.calibration / l.progress.strictness
 	if it.on.keepsHessian(l) {
@@ -88,6 +89,13 @@ func (it *iteration) goal(l *Lane, narrowSolves bool) float64 {
 		goal = max(goal, narrowReach*violation/l.Series.calibration)
 	}
 	return goal
+}
+
+func (it *iteration) forcing() float64 {
+	if solve, _ := it.on.Hessian.Costs(); !it.on.Quadratic() && tallIterations*solve < it.on.Hessian.Block().Cost() {
+		return tallForcing
+	}
+	return forcing
 }
 
 // ProximalFor returns the α that a penalty of modulus beta needs.

@@ -32,6 +32,7 @@ type Reduced struct {
 	sparseGram *design.SparseGram
 	means      []float64
 	choice     choice
+	ridges     map[*Series]*hessian.Krylov // for the present set
 }
 
 // NewReduced starts with an empty set. Gram may be nil.
@@ -40,6 +41,7 @@ func NewReduced(d device.Device, x design.Design, f *sample.Frame, gram *hessian
 		Device: d, X: x, Frame: f, Gram: gram, Hessian: hessian.New(d, x, f, gram),
 		Set:   WorkingSet{Position: slices.Repeat([]int32{-1}, f.Penalty.Groups.Count)},
 		arena: device.Arena{Device: d}, rows: rowBatches{arena: device.Arena{Device: d}}, tallies: make([]certify.Tally, d.Pool().Size()), weighedAt: math.NaN(),
+		ridges: map[*Series]*hessian.Krylov{},
 	}
 }
 
@@ -71,6 +73,7 @@ func (r *Reduced) Change(stays []bool, added []int32, lanes []*Lane) {
 	r.penalty = r.Set.describe(&r.arena, &r.Frame.Penalty)
 	r.Hessian.Follow(r.Set.Columns, kept)
 	r.weighedAt, r.sparseGram = math.NaN(), nil
+	clear(r.ridges)
 }
 
 // keepsHessian reports whether a lane is better served by more work with an old Hessian than

@@ -36,7 +36,7 @@ type Problem struct {
 // MaxLanes bounds a batch, so that its vectors over rows and columns stay small
 // beside X, and leave most of a GPU's memory to the working set.
 func (p *Problem) MaxLanes(d device.Device) int {
-	entries := max(1<<22, p.Size.Entries/4)
+	entries := max(1<<22, p.Size.Entries/4, min(1<<24, p.Size.Entries/2+8*p.Size.Cols))
 	if p.Size.External {
 		entries = 1 << 24
 	}

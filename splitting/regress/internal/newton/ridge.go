@@ -1,0 +1,57 @@
+package newton
+
+import (
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// StartRidges moves the lanes of one path to their solutions on the set, if those solve a linear
+// system. The path has so many more levels. It is only a start: the lanes are certified as any others.
+func (s *Solver) StartRidges(lanes []*Lane, more int) {
+	r, series := s.on, lanes[0].Series
+	lanes = Where(lanes, func(l *Lane) bool { return l.Penalty.Level == 0 && l.Penalty.Ridge > 0 && l.Penalty.Concavity == 0 })
+	if len(lanes) == 0 || !r.Quadratic() || !r.Frame.Penalty.Uniform() || !r.choice.allowed || series.Parameters != (splitting.Parameters{}) {
+		return
+	}
+	krylov, known := r.ridges[series]
+	if !known {
+		krylov = r.newKrylov(series, len(lanes)+more, s.limit/2)
+		r.ridges[series] = krylov
+	}
+	if krylov == nil {
+		return
+	}
+	shifts := make([]float64, len(lanes))
+	for k, l := range lanes {
+		shifts[k] = l.Penalty.Ridge
+	}
+	// The last digits come so quickly that it is cheap to be sure of the certificate.
+	const margin = 1e-3
+	solutions, steps := krylov.Solve(shifts, margin*lanes[0].Tolerance*series.steepest)
+	for k, l := range lanes {
+		if w := solutions[k]; w != nil && vec.Finite(vec.Norm1(w)) {
+			l.W, l.Iterations = w, max(l.Iterations, steps)
+		} else {
+			r.ridges[series] = nil // later levels would need more steps still
+		}
+	}
+}
+
+// SolvesRidges reports whether StartRidges has solved every lane of a series that it was given on the present set.
+func (r *Reduced) SolvesRidges(series *Series) bool { return r.ridges[series] != nil }
+
+func (r *Reduced) newKrylov(series *Series, shifts, steps int) *hessian.Krylov {
+	t, s := series.Target, r.Frame.Sample
+	gradient := make([]float64, len(r.Set.Columns))
+	for at, j := range r.Set.Columns {
+		gradient[at] = t.Gradient[j] * r.Frame.Scaling.Inverse[j]
+	}
+	return r.Hessian.NewKrylov(gradient, func() []float64 {
+		null := loss.NewPoint(1, len(s.Weights))
+		copy(null[0].Link, s.Offset)
+		s.Evaluate(t, null, 0)
+		return null[0].Slopes
+	}, shifts, steps)
+}
