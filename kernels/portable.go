@@ -30,6 +30,7 @@ func portable[T arith.Float]() *arith.Table[T] {
 		SparseRows:  sparseRows[T],
 		SparseBlock: sparseBlock[T],
 		Prox:        prox[T],
+		Weighted:    weighted[T],
 		Step:        func(s *arith.Step[T]) { step(s, true) },
 		Update:      func(s *arith.Step[T]) { step(s, false) },
 
@@ -133,4 +134,18 @@ func step[T arith.Float](s *arith.Step[T], resolve bool) {
 		residual, shadow, dual = residual+float64(move*move), shadow+float64(z[i]*z[i]), dual+float64(d*d)
 	}
 	s.Sums = [...]T{T(residual), T(shadow), T(dual)}
+}
+
+func weighted[T arith.Float](w *arith.Weighted[T]) {
+	row := func(first *T) []T { return unsafe.Slice(first, w.Length) }
+	dst, levels, ridges, bends, lowers, uppers := row(w.Dst), row(w.Levels), row(w.Ridges), row(w.Bends), row(w.Lowers), row(w.Uppers)
+	for j, v := range row(w.Src) {
+		threshold, damping := w.Level*levels[j], 1+w.Ridge*ridges[j]
+		shrink, steep := 1/damping, 1/(damping-w.Bend*bends[j])
+		curve := arith.Curve[T]{
+			A1: shrink, B1: -threshold * shrink, A2: steep, B2: -w.Knee * threshold * steep, A3: shrink,
+			Lower: max(w.Lower, lowers[j]), Upper: min(w.Upper, uppers[j]),
+		}
+		dst[j] = curve.At(v)
+	}
 }

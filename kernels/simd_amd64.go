@@ -72,6 +72,9 @@ func sparsePairAVX2F64(dst []float64, starts []int64, indices []int32, values []
 func proxAVX2F64(dst []float64, src []float64, curve *byte)
 
 //go:noescape
+func weightedAVX2F64(record *byte)
+
+//go:noescape
 func stepAVX2F64(record *byte)
 
 //go:noescape
@@ -196,6 +199,9 @@ func bundleSweep2AVX2F32(record *byte)
 
 //go:noescape
 func proxAVX2F32(dst []float32, src []float32, curve *byte)
+
+//go:noescape
+func weightedAVX2F32(record *byte)
 
 //go:noescape
 func stepAVX2F32(record *byte)
@@ -339,6 +345,9 @@ func sparseBlockAVX512F64(dst []float64, starts []int64, indices []int32, values
 func proxAVX512F64(dst []float64, src []float64, curve *byte)
 
 //go:noescape
+func weightedAVX512F64(record *byte)
+
+//go:noescape
 func stepAVX512F64(record *byte)
 
 //go:noescape
@@ -463,6 +472,9 @@ func sparseBlockAVX512F32(dst []float32, starts []int64, indices []int32, values
 
 //go:noescape
 func proxAVX512F32(dst []float32, src []float32, curve *byte)
+
+//go:noescape
+func weightedAVX512F32(record *byte)
 
 //go:noescape
 func stepAVX512F32(record *byte)

@@ -2323,6 +2323,119 @@ done2:
 	VZEROUPPER
 	RET
 
+// func weightedAVX2F64(record *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·weightedAVX2F64(SB), NOSPLIT, $224-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         8(AX), DX
+	MOVQ         16(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         32(AX), DI
+	MOVQ         40(AX), R8
+	MOVQ         48(AX), R9
+	MOVQ         56(AX), R10
+	VBROADCASTSD 64(AX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSD 72(AX), Y0
+	VMOVUPS      Y0, 32(SP)
+	VBROADCASTSD 80(AX), Y0
+	VMOVUPS      Y0, 64(SP)
+	VBROADCASTSD 88(AX), Y0
+	VMOVUPS      Y0, 96(SP)
+	VBROADCASTSD 96(AX), Y0
+	VMOVUPS      Y0, 128(SP)
+	VBROADCASTSD 104(AX), Y0
+	VMOVUPS      Y0, 160(SP)
+	VBROADCASTSD tailMasks<>+0(SB), Y0
+	VPSLLQ       $0x36, Y0, Y0
+	VPSRLQ       $0x02, Y0, Y0
+	VMOVUPS      Y0, 192(SP)
+	VXORPS       Y0, Y0, Y0
+	VBROADCASTSD tailMasks<>+0(SB), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	XORQ         AX, AX
+
+vectors1:
+	LEAQ         4(AX), R11
+	CMPQ         R11, CX
+	JG           done2
+	VMOVUPS      (BX)(AX*8), Y2
+	VMOVUPS      (SI)(AX*8), Y3
+	VANDNPS      Y2, Y1, Y5
+	VANDPS       Y2, Y1, Y2
+	VMULPD       (SP), Y3, Y3
+	VMOVUPS      192(SP), Y4
+	VMOVUPS      (DI)(AX*8), Y6
+	VFMADD231PD  32(SP), Y6, Y4
+	VMOVUPS      Y4, Y6
+	VMOVUPS      (R8)(AX*8), Y7
+	VFNMADD231PD 64(SP), Y7, Y6
+	VMOVUPS      Y5, Y7
+	VFNMADD231PD 96(SP), Y3, Y7
+	VDIVPD       Y6, Y7, Y7
+	VMOVUPS      192(SP), Y6
+	VDIVPD       Y4, Y6, Y4
+	VSUBPD       Y3, Y5, Y3
+	VMULPD       Y4, Y3, Y3
+	VMULPD       Y4, Y5, Y5
+	VMAXPD       Y7, Y3, Y3
+	VMINPD       Y5, Y3, Y3
+	VMAXPD       Y3, Y0, Y3
+	VORPS        Y2, Y3, Y3
+	VMOVUPS      (R9)(AX*8), Y2
+	VMOVUPS      (R10)(AX*8), Y4
+	VMAXPD       128(SP), Y2, Y2
+	VMINPD       160(SP), Y4, Y4
+	VMAXPD       Y3, Y2, Y3
+	VMINPD       Y3, Y4, Y3
+	VADDPD       Y0, Y3, Y3
+	VMOVUPS      Y3, (DX)(AX*8)
+	ADDQ         $0x00000004, AX
+	JMP          vectors1
+
+done2:
+	SUBQ         AX, CX
+	JZ           end3
+	LEAQ         tailMasks<>+0(SB), R11
+	NEGQ         CX
+	VMOVUPS      32(R11)(CX*8), Y2
+	VMASKMOVPD   (BX)(AX*8), Y2, Y3
+	VMASKMOVPD   (SI)(AX*8), Y2, Y4
+	VANDNPS      Y3, Y1, Y5
+	VANDPS       Y3, Y1, Y3
+	VMULPD       (SP), Y4, Y4
+	VMOVUPS      192(SP), Y1
+	VMASKMOVPD   (DI)(AX*8), Y2, Y6
+	VFMADD231PD  32(SP), Y6, Y1
+	VMOVUPS      Y1, Y6
+	VMASKMOVPD   (R8)(AX*8), Y2, Y7
+	VFNMADD231PD 64(SP), Y7, Y6
+	VMOVUPS      Y5, Y7
+	VFNMADD231PD 96(SP), Y4, Y7
+	VDIVPD       Y6, Y7, Y7
+	VMOVUPS      192(SP), Y6
+	VDIVPD       Y1, Y6, Y1
+	VSUBPD       Y4, Y5, Y4
+	VMULPD       Y1, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VMAXPD       Y7, Y4, Y4
+	VMINPD       Y5, Y4, Y4
+	VMAXPD       Y4, Y0, Y4
+	VORPS        Y3, Y4, Y4
+	VMASKMOVPD   (R9)(AX*8), Y2, Y1
+	VMASKMOVPD   (R10)(AX*8), Y2, Y3
+	VMAXPD       128(SP), Y1, Y1
+	VMINPD       160(SP), Y3, Y3
+	VMAXPD       Y4, Y1, Y4
+	VMINPD       Y4, Y3, Y4
+	VADDPD       Y0, Y4, Y4
+	VMASKMOVPD   Y4, Y2, (DX)(AX*8)
+
+end3:
+	VZEROUPPER
+	RET
+
 // func stepAVX2F64(record *byte)
 // Requires: AVX, AVX2, FMA3
 TEXT ·stepAVX2F64(SB), NOSPLIT, $320-8
@@ -11220,6 +11333,119 @@ done7:
 
 end8:
 done2:
+	VZEROUPPER
+	RET
+
+// func weightedAVX2F32(record *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·weightedAVX2F32(SB), NOSPLIT, $224-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         8(AX), DX
+	MOVQ         16(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         32(AX), DI
+	MOVQ         40(AX), R8
+	MOVQ         48(AX), R9
+	MOVQ         56(AX), R10
+	VBROADCASTSS 64(AX), Y0
+	VMOVUPS      Y0, (SP)
+	VBROADCASTSS 68(AX), Y0
+	VMOVUPS      Y0, 32(SP)
+	VBROADCASTSS 72(AX), Y0
+	VMOVUPS      Y0, 64(SP)
+	VBROADCASTSS 76(AX), Y0
+	VMOVUPS      Y0, 96(SP)
+	VBROADCASTSS 80(AX), Y0
+	VMOVUPS      Y0, 128(SP)
+	VBROADCASTSS 84(AX), Y0
+	VMOVUPS      Y0, 160(SP)
+	VBROADCASTSS tailMasks<>+0(SB), Y0
+	VPSLLD       $0x19, Y0, Y0
+	VPSRLD       $0x02, Y0, Y0
+	VMOVUPS      Y0, 192(SP)
+	VXORPS       Y0, Y0, Y0
+	VBROADCASTSS tailMasks<>+0(SB), Y1
+	VPSLLD       $0x1f, Y1, Y1
+	XORQ         AX, AX
+
+vectors1:
+	LEAQ         8(AX), R11
+	CMPQ         R11, CX
+	JG           done2
+	VMOVUPS      (BX)(AX*4), Y2
+	VMOVUPS      (SI)(AX*4), Y3
+	VANDNPS      Y2, Y1, Y5
+	VANDPS       Y2, Y1, Y2
+	VMULPS       (SP), Y3, Y3
+	VMOVUPS      192(SP), Y4
+	VMOVUPS      (DI)(AX*4), Y6
+	VFMADD231PS  32(SP), Y6, Y4
+	VMOVUPS      Y4, Y6
+	VMOVUPS      (R8)(AX*4), Y7
+	VFNMADD231PS 64(SP), Y7, Y6
+	VMOVUPS      Y5, Y7
+	VFNMADD231PS 96(SP), Y3, Y7
+	VDIVPS       Y6, Y7, Y7
+	VMOVUPS      192(SP), Y6
+	VDIVPS       Y4, Y6, Y4
+	VSUBPS       Y3, Y5, Y3
+	VMULPS       Y4, Y3, Y3
+	VMULPS       Y4, Y5, Y5
+	VMAXPS       Y7, Y3, Y3
+	VMINPS       Y5, Y3, Y3
+	VMAXPS       Y3, Y0, Y3
+	VORPS        Y2, Y3, Y3
+	VMOVUPS      (R9)(AX*4), Y2
+	VMOVUPS      (R10)(AX*4), Y4
+	VMAXPS       128(SP), Y2, Y2
+	VMINPS       160(SP), Y4, Y4
+	VMAXPS       Y3, Y2, Y3
+	VMINPS       Y3, Y4, Y3
+	VADDPS       Y0, Y3, Y3
+	VMOVUPS      Y3, (DX)(AX*4)
+	ADDQ         $0x00000008, AX
+	JMP          vectors1
+
+done2:
+	SUBQ         AX, CX
+	JZ           end3
+	LEAQ         tailMasks<>+0(SB), R11
+	NEGQ         CX
+	VMOVUPS      32(R11)(CX*4), Y2
+	VMASKMOVPS   (BX)(AX*4), Y2, Y3
+	VMASKMOVPS   (SI)(AX*4), Y2, Y4
+	VANDNPS      Y3, Y1, Y5
+	VANDPS       Y3, Y1, Y3
+	VMULPS       (SP), Y4, Y4
+	VMOVUPS      192(SP), Y1
+	VMASKMOVPS   (DI)(AX*4), Y2, Y6
+	VFMADD231PS  32(SP), Y6, Y1
+	VMOVUPS      Y1, Y6
+	VMASKMOVPS   (R8)(AX*4), Y2, Y7
+	VFNMADD231PS 64(SP), Y7, Y6
+	VMOVUPS      Y5, Y7
+	VFNMADD231PS 96(SP), Y4, Y7
+	VDIVPS       Y6, Y7, Y7
+	VMOVUPS      192(SP), Y6
+	VDIVPS       Y1, Y6, Y1
+	VSUBPS       Y4, Y5, Y4
+	VMULPS       Y1, Y4, Y4
+	VMULPS       Y1, Y5, Y5
+	VMAXPS       Y7, Y4, Y4
+	VMINPS       Y5, Y4, Y4
+	VMAXPS       Y4, Y0, Y4
+	VORPS        Y3, Y4, Y4
+	VMASKMOVPS   (R9)(AX*4), Y2, Y1
+	VMASKMOVPS   (R10)(AX*4), Y2, Y3
+	VMAXPS       128(SP), Y1, Y1
+	VMINPS       160(SP), Y3, Y3
+	VMAXPS       Y4, Y1, Y4
+	VMINPS       Y4, Y3, Y4
+	VADDPS       Y0, Y4, Y4
+	VMASKMOVPS   Y4, Y2, (DX)(AX*4)
+
+end3:
 	VZEROUPPER
 	RET
 
@@ -21963,6 +22189,112 @@ done2:
 	VZEROUPPER
 	RET
 
+// func weightedAVX512F64(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·weightedAVX512F64(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         8(AX), DX
+	MOVQ         16(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         32(AX), DI
+	MOVQ         40(AX), R8
+	MOVQ         48(AX), R9
+	MOVQ         56(AX), R10
+	VBROADCASTSD 64(AX), Z0
+	VBROADCASTSD 72(AX), Z1
+	VBROADCASTSD 80(AX), Z2
+	VBROADCASTSD 88(AX), Z3
+	VBROADCASTSD 96(AX), Z4
+	VBROADCASTSD 104(AX), Z5
+	VBROADCASTSD tailMasks<>+0(SB), Z6
+	VPSLLQ       $0x36, Z6, Z6
+	VPSRLQ       $0x02, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VBROADCASTSD tailMasks<>+0(SB), Z8
+	VPSLLQ       $0x3f, Z8, Z8
+	XORQ         AX, AX
+
+vectors1:
+	LEAQ         8(AX), R11
+	CMPQ         R11, CX
+	JG           done2
+	VMOVUPS      (BX)(AX*8), Z9
+	VMOVUPS      (SI)(AX*8), Z10
+	VANDNPS      Z9, Z8, Z12
+	VANDPS       Z9, Z8, Z9
+	VMULPD       Z0, Z10, Z10
+	VMOVUPS      Z6, Z11
+	VMOVUPS      (DI)(AX*8), Z13
+	VFMADD231PD  Z1, Z13, Z11
+	VMOVUPS      Z11, Z13
+	VMOVUPS      (R8)(AX*8), Z14
+	VFNMADD231PD Z2, Z14, Z13
+	VMOVUPS      Z12, Z14
+	VFNMADD231PD Z3, Z10, Z14
+	VDIVPD       Z13, Z14, Z14
+	VMOVUPS      Z6, Z13
+	VDIVPD       Z11, Z13, Z11
+	VSUBPD       Z10, Z12, Z10
+	VMULPD       Z11, Z10, Z10
+	VMULPD       Z11, Z12, Z12
+	VMAXPD       Z14, Z10, Z10
+	VMINPD       Z12, Z10, Z10
+	VMAXPD       Z10, Z7, Z10
+	VORPS        Z9, Z10, Z10
+	VMOVUPS      (R9)(AX*8), Z9
+	VMOVUPS      (R10)(AX*8), Z11
+	VMAXPD       Z4, Z9, Z9
+	VMINPD       Z5, Z11, Z11
+	VMAXPD       Z10, Z9, Z10
+	VMINPD       Z10, Z11, Z10
+	VADDPD       Z7, Z10, Z10
+	VMOVUPS      Z10, (DX)(AX*8)
+	ADDQ         $0x00000008, AX
+	JMP          vectors1
+
+done2:
+	SUBQ         AX, CX
+	JZ           end3
+	MOVQ         $-1, R11
+	BZHIQ        CX, R11, R11
+	KMOVW        R11, K1
+	VMOVUPD.Z    (BX)(AX*8), K1, Z9
+	VMOVUPD.Z    (SI)(AX*8), K1, Z10
+	VANDNPS      Z9, Z8, Z11
+	VANDPS       Z9, Z8, Z9
+	VMULPD       Z0, Z10, Z10
+	VMOVUPS      Z6, Z0
+	VMOVUPD.Z    (DI)(AX*8), K1, Z8
+	VFMADD231PD  Z1, Z8, Z0
+	VMOVUPS      Z0, Z1
+	VMOVUPD.Z    (R8)(AX*8), K1, Z8
+	VFNMADD231PD Z2, Z8, Z1
+	VMOVUPS      Z11, Z2
+	VFNMADD231PD Z3, Z10, Z2
+	VDIVPD       Z1, Z2, Z2
+	VMOVUPS      Z6, Z1
+	VDIVPD       Z0, Z1, Z0
+	VSUBPD       Z10, Z11, Z1
+	VMULPD       Z0, Z1, Z1
+	VMULPD       Z0, Z11, Z11
+	VMAXPD       Z2, Z1, Z1
+	VMINPD       Z11, Z1, Z1
+	VMAXPD       Z1, Z7, Z1
+	VORPS        Z9, Z1, Z1
+	VMOVUPD.Z    (R9)(AX*8), K1, Z0
+	VMOVUPD.Z    (R10)(AX*8), K1, Z2
+	VMAXPD       Z4, Z0, Z0
+	VMINPD       Z5, Z2, Z2
+	VMAXPD       Z1, Z0, Z1
+	VMINPD       Z1, Z2, Z1
+	VADDPD       Z7, Z1, Z1
+	VMOVUPD      Z1, K1, (DX)(AX*8)
+
+end3:
+	VZEROUPPER
+	RET
+
 // func stepAVX512F64(record *byte)
 // Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2
 TEXT ·stepAVX512F64(SB), NOSPLIT, $192-8
@@ -31563,6 +31895,112 @@ done7:
 
 end8:
 done2:
+	VZEROUPPER
+	RET
+
+// func weightedAVX512F32(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F, BMI2
+TEXT ·weightedAVX512F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         (AX), CX
+	MOVQ         8(AX), DX
+	MOVQ         16(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         32(AX), DI
+	MOVQ         40(AX), R8
+	MOVQ         48(AX), R9
+	MOVQ         56(AX), R10
+	VBROADCASTSS 64(AX), Z0
+	VBROADCASTSS 68(AX), Z1
+	VBROADCASTSS 72(AX), Z2
+	VBROADCASTSS 76(AX), Z3
+	VBROADCASTSS 80(AX), Z4
+	VBROADCASTSS 84(AX), Z5
+	VBROADCASTSS tailMasks<>+0(SB), Z6
+	VPSLLD       $0x19, Z6, Z6
+	VPSRLD       $0x02, Z6, Z6
+	VXORPS       Z7, Z7, Z7
+	VBROADCASTSS tailMasks<>+0(SB), Z8
+	VPSLLD       $0x1f, Z8, Z8
+	XORQ         AX, AX
+
+vectors1:
+	LEAQ         16(AX), R11
+	CMPQ         R11, CX
+	JG           done2
+	VMOVUPS      (BX)(AX*4), Z9
+	VMOVUPS      (SI)(AX*4), Z10
+	VANDNPS      Z9, Z8, Z12
+	VANDPS       Z9, Z8, Z9
+	VMULPS       Z0, Z10, Z10
+	VMOVUPS      Z6, Z11
+	VMOVUPS      (DI)(AX*4), Z13
+	VFMADD231PS  Z1, Z13, Z11
+	VMOVUPS      Z11, Z13
+	VMOVUPS      (R8)(AX*4), Z14
+	VFNMADD231PS Z2, Z14, Z13
+	VMOVUPS      Z12, Z14
+	VFNMADD231PS Z3, Z10, Z14
+	VDIVPS       Z13, Z14, Z14
+	VMOVUPS      Z6, Z13
+	VDIVPS       Z11, Z13, Z11
+	VSUBPS       Z10, Z12, Z10
+	VMULPS       Z11, Z10, Z10
+	VMULPS       Z11, Z12, Z12
+	VMAXPS       Z14, Z10, Z10
+	VMINPS       Z12, Z10, Z10
+	VMAXPS       Z10, Z7, Z10
+	VORPS        Z9, Z10, Z10
+	VMOVUPS      (R9)(AX*4), Z9
+	VMOVUPS      (R10)(AX*4), Z11
+	VMAXPS       Z4, Z9, Z9
+	VMINPS       Z5, Z11, Z11
+	VMAXPS       Z10, Z9, Z10
+	VMINPS       Z10, Z11, Z10
+	VADDPS       Z7, Z10, Z10
+	VMOVUPS      Z10, (DX)(AX*4)
+	ADDQ         $0x00000010, AX
+	JMP          vectors1
+
+done2:
+	SUBQ         AX, CX
+	JZ           end3
+	MOVQ         $-1, R11
+	BZHIQ        CX, R11, R11
+	KMOVW        R11, K1
+	VMOVUPS.Z    (BX)(AX*4), K1, Z9
+	VMOVUPS.Z    (SI)(AX*4), K1, Z10
+	VANDNPS      Z9, Z8, Z11
+	VANDPS       Z9, Z8, Z9
+	VMULPS       Z0, Z10, Z10
+	VMOVUPS      Z6, Z0
+	VMOVUPS.Z    (DI)(AX*4), K1, Z8
+	VFMADD231PS  Z1, Z8, Z0
+	VMOVUPS      Z0, Z1
+	VMOVUPS.Z    (R8)(AX*4), K1, Z8
+	VFNMADD231PS Z2, Z8, Z1
+	VMOVUPS      Z11, Z2
+	VFNMADD231PS Z3, Z10, Z2
+	VDIVPS       Z1, Z2, Z2
+	VMOVUPS      Z6, Z1
+	VDIVPS       Z0, Z1, Z0
+	VSUBPS       Z10, Z11, Z1
+	VMULPS       Z0, Z1, Z1
+	VMULPS       Z0, Z11, Z11
+	VMAXPS       Z2, Z1, Z1
+	VMINPS       Z11, Z1, Z1
+	VMAXPS       Z1, Z7, Z1
+	VORPS        Z9, Z1, Z1
+	VMOVUPS.Z    (R9)(AX*4), K1, Z0
+	VMOVUPS.Z    (R10)(AX*4), K1, Z2
+	VMAXPS       Z4, Z0, Z0
+	VMINPS       Z5, Z2, Z2
+	VMAXPS       Z1, Z0, Z1
+	VMINPS       Z1, Z2, Z1
+	VADDPS       Z7, Z1, Z1
+	VMOVUPS      Z1, K1, (DX)(AX*4)
+
+end3:
 	VZEROUPPER
 	RET
 

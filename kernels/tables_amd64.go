@@ -39,6 +39,7 @@ func tableAVX2F64() *arith.Table[float64] {
 	t.SparseBlock = sparseBlockAVX2F64
 	t.SparsePair = sparsePairAVX2F64
 	t.Prox = func(dst, src []float64, c *arith.Curve[float64]) { proxAVX2F64(dst, src, (*byte)(unsafe.Pointer(c))) }
+	t.Weighted = func(r *arith.Weighted[float64]) { weightedAVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Step = func(r *arith.Step[float64]) { stepAVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Update = func(r *arith.Step[float64]) { updateAVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[0] = func(r *arith.Groups[float64, float64]) { shrink1AVX2F64((*byte)(unsafe.Pointer(r))) }
@@ -92,6 +93,7 @@ func tableAVX2F32() *arith.Table[float32] {
 	t.Load[2] = func(r *arith.Sweep) { bundleLoad2AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Sweep[2] = func(r *arith.Sweep) { bundleSweep2AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Prox = func(dst, src []float32, c *arith.Curve[float32]) { proxAVX2F32(dst, src, (*byte)(unsafe.Pointer(c))) }
+	t.Weighted = func(r *arith.Weighted[float32]) { weightedAVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Step = func(r *arith.Step[float32]) { stepAVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Update = func(r *arith.Step[float32]) { updateAVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[0] = func(r *arith.Groups[float32, float32]) { shrink1AVX2F32((*byte)(unsafe.Pointer(r))) }
@@ -150,6 +152,7 @@ func tableAVX512F64() *arith.Table[float64] {
 	t.SparseRows = sparseRowsAVX512F64
 	t.SparseBlock = sparseBlockAVX512F64
 	t.Prox = func(dst, src []float64, c *arith.Curve[float64]) { proxAVX512F64(dst, src, (*byte)(unsafe.Pointer(c))) }
+	t.Weighted = func(r *arith.Weighted[float64]) { weightedAVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Step = func(r *arith.Step[float64]) { stepAVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Update = func(r *arith.Step[float64]) { updateAVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[0] = func(r *arith.Groups[float64, float64]) { shrink1AVX512F64((*byte)(unsafe.Pointer(r))) }
@@ -211,6 +214,7 @@ func tableAVX512F32() *arith.Table[float32] {
 	t.Load[2] = func(r *arith.Sweep) { bundleLoad2AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Sweep[2] = func(r *arith.Sweep) { bundleSweep2AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Prox = func(dst, src []float32, c *arith.Curve[float32]) { proxAVX512F32(dst, src, (*byte)(unsafe.Pointer(c))) }
+	t.Weighted = func(r *arith.Weighted[float32]) { weightedAVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Step = func(r *arith.Step[float32]) { stepAVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Update = func(r *arith.Step[float32]) { updateAVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Shrink[0] = func(r *arith.Groups[float32, float32]) { shrink1AVX512F32((*byte)(unsafe.Pointer(r))) }

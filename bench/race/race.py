@@ -15,12 +15,14 @@ from pathlib import Path
 from typing import Any
 
 import data
+import defaults
 import machine
 import numpy as np
 import report
 from peers import PEERS
 from rows import ROWS, Row
 from search import Entry, Notebook, Search, save_json
+from shapes import SHAPES, Shape
 from solvers import CORES, HERE, ROOT, Failure, Resolvent, Solver
 from tasks import Denoising, Regression, Task
 
@@ -94,6 +96,12 @@ class Race:
                 save_json(path, {"problem": key, "machine": hardware(), "entries": entries})
         print(f"{row.name:22}{'=':19}{report.Standing(row, entries)}", flush=True)
 
+    def run_at_defaults(self, shape: Shape, path: Path) -> None:
+        with tempfile.TemporaryDirectory(dir=self.options.cache) as folder:
+            entries = defaults.race(shape, Path(folder), self.options.timeout or self.options.longest, self.options.repeat)
+        print(f"{path.stem:28}" + "  ".join(report.defaults_cells(shape, entries)[1:]), flush=True)
+        save_json(path, {"machine": hardware(), "entries": entries} | self.stamp)
+
     def measure(self, name: str, path: Path) -> None:
         with tempfile.TemporaryDirectory(dir=self.options.cache) as folder:
             figures = machine.MEASUREMENTS[name](Path(folder))
@@ -118,7 +126,8 @@ def matches(name: str, patterns: list[str]) -> bool:
 
 
 def main() -> int:
-    names = [row.name for row in ROWS] + list(machine.MEASUREMENTS)
+    shapes = {defaults.PREFIX + shape.name: shape for shape in SHAPES}
+    names = list(shapes) + [row.name for row in ROWS] + list(machine.MEASUREMENTS)
     parser = argparse.ArgumentParser(description=__doc__, epilog="rows: " + " ".join(names))
     add = parser.add_argument
     add("--rows", nargs="*", default=["*"], help="names or patterns; with none, only the page is rewritten")
@@ -145,6 +154,8 @@ def main() -> int:
         try:
             if name in rows:
                 race.run(rows[name], results / f"{name}.json")
+            elif name in shapes:
+                race.run_at_defaults(shapes[name], results / f"{name}.json")
             else:
                 race.measure(name, results / f"{name}.json")
         except Failure as failure:

@@ -8,9 +8,11 @@ from html import escape
 from pathlib import Path
 
 import numpy as np
+from defaults import PREFIX
 from machine import MEASUREMENTS, Figure
 from rows import ROWS, Row
 from search import Entry
+from shapes import SHAPES, Shape
 
 BEGIN, END = "<!-- results: make race rewrites this part -->", "<!-- end of results -->"
 
@@ -79,6 +81,30 @@ def table(header: list[str], lines: list[list[str]]) -> str:
     return "\n".join("| " + " | ".join(cells) + " |" for cells in [header, ["---"] * len(header), *lines])
 
 
+def defaults_cells(shape: Shape, entries: dict[str, Entry]) -> list[str]:
+    ours, theirs, alone = entries["resolvent"], entries["glmnet"], entries["one-thread"]
+    gaps = [f"{entry['accuracy']:.0e}".replace("e-0", "e-") for entry in (ours, theirs)]
+    ratios = [f"{entry['seconds'] / ours['seconds']:.2f} ×" for entry in (theirs, alone)]
+    return [shape.title, str(theirs["levels"]), duration(ours), gaps[0], duration(theirs), gaps[1], *ratios]
+
+
+def at_defaults(results: Path) -> list[str]:
+    paths = [(shape, results / f"{PREFIX}{shape.name}.json") for shape in SHAPES]
+    raced = [(shape, json.loads(path.read_text())) for shape, path in paths if path.exists()]
+    if not raced:
+        return []
+    ratios = {shape.title: saved["entries"]["glmnet"]["seconds"] / saved["entries"]["resolvent"]["seconds"] for shape, saved in raced}
+    worst, mean = min(ratios, key=lambda title: ratios[title]), math.exp(np.log(list(ratios.values())).mean())
+    header = ["Shape", "Levels", "resolvent", "Its gap", "glmnet", "Its gap", "Ratio", "Two threads over one"]
+    versions = sorted({f"{e['package']} {e['version'].removesuffix('-dirty')}" for _, saved in raced for e in saved["entries"].values()})
+    return [
+        "### At each tool's defaults",
+        *(f"Measured on: {hardware}." for hardware in sorted({saved["machine"] for _, saved in raced})),
+        table(header, [defaults_cells(shape, saved["entries"]) for shape, saved in raced]),
+        f"The geometric mean of the {len(raced)} ratios is **{mean:.2f}**, and the least is {ratios[worst]:.2f} ({worst}). Versions: {', '.join(versions)}.",
+    ]
+
+
 def chart(standings: list[Standing]) -> str:
     """Draws each ratio as a bar from 1 on a log axis."""
     values = [1.0, *(s.ratio for s in standings)]
@@ -119,7 +145,8 @@ def rewrite(results: Path, page: Path) -> None:
     raced = [(row, saved[row.name]["entries"]) for row in ROWS if row.name in saved]
     standings = [Standing(row, entries) for row, entries in raced]
     figures = [figure for result in saved.values() for figure in result.get("figures", [])]
-    parts = [f"Measured on: {hardware}." for hardware in sorted({result["machine"] for result in saved.values()})]
+    parts = [*at_defaults(results), "### At equal accuracy"]
+    parts += [f"Measured on: {hardware}." for hardware in sorted({result["machine"] for result in saved.values()})]
     if drawn := [s for s in standings if not math.isnan(s.ratio)]:
         page.with_suffix(".svg").write_text(chart(drawn))
         parts.append(f"![The ratios of the table below, as bars]({page.stem}.svg)")

@@ -56,6 +56,18 @@ type Step[T Float] struct {
 	Curve                   Curve[T]
 }
 
+// A Weighted is the resolvent of a folded penalty that differs from one entry to the next. For a magnitude v,
+// with t = Level·Levels[j] and d = 1 + Ridge·Ridges[j], it is
+//
+//	max(0, min(max((v − t)/d, (v − Knee·t)/(d − Bend·Bends[j])), v/d)).
+//
+// The sign is then restored, and both pairs of bounds are applied.
+type Weighted[T Float] struct {
+	Length                                          int
+	Dst, Src, Levels, Ridges, Bends, Lowers, Uppers *T
+	Level, Ridge, Bend, Knee, Lower, Upper          T
+}
+
 // A Table holds the kernels of one instruction set at one precision. Slices
 // that go together are at least as long as the first. Nothing need be aligned.
 type Table[T Float] struct {
@@ -91,7 +103,8 @@ type Table[T Float] struct {
 	// SparsePair, if set, does so for twice as many.
 	SparsePair func(dst []T, starts []int64, indices []int32, values, src []T)
 
-	Prox func(dst, src []T, curve *Curve[T])
+	Prox     func(dst, src []T, curve *Curve[T])
+	Weighted func(*Weighted[T])
 	// Step computes z from the curve. Update reads it.
 	Step, Update func(*Step[T])
 

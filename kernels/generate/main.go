@@ -19,7 +19,7 @@ var kernels = []func(*target){
 	sum, dot, axpy, multiply, moments,
 	logistic, poisson, gamma, huber, pearson,
 	sparseRows, sparseBlock, sweeps,
-	prox, step, update,
+	prox, weighted, step, update,
 	shrink, relax, subgradient, stationarity,
 }
 

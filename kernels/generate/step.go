@@ -87,6 +87,47 @@ func prox(t *target) {
 	t.end()
 }
 
+func weighted(t *target) {
+	call, r := t.beginRecord("weighted", "Weighted")
+	t.entry("t.Weighted = %s", call)
+	pointer := func(i int) Register { return field(r.Offset(8 + 8*i)) }
+	n, dst, src, levels, ridges, bends, lowers, uppers := field(r), pointer(0), pointer(1), pointer(2), pointer(3), pointer(4), pointer(5), pointer(6)
+	number := func(i int) Op { return t.constant(r.Offset(64 + i*t.size)) }
+	level, ridge, bend, knee, lower, upper, one := number(0), number(1), number(2), number(3), number(4), number(5), t.keep(t.ones())
+	zero, sign := t.zero(), t.signBits()
+	t.each(n, 1, func(c cursor) {
+		v, threshold, damping, size := c.load(src), c.load(levels), t.vector(), t.vector()
+		VANDNPS(v, sign, size)
+		VANDPS(v, sign, v)
+		t.mul(threshold, level, threshold)
+		t.move(one, damping)
+		t.fma(c.load(ridges), ridge, damping)
+		bent, result, steep := t.vector(), t.vector(), t.vector()
+		t.move(damping, bent)
+		t.fnma(c.load(bends), bend, bent)
+		t.move(size, steep)
+		t.fnma(threshold, knee, steep)
+		t.div(steep, bent, steep)
+		t.move(one, bent)
+		t.div(bent, damping, damping)
+		t.sub(size, threshold, result)
+		t.mul(result, damping, result)
+		t.mul(size, damping, size)
+		t.max(result, steep, result)
+		t.min(result, size, result)
+		t.max(zero, result, result)
+		VORPS(v, result, result)
+		least, most := c.load(lowers), c.load(uppers)
+		t.max(least, lower, least)
+		t.min(most, upper, most)
+		t.max(least, result, result)
+		t.min(most, result, result)
+		t.add(result, zero, result)
+		c.store(result, dst)
+	})
+	t.end()
+}
+
 func step(t *target)   { advance(t, "step", "Step") }
 func update(t *target) { advance(t, "update", "Update") }
 

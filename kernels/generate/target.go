@@ -120,6 +120,14 @@ func (t *target) signBits() VecVirtual {
 	return ones
 }
 
+// ones returns a vector of ones, whose bits are those of the exponent but its highest.
+func (t *target) ones() VecVirtual {
+	v := t.broadcast(masks)
+	pick(t, VPSLLD, VPSLLQ)(U8(pick(t, 25, 54)), v, v)
+	pick(t, VPSRLD, VPSRLQ)(U8(2), v, v)
+	return v
+}
+
 // spill stores a vector on the stack, to free its register.
 func (t *target) spill(v Op) Mem {
 	slot := AllocLocal(t.vectorBytes)

@@ -59,7 +59,7 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 		r.mutex.Lock()
 		defer r.mutex.Unlock()
 		if ctx.Err() == nil {
-			selection.count(answers[0].fits)
+			selection.count(answers[0].fits, p.columns)
 		}
 		return nil
 	})
@@ -78,7 +78,7 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 }
 
 // count adds one resample. A path that stopped early keeps its last selection.
-func (s *Selection) count(fits []*Fit) {
+func (s *Selection) count(fits []*Fit, columns occupied) {
 	var last *Fit
 	for _, fit := range fits {
 		if fit != nil && (last == nil || fit.Lambda < last.Lambda) {
@@ -91,7 +91,7 @@ func (s *Selection) count(fits []*Fit) {
 			s.Status = cmp.Or(s.Status, fit.Status)
 		}
 		for _, j := range fit.Columns {
-			s.Frequency[k][j]++
+			s.Frequency[k][columns.column(j)]++
 		}
 	}
 	s.Resamples++

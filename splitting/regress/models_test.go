@@ -339,6 +339,12 @@ func TestLargerProblems(t *testing.T) {
 }
 
 // Sets of some hundreds of columns solve in float32, and keep a Hessian from one level to the next.
+func TestRidgePathsPassTheVerifier(t *testing.T) {
+	for _, design := range []datasets.Design{{Rows: 80, Cols: 900}, {Rows: 500, Cols: 300}, {Kind: "text", Rows: 300, Cols: 1500}} {
+		solved(t, generated(design), regress.Model{}, regress.Penalty{RidgeRatio: 1}, 60, 1e-5, regress.Options{})
+	}
+}
+
 func TestLargeSetsReachATightTolerance(t *testing.T) {
 	if testing.Short() {
 		t.Skip("slow under the race detector")

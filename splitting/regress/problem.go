@@ -21,6 +21,7 @@ type Problem struct {
 	weights []float64 // as given, or ones
 	all     *sample.Sample
 	entries []entry // by target
+	columns occupied
 }
 
 // An entry is where a path starts: the model in which only the unpenalised columns are fitted.
@@ -57,6 +58,7 @@ func New(data Data, model Model) (*Problem, error) {
 	}
 	rows, _ := data.X.Dims()
 	p := &Problem{weights: data.Weights}
+	data, model, p.columns = withoutEmpty(data, model)
 	if len(p.weights) == 0 {
 		p.weights = vec.Filled(rows, 1)
 	}
@@ -133,7 +135,12 @@ func (p *Problem) fitUnpenalised(d device.Device, x design.Design) error {
 
 // Spread returns a column's standard deviation, or its magnitude if it is constant.
 // A coefficient times that does not depend on the column's units.
-func (p *Problem) Spread(column int) float64 { return p.all.Spread(column) }
+func (p *Problem) Spread(column int) float64 {
+	if place, found := p.columns.place(column, p.shared.Size.Cols); found {
+		return p.all.Spread(place)
+	}
+	return 0
+}
 
 // HuberDelta returns the threshold of the Huber loss for a target, or 0 for another loss.
 func (p *Problem) HuberDelta(target int) float64 { return p.shared.Thresholds[target] }

@@ -102,10 +102,10 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 	}
 	results := make([]Result, len(paths))
 	for i, a := range answers {
-		results[i] = Result{Stopped: a.stopped, Full: a.full, Separating: a.separating, Backend: backend, CV: validator.summarise(i, splitting.StatusOf(ctx))}
+		results[i] = Result{Stopped: a.stopped, Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: validator.summarise(i, splitting.StatusOf(ctx))}
 		for _, fit := range a.fits {
 			if fit != nil {
-				results[i].Fits = append(results[i].Fits, *fit)
+				results[i].Fits = append(results[i].Fits, *p.columns.outward(fit))
 			}
 		}
 		if cv := results[i].CV; cv != nil {
@@ -170,5 +170,5 @@ func (r *run) report(path, index int, fit *Fit, whole bool) error {
 	if cutShort := fit.Status == splitting.Interrupted || fit.Status == splitting.TimeLimit; !whole || cutShort || r.options.Finished == nil {
 		return nil
 	}
-	return r.options.Finished(path, index, fit)
+	return r.options.Finished(path, index, r.problem.columns.outward(fit))
 }

@@ -28,7 +28,8 @@ const maxTrace = 2000
 // Convergence traces the last subproblem of a fit from a path: the quadratic model
 // of the loss at the fit, on its columns and those that nearly enter.
 func (p *Problem) Convergence(ctx context.Context, path Path, fit *Fit, options Options) (*Trace, error) {
-	if fit == nil || len(fit.Columns) != len(fit.Coefficients) || slices.ContainsFunc(fit.Columns, func(j int) bool { return j < 0 || j >= p.shared.Size.Cols }) {
+	own, ok := p.inward(fit)
+	if !ok {
 		return nil, fmt.Errorf("the fit is not one of this problem's")
 	}
 	path.Lambdas, path.MaxFeatures = []float64{fit.Lambda}, 0
@@ -41,9 +42,24 @@ func (p *Problem) Convergence(ctx context.Context, path Path, fit *Fit, options 
 	err = p.onHost(options.Engine, 0, func(d device.Device, x design.Design) (err error) {
 		on := newton.NewReduced(d, x, p.all.Frame(p.concave(&path)), nil)
 		defer on.Release()
-		lane := homotopy.Restore(on, homotopy.NewPath(on.Frame, path.request()), (*homotopy.Fit)(fit), r.options.Tolerance)
+		lane := homotopy.Restore(on, homotopy.NewPath(on.Frame, path.request()), &own, r.options.Tolerance)
 		trace, err = newton.TraceOf(ctx, on, lane, settings)
 		return err
 	})
 	return (*Trace)(trace), err
+}
+
+// inward returns a caller's fit in the solver's numbering, if it can be one of this problem's.
+func (p *Problem) inward(fit *Fit) (own homotopy.Fit, ok bool) {
+	if fit == nil || len(fit.Columns) != len(fit.Coefficients) {
+		return own, false
+	}
+	own = homotopy.Fit(*fit)
+	own.Columns = slices.Clone(fit.Columns)
+	for k, j := range fit.Columns {
+		if own.Columns[k], ok = p.columns.place(j, p.shared.Size.Cols); !ok {
+			return own, false
+		}
+	}
+	return own, true
 }

@@ -11,14 +11,18 @@ type stepper[T arith.Float] struct {
 	op      device.Step
 	steps   device.Matrix
 	uniform bool
-	grid    grid
-	sums    partials
-	workers []padded[stepScratch[T]]
+	// vectors says that weighted is prepared.
+	vectors  bool
+	weighted weighted[T]
+	grid     grid
+	sums     partials
+	workers  []padded[stepScratch[T]]
 }
 
 type stepScratch[T arith.Float] struct {
-	step arith.Step[T]
-	sum  arith.Sum[T]
+	step     arith.Step[T]
+	sum      arith.Sum[T]
+	weighted weightedScratch[T]
 }
 
 func (s *stepper[T]) prox(op device.Prox) {
@@ -33,6 +37,7 @@ func (s *stepper[T]) run(op device.Step, steps device.Matrix) {
 		units = op.Penalty.Groups.Cols - 1
 	}
 	s.op, s.steps, s.uniform = op, steps, op.Penalty.Uniform()
+	s.vectors = !s.uniform && !op.Penalty.Table.Empty() && s.weighted.prepare(&op.Penalty, units)
 	s.grid, s.workers = cut(op.Z, op.Lanes, units), resize(s.workers, s.pool.Size())
 	s.sums.reset(&s.grid, op.Sums, device.SumCols)
 	s.pool.RunIf(s.grid.worthCores(), s.grid.tasks(), s)
@@ -61,7 +66,7 @@ func (s *stepper[T]) Do(task, worker int) {
 			if s.uniform {
 				s.kernels.Prox(z[from:to], y[from:to], &record.Curve)
 			} else {
-				varied(&op.Penalty, lane, step, z, y, firstUnit, lastUnit)
+				s.varied(scratch, lane, step, z, y, firstUnit, lastUnit)
 			}
 			continue
 		}
@@ -78,7 +83,7 @@ func (s *stepper[T]) Do(task, worker int) {
 			sum.Length, sum.Terms, sum.Dst, sum.Srcs[0], sum.Srcs[1] = record.Length, 2, record.Z, record.X, record.Y
 			sum.Scales[0], sum.Scales[1] = T(schedule[device.ReflectX]), T(schedule[device.ReflectY])
 			s.kernels.Sum(sum)
-			varied(&op.Penalty, lane, step, z, z, firstUnit, lastUnit)
+			s.varied(scratch, lane, step, z, z, firstUnit, lastUnit)
 			s.kernels.Update(record)
 		}
 		if !op.Sums.Empty() {
@@ -87,5 +92,11 @@ func (s *stepper[T]) Do(task, worker int) {
 				sums[i] = float64(sum)
 			}
 		}
+	}
+}
+
+func (s *stepper[T]) varied(scratch *stepScratch[T], lane int, step float64, dst, src []T, first, last int) {
+	if !s.vectors || !s.weighted.apply(s.kernels, &scratch.weighted, &s.op.Penalty, lane, step, dst, src, first, last) {
+		varied(&s.op.Penalty, lane, step, dst, src, first, last)
 	}
 }

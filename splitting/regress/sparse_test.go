@@ -1,0 +1,121 @@
+package regress_test
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
+	"github.com/resolvent-solver/resolvent/tensorops"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
+)
+
+// oneHot draws factors with so many levels, whose columns add up to the intercept's, and a response for a loss.
+func oneHot(rows int, factors []int, loss regress.Loss) regress.Data {
+	r := rand.New(rand.NewPCG(1, uint64(rows)))
+	x, y := &matrix.Sparse{Rows: rows, Starts: []int64{0}}, make([]float64, rows)
+	for i := range y {
+		x.Cols = 0
+		for _, levels := range factors {
+			j := x.Cols + int(float64(levels)*r.Float64()*r.Float64())
+			x.Indices, x.Values, x.Cols = append(x.Indices, int32(j)), append(x.Values, 1), x.Cols+levels
+			y[i] += math.Sin(float64(j * j))
+		}
+		x.Starts = append(x.Starts, int64(len(x.Values)))
+		switch y[i] += r.NormFloat64(); loss {
+		case regress.Logistic:
+			y[i] = max(0, math.Copysign(1, y[i]))
+		case regress.Poisson:
+			y[i] = math.Floor(math.Exp(y[i] / 2))
+		}
+	}
+	return regress.Data{X: x, Y: [][]float64{y}}
+}
+
+// These are wide enough for sweeps, over the rows or over a sparse Gram matrix.
+func TestSparsePathsPassTheVerifier(t *testing.T) {
+	const rows, cols = 3000, 1205
+	weights, factors, lower := make([]float64, rows), make([]float64, cols), make([]float64, cols)
+	for i := range weights {
+		weights[i] = float64(i % 4)
+	}
+	for j := range factors {
+		factors[j], lower[j] = 0.5+float64(j%3), -0.3*float64(j%5)
+	}
+	for _, loss := range losses {
+		t.Run(string(loss), func(t *testing.T) {
+			t.Parallel()
+			data := oneHot(rows, []int{1000, 200, 5}, loss)
+			solved(t, data, regress.Model{Loss: loss}, regress.Penalty{}, 20, 0.03, regress.Options{})
+			data.Weights = weights
+			solved(t, data, regress.Model{Loss: loss, Factors: factors, Lower: lower, NoIntercept: true}, regress.Penalty{RidgeRatio: 0.3}, 17, 0.05, regress.Options{})
+			words := generated(datasets.Design{Kind: "text", Rows: 600, Cols: 2500, PerRow: 25, Response: responseOf(loss)})
+			solved(t, words, regress.Model{Loss: loss, NoStandardize: loss == regress.Poisson}, regress.Penalty{}, 18, 0.05, regress.Options{})
+		})
+	}
+}
+
+func TestSparsePathsDoNotDependOnThreads(t *testing.T) {
+	for _, loss := range []regress.Loss{regress.Squared, regress.Logistic} {
+		var fits [][]regress.Fit
+		for _, threads := range []int{1, 3} {
+			engine := must(tensorops.Open(tensorops.Options{Device: "cpu", Threads: threads}))
+			fits = append(fits, solved(t, oneHot(3000, []int{1000, 100, 5}, loss), regress.Model{Loss: loss}, regress.Penalty{}, 20, 0.05, regress.Options{Engine: engine}).Fits)
+			engine.Close()
+		}
+		if !reflect.DeepEqual(fits[0], fits[1]) {
+			t.Errorf("%s: the fits on one thread and on three differ", loss)
+		}
+	}
+}
+
+func TestEmptyColumnsChangeOnlyTheNumbering(t *testing.T) {
+	const cols, apart = 8, 1000
+	r := rand.New(rand.NewPCG(2, 3))
+	narrow, wide, y := make([][]float64, cols), slices.Repeat([][]float64{make([]float64, 60)}, cols*apart), make([]float64, 60)
+	for j := range narrow {
+		narrow[j] = make([]float64, len(y))
+		for i := range y {
+			narrow[j][i] = float64(r.IntN(3))
+			y[i] += float64(j%3-1)*narrow[j][i] + r.NormFloat64()/3
+		}
+		wide[j*apart+7] = narrow[j]
+	}
+	// describe returns all that names a column, with the columns renumbered.
+	describe := func(x matrix.Matrix, number func(int) int) (text string) {
+		_, width := x.Dims()
+		model := regress.Model{Factors: slices.Repeat([]float64{1}, width), Upper: slices.Repeat([]float64{9}, width)}
+		for j := range width {
+			if number(j) == 2 {
+				model.Factors[j], model.Upper[j] = 0.1, 0.5
+			}
+		}
+		problem := must(regress.New(regress.Data{X: x, Y: [][]float64{y}}, model))
+		path := regress.Path{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 4, 0.003))}
+		note := func(_, _ int, fit *regress.Fit) error {
+			for k, j := range fit.Columns {
+				text += fmt.Sprintln(number(j), fit.Coefficients[k], problem.Spread(j))
+			}
+			return nil
+		}
+		last := &must(problem.Solve(t.Context(), []regress.Path{path}, regress.Options{Finished: note}))[0].Fits[3]
+		_ = note(0, 0, last)
+		frequencies := map[int]float64{}
+		for j, share := range must(problem.Bootstrap(t.Context(), path, 4, 1, regress.Options{})).Frequency[3] {
+			frequencies[number(j)] = share
+		}
+		return text + fmt.Sprint(frequencies, *must(problem.Convergence(t.Context(), path, last, regress.Options{})))
+	}
+	for _, columnMajor := range []bool{false, true} {
+		want := describe(stored(narrow, true, columnMajor), func(j int) int { return j })
+		got := describe(stored(wide, true, columnMajor), func(j int) int { return j/apart + cols*(j%apart-7) })
+		if got != want || !strings.Contains(want, "\n6 -") {
+			t.Errorf("got\n%s\nwant\n%s", got, want)
+		}
+	}
+}
