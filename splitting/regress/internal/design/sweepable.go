@@ -46,13 +46,11 @@ func (b *sparseBlock) Swept() *Swept {
 	}
 	keys := make([]int64, z.lines)
 	for k, j := range b.columns {
-		keys[k] = (shortColumn-min(z.starts[k+1]-z.starts[k], shortColumn))<<58 | int64(j)<<29 | int64(k)
+		keys[k] = (shortColumn-min(z.starts[k+1]-z.starts[k], shortColumn))<<32 | int64(j)
 	}
-	slices.Sort(keys)
-	s.Places, s.Largest, s.starts = resized(s.Places, z.lines), resized(s.Largest, z.lines), resized(s.starts, z.lines+1)
-	for at, key := range keys {
-		k := key & (1<<29 - 1)
-		s.Places[at], s.starts[at+1] = int32(k), s.starts[at]+z.starts[k+1]-z.starts[k]
+	s.Places, s.Largest, s.starts = vec.Order(keys), resized(s.Largest, z.lines), resized(s.starts, z.lines+1)
+	for at, k := range s.Places {
+		s.starts[at+1] = s.starts[at] + z.starts[k+1] - z.starts[k]
 	}
 	s.indices, s.values = resized(s.indices, len(z.indices)), resized(s.values, len(z.values))
 	vec.InRanges(b.device.Pool(), z.lines, 1+(1<<14)*z.lines/max(len(z.values), 1), func(from, to int) {

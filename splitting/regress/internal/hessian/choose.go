@@ -53,12 +53,11 @@ func (h *Hessian) largestOrder() float64 {
 	if d.OnHost() && h.curvature.size <= surelyFits {
 		return limit
 	}
-	// A matrix, its inverse and their growth take some 50 bytes an entry.
-	held := 0.0
-	if h.explicit != nil {
-		held = 16 * float64(h.explicit.gram.room.Rows*h.explicit.gram.room.Cols)
+	// Asking is slow, and the answer would fall by what the forms themselves take. A matrix, its inverse and their growth take some 50 bytes an entry.
+	if h.largest == 0 {
+		h.largest = min(limit, 1+math.Sqrt(float64(d.Capacity())/50))
 	}
-	return min(limit, math.Sqrt((float64(d.Capacity())+held)/50))
+	return h.largest
 }
 
 // adopt changes to a kind of form, and reports whether that is new.

@@ -42,14 +42,25 @@ func hasNoMinimum(problem *sample.Problem, l *newton.Lane) bool {
 	return l.Lambda == 0 && nearlySeparates(l) && problem.Groups.Lower == nil && l.Series.Target.Loss.(loss.Classifier).Separates(l.Point())
 }
 
-// fitOf puts a lane on the original scale.
-func fitOf(on *newton.Reduced, l *newton.Lane) *Fit {
+// fitsOf puts lanes on the original scale.
+func fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
+	fits, order := make([]*Fit, len(lanes)), on.Set.InColumnOrder()
+	on.ForEach(lanes, len(order), func(k int, l *newton.Lane, _ int) { fits[k] = fitOf(on, l, order) })
+	for k, fit := range fits {
+		if fit.Status == splitting.Stationary && on.Gram != nil && on.Gram.ProvesConvex(&lanes[k].Penalty) {
+			fit.Status = splitting.Optimal
+		}
+	}
+	return fits
+}
+
+func fitOf(on *newton.Reduced, l *newton.Lane, order []int32) *Fit {
 	t, c, f := l.Series.Target, &l.Certificate, on.Frame
 	fit := &Fit{
 		Lambda: l.Lambda, Intercept: l.Intercept + t.Origin, Objective: c.Objective + t.Saturated, Explained: vec.Ratio(t.NullLoss-l.Loss, t.NullLoss),
 		Status: l.Status, Gap: vec.Ratio(c.Gap, t.NullLoss+t.Saturated), KKT: c.KKT, Iterations: l.Iterations,
 	}
-	places := slices.DeleteFunc(slices.Clone(on.Set.InColumnOrder()), func(at int32) bool { return l.W[at] == 0 })
+	places := slices.DeleteFunc(slices.Clone(order), func(at int32) bool { return l.W[at] == 0 })
 	fit.Columns, fit.Coefficients = make([]int, len(places)), make([]float64, len(places))
 	for k, at := range places {
 		j := on.Set.Columns[at]
@@ -69,7 +80,7 @@ func fitOf(on *newton.Reduced, l *newton.Lane) *Fit {
 	case !vec.Finite(fit.Intercept+vec.Norm1(fit.Coefficients)) || hasNoMinimum(f.Sample.Problem, l):
 		fit.Status = splitting.Diverged
 	case !c.Passes():
-	case f.Penalty.Groups.Modulus(&l.Penalty) >= 0 || on.Gram != nil && on.Gram.ProvesConvex(&l.Penalty):
+	case f.Penalty.Groups.Modulus(&l.Penalty) >= 0:
 		fit.Status = splitting.Optimal
 	default:
 		fit.Status = splitting.Stationary

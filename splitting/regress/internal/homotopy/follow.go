@@ -136,14 +136,16 @@ func (s *segment) conclude(on *newton.Reduced, gradients map[*newton.Lane][]floa
 	for _, l := range s.remembered() {
 		p.remember(&on.Set, l, gradients[l])
 	}
-	for k, l := range s.lanes[:len(s.lanes)-len(p.carried)] {
+	solved := s.lanes[:len(s.lanes)-len(p.carried)]
+	fits := fitsOf(on, solved)
+	for k, l := range solved {
 		if s.levels[k].index < 0 {
 			if nearlySeparates(l) {
 				p.levels = p.levels[max(0, slices.IndexFunc(p.levels, func(l level) bool { return l.index >= 0 })):]
 			}
 			continue
 		}
-		fit := fitOf(on, l)
+		fit := fits[k]
 		if most := p.request.MaxFeatures; most > 0 && len(fit.Columns) > most && fit.Status.Converged() {
 			p.Stopped = fmt.Sprintf("the model at λ = %.4g has %d features, and the limit is %d", l.Lambda, len(fit.Columns), most)
 			p.Full, p.levels = true, nil
@@ -178,7 +180,7 @@ func (p *Path) deliverNull(on *newton.Reduced) error {
 		if t.NullLoss > 0 && !on.Frame.Penalty.Groups.HasDual(&l.Penalty) {
 			l.Certificate.Gap = math.NaN()
 		}
-		fit := fitOf(on, l)
+		fit := fitsOf(on, []*newton.Lane{l})[0]
 		if t.NullLoss == 0 {
 			fit.Status = splitting.Optimal // nothing is below zero
 		}

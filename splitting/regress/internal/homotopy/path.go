@@ -115,7 +115,7 @@ func (s *solution) on(set *newton.WorkingSet) []float64 {
 // warmStart extrapolates the last two solutions to each lane's λ. A coefficient stops at zero and at its bounds.
 func (p *Path) warmStart(on *newton.Reduced, lanes []*newton.Lane) {
 	last, earlier, scaled := p.last.on(&on.Set), p.earlier.on(&on.Set), &on.Frame.Penalty
-	for _, l := range lanes {
+	on.ForEach(lanes, len(last), func(_ int, l *newton.Lane, _ int) {
 		t := p.extrapolation(l.Lambda)
 		l.Intercept, l.W = p.last.intercept+t*(p.last.intercept-p.earlier.intercept), make([]float64, len(last))
 		for at, w := range last {
@@ -127,7 +127,7 @@ func (p *Path) warmStart(on *newton.Reduced, lanes []*newton.Lane) {
 				l.W[at] = min(max(l.W[at], own.Lower), own.Upper)
 			}
 		}
-	}
+	})
 }
 
 // remember makes a solved lane, whose gradient is given, the last solution.

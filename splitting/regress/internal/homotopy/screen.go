@@ -1,9 +1,11 @@
 package homotopy
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
@@ -25,23 +27,27 @@ type candidate struct {
 	score float64
 }
 
-// rank puts the highest scores first.
-func rank(candidates []candidate) {
-	slices.SortFunc(candidates, func(a, b candidate) int {
-		switch {
-		case a.score > b.score:
-			return -1
-		case a.score < b.score:
-			return 1
+// rank puts the violators first and the highest scores first, but leaves the violators in any order if there is room for all.
+func rank(candidates []candidate, room int) {
+	violators := 0
+	for k, c := range candidates {
+		if c.score > 1 {
+			candidates[k], candidates[violators] = candidates[violators], c
+			violators++
 		}
-		return int(a.group - b.group)
-	})
+	}
+	if violators <= room {
+		candidates = candidates[violators:]
+	}
+	slices.SortFunc(candidates, func(a, b candidate) int { return cmp.Or(cmp.Compare(b.score, a.score), int(a.group-b.group)) })
 }
 
 // A screen chooses working sets. It may be wrong, since every fit is then checked over all columns.
 type screen struct {
-	on     *newton.Reduced
-	places []int32 // scratch, by group
+	on *newton.Reduced
+	// These are scratch, by group and by column.
+	places    []int32
+	predicted []float64
 }
 
 // candidates lists the groups that a gradient brings near a level.
@@ -59,10 +65,18 @@ func (s *screen) predict(p *Path, end *newton.Lane) []candidate {
 	if t == 0 {
 		return s.candidates(p.last.gradient, end.Penalty.Level)
 	}
-	predicted := slices.Clone(p.last.gradient)
-	vec.SIMD.Axpy(predicted, p.last.gradient, t)
-	vec.SIMD.Axpy(predicted, p.earlier.gradient, -t)
-	return append(s.candidates(predicted, end.Penalty.Level), s.candidates(p.last.gradient, p.request.Penalty.At(p.last.lambda).Level)...)
+	var found [2][]candidate
+	s.on.Device.Pool().RunIf(len(p.last.gradient) > 4000, 2, parallel.Func(func(task, _ int) {
+		if task == 1 {
+			found[1] = s.candidates(p.last.gradient, p.request.Penalty.At(p.last.lambda).Level)
+			return
+		}
+		s.predicted = append(s.predicted[:0], p.last.gradient...)
+		vec.SIMD.Axpy(s.predicted, p.last.gradient, t)
+		vec.SIMD.Axpy(s.predicted, p.earlier.gradient, -t)
+		found[0] = s.candidates(s.predicted, end.Penalty.Level)
+	}))
+	return append(found[0], found[1]...)
 }
 
 // choose fits the working set to the lanes' supports and to the best candidates. It
@@ -81,15 +95,18 @@ func (s *screen) choose(lanes []*newton.Lane, candidates []candidate, prune bool
 		candidates = append(candidates, candidate{group, math.Inf(1)})
 	}
 	candidates = s.distinct(candidates, stays)
-	rank(candidates)
 	// Violators come first, up to a limit, and then a few that nearly are.
 	room, spare := max(minGrowth, support)+len(problem.Groups.Free), minSpare+int(spareShare*float64(support))
 	if problem.Size.Sparse && !lanes[0].Series.Concave {
 		room = max(len(s.on.Frame.Sample.Weights)/8, 3*room) // a sparse column adds little to the cost
 	}
+	if !problem.Size.Sparse {
+		spare = min(spare, minSpare+int(2*math.Sqrt(float64(support)))) // the cost of a dense set grows as its square
+	}
 	if lanes[0].Penalty.Level == 0 {
 		room = len(candidates) // nothing will be zero
 	}
+	rank(candidates, room)
 	var added []int32
 	for _, c := range candidates {
 		if c.score <= 1 {

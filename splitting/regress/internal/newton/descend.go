@@ -4,6 +4,7 @@
 //	iterate.go     gives each lane's quadratic model (subproblem.go) to splitting.Iterate, at the step of tuner.go
 //	sweep.go       stands in for that on sparse data, where choice.go says so
 //	ridge.go       spares it where the solution is that of a linear system
+//	secant.go      lengthens or shortens a step that an old Hessian has guided
 //	linesearch.go  moves to the result, or as far towards it as lowers the objective
 //	polishing.go   finishes on the support that the iteration has found
 //	evaluate.go    gives the loss, the gradient and the certificate
@@ -133,7 +134,7 @@ func (s *Solver) descendTogether(ctx context.Context, lanes []*Lane) error {
 		if len(lanes) == 0 {
 			return nil
 		}
-		if middle := lanes[len(lanes)/2]; !s.on.Quadratic() && (slow || !(math.Abs(s.on.weighedAt-middle.Lambda) <= 0.05*middle.Lambda)) {
+		if middle := lanes[len(lanes)/2]; !s.on.Quadratic() && (slow || !s.hessianServes(lanes, middle)) {
 			s.on.reweigh(middle, slow, s.search.damping)
 		}
 		var err error
@@ -154,6 +155,15 @@ func (s *Solver) descendTogether(ctx context.Context, lanes []*Lane) error {
 	}
 }
 
+// hessianServes reports whether the Hessian was taken near a lane, or will finish them all in fewer rounds than a new one costs.
+func (s *Solver) hessianServes(lanes []*Lane, middle *Lane) bool {
+	const rounds = 4
+	distance := math.Abs(s.on.weighedAt - middle.Lambda)
+	return distance <= 0.05*middle.Lambda || distance > 0 && s.on.keepsHessian(middle) && !slices.ContainsFunc(lanes, func(l *Lane) bool {
+		return l.progress.rate == 0 || l.Certificate.OverTolerance*math.Pow(l.progress.rate, rounds) > 1
+	})
+}
+
 // round iterates, and polishes the lanes that need it. It reports whether some lane gained too little.
 func (s *Solver) round(ctx context.Context, lanes []*Lane, number int) (slow bool, err error) {
 	before := make([]float64, len(lanes))
@@ -167,6 +177,7 @@ func (s *Solver) round(ctx context.Context, lanes []*Lane, number int) (slow boo
 	}
 	for k, l := range lanes {
 		l.progress.judge(&l.Certificate, before[k])
+		l.progress.rate = l.Certificate.Violation / before[k]
 	}
 	if rough := Where(lanes, func(l *Lane) bool {
 		return (l.progress.outOfBudget || l.Series.Concave || l.progress.strictness > 4) && s.Unsettled(ctx, l)

@@ -42,7 +42,7 @@ func (r *Reduced) sharpen(lanes []*Lane) {
 // sharpenSlopes returns those lanes, whose gradients are then out of date.
 func (r *Reduced) sharpenSlopes(lanes []*Lane) []*Lane {
 	lanes = Where(lanes, func(l *Lane) bool { return l.rough })
-	r.forEach(lanes, len(r.Frame.Sample.Weights), func(_ int, l *Lane, _ int) { l.fitIntercept(r.Frame.Sample, true) })
+	r.ForEach(lanes, len(r.Frame.Sample.Weights), func(_ int, l *Lane, _ int) { l.fitIntercept(r.Frame.Sample, true) })
 	return lanes
 }
 
@@ -61,7 +61,7 @@ func (r *Reduced) evaluateByHessian(lanes []*Lane) {
 		r.Device.Product(device.Product{Dst: gradients.Resident, A: w.Resident, B: r.Hessian.Matrix(), TransB: true, Scale: 1})
 	}
 	gradients.Pull()
-	r.forEach(lanes, m, func(k int, l *Lane, worker int) {
+	r.ForEach(lanes, m, func(k int, l *Lane, worker int) {
 		l.gradient = append(l.gradient[:0], gradients.Row(k)...)
 		if r.sparseGram != nil {
 			vec.SIMD.Axpy(l.gradient, r.means, -vec.SIMD.Dot(r.means, l.W))
@@ -101,7 +101,7 @@ func (r *Reduced) Check(lanes []*Lane, use func(k int, gradient []float64)) {
 	case r.Complete():
 		r.sharpen(lanes)
 		gradients = arena.Scratch(len(lanes), len(r.Frame.Scaling.Inverse))
-		r.forEach(lanes, len(r.Set.Columns), func(k int, l *Lane, _ int) {
+		r.ForEach(lanes, len(r.Set.Columns), func(k int, l *Lane, _ int) {
 			for at, j := range r.Set.Columns {
 				gradients.Row(k)[j] = vec.Ratio(l.gradient[at], r.Frame.Scaling.Inverse[j])
 			}
@@ -117,7 +117,7 @@ func (r *Reduced) Check(lanes []*Lane, use func(k int, gradient []float64)) {
 			}
 		}
 	}
-	r.forEach(lanes, gradients.Host.Cols/4, func(k int, l *Lane, worker int) {
+	r.ForEach(lanes, gradients.Host.Cols/4, func(k int, l *Lane, worker int) {
 		r.certify(l, gradients.Row(k), &r.tallies[worker])
 		use(k, gradients.Row(k))
 	})

@@ -63,6 +63,11 @@ func (it *iteration) run(ctx context.Context, lanes []*Lane, budget int) (err er
 		return err
 	}
 	it.propose(&arena, lanes, batch.Z, reports, tuner)
+	if it.on.keepsHessian(lanes[0]) && it.on.Frame.Penalty.Groups.Lower == nil {
+		for _, l := range lanes {
+			l.progress.secant.extrapolate(l, it.on.Hessian.Version())
+		}
+	}
 	it.search.accept(lanes, nil)
 	for k, l := range lanes {
 		// The next goal is set by how the violation compared with the residual here.

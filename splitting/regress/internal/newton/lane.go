@@ -64,6 +64,9 @@ type progress struct {
 	// strictness divides the goal of the iteration, after rounds that gained little.
 	strictness  float64
 	outOfBudget bool // the last iteration stopped short of its goal
+	// rate is the share of its violation that the last round left.
+	rate   float64
+	secant secant
 }
 
 // tactics are the changes of method that a lane has needed.

@@ -116,7 +116,7 @@ func (p *polishing) propose(lanes []*Lane) {
 	h := p.on.Hessian
 	if h.Explicit() && !slices.ContainsFunc(lanes, func(l *Lane) bool { return len(p.support(l)) > maxPolish }) {
 		whole := h.OnHost()
-		p.on.forEach(lanes, whole.Rows*whole.Rows/8, func(_ int, l *Lane, worker int) { p.run(&p.workers[worker], l, whole, nil, polishSteps) })
+		p.on.ForEach(lanes, whole.Rows*whole.Rows/8, func(_ int, l *Lane, worker int) { p.run(&p.workers[worker], l, whole, nil, polishSteps) })
 		return
 	}
 	for _, l := range lanes {

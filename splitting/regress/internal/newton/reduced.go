@@ -62,13 +62,13 @@ func (r *Reduced) Change(stays []bool, added []int32, lanes []*Lane) {
 		return
 	}
 	kept := r.Set.change(r.Frame.Penalty.Groups, stays, added)
-	for _, l := range lanes {
+	r.ForEach(lanes, len(kept), func(_ int, l *Lane, _ int) {
 		w := make([]float64, len(r.Set.Columns))
 		for to, from := range kept {
 			w[to] = l.W[from]
 		}
 		l.W = w
-	}
+	})
 	r.arena.Release()
 	r.penalty = r.Set.describe(&r.arena, &r.Frame.Penalty)
 	r.Hessian.Follow(r.Set.Columns, kept)
@@ -94,7 +94,7 @@ func (r *Reduced) reweigh(l *Lane, must bool, damping float64) {
 	})
 }
 
-// forEach calls body for every lane, on several threads if each has that much to do.
-func (r *Reduced) forEach(lanes []*Lane, entries int, body func(k int, l *Lane, worker int)) {
+// ForEach calls body for every lane, on several threads if each has that much to do.
+func (r *Reduced) ForEach(lanes []*Lane, entries int, body func(k int, l *Lane, worker int)) {
 	r.Device.Pool().RunIf(entries*len(lanes) > 4000, len(lanes), parallel.Func(func(k, worker int) { body(k, lanes[k], worker) }))
 }

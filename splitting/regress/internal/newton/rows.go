@@ -81,7 +81,7 @@ func (r *Reduced) evaluateRows(lanes []*Lane, exact bool) {
 		own := r.rows.links.RowRange(l.seat, 1)
 		own.Pull()
 	}
-	r.forEach(lanes, n, func(_ int, l *Lane, _ int) {
+	r.ForEach(lanes, n, func(_ int, l *Lane, _ int) {
 		if s.Offset != nil {
 			vec.SIMD.Axpy(l.rows[0].Link, s.Offset, 1)
 		}
@@ -116,7 +116,7 @@ func (r *Reduced) gradientsOnSet(lanes []*Lane) {
 	gradients := arena.Scratch(count, len(r.Set.Columns))
 	r.Hessian.Block().TransposeTimes(gradients.Resident, r.rows.slopes.Resident.RowRange(first, count), listed)
 	gradients.Pull()
-	r.forEach(lanes, len(r.Set.Columns), func(_ int, l *Lane, worker int) {
+	r.ForEach(lanes, len(r.Set.Columns), func(_ int, l *Lane, worker int) {
 		l.gradient = append(l.gradient[:0], gradients.Row(l.seat-first)...)
 		r.certify(l, nil, &r.tallies[worker])
 	})
@@ -132,6 +132,6 @@ func (r *Reduced) slopes(arena *device.Arena, lanes []*Lane) device.Twin {
 		return r.rows.slopes.RowRange(lanes[0].seat, len(lanes))
 	}
 	batch := arena.Scratch(len(lanes), len(r.Frame.Sample.Weights))
-	r.forEach(lanes, batch.Host.Cols, func(k int, l *Lane, _ int) { copy(batch.Row(k), l.rows[0].Slopes) })
+	r.ForEach(lanes, batch.Host.Cols, func(k int, l *Lane, _ int) { copy(batch.Row(k), l.rows[0].Slopes) })
 	return batch
 }

@@ -52,7 +52,7 @@ func (q *subproblem) moduli(lane int) (a, b splitting.Properties) {
 func (q *subproblem) start(arena *device.Arena, iterates, solves device.Kind, step float64) hook.Batch {
 	d, count, m := q.on.Device, len(q.lanes), len(q.on.Set.Columns)
 	host := arena.Scratch(3*count, m)
-	q.on.forEach(q.lanes, m, func(k int, l *Lane, _ int) {
+	q.on.ForEach(q.lanes, m, func(k int, l *Lane, _ int) {
 		q.warmStart(host.Row(k), l, step)
 		copy(host.Row(count+k), l.W)
 		copy(host.Row(2*count+k), l.gradient)

@@ -121,7 +121,7 @@ func (q *sweep) eachStretch(n, size int, body func(bundle int, lanes []*Lane, fr
 func (q *sweep) weigh(bundles int, damping float64) device.Matrix {
 	sample, n := q.on.Frame.Sample, len(q.on.Frame.Sample.Weights)
 	curvatures := make([][]float64, len(q.lanes))
-	q.on.forEach(q.lanes, n, func(k int, l *Lane, _ int) {
+	q.on.ForEach(q.lanes, n, func(k int, l *Lane, _ int) {
 		if curvatures[k] = sample.Weights; q.on.Quadratic() {
 			return
 		}
@@ -199,7 +199,7 @@ func (q *sweep) propose(arena *device.Arena, reports []splitting.Lane) (shifts [
 	q.on.Device.Copy(moves.Host, q.op.X)
 	q.coordinates.Pull()
 	shifts = make([]float64, len(q.lanes))
-	q.on.forEach(q.lanes, len(q.columns.Places), func(k int, l *Lane, _ int) {
+	q.on.ForEach(q.lanes, len(q.columns.Places), func(k int, l *Lane, _ int) {
 		l.proposal = append(l.proposal[:0], l.W...)
 		l.Iterations += reports[k].Iterations
 		l.progress.outOfBudget = reports[k].Status != splitting.Optimal

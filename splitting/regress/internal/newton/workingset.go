@@ -27,8 +27,7 @@ func (set *WorkingSet) Span(position int) (from, to int) {
 // InColumnOrder returns the places of the set's coefficients, sorted by their columns of X.
 func (set *WorkingSet) InColumnOrder() []int32 {
 	if set.ordered == nil {
-		set.ordered = vec.UpTo(len(set.Columns))
-		slices.SortFunc(set.ordered, func(a, b int32) int { return int(set.Columns[a] - set.Columns[b]) })
+		set.ordered = vec.Order(set.Columns)
 	}
 	return set.ordered
 }

@@ -129,3 +129,31 @@ func Deviations(values, weights []float64) []float64 {
 	}
 	return deviations
 }
+
+// Order returns the places of keys, which are not negative, from the least to the greatest. It is a radix sort.
+func Order[T int32 | int64](keys []T) []int32 {
+	var varying T
+	for _, key := range keys {
+		varying |= key ^ keys[0]
+	}
+	order, next := UpTo(len(keys)), make([]int32, len(keys))
+	for shift := 0; varying>>shift != 0; shift += 8 {
+		if byte(varying>>shift) == 0 {
+			continue
+		}
+		var starts [257]int32
+		for _, key := range keys {
+			starts[int(byte(key>>shift))+1]++
+		}
+		for digit := range 256 {
+			starts[digit+1] += starts[digit]
+		}
+		for _, at := range order {
+			digit := byte(keys[at] >> shift)
+			next[starts[digit]] = at
+			starts[digit]++
+		}
+		order, next = next, order
+	}
+	return order
+}
