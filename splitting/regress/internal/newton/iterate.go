@@ -63,8 +63,9 @@ func (it *iteration) run(ctx context.Context, lanes []*Lane, budget int) (err er
 		return err
 	}
 	it.propose(&arena, lanes, batch.Z, reports, tuner)
-	if it.on.keepsHessian(lanes[0]) && it.on.Frame.Penalty.Groups.Lower == nil {
-		for _, l := range lanes {
+	for _, l := range lanes {
+		// Unpenalised columns may have no minimum to extrapolate to, and package separation tells that from plain steps.
+		if groups := it.on.Frame.Penalty.Groups; it.on.keepsHessian(l) && l.Lambda > 0 && len(groups.Free) == 0 && groups.Lower == nil {
 			l.progress.secant.extrapolate(l, it.on.Hessian.Version())
 		}
 	}
