@@ -54,7 +54,7 @@ func TestSweepOnSlurm(t *testing.T) {
 	w.ok(append(sweep, "-o", "here")...)
 
 	var summary sweepSummary
-	w.ok(append(sweep, "-o", awkward, "--slurm", "3", "--wait", "--json", "--plot", "heat.svg", "--sbatch=--time=5", "--sbatch=--comment="+awkward)...).decode(&summary)
+	w.ok(append(sweep, "-o", awkward, "--slurm", "3%2", "--sbatch=--quiet", "--sbatch=--exclusive", "--wait", "--json", "--plot", "heat.svg", "--sbatch=--time=5", "--sbatch=--comment="+awkward)...).decode(&summary)
 	sameResults(t, w.results(awkward), w.results("here"))
 	entries, _ := os.ReadDir(w.path(awkward))
 	if files := fmt.Sprint(entries); summary.Finished != 24 || strings.Count(files, ".rows") != 3 || strings.Count(files, ".out") != 4 {

@@ -61,7 +61,7 @@ type sweeper struct {
 
 var (
 	// sweepFlags say what to do with the sweep, and are not passed on.
-	sweepFlags = []string{"output", "json", "quiet", "grid", "shard", "plot", "slurm", "sbatch", "print-script", "wait"}
+	sweepFlags = []string{"output", "json", "quiet", "grid", "shard", "plot", "slurm", "sbatch", "sbatch-merge", "print-script", "wait"}
 	// A sweep may be resumed with other values of hardwareFlags.
 	hardwareFlags = []string{"threads", "device", "time-limit"}
 )

@@ -396,7 +396,7 @@ func (v *verifier) verify(penalty regress.Penalty, fit *regress.Fit, tolerance f
 	objective, gap, kkt, convex := v.measure(penalty, fit)
 	const rounding = 2e-10
 	// Where λ nears the gradient's rounding error, two computations of the dual point's scale differ by their ratio.
-	blur := 1 + min(0.5, 1e-14*norm(v.y)/fit.Lambda)
+	blur := min(0.1, 1e-15*norm(v.y)/math.Sqrt(float64(len(v.y)))/fit.Lambda)
 	switch {
 	case !fit.Status.Converged() || v.nullValue < 1e-28*norm(v.y)*norm(v.y):
 	case !(math.Abs(objective-fit.Objective) <= rounding*v.nullValue):
@@ -405,7 +405,7 @@ func (v *verifier) verify(penalty regress.Penalty, fit *regress.Fit, tolerance f
 		return fmt.Errorf("a problem that is not convex is called optimal")
 	case !math.IsNaN(fit.Gap) && !(gap <= tolerance+rounding && gap <= fit.Gap*1.01+rounding+tolerance/10):
 		return fmt.Errorf("the gap is %g, and reported as %g", gap, fit.Gap)
-	case !math.IsNaN(fit.Gap) && !(gap <= 100*tolerance*(objective-v.saturated())/v.nullValue*blur+v.resolution()):
+	case !math.IsNaN(fit.Gap) && !(gap <= 100*tolerance*(objective-v.saturated())/v.nullValue+v.resolution()+blur*blur*(objective-v.saturated())/v.nullValue):
 		return fmt.Errorf("the gap is %g, and the objective only %g above that of a perfect fit", gap*v.nullValue, objective-v.saturated())
 	case math.IsNaN(fit.Gap) && !(kkt <= tolerance+rounding) && v.steepest > 1e-13*math.Sqrt(v.nullValue):
 		return fmt.Errorf("the KKT violation is %g, and reported as %g", kkt, fit.KKT)
