@@ -1,5 +1,5 @@
 // Package kernels holds the arithmetic under package tensorops: portable Go,
-// and generated assembly for AVX2 with FMA and for AVX-512.
+// and generated assembly for AVX2 with FMA, for AVX-512 and for NEON.
 //
 // The best instruction set of the machine is chosen at start. The variable
 // RESOLVENT_SIMD, set to "portable" or "avx2", forces a lower one.
@@ -10,7 +10,6 @@ package kernels
 import (
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
@@ -39,14 +38,14 @@ func choose(name string) (set, error) {
 	case "go", "generic", "scalar", "none", "off":
 		name = "portable"
 	}
-	rank := slices.Index([]string{"portable", "avx2", "avx512"}, name)
-	if rank < 0 {
-		return best, fmt.Errorf("RESOLVENT_SIMD is %q: it must be portable, avx2 or avx512", name)
+	rank, known := map[string]int{"portable": 0, "avx2": 1, "neon": 1, "avx512": 2}[name]
+	if !known {
+		return best, fmt.Errorf("RESOLVENT_SIMD is %q: it must be portable, avx2, avx512 or neon", name)
 	}
 	return supported[min(rank, len(supported)-1)], nil
 }
 
-// InstructionSet names the kernels in use: "portable", "avx2" or "avx512".
+// InstructionSet names the kernels in use: "portable", "avx2", "avx512" or "neon".
 // The error is for a RESOLVENT_SIMD that names none of them.
 func InstructionSet() (string, error) { return active.name, errSetting }
 

@@ -27,6 +27,15 @@ func compareVectors[T arith.Float](t *testing.T, table *arith.Table[T], toleranc
 		"axpy":     func(k *arith.Table[T], v [5][]T) T { k.Axpy(v[0], v[1], -1.5); return 0 },
 		"multiply": func(k *arith.Table[T], v [5][]T) T { k.Multiply(v[0], v[1], v[2]); return 0 },
 		"moments":  func(k *arith.Table[T], v [5][]T) T { k.Moments(v[0], v[1], v[2], v[3], 0.25); return 0 },
+		"convert": func(k *arith.Table[T], v [5][]T) T {
+			wide, narrow := make([]float64, len(v[0])), make([]float32, len(v[0]))
+			for i := range wide {
+				wide[i], narrow[i] = float64(v[2][i])/3, float32(v[3][i])
+			}
+			k.FromFloat64(v[0], wide)
+			k.FromFloat32(v[1], narrow)
+			return 0
+		},
 		"logistic": func(k *arith.Table[T], v [5][]T) T {
 			for i := range v[1] {
 				v[0][i], v[1][i] = v[0][i]*T(i), T(i%3)/2

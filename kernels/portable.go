@@ -27,6 +27,8 @@ func portable[T arith.Float]() *arith.Table[T] {
 		Gamma:       gamma[T],
 		Huber:       huber[T],
 		Pearson:     pearson[T],
+		FromFloat32: convert[T, float32],
+		FromFloat64: convert[T, float64],
 		SparseRows:  sparseRows[T],
 		SparseBlock: sparseBlock[T],
 		Prox:        prox[T],
@@ -147,5 +149,11 @@ func weighted[T arith.Float](w *arith.Weighted[T]) {
 			Lower: max(w.Lower, lowers[j]), Upper: min(w.Upper, uppers[j]),
 		}
 		dst[j] = curve.At(v)
+	}
+}
+
+func convert[T, S arith.Float](dst []T, src []S) {
+	for j, v := range src[:len(dst)] {
+		dst[j] = T(v)
 	}
 }

@@ -45,6 +45,9 @@ func multiplyAVX2F64(dst []float64, a []float64, b []float64)
 func momentsAVX2F64(x []float64, shift []float64, first []float64, second []float64, weight float64)
 
 //go:noescape
+func convertAVX2F64(dst []float64, src []float32)
+
+//go:noescape
 func logisticAVX2F64(link []float64, y []float64, weights []float64, slopes []float64, curvatures []float64, shift float64) float64
 
 //go:noescape
@@ -163,6 +166,9 @@ func multiplyAVX2F32(dst []float32, a []float32, b []float32)
 
 //go:noescape
 func momentsAVX2F32(x []float32, shift []float32, first []float32, second []float32, weight float32)
+
+//go:noescape
+func convertAVX2F32(dst []float32, src []float64)
 
 //go:noescape
 func sparseRowsAVX2F32(dst []float32, starts []int64, indices []int32, values []float32, src []float32)

@@ -1153,6 +1153,28 @@ end3:
 	VZEROUPPER
 	RET
 
+// func convertAVX2F64(dst []float64, src []float32)
+// Requires: AVX
+TEXT ·convertAVX2F64(SB), NOSPLIT, $0-48
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ dst_len+8(FP), DX
+	SHRQ $0x02, DX
+	CMPQ DX, $0x00
+	JLE  done2
+
+repeat1:
+	VCVTPS2PD (CX), Y0
+	VMOVUPS   Y0, (AX)
+	ADDQ      $0x10, CX
+	ADDQ      $0x20, AX
+	DECQ      DX
+	JNZ       repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
 // func logisticAVX2F64(link []float64, y []float64, weights []float64, slopes []float64, curvatures []float64, shift float64) float64
 // Requires: AVX, AVX2, FMA3, SSE2
 TEXT ·logisticAVX2F64(SB), NOSPLIT, $0-136
@@ -5881,7 +5903,7 @@ done4:
 
 // func subgradient1AVX2F64(record *byte)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·subgradient1AVX2F64(SB), NOSPLIT, $464-8
+TEXT ·subgradient1AVX2F64(SB), NOSPLIT, $496-8
 	MOVQ         record+0(FP), AX
 	MOVQ         56(AX), CX
 	VBROADCASTSD 8(CX), Y0
@@ -5891,22 +5913,23 @@ TEXT ·subgradient1AVX2F64(SB), NOSPLIT, $464-8
 	VBROADCASTSD 48(CX), Y0
 	VMOVUPS      Y0, 64(SP)
 	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 96(SP)
+	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
 	CMPQ         (CX), $0x00
 	JE           skip2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD 64(CX), Y4
-	VSUBPD       Y4, Y3, Y3
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD 64(CX), Y3
+	VSUBPD       Y3, Y2, Y2
 	MOVQ         16(AX), CX
 	MOVQ         (AX), DX
-	MOVQ         DX, 96(SP)
-	CMPQ         96(SP), $0x00
+	MOVQ         DX, 128(SP)
+	CMPQ         128(SP), $0x00
 	JLE          done4
 
 repeat3:
-	VBROADCASTSD 56(CX), Y5
-	VMOVUPS      Y5, 104(SP)
+	VBROADCASTSD 56(CX), Y4
+	VMOVUPS      Y4, 136(SP)
 	MOVQ         (CX), DX
 	SHLQ         $0x03, DX
 	ADDQ         24(AX), DX
@@ -5918,154 +5941,13 @@ repeat3:
 	ADDQ         32(AX), SI
 	MOVQ         48(CX), DI
 	SUBQ         $0x04, DI
-	MOVQ         DI, 136(SP)
+	MOVQ         DI, 168(SP)
 	XORQ         DI, DI
 	JMP          test6
 
 edge5:
 	CMPQ        DI, 40(CX)
 	JGE         done8
-	MOVQ        40(CX), R8
-	XORQ        R9, R9
-	SUBQ        DI, R8
-	CMOVQLT     R9, R8
-	MOVQ        $0x00000004, R9
-	CMPQ        R8, R9
-	CMOVQGT     R9, R8
-	LEAQ        tailMasks<>+0(SB), R9
-	NEGQ        R8
-	VMOVUPS     32(R9)(R8*8), Y5
-	MOVQ        48(CX), R8
-	XORQ        R9, R9
-	SUBQ        DI, R8
-	CMOVQLT     R9, R8
-	MOVQ        $0x00000004, R9
-	CMPQ        R8, R9
-	CMOVQGT     R9, R8
-	LEAQ        tailMasks<>+0(SB), R9
-	NEGQ        R8
-	VMOVUPS     32(R9)(R8*8), Y6
-	VMASKMOVPD  (BX)(DI*8), Y6, Y7
-	VMASKMOVPD  (DX)(DI*8), Y6, Y6
-	VSUBPD      Y6, Y7, Y7
-	VMULPD      104(SP), Y7, Y7
-	VMASKMOVPD  (SI)(DI*8), Y5, Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y7, Y6
-	VXORPS      Y8, Y8, Y8
-	VMAXPD      Y6, Y4, Y9
-	VMINPD      Y9, Y3, Y9
-	VSUBPD      Y9, Y6, Y9
-	VSUBPD      Y9, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
-	MOVQ        24(CX), R8
-	SHLQ        $0x03, R8
-	ADDQ        40(AX), R8
-	VMASKMOVPD  Y6, Y5, (R8)(DI*8)
-	VFMADD231PD Y7, Y6, Y1
-	VSUBPD      Y7, Y9, Y9
-	VFMADD231PD Y9, Y9, Y2
-	VFMADD231PD Y7, Y7, Y8
-	VSQRTPD     Y8, Y8
-	VADDPD      Y8, Y0, Y0
-	MOVQ        32(CX), R8
-	SHLQ        $0x03, R8
-	ADDQ        48(AX), R8
-	VMASKMOVPD  Y8, Y5, (R8)(DI*8)
-	ADDQ        $0x04, DI
-
-test6:
-	CMPQ DI, 136(SP)
-	JG   edge5
-
-whole7:
-	VMOVUPS     (BX)(DI*8), Y5
-	VSUBPD      (DX)(DI*8), Y5, Y5
-	VMULPD      104(SP), Y5, Y5
-	VMOVUPS     (SI)(DI*8), Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y5, Y6
-	VXORPS      Y7, Y7, Y7
-	VMAXPD      Y6, Y4, Y8
-	VMINPD      Y8, Y3, Y8
-	VSUBPD      Y8, Y6, Y8
-	VSUBPD      Y8, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
-	MOVQ        24(CX), R8
-	SHLQ        $0x03, R8
-	ADDQ        40(AX), R8
-	VMOVUPS     Y6, (R8)(DI*8)
-	VFMADD231PD Y5, Y6, Y1
-	VSUBPD      Y5, Y8, Y8
-	VFMADD231PD Y8, Y8, Y2
-	VFMADD231PD Y5, Y5, Y7
-	VSQRTPD     Y7, Y7
-	VADDPD      Y7, Y0, Y0
-	MOVQ        32(CX), R8
-	SHLQ        $0x03, R8
-	ADDQ        48(AX), R8
-	VMOVUPS     Y7, (R8)(DI*8)
-	ADDQ        $0x04, DI
-	CMPQ        DI, 136(SP)
-	JLE         whole7
-	JMP         edge5
-
-done8:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   96(SP)
-	JNZ    repeat3
-
-done4:
-	JMP resolved1
-
-skip2:
-	VBROADCASTSD 56(CX), Y3
-	VMOVUPS      Y3, 144(SP)
-	VBROADCASTSD 64(CX), Y3
-	VMOVUPS      Y3, 176(SP)
-	VBROADCASTSD 72(CX), Y3
-	VMOVUPS      Y3, 208(SP)
-	VBROADCASTSD 80(CX), Y3
-	VMOVUPS      Y3, 240(SP)
-	VBROADCASTSD 88(CX), Y3
-	VMOVUPS      Y3, 272(SP)
-	VBROADCASTSD 96(CX), Y3
-	VMOVUPS      Y3, 304(SP)
-	VBROADCASTSD 104(CX), Y3
-	VMOVUPS      Y3, 336(SP)
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD tailMasks<>+0(SB), Y4
-	VPSLLQ       $0x3f, Y4, Y4
-	CMPB         112(CX), $0x00
-	JNE          root9
-	MOVQ         16(AX), CX
-	MOVQ         (AX), DX
-	MOVQ         DX, 368(SP)
-	CMPQ         368(SP), $0x00
-	JLE          done12
-
-repeat11:
-	VBROADCASTSD 56(CX), Y4
-	VMOVUPS      Y4, 376(SP)
-	MOVQ         (CX), DX
-	SHLQ         $0x03, DX
-	ADDQ         24(AX), DX
-	MOVQ         8(CX), BX
-	SHLQ         $0x03, BX
-	ADDQ         24(AX), BX
-	MOVQ         16(CX), SI
-	SHLQ         $0x03, SI
-	ADDQ         32(AX), SI
-	MOVQ         48(CX), DI
-	SUBQ         $0x04, DI
-	MOVQ         DI, 408(SP)
-	XORQ         DI, DI
-	JMP          test14
-
-edge13:
-	CMPQ        DI, 40(CX)
-	JGE         done16
 	MOVQ        40(CX), R8
 	XORQ        R9, R9
 	SUBQ        DI, R8
@@ -6089,109 +5971,108 @@ edge13:
 	VMASKMOVPD  (BX)(DI*8), Y5, Y6
 	VMASKMOVPD  (DX)(DI*8), Y5, Y5
 	VSUBPD      Y5, Y6, Y6
-	VMULPD      376(SP), Y6, Y6
+	VMULPD      136(SP), Y6, Y6
 	VMASKMOVPD  (SI)(DI*8), Y4, Y5
 	VMULPD      (SP), Y5, Y5
 	VFMADD231PD 32(SP), Y6, Y5
 	VXORPS      Y7, Y7, Y7
-	VXORPS      Y8, Y8, Y8
-	VFMADD231PD Y5, Y5, Y8
-	VSQRTPD     Y8, Y8
-	VMOVUPS     176(SP), Y9
-	VFMADD231PD 144(SP), Y8, Y9
-	VMOVUPS     240(SP), Y10
-	VFMADD231PD 208(SP), Y8, Y10
-	VMULPD      272(SP), Y8, Y11
-	VMAXPD      Y10, Y9, Y9
-	VMINPD      Y11, Y9, Y9
-	VMAXPD      Y9, Y3, Y9
-	VDIVPD      Y8, Y9, Y9
-	VMAXPD      Y3, Y9, Y9
-	VMULPD      Y9, Y5, Y8
+	VMAXPD      Y5, Y3, Y8
+	VMINPD      Y8, Y2, Y8
+	VSUBPD      Y8, Y5, Y8
 	VSUBPD      Y8, Y5, Y5
 	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        40(AX), R8
 	VMASKMOVPD  Y5, Y4, (R8)(DI*8)
-	VFMADD231PD Y6, Y5, Y1
+	VFMADD231PD Y6, Y5, Y0
 	VSUBPD      Y6, Y8, Y8
-	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y8, Y8, Y1
 	VFMADD231PD Y6, Y6, Y7
 	VSQRTPD     Y7, Y7
-	VADDPD      Y7, Y0, Y0
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMASKMOVPD  Y7, Y4, (R8)(DI*8)
+	VADDPD      96(SP), Y7, Y7
+	VMOVUPS     Y7, 96(SP)
 	ADDQ        $0x04, DI
 
-test14:
-	CMPQ DI, 408(SP)
-	JG   edge13
+test6:
+	CMPQ DI, 168(SP)
+	JG   edge5
 
-whole15:
+whole7:
 	VMOVUPS     (BX)(DI*8), Y4
 	VSUBPD      (DX)(DI*8), Y4, Y4
-	VMULPD      376(SP), Y4, Y4
+	VMULPD      136(SP), Y4, Y4
 	VMOVUPS     (SI)(DI*8), Y5
 	VMULPD      (SP), Y5, Y5
 	VFMADD231PD 32(SP), Y4, Y5
 	VXORPS      Y6, Y6, Y6
-	VXORPS      Y7, Y7, Y7
-	VFMADD231PD Y5, Y5, Y7
-	VSQRTPD     Y7, Y7
-	VMOVUPS     176(SP), Y8
-	VFMADD231PD 144(SP), Y7, Y8
-	VMOVUPS     240(SP), Y9
-	VFMADD231PD 208(SP), Y7, Y9
-	VMULPD      272(SP), Y7, Y10
-	VMAXPD      Y9, Y8, Y8
-	VMINPD      Y10, Y8, Y8
-	VMAXPD      Y8, Y3, Y8
-	VDIVPD      Y7, Y8, Y8
-	VMAXPD      Y3, Y8, Y8
-	VMULPD      Y8, Y5, Y7
+	VMAXPD      Y5, Y3, Y7
+	VMINPD      Y7, Y2, Y7
+	VSUBPD      Y7, Y5, Y7
 	VSUBPD      Y7, Y5, Y5
 	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        40(AX), R8
 	VMOVUPS     Y5, (R8)(DI*8)
-	VFMADD231PD Y4, Y5, Y1
+	VFMADD231PD Y4, Y5, Y0
 	VSUBPD      Y4, Y7, Y7
-	VFMADD231PD Y7, Y7, Y2
+	VFMADD231PD Y7, Y7, Y1
 	VFMADD231PD Y4, Y4, Y6
 	VSQRTPD     Y6, Y6
-	VADDPD      Y6, Y0, Y0
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPS     Y6, (R8)(DI*8)
+	VADDPD      96(SP), Y6, Y6
+	VMOVUPS     Y6, 96(SP)
 	ADDQ        $0x04, DI
-	CMPQ        DI, 408(SP)
-	JLE         whole15
-	JMP         edge13
+	CMPQ        DI, 168(SP)
+	JLE         whole7
+	JMP         edge5
 
-done16:
+done8:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   368(SP)
-	JNZ    repeat11
+	DECQ   128(SP)
+	JNZ    repeat3
 
-done12:
-	JMP done10
+done4:
+	JMP resolved1
 
-root9:
-	MOVQ 16(AX), CX
-	MOVQ (AX), DX
-	MOVQ DX, 416(SP)
-	CMPQ 416(SP), $0x00
-	JLE  done18
+skip2:
+	VBROADCASTSD 56(CX), Y2
+	VMOVUPS      Y2, 176(SP)
+	VBROADCASTSD 64(CX), Y2
+	VMOVUPS      Y2, 208(SP)
+	VBROADCASTSD 72(CX), Y2
+	VMOVUPS      Y2, 240(SP)
+	VBROADCASTSD 80(CX), Y2
+	VMOVUPS      Y2, 272(SP)
+	VBROADCASTSD 88(CX), Y2
+	VMOVUPS      Y2, 304(SP)
+	VBROADCASTSD 96(CX), Y2
+	VMOVUPS      Y2, 336(SP)
+	VBROADCASTSD 104(CX), Y2
+	VMOVUPS      Y2, 368(SP)
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD tailMasks<>+0(SB), Y3
+	VPSLLQ       $0x3f, Y3, Y3
+	CMPB         112(CX), $0x00
+	JNE          root9
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 400(SP)
+	CMPQ         400(SP), $0x00
+	JLE          done12
 
-repeat17:
-	VBROADCASTSD 56(CX), Y5
-	VMOVUPS      Y5, 424(SP)
+repeat11:
+	VBROADCASTSD 56(CX), Y3
+	VMOVUPS      Y3, 408(SP)
 	MOVQ         (CX), DX
 	SHLQ         $0x03, DX
 	ADDQ         24(AX), DX
@@ -6203,7 +6084,153 @@ repeat17:
 	ADDQ         32(AX), SI
 	MOVQ         48(CX), DI
 	SUBQ         $0x04, DI
-	MOVQ         DI, 456(SP)
+	MOVQ         DI, 440(SP)
+	XORQ         DI, DI
+	JMP          test14
+
+edge13:
+	CMPQ        DI, 40(CX)
+	JGE         done16
+	MOVQ        40(CX), R8
+	XORQ        R9, R9
+	SUBQ        DI, R8
+	CMOVQLT     R9, R8
+	MOVQ        $0x00000004, R9
+	CMPQ        R8, R9
+	CMOVQGT     R9, R8
+	LEAQ        tailMasks<>+0(SB), R9
+	NEGQ        R8
+	VMOVUPS     32(R9)(R8*8), Y3
+	MOVQ        48(CX), R8
+	XORQ        R9, R9
+	SUBQ        DI, R8
+	CMOVQLT     R9, R8
+	MOVQ        $0x00000004, R9
+	CMPQ        R8, R9
+	CMOVQGT     R9, R8
+	LEAQ        tailMasks<>+0(SB), R9
+	NEGQ        R8
+	VMOVUPS     32(R9)(R8*8), Y4
+	VMASKMOVPD  (BX)(DI*8), Y4, Y5
+	VMASKMOVPD  (DX)(DI*8), Y4, Y4
+	VSUBPD      Y4, Y5, Y5
+	VMULPD      408(SP), Y5, Y5
+	VMASKMOVPD  (SI)(DI*8), Y3, Y4
+	VMULPD      (SP), Y4, Y4
+	VFMADD231PD 32(SP), Y5, Y4
+	VXORPS      Y6, Y6, Y6
+	VXORPS      Y7, Y7, Y7
+	VFMADD231PD Y4, Y4, Y7
+	VSQRTPD     Y7, Y7
+	VMOVUPS     208(SP), Y8
+	VFMADD231PD 176(SP), Y7, Y8
+	VMOVUPS     272(SP), Y9
+	VFMADD231PD 240(SP), Y7, Y9
+	VMULPD      304(SP), Y7, Y10
+	VMAXPD      Y9, Y8, Y8
+	VMINPD      Y10, Y8, Y8
+	VMAXPD      Y8, Y2, Y8
+	VDIVPD      Y7, Y8, Y8
+	VMAXPD      Y2, Y8, Y8
+	VMULPD      Y8, Y4, Y7
+	VSUBPD      Y7, Y4, Y4
+	VMULPD      64(SP), Y4, Y4
+	MOVQ        24(CX), R8
+	SHLQ        $0x03, R8
+	ADDQ        40(AX), R8
+	VMASKMOVPD  Y4, Y3, (R8)(DI*8)
+	VFMADD231PD Y5, Y4, Y0
+	VSUBPD      Y5, Y7, Y7
+	VFMADD231PD Y7, Y7, Y1
+	VFMADD231PD Y5, Y5, Y6
+	VSQRTPD     Y6, Y6
+	MOVQ        32(CX), R8
+	SHLQ        $0x03, R8
+	ADDQ        48(AX), R8
+	VMASKMOVPD  Y6, Y3, (R8)(DI*8)
+	VADDPD      96(SP), Y6, Y6
+	VMOVUPS     Y6, 96(SP)
+	ADDQ        $0x04, DI
+
+test14:
+	CMPQ DI, 440(SP)
+	JG   edge13
+
+whole15:
+	VMOVUPS     (BX)(DI*8), Y3
+	VSUBPD      (DX)(DI*8), Y3, Y3
+	VMULPD      408(SP), Y3, Y3
+	VMOVUPS     (SI)(DI*8), Y4
+	VMULPD      (SP), Y4, Y4
+	VFMADD231PD 32(SP), Y3, Y4
+	VXORPS      Y5, Y5, Y5
+	VXORPS      Y6, Y6, Y6
+	VFMADD231PD Y4, Y4, Y6
+	VSQRTPD     Y6, Y6
+	VMOVUPS     208(SP), Y7
+	VFMADD231PD 176(SP), Y6, Y7
+	VMOVUPS     272(SP), Y8
+	VFMADD231PD 240(SP), Y6, Y8
+	VMULPD      304(SP), Y6, Y9
+	VMAXPD      Y8, Y7, Y7
+	VMINPD      Y9, Y7, Y7
+	VMAXPD      Y7, Y2, Y7
+	VDIVPD      Y6, Y7, Y7
+	VMAXPD      Y2, Y7, Y7
+	VMULPD      Y7, Y4, Y6
+	VSUBPD      Y6, Y4, Y4
+	VMULPD      64(SP), Y4, Y4
+	MOVQ        24(CX), R8
+	SHLQ        $0x03, R8
+	ADDQ        40(AX), R8
+	VMOVUPS     Y4, (R8)(DI*8)
+	VFMADD231PD Y3, Y4, Y0
+	VSUBPD      Y3, Y6, Y6
+	VFMADD231PD Y6, Y6, Y1
+	VFMADD231PD Y3, Y3, Y5
+	VSQRTPD     Y5, Y5
+	MOVQ        32(CX), R8
+	SHLQ        $0x03, R8
+	ADDQ        48(AX), R8
+	VMOVUPS     Y5, (R8)(DI*8)
+	VADDPD      96(SP), Y5, Y5
+	VMOVUPS     Y5, 96(SP)
+	ADDQ        $0x04, DI
+	CMPQ        DI, 440(SP)
+	JLE         whole15
+	JMP         edge13
+
+done16:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   400(SP)
+	JNZ    repeat11
+
+done12:
+	JMP done10
+
+root9:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 448(SP)
+	CMPQ 448(SP), $0x00
+	JLE  done18
+
+repeat17:
+	VBROADCASTSD 56(CX), Y4
+	VMOVUPS      Y4, 456(SP)
+	MOVQ         (CX), DX
+	SHLQ         $0x03, DX
+	ADDQ         24(AX), DX
+	MOVQ         8(CX), BX
+	SHLQ         $0x03, BX
+	ADDQ         24(AX), BX
+	MOVQ         16(CX), SI
+	SHLQ         $0x03, SI
+	ADDQ         32(AX), SI
+	MOVQ         48(CX), DI
+	SUBQ         $0x04, DI
+	MOVQ         DI, 488(SP)
 	XORQ         DI, DI
 	JMP          test20
 
@@ -6219,7 +6246,7 @@ edge19:
 	CMOVQGT     R9, R8
 	LEAQ        tailMasks<>+0(SB), R9
 	NEGQ        R8
-	VMOVUPS     32(R9)(R8*8), Y5
+	VMOVUPS     32(R9)(R8*8), Y4
 	MOVQ        48(CX), R8
 	XORQ        R9, R9
 	SUBQ        DI, R8
@@ -6229,132 +6256,135 @@ edge19:
 	CMOVQGT     R9, R8
 	LEAQ        tailMasks<>+0(SB), R9
 	NEGQ        R8
-	VMOVUPS     32(R9)(R8*8), Y6
-	VMASKMOVPD  (BX)(DI*8), Y6, Y7
-	VMASKMOVPD  (DX)(DI*8), Y6, Y6
-	VSUBPD      Y6, Y7, Y7
-	VMULPD      424(SP), Y7, Y7
-	VMASKMOVPD  (SI)(DI*8), Y5, Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y7, Y6
+	VMOVUPS     32(R9)(R8*8), Y5
+	VMASKMOVPD  (BX)(DI*8), Y5, Y6
+	VMASKMOVPD  (DX)(DI*8), Y5, Y5
+	VSUBPD      Y5, Y6, Y6
+	VMULPD      456(SP), Y6, Y6
+	VMASKMOVPD  (SI)(DI*8), Y4, Y5
+	VMULPD      (SP), Y5, Y5
+	VFMADD231PD 32(SP), Y6, Y5
+	VXORPS      Y7, Y7, Y7
 	VXORPS      Y8, Y8, Y8
-	VXORPS      Y9, Y9, Y9
-	VFMADD231PD Y6, Y6, Y9
-	VSQRTPD     Y9, Y9
-	VSUBPD      240(SP), Y9, Y10
-	VSUBPD      176(SP), Y9, Y11
-	VMAXPD      Y11, Y3, Y11
-	VMULPD      Y10, Y10, Y12
-	VFMADD231PD 272(SP), Y11, Y12
-	VSQRTPD     Y12, Y12
-	VANDNPS     Y10, Y4, Y13
-	VADDPD      Y13, Y12, Y12
-	VMULPD      208(SP), Y11, Y11
-	VDIVPD      Y12, Y11, Y13
-	VMAXPD      Y10, Y3, Y10
-	VFMADD231PD 144(SP), Y10, Y13
-	VDIVPD      Y9, Y13, Y13
-	VMAXPD      Y3, Y13, Y13
-	VMULPD      Y13, Y6, Y9
-	VSUBPD      Y9, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
+	VFMADD231PD Y5, Y5, Y8
+	VSQRTPD     Y8, Y8
+	VSUBPD      272(SP), Y8, Y9
+	VSUBPD      208(SP), Y8, Y10
+	VMAXPD      Y10, Y2, Y10
+	VMULPD      Y9, Y9, Y11
+	VFMADD231PD 304(SP), Y10, Y11
+	VSQRTPD     Y11, Y11
+	VANDNPS     Y9, Y3, Y12
+	VADDPD      Y12, Y11, Y11
+	VMULPD      240(SP), Y10, Y10
+	VDIVPD      Y11, Y10, Y12
+	VMAXPD      Y9, Y2, Y9
+	VFMADD231PD 176(SP), Y9, Y12
+	VDIVPD      Y8, Y12, Y12
+	VMAXPD      Y2, Y12, Y12
+	VMULPD      Y12, Y5, Y8
+	VSUBPD      Y8, Y5, Y5
+	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        40(AX), R8
-	VMASKMOVPD  Y6, Y5, (R8)(DI*8)
-	VFMADD231PD Y7, Y6, Y1
-	VSUBPD      Y7, Y9, Y9
-	VFMADD231PD Y9, Y9, Y2
-	VFMADD231PD Y7, Y7, Y8
-	VSQRTPD     Y8, Y8
-	VADDPD      Y8, Y0, Y0
+	VMASKMOVPD  Y5, Y4, (R8)(DI*8)
+	VFMADD231PD Y6, Y5, Y0
+	VSUBPD      Y6, Y8, Y8
+	VFMADD231PD Y8, Y8, Y1
+	VFMADD231PD Y6, Y6, Y7
+	VSQRTPD     Y7, Y7
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
-	VMASKMOVPD  Y8, Y5, (R8)(DI*8)
+	VMASKMOVPD  Y7, Y4, (R8)(DI*8)
+	VADDPD      96(SP), Y7, Y7
+	VMOVUPS     Y7, 96(SP)
 	ADDQ        $0x04, DI
 
 test20:
-	CMPQ DI, 456(SP)
+	CMPQ DI, 488(SP)
 	JG   edge19
 
 whole21:
-	VMOVUPS     (BX)(DI*8), Y5
-	VSUBPD      (DX)(DI*8), Y5, Y5
-	VMULPD      424(SP), Y5, Y5
-	VMOVUPS     (SI)(DI*8), Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y5, Y6
+	VMOVUPS     (BX)(DI*8), Y4
+	VSUBPD      (DX)(DI*8), Y4, Y4
+	VMULPD      456(SP), Y4, Y4
+	VMOVUPS     (SI)(DI*8), Y5
+	VMULPD      (SP), Y5, Y5
+	VFMADD231PD 32(SP), Y4, Y5
+	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	VXORPS      Y8, Y8, Y8
-	VFMADD231PD Y6, Y6, Y8
-	VSQRTPD     Y8, Y8
-	VSUBPD      240(SP), Y8, Y9
-	VSUBPD      176(SP), Y8, Y10
-	VMAXPD      Y10, Y3, Y10
-	VMULPD      Y9, Y9, Y11
-	VFMADD231PD 272(SP), Y10, Y11
-	VSQRTPD     Y11, Y11
-	VANDNPS     Y9, Y4, Y12
-	VADDPD      Y12, Y11, Y11
-	VMULPD      208(SP), Y10, Y10
-	VDIVPD      Y11, Y10, Y12
-	VMAXPD      Y9, Y3, Y9
-	VFMADD231PD 144(SP), Y9, Y12
-	VDIVPD      Y8, Y12, Y12
-	VMAXPD      Y3, Y12, Y12
-	VMULPD      Y12, Y6, Y8
-	VSUBPD      Y8, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
+	VFMADD231PD Y5, Y5, Y7
+	VSQRTPD     Y7, Y7
+	VSUBPD      272(SP), Y7, Y8
+	VSUBPD      208(SP), Y7, Y9
+	VMAXPD      Y9, Y2, Y9
+	VMULPD      Y8, Y8, Y10
+	VFMADD231PD 304(SP), Y9, Y10
+	VSQRTPD     Y10, Y10
+	VANDNPS     Y8, Y3, Y11
+	VADDPD      Y11, Y10, Y10
+	VMULPD      240(SP), Y9, Y9
+	VDIVPD      Y10, Y9, Y11
+	VMAXPD      Y8, Y2, Y8
+	VFMADD231PD 176(SP), Y8, Y11
+	VDIVPD      Y7, Y11, Y11
+	VMAXPD      Y2, Y11, Y11
+	VMULPD      Y11, Y5, Y7
+	VSUBPD      Y7, Y5, Y5
+	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        40(AX), R8
-	VMOVUPS     Y6, (R8)(DI*8)
-	VFMADD231PD Y5, Y6, Y1
-	VSUBPD      Y5, Y8, Y8
-	VFMADD231PD Y8, Y8, Y2
-	VFMADD231PD Y5, Y5, Y7
-	VSQRTPD     Y7, Y7
-	VADDPD      Y7, Y0, Y0
+	VMOVUPS     Y5, (R8)(DI*8)
+	VFMADD231PD Y4, Y5, Y0
+	VSUBPD      Y4, Y7, Y7
+	VFMADD231PD Y7, Y7, Y1
+	VFMADD231PD Y4, Y4, Y6
+	VSQRTPD     Y6, Y6
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
-	VMOVUPS     Y7, (R8)(DI*8)
+	VMOVUPS     Y6, (R8)(DI*8)
+	VADDPD      96(SP), Y6, Y6
+	VMOVUPS     Y6, 96(SP)
 	ADDQ        $0x04, DI
-	CMPQ        DI, 456(SP)
+	CMPQ        DI, 488(SP)
 	JLE         whole21
 	JMP         edge19
 
 done22:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   416(SP)
+	DECQ   448(SP)
 	JNZ    repeat17
 
 done18:
 done10:
 resolved1:
-	VEXTRACTF128 $0x01, Y0, X3
-	VADDPD       X3, X0, X0
-	VUNPCKHPD    X0, X0, X3
-	VADDPD       X3, X0, X0
-	VMOVSD       X0, 64(AX)
+	VMOVUPS      96(SP), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VUNPCKHPD    X2, X2, X3
+	VADDPD       X3, X2, X2
+	VMOVSD       X2, 64(AX)
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDPD       X2, X0, X0
+	VMOVSD       X0, 72(AX)
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
 	VADDPD       X0, X1, X1
-	VMOVSD       X1, 72(AX)
-	VEXTRACTF128 $0x01, Y2, X0
-	VADDPD       X0, X2, X2
-	VUNPCKHPD    X2, X2, X0
-	VADDPD       X0, X2, X2
-	VMOVSD       X2, 80(AX)
+	VMOVSD       X1, 80(AX)
 	VZEROUPPER
 	RET
 
 // func subgradient2AVX2F64(record *byte)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·subgradient2AVX2F64(SB), NOSPLIT, $640-8
+TEXT ·subgradient2AVX2F64(SB), NOSPLIT, $672-8
 	MOVQ         record+0(FP), AX
 	MOVQ         56(AX), CX
 	VBROADCASTSD 8(CX), Y0
@@ -6364,236 +6394,30 @@ TEXT ·subgradient2AVX2F64(SB), NOSPLIT, $640-8
 	VBROADCASTSD 48(CX), Y0
 	VMOVUPS      Y0, 64(SP)
 	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 96(SP)
+	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
 	CMPQ         (CX), $0x00
 	JE           skip2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD 64(CX), Y4
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD 64(CX), Y3
 	MOVQ         $0x3ff0000000000000, CX
-	MOVQ         CX, 96(SP)
-	VBROADCASTSD 96(SP), Y5
-	VMOVUPS      Y5, 104(SP)
+	MOVQ         CX, 128(SP)
+	VBROADCASTSD 128(SP), Y4
+	VMOVUPS      Y4, 136(SP)
 	MOVQ         $0x3fe0000000000000, CX
-	MOVQ         CX, 136(SP)
-	VBROADCASTSD 136(SP), Y5
-	VMOVUPS      Y5, 144(SP)
+	MOVQ         CX, 168(SP)
+	VBROADCASTSD 168(SP), Y4
+	VMOVUPS      Y4, 176(SP)
 	MOVQ         16(AX), CX
 	MOVQ         (AX), DX
-	MOVQ         DX, 176(SP)
-	CMPQ         176(SP), $0x00
+	MOVQ         DX, 208(SP)
+	CMPQ         208(SP), $0x00
 	JLE          done4
 
 repeat3:
-	VBROADCASTSD 56(CX), Y5
-	VMOVUPS      Y5, 184(SP)
-	MOVQ         (CX), DX
-	SHLQ         $0x03, DX
-	ADDQ         24(AX), DX
-	MOVQ         8(CX), BX
-	SHLQ         $0x03, BX
-	ADDQ         24(AX), BX
-	MOVQ         16(CX), SI
-	SHLQ         $0x03, SI
-	ADDQ         32(AX), SI
-	VBROADCASTSD 120(CX), Y5
-	VMOVUPS      Y5, 216(SP)
-	MOVQ         64(CX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	MOVQ         72(CX), R8
-	SHLQ         $0x03, R8
-	ADDQ         24(AX), R8
-	MOVQ         80(CX), R9
-	SHLQ         $0x03, R9
-	ADDQ         32(AX), R9
-	MOVQ         48(CX), R10
-	SUBQ         $0x04, R10
-	MOVQ         R10, 248(SP)
-	XORQ         R10, R10
-	JMP          test6
-
-edge5:
-	CMPQ        R10, 40(CX)
-	JGE         done8
-	MOVQ        40(CX), R11
-	XORQ        R12, R12
-	SUBQ        R10, R11
-	CMOVQLT     R12, R11
-	MOVQ        $0x00000004, R12
-	CMPQ        R11, R12
-	CMOVQGT     R12, R11
-	LEAQ        tailMasks<>+0(SB), R12
-	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y5
-	MOVQ        48(CX), R11
-	XORQ        R12, R12
-	SUBQ        R10, R11
-	CMOVQLT     R12, R11
-	MOVQ        $0x00000004, R12
-	CMPQ        R11, R12
-	CMOVQGT     R12, R11
-	LEAQ        tailMasks<>+0(SB), R12
-	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y6
-	VMASKMOVPD  (BX)(R10*8), Y6, Y7
-	VMASKMOVPD  (DX)(R10*8), Y6, Y6
-	VSUBPD      Y6, Y7, Y7
-	VMULPD      184(SP), Y7, Y7
-	VMASKMOVPD  (SI)(R10*8), Y5, Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y7, Y6
-	MOVQ        112(CX), R11
-	XORQ        R12, R12
-	SUBQ        R10, R11
-	CMOVQLT     R12, R11
-	MOVQ        $0x00000004, R12
-	CMPQ        R11, R12
-	CMOVQGT     R12, R11
-	LEAQ        tailMasks<>+0(SB), R12
-	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y8
-	VMASKMOVPD  (R8)(R10*8), Y8, Y9
-	VMASKMOVPD  (DI)(R10*8), Y8, Y8
-	VSUBPD      Y8, Y9, Y9
-	VMULPD      216(SP), Y9, Y9
-	VMASKMOVPD  (R9)(R10*8), Y5, Y8
-	VMULPD      (SP), Y8, Y8
-	VFMADD231PD 32(SP), Y9, Y8
-	VXORPS      Y10, Y10, Y10
-	VXORPS      Y11, Y11, Y11
-	VFMADD231PD Y6, Y6, Y11
-	VFMADD231PD Y8, Y8, Y11
-	VSQRTPD     Y11, Y11
-	VDIVPD      Y11, Y4, Y11
-	VADDPD      104(SP), Y11, Y11
-	VMAXPD      Y3, Y11, Y11
-	VMULPD      Y11, Y6, Y12
-	VSUBPD      Y12, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
-	MOVQ        24(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        40(AX), R11
-	VMASKMOVPD  Y6, Y5, (R11)(R10*8)
-	VFMADD231PD Y7, Y6, Y1
-	VSUBPD      Y7, Y12, Y12
-	VFMADD231PD Y12, Y12, Y2
-	VFMADD231PD Y7, Y7, Y10
-	VMULPD      Y11, Y8, Y6
-	VSUBPD      Y6, Y8, Y8
-	VMULPD      64(SP), Y8, Y8
-	MOVQ        88(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        40(AX), R11
-	VMASKMOVPD  Y8, Y5, (R11)(R10*8)
-	VFMADD231PD Y9, Y8, Y1
-	VSUBPD      Y9, Y6, Y6
-	VFMADD231PD Y6, Y6, Y2
-	VFMADD231PD Y9, Y9, Y10
-	VSQRTPD     Y10, Y10
-	VADDPD      Y10, Y0, Y0
-	MOVQ        32(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        48(AX), R11
-	VMASKMOVPD  Y10, Y5, (R11)(R10*8)
-	ADDQ        $0x04, R10
-
-test6:
-	CMPQ R10, 248(SP)
-	JG   edge5
-
-whole7:
-	VMOVUPS     (BX)(R10*8), Y5
-	VSUBPD      (DX)(R10*8), Y5, Y5
-	VMULPD      184(SP), Y5, Y5
-	VMOVUPS     (SI)(R10*8), Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y5, Y6
-	VMOVUPS     (R8)(R10*8), Y7
-	VSUBPD      (DI)(R10*8), Y7, Y7
-	VMULPD      216(SP), Y7, Y7
-	VMOVUPS     (R9)(R10*8), Y8
-	VMULPD      (SP), Y8, Y8
-	VFMADD231PD 32(SP), Y7, Y8
-	VXORPS      Y9, Y9, Y9
-	VXORPS      Y10, Y10, Y10
-	VFMADD231PD Y6, Y6, Y10
-	VFMADD231PD Y8, Y8, Y10
-	VSQRTPD     Y10, Y10
-	VDIVPD      Y10, Y4, Y10
-	VADDPD      104(SP), Y10, Y10
-	VMAXPD      Y3, Y10, Y10
-	VMULPD      Y10, Y6, Y11
-	VSUBPD      Y11, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
-	MOVQ        24(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        40(AX), R11
-	VMOVUPS     Y6, (R11)(R10*8)
-	VFMADD231PD Y5, Y6, Y1
-	VSUBPD      Y5, Y11, Y11
-	VFMADD231PD Y11, Y11, Y2
-	VFMADD231PD Y5, Y5, Y9
-	VMULPD      Y10, Y8, Y5
-	VSUBPD      Y5, Y8, Y8
-	VMULPD      64(SP), Y8, Y8
-	MOVQ        88(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        40(AX), R11
-	VMOVUPS     Y8, (R11)(R10*8)
-	VFMADD231PD Y7, Y8, Y1
-	VSUBPD      Y7, Y5, Y5
-	VFMADD231PD Y5, Y5, Y2
-	VFMADD231PD Y7, Y7, Y9
-	VSQRTPD     Y9, Y9
-	VADDPD      Y9, Y0, Y0
-	MOVQ        32(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        48(AX), R11
-	VMOVUPS     Y9, (R11)(R10*8)
-	ADDQ        $0x04, R10
-	CMPQ        R10, 248(SP)
-	JLE         whole7
-	JMP         edge5
-
-done8:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   176(SP)
-	JNZ    repeat3
-
-done4:
-	JMP resolved1
-
-skip2:
-	VBROADCASTSD 56(CX), Y3
-	VMOVUPS      Y3, 256(SP)
-	VBROADCASTSD 64(CX), Y3
-	VMOVUPS      Y3, 288(SP)
-	VBROADCASTSD 72(CX), Y3
-	VMOVUPS      Y3, 320(SP)
-	VBROADCASTSD 80(CX), Y3
-	VMOVUPS      Y3, 352(SP)
-	VBROADCASTSD 88(CX), Y3
-	VMOVUPS      Y3, 384(SP)
-	VBROADCASTSD 96(CX), Y3
-	VMOVUPS      Y3, 416(SP)
-	VBROADCASTSD 104(CX), Y3
-	VMOVUPS      Y3, 448(SP)
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD tailMasks<>+0(SB), Y4
-	VPSLLQ       $0x3f, Y4, Y4
-	CMPB         112(CX), $0x00
-	JNE          root9
-	MOVQ         16(AX), CX
-	MOVQ         (AX), DX
-	MOVQ         DX, 480(SP)
-	CMPQ         480(SP), $0x00
-	JLE          done12
-
-repeat11:
 	VBROADCASTSD 56(CX), Y4
-	VMOVUPS      Y4, 488(SP)
+	VMOVUPS      Y4, 216(SP)
 	MOVQ         (CX), DX
 	SHLQ         $0x03, DX
 	ADDQ         24(AX), DX
@@ -6604,7 +6428,7 @@ repeat11:
 	SHLQ         $0x03, SI
 	ADDQ         32(AX), SI
 	VBROADCASTSD 120(CX), Y4
-	VMOVUPS      Y4, 520(SP)
+	VMOVUPS      Y4, 248(SP)
 	MOVQ         64(CX), DI
 	SHLQ         $0x03, DI
 	ADDQ         24(AX), DI
@@ -6616,13 +6440,13 @@ repeat11:
 	ADDQ         32(AX), R9
 	MOVQ         48(CX), R10
 	SUBQ         $0x04, R10
-	MOVQ         R10, 552(SP)
+	MOVQ         R10, 280(SP)
 	XORQ         R10, R10
-	JMP          test14
+	JMP          test6
 
-edge13:
+edge5:
 	CMPQ        R10, 40(CX)
-	JGE         done16
+	JGE         done8
 	MOVQ        40(CX), R11
 	XORQ        R12, R12
 	SUBQ        R10, R11
@@ -6646,7 +6470,7 @@ edge13:
 	VMASKMOVPD  (BX)(R10*8), Y5, Y6
 	VMASKMOVPD  (DX)(R10*8), Y5, Y5
 	VSUBPD      Y5, Y6, Y6
-	VMULPD      488(SP), Y6, Y6
+	VMULPD      216(SP), Y6, Y6
 	VMASKMOVPD  (SI)(R10*8), Y4, Y5
 	VMULPD      (SP), Y5, Y5
 	VFMADD231PD 32(SP), Y6, Y5
@@ -6663,7 +6487,7 @@ edge13:
 	VMASKMOVPD  (R8)(R10*8), Y7, Y8
 	VMASKMOVPD  (DI)(R10*8), Y7, Y7
 	VSUBPD      Y7, Y8, Y8
-	VMULPD      520(SP), Y8, Y8
+	VMULPD      248(SP), Y8, Y8
 	VMASKMOVPD  (R9)(R10*8), Y4, Y7
 	VMULPD      (SP), Y7, Y7
 	VFMADD231PD 32(SP), Y8, Y7
@@ -6672,60 +6496,54 @@ edge13:
 	VFMADD231PD Y5, Y5, Y10
 	VFMADD231PD Y7, Y7, Y10
 	VSQRTPD     Y10, Y10
-	VMOVUPS     288(SP), Y11
-	VFMADD231PD 256(SP), Y10, Y11
-	VMOVUPS     352(SP), Y12
-	VFMADD231PD 320(SP), Y10, Y12
-	VMULPD      384(SP), Y10, Y13
-	VMAXPD      Y12, Y11, Y11
-	VMINPD      Y13, Y11, Y11
-	VMAXPD      Y11, Y3, Y11
-	VDIVPD      Y10, Y11, Y11
-	VMAXPD      Y3, Y11, Y11
-	VMULPD      Y11, Y5, Y10
-	VSUBPD      Y10, Y5, Y5
+	VDIVPD      Y10, Y3, Y10
+	VADDPD      136(SP), Y10, Y10
+	VMAXPD      Y2, Y10, Y10
+	VMULPD      Y10, Y5, Y11
+	VSUBPD      Y11, Y5, Y5
 	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
 	VMASKMOVPD  Y5, Y4, (R11)(R10*8)
-	VFMADD231PD Y6, Y5, Y1
-	VSUBPD      Y6, Y10, Y10
-	VFMADD231PD Y10, Y10, Y2
+	VFMADD231PD Y6, Y5, Y0
+	VSUBPD      Y6, Y11, Y11
+	VFMADD231PD Y11, Y11, Y1
 	VFMADD231PD Y6, Y6, Y9
-	VMULPD      Y11, Y7, Y5
+	VMULPD      Y10, Y7, Y5
 	VSUBPD      Y5, Y7, Y7
 	VMULPD      64(SP), Y7, Y7
 	MOVQ        88(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
 	VMASKMOVPD  Y7, Y4, (R11)(R10*8)
-	VFMADD231PD Y8, Y7, Y1
+	VFMADD231PD Y8, Y7, Y0
 	VSUBPD      Y8, Y5, Y5
-	VFMADD231PD Y5, Y5, Y2
+	VFMADD231PD Y5, Y5, Y1
 	VFMADD231PD Y8, Y8, Y9
 	VSQRTPD     Y9, Y9
-	VADDPD      Y9, Y0, Y0
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMASKMOVPD  Y9, Y4, (R11)(R10*8)
+	VADDPD      96(SP), Y9, Y9
+	VMOVUPS     Y9, 96(SP)
 	ADDQ        $0x04, R10
 
-test14:
-	CMPQ R10, 552(SP)
-	JG   edge13
+test6:
+	CMPQ R10, 280(SP)
+	JG   edge5
 
-whole15:
+whole7:
 	VMOVUPS     (BX)(R10*8), Y4
 	VSUBPD      (DX)(R10*8), Y4, Y4
-	VMULPD      488(SP), Y4, Y4
+	VMULPD      216(SP), Y4, Y4
 	VMOVUPS     (SI)(R10*8), Y5
 	VMULPD      (SP), Y5, Y5
 	VFMADD231PD 32(SP), Y4, Y5
 	VMOVUPS     (R8)(R10*8), Y6
 	VSUBPD      (DI)(R10*8), Y6, Y6
-	VMULPD      520(SP), Y6, Y6
+	VMULPD      248(SP), Y6, Y6
 	VMOVUPS     (R9)(R10*8), Y7
 	VMULPD      (SP), Y7, Y7
 	VFMADD231PD 32(SP), Y6, Y7
@@ -6734,68 +6552,81 @@ whole15:
 	VFMADD231PD Y5, Y5, Y9
 	VFMADD231PD Y7, Y7, Y9
 	VSQRTPD     Y9, Y9
-	VMOVUPS     288(SP), Y10
-	VFMADD231PD 256(SP), Y9, Y10
-	VMOVUPS     352(SP), Y11
-	VFMADD231PD 320(SP), Y9, Y11
-	VMULPD      384(SP), Y9, Y12
-	VMAXPD      Y11, Y10, Y10
-	VMINPD      Y12, Y10, Y10
-	VMAXPD      Y10, Y3, Y10
-	VDIVPD      Y9, Y10, Y10
-	VMAXPD      Y3, Y10, Y10
-	VMULPD      Y10, Y5, Y9
-	VSUBPD      Y9, Y5, Y5
+	VDIVPD      Y9, Y3, Y9
+	VADDPD      136(SP), Y9, Y9
+	VMAXPD      Y2, Y9, Y9
+	VMULPD      Y9, Y5, Y10
+	VSUBPD      Y10, Y5, Y5
 	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
 	VMOVUPS     Y5, (R11)(R10*8)
-	VFMADD231PD Y4, Y5, Y1
-	VSUBPD      Y4, Y9, Y9
-	VFMADD231PD Y9, Y9, Y2
+	VFMADD231PD Y4, Y5, Y0
+	VSUBPD      Y4, Y10, Y10
+	VFMADD231PD Y10, Y10, Y1
 	VFMADD231PD Y4, Y4, Y8
-	VMULPD      Y10, Y7, Y4
+	VMULPD      Y9, Y7, Y4
 	VSUBPD      Y4, Y7, Y7
 	VMULPD      64(SP), Y7, Y7
 	MOVQ        88(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
 	VMOVUPS     Y7, (R11)(R10*8)
-	VFMADD231PD Y6, Y7, Y1
+	VFMADD231PD Y6, Y7, Y0
 	VSUBPD      Y6, Y4, Y4
-	VFMADD231PD Y4, Y4, Y2
+	VFMADD231PD Y4, Y4, Y1
 	VFMADD231PD Y6, Y6, Y8
 	VSQRTPD     Y8, Y8
-	VADDPD      Y8, Y0, Y0
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMOVUPS     Y8, (R11)(R10*8)
+	VADDPD      96(SP), Y8, Y8
+	VMOVUPS     Y8, 96(SP)
 	ADDQ        $0x04, R10
-	CMPQ        R10, 552(SP)
-	JLE         whole15
-	JMP         edge13
+	CMPQ        R10, 280(SP)
+	JLE         whole7
+	JMP         edge5
 
-done16:
+done8:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   480(SP)
-	JNZ    repeat11
+	DECQ   208(SP)
+	JNZ    repeat3
 
-done12:
-	JMP done10
+done4:
+	JMP resolved1
 
-root9:
-	MOVQ 16(AX), CX
-	MOVQ (AX), DX
-	MOVQ DX, 560(SP)
-	CMPQ 560(SP), $0x00
-	JLE  done18
+skip2:
+	VBROADCASTSD 56(CX), Y2
+	VMOVUPS      Y2, 288(SP)
+	VBROADCASTSD 64(CX), Y2
+	VMOVUPS      Y2, 320(SP)
+	VBROADCASTSD 72(CX), Y2
+	VMOVUPS      Y2, 352(SP)
+	VBROADCASTSD 80(CX), Y2
+	VMOVUPS      Y2, 384(SP)
+	VBROADCASTSD 88(CX), Y2
+	VMOVUPS      Y2, 416(SP)
+	VBROADCASTSD 96(CX), Y2
+	VMOVUPS      Y2, 448(SP)
+	VBROADCASTSD 104(CX), Y2
+	VMOVUPS      Y2, 480(SP)
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD tailMasks<>+0(SB), Y3
+	VPSLLQ       $0x3f, Y3, Y3
+	CMPB         112(CX), $0x00
+	JNE          root9
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 512(SP)
+	CMPQ         512(SP), $0x00
+	JLE          done12
 
-repeat17:
-	VBROADCASTSD 56(CX), Y5
-	VMOVUPS      Y5, 568(SP)
+repeat11:
+	VBROADCASTSD 56(CX), Y3
+	VMOVUPS      Y3, 520(SP)
 	MOVQ         (CX), DX
 	SHLQ         $0x03, DX
 	ADDQ         24(AX), DX
@@ -6805,8 +6636,8 @@ repeat17:
 	MOVQ         16(CX), SI
 	SHLQ         $0x03, SI
 	ADDQ         32(AX), SI
-	VBROADCASTSD 120(CX), Y5
-	VMOVUPS      Y5, 600(SP)
+	VBROADCASTSD 120(CX), Y3
+	VMOVUPS      Y3, 552(SP)
 	MOVQ         64(CX), DI
 	SHLQ         $0x03, DI
 	ADDQ         24(AX), DI
@@ -6818,7 +6649,211 @@ repeat17:
 	ADDQ         32(AX), R9
 	MOVQ         48(CX), R10
 	SUBQ         $0x04, R10
-	MOVQ         R10, 632(SP)
+	MOVQ         R10, 584(SP)
+	XORQ         R10, R10
+	JMP          test14
+
+edge13:
+	CMPQ        R10, 40(CX)
+	JGE         done16
+	MOVQ        40(CX), R11
+	XORQ        R12, R12
+	SUBQ        R10, R11
+	CMOVQLT     R12, R11
+	MOVQ        $0x00000004, R12
+	CMPQ        R11, R12
+	CMOVQGT     R12, R11
+	LEAQ        tailMasks<>+0(SB), R12
+	NEGQ        R11
+	VMOVUPS     32(R12)(R11*8), Y3
+	MOVQ        48(CX), R11
+	XORQ        R12, R12
+	SUBQ        R10, R11
+	CMOVQLT     R12, R11
+	MOVQ        $0x00000004, R12
+	CMPQ        R11, R12
+	CMOVQGT     R12, R11
+	LEAQ        tailMasks<>+0(SB), R12
+	NEGQ        R11
+	VMOVUPS     32(R12)(R11*8), Y4
+	VMASKMOVPD  (BX)(R10*8), Y4, Y5
+	VMASKMOVPD  (DX)(R10*8), Y4, Y4
+	VSUBPD      Y4, Y5, Y5
+	VMULPD      520(SP), Y5, Y5
+	VMASKMOVPD  (SI)(R10*8), Y3, Y4
+	VMULPD      (SP), Y4, Y4
+	VFMADD231PD 32(SP), Y5, Y4
+	MOVQ        112(CX), R11
+	XORQ        R12, R12
+	SUBQ        R10, R11
+	CMOVQLT     R12, R11
+	MOVQ        $0x00000004, R12
+	CMPQ        R11, R12
+	CMOVQGT     R12, R11
+	LEAQ        tailMasks<>+0(SB), R12
+	NEGQ        R11
+	VMOVUPS     32(R12)(R11*8), Y6
+	VMASKMOVPD  (R8)(R10*8), Y6, Y7
+	VMASKMOVPD  (DI)(R10*8), Y6, Y6
+	VSUBPD      Y6, Y7, Y7
+	VMULPD      552(SP), Y7, Y7
+	VMASKMOVPD  (R9)(R10*8), Y3, Y6
+	VMULPD      (SP), Y6, Y6
+	VFMADD231PD 32(SP), Y7, Y6
+	VXORPS      Y8, Y8, Y8
+	VXORPS      Y9, Y9, Y9
+	VFMADD231PD Y4, Y4, Y9
+	VFMADD231PD Y6, Y6, Y9
+	VSQRTPD     Y9, Y9
+	VMOVUPS     320(SP), Y10
+	VFMADD231PD 288(SP), Y9, Y10
+	VMOVUPS     384(SP), Y11
+	VFMADD231PD 352(SP), Y9, Y11
+	VMULPD      416(SP), Y9, Y12
+	VMAXPD      Y11, Y10, Y10
+	VMINPD      Y12, Y10, Y10
+	VMAXPD      Y10, Y2, Y10
+	VDIVPD      Y9, Y10, Y10
+	VMAXPD      Y2, Y10, Y10
+	VMULPD      Y10, Y4, Y9
+	VSUBPD      Y9, Y4, Y4
+	VMULPD      64(SP), Y4, Y4
+	MOVQ        24(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        40(AX), R11
+	VMASKMOVPD  Y4, Y3, (R11)(R10*8)
+	VFMADD231PD Y5, Y4, Y0
+	VSUBPD      Y5, Y9, Y9
+	VFMADD231PD Y9, Y9, Y1
+	VFMADD231PD Y5, Y5, Y8
+	VMULPD      Y10, Y6, Y4
+	VSUBPD      Y4, Y6, Y6
+	VMULPD      64(SP), Y6, Y6
+	MOVQ        88(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        40(AX), R11
+	VMASKMOVPD  Y6, Y3, (R11)(R10*8)
+	VFMADD231PD Y7, Y6, Y0
+	VSUBPD      Y7, Y4, Y4
+	VFMADD231PD Y4, Y4, Y1
+	VFMADD231PD Y7, Y7, Y8
+	VSQRTPD     Y8, Y8
+	MOVQ        32(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        48(AX), R11
+	VMASKMOVPD  Y8, Y3, (R11)(R10*8)
+	VADDPD      96(SP), Y8, Y8
+	VMOVUPS     Y8, 96(SP)
+	ADDQ        $0x04, R10
+
+test14:
+	CMPQ R10, 584(SP)
+	JG   edge13
+
+whole15:
+	VMOVUPS     (BX)(R10*8), Y3
+	VSUBPD      (DX)(R10*8), Y3, Y3
+	VMULPD      520(SP), Y3, Y3
+	VMOVUPS     (SI)(R10*8), Y4
+	VMULPD      (SP), Y4, Y4
+	VFMADD231PD 32(SP), Y3, Y4
+	VMOVUPS     (R8)(R10*8), Y5
+	VSUBPD      (DI)(R10*8), Y5, Y5
+	VMULPD      552(SP), Y5, Y5
+	VMOVUPS     (R9)(R10*8), Y6
+	VMULPD      (SP), Y6, Y6
+	VFMADD231PD 32(SP), Y5, Y6
+	VXORPS      Y7, Y7, Y7
+	VXORPS      Y8, Y8, Y8
+	VFMADD231PD Y4, Y4, Y8
+	VFMADD231PD Y6, Y6, Y8
+	VSQRTPD     Y8, Y8
+	VMOVUPS     320(SP), Y9
+	VFMADD231PD 288(SP), Y8, Y9
+	VMOVUPS     384(SP), Y10
+	VFMADD231PD 352(SP), Y8, Y10
+	VMULPD      416(SP), Y8, Y11
+	VMAXPD      Y10, Y9, Y9
+	VMINPD      Y11, Y9, Y9
+	VMAXPD      Y9, Y2, Y9
+	VDIVPD      Y8, Y9, Y9
+	VMAXPD      Y2, Y9, Y9
+	VMULPD      Y9, Y4, Y8
+	VSUBPD      Y8, Y4, Y4
+	VMULPD      64(SP), Y4, Y4
+	MOVQ        24(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        40(AX), R11
+	VMOVUPS     Y4, (R11)(R10*8)
+	VFMADD231PD Y3, Y4, Y0
+	VSUBPD      Y3, Y8, Y8
+	VFMADD231PD Y8, Y8, Y1
+	VFMADD231PD Y3, Y3, Y7
+	VMULPD      Y9, Y6, Y3
+	VSUBPD      Y3, Y6, Y6
+	VMULPD      64(SP), Y6, Y6
+	MOVQ        88(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        40(AX), R11
+	VMOVUPS     Y6, (R11)(R10*8)
+	VFMADD231PD Y5, Y6, Y0
+	VSUBPD      Y5, Y3, Y3
+	VFMADD231PD Y3, Y3, Y1
+	VFMADD231PD Y5, Y5, Y7
+	VSQRTPD     Y7, Y7
+	MOVQ        32(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        48(AX), R11
+	VMOVUPS     Y7, (R11)(R10*8)
+	VADDPD      96(SP), Y7, Y7
+	VMOVUPS     Y7, 96(SP)
+	ADDQ        $0x04, R10
+	CMPQ        R10, 584(SP)
+	JLE         whole15
+	JMP         edge13
+
+done16:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   512(SP)
+	JNZ    repeat11
+
+done12:
+	JMP done10
+
+root9:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 592(SP)
+	CMPQ 592(SP), $0x00
+	JLE  done18
+
+repeat17:
+	VBROADCASTSD 56(CX), Y4
+	VMOVUPS      Y4, 600(SP)
+	MOVQ         (CX), DX
+	SHLQ         $0x03, DX
+	ADDQ         24(AX), DX
+	MOVQ         8(CX), BX
+	SHLQ         $0x03, BX
+	ADDQ         24(AX), BX
+	MOVQ         16(CX), SI
+	SHLQ         $0x03, SI
+	ADDQ         32(AX), SI
+	VBROADCASTSD 120(CX), Y4
+	VMOVUPS      Y4, 632(SP)
+	MOVQ         64(CX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	MOVQ         72(CX), R8
+	SHLQ         $0x03, R8
+	ADDQ         24(AX), R8
+	MOVQ         80(CX), R9
+	SHLQ         $0x03, R9
+	ADDQ         32(AX), R9
+	MOVQ         48(CX), R10
+	SUBQ         $0x04, R10
+	MOVQ         R10, 664(SP)
 	XORQ         R10, R10
 	JMP          test20
 
@@ -6834,7 +6869,7 @@ edge19:
 	CMOVQGT     R12, R11
 	LEAQ        tailMasks<>+0(SB), R12
 	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y5
+	VMOVUPS     32(R12)(R11*8), Y4
 	MOVQ        48(CX), R11
 	XORQ        R12, R12
 	SUBQ        R10, R11
@@ -6844,14 +6879,14 @@ edge19:
 	CMOVQGT     R12, R11
 	LEAQ        tailMasks<>+0(SB), R12
 	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y6
-	VMASKMOVPD  (BX)(R10*8), Y6, Y7
-	VMASKMOVPD  (DX)(R10*8), Y6, Y6
-	VSUBPD      Y6, Y7, Y7
-	VMULPD      568(SP), Y7, Y7
-	VMASKMOVPD  (SI)(R10*8), Y5, Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y7, Y6
+	VMOVUPS     32(R12)(R11*8), Y5
+	VMASKMOVPD  (BX)(R10*8), Y5, Y6
+	VMASKMOVPD  (DX)(R10*8), Y5, Y5
+	VSUBPD      Y5, Y6, Y6
+	VMULPD      600(SP), Y6, Y6
+	VMASKMOVPD  (SI)(R10*8), Y4, Y5
+	VMULPD      (SP), Y5, Y5
+	VFMADD231PD 32(SP), Y6, Y5
 	MOVQ        112(CX), R11
 	XORQ        R12, R12
 	SUBQ        R10, R11
@@ -6861,162 +6896,165 @@ edge19:
 	CMOVQGT     R12, R11
 	LEAQ        tailMasks<>+0(SB), R12
 	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y8
-	VMASKMOVPD  (R8)(R10*8), Y8, Y9
-	VMASKMOVPD  (DI)(R10*8), Y8, Y8
-	VSUBPD      Y8, Y9, Y9
-	VMULPD      600(SP), Y9, Y9
-	VMASKMOVPD  (R9)(R10*8), Y5, Y8
-	VMULPD      (SP), Y8, Y8
-	VFMADD231PD 32(SP), Y9, Y8
+	VMOVUPS     32(R12)(R11*8), Y7
+	VMASKMOVPD  (R8)(R10*8), Y7, Y8
+	VMASKMOVPD  (DI)(R10*8), Y7, Y7
+	VSUBPD      Y7, Y8, Y8
+	VMULPD      632(SP), Y8, Y8
+	VMASKMOVPD  (R9)(R10*8), Y4, Y7
+	VMULPD      (SP), Y7, Y7
+	VFMADD231PD 32(SP), Y8, Y7
+	VXORPS      Y9, Y9, Y9
 	VXORPS      Y10, Y10, Y10
-	VXORPS      Y11, Y11, Y11
-	VFMADD231PD Y6, Y6, Y11
-	VFMADD231PD Y8, Y8, Y11
-	VSQRTPD     Y11, Y11
-	VSUBPD      352(SP), Y11, Y12
-	VSUBPD      288(SP), Y11, Y13
-	VMAXPD      Y13, Y3, Y13
-	VMULPD      Y12, Y12, Y14
-	VFMADD231PD 384(SP), Y13, Y14
-	VSQRTPD     Y14, Y14
-	VANDNPS     Y12, Y4, Y15
-	VADDPD      Y15, Y14, Y14
-	VMULPD      320(SP), Y13, Y13
-	VDIVPD      Y14, Y13, Y15
-	VMAXPD      Y12, Y3, Y12
-	VFMADD231PD 256(SP), Y12, Y15
-	VDIVPD      Y11, Y15, Y15
-	VMAXPD      Y3, Y15, Y15
-	VMULPD      Y15, Y6, Y11
-	VSUBPD      Y11, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
+	VFMADD231PD Y5, Y5, Y10
+	VFMADD231PD Y7, Y7, Y10
+	VSQRTPD     Y10, Y10
+	VSUBPD      384(SP), Y10, Y11
+	VSUBPD      320(SP), Y10, Y12
+	VMAXPD      Y12, Y2, Y12
+	VMULPD      Y11, Y11, Y13
+	VFMADD231PD 416(SP), Y12, Y13
+	VSQRTPD     Y13, Y13
+	VANDNPS     Y11, Y3, Y14
+	VADDPD      Y14, Y13, Y13
+	VMULPD      352(SP), Y12, Y12
+	VDIVPD      Y13, Y12, Y14
+	VMAXPD      Y11, Y2, Y11
+	VFMADD231PD 288(SP), Y11, Y14
+	VDIVPD      Y10, Y14, Y14
+	VMAXPD      Y2, Y14, Y14
+	VMULPD      Y14, Y5, Y10
+	VSUBPD      Y10, Y5, Y5
+	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
-	VMASKMOVPD  Y6, Y5, (R11)(R10*8)
-	VFMADD231PD Y7, Y6, Y1
-	VSUBPD      Y7, Y11, Y11
-	VFMADD231PD Y11, Y11, Y2
-	VFMADD231PD Y7, Y7, Y10
-	VMULPD      Y15, Y8, Y6
-	VSUBPD      Y6, Y8, Y8
-	VMULPD      64(SP), Y8, Y8
+	VMASKMOVPD  Y5, Y4, (R11)(R10*8)
+	VFMADD231PD Y6, Y5, Y0
+	VSUBPD      Y6, Y10, Y10
+	VFMADD231PD Y10, Y10, Y1
+	VFMADD231PD Y6, Y6, Y9
+	VMULPD      Y14, Y7, Y5
+	VSUBPD      Y5, Y7, Y7
+	VMULPD      64(SP), Y7, Y7
 	MOVQ        88(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
-	VMASKMOVPD  Y8, Y5, (R11)(R10*8)
-	VFMADD231PD Y9, Y8, Y1
-	VSUBPD      Y9, Y6, Y6
-	VFMADD231PD Y6, Y6, Y2
-	VFMADD231PD Y9, Y9, Y10
-	VSQRTPD     Y10, Y10
-	VADDPD      Y10, Y0, Y0
+	VMASKMOVPD  Y7, Y4, (R11)(R10*8)
+	VFMADD231PD Y8, Y7, Y0
+	VSUBPD      Y8, Y5, Y5
+	VFMADD231PD Y5, Y5, Y1
+	VFMADD231PD Y8, Y8, Y9
+	VSQRTPD     Y9, Y9
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
-	VMASKMOVPD  Y10, Y5, (R11)(R10*8)
+	VMASKMOVPD  Y9, Y4, (R11)(R10*8)
+	VADDPD      96(SP), Y9, Y9
+	VMOVUPS     Y9, 96(SP)
 	ADDQ        $0x04, R10
 
 test20:
-	CMPQ R10, 632(SP)
+	CMPQ R10, 664(SP)
 	JG   edge19
 
 whole21:
-	VMOVUPS     (BX)(R10*8), Y5
-	VSUBPD      (DX)(R10*8), Y5, Y5
-	VMULPD      568(SP), Y5, Y5
-	VMOVUPS     (SI)(R10*8), Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y5, Y6
-	VMOVUPS     (R8)(R10*8), Y7
-	VSUBPD      (DI)(R10*8), Y7, Y7
-	VMULPD      600(SP), Y7, Y7
-	VMOVUPS     (R9)(R10*8), Y8
-	VMULPD      (SP), Y8, Y8
-	VFMADD231PD 32(SP), Y7, Y8
+	VMOVUPS     (BX)(R10*8), Y4
+	VSUBPD      (DX)(R10*8), Y4, Y4
+	VMULPD      600(SP), Y4, Y4
+	VMOVUPS     (SI)(R10*8), Y5
+	VMULPD      (SP), Y5, Y5
+	VFMADD231PD 32(SP), Y4, Y5
+	VMOVUPS     (R8)(R10*8), Y6
+	VSUBPD      (DI)(R10*8), Y6, Y6
+	VMULPD      632(SP), Y6, Y6
+	VMOVUPS     (R9)(R10*8), Y7
+	VMULPD      (SP), Y7, Y7
+	VFMADD231PD 32(SP), Y6, Y7
+	VXORPS      Y8, Y8, Y8
 	VXORPS      Y9, Y9, Y9
-	VXORPS      Y10, Y10, Y10
-	VFMADD231PD Y6, Y6, Y10
-	VFMADD231PD Y8, Y8, Y10
-	VSQRTPD     Y10, Y10
-	VSUBPD      352(SP), Y10, Y11
-	VSUBPD      288(SP), Y10, Y12
-	VMAXPD      Y12, Y3, Y12
-	VMULPD      Y11, Y11, Y13
-	VFMADD231PD 384(SP), Y12, Y13
-	VSQRTPD     Y13, Y13
-	VANDNPS     Y11, Y4, Y14
-	VADDPD      Y14, Y13, Y13
-	VMULPD      320(SP), Y12, Y12
-	VDIVPD      Y13, Y12, Y14
-	VMAXPD      Y11, Y3, Y11
-	VFMADD231PD 256(SP), Y11, Y14
-	VDIVPD      Y10, Y14, Y14
-	VMAXPD      Y3, Y14, Y14
-	VMULPD      Y14, Y6, Y10
-	VSUBPD      Y10, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
+	VFMADD231PD Y5, Y5, Y9
+	VFMADD231PD Y7, Y7, Y9
+	VSQRTPD     Y9, Y9
+	VSUBPD      384(SP), Y9, Y10
+	VSUBPD      320(SP), Y9, Y11
+	VMAXPD      Y11, Y2, Y11
+	VMULPD      Y10, Y10, Y12
+	VFMADD231PD 416(SP), Y11, Y12
+	VSQRTPD     Y12, Y12
+	VANDNPS     Y10, Y3, Y13
+	VADDPD      Y13, Y12, Y12
+	VMULPD      352(SP), Y11, Y11
+	VDIVPD      Y12, Y11, Y13
+	VMAXPD      Y10, Y2, Y10
+	VFMADD231PD 288(SP), Y10, Y13
+	VDIVPD      Y9, Y13, Y13
+	VMAXPD      Y2, Y13, Y13
+	VMULPD      Y13, Y5, Y9
+	VSUBPD      Y9, Y5, Y5
+	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
-	VMOVUPS     Y6, (R11)(R10*8)
-	VFMADD231PD Y5, Y6, Y1
-	VSUBPD      Y5, Y10, Y10
-	VFMADD231PD Y10, Y10, Y2
-	VFMADD231PD Y5, Y5, Y9
-	VMULPD      Y14, Y8, Y5
-	VSUBPD      Y5, Y8, Y8
-	VMULPD      64(SP), Y8, Y8
+	VMOVUPS     Y5, (R11)(R10*8)
+	VFMADD231PD Y4, Y5, Y0
+	VSUBPD      Y4, Y9, Y9
+	VFMADD231PD Y9, Y9, Y1
+	VFMADD231PD Y4, Y4, Y8
+	VMULPD      Y13, Y7, Y4
+	VSUBPD      Y4, Y7, Y7
+	VMULPD      64(SP), Y7, Y7
 	MOVQ        88(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
-	VMOVUPS     Y8, (R11)(R10*8)
-	VFMADD231PD Y7, Y8, Y1
-	VSUBPD      Y7, Y5, Y5
-	VFMADD231PD Y5, Y5, Y2
-	VFMADD231PD Y7, Y7, Y9
-	VSQRTPD     Y9, Y9
-	VADDPD      Y9, Y0, Y0
+	VMOVUPS     Y7, (R11)(R10*8)
+	VFMADD231PD Y6, Y7, Y0
+	VSUBPD      Y6, Y4, Y4
+	VFMADD231PD Y4, Y4, Y1
+	VFMADD231PD Y6, Y6, Y8
+	VSQRTPD     Y8, Y8
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
-	VMOVUPS     Y9, (R11)(R10*8)
+	VMOVUPS     Y8, (R11)(R10*8)
+	VADDPD      96(SP), Y8, Y8
+	VMOVUPS     Y8, 96(SP)
 	ADDQ        $0x04, R10
-	CMPQ        R10, 632(SP)
+	CMPQ        R10, 664(SP)
 	JLE         whole21
 	JMP         edge19
 
 done22:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   560(SP)
+	DECQ   592(SP)
 	JNZ    repeat17
 
 done18:
 done10:
 resolved1:
-	VEXTRACTF128 $0x01, Y0, X3
-	VADDPD       X3, X0, X0
-	VUNPCKHPD    X0, X0, X3
-	VADDPD       X3, X0, X0
-	VMOVSD       X0, 64(AX)
+	VMOVUPS      96(SP), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VUNPCKHPD    X2, X2, X3
+	VADDPD       X3, X2, X2
+	VMOVSD       X2, 64(AX)
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDPD       X2, X0, X0
+	VMOVSD       X0, 72(AX)
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
 	VADDPD       X0, X1, X1
-	VMOVSD       X1, 72(AX)
-	VEXTRACTF128 $0x01, Y2, X0
-	VADDPD       X0, X2, X2
-	VUNPCKHPD    X2, X2, X0
-	VADDPD       X0, X2, X2
-	VMOVSD       X2, 80(AX)
+	VMOVSD       X1, 80(AX)
 	VZEROUPPER
 	RET
 
 // func subgradient3AVX2F64(record *byte)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·subgradient3AVX2F64(SB), NOSPLIT, $448-8
+TEXT ·subgradient3AVX2F64(SB), NOSPLIT, $480-8
 	MOVQ         record+0(FP), AX
 	MOVQ         56(AX), CX
 	VBROADCASTSD 8(CX), Y0
@@ -7026,30 +7064,31 @@ TEXT ·subgradient3AVX2F64(SB), NOSPLIT, $448-8
 	VBROADCASTSD 48(CX), Y0
 	VMOVUPS      Y0, 64(SP)
 	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 96(SP)
+	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
 	CMPQ         (CX), $0x00
 	JE           skip2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD 64(CX), Y4
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD 64(CX), Y3
 	MOVQ         $0x3ff0000000000000, CX
-	MOVQ         CX, 96(SP)
-	VBROADCASTSD 96(SP), Y5
-	VMOVUPS      Y5, 104(SP)
+	MOVQ         CX, 128(SP)
+	VBROADCASTSD 128(SP), Y4
+	VMOVUPS      Y4, 136(SP)
 	MOVQ         $0x3fe0000000000000, CX
-	MOVQ         CX, 136(SP)
-	VBROADCASTSD 136(SP), Y5
-	VMOVUPS      Y5, 144(SP)
+	MOVQ         CX, 168(SP)
+	VBROADCASTSD 168(SP), Y4
+	VMOVUPS      Y4, 176(SP)
 	MOVQ         16(AX), CX
 	MOVQ         (AX), DX
-	MOVQ         DX, 176(SP)
-	CMPQ         176(SP), $0x00
+	MOVQ         DX, 208(SP)
+	CMPQ         208(SP), $0x00
 	JLE          done4
 
 repeat3:
 	MOVQ 48(CX), DX
 	SUBQ $0x04, DX
-	MOVQ DX, 184(SP)
+	MOVQ DX, 216(SP)
 	XORQ DX, DX
 	JMP  test6
 
@@ -7065,260 +7104,15 @@ edge5:
 	CMOVQGT SI, BX
 	LEAQ    tailMasks<>+0(SB), SI
 	NEGQ    BX
-	VMOVUPS 32(SI)(BX*8), Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done10
-
-repeat9:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y5, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VFMADD231PD  Y8, Y8, Y7
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat9
-
-done10:
-	VSQRTPD Y7, Y7
-	VDIVPD  Y7, Y4, Y7
-	VADDPD  104(SP), Y7, Y7
-	VMAXPD  Y3, Y7, Y7
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done12
-
-repeat11:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y5, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VMULPD       Y7, Y8, Y9
-	VSUBPD       Y9, Y8, Y8
-	VMULPD       64(SP), Y8, Y8
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMASKMOVPD   Y8, Y5, (DI)(DX*8)
-	VFMADD231PD  Y10, Y8, Y1
-	VSUBPD       Y10, Y9, Y9
-	VFMADD231PD  Y9, Y9, Y2
-	VFMADD231PD  Y10, Y10, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat11
-
-done12:
-	VSQRTPD    Y6, Y6
-	VADDPD     Y6, Y0, Y0
-	MOVQ       32(CX), BX
-	SHLQ       $0x03, BX
-	ADDQ       48(AX), BX
-	VMASKMOVPD Y6, Y5, (BX)(DX*8)
-	ADDQ       $0x04, DX
-
-test6:
-	CMPQ DX, 184(SP)
-	JG   edge5
-
-whole7:
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	MOVQ   CX, BX
-	MOVQ   8(AX), SI
-	CMPQ   SI, $0x00
-	JLE    done14
-
-repeat13:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMOVUPS      (DI)(DX*8), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VSUBPD       (DI)(DX*8), Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMOVUPS      (DI)(DX*8), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VFMADD231PD  Y7, Y7, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat13
-
-done14:
-	VSQRTPD Y6, Y6
-	VDIVPD  Y6, Y4, Y6
-	VADDPD  104(SP), Y6, Y6
-	VMAXPD  Y3, Y6, Y6
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done16
-
-repeat15:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMOVUPS      (DI)(DX*8), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VSUBPD       (DI)(DX*8), Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMOVUPS      (DI)(DX*8), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VMULPD       Y6, Y7, Y9
-	VSUBPD       Y9, Y7, Y7
-	VMULPD       64(SP), Y7, Y7
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMOVUPS      Y7, (DI)(DX*8)
-	VFMADD231PD  Y8, Y7, Y1
-	VSUBPD       Y8, Y9, Y9
-	VFMADD231PD  Y9, Y9, Y2
-	VFMADD231PD  Y8, Y8, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat15
-
-done16:
-	VSQRTPD Y5, Y5
-	VADDPD  Y5, Y0, Y0
-	MOVQ    32(CX), BX
-	SHLQ    $0x03, BX
-	ADDQ    48(AX), BX
-	VMOVUPS Y5, (BX)(DX*8)
-	ADDQ    $0x04, DX
-	CMPQ    DX, 184(SP)
-	JLE     whole7
-	JMP     edge5
-
-done8:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   176(SP)
-	JNZ    repeat3
-
-done4:
-	JMP resolved1
-
-skip2:
-	VBROADCASTSD 56(CX), Y3
-	VMOVUPS      Y3, 192(SP)
-	VBROADCASTSD 64(CX), Y3
-	VMOVUPS      Y3, 224(SP)
-	VBROADCASTSD 72(CX), Y3
-	VMOVUPS      Y3, 256(SP)
-	VBROADCASTSD 80(CX), Y3
-	VMOVUPS      Y3, 288(SP)
-	VBROADCASTSD 88(CX), Y3
-	VMOVUPS      Y3, 320(SP)
-	VBROADCASTSD 96(CX), Y3
-	VMOVUPS      Y3, 352(SP)
-	VBROADCASTSD 104(CX), Y3
-	VMOVUPS      Y3, 384(SP)
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD tailMasks<>+0(SB), Y4
-	VPSLLQ       $0x3f, Y4, Y4
-	CMPB         112(CX), $0x00
-	JNE          root17
-	MOVQ         16(AX), CX
-	MOVQ         (AX), DX
-	MOVQ         DX, 416(SP)
-	CMPQ         416(SP), $0x00
-	JLE          done20
-
-repeat19:
-	MOVQ 48(CX), DX
-	SUBQ $0x04, DX
-	MOVQ DX, 424(SP)
-	XORQ DX, DX
-	JMP  test22
-
-edge21:
-	CMPQ    DX, 40(CX)
-	JGE     done24
-	MOVQ    40(CX), BX
-	XORQ    SI, SI
-	SUBQ    DX, BX
-	CMOVQLT SI, BX
-	MOVQ    $0x00000004, SI
-	CMPQ    BX, SI
-	CMOVQGT SI, BX
-	LEAQ    tailMasks<>+0(SB), SI
-	NEGQ    BX
 	VMOVUPS 32(SI)(BX*8), Y4
 	VXORPS  Y5, Y5, Y5
 	VXORPS  Y6, Y6, Y6
 	MOVQ    CX, BX
 	MOVQ    8(AX), SI
 	CMPQ    SI, $0x00
-	JLE     done26
+	JLE     done10
 
-repeat25:
+repeat9:
 	VBROADCASTSD 56(BX), Y7
 	MOVQ         48(BX), DI
 	XORQ         R8, R8
@@ -7349,270 +7143,19 @@ repeat25:
 	VFMADD231PD  Y7, Y7, Y6
 	ADDQ         $0x40, BX
 	DECQ         SI
-	JNZ          repeat25
+	JNZ          repeat9
 
-done26:
-	VSQRTPD     Y6, Y6
-	VMOVUPS     224(SP), Y7
-	VFMADD231PD 192(SP), Y6, Y7
-	VMOVUPS     288(SP), Y8
-	VFMADD231PD 256(SP), Y6, Y8
-	VMULPD      320(SP), Y6, Y9
-	VMAXPD      Y8, Y7, Y7
-	VMINPD      Y9, Y7, Y7
-	VMAXPD      Y7, Y3, Y7
-	VDIVPD      Y6, Y7, Y7
-	VMAXPD      Y3, Y7, Y7
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done28
-
-repeat27:
-	VBROADCASTSD 56(BX), Y6
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y8
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y8, Y9
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y8, Y8
-	VSUBPD       Y8, Y9, Y9
-	VMULPD       Y6, Y9, Y9
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y4, Y6
-	VMULPD       (SP), Y6, Y6
-	VFMADD231PD  32(SP), Y9, Y6
-	VMULPD       Y7, Y6, Y8
-	VSUBPD       Y8, Y6, Y6
-	VMULPD       64(SP), Y6, Y6
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMASKMOVPD   Y6, Y4, (DI)(DX*8)
-	VFMADD231PD  Y9, Y6, Y1
-	VSUBPD       Y9, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y9, Y9, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat27
-
-done28:
-	VSQRTPD    Y5, Y5
-	VADDPD     Y5, Y0, Y0
-	MOVQ       32(CX), BX
-	SHLQ       $0x03, BX
-	ADDQ       48(AX), BX
-	VMASKMOVPD Y5, Y4, (BX)(DX*8)
-	ADDQ       $0x04, DX
-
-test22:
-	CMPQ DX, 424(SP)
-	JG   edge21
-
-whole23:
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	MOVQ   CX, BX
-	MOVQ   8(AX), SI
-	CMPQ   SI, $0x00
-	JLE    done30
-
-repeat29:
-	VBROADCASTSD 56(BX), Y6
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMOVUPS      (DI)(DX*8), Y7
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VSUBPD       (DI)(DX*8), Y7, Y7
-	VMULPD       Y6, Y7, Y7
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMOVUPS      (DI)(DX*8), Y6
-	VMULPD       (SP), Y6, Y6
-	VFMADD231PD  32(SP), Y7, Y6
-	VFMADD231PD  Y6, Y6, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat29
-
-done30:
-	VSQRTPD     Y5, Y5
-	VMOVUPS     224(SP), Y6
-	VFMADD231PD 192(SP), Y5, Y6
-	VMOVUPS     288(SP), Y7
-	VFMADD231PD 256(SP), Y5, Y7
-	VMULPD      320(SP), Y5, Y8
-	VMAXPD      Y7, Y6, Y6
-	VMINPD      Y8, Y6, Y6
-	VMAXPD      Y6, Y3, Y6
-	VDIVPD      Y5, Y6, Y6
-	VMAXPD      Y3, Y6, Y6
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done32
-
-repeat31:
-	VBROADCASTSD 56(BX), Y5
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMOVUPS      (DI)(DX*8), Y7
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VSUBPD       (DI)(DX*8), Y7, Y7
-	VMULPD       Y5, Y7, Y7
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMOVUPS      (DI)(DX*8), Y5
-	VMULPD       (SP), Y5, Y5
-	VFMADD231PD  32(SP), Y7, Y5
-	VMULPD       Y6, Y5, Y8
-	VSUBPD       Y8, Y5, Y5
-	VMULPD       64(SP), Y5, Y5
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMOVUPS      Y5, (DI)(DX*8)
-	VFMADD231PD  Y7, Y5, Y1
-	VSUBPD       Y7, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y7, Y7, Y4
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat31
-
-done32:
-	VSQRTPD Y4, Y4
-	VADDPD  Y4, Y0, Y0
-	MOVQ    32(CX), BX
-	SHLQ    $0x03, BX
-	ADDQ    48(AX), BX
-	VMOVUPS Y4, (BX)(DX*8)
-	ADDQ    $0x04, DX
-	CMPQ    DX, 424(SP)
-	JLE     whole23
-	JMP     edge21
-
-done24:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   416(SP)
-	JNZ    repeat19
-
-done20:
-	JMP done18
-
-root17:
-	MOVQ 16(AX), CX
-	MOVQ (AX), DX
-	MOVQ DX, 432(SP)
-	CMPQ 432(SP), $0x00
-	JLE  done34
-
-repeat33:
-	MOVQ 48(CX), DX
-	SUBQ $0x04, DX
-	MOVQ DX, 440(SP)
-	XORQ DX, DX
-	JMP  test36
-
-edge35:
-	CMPQ    DX, 40(CX)
-	JGE     done38
-	MOVQ    40(CX), BX
-	XORQ    SI, SI
-	SUBQ    DX, BX
-	CMOVQLT SI, BX
-	MOVQ    $0x00000004, SI
-	CMPQ    BX, SI
-	CMOVQGT SI, BX
-	LEAQ    tailMasks<>+0(SB), SI
-	NEGQ    BX
-	VMOVUPS 32(SI)(BX*8), Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
+done10:
+	VSQRTPD Y6, Y6
+	VDIVPD  Y6, Y3, Y6
+	VADDPD  136(SP), Y6, Y6
+	VMAXPD  Y2, Y6, Y6
 	MOVQ    CX, BX
 	MOVQ    8(AX), SI
 	CMPQ    SI, $0x00
-	JLE     done40
+	JLE     done12
 
-repeat39:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y5, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VFMADD231PD  Y8, Y8, Y7
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat39
-
-done40:
-	VSQRTPD     Y7, Y7
-	VSUBPD      288(SP), Y7, Y8
-	VSUBPD      224(SP), Y7, Y9
-	VMAXPD      Y9, Y3, Y9
-	VMULPD      Y8, Y8, Y10
-	VFMADD231PD 320(SP), Y9, Y10
-	VSQRTPD     Y10, Y10
-	VANDNPS     Y8, Y4, Y11
-	VADDPD      Y11, Y10, Y10
-	VMULPD      256(SP), Y9, Y9
-	VDIVPD      Y10, Y9, Y11
-	VMAXPD      Y8, Y3, Y8
-	VFMADD231PD 192(SP), Y8, Y11
-	VDIVPD      Y7, Y11, Y11
-	VMAXPD      Y3, Y11, Y11
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done42
-
-repeat41:
+repeat11:
 	VBROADCASTSD 56(BX), Y7
 	MOVQ         48(BX), DI
 	XORQ         R8, R8
@@ -7637,89 +7180,47 @@ repeat41:
 	MOVQ         16(BX), DI
 	SHLQ         $0x03, DI
 	ADDQ         32(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y5, Y7
+	VMASKMOVPD   (DI)(DX*8), Y4, Y7
 	VMULPD       (SP), Y7, Y7
 	VFMADD231PD  32(SP), Y9, Y7
-	VMULPD       Y11, Y7, Y8
+	VMULPD       Y6, Y7, Y8
 	VSUBPD       Y8, Y7, Y7
 	VMULPD       64(SP), Y7, Y7
 	MOVQ         24(BX), DI
 	SHLQ         $0x03, DI
 	ADDQ         40(AX), DI
-	VMASKMOVPD   Y7, Y5, (DI)(DX*8)
-	VFMADD231PD  Y9, Y7, Y1
+	VMASKMOVPD   Y7, Y4, (DI)(DX*8)
+	VFMADD231PD  Y9, Y7, Y0
 	VSUBPD       Y9, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y9, Y9, Y6
+	VFMADD231PD  Y8, Y8, Y1
+	VFMADD231PD  Y9, Y9, Y5
 	ADDQ         $0x40, BX
 	DECQ         SI
-	JNZ          repeat41
+	JNZ          repeat11
 
-done42:
-	VSQRTPD    Y6, Y6
-	VADDPD     Y6, Y0, Y0
+done12:
+	VSQRTPD    Y5, Y5
 	MOVQ       32(CX), BX
 	SHLQ       $0x03, BX
 	ADDQ       48(AX), BX
-	VMASKMOVPD Y6, Y5, (BX)(DX*8)
+	VMASKMOVPD Y5, Y4, (BX)(DX*8)
+	VADDPD     96(SP), Y5, Y5
+	VMOVUPS    Y5, 96(SP)
 	ADDQ       $0x04, DX
 
-test36:
-	CMPQ DX, 440(SP)
-	JG   edge35
+test6:
+	CMPQ DX, 216(SP)
+	JG   edge5
 
-whole37:
+whole7:
+	VXORPS Y4, Y4, Y4
 	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
 	MOVQ   CX, BX
 	MOVQ   8(AX), SI
 	CMPQ   SI, $0x00
-	JLE    done44
+	JLE    done14
 
-repeat43:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMOVUPS      (DI)(DX*8), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VSUBPD       (DI)(DX*8), Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMOVUPS      (DI)(DX*8), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VFMADD231PD  Y7, Y7, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat43
-
-done44:
-	VSQRTPD     Y6, Y6
-	VSUBPD      288(SP), Y6, Y7
-	VSUBPD      224(SP), Y6, Y8
-	VMAXPD      Y8, Y3, Y8
-	VMULPD      Y7, Y7, Y9
-	VFMADD231PD 320(SP), Y8, Y9
-	VSQRTPD     Y9, Y9
-	VANDNPS     Y7, Y4, Y10
-	VADDPD      Y10, Y9, Y9
-	VMULPD      256(SP), Y8, Y8
-	VDIVPD      Y9, Y8, Y10
-	VMAXPD      Y7, Y3, Y7
-	VFMADD231PD 192(SP), Y7, Y10
-	VDIVPD      Y6, Y10, Y10
-	VMAXPD      Y3, Y10, Y10
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done46
-
-repeat45:
+repeat13:
 	VBROADCASTSD 56(BX), Y6
 	MOVQ         8(BX), DI
 	SHLQ         $0x03, DI
@@ -7736,63 +7237,608 @@ repeat45:
 	VMOVUPS      (DI)(DX*8), Y6
 	VMULPD       (SP), Y6, Y6
 	VFMADD231PD  32(SP), Y7, Y6
-	VMULPD       Y10, Y6, Y8
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VSQRTPD Y5, Y5
+	VDIVPD  Y5, Y3, Y5
+	VADDPD  136(SP), Y5, Y5
+	VMAXPD  Y2, Y5, Y5
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done16
+
+repeat15:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VMULPD       Y5, Y6, Y8
 	VSUBPD       Y8, Y6, Y6
 	VMULPD       64(SP), Y6, Y6
 	MOVQ         24(BX), DI
 	SHLQ         $0x03, DI
 	ADDQ         40(AX), DI
 	VMOVUPS      Y6, (DI)(DX*8)
-	VFMADD231PD  Y7, Y6, Y1
+	VFMADD231PD  Y7, Y6, Y0
 	VSUBPD       Y7, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y7, Y7, Y5
+	VFMADD231PD  Y8, Y8, Y1
+	VFMADD231PD  Y7, Y7, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	VSQRTPD Y4, Y4
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y4, (BX)(DX*8)
+	VADDPD  96(SP), Y4, Y4
+	VMOVUPS Y4, 96(SP)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 216(SP)
+	JLE     whole7
+	JMP     edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   208(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSD 56(CX), Y2
+	VMOVUPS      Y2, 224(SP)
+	VBROADCASTSD 64(CX), Y2
+	VMOVUPS      Y2, 256(SP)
+	VBROADCASTSD 72(CX), Y2
+	VMOVUPS      Y2, 288(SP)
+	VBROADCASTSD 80(CX), Y2
+	VMOVUPS      Y2, 320(SP)
+	VBROADCASTSD 88(CX), Y2
+	VMOVUPS      Y2, 352(SP)
+	VBROADCASTSD 96(CX), Y2
+	VMOVUPS      Y2, 384(SP)
+	VBROADCASTSD 104(CX), Y2
+	VMOVUPS      Y2, 416(SP)
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD tailMasks<>+0(SB), Y3
+	VPSLLQ       $0x3f, Y3, Y3
+	CMPB         112(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 448(SP)
+	CMPQ         448(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 456(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VMULPD       Y6, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y3, Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y8, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPD     Y5, Y5
+	VMOVUPS     256(SP), Y6
+	VFMADD231PD 224(SP), Y5, Y6
+	VMOVUPS     320(SP), Y7
+	VFMADD231PD 288(SP), Y5, Y7
+	VMULPD      352(SP), Y5, Y8
+	VMAXPD      Y7, Y6, Y6
+	VMINPD      Y8, Y6, Y6
+	VMAXPD      Y6, Y2, Y6
+	VDIVPD      Y5, Y6, Y6
+	VMAXPD      Y2, Y6, Y6
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VMULPD       Y5, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y3, Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y8, Y5
+	VMULPD       Y6, Y5, Y7
+	VSUBPD       Y7, Y5, Y5
+	VMULPD       64(SP), Y5, Y5
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y5, Y3, (DI)(DX*8)
+	VFMADD231PD  Y8, Y5, Y0
+	VSUBPD       Y8, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y8, Y8, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	VSQRTPD    Y4, Y4
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y4, Y3, (BX)(DX*8)
+	VADDPD     96(SP), Y4, Y4
+	VMOVUPS    Y4, 96(SP)
+	ADDQ       $0x04, DX
+
+test22:
+	CMPQ DX, 456(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y6, Y6
+	VMULPD       Y5, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y6, Y5
+	VFMADD231PD  Y5, Y5, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPD     Y4, Y4
+	VMOVUPS     256(SP), Y5
+	VFMADD231PD 224(SP), Y4, Y5
+	VMOVUPS     320(SP), Y6
+	VFMADD231PD 288(SP), Y4, Y6
+	VMULPD      352(SP), Y4, Y7
+	VMAXPD      Y6, Y5, Y5
+	VMINPD      Y7, Y5, Y5
+	VMAXPD      Y5, Y2, Y5
+	VDIVPD      Y4, Y5, Y5
+	VMAXPD      Y2, Y5, Y5
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSD 56(BX), Y4
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y6, Y6
+	VMULPD       Y4, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y4
+	VMULPD       (SP), Y4, Y4
+	VFMADD231PD  32(SP), Y6, Y4
+	VMULPD       Y5, Y4, Y7
+	VSUBPD       Y7, Y4, Y4
+	VMULPD       64(SP), Y4, Y4
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y4, (DI)(DX*8)
+	VFMADD231PD  Y6, Y4, Y0
+	VSUBPD       Y6, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y6, Y6, Y3
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	VSQRTPD Y3, Y3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y3, (BX)(DX*8)
+	VADDPD  96(SP), Y3, Y3
+	VMOVUPS Y3, 96(SP)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 456(SP)
+	JLE     whole23
+	JMP     edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   448(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 464(SP)
+	CMPQ 464(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 472(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y8
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y8, Y9
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y8, Y8
+	VSUBPD       Y8, Y9, Y9
+	VMULPD       Y7, Y9, Y9
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y9, Y7
+	VFMADD231PD  Y7, Y7, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPD     Y6, Y6
+	VSUBPD      320(SP), Y6, Y7
+	VSUBPD      256(SP), Y6, Y8
+	VMAXPD      Y8, Y2, Y8
+	VMULPD      Y7, Y7, Y9
+	VFMADD231PD 352(SP), Y8, Y9
+	VSQRTPD     Y9, Y9
+	VANDNPS     Y7, Y3, Y10
+	VADDPD      Y10, Y9, Y9
+	VMULPD      288(SP), Y8, Y8
+	VDIVPD      Y9, Y8, Y10
+	VMAXPD      Y7, Y2, Y7
+	VFMADD231PD 224(SP), Y7, Y10
+	VDIVPD      Y6, Y10, Y10
+	VMAXPD      Y2, Y10, Y10
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VMULPD       Y6, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y8, Y6
+	VMULPD       Y10, Y6, Y7
+	VSUBPD       Y7, Y6, Y6
+	VMULPD       64(SP), Y6, Y6
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y6, Y4, (DI)(DX*8)
+	VFMADD231PD  Y8, Y6, Y0
+	VSUBPD       Y8, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y8, Y8, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	VSQRTPD    Y5, Y5
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y5, Y4, (BX)(DX*8)
+	VADDPD     96(SP), Y5, Y5
+	VMOVUPS    Y5, 96(SP)
+	ADDQ       $0x04, DX
+
+test36:
+	CMPQ DX, 472(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPD     Y5, Y5
+	VSUBPD      320(SP), Y5, Y6
+	VSUBPD      256(SP), Y5, Y7
+	VMAXPD      Y7, Y2, Y7
+	VMULPD      Y6, Y6, Y8
+	VFMADD231PD 352(SP), Y7, Y8
+	VSQRTPD     Y8, Y8
+	VANDNPS     Y6, Y3, Y9
+	VADDPD      Y9, Y8, Y8
+	VMULPD      288(SP), Y7, Y7
+	VDIVPD      Y8, Y7, Y9
+	VMAXPD      Y6, Y2, Y6
+	VFMADD231PD 224(SP), Y6, Y9
+	VDIVPD      Y5, Y9, Y9
+	VMAXPD      Y2, Y9, Y9
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y6, Y6
+	VMULPD       Y5, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y6, Y5
+	VMULPD       Y9, Y5, Y7
+	VSUBPD       Y7, Y5, Y5
+	VMULPD       64(SP), Y5, Y5
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y5, (DI)(DX*8)
+	VFMADD231PD  Y6, Y5, Y0
+	VSUBPD       Y6, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y6, Y6, Y4
 	ADDQ         $0x40, BX
 	DECQ         SI
 	JNZ          repeat45
 
 done46:
-	VSQRTPD Y5, Y5
-	VADDPD  Y5, Y0, Y0
+	VSQRTPD Y4, Y4
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
-	VMOVUPS Y5, (BX)(DX*8)
+	VMOVUPS Y4, (BX)(DX*8)
+	VADDPD  96(SP), Y4, Y4
+	VMOVUPS Y4, 96(SP)
 	ADDQ    $0x04, DX
-	CMPQ    DX, 440(SP)
+	CMPQ    DX, 472(SP)
 	JLE     whole37
 	JMP     edge35
 
 done38:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   432(SP)
+	DECQ   464(SP)
 	JNZ    repeat33
 
 done34:
 done18:
 resolved1:
-	VEXTRACTF128 $0x01, Y0, X3
-	VADDPD       X3, X0, X0
-	VUNPCKHPD    X0, X0, X3
-	VADDPD       X3, X0, X0
-	VMOVSD       X0, 64(AX)
+	VMOVUPS      96(SP), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VUNPCKHPD    X2, X2, X3
+	VADDPD       X3, X2, X2
+	VMOVSD       X2, 64(AX)
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDPD       X2, X0, X0
+	VMOVSD       X0, 72(AX)
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
 	VADDPD       X0, X1, X1
-	VMOVSD       X1, 72(AX)
-	VEXTRACTF128 $0x01, Y2, X0
-	VADDPD       X0, X2, X2
-	VUNPCKHPD    X2, X2, X0
-	VADDPD       X0, X2, X2
-	VMOVSD       X2, 80(AX)
+	VMOVSD       X1, 80(AX)
 	VZEROUPPER
 	RET
 
 // func subgradient4AVX2F64(record *byte)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·subgradient4AVX2F64(SB), NOSPLIT, $448-8
+TEXT ·subgradient4AVX2F64(SB), NOSPLIT, $480-8
 	MOVQ         record+0(FP), AX
 	MOVQ         56(AX), CX
 	VBROADCASTSD 8(CX), Y0
@@ -7802,30 +7848,31 @@ TEXT ·subgradient4AVX2F64(SB), NOSPLIT, $448-8
 	VBROADCASTSD 48(CX), Y0
 	VMOVUPS      Y0, 64(SP)
 	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 96(SP)
+	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
 	CMPQ         (CX), $0x00
 	JE           skip2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD 64(CX), Y4
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD 64(CX), Y3
 	MOVQ         $0x3ff0000000000000, CX
-	MOVQ         CX, 96(SP)
-	VBROADCASTSD 96(SP), Y5
-	VMOVUPS      Y5, 104(SP)
+	MOVQ         CX, 128(SP)
+	VBROADCASTSD 128(SP), Y4
+	VMOVUPS      Y4, 136(SP)
 	MOVQ         $0x3fe0000000000000, CX
-	MOVQ         CX, 136(SP)
-	VBROADCASTSD 136(SP), Y5
-	VMOVUPS      Y5, 144(SP)
+	MOVQ         CX, 168(SP)
+	VBROADCASTSD 168(SP), Y4
+	VMOVUPS      Y4, 176(SP)
 	MOVQ         16(AX), CX
 	MOVQ         (AX), DX
-	MOVQ         DX, 176(SP)
-	CMPQ         176(SP), $0x00
+	MOVQ         DX, 208(SP)
+	CMPQ         208(SP), $0x00
 	JLE          done4
 
 repeat3:
 	MOVQ 48(CX), DX
 	SUBQ $0x04, DX
-	MOVQ DX, 184(SP)
+	MOVQ DX, 216(SP)
 	XORQ DX, DX
 	JMP  test6
 
@@ -7841,268 +7888,15 @@ edge5:
 	CMOVQGT SI, BX
 	LEAQ    tailMasks<>+0(SB), SI
 	NEGQ    BX
-	VMOVUPS 32(SI)(BX*8), Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done10
-
-repeat9:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VCMPPD       $0x07, Y10, Y10, Y9
-	VANDPS       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y5, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VFMADD231PD  Y8, Y8, Y7
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat9
-
-done10:
-	VSQRTPD Y7, Y7
-	VDIVPD  Y7, Y4, Y7
-	VADDPD  104(SP), Y7, Y7
-	VMAXPD  Y3, Y7, Y7
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done12
-
-repeat11:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VCMPPD       $0x07, Y10, Y10, Y9
-	VANDPS       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y5, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VMULPD       Y7, Y8, Y9
-	VSUBPD       Y9, Y8, Y8
-	VMULPD       64(SP), Y8, Y8
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMASKMOVPD   Y8, Y5, (DI)(DX*8)
-	VFMADD231PD  Y10, Y8, Y1
-	VSUBPD       Y10, Y9, Y9
-	VFMADD231PD  Y9, Y9, Y2
-	VFMADD231PD  Y10, Y10, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat11
-
-done12:
-	VSQRTPD    Y6, Y6
-	VADDPD     Y6, Y0, Y0
-	MOVQ       32(CX), BX
-	SHLQ       $0x03, BX
-	ADDQ       48(AX), BX
-	VMASKMOVPD Y6, Y5, (BX)(DX*8)
-	ADDQ       $0x04, DX
-
-test6:
-	CMPQ DX, 184(SP)
-	JG   edge5
-
-whole7:
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	MOVQ   CX, BX
-	MOVQ   8(AX), SI
-	CMPQ   SI, $0x00
-	JLE    done14
-
-repeat13:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMOVUPS      (DI)(DX*8), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VSUBPD       (DI)(DX*8), Y8, Y8
-	VCMPPD       $0x07, Y8, Y8, Y9
-	VANDPS       Y9, Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMOVUPS      (DI)(DX*8), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VFMADD231PD  Y7, Y7, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat13
-
-done14:
-	VSQRTPD Y6, Y6
-	VDIVPD  Y6, Y4, Y6
-	VADDPD  104(SP), Y6, Y6
-	VMAXPD  Y3, Y6, Y6
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done16
-
-repeat15:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMOVUPS      (DI)(DX*8), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VSUBPD       (DI)(DX*8), Y8, Y8
-	VCMPPD       $0x07, Y8, Y8, Y9
-	VANDPS       Y9, Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMOVUPS      (DI)(DX*8), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VMULPD       Y6, Y7, Y9
-	VSUBPD       Y9, Y7, Y7
-	VMULPD       64(SP), Y7, Y7
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMOVUPS      Y7, (DI)(DX*8)
-	VFMADD231PD  Y8, Y7, Y1
-	VSUBPD       Y8, Y9, Y9
-	VFMADD231PD  Y9, Y9, Y2
-	VFMADD231PD  Y8, Y8, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat15
-
-done16:
-	VSQRTPD Y5, Y5
-	VADDPD  Y5, Y0, Y0
-	MOVQ    32(CX), BX
-	SHLQ    $0x03, BX
-	ADDQ    48(AX), BX
-	VMOVUPS Y5, (BX)(DX*8)
-	ADDQ    $0x04, DX
-	CMPQ    DX, 184(SP)
-	JLE     whole7
-	JMP     edge5
-
-done8:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   176(SP)
-	JNZ    repeat3
-
-done4:
-	JMP resolved1
-
-skip2:
-	VBROADCASTSD 56(CX), Y3
-	VMOVUPS      Y3, 192(SP)
-	VBROADCASTSD 64(CX), Y3
-	VMOVUPS      Y3, 224(SP)
-	VBROADCASTSD 72(CX), Y3
-	VMOVUPS      Y3, 256(SP)
-	VBROADCASTSD 80(CX), Y3
-	VMOVUPS      Y3, 288(SP)
-	VBROADCASTSD 88(CX), Y3
-	VMOVUPS      Y3, 320(SP)
-	VBROADCASTSD 96(CX), Y3
-	VMOVUPS      Y3, 352(SP)
-	VBROADCASTSD 104(CX), Y3
-	VMOVUPS      Y3, 384(SP)
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD tailMasks<>+0(SB), Y4
-	VPSLLQ       $0x3f, Y4, Y4
-	CMPB         112(CX), $0x00
-	JNE          root17
-	MOVQ         16(AX), CX
-	MOVQ         (AX), DX
-	MOVQ         DX, 416(SP)
-	CMPQ         416(SP), $0x00
-	JLE          done20
-
-repeat19:
-	MOVQ 48(CX), DX
-	SUBQ $0x04, DX
-	MOVQ DX, 424(SP)
-	XORQ DX, DX
-	JMP  test22
-
-edge21:
-	CMPQ    DX, 40(CX)
-	JGE     done24
-	MOVQ    40(CX), BX
-	XORQ    SI, SI
-	SUBQ    DX, BX
-	CMOVQLT SI, BX
-	MOVQ    $0x00000004, SI
-	CMPQ    BX, SI
-	CMOVQGT SI, BX
-	LEAQ    tailMasks<>+0(SB), SI
-	NEGQ    BX
 	VMOVUPS 32(SI)(BX*8), Y4
 	VXORPS  Y5, Y5, Y5
 	VXORPS  Y6, Y6, Y6
 	MOVQ    CX, BX
 	MOVQ    8(AX), SI
 	CMPQ    SI, $0x00
-	JLE     done26
+	JLE     done10
 
-repeat25:
+repeat9:
 	VBROADCASTSD 56(BX), Y7
 	MOVQ         48(BX), DI
 	XORQ         R8, R8
@@ -8135,278 +7929,19 @@ repeat25:
 	VFMADD231PD  Y7, Y7, Y6
 	ADDQ         $0x40, BX
 	DECQ         SI
-	JNZ          repeat25
+	JNZ          repeat9
 
-done26:
-	VSQRTPD     Y6, Y6
-	VMOVUPS     224(SP), Y7
-	VFMADD231PD 192(SP), Y6, Y7
-	VMOVUPS     288(SP), Y8
-	VFMADD231PD 256(SP), Y6, Y8
-	VMULPD      320(SP), Y6, Y9
-	VMAXPD      Y8, Y7, Y7
-	VMINPD      Y9, Y7, Y7
-	VMAXPD      Y7, Y3, Y7
-	VDIVPD      Y6, Y7, Y7
-	VMAXPD      Y3, Y7, Y7
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done28
-
-repeat27:
-	VBROADCASTSD 56(BX), Y6
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y8
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y8, Y9
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y8, Y8
-	VSUBPD       Y8, Y9, Y9
-	VCMPPD       $0x07, Y9, Y9, Y8
-	VANDPS       Y8, Y9, Y9
-	VMULPD       Y6, Y9, Y9
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y4, Y6
-	VMULPD       (SP), Y6, Y6
-	VFMADD231PD  32(SP), Y9, Y6
-	VMULPD       Y7, Y6, Y8
-	VSUBPD       Y8, Y6, Y6
-	VMULPD       64(SP), Y6, Y6
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMASKMOVPD   Y6, Y4, (DI)(DX*8)
-	VFMADD231PD  Y9, Y6, Y1
-	VSUBPD       Y9, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y9, Y9, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat27
-
-done28:
-	VSQRTPD    Y5, Y5
-	VADDPD     Y5, Y0, Y0
-	MOVQ       32(CX), BX
-	SHLQ       $0x03, BX
-	ADDQ       48(AX), BX
-	VMASKMOVPD Y5, Y4, (BX)(DX*8)
-	ADDQ       $0x04, DX
-
-test22:
-	CMPQ DX, 424(SP)
-	JG   edge21
-
-whole23:
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	MOVQ   CX, BX
-	MOVQ   8(AX), SI
-	CMPQ   SI, $0x00
-	JLE    done30
-
-repeat29:
-	VBROADCASTSD 56(BX), Y6
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMOVUPS      (DI)(DX*8), Y7
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VSUBPD       (DI)(DX*8), Y7, Y7
-	VCMPPD       $0x07, Y7, Y7, Y8
-	VANDPS       Y8, Y7, Y7
-	VMULPD       Y6, Y7, Y7
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMOVUPS      (DI)(DX*8), Y6
-	VMULPD       (SP), Y6, Y6
-	VFMADD231PD  32(SP), Y7, Y6
-	VFMADD231PD  Y6, Y6, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat29
-
-done30:
-	VSQRTPD     Y5, Y5
-	VMOVUPS     224(SP), Y6
-	VFMADD231PD 192(SP), Y5, Y6
-	VMOVUPS     288(SP), Y7
-	VFMADD231PD 256(SP), Y5, Y7
-	VMULPD      320(SP), Y5, Y8
-	VMAXPD      Y7, Y6, Y6
-	VMINPD      Y8, Y6, Y6
-	VMAXPD      Y6, Y3, Y6
-	VDIVPD      Y5, Y6, Y6
-	VMAXPD      Y3, Y6, Y6
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done32
-
-repeat31:
-	VBROADCASTSD 56(BX), Y5
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMOVUPS      (DI)(DX*8), Y7
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VSUBPD       (DI)(DX*8), Y7, Y7
-	VCMPPD       $0x07, Y7, Y7, Y8
-	VANDPS       Y8, Y7, Y7
-	VMULPD       Y5, Y7, Y7
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMOVUPS      (DI)(DX*8), Y5
-	VMULPD       (SP), Y5, Y5
-	VFMADD231PD  32(SP), Y7, Y5
-	VMULPD       Y6, Y5, Y8
-	VSUBPD       Y8, Y5, Y5
-	VMULPD       64(SP), Y5, Y5
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMOVUPS      Y5, (DI)(DX*8)
-	VFMADD231PD  Y7, Y5, Y1
-	VSUBPD       Y7, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y7, Y7, Y4
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat31
-
-done32:
-	VSQRTPD Y4, Y4
-	VADDPD  Y4, Y0, Y0
-	MOVQ    32(CX), BX
-	SHLQ    $0x03, BX
-	ADDQ    48(AX), BX
-	VMOVUPS Y4, (BX)(DX*8)
-	ADDQ    $0x04, DX
-	CMPQ    DX, 424(SP)
-	JLE     whole23
-	JMP     edge21
-
-done24:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   416(SP)
-	JNZ    repeat19
-
-done20:
-	JMP done18
-
-root17:
-	MOVQ 16(AX), CX
-	MOVQ (AX), DX
-	MOVQ DX, 432(SP)
-	CMPQ 432(SP), $0x00
-	JLE  done34
-
-repeat33:
-	MOVQ 48(CX), DX
-	SUBQ $0x04, DX
-	MOVQ DX, 440(SP)
-	XORQ DX, DX
-	JMP  test36
-
-edge35:
-	CMPQ    DX, 40(CX)
-	JGE     done38
-	MOVQ    40(CX), BX
-	XORQ    SI, SI
-	SUBQ    DX, BX
-	CMOVQLT SI, BX
-	MOVQ    $0x00000004, SI
-	CMPQ    BX, SI
-	CMOVQGT SI, BX
-	LEAQ    tailMasks<>+0(SB), SI
-	NEGQ    BX
-	VMOVUPS 32(SI)(BX*8), Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
+done10:
+	VSQRTPD Y6, Y6
+	VDIVPD  Y6, Y3, Y6
+	VADDPD  136(SP), Y6, Y6
+	VMAXPD  Y2, Y6, Y6
 	MOVQ    CX, BX
 	MOVQ    8(AX), SI
 	CMPQ    SI, $0x00
-	JLE     done40
+	JLE     done12
 
-repeat39:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VCMPPD       $0x07, Y10, Y10, Y9
-	VANDPS       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y5, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VFMADD231PD  Y8, Y8, Y7
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat39
-
-done40:
-	VSQRTPD     Y7, Y7
-	VSUBPD      288(SP), Y7, Y8
-	VSUBPD      224(SP), Y7, Y9
-	VMAXPD      Y9, Y3, Y9
-	VMULPD      Y8, Y8, Y10
-	VFMADD231PD 320(SP), Y9, Y10
-	VSQRTPD     Y10, Y10
-	VANDNPS     Y8, Y4, Y11
-	VADDPD      Y11, Y10, Y10
-	VMULPD      256(SP), Y9, Y9
-	VDIVPD      Y10, Y9, Y11
-	VMAXPD      Y8, Y3, Y8
-	VFMADD231PD 192(SP), Y8, Y11
-	VDIVPD      Y7, Y11, Y11
-	VMAXPD      Y3, Y11, Y11
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done42
-
-repeat41:
+repeat11:
 	VBROADCASTSD 56(BX), Y7
 	MOVQ         48(BX), DI
 	XORQ         R8, R8
@@ -8433,91 +7968,47 @@ repeat41:
 	MOVQ         16(BX), DI
 	SHLQ         $0x03, DI
 	ADDQ         32(AX), DI
-	VMASKMOVPD   (DI)(DX*8), Y5, Y7
+	VMASKMOVPD   (DI)(DX*8), Y4, Y7
 	VMULPD       (SP), Y7, Y7
 	VFMADD231PD  32(SP), Y9, Y7
-	VMULPD       Y11, Y7, Y8
+	VMULPD       Y6, Y7, Y8
 	VSUBPD       Y8, Y7, Y7
 	VMULPD       64(SP), Y7, Y7
 	MOVQ         24(BX), DI
 	SHLQ         $0x03, DI
 	ADDQ         40(AX), DI
-	VMASKMOVPD   Y7, Y5, (DI)(DX*8)
-	VFMADD231PD  Y9, Y7, Y1
+	VMASKMOVPD   Y7, Y4, (DI)(DX*8)
+	VFMADD231PD  Y9, Y7, Y0
 	VSUBPD       Y9, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y9, Y9, Y6
+	VFMADD231PD  Y8, Y8, Y1
+	VFMADD231PD  Y9, Y9, Y5
 	ADDQ         $0x40, BX
 	DECQ         SI
-	JNZ          repeat41
+	JNZ          repeat11
 
-done42:
-	VSQRTPD    Y6, Y6
-	VADDPD     Y6, Y0, Y0
+done12:
+	VSQRTPD    Y5, Y5
 	MOVQ       32(CX), BX
 	SHLQ       $0x03, BX
 	ADDQ       48(AX), BX
-	VMASKMOVPD Y6, Y5, (BX)(DX*8)
+	VMASKMOVPD Y5, Y4, (BX)(DX*8)
+	VADDPD     96(SP), Y5, Y5
+	VMOVUPS    Y5, 96(SP)
 	ADDQ       $0x04, DX
 
-test36:
-	CMPQ DX, 440(SP)
-	JG   edge35
+test6:
+	CMPQ DX, 216(SP)
+	JG   edge5
 
-whole37:
+whole7:
+	VXORPS Y4, Y4, Y4
 	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
 	MOVQ   CX, BX
 	MOVQ   8(AX), SI
 	CMPQ   SI, $0x00
-	JLE    done44
+	JLE    done14
 
-repeat43:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VMOVUPS      (DI)(DX*8), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         24(AX), DI
-	VSUBPD       (DI)(DX*8), Y8, Y8
-	VCMPPD       $0x07, Y8, Y8, Y9
-	VANDPS       Y9, Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         32(AX), DI
-	VMOVUPS      (DI)(DX*8), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VFMADD231PD  Y7, Y7, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat43
-
-done44:
-	VSQRTPD     Y6, Y6
-	VSUBPD      288(SP), Y6, Y7
-	VSUBPD      224(SP), Y6, Y8
-	VMAXPD      Y8, Y3, Y8
-	VMULPD      Y7, Y7, Y9
-	VFMADD231PD 320(SP), Y8, Y9
-	VSQRTPD     Y9, Y9
-	VANDNPS     Y7, Y4, Y10
-	VADDPD      Y10, Y9, Y9
-	VMULPD      256(SP), Y8, Y8
-	VDIVPD      Y9, Y8, Y10
-	VMAXPD      Y7, Y3, Y7
-	VFMADD231PD 192(SP), Y7, Y10
-	VDIVPD      Y6, Y10, Y10
-	VMAXPD      Y3, Y10, Y10
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done46
-
-repeat45:
+repeat13:
 	VBROADCASTSD 56(BX), Y6
 	MOVQ         8(BX), DI
 	SHLQ         $0x03, DI
@@ -8536,57 +8027,620 @@ repeat45:
 	VMOVUPS      (DI)(DX*8), Y6
 	VMULPD       (SP), Y6, Y6
 	VFMADD231PD  32(SP), Y7, Y6
-	VMULPD       Y10, Y6, Y8
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VSQRTPD Y5, Y5
+	VDIVPD  Y5, Y3, Y5
+	VADDPD  136(SP), Y5, Y5
+	VMAXPD  Y2, Y5, Y5
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done16
+
+repeat15:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y7, Y7
+	VCMPPD       $0x07, Y7, Y7, Y8
+	VANDPS       Y8, Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VMULPD       Y5, Y6, Y8
 	VSUBPD       Y8, Y6, Y6
 	VMULPD       64(SP), Y6, Y6
 	MOVQ         24(BX), DI
 	SHLQ         $0x03, DI
 	ADDQ         40(AX), DI
 	VMOVUPS      Y6, (DI)(DX*8)
-	VFMADD231PD  Y7, Y6, Y1
+	VFMADD231PD  Y7, Y6, Y0
 	VSUBPD       Y7, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y7, Y7, Y5
+	VFMADD231PD  Y8, Y8, Y1
+	VFMADD231PD  Y7, Y7, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	VSQRTPD Y4, Y4
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y4, (BX)(DX*8)
+	VADDPD  96(SP), Y4, Y4
+	VMOVUPS Y4, 96(SP)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 216(SP)
+	JLE     whole7
+	JMP     edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   208(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSD 56(CX), Y2
+	VMOVUPS      Y2, 224(SP)
+	VBROADCASTSD 64(CX), Y2
+	VMOVUPS      Y2, 256(SP)
+	VBROADCASTSD 72(CX), Y2
+	VMOVUPS      Y2, 288(SP)
+	VBROADCASTSD 80(CX), Y2
+	VMOVUPS      Y2, 320(SP)
+	VBROADCASTSD 88(CX), Y2
+	VMOVUPS      Y2, 352(SP)
+	VBROADCASTSD 96(CX), Y2
+	VMOVUPS      Y2, 384(SP)
+	VBROADCASTSD 104(CX), Y2
+	VMOVUPS      Y2, 416(SP)
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD tailMasks<>+0(SB), Y3
+	VPSLLQ       $0x3f, Y3, Y3
+	CMPB         112(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 448(SP)
+	CMPQ         448(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 456(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y7
+	VANDPS       Y7, Y8, Y8
+	VMULPD       Y6, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y3, Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y8, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPD     Y5, Y5
+	VMOVUPS     256(SP), Y6
+	VFMADD231PD 224(SP), Y5, Y6
+	VMOVUPS     320(SP), Y7
+	VFMADD231PD 288(SP), Y5, Y7
+	VMULPD      352(SP), Y5, Y8
+	VMAXPD      Y7, Y6, Y6
+	VMINPD      Y8, Y6, Y6
+	VMAXPD      Y6, Y2, Y6
+	VDIVPD      Y5, Y6, Y6
+	VMAXPD      Y2, Y6, Y6
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y7
+	VANDPS       Y7, Y8, Y8
+	VMULPD       Y5, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y3, Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y8, Y5
+	VMULPD       Y6, Y5, Y7
+	VSUBPD       Y7, Y5, Y5
+	VMULPD       64(SP), Y5, Y5
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y5, Y3, (DI)(DX*8)
+	VFMADD231PD  Y8, Y5, Y0
+	VSUBPD       Y8, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y8, Y8, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	VSQRTPD    Y4, Y4
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y4, Y3, (BX)(DX*8)
+	VADDPD     96(SP), Y4, Y4
+	VMOVUPS    Y4, 96(SP)
+	ADDQ       $0x04, DX
+
+test22:
+	CMPQ DX, 456(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y7
+	VANDPS       Y7, Y6, Y6
+	VMULPD       Y5, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y6, Y5
+	VFMADD231PD  Y5, Y5, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPD     Y4, Y4
+	VMOVUPS     256(SP), Y5
+	VFMADD231PD 224(SP), Y4, Y5
+	VMOVUPS     320(SP), Y6
+	VFMADD231PD 288(SP), Y4, Y6
+	VMULPD      352(SP), Y4, Y7
+	VMAXPD      Y6, Y5, Y5
+	VMINPD      Y7, Y5, Y5
+	VMAXPD      Y5, Y2, Y5
+	VDIVPD      Y4, Y5, Y5
+	VMAXPD      Y2, Y5, Y5
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSD 56(BX), Y4
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y7
+	VANDPS       Y7, Y6, Y6
+	VMULPD       Y4, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y4
+	VMULPD       (SP), Y4, Y4
+	VFMADD231PD  32(SP), Y6, Y4
+	VMULPD       Y5, Y4, Y7
+	VSUBPD       Y7, Y4, Y4
+	VMULPD       64(SP), Y4, Y4
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y4, (DI)(DX*8)
+	VFMADD231PD  Y6, Y4, Y0
+	VSUBPD       Y6, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y6, Y6, Y3
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	VSQRTPD Y3, Y3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y3, (BX)(DX*8)
+	VADDPD  96(SP), Y3, Y3
+	VMOVUPS Y3, 96(SP)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 456(SP)
+	JLE     whole23
+	JMP     edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   448(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 464(SP)
+	CMPQ 464(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 472(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y8
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y8, Y9
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y8, Y8
+	VSUBPD       Y8, Y9, Y9
+	VCMPPD       $0x07, Y9, Y9, Y8
+	VANDPS       Y8, Y9, Y9
+	VMULPD       Y7, Y9, Y9
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y9, Y7
+	VFMADD231PD  Y7, Y7, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPD     Y6, Y6
+	VSUBPD      320(SP), Y6, Y7
+	VSUBPD      256(SP), Y6, Y8
+	VMAXPD      Y8, Y2, Y8
+	VMULPD      Y7, Y7, Y9
+	VFMADD231PD 352(SP), Y8, Y9
+	VSQRTPD     Y9, Y9
+	VANDNPS     Y7, Y3, Y10
+	VADDPD      Y10, Y9, Y9
+	VMULPD      288(SP), Y8, Y8
+	VDIVPD      Y9, Y8, Y10
+	VMAXPD      Y7, Y2, Y7
+	VFMADD231PD 224(SP), Y7, Y10
+	VDIVPD      Y6, Y10, Y10
+	VMAXPD      Y2, Y10, Y10
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y7
+	VANDPS       Y7, Y8, Y8
+	VMULPD       Y6, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMASKMOVPD   (DI)(DX*8), Y4, Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y8, Y6
+	VMULPD       Y10, Y6, Y7
+	VSUBPD       Y7, Y6, Y6
+	VMULPD       64(SP), Y6, Y6
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y6, Y4, (DI)(DX*8)
+	VFMADD231PD  Y8, Y6, Y0
+	VSUBPD       Y8, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y8, Y8, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	VSQRTPD    Y5, Y5
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y5, Y4, (BX)(DX*8)
+	VADDPD     96(SP), Y5, Y5
+	VMOVUPS    Y5, 96(SP)
+	ADDQ       $0x04, DX
+
+test36:
+	CMPQ DX, 472(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y7, Y7
+	VCMPPD       $0x07, Y7, Y7, Y8
+	VANDPS       Y8, Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPD     Y5, Y5
+	VSUBPD      320(SP), Y5, Y6
+	VSUBPD      256(SP), Y5, Y7
+	VMAXPD      Y7, Y2, Y7
+	VMULPD      Y6, Y6, Y8
+	VFMADD231PD 352(SP), Y7, Y8
+	VSQRTPD     Y8, Y8
+	VANDNPS     Y6, Y3, Y9
+	VADDPD      Y9, Y8, Y8
+	VMULPD      288(SP), Y7, Y7
+	VDIVPD      Y8, Y7, Y9
+	VMAXPD      Y6, Y2, Y6
+	VFMADD231PD 224(SP), Y6, Y9
+	VDIVPD      Y5, Y9, Y9
+	VMAXPD      Y2, Y9, Y9
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VMOVUPS      (DI)(DX*8), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         24(AX), DI
+	VSUBPD       (DI)(DX*8), Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y7
+	VANDPS       Y7, Y6, Y6
+	VMULPD       Y5, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         32(AX), DI
+	VMOVUPS      (DI)(DX*8), Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y6, Y5
+	VMULPD       Y9, Y5, Y7
+	VSUBPD       Y7, Y5, Y5
+	VMULPD       64(SP), Y5, Y5
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y5, (DI)(DX*8)
+	VFMADD231PD  Y6, Y5, Y0
+	VSUBPD       Y6, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y6, Y6, Y4
 	ADDQ         $0x40, BX
 	DECQ         SI
 	JNZ          repeat45
 
 done46:
-	VSQRTPD Y5, Y5
-	VADDPD  Y5, Y0, Y0
+	VSQRTPD Y4, Y4
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
-	VMOVUPS Y5, (BX)(DX*8)
+	VMOVUPS Y4, (BX)(DX*8)
+	VADDPD  96(SP), Y4, Y4
+	VMOVUPS Y4, 96(SP)
 	ADDQ    $0x04, DX
-	CMPQ    DX, 440(SP)
+	CMPQ    DX, 472(SP)
 	JLE     whole37
 	JMP     edge35
 
 done38:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   432(SP)
+	DECQ   464(SP)
 	JNZ    repeat33
 
 done34:
 done18:
 resolved1:
-	VEXTRACTF128 $0x01, Y0, X3
-	VADDPD       X3, X0, X0
-	VUNPCKHPD    X0, X0, X3
-	VADDPD       X3, X0, X0
-	VMOVSD       X0, 64(AX)
+	VMOVUPS      96(SP), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VUNPCKHPD    X2, X2, X3
+	VADDPD       X3, X2, X2
+	VMOVSD       X2, 64(AX)
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDPD       X2, X0, X0
+	VMOVSD       X0, 72(AX)
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
 	VADDPD       X0, X1, X1
-	VMOVSD       X1, 72(AX)
-	VEXTRACTF128 $0x01, Y2, X0
-	VADDPD       X0, X2, X2
-	VUNPCKHPD    X2, X2, X0
-	VADDPD       X0, X2, X2
-	VMOVSD       X2, 80(AX)
+	VMOVSD       X1, 80(AX)
 	VZEROUPPER
 	RET
 
@@ -10002,6 +10056,28 @@ done2:
 	VMASKMOVPS  Y4, Y1, (BX)(DI*4)
 
 end3:
+	VZEROUPPER
+	RET
+
+// func convertAVX2F32(dst []float32, src []float64)
+// Requires: AVX
+TEXT ·convertAVX2F32(SB), NOSPLIT, $0-48
+	MOVQ dst_base+0(FP), AX
+	MOVQ src_base+24(FP), CX
+	MOVQ dst_len+8(FP), DX
+	SHRQ $0x02, DX
+	CMPQ DX, $0x00
+	JLE  done2
+
+repeat1:
+	VCVTPD2PSY (CX), X0
+	VMOVUPS    X0, (AX)
+	ADDQ       $0x20, CX
+	ADDQ       $0x10, AX
+	DECQ       DX
+	JNZ        repeat1
+
+done2:
 	VZEROUPPER
 	RET
 
@@ -14906,7 +14982,7 @@ done4:
 
 // func subgradient1AVX2F32(record *byte)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·subgradient1AVX2F32(SB), NOSPLIT, $464-8
+TEXT ·subgradient1AVX2F32(SB), NOSPLIT, $496-8
 	MOVQ         record+0(FP), AX
 	MOVQ         56(AX), CX
 	VBROADCASTSD 8(CX), Y0
@@ -14916,22 +14992,23 @@ TEXT ·subgradient1AVX2F32(SB), NOSPLIT, $464-8
 	VBROADCASTSD 48(CX), Y0
 	VMOVUPS      Y0, 64(SP)
 	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 96(SP)
+	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
 	CMPQ         (CX), $0x00
 	JE           skip2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD 64(CX), Y4
-	VSUBPD       Y4, Y3, Y3
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD 64(CX), Y3
+	VSUBPD       Y3, Y2, Y2
 	MOVQ         16(AX), CX
 	MOVQ         (AX), DX
-	MOVQ         DX, 96(SP)
-	CMPQ         96(SP), $0x00
+	MOVQ         DX, 128(SP)
+	CMPQ         128(SP), $0x00
 	JLE          done4
 
 repeat3:
-	VBROADCASTSD 56(CX), Y5
-	VMOVUPS      Y5, 104(SP)
+	VBROADCASTSD 56(CX), Y4
+	VMOVUPS      Y4, 136(SP)
 	MOVQ         (CX), DX
 	SHLQ         $0x02, DX
 	ADDQ         24(AX), DX
@@ -14943,161 +15020,13 @@ repeat3:
 	ADDQ         32(AX), SI
 	MOVQ         48(CX), DI
 	SUBQ         $0x04, DI
-	MOVQ         DI, 136(SP)
+	MOVQ         DI, 168(SP)
 	XORQ         DI, DI
 	JMP          test6
 
 edge5:
 	CMPQ        DI, 40(CX)
 	JGE         done8
-	MOVQ        40(CX), R8
-	XORQ        R9, R9
-	SUBQ        DI, R8
-	CMOVQLT     R9, R8
-	MOVQ        $0x00000004, R9
-	CMPQ        R8, R9
-	CMOVQGT     R9, R8
-	LEAQ        tailMasks<>+0(SB), R9
-	NEGQ        R8
-	VMOVUPS     32(R9)(R8*8), Y5
-	MOVQ        48(CX), R8
-	XORQ        R9, R9
-	SUBQ        DI, R8
-	CMOVQLT     R9, R8
-	MOVQ        $0x00000004, R9
-	CMPQ        R8, R9
-	CMOVQGT     R9, R8
-	LEAQ        tailMasks<>+0(SB), R9
-	NEGQ        R8
-	VMOVUPS     32(R9)(R8*8), Y6
-	VCVTPD2PSY  Y6, X7
-	VMASKMOVPS  (BX)(DI*4), X7, X7
-	VCVTPS2PD   X7, Y7
-	VCVTPD2PSY  Y6, X6
-	VMASKMOVPS  (DX)(DI*4), X6, X6
-	VCVTPS2PD   X6, Y6
-	VSUBPD      Y6, Y7, Y7
-	VMULPD      104(SP), Y7, Y7
-	VCVTPD2PSY  Y5, X6
-	VMASKMOVPS  (SI)(DI*4), X6, X6
-	VCVTPS2PD   X6, Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y7, Y6
-	VXORPS      Y8, Y8, Y8
-	VMAXPD      Y6, Y4, Y9
-	VMINPD      Y9, Y3, Y9
-	VSUBPD      Y9, Y6, Y9
-	VSUBPD      Y9, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
-	MOVQ        24(CX), R8
-	SHLQ        $0x03, R8
-	ADDQ        40(AX), R8
-	VMASKMOVPD  Y6, Y5, (R8)(DI*8)
-	VFMADD231PD Y7, Y6, Y1
-	VSUBPD      Y7, Y9, Y9
-	VFMADD231PD Y9, Y9, Y2
-	VFMADD231PD Y7, Y7, Y8
-	VSQRTPD     Y8, Y8
-	VADDPD      Y8, Y0, Y0
-	MOVQ        32(CX), R8
-	SHLQ        $0x03, R8
-	ADDQ        48(AX), R8
-	VMASKMOVPD  Y8, Y5, (R8)(DI*8)
-	ADDQ        $0x04, DI
-
-test6:
-	CMPQ DI, 136(SP)
-	JG   edge5
-
-whole7:
-	VCVTPS2PD   (BX)(DI*4), Y5
-	VCVTPS2PD   (DX)(DI*4), Y6
-	VSUBPD      Y6, Y5, Y5
-	VMULPD      104(SP), Y5, Y5
-	VCVTPS2PD   (SI)(DI*4), Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y5, Y6
-	VXORPS      Y7, Y7, Y7
-	VMAXPD      Y6, Y4, Y8
-	VMINPD      Y8, Y3, Y8
-	VSUBPD      Y8, Y6, Y8
-	VSUBPD      Y8, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
-	MOVQ        24(CX), R8
-	SHLQ        $0x03, R8
-	ADDQ        40(AX), R8
-	VMOVUPS     Y6, (R8)(DI*8)
-	VFMADD231PD Y5, Y6, Y1
-	VSUBPD      Y5, Y8, Y8
-	VFMADD231PD Y8, Y8, Y2
-	VFMADD231PD Y5, Y5, Y7
-	VSQRTPD     Y7, Y7
-	VADDPD      Y7, Y0, Y0
-	MOVQ        32(CX), R8
-	SHLQ        $0x03, R8
-	ADDQ        48(AX), R8
-	VMOVUPS     Y7, (R8)(DI*8)
-	ADDQ        $0x04, DI
-	CMPQ        DI, 136(SP)
-	JLE         whole7
-	JMP         edge5
-
-done8:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   96(SP)
-	JNZ    repeat3
-
-done4:
-	JMP resolved1
-
-skip2:
-	VBROADCASTSD 56(CX), Y3
-	VMOVUPS      Y3, 144(SP)
-	VBROADCASTSD 64(CX), Y3
-	VMOVUPS      Y3, 176(SP)
-	VBROADCASTSD 72(CX), Y3
-	VMOVUPS      Y3, 208(SP)
-	VBROADCASTSD 80(CX), Y3
-	VMOVUPS      Y3, 240(SP)
-	VBROADCASTSD 88(CX), Y3
-	VMOVUPS      Y3, 272(SP)
-	VBROADCASTSD 96(CX), Y3
-	VMOVUPS      Y3, 304(SP)
-	VBROADCASTSD 104(CX), Y3
-	VMOVUPS      Y3, 336(SP)
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD tailMasks<>+0(SB), Y4
-	VPSLLQ       $0x3f, Y4, Y4
-	CMPB         112(CX), $0x00
-	JNE          root9
-	MOVQ         16(AX), CX
-	MOVQ         (AX), DX
-	MOVQ         DX, 368(SP)
-	CMPQ         368(SP), $0x00
-	JLE          done12
-
-repeat11:
-	VBROADCASTSD 56(CX), Y4
-	VMOVUPS      Y4, 376(SP)
-	MOVQ         (CX), DX
-	SHLQ         $0x02, DX
-	ADDQ         24(AX), DX
-	MOVQ         8(CX), BX
-	SHLQ         $0x02, BX
-	ADDQ         24(AX), BX
-	MOVQ         16(CX), SI
-	SHLQ         $0x02, SI
-	ADDQ         32(AX), SI
-	MOVQ         48(CX), DI
-	SUBQ         $0x04, DI
-	MOVQ         DI, 408(SP)
-	XORQ         DI, DI
-	JMP          test14
-
-edge13:
-	CMPQ        DI, 40(CX)
-	JGE         done16
 	MOVQ        40(CX), R8
 	XORQ        R9, R9
 	SUBQ        DI, R8
@@ -15125,112 +15054,111 @@ edge13:
 	VMASKMOVPS  (DX)(DI*4), X5, X5
 	VCVTPS2PD   X5, Y5
 	VSUBPD      Y5, Y6, Y6
-	VMULPD      376(SP), Y6, Y6
+	VMULPD      136(SP), Y6, Y6
 	VCVTPD2PSY  Y4, X5
 	VMASKMOVPS  (SI)(DI*4), X5, X5
 	VCVTPS2PD   X5, Y5
 	VMULPD      (SP), Y5, Y5
 	VFMADD231PD 32(SP), Y6, Y5
 	VXORPS      Y7, Y7, Y7
-	VXORPS      Y8, Y8, Y8
-	VFMADD231PD Y5, Y5, Y8
-	VSQRTPD     Y8, Y8
-	VMOVUPS     176(SP), Y9
-	VFMADD231PD 144(SP), Y8, Y9
-	VMOVUPS     240(SP), Y10
-	VFMADD231PD 208(SP), Y8, Y10
-	VMULPD      272(SP), Y8, Y11
-	VMAXPD      Y10, Y9, Y9
-	VMINPD      Y11, Y9, Y9
-	VMAXPD      Y9, Y3, Y9
-	VDIVPD      Y8, Y9, Y9
-	VMAXPD      Y3, Y9, Y9
-	VMULPD      Y9, Y5, Y8
+	VMAXPD      Y5, Y3, Y8
+	VMINPD      Y8, Y2, Y8
+	VSUBPD      Y8, Y5, Y8
 	VSUBPD      Y8, Y5, Y5
 	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        40(AX), R8
 	VMASKMOVPD  Y5, Y4, (R8)(DI*8)
-	VFMADD231PD Y6, Y5, Y1
+	VFMADD231PD Y6, Y5, Y0
 	VSUBPD      Y6, Y8, Y8
-	VFMADD231PD Y8, Y8, Y2
+	VFMADD231PD Y8, Y8, Y1
 	VFMADD231PD Y6, Y6, Y7
 	VSQRTPD     Y7, Y7
-	VADDPD      Y7, Y0, Y0
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMASKMOVPD  Y7, Y4, (R8)(DI*8)
+	VADDPD      96(SP), Y7, Y7
+	VMOVUPS     Y7, 96(SP)
 	ADDQ        $0x04, DI
 
-test14:
-	CMPQ DI, 408(SP)
-	JG   edge13
+test6:
+	CMPQ DI, 168(SP)
+	JG   edge5
 
-whole15:
+whole7:
 	VCVTPS2PD   (BX)(DI*4), Y4
 	VCVTPS2PD   (DX)(DI*4), Y5
 	VSUBPD      Y5, Y4, Y4
-	VMULPD      376(SP), Y4, Y4
+	VMULPD      136(SP), Y4, Y4
 	VCVTPS2PD   (SI)(DI*4), Y5
 	VMULPD      (SP), Y5, Y5
 	VFMADD231PD 32(SP), Y4, Y5
 	VXORPS      Y6, Y6, Y6
-	VXORPS      Y7, Y7, Y7
-	VFMADD231PD Y5, Y5, Y7
-	VSQRTPD     Y7, Y7
-	VMOVUPS     176(SP), Y8
-	VFMADD231PD 144(SP), Y7, Y8
-	VMOVUPS     240(SP), Y9
-	VFMADD231PD 208(SP), Y7, Y9
-	VMULPD      272(SP), Y7, Y10
-	VMAXPD      Y9, Y8, Y8
-	VMINPD      Y10, Y8, Y8
-	VMAXPD      Y8, Y3, Y8
-	VDIVPD      Y7, Y8, Y8
-	VMAXPD      Y3, Y8, Y8
-	VMULPD      Y8, Y5, Y7
+	VMAXPD      Y5, Y3, Y7
+	VMINPD      Y7, Y2, Y7
+	VSUBPD      Y7, Y5, Y7
 	VSUBPD      Y7, Y5, Y5
 	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        40(AX), R8
 	VMOVUPS     Y5, (R8)(DI*8)
-	VFMADD231PD Y4, Y5, Y1
+	VFMADD231PD Y4, Y5, Y0
 	VSUBPD      Y4, Y7, Y7
-	VFMADD231PD Y7, Y7, Y2
+	VFMADD231PD Y7, Y7, Y1
 	VFMADD231PD Y4, Y4, Y6
 	VSQRTPD     Y6, Y6
-	VADDPD      Y6, Y0, Y0
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPS     Y6, (R8)(DI*8)
+	VADDPD      96(SP), Y6, Y6
+	VMOVUPS     Y6, 96(SP)
 	ADDQ        $0x04, DI
-	CMPQ        DI, 408(SP)
-	JLE         whole15
-	JMP         edge13
+	CMPQ        DI, 168(SP)
+	JLE         whole7
+	JMP         edge5
 
-done16:
+done8:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   368(SP)
-	JNZ    repeat11
+	DECQ   128(SP)
+	JNZ    repeat3
 
-done12:
-	JMP done10
+done4:
+	JMP resolved1
 
-root9:
-	MOVQ 16(AX), CX
-	MOVQ (AX), DX
-	MOVQ DX, 416(SP)
-	CMPQ 416(SP), $0x00
-	JLE  done18
+skip2:
+	VBROADCASTSD 56(CX), Y2
+	VMOVUPS      Y2, 176(SP)
+	VBROADCASTSD 64(CX), Y2
+	VMOVUPS      Y2, 208(SP)
+	VBROADCASTSD 72(CX), Y2
+	VMOVUPS      Y2, 240(SP)
+	VBROADCASTSD 80(CX), Y2
+	VMOVUPS      Y2, 272(SP)
+	VBROADCASTSD 88(CX), Y2
+	VMOVUPS      Y2, 304(SP)
+	VBROADCASTSD 96(CX), Y2
+	VMOVUPS      Y2, 336(SP)
+	VBROADCASTSD 104(CX), Y2
+	VMOVUPS      Y2, 368(SP)
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD tailMasks<>+0(SB), Y3
+	VPSLLQ       $0x3f, Y3, Y3
+	CMPB         112(CX), $0x00
+	JNE          root9
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 400(SP)
+	CMPQ         400(SP), $0x00
+	JLE          done12
 
-repeat17:
-	VBROADCASTSD 56(CX), Y5
-	VMOVUPS      Y5, 424(SP)
+repeat11:
+	VBROADCASTSD 56(CX), Y3
+	VMOVUPS      Y3, 408(SP)
 	MOVQ         (CX), DX
 	SHLQ         $0x02, DX
 	ADDQ         24(AX), DX
@@ -15242,7 +15170,160 @@ repeat17:
 	ADDQ         32(AX), SI
 	MOVQ         48(CX), DI
 	SUBQ         $0x04, DI
-	MOVQ         DI, 456(SP)
+	MOVQ         DI, 440(SP)
+	XORQ         DI, DI
+	JMP          test14
+
+edge13:
+	CMPQ        DI, 40(CX)
+	JGE         done16
+	MOVQ        40(CX), R8
+	XORQ        R9, R9
+	SUBQ        DI, R8
+	CMOVQLT     R9, R8
+	MOVQ        $0x00000004, R9
+	CMPQ        R8, R9
+	CMOVQGT     R9, R8
+	LEAQ        tailMasks<>+0(SB), R9
+	NEGQ        R8
+	VMOVUPS     32(R9)(R8*8), Y3
+	MOVQ        48(CX), R8
+	XORQ        R9, R9
+	SUBQ        DI, R8
+	CMOVQLT     R9, R8
+	MOVQ        $0x00000004, R9
+	CMPQ        R8, R9
+	CMOVQGT     R9, R8
+	LEAQ        tailMasks<>+0(SB), R9
+	NEGQ        R8
+	VMOVUPS     32(R9)(R8*8), Y4
+	VCVTPD2PSY  Y4, X5
+	VMASKMOVPS  (BX)(DI*4), X5, X5
+	VCVTPS2PD   X5, Y5
+	VCVTPD2PSY  Y4, X4
+	VMASKMOVPS  (DX)(DI*4), X4, X4
+	VCVTPS2PD   X4, Y4
+	VSUBPD      Y4, Y5, Y5
+	VMULPD      408(SP), Y5, Y5
+	VCVTPD2PSY  Y3, X4
+	VMASKMOVPS  (SI)(DI*4), X4, X4
+	VCVTPS2PD   X4, Y4
+	VMULPD      (SP), Y4, Y4
+	VFMADD231PD 32(SP), Y5, Y4
+	VXORPS      Y6, Y6, Y6
+	VXORPS      Y7, Y7, Y7
+	VFMADD231PD Y4, Y4, Y7
+	VSQRTPD     Y7, Y7
+	VMOVUPS     208(SP), Y8
+	VFMADD231PD 176(SP), Y7, Y8
+	VMOVUPS     272(SP), Y9
+	VFMADD231PD 240(SP), Y7, Y9
+	VMULPD      304(SP), Y7, Y10
+	VMAXPD      Y9, Y8, Y8
+	VMINPD      Y10, Y8, Y8
+	VMAXPD      Y8, Y2, Y8
+	VDIVPD      Y7, Y8, Y8
+	VMAXPD      Y2, Y8, Y8
+	VMULPD      Y8, Y4, Y7
+	VSUBPD      Y7, Y4, Y4
+	VMULPD      64(SP), Y4, Y4
+	MOVQ        24(CX), R8
+	SHLQ        $0x03, R8
+	ADDQ        40(AX), R8
+	VMASKMOVPD  Y4, Y3, (R8)(DI*8)
+	VFMADD231PD Y5, Y4, Y0
+	VSUBPD      Y5, Y7, Y7
+	VFMADD231PD Y7, Y7, Y1
+	VFMADD231PD Y5, Y5, Y6
+	VSQRTPD     Y6, Y6
+	MOVQ        32(CX), R8
+	SHLQ        $0x03, R8
+	ADDQ        48(AX), R8
+	VMASKMOVPD  Y6, Y3, (R8)(DI*8)
+	VADDPD      96(SP), Y6, Y6
+	VMOVUPS     Y6, 96(SP)
+	ADDQ        $0x04, DI
+
+test14:
+	CMPQ DI, 440(SP)
+	JG   edge13
+
+whole15:
+	VCVTPS2PD   (BX)(DI*4), Y3
+	VCVTPS2PD   (DX)(DI*4), Y4
+	VSUBPD      Y4, Y3, Y3
+	VMULPD      408(SP), Y3, Y3
+	VCVTPS2PD   (SI)(DI*4), Y4
+	VMULPD      (SP), Y4, Y4
+	VFMADD231PD 32(SP), Y3, Y4
+	VXORPS      Y5, Y5, Y5
+	VXORPS      Y6, Y6, Y6
+	VFMADD231PD Y4, Y4, Y6
+	VSQRTPD     Y6, Y6
+	VMOVUPS     208(SP), Y7
+	VFMADD231PD 176(SP), Y6, Y7
+	VMOVUPS     272(SP), Y8
+	VFMADD231PD 240(SP), Y6, Y8
+	VMULPD      304(SP), Y6, Y9
+	VMAXPD      Y8, Y7, Y7
+	VMINPD      Y9, Y7, Y7
+	VMAXPD      Y7, Y2, Y7
+	VDIVPD      Y6, Y7, Y7
+	VMAXPD      Y2, Y7, Y7
+	VMULPD      Y7, Y4, Y6
+	VSUBPD      Y6, Y4, Y4
+	VMULPD      64(SP), Y4, Y4
+	MOVQ        24(CX), R8
+	SHLQ        $0x03, R8
+	ADDQ        40(AX), R8
+	VMOVUPS     Y4, (R8)(DI*8)
+	VFMADD231PD Y3, Y4, Y0
+	VSUBPD      Y3, Y6, Y6
+	VFMADD231PD Y6, Y6, Y1
+	VFMADD231PD Y3, Y3, Y5
+	VSQRTPD     Y5, Y5
+	MOVQ        32(CX), R8
+	SHLQ        $0x03, R8
+	ADDQ        48(AX), R8
+	VMOVUPS     Y5, (R8)(DI*8)
+	VADDPD      96(SP), Y5, Y5
+	VMOVUPS     Y5, 96(SP)
+	ADDQ        $0x04, DI
+	CMPQ        DI, 440(SP)
+	JLE         whole15
+	JMP         edge13
+
+done16:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   400(SP)
+	JNZ    repeat11
+
+done12:
+	JMP done10
+
+root9:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 448(SP)
+	CMPQ 448(SP), $0x00
+	JLE  done18
+
+repeat17:
+	VBROADCASTSD 56(CX), Y4
+	VMOVUPS      Y4, 456(SP)
+	MOVQ         (CX), DX
+	SHLQ         $0x02, DX
+	ADDQ         24(AX), DX
+	MOVQ         8(CX), BX
+	SHLQ         $0x02, BX
+	ADDQ         24(AX), BX
+	MOVQ         16(CX), SI
+	SHLQ         $0x02, SI
+	ADDQ         32(AX), SI
+	MOVQ         48(CX), DI
+	SUBQ         $0x04, DI
+	MOVQ         DI, 488(SP)
 	XORQ         DI, DI
 	JMP          test20
 
@@ -15258,7 +15339,7 @@ edge19:
 	CMOVQGT     R9, R8
 	LEAQ        tailMasks<>+0(SB), R9
 	NEGQ        R8
-	VMOVUPS     32(R9)(R8*8), Y5
+	VMOVUPS     32(R9)(R8*8), Y4
 	MOVQ        48(CX), R8
 	XORQ        R9, R9
 	SUBQ        DI, R8
@@ -15268,139 +15349,142 @@ edge19:
 	CMOVQGT     R9, R8
 	LEAQ        tailMasks<>+0(SB), R9
 	NEGQ        R8
-	VMOVUPS     32(R9)(R8*8), Y6
-	VCVTPD2PSY  Y6, X7
-	VMASKMOVPS  (BX)(DI*4), X7, X7
-	VCVTPS2PD   X7, Y7
-	VCVTPD2PSY  Y6, X6
-	VMASKMOVPS  (DX)(DI*4), X6, X6
-	VCVTPS2PD   X6, Y6
-	VSUBPD      Y6, Y7, Y7
-	VMULPD      424(SP), Y7, Y7
+	VMOVUPS     32(R9)(R8*8), Y5
 	VCVTPD2PSY  Y5, X6
-	VMASKMOVPS  (SI)(DI*4), X6, X6
+	VMASKMOVPS  (BX)(DI*4), X6, X6
 	VCVTPS2PD   X6, Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y7, Y6
+	VCVTPD2PSY  Y5, X5
+	VMASKMOVPS  (DX)(DI*4), X5, X5
+	VCVTPS2PD   X5, Y5
+	VSUBPD      Y5, Y6, Y6
+	VMULPD      456(SP), Y6, Y6
+	VCVTPD2PSY  Y4, X5
+	VMASKMOVPS  (SI)(DI*4), X5, X5
+	VCVTPS2PD   X5, Y5
+	VMULPD      (SP), Y5, Y5
+	VFMADD231PD 32(SP), Y6, Y5
+	VXORPS      Y7, Y7, Y7
 	VXORPS      Y8, Y8, Y8
-	VXORPS      Y9, Y9, Y9
-	VFMADD231PD Y6, Y6, Y9
-	VSQRTPD     Y9, Y9
-	VSUBPD      240(SP), Y9, Y10
-	VSUBPD      176(SP), Y9, Y11
-	VMAXPD      Y11, Y3, Y11
-	VMULPD      Y10, Y10, Y12
-	VFMADD231PD 272(SP), Y11, Y12
-	VSQRTPD     Y12, Y12
-	VANDNPS     Y10, Y4, Y13
-	VADDPD      Y13, Y12, Y12
-	VMULPD      208(SP), Y11, Y11
-	VDIVPD      Y12, Y11, Y13
-	VMAXPD      Y10, Y3, Y10
-	VFMADD231PD 144(SP), Y10, Y13
-	VDIVPD      Y9, Y13, Y13
-	VMAXPD      Y3, Y13, Y13
-	VMULPD      Y13, Y6, Y9
-	VSUBPD      Y9, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
+	VFMADD231PD Y5, Y5, Y8
+	VSQRTPD     Y8, Y8
+	VSUBPD      272(SP), Y8, Y9
+	VSUBPD      208(SP), Y8, Y10
+	VMAXPD      Y10, Y2, Y10
+	VMULPD      Y9, Y9, Y11
+	VFMADD231PD 304(SP), Y10, Y11
+	VSQRTPD     Y11, Y11
+	VANDNPS     Y9, Y3, Y12
+	VADDPD      Y12, Y11, Y11
+	VMULPD      240(SP), Y10, Y10
+	VDIVPD      Y11, Y10, Y12
+	VMAXPD      Y9, Y2, Y9
+	VFMADD231PD 176(SP), Y9, Y12
+	VDIVPD      Y8, Y12, Y12
+	VMAXPD      Y2, Y12, Y12
+	VMULPD      Y12, Y5, Y8
+	VSUBPD      Y8, Y5, Y5
+	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        40(AX), R8
-	VMASKMOVPD  Y6, Y5, (R8)(DI*8)
-	VFMADD231PD Y7, Y6, Y1
-	VSUBPD      Y7, Y9, Y9
-	VFMADD231PD Y9, Y9, Y2
-	VFMADD231PD Y7, Y7, Y8
-	VSQRTPD     Y8, Y8
-	VADDPD      Y8, Y0, Y0
+	VMASKMOVPD  Y5, Y4, (R8)(DI*8)
+	VFMADD231PD Y6, Y5, Y0
+	VSUBPD      Y6, Y8, Y8
+	VFMADD231PD Y8, Y8, Y1
+	VFMADD231PD Y6, Y6, Y7
+	VSQRTPD     Y7, Y7
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
-	VMASKMOVPD  Y8, Y5, (R8)(DI*8)
+	VMASKMOVPD  Y7, Y4, (R8)(DI*8)
+	VADDPD      96(SP), Y7, Y7
+	VMOVUPS     Y7, 96(SP)
 	ADDQ        $0x04, DI
 
 test20:
-	CMPQ DI, 456(SP)
+	CMPQ DI, 488(SP)
 	JG   edge19
 
 whole21:
-	VCVTPS2PD   (BX)(DI*4), Y5
-	VCVTPS2PD   (DX)(DI*4), Y6
-	VSUBPD      Y6, Y5, Y5
-	VMULPD      424(SP), Y5, Y5
-	VCVTPS2PD   (SI)(DI*4), Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y5, Y6
+	VCVTPS2PD   (BX)(DI*4), Y4
+	VCVTPS2PD   (DX)(DI*4), Y5
+	VSUBPD      Y5, Y4, Y4
+	VMULPD      456(SP), Y4, Y4
+	VCVTPS2PD   (SI)(DI*4), Y5
+	VMULPD      (SP), Y5, Y5
+	VFMADD231PD 32(SP), Y4, Y5
+	VXORPS      Y6, Y6, Y6
 	VXORPS      Y7, Y7, Y7
-	VXORPS      Y8, Y8, Y8
-	VFMADD231PD Y6, Y6, Y8
-	VSQRTPD     Y8, Y8
-	VSUBPD      240(SP), Y8, Y9
-	VSUBPD      176(SP), Y8, Y10
-	VMAXPD      Y10, Y3, Y10
-	VMULPD      Y9, Y9, Y11
-	VFMADD231PD 272(SP), Y10, Y11
-	VSQRTPD     Y11, Y11
-	VANDNPS     Y9, Y4, Y12
-	VADDPD      Y12, Y11, Y11
-	VMULPD      208(SP), Y10, Y10
-	VDIVPD      Y11, Y10, Y12
-	VMAXPD      Y9, Y3, Y9
-	VFMADD231PD 144(SP), Y9, Y12
-	VDIVPD      Y8, Y12, Y12
-	VMAXPD      Y3, Y12, Y12
-	VMULPD      Y12, Y6, Y8
-	VSUBPD      Y8, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
+	VFMADD231PD Y5, Y5, Y7
+	VSQRTPD     Y7, Y7
+	VSUBPD      272(SP), Y7, Y8
+	VSUBPD      208(SP), Y7, Y9
+	VMAXPD      Y9, Y2, Y9
+	VMULPD      Y8, Y8, Y10
+	VFMADD231PD 304(SP), Y9, Y10
+	VSQRTPD     Y10, Y10
+	VANDNPS     Y8, Y3, Y11
+	VADDPD      Y11, Y10, Y10
+	VMULPD      240(SP), Y9, Y9
+	VDIVPD      Y10, Y9, Y11
+	VMAXPD      Y8, Y2, Y8
+	VFMADD231PD 176(SP), Y8, Y11
+	VDIVPD      Y7, Y11, Y11
+	VMAXPD      Y2, Y11, Y11
+	VMULPD      Y11, Y5, Y7
+	VSUBPD      Y7, Y5, Y5
+	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        40(AX), R8
-	VMOVUPS     Y6, (R8)(DI*8)
-	VFMADD231PD Y5, Y6, Y1
-	VSUBPD      Y5, Y8, Y8
-	VFMADD231PD Y8, Y8, Y2
-	VFMADD231PD Y5, Y5, Y7
-	VSQRTPD     Y7, Y7
-	VADDPD      Y7, Y0, Y0
+	VMOVUPS     Y5, (R8)(DI*8)
+	VFMADD231PD Y4, Y5, Y0
+	VSUBPD      Y4, Y7, Y7
+	VFMADD231PD Y7, Y7, Y1
+	VFMADD231PD Y4, Y4, Y6
+	VSQRTPD     Y6, Y6
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
-	VMOVUPS     Y7, (R8)(DI*8)
+	VMOVUPS     Y6, (R8)(DI*8)
+	VADDPD      96(SP), Y6, Y6
+	VMOVUPS     Y6, 96(SP)
 	ADDQ        $0x04, DI
-	CMPQ        DI, 456(SP)
+	CMPQ        DI, 488(SP)
 	JLE         whole21
 	JMP         edge19
 
 done22:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   416(SP)
+	DECQ   448(SP)
 	JNZ    repeat17
 
 done18:
 done10:
 resolved1:
-	VEXTRACTF128 $0x01, Y0, X3
-	VADDPD       X3, X0, X0
-	VUNPCKHPD    X0, X0, X3
-	VADDPD       X3, X0, X0
-	VMOVSD       X0, 64(AX)
+	VMOVUPS      96(SP), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VUNPCKHPD    X2, X2, X3
+	VADDPD       X3, X2, X2
+	VMOVSD       X2, 64(AX)
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDPD       X2, X0, X0
+	VMOVSD       X0, 72(AX)
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
 	VADDPD       X0, X1, X1
-	VMOVSD       X1, 72(AX)
-	VEXTRACTF128 $0x01, Y2, X0
-	VADDPD       X0, X2, X2
-	VUNPCKHPD    X2, X2, X0
-	VADDPD       X0, X2, X2
-	VMOVSD       X2, 80(AX)
+	VMOVSD       X1, 80(AX)
 	VZEROUPPER
 	RET
 
 // func subgradient2AVX2F32(record *byte)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·subgradient2AVX2F32(SB), NOSPLIT, $640-8
+TEXT ·subgradient2AVX2F32(SB), NOSPLIT, $672-8
 	MOVQ         record+0(FP), AX
 	MOVQ         56(AX), CX
 	VBROADCASTSD 8(CX), Y0
@@ -15410,250 +15494,30 @@ TEXT ·subgradient2AVX2F32(SB), NOSPLIT, $640-8
 	VBROADCASTSD 48(CX), Y0
 	VMOVUPS      Y0, 64(SP)
 	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 96(SP)
+	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
 	CMPQ         (CX), $0x00
 	JE           skip2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD 64(CX), Y4
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD 64(CX), Y3
 	MOVQ         $0x3ff0000000000000, CX
-	MOVQ         CX, 96(SP)
-	VBROADCASTSD 96(SP), Y5
-	VMOVUPS      Y5, 104(SP)
+	MOVQ         CX, 128(SP)
+	VBROADCASTSD 128(SP), Y4
+	VMOVUPS      Y4, 136(SP)
 	MOVQ         $0x3fe0000000000000, CX
-	MOVQ         CX, 136(SP)
-	VBROADCASTSD 136(SP), Y5
-	VMOVUPS      Y5, 144(SP)
+	MOVQ         CX, 168(SP)
+	VBROADCASTSD 168(SP), Y4
+	VMOVUPS      Y4, 176(SP)
 	MOVQ         16(AX), CX
 	MOVQ         (AX), DX
-	MOVQ         DX, 176(SP)
-	CMPQ         176(SP), $0x00
+	MOVQ         DX, 208(SP)
+	CMPQ         208(SP), $0x00
 	JLE          done4
 
 repeat3:
-	VBROADCASTSD 56(CX), Y5
-	VMOVUPS      Y5, 184(SP)
-	MOVQ         (CX), DX
-	SHLQ         $0x02, DX
-	ADDQ         24(AX), DX
-	MOVQ         8(CX), BX
-	SHLQ         $0x02, BX
-	ADDQ         24(AX), BX
-	MOVQ         16(CX), SI
-	SHLQ         $0x02, SI
-	ADDQ         32(AX), SI
-	VBROADCASTSD 120(CX), Y5
-	VMOVUPS      Y5, 216(SP)
-	MOVQ         64(CX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	MOVQ         72(CX), R8
-	SHLQ         $0x02, R8
-	ADDQ         24(AX), R8
-	MOVQ         80(CX), R9
-	SHLQ         $0x02, R9
-	ADDQ         32(AX), R9
-	MOVQ         48(CX), R10
-	SUBQ         $0x04, R10
-	MOVQ         R10, 248(SP)
-	XORQ         R10, R10
-	JMP          test6
-
-edge5:
-	CMPQ        R10, 40(CX)
-	JGE         done8
-	MOVQ        40(CX), R11
-	XORQ        R12, R12
-	SUBQ        R10, R11
-	CMOVQLT     R12, R11
-	MOVQ        $0x00000004, R12
-	CMPQ        R11, R12
-	CMOVQGT     R12, R11
-	LEAQ        tailMasks<>+0(SB), R12
-	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y5
-	MOVQ        48(CX), R11
-	XORQ        R12, R12
-	SUBQ        R10, R11
-	CMOVQLT     R12, R11
-	MOVQ        $0x00000004, R12
-	CMPQ        R11, R12
-	CMOVQGT     R12, R11
-	LEAQ        tailMasks<>+0(SB), R12
-	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y6
-	VCVTPD2PSY  Y6, X7
-	VMASKMOVPS  (BX)(R10*4), X7, X7
-	VCVTPS2PD   X7, Y7
-	VCVTPD2PSY  Y6, X6
-	VMASKMOVPS  (DX)(R10*4), X6, X6
-	VCVTPS2PD   X6, Y6
-	VSUBPD      Y6, Y7, Y7
-	VMULPD      184(SP), Y7, Y7
-	VCVTPD2PSY  Y5, X6
-	VMASKMOVPS  (SI)(R10*4), X6, X6
-	VCVTPS2PD   X6, Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y7, Y6
-	MOVQ        112(CX), R11
-	XORQ        R12, R12
-	SUBQ        R10, R11
-	CMOVQLT     R12, R11
-	MOVQ        $0x00000004, R12
-	CMPQ        R11, R12
-	CMOVQGT     R12, R11
-	LEAQ        tailMasks<>+0(SB), R12
-	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y8
-	VCVTPD2PSY  Y8, X9
-	VMASKMOVPS  (R8)(R10*4), X9, X9
-	VCVTPS2PD   X9, Y9
-	VCVTPD2PSY  Y8, X8
-	VMASKMOVPS  (DI)(R10*4), X8, X8
-	VCVTPS2PD   X8, Y8
-	VSUBPD      Y8, Y9, Y9
-	VMULPD      216(SP), Y9, Y9
-	VCVTPD2PSY  Y5, X8
-	VMASKMOVPS  (R9)(R10*4), X8, X8
-	VCVTPS2PD   X8, Y8
-	VMULPD      (SP), Y8, Y8
-	VFMADD231PD 32(SP), Y9, Y8
-	VXORPS      Y10, Y10, Y10
-	VXORPS      Y11, Y11, Y11
-	VFMADD231PD Y6, Y6, Y11
-	VFMADD231PD Y8, Y8, Y11
-	VSQRTPD     Y11, Y11
-	VDIVPD      Y11, Y4, Y11
-	VADDPD      104(SP), Y11, Y11
-	VMAXPD      Y3, Y11, Y11
-	VMULPD      Y11, Y6, Y12
-	VSUBPD      Y12, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
-	MOVQ        24(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        40(AX), R11
-	VMASKMOVPD  Y6, Y5, (R11)(R10*8)
-	VFMADD231PD Y7, Y6, Y1
-	VSUBPD      Y7, Y12, Y12
-	VFMADD231PD Y12, Y12, Y2
-	VFMADD231PD Y7, Y7, Y10
-	VMULPD      Y11, Y8, Y6
-	VSUBPD      Y6, Y8, Y8
-	VMULPD      64(SP), Y8, Y8
-	MOVQ        88(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        40(AX), R11
-	VMASKMOVPD  Y8, Y5, (R11)(R10*8)
-	VFMADD231PD Y9, Y8, Y1
-	VSUBPD      Y9, Y6, Y6
-	VFMADD231PD Y6, Y6, Y2
-	VFMADD231PD Y9, Y9, Y10
-	VSQRTPD     Y10, Y10
-	VADDPD      Y10, Y0, Y0
-	MOVQ        32(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        48(AX), R11
-	VMASKMOVPD  Y10, Y5, (R11)(R10*8)
-	ADDQ        $0x04, R10
-
-test6:
-	CMPQ R10, 248(SP)
-	JG   edge5
-
-whole7:
-	VCVTPS2PD   (BX)(R10*4), Y5
-	VCVTPS2PD   (DX)(R10*4), Y6
-	VSUBPD      Y6, Y5, Y5
-	VMULPD      184(SP), Y5, Y5
-	VCVTPS2PD   (SI)(R10*4), Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y5, Y6
-	VCVTPS2PD   (R8)(R10*4), Y7
-	VCVTPS2PD   (DI)(R10*4), Y8
-	VSUBPD      Y8, Y7, Y7
-	VMULPD      216(SP), Y7, Y7
-	VCVTPS2PD   (R9)(R10*4), Y8
-	VMULPD      (SP), Y8, Y8
-	VFMADD231PD 32(SP), Y7, Y8
-	VXORPS      Y9, Y9, Y9
-	VXORPS      Y10, Y10, Y10
-	VFMADD231PD Y6, Y6, Y10
-	VFMADD231PD Y8, Y8, Y10
-	VSQRTPD     Y10, Y10
-	VDIVPD      Y10, Y4, Y10
-	VADDPD      104(SP), Y10, Y10
-	VMAXPD      Y3, Y10, Y10
-	VMULPD      Y10, Y6, Y11
-	VSUBPD      Y11, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
-	MOVQ        24(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        40(AX), R11
-	VMOVUPS     Y6, (R11)(R10*8)
-	VFMADD231PD Y5, Y6, Y1
-	VSUBPD      Y5, Y11, Y11
-	VFMADD231PD Y11, Y11, Y2
-	VFMADD231PD Y5, Y5, Y9
-	VMULPD      Y10, Y8, Y5
-	VSUBPD      Y5, Y8, Y8
-	VMULPD      64(SP), Y8, Y8
-	MOVQ        88(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        40(AX), R11
-	VMOVUPS     Y8, (R11)(R10*8)
-	VFMADD231PD Y7, Y8, Y1
-	VSUBPD      Y7, Y5, Y5
-	VFMADD231PD Y5, Y5, Y2
-	VFMADD231PD Y7, Y7, Y9
-	VSQRTPD     Y9, Y9
-	VADDPD      Y9, Y0, Y0
-	MOVQ        32(CX), R11
-	SHLQ        $0x03, R11
-	ADDQ        48(AX), R11
-	VMOVUPS     Y9, (R11)(R10*8)
-	ADDQ        $0x04, R10
-	CMPQ        R10, 248(SP)
-	JLE         whole7
-	JMP         edge5
-
-done8:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   176(SP)
-	JNZ    repeat3
-
-done4:
-	JMP resolved1
-
-skip2:
-	VBROADCASTSD 56(CX), Y3
-	VMOVUPS      Y3, 256(SP)
-	VBROADCASTSD 64(CX), Y3
-	VMOVUPS      Y3, 288(SP)
-	VBROADCASTSD 72(CX), Y3
-	VMOVUPS      Y3, 320(SP)
-	VBROADCASTSD 80(CX), Y3
-	VMOVUPS      Y3, 352(SP)
-	VBROADCASTSD 88(CX), Y3
-	VMOVUPS      Y3, 384(SP)
-	VBROADCASTSD 96(CX), Y3
-	VMOVUPS      Y3, 416(SP)
-	VBROADCASTSD 104(CX), Y3
-	VMOVUPS      Y3, 448(SP)
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD tailMasks<>+0(SB), Y4
-	VPSLLQ       $0x3f, Y4, Y4
-	CMPB         112(CX), $0x00
-	JNE          root9
-	MOVQ         16(AX), CX
-	MOVQ         (AX), DX
-	MOVQ         DX, 480(SP)
-	CMPQ         480(SP), $0x00
-	JLE          done12
-
-repeat11:
 	VBROADCASTSD 56(CX), Y4
-	VMOVUPS      Y4, 488(SP)
+	VMOVUPS      Y4, 216(SP)
 	MOVQ         (CX), DX
 	SHLQ         $0x02, DX
 	ADDQ         24(AX), DX
@@ -15664,7 +15528,7 @@ repeat11:
 	SHLQ         $0x02, SI
 	ADDQ         32(AX), SI
 	VBROADCASTSD 120(CX), Y4
-	VMOVUPS      Y4, 520(SP)
+	VMOVUPS      Y4, 248(SP)
 	MOVQ         64(CX), DI
 	SHLQ         $0x02, DI
 	ADDQ         24(AX), DI
@@ -15676,13 +15540,13 @@ repeat11:
 	ADDQ         32(AX), R9
 	MOVQ         48(CX), R10
 	SUBQ         $0x04, R10
-	MOVQ         R10, 552(SP)
+	MOVQ         R10, 280(SP)
 	XORQ         R10, R10
-	JMP          test14
+	JMP          test6
 
-edge13:
+edge5:
 	CMPQ        R10, 40(CX)
-	JGE         done16
+	JGE         done8
 	MOVQ        40(CX), R11
 	XORQ        R12, R12
 	SUBQ        R10, R11
@@ -15710,7 +15574,7 @@ edge13:
 	VMASKMOVPS  (DX)(R10*4), X5, X5
 	VCVTPS2PD   X5, Y5
 	VSUBPD      Y5, Y6, Y6
-	VMULPD      488(SP), Y6, Y6
+	VMULPD      216(SP), Y6, Y6
 	VCVTPD2PSY  Y4, X5
 	VMASKMOVPS  (SI)(R10*4), X5, X5
 	VCVTPS2PD   X5, Y5
@@ -15733,7 +15597,7 @@ edge13:
 	VMASKMOVPS  (DI)(R10*4), X7, X7
 	VCVTPS2PD   X7, Y7
 	VSUBPD      Y7, Y8, Y8
-	VMULPD      520(SP), Y8, Y8
+	VMULPD      248(SP), Y8, Y8
 	VCVTPD2PSY  Y4, X7
 	VMASKMOVPS  (R9)(R10*4), X7, X7
 	VCVTPS2PD   X7, Y7
@@ -15744,62 +15608,56 @@ edge13:
 	VFMADD231PD Y5, Y5, Y10
 	VFMADD231PD Y7, Y7, Y10
 	VSQRTPD     Y10, Y10
-	VMOVUPS     288(SP), Y11
-	VFMADD231PD 256(SP), Y10, Y11
-	VMOVUPS     352(SP), Y12
-	VFMADD231PD 320(SP), Y10, Y12
-	VMULPD      384(SP), Y10, Y13
-	VMAXPD      Y12, Y11, Y11
-	VMINPD      Y13, Y11, Y11
-	VMAXPD      Y11, Y3, Y11
-	VDIVPD      Y10, Y11, Y11
-	VMAXPD      Y3, Y11, Y11
-	VMULPD      Y11, Y5, Y10
-	VSUBPD      Y10, Y5, Y5
+	VDIVPD      Y10, Y3, Y10
+	VADDPD      136(SP), Y10, Y10
+	VMAXPD      Y2, Y10, Y10
+	VMULPD      Y10, Y5, Y11
+	VSUBPD      Y11, Y5, Y5
 	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
 	VMASKMOVPD  Y5, Y4, (R11)(R10*8)
-	VFMADD231PD Y6, Y5, Y1
-	VSUBPD      Y6, Y10, Y10
-	VFMADD231PD Y10, Y10, Y2
+	VFMADD231PD Y6, Y5, Y0
+	VSUBPD      Y6, Y11, Y11
+	VFMADD231PD Y11, Y11, Y1
 	VFMADD231PD Y6, Y6, Y9
-	VMULPD      Y11, Y7, Y5
+	VMULPD      Y10, Y7, Y5
 	VSUBPD      Y5, Y7, Y7
 	VMULPD      64(SP), Y7, Y7
 	MOVQ        88(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
 	VMASKMOVPD  Y7, Y4, (R11)(R10*8)
-	VFMADD231PD Y8, Y7, Y1
+	VFMADD231PD Y8, Y7, Y0
 	VSUBPD      Y8, Y5, Y5
-	VFMADD231PD Y5, Y5, Y2
+	VFMADD231PD Y5, Y5, Y1
 	VFMADD231PD Y8, Y8, Y9
 	VSQRTPD     Y9, Y9
-	VADDPD      Y9, Y0, Y0
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMASKMOVPD  Y9, Y4, (R11)(R10*8)
+	VADDPD      96(SP), Y9, Y9
+	VMOVUPS     Y9, 96(SP)
 	ADDQ        $0x04, R10
 
-test14:
-	CMPQ R10, 552(SP)
-	JG   edge13
+test6:
+	CMPQ R10, 280(SP)
+	JG   edge5
 
-whole15:
+whole7:
 	VCVTPS2PD   (BX)(R10*4), Y4
 	VCVTPS2PD   (DX)(R10*4), Y5
 	VSUBPD      Y5, Y4, Y4
-	VMULPD      488(SP), Y4, Y4
+	VMULPD      216(SP), Y4, Y4
 	VCVTPS2PD   (SI)(R10*4), Y5
 	VMULPD      (SP), Y5, Y5
 	VFMADD231PD 32(SP), Y4, Y5
 	VCVTPS2PD   (R8)(R10*4), Y6
 	VCVTPS2PD   (DI)(R10*4), Y7
 	VSUBPD      Y7, Y6, Y6
-	VMULPD      520(SP), Y6, Y6
+	VMULPD      248(SP), Y6, Y6
 	VCVTPS2PD   (R9)(R10*4), Y7
 	VMULPD      (SP), Y7, Y7
 	VFMADD231PD 32(SP), Y6, Y7
@@ -15808,68 +15666,81 @@ whole15:
 	VFMADD231PD Y5, Y5, Y9
 	VFMADD231PD Y7, Y7, Y9
 	VSQRTPD     Y9, Y9
-	VMOVUPS     288(SP), Y10
-	VFMADD231PD 256(SP), Y9, Y10
-	VMOVUPS     352(SP), Y11
-	VFMADD231PD 320(SP), Y9, Y11
-	VMULPD      384(SP), Y9, Y12
-	VMAXPD      Y11, Y10, Y10
-	VMINPD      Y12, Y10, Y10
-	VMAXPD      Y10, Y3, Y10
-	VDIVPD      Y9, Y10, Y10
-	VMAXPD      Y3, Y10, Y10
-	VMULPD      Y10, Y5, Y9
-	VSUBPD      Y9, Y5, Y5
+	VDIVPD      Y9, Y3, Y9
+	VADDPD      136(SP), Y9, Y9
+	VMAXPD      Y2, Y9, Y9
+	VMULPD      Y9, Y5, Y10
+	VSUBPD      Y10, Y5, Y5
 	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
 	VMOVUPS     Y5, (R11)(R10*8)
-	VFMADD231PD Y4, Y5, Y1
-	VSUBPD      Y4, Y9, Y9
-	VFMADD231PD Y9, Y9, Y2
+	VFMADD231PD Y4, Y5, Y0
+	VSUBPD      Y4, Y10, Y10
+	VFMADD231PD Y10, Y10, Y1
 	VFMADD231PD Y4, Y4, Y8
-	VMULPD      Y10, Y7, Y4
+	VMULPD      Y9, Y7, Y4
 	VSUBPD      Y4, Y7, Y7
 	VMULPD      64(SP), Y7, Y7
 	MOVQ        88(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
 	VMOVUPS     Y7, (R11)(R10*8)
-	VFMADD231PD Y6, Y7, Y1
+	VFMADD231PD Y6, Y7, Y0
 	VSUBPD      Y6, Y4, Y4
-	VFMADD231PD Y4, Y4, Y2
+	VFMADD231PD Y4, Y4, Y1
 	VFMADD231PD Y6, Y6, Y8
 	VSQRTPD     Y8, Y8
-	VADDPD      Y8, Y0, Y0
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMOVUPS     Y8, (R11)(R10*8)
+	VADDPD      96(SP), Y8, Y8
+	VMOVUPS     Y8, 96(SP)
 	ADDQ        $0x04, R10
-	CMPQ        R10, 552(SP)
-	JLE         whole15
-	JMP         edge13
+	CMPQ        R10, 280(SP)
+	JLE         whole7
+	JMP         edge5
 
-done16:
+done8:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   480(SP)
-	JNZ    repeat11
+	DECQ   208(SP)
+	JNZ    repeat3
 
-done12:
-	JMP done10
+done4:
+	JMP resolved1
 
-root9:
-	MOVQ 16(AX), CX
-	MOVQ (AX), DX
-	MOVQ DX, 560(SP)
-	CMPQ 560(SP), $0x00
-	JLE  done18
+skip2:
+	VBROADCASTSD 56(CX), Y2
+	VMOVUPS      Y2, 288(SP)
+	VBROADCASTSD 64(CX), Y2
+	VMOVUPS      Y2, 320(SP)
+	VBROADCASTSD 72(CX), Y2
+	VMOVUPS      Y2, 352(SP)
+	VBROADCASTSD 80(CX), Y2
+	VMOVUPS      Y2, 384(SP)
+	VBROADCASTSD 88(CX), Y2
+	VMOVUPS      Y2, 416(SP)
+	VBROADCASTSD 96(CX), Y2
+	VMOVUPS      Y2, 448(SP)
+	VBROADCASTSD 104(CX), Y2
+	VMOVUPS      Y2, 480(SP)
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD tailMasks<>+0(SB), Y3
+	VPSLLQ       $0x3f, Y3, Y3
+	CMPB         112(CX), $0x00
+	JNE          root9
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 512(SP)
+	CMPQ         512(SP), $0x00
+	JLE          done12
 
-repeat17:
-	VBROADCASTSD 56(CX), Y5
-	VMOVUPS      Y5, 568(SP)
+repeat11:
+	VBROADCASTSD 56(CX), Y3
+	VMOVUPS      Y3, 520(SP)
 	MOVQ         (CX), DX
 	SHLQ         $0x02, DX
 	ADDQ         24(AX), DX
@@ -15879,8 +15750,8 @@ repeat17:
 	MOVQ         16(CX), SI
 	SHLQ         $0x02, SI
 	ADDQ         32(AX), SI
-	VBROADCASTSD 120(CX), Y5
-	VMOVUPS      Y5, 600(SP)
+	VBROADCASTSD 120(CX), Y3
+	VMOVUPS      Y3, 552(SP)
 	MOVQ         64(CX), DI
 	SHLQ         $0x02, DI
 	ADDQ         24(AX), DI
@@ -15892,7 +15763,225 @@ repeat17:
 	ADDQ         32(AX), R9
 	MOVQ         48(CX), R10
 	SUBQ         $0x04, R10
-	MOVQ         R10, 632(SP)
+	MOVQ         R10, 584(SP)
+	XORQ         R10, R10
+	JMP          test14
+
+edge13:
+	CMPQ        R10, 40(CX)
+	JGE         done16
+	MOVQ        40(CX), R11
+	XORQ        R12, R12
+	SUBQ        R10, R11
+	CMOVQLT     R12, R11
+	MOVQ        $0x00000004, R12
+	CMPQ        R11, R12
+	CMOVQGT     R12, R11
+	LEAQ        tailMasks<>+0(SB), R12
+	NEGQ        R11
+	VMOVUPS     32(R12)(R11*8), Y3
+	MOVQ        48(CX), R11
+	XORQ        R12, R12
+	SUBQ        R10, R11
+	CMOVQLT     R12, R11
+	MOVQ        $0x00000004, R12
+	CMPQ        R11, R12
+	CMOVQGT     R12, R11
+	LEAQ        tailMasks<>+0(SB), R12
+	NEGQ        R11
+	VMOVUPS     32(R12)(R11*8), Y4
+	VCVTPD2PSY  Y4, X5
+	VMASKMOVPS  (BX)(R10*4), X5, X5
+	VCVTPS2PD   X5, Y5
+	VCVTPD2PSY  Y4, X4
+	VMASKMOVPS  (DX)(R10*4), X4, X4
+	VCVTPS2PD   X4, Y4
+	VSUBPD      Y4, Y5, Y5
+	VMULPD      520(SP), Y5, Y5
+	VCVTPD2PSY  Y3, X4
+	VMASKMOVPS  (SI)(R10*4), X4, X4
+	VCVTPS2PD   X4, Y4
+	VMULPD      (SP), Y4, Y4
+	VFMADD231PD 32(SP), Y5, Y4
+	MOVQ        112(CX), R11
+	XORQ        R12, R12
+	SUBQ        R10, R11
+	CMOVQLT     R12, R11
+	MOVQ        $0x00000004, R12
+	CMPQ        R11, R12
+	CMOVQGT     R12, R11
+	LEAQ        tailMasks<>+0(SB), R12
+	NEGQ        R11
+	VMOVUPS     32(R12)(R11*8), Y6
+	VCVTPD2PSY  Y6, X7
+	VMASKMOVPS  (R8)(R10*4), X7, X7
+	VCVTPS2PD   X7, Y7
+	VCVTPD2PSY  Y6, X6
+	VMASKMOVPS  (DI)(R10*4), X6, X6
+	VCVTPS2PD   X6, Y6
+	VSUBPD      Y6, Y7, Y7
+	VMULPD      552(SP), Y7, Y7
+	VCVTPD2PSY  Y3, X6
+	VMASKMOVPS  (R9)(R10*4), X6, X6
+	VCVTPS2PD   X6, Y6
+	VMULPD      (SP), Y6, Y6
+	VFMADD231PD 32(SP), Y7, Y6
+	VXORPS      Y8, Y8, Y8
+	VXORPS      Y9, Y9, Y9
+	VFMADD231PD Y4, Y4, Y9
+	VFMADD231PD Y6, Y6, Y9
+	VSQRTPD     Y9, Y9
+	VMOVUPS     320(SP), Y10
+	VFMADD231PD 288(SP), Y9, Y10
+	VMOVUPS     384(SP), Y11
+	VFMADD231PD 352(SP), Y9, Y11
+	VMULPD      416(SP), Y9, Y12
+	VMAXPD      Y11, Y10, Y10
+	VMINPD      Y12, Y10, Y10
+	VMAXPD      Y10, Y2, Y10
+	VDIVPD      Y9, Y10, Y10
+	VMAXPD      Y2, Y10, Y10
+	VMULPD      Y10, Y4, Y9
+	VSUBPD      Y9, Y4, Y4
+	VMULPD      64(SP), Y4, Y4
+	MOVQ        24(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        40(AX), R11
+	VMASKMOVPD  Y4, Y3, (R11)(R10*8)
+	VFMADD231PD Y5, Y4, Y0
+	VSUBPD      Y5, Y9, Y9
+	VFMADD231PD Y9, Y9, Y1
+	VFMADD231PD Y5, Y5, Y8
+	VMULPD      Y10, Y6, Y4
+	VSUBPD      Y4, Y6, Y6
+	VMULPD      64(SP), Y6, Y6
+	MOVQ        88(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        40(AX), R11
+	VMASKMOVPD  Y6, Y3, (R11)(R10*8)
+	VFMADD231PD Y7, Y6, Y0
+	VSUBPD      Y7, Y4, Y4
+	VFMADD231PD Y4, Y4, Y1
+	VFMADD231PD Y7, Y7, Y8
+	VSQRTPD     Y8, Y8
+	MOVQ        32(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        48(AX), R11
+	VMASKMOVPD  Y8, Y3, (R11)(R10*8)
+	VADDPD      96(SP), Y8, Y8
+	VMOVUPS     Y8, 96(SP)
+	ADDQ        $0x04, R10
+
+test14:
+	CMPQ R10, 584(SP)
+	JG   edge13
+
+whole15:
+	VCVTPS2PD   (BX)(R10*4), Y3
+	VCVTPS2PD   (DX)(R10*4), Y4
+	VSUBPD      Y4, Y3, Y3
+	VMULPD      520(SP), Y3, Y3
+	VCVTPS2PD   (SI)(R10*4), Y4
+	VMULPD      (SP), Y4, Y4
+	VFMADD231PD 32(SP), Y3, Y4
+	VCVTPS2PD   (R8)(R10*4), Y5
+	VCVTPS2PD   (DI)(R10*4), Y6
+	VSUBPD      Y6, Y5, Y5
+	VMULPD      552(SP), Y5, Y5
+	VCVTPS2PD   (R9)(R10*4), Y6
+	VMULPD      (SP), Y6, Y6
+	VFMADD231PD 32(SP), Y5, Y6
+	VXORPS      Y7, Y7, Y7
+	VXORPS      Y8, Y8, Y8
+	VFMADD231PD Y4, Y4, Y8
+	VFMADD231PD Y6, Y6, Y8
+	VSQRTPD     Y8, Y8
+	VMOVUPS     320(SP), Y9
+	VFMADD231PD 288(SP), Y8, Y9
+	VMOVUPS     384(SP), Y10
+	VFMADD231PD 352(SP), Y8, Y10
+	VMULPD      416(SP), Y8, Y11
+	VMAXPD      Y10, Y9, Y9
+	VMINPD      Y11, Y9, Y9
+	VMAXPD      Y9, Y2, Y9
+	VDIVPD      Y8, Y9, Y9
+	VMAXPD      Y2, Y9, Y9
+	VMULPD      Y9, Y4, Y8
+	VSUBPD      Y8, Y4, Y4
+	VMULPD      64(SP), Y4, Y4
+	MOVQ        24(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        40(AX), R11
+	VMOVUPS     Y4, (R11)(R10*8)
+	VFMADD231PD Y3, Y4, Y0
+	VSUBPD      Y3, Y8, Y8
+	VFMADD231PD Y8, Y8, Y1
+	VFMADD231PD Y3, Y3, Y7
+	VMULPD      Y9, Y6, Y3
+	VSUBPD      Y3, Y6, Y6
+	VMULPD      64(SP), Y6, Y6
+	MOVQ        88(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        40(AX), R11
+	VMOVUPS     Y6, (R11)(R10*8)
+	VFMADD231PD Y5, Y6, Y0
+	VSUBPD      Y5, Y3, Y3
+	VFMADD231PD Y3, Y3, Y1
+	VFMADD231PD Y5, Y5, Y7
+	VSQRTPD     Y7, Y7
+	MOVQ        32(CX), R11
+	SHLQ        $0x03, R11
+	ADDQ        48(AX), R11
+	VMOVUPS     Y7, (R11)(R10*8)
+	VADDPD      96(SP), Y7, Y7
+	VMOVUPS     Y7, 96(SP)
+	ADDQ        $0x04, R10
+	CMPQ        R10, 584(SP)
+	JLE         whole15
+	JMP         edge13
+
+done16:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   512(SP)
+	JNZ    repeat11
+
+done12:
+	JMP done10
+
+root9:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 592(SP)
+	CMPQ 592(SP), $0x00
+	JLE  done18
+
+repeat17:
+	VBROADCASTSD 56(CX), Y4
+	VMOVUPS      Y4, 600(SP)
+	MOVQ         (CX), DX
+	SHLQ         $0x02, DX
+	ADDQ         24(AX), DX
+	MOVQ         8(CX), BX
+	SHLQ         $0x02, BX
+	ADDQ         24(AX), BX
+	MOVQ         16(CX), SI
+	SHLQ         $0x02, SI
+	ADDQ         32(AX), SI
+	VBROADCASTSD 120(CX), Y4
+	VMOVUPS      Y4, 632(SP)
+	MOVQ         64(CX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	MOVQ         72(CX), R8
+	SHLQ         $0x02, R8
+	ADDQ         24(AX), R8
+	MOVQ         80(CX), R9
+	SHLQ         $0x02, R9
+	ADDQ         32(AX), R9
+	MOVQ         48(CX), R10
+	SUBQ         $0x04, R10
+	MOVQ         R10, 664(SP)
 	XORQ         R10, R10
 	JMP          test20
 
@@ -15908,7 +15997,7 @@ edge19:
 	CMOVQGT     R12, R11
 	LEAQ        tailMasks<>+0(SB), R12
 	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y5
+	VMOVUPS     32(R12)(R11*8), Y4
 	MOVQ        48(CX), R11
 	XORQ        R12, R12
 	SUBQ        R10, R11
@@ -15918,20 +16007,20 @@ edge19:
 	CMOVQGT     R12, R11
 	LEAQ        tailMasks<>+0(SB), R12
 	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y6
-	VCVTPD2PSY  Y6, X7
-	VMASKMOVPS  (BX)(R10*4), X7, X7
-	VCVTPS2PD   X7, Y7
-	VCVTPD2PSY  Y6, X6
-	VMASKMOVPS  (DX)(R10*4), X6, X6
-	VCVTPS2PD   X6, Y6
-	VSUBPD      Y6, Y7, Y7
-	VMULPD      568(SP), Y7, Y7
+	VMOVUPS     32(R12)(R11*8), Y5
 	VCVTPD2PSY  Y5, X6
-	VMASKMOVPS  (SI)(R10*4), X6, X6
+	VMASKMOVPS  (BX)(R10*4), X6, X6
 	VCVTPS2PD   X6, Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y7, Y6
+	VCVTPD2PSY  Y5, X5
+	VMASKMOVPS  (DX)(R10*4), X5, X5
+	VCVTPS2PD   X5, Y5
+	VSUBPD      Y5, Y6, Y6
+	VMULPD      600(SP), Y6, Y6
+	VCVTPD2PSY  Y4, X5
+	VMASKMOVPS  (SI)(R10*4), X5, X5
+	VCVTPS2PD   X5, Y5
+	VMULPD      (SP), Y5, Y5
+	VFMADD231PD 32(SP), Y6, Y5
 	MOVQ        112(CX), R11
 	XORQ        R12, R12
 	SUBQ        R10, R11
@@ -15941,170 +16030,173 @@ edge19:
 	CMOVQGT     R12, R11
 	LEAQ        tailMasks<>+0(SB), R12
 	NEGQ        R11
-	VMOVUPS     32(R12)(R11*8), Y8
-	VCVTPD2PSY  Y8, X9
-	VMASKMOVPS  (R8)(R10*4), X9, X9
-	VCVTPS2PD   X9, Y9
-	VCVTPD2PSY  Y8, X8
-	VMASKMOVPS  (DI)(R10*4), X8, X8
+	VMOVUPS     32(R12)(R11*8), Y7
+	VCVTPD2PSY  Y7, X8
+	VMASKMOVPS  (R8)(R10*4), X8, X8
 	VCVTPS2PD   X8, Y8
-	VSUBPD      Y8, Y9, Y9
-	VMULPD      600(SP), Y9, Y9
-	VCVTPD2PSY  Y5, X8
-	VMASKMOVPS  (R9)(R10*4), X8, X8
-	VCVTPS2PD   X8, Y8
-	VMULPD      (SP), Y8, Y8
-	VFMADD231PD 32(SP), Y9, Y8
+	VCVTPD2PSY  Y7, X7
+	VMASKMOVPS  (DI)(R10*4), X7, X7
+	VCVTPS2PD   X7, Y7
+	VSUBPD      Y7, Y8, Y8
+	VMULPD      632(SP), Y8, Y8
+	VCVTPD2PSY  Y4, X7
+	VMASKMOVPS  (R9)(R10*4), X7, X7
+	VCVTPS2PD   X7, Y7
+	VMULPD      (SP), Y7, Y7
+	VFMADD231PD 32(SP), Y8, Y7
+	VXORPS      Y9, Y9, Y9
 	VXORPS      Y10, Y10, Y10
-	VXORPS      Y11, Y11, Y11
-	VFMADD231PD Y6, Y6, Y11
-	VFMADD231PD Y8, Y8, Y11
-	VSQRTPD     Y11, Y11
-	VSUBPD      352(SP), Y11, Y12
-	VSUBPD      288(SP), Y11, Y13
-	VMAXPD      Y13, Y3, Y13
-	VMULPD      Y12, Y12, Y14
-	VFMADD231PD 384(SP), Y13, Y14
-	VSQRTPD     Y14, Y14
-	VANDNPS     Y12, Y4, Y15
-	VADDPD      Y15, Y14, Y14
-	VMULPD      320(SP), Y13, Y13
-	VDIVPD      Y14, Y13, Y15
-	VMAXPD      Y12, Y3, Y12
-	VFMADD231PD 256(SP), Y12, Y15
-	VDIVPD      Y11, Y15, Y15
-	VMAXPD      Y3, Y15, Y15
-	VMULPD      Y15, Y6, Y11
-	VSUBPD      Y11, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
+	VFMADD231PD Y5, Y5, Y10
+	VFMADD231PD Y7, Y7, Y10
+	VSQRTPD     Y10, Y10
+	VSUBPD      384(SP), Y10, Y11
+	VSUBPD      320(SP), Y10, Y12
+	VMAXPD      Y12, Y2, Y12
+	VMULPD      Y11, Y11, Y13
+	VFMADD231PD 416(SP), Y12, Y13
+	VSQRTPD     Y13, Y13
+	VANDNPS     Y11, Y3, Y14
+	VADDPD      Y14, Y13, Y13
+	VMULPD      352(SP), Y12, Y12
+	VDIVPD      Y13, Y12, Y14
+	VMAXPD      Y11, Y2, Y11
+	VFMADD231PD 288(SP), Y11, Y14
+	VDIVPD      Y10, Y14, Y14
+	VMAXPD      Y2, Y14, Y14
+	VMULPD      Y14, Y5, Y10
+	VSUBPD      Y10, Y5, Y5
+	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
-	VMASKMOVPD  Y6, Y5, (R11)(R10*8)
-	VFMADD231PD Y7, Y6, Y1
-	VSUBPD      Y7, Y11, Y11
-	VFMADD231PD Y11, Y11, Y2
-	VFMADD231PD Y7, Y7, Y10
-	VMULPD      Y15, Y8, Y6
-	VSUBPD      Y6, Y8, Y8
-	VMULPD      64(SP), Y8, Y8
+	VMASKMOVPD  Y5, Y4, (R11)(R10*8)
+	VFMADD231PD Y6, Y5, Y0
+	VSUBPD      Y6, Y10, Y10
+	VFMADD231PD Y10, Y10, Y1
+	VFMADD231PD Y6, Y6, Y9
+	VMULPD      Y14, Y7, Y5
+	VSUBPD      Y5, Y7, Y7
+	VMULPD      64(SP), Y7, Y7
 	MOVQ        88(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
-	VMASKMOVPD  Y8, Y5, (R11)(R10*8)
-	VFMADD231PD Y9, Y8, Y1
-	VSUBPD      Y9, Y6, Y6
-	VFMADD231PD Y6, Y6, Y2
-	VFMADD231PD Y9, Y9, Y10
-	VSQRTPD     Y10, Y10
-	VADDPD      Y10, Y0, Y0
+	VMASKMOVPD  Y7, Y4, (R11)(R10*8)
+	VFMADD231PD Y8, Y7, Y0
+	VSUBPD      Y8, Y5, Y5
+	VFMADD231PD Y5, Y5, Y1
+	VFMADD231PD Y8, Y8, Y9
+	VSQRTPD     Y9, Y9
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
-	VMASKMOVPD  Y10, Y5, (R11)(R10*8)
+	VMASKMOVPD  Y9, Y4, (R11)(R10*8)
+	VADDPD      96(SP), Y9, Y9
+	VMOVUPS     Y9, 96(SP)
 	ADDQ        $0x04, R10
 
 test20:
-	CMPQ R10, 632(SP)
+	CMPQ R10, 664(SP)
 	JG   edge19
 
 whole21:
-	VCVTPS2PD   (BX)(R10*4), Y5
-	VCVTPS2PD   (DX)(R10*4), Y6
-	VSUBPD      Y6, Y5, Y5
-	VMULPD      568(SP), Y5, Y5
-	VCVTPS2PD   (SI)(R10*4), Y6
-	VMULPD      (SP), Y6, Y6
-	VFMADD231PD 32(SP), Y5, Y6
-	VCVTPS2PD   (R8)(R10*4), Y7
-	VCVTPS2PD   (DI)(R10*4), Y8
-	VSUBPD      Y8, Y7, Y7
-	VMULPD      600(SP), Y7, Y7
-	VCVTPS2PD   (R9)(R10*4), Y8
-	VMULPD      (SP), Y8, Y8
-	VFMADD231PD 32(SP), Y7, Y8
+	VCVTPS2PD   (BX)(R10*4), Y4
+	VCVTPS2PD   (DX)(R10*4), Y5
+	VSUBPD      Y5, Y4, Y4
+	VMULPD      600(SP), Y4, Y4
+	VCVTPS2PD   (SI)(R10*4), Y5
+	VMULPD      (SP), Y5, Y5
+	VFMADD231PD 32(SP), Y4, Y5
+	VCVTPS2PD   (R8)(R10*4), Y6
+	VCVTPS2PD   (DI)(R10*4), Y7
+	VSUBPD      Y7, Y6, Y6
+	VMULPD      632(SP), Y6, Y6
+	VCVTPS2PD   (R9)(R10*4), Y7
+	VMULPD      (SP), Y7, Y7
+	VFMADD231PD 32(SP), Y6, Y7
+	VXORPS      Y8, Y8, Y8
 	VXORPS      Y9, Y9, Y9
-	VXORPS      Y10, Y10, Y10
-	VFMADD231PD Y6, Y6, Y10
-	VFMADD231PD Y8, Y8, Y10
-	VSQRTPD     Y10, Y10
-	VSUBPD      352(SP), Y10, Y11
-	VSUBPD      288(SP), Y10, Y12
-	VMAXPD      Y12, Y3, Y12
-	VMULPD      Y11, Y11, Y13
-	VFMADD231PD 384(SP), Y12, Y13
-	VSQRTPD     Y13, Y13
-	VANDNPS     Y11, Y4, Y14
-	VADDPD      Y14, Y13, Y13
-	VMULPD      320(SP), Y12, Y12
-	VDIVPD      Y13, Y12, Y14
-	VMAXPD      Y11, Y3, Y11
-	VFMADD231PD 256(SP), Y11, Y14
-	VDIVPD      Y10, Y14, Y14
-	VMAXPD      Y3, Y14, Y14
-	VMULPD      Y14, Y6, Y10
-	VSUBPD      Y10, Y6, Y6
-	VMULPD      64(SP), Y6, Y6
+	VFMADD231PD Y5, Y5, Y9
+	VFMADD231PD Y7, Y7, Y9
+	VSQRTPD     Y9, Y9
+	VSUBPD      384(SP), Y9, Y10
+	VSUBPD      320(SP), Y9, Y11
+	VMAXPD      Y11, Y2, Y11
+	VMULPD      Y10, Y10, Y12
+	VFMADD231PD 416(SP), Y11, Y12
+	VSQRTPD     Y12, Y12
+	VANDNPS     Y10, Y3, Y13
+	VADDPD      Y13, Y12, Y12
+	VMULPD      352(SP), Y11, Y11
+	VDIVPD      Y12, Y11, Y13
+	VMAXPD      Y10, Y2, Y10
+	VFMADD231PD 288(SP), Y10, Y13
+	VDIVPD      Y9, Y13, Y13
+	VMAXPD      Y2, Y13, Y13
+	VMULPD      Y13, Y5, Y9
+	VSUBPD      Y9, Y5, Y5
+	VMULPD      64(SP), Y5, Y5
 	MOVQ        24(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
-	VMOVUPS     Y6, (R11)(R10*8)
-	VFMADD231PD Y5, Y6, Y1
-	VSUBPD      Y5, Y10, Y10
-	VFMADD231PD Y10, Y10, Y2
-	VFMADD231PD Y5, Y5, Y9
-	VMULPD      Y14, Y8, Y5
-	VSUBPD      Y5, Y8, Y8
-	VMULPD      64(SP), Y8, Y8
+	VMOVUPS     Y5, (R11)(R10*8)
+	VFMADD231PD Y4, Y5, Y0
+	VSUBPD      Y4, Y9, Y9
+	VFMADD231PD Y9, Y9, Y1
+	VFMADD231PD Y4, Y4, Y8
+	VMULPD      Y13, Y7, Y4
+	VSUBPD      Y4, Y7, Y7
+	VMULPD      64(SP), Y7, Y7
 	MOVQ        88(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        40(AX), R11
-	VMOVUPS     Y8, (R11)(R10*8)
-	VFMADD231PD Y7, Y8, Y1
-	VSUBPD      Y7, Y5, Y5
-	VFMADD231PD Y5, Y5, Y2
-	VFMADD231PD Y7, Y7, Y9
-	VSQRTPD     Y9, Y9
-	VADDPD      Y9, Y0, Y0
+	VMOVUPS     Y7, (R11)(R10*8)
+	VFMADD231PD Y6, Y7, Y0
+	VSUBPD      Y6, Y4, Y4
+	VFMADD231PD Y4, Y4, Y1
+	VFMADD231PD Y6, Y6, Y8
+	VSQRTPD     Y8, Y8
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
-	VMOVUPS     Y9, (R11)(R10*8)
+	VMOVUPS     Y8, (R11)(R10*8)
+	VADDPD      96(SP), Y8, Y8
+	VMOVUPS     Y8, 96(SP)
 	ADDQ        $0x04, R10
-	CMPQ        R10, 632(SP)
+	CMPQ        R10, 664(SP)
 	JLE         whole21
 	JMP         edge19
 
 done22:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   560(SP)
+	DECQ   592(SP)
 	JNZ    repeat17
 
 done18:
 done10:
 resolved1:
-	VEXTRACTF128 $0x01, Y0, X3
-	VADDPD       X3, X0, X0
-	VUNPCKHPD    X0, X0, X3
-	VADDPD       X3, X0, X0
-	VMOVSD       X0, 64(AX)
+	VMOVUPS      96(SP), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VUNPCKHPD    X2, X2, X3
+	VADDPD       X3, X2, X2
+	VMOVSD       X2, 64(AX)
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDPD       X2, X0, X0
+	VMOVSD       X0, 72(AX)
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
 	VADDPD       X0, X1, X1
-	VMOVSD       X1, 72(AX)
-	VEXTRACTF128 $0x01, Y2, X0
-	VADDPD       X0, X2, X2
-	VUNPCKHPD    X2, X2, X0
-	VADDPD       X0, X2, X2
-	VMOVSD       X2, 80(AX)
+	VMOVSD       X1, 80(AX)
 	VZEROUPPER
 	RET
 
 // func subgradient3AVX2F32(record *byte)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·subgradient3AVX2F32(SB), NOSPLIT, $448-8
+TEXT ·subgradient3AVX2F32(SB), NOSPLIT, $480-8
 	MOVQ         record+0(FP), AX
 	MOVQ         56(AX), CX
 	VBROADCASTSD 8(CX), Y0
@@ -16114,30 +16206,31 @@ TEXT ·subgradient3AVX2F32(SB), NOSPLIT, $448-8
 	VBROADCASTSD 48(CX), Y0
 	VMOVUPS      Y0, 64(SP)
 	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 96(SP)
+	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
 	CMPQ         (CX), $0x00
 	JE           skip2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD 64(CX), Y4
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD 64(CX), Y3
 	MOVQ         $0x3ff0000000000000, CX
-	MOVQ         CX, 96(SP)
-	VBROADCASTSD 96(SP), Y5
-	VMOVUPS      Y5, 104(SP)
+	MOVQ         CX, 128(SP)
+	VBROADCASTSD 128(SP), Y4
+	VMOVUPS      Y4, 136(SP)
 	MOVQ         $0x3fe0000000000000, CX
-	MOVQ         CX, 136(SP)
-	VBROADCASTSD 136(SP), Y5
-	VMOVUPS      Y5, 144(SP)
+	MOVQ         CX, 168(SP)
+	VBROADCASTSD 168(SP), Y4
+	VMOVUPS      Y4, 176(SP)
 	MOVQ         16(AX), CX
 	MOVQ         (AX), DX
-	MOVQ         DX, 176(SP)
-	CMPQ         176(SP), $0x00
+	MOVQ         DX, 208(SP)
+	CMPQ         208(SP), $0x00
 	JLE          done4
 
 repeat3:
 	MOVQ 48(CX), DX
 	SUBQ $0x04, DX
-	MOVQ DX, 184(SP)
+	MOVQ DX, 216(SP)
 	XORQ DX, DX
 	JMP  test6
 
@@ -16153,274 +16246,15 @@ edge5:
 	CMOVQGT SI, BX
 	LEAQ    tailMasks<>+0(SB), SI
 	NEGQ    BX
-	VMOVUPS 32(SI)(BX*8), Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done10
-
-repeat9:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X10
-	VMASKMOVPS   (DI)(DX*4), X10, X10
-	VCVTPS2PD    X10, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X9
-	VMASKMOVPS   (DI)(DX*4), X9, X9
-	VCVTPS2PD    X9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPD2PSY   Y5, X8
-	VMASKMOVPS   (DI)(DX*4), X8, X8
-	VCVTPS2PD    X8, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VFMADD231PD  Y8, Y8, Y7
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat9
-
-done10:
-	VSQRTPD Y7, Y7
-	VDIVPD  Y7, Y4, Y7
-	VADDPD  104(SP), Y7, Y7
-	VMAXPD  Y3, Y7, Y7
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done12
-
-repeat11:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X10
-	VMASKMOVPS   (DI)(DX*4), X10, X10
-	VCVTPS2PD    X10, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X9
-	VMASKMOVPS   (DI)(DX*4), X9, X9
-	VCVTPS2PD    X9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPD2PSY   Y5, X8
-	VMASKMOVPS   (DI)(DX*4), X8, X8
-	VCVTPS2PD    X8, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VMULPD       Y7, Y8, Y9
-	VSUBPD       Y9, Y8, Y8
-	VMULPD       64(SP), Y8, Y8
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMASKMOVPD   Y8, Y5, (DI)(DX*8)
-	VFMADD231PD  Y10, Y8, Y1
-	VSUBPD       Y10, Y9, Y9
-	VFMADD231PD  Y9, Y9, Y2
-	VFMADD231PD  Y10, Y10, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat11
-
-done12:
-	VSQRTPD    Y6, Y6
-	VADDPD     Y6, Y0, Y0
-	MOVQ       32(CX), BX
-	SHLQ       $0x03, BX
-	ADDQ       48(AX), BX
-	VMASKMOVPD Y6, Y5, (BX)(DX*8)
-	ADDQ       $0x04, DX
-
-test6:
-	CMPQ DX, 184(SP)
-	JG   edge5
-
-whole7:
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	MOVQ   CX, BX
-	MOVQ   8(AX), SI
-	CMPQ   SI, $0x00
-	JLE    done14
-
-repeat13:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y9
-	VSUBPD       Y9, Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VFMADD231PD  Y7, Y7, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat13
-
-done14:
-	VSQRTPD Y6, Y6
-	VDIVPD  Y6, Y4, Y6
-	VADDPD  104(SP), Y6, Y6
-	VMAXPD  Y3, Y6, Y6
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done16
-
-repeat15:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y9
-	VSUBPD       Y9, Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VMULPD       Y6, Y7, Y9
-	VSUBPD       Y9, Y7, Y7
-	VMULPD       64(SP), Y7, Y7
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMOVUPS      Y7, (DI)(DX*8)
-	VFMADD231PD  Y8, Y7, Y1
-	VSUBPD       Y8, Y9, Y9
-	VFMADD231PD  Y9, Y9, Y2
-	VFMADD231PD  Y8, Y8, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat15
-
-done16:
-	VSQRTPD Y5, Y5
-	VADDPD  Y5, Y0, Y0
-	MOVQ    32(CX), BX
-	SHLQ    $0x03, BX
-	ADDQ    48(AX), BX
-	VMOVUPS Y5, (BX)(DX*8)
-	ADDQ    $0x04, DX
-	CMPQ    DX, 184(SP)
-	JLE     whole7
-	JMP     edge5
-
-done8:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   176(SP)
-	JNZ    repeat3
-
-done4:
-	JMP resolved1
-
-skip2:
-	VBROADCASTSD 56(CX), Y3
-	VMOVUPS      Y3, 192(SP)
-	VBROADCASTSD 64(CX), Y3
-	VMOVUPS      Y3, 224(SP)
-	VBROADCASTSD 72(CX), Y3
-	VMOVUPS      Y3, 256(SP)
-	VBROADCASTSD 80(CX), Y3
-	VMOVUPS      Y3, 288(SP)
-	VBROADCASTSD 88(CX), Y3
-	VMOVUPS      Y3, 320(SP)
-	VBROADCASTSD 96(CX), Y3
-	VMOVUPS      Y3, 352(SP)
-	VBROADCASTSD 104(CX), Y3
-	VMOVUPS      Y3, 384(SP)
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD tailMasks<>+0(SB), Y4
-	VPSLLQ       $0x3f, Y4, Y4
-	CMPB         112(CX), $0x00
-	JNE          root17
-	MOVQ         16(AX), CX
-	MOVQ         (AX), DX
-	MOVQ         DX, 416(SP)
-	CMPQ         416(SP), $0x00
-	JLE          done20
-
-repeat19:
-	MOVQ 48(CX), DX
-	SUBQ $0x04, DX
-	MOVQ DX, 424(SP)
-	XORQ DX, DX
-	JMP  test22
-
-edge21:
-	CMPQ    DX, 40(CX)
-	JGE     done24
-	MOVQ    40(CX), BX
-	XORQ    SI, SI
-	SUBQ    DX, BX
-	CMOVQLT SI, BX
-	MOVQ    $0x00000004, SI
-	CMPQ    BX, SI
-	CMOVQGT SI, BX
-	LEAQ    tailMasks<>+0(SB), SI
-	NEGQ    BX
 	VMOVUPS 32(SI)(BX*8), Y4
 	VXORPS  Y5, Y5, Y5
 	VXORPS  Y6, Y6, Y6
 	MOVQ    CX, BX
 	MOVQ    8(AX), SI
 	CMPQ    SI, $0x00
-	JLE     done26
+	JLE     done10
 
-repeat25:
+repeat9:
 	VBROADCASTSD 56(BX), Y7
 	MOVQ         48(BX), DI
 	XORQ         R8, R8
@@ -16457,284 +16291,19 @@ repeat25:
 	VFMADD231PD  Y7, Y7, Y6
 	ADDQ         $0x40, BX
 	DECQ         SI
-	JNZ          repeat25
+	JNZ          repeat9
 
-done26:
-	VSQRTPD     Y6, Y6
-	VMOVUPS     224(SP), Y7
-	VFMADD231PD 192(SP), Y6, Y7
-	VMOVUPS     288(SP), Y8
-	VFMADD231PD 256(SP), Y6, Y8
-	VMULPD      320(SP), Y6, Y9
-	VMAXPD      Y8, Y7, Y7
-	VMINPD      Y9, Y7, Y7
-	VMAXPD      Y7, Y3, Y7
-	VDIVPD      Y6, Y7, Y7
-	VMAXPD      Y3, Y7, Y7
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done28
-
-repeat27:
-	VBROADCASTSD 56(BX), Y6
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y8
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y8, X9
-	VMASKMOVPS   (DI)(DX*4), X9, X9
-	VCVTPS2PD    X9, Y9
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y8, X8
-	VMASKMOVPS   (DI)(DX*4), X8, X8
-	VCVTPS2PD    X8, Y8
-	VSUBPD       Y8, Y9, Y9
-	VMULPD       Y6, Y9, Y9
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPD2PSY   Y4, X6
-	VMASKMOVPS   (DI)(DX*4), X6, X6
-	VCVTPS2PD    X6, Y6
-	VMULPD       (SP), Y6, Y6
-	VFMADD231PD  32(SP), Y9, Y6
-	VMULPD       Y7, Y6, Y8
-	VSUBPD       Y8, Y6, Y6
-	VMULPD       64(SP), Y6, Y6
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMASKMOVPD   Y6, Y4, (DI)(DX*8)
-	VFMADD231PD  Y9, Y6, Y1
-	VSUBPD       Y9, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y9, Y9, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat27
-
-done28:
-	VSQRTPD    Y5, Y5
-	VADDPD     Y5, Y0, Y0
-	MOVQ       32(CX), BX
-	SHLQ       $0x03, BX
-	ADDQ       48(AX), BX
-	VMASKMOVPD Y5, Y4, (BX)(DX*8)
-	ADDQ       $0x04, DX
-
-test22:
-	CMPQ DX, 424(SP)
-	JG   edge21
-
-whole23:
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	MOVQ   CX, BX
-	MOVQ   8(AX), SI
-	CMPQ   SI, $0x00
-	JLE    done30
-
-repeat29:
-	VBROADCASTSD 56(BX), Y6
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y7
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y8
-	VSUBPD       Y8, Y7, Y7
-	VMULPD       Y6, Y7, Y7
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y6
-	VMULPD       (SP), Y6, Y6
-	VFMADD231PD  32(SP), Y7, Y6
-	VFMADD231PD  Y6, Y6, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat29
-
-done30:
-	VSQRTPD     Y5, Y5
-	VMOVUPS     224(SP), Y6
-	VFMADD231PD 192(SP), Y5, Y6
-	VMOVUPS     288(SP), Y7
-	VFMADD231PD 256(SP), Y5, Y7
-	VMULPD      320(SP), Y5, Y8
-	VMAXPD      Y7, Y6, Y6
-	VMINPD      Y8, Y6, Y6
-	VMAXPD      Y6, Y3, Y6
-	VDIVPD      Y5, Y6, Y6
-	VMAXPD      Y3, Y6, Y6
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done32
-
-repeat31:
-	VBROADCASTSD 56(BX), Y5
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y7
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y8
-	VSUBPD       Y8, Y7, Y7
-	VMULPD       Y5, Y7, Y7
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y5
-	VMULPD       (SP), Y5, Y5
-	VFMADD231PD  32(SP), Y7, Y5
-	VMULPD       Y6, Y5, Y8
-	VSUBPD       Y8, Y5, Y5
-	VMULPD       64(SP), Y5, Y5
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMOVUPS      Y5, (DI)(DX*8)
-	VFMADD231PD  Y7, Y5, Y1
-	VSUBPD       Y7, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y7, Y7, Y4
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat31
-
-done32:
-	VSQRTPD Y4, Y4
-	VADDPD  Y4, Y0, Y0
-	MOVQ    32(CX), BX
-	SHLQ    $0x03, BX
-	ADDQ    48(AX), BX
-	VMOVUPS Y4, (BX)(DX*8)
-	ADDQ    $0x04, DX
-	CMPQ    DX, 424(SP)
-	JLE     whole23
-	JMP     edge21
-
-done24:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   416(SP)
-	JNZ    repeat19
-
-done20:
-	JMP done18
-
-root17:
-	MOVQ 16(AX), CX
-	MOVQ (AX), DX
-	MOVQ DX, 432(SP)
-	CMPQ 432(SP), $0x00
-	JLE  done34
-
-repeat33:
-	MOVQ 48(CX), DX
-	SUBQ $0x04, DX
-	MOVQ DX, 440(SP)
-	XORQ DX, DX
-	JMP  test36
-
-edge35:
-	CMPQ    DX, 40(CX)
-	JGE     done38
-	MOVQ    40(CX), BX
-	XORQ    SI, SI
-	SUBQ    DX, BX
-	CMOVQLT SI, BX
-	MOVQ    $0x00000004, SI
-	CMPQ    BX, SI
-	CMOVQGT SI, BX
-	LEAQ    tailMasks<>+0(SB), SI
-	NEGQ    BX
-	VMOVUPS 32(SI)(BX*8), Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
+done10:
+	VSQRTPD Y6, Y6
+	VDIVPD  Y6, Y3, Y6
+	VADDPD  136(SP), Y6, Y6
+	VMAXPD  Y2, Y6, Y6
 	MOVQ    CX, BX
 	MOVQ    8(AX), SI
 	CMPQ    SI, $0x00
-	JLE     done40
+	JLE     done12
 
-repeat39:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X10
-	VMASKMOVPS   (DI)(DX*4), X10, X10
-	VCVTPS2PD    X10, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X9
-	VMASKMOVPS   (DI)(DX*4), X9, X9
-	VCVTPS2PD    X9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPD2PSY   Y5, X8
-	VMASKMOVPS   (DI)(DX*4), X8, X8
-	VCVTPS2PD    X8, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VFMADD231PD  Y8, Y8, Y7
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat39
-
-done40:
-	VSQRTPD     Y7, Y7
-	VSUBPD      288(SP), Y7, Y8
-	VSUBPD      224(SP), Y7, Y9
-	VMAXPD      Y9, Y3, Y9
-	VMULPD      Y8, Y8, Y10
-	VFMADD231PD 320(SP), Y9, Y10
-	VSQRTPD     Y10, Y10
-	VANDNPS     Y8, Y4, Y11
-	VADDPD      Y11, Y10, Y10
-	VMULPD      256(SP), Y9, Y9
-	VDIVPD      Y10, Y9, Y11
-	VMAXPD      Y8, Y3, Y8
-	VFMADD231PD 192(SP), Y8, Y11
-	VDIVPD      Y7, Y11, Y11
-	VMAXPD      Y3, Y11, Y11
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done42
-
-repeat41:
+repeat11:
 	VBROADCASTSD 56(BX), Y7
 	MOVQ         48(BX), DI
 	XORQ         R8, R8
@@ -16763,92 +16332,49 @@ repeat41:
 	MOVQ         16(BX), DI
 	SHLQ         $0x02, DI
 	ADDQ         32(AX), DI
-	VCVTPD2PSY   Y5, X7
+	VCVTPD2PSY   Y4, X7
 	VMASKMOVPS   (DI)(DX*4), X7, X7
 	VCVTPS2PD    X7, Y7
 	VMULPD       (SP), Y7, Y7
 	VFMADD231PD  32(SP), Y9, Y7
-	VMULPD       Y11, Y7, Y8
+	VMULPD       Y6, Y7, Y8
 	VSUBPD       Y8, Y7, Y7
 	VMULPD       64(SP), Y7, Y7
 	MOVQ         24(BX), DI
 	SHLQ         $0x03, DI
 	ADDQ         40(AX), DI
-	VMASKMOVPD   Y7, Y5, (DI)(DX*8)
-	VFMADD231PD  Y9, Y7, Y1
+	VMASKMOVPD   Y7, Y4, (DI)(DX*8)
+	VFMADD231PD  Y9, Y7, Y0
 	VSUBPD       Y9, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y9, Y9, Y6
+	VFMADD231PD  Y8, Y8, Y1
+	VFMADD231PD  Y9, Y9, Y5
 	ADDQ         $0x40, BX
 	DECQ         SI
-	JNZ          repeat41
+	JNZ          repeat11
 
-done42:
-	VSQRTPD    Y6, Y6
-	VADDPD     Y6, Y0, Y0
+done12:
+	VSQRTPD    Y5, Y5
 	MOVQ       32(CX), BX
 	SHLQ       $0x03, BX
 	ADDQ       48(AX), BX
-	VMASKMOVPD Y6, Y5, (BX)(DX*8)
+	VMASKMOVPD Y5, Y4, (BX)(DX*8)
+	VADDPD     96(SP), Y5, Y5
+	VMOVUPS    Y5, 96(SP)
 	ADDQ       $0x04, DX
 
-test36:
-	CMPQ DX, 440(SP)
-	JG   edge35
+test6:
+	CMPQ DX, 216(SP)
+	JG   edge5
 
-whole37:
+whole7:
+	VXORPS Y4, Y4, Y4
 	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
 	MOVQ   CX, BX
 	MOVQ   8(AX), SI
 	CMPQ   SI, $0x00
-	JLE    done44
+	JLE    done14
 
-repeat43:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y9
-	VSUBPD       Y9, Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VFMADD231PD  Y7, Y7, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat43
-
-done44:
-	VSQRTPD     Y6, Y6
-	VSUBPD      288(SP), Y6, Y7
-	VSUBPD      224(SP), Y6, Y8
-	VMAXPD      Y8, Y3, Y8
-	VMULPD      Y7, Y7, Y9
-	VFMADD231PD 320(SP), Y8, Y9
-	VSQRTPD     Y9, Y9
-	VANDNPS     Y7, Y4, Y10
-	VADDPD      Y10, Y9, Y9
-	VMULPD      256(SP), Y8, Y8
-	VDIVPD      Y9, Y8, Y10
-	VMAXPD      Y7, Y3, Y7
-	VFMADD231PD 192(SP), Y7, Y10
-	VDIVPD      Y6, Y10, Y10
-	VMAXPD      Y3, Y10, Y10
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done46
-
-repeat45:
+repeat13:
 	VBROADCASTSD 56(BX), Y6
 	MOVQ         8(BX), DI
 	SHLQ         $0x02, DI
@@ -16866,63 +16392,637 @@ repeat45:
 	VCVTPS2PD    (DI)(DX*4), Y6
 	VMULPD       (SP), Y6, Y6
 	VFMADD231PD  32(SP), Y7, Y6
-	VMULPD       Y10, Y6, Y8
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VSQRTPD Y5, Y5
+	VDIVPD  Y5, Y3, Y5
+	VADDPD  136(SP), Y5, Y5
+	VMAXPD  Y2, Y5, Y5
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done16
+
+repeat15:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y8
+	VSUBPD       Y8, Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VMULPD       Y5, Y6, Y8
 	VSUBPD       Y8, Y6, Y6
 	VMULPD       64(SP), Y6, Y6
 	MOVQ         24(BX), DI
 	SHLQ         $0x03, DI
 	ADDQ         40(AX), DI
 	VMOVUPS      Y6, (DI)(DX*8)
-	VFMADD231PD  Y7, Y6, Y1
+	VFMADD231PD  Y7, Y6, Y0
 	VSUBPD       Y7, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y7, Y7, Y5
+	VFMADD231PD  Y8, Y8, Y1
+	VFMADD231PD  Y7, Y7, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	VSQRTPD Y4, Y4
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y4, (BX)(DX*8)
+	VADDPD  96(SP), Y4, Y4
+	VMOVUPS Y4, 96(SP)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 216(SP)
+	JLE     whole7
+	JMP     edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   208(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSD 56(CX), Y2
+	VMOVUPS      Y2, 224(SP)
+	VBROADCASTSD 64(CX), Y2
+	VMOVUPS      Y2, 256(SP)
+	VBROADCASTSD 72(CX), Y2
+	VMOVUPS      Y2, 288(SP)
+	VBROADCASTSD 80(CX), Y2
+	VMOVUPS      Y2, 320(SP)
+	VBROADCASTSD 88(CX), Y2
+	VMOVUPS      Y2, 352(SP)
+	VBROADCASTSD 96(CX), Y2
+	VMOVUPS      Y2, 384(SP)
+	VBROADCASTSD 104(CX), Y2
+	VMOVUPS      Y2, 416(SP)
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD tailMasks<>+0(SB), Y3
+	VPSLLQ       $0x3f, Y3, Y3
+	CMPB         112(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 448(SP)
+	CMPQ         448(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 456(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X7
+	VMASKMOVPS   (DI)(DX*4), X7, X7
+	VCVTPS2PD    X7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VMULPD       Y6, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y3, X6
+	VMASKMOVPS   (DI)(DX*4), X6, X6
+	VCVTPS2PD    X6, Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y8, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPD     Y5, Y5
+	VMOVUPS     256(SP), Y6
+	VFMADD231PD 224(SP), Y5, Y6
+	VMOVUPS     320(SP), Y7
+	VFMADD231PD 288(SP), Y5, Y7
+	VMULPD      352(SP), Y5, Y8
+	VMAXPD      Y7, Y6, Y6
+	VMINPD      Y8, Y6, Y6
+	VMAXPD      Y6, Y2, Y6
+	VDIVPD      Y5, Y6, Y6
+	VMAXPD      Y2, Y6, Y6
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X7
+	VMASKMOVPS   (DI)(DX*4), X7, X7
+	VCVTPS2PD    X7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VMULPD       Y5, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y3, X5
+	VMASKMOVPS   (DI)(DX*4), X5, X5
+	VCVTPS2PD    X5, Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y8, Y5
+	VMULPD       Y6, Y5, Y7
+	VSUBPD       Y7, Y5, Y5
+	VMULPD       64(SP), Y5, Y5
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y5, Y3, (DI)(DX*8)
+	VFMADD231PD  Y8, Y5, Y0
+	VSUBPD       Y8, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y8, Y8, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	VSQRTPD    Y4, Y4
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y4, Y3, (BX)(DX*8)
+	VADDPD     96(SP), Y4, Y4
+	VMOVUPS    Y4, 96(SP)
+	ADDQ       $0x04, DX
+
+test22:
+	CMPQ DX, 456(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	VSUBPD       Y7, Y6, Y6
+	VMULPD       Y5, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y6, Y5
+	VFMADD231PD  Y5, Y5, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPD     Y4, Y4
+	VMOVUPS     256(SP), Y5
+	VFMADD231PD 224(SP), Y4, Y5
+	VMOVUPS     320(SP), Y6
+	VFMADD231PD 288(SP), Y4, Y6
+	VMULPD      352(SP), Y4, Y7
+	VMAXPD      Y6, Y5, Y5
+	VMINPD      Y7, Y5, Y5
+	VMAXPD      Y5, Y2, Y5
+	VDIVPD      Y4, Y5, Y5
+	VMAXPD      Y2, Y5, Y5
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSD 56(BX), Y4
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	VSUBPD       Y7, Y6, Y6
+	VMULPD       Y4, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y4
+	VMULPD       (SP), Y4, Y4
+	VFMADD231PD  32(SP), Y6, Y4
+	VMULPD       Y5, Y4, Y7
+	VSUBPD       Y7, Y4, Y4
+	VMULPD       64(SP), Y4, Y4
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y4, (DI)(DX*8)
+	VFMADD231PD  Y6, Y4, Y0
+	VSUBPD       Y6, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y6, Y6, Y3
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	VSQRTPD Y3, Y3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y3, (BX)(DX*8)
+	VADDPD  96(SP), Y3, Y3
+	VMOVUPS Y3, 96(SP)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 456(SP)
+	JLE     whole23
+	JMP     edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   448(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 464(SP)
+	CMPQ 464(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 472(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y8
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y8, X9
+	VMASKMOVPS   (DI)(DX*4), X9, X9
+	VCVTPS2PD    X9, Y9
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y8, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	VSUBPD       Y8, Y9, Y9
+	VMULPD       Y7, Y9, Y9
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y4, X7
+	VMASKMOVPS   (DI)(DX*4), X7, X7
+	VCVTPS2PD    X7, Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y9, Y7
+	VFMADD231PD  Y7, Y7, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPD     Y6, Y6
+	VSUBPD      320(SP), Y6, Y7
+	VSUBPD      256(SP), Y6, Y8
+	VMAXPD      Y8, Y2, Y8
+	VMULPD      Y7, Y7, Y9
+	VFMADD231PD 352(SP), Y8, Y9
+	VSQRTPD     Y9, Y9
+	VANDNPS     Y7, Y3, Y10
+	VADDPD      Y10, Y9, Y9
+	VMULPD      288(SP), Y8, Y8
+	VDIVPD      Y9, Y8, Y10
+	VMAXPD      Y7, Y2, Y7
+	VFMADD231PD 224(SP), Y7, Y10
+	VDIVPD      Y6, Y10, Y10
+	VMAXPD      Y2, Y10, Y10
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X7
+	VMASKMOVPS   (DI)(DX*4), X7, X7
+	VCVTPS2PD    X7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VMULPD       Y6, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y4, X6
+	VMASKMOVPS   (DI)(DX*4), X6, X6
+	VCVTPS2PD    X6, Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y8, Y6
+	VMULPD       Y10, Y6, Y7
+	VSUBPD       Y7, Y6, Y6
+	VMULPD       64(SP), Y6, Y6
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y6, Y4, (DI)(DX*8)
+	VFMADD231PD  Y8, Y6, Y0
+	VSUBPD       Y8, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y8, Y8, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	VSQRTPD    Y5, Y5
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y5, Y4, (BX)(DX*8)
+	VADDPD     96(SP), Y5, Y5
+	VMOVUPS    Y5, 96(SP)
+	ADDQ       $0x04, DX
+
+test36:
+	CMPQ DX, 472(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y8
+	VSUBPD       Y8, Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPD     Y5, Y5
+	VSUBPD      320(SP), Y5, Y6
+	VSUBPD      256(SP), Y5, Y7
+	VMAXPD      Y7, Y2, Y7
+	VMULPD      Y6, Y6, Y8
+	VFMADD231PD 352(SP), Y7, Y8
+	VSQRTPD     Y8, Y8
+	VANDNPS     Y6, Y3, Y9
+	VADDPD      Y9, Y8, Y8
+	VMULPD      288(SP), Y7, Y7
+	VDIVPD      Y8, Y7, Y9
+	VMAXPD      Y6, Y2, Y6
+	VFMADD231PD 224(SP), Y6, Y9
+	VDIVPD      Y5, Y9, Y9
+	VMAXPD      Y2, Y9, Y9
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	VSUBPD       Y7, Y6, Y6
+	VMULPD       Y5, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y6, Y5
+	VMULPD       Y9, Y5, Y7
+	VSUBPD       Y7, Y5, Y5
+	VMULPD       64(SP), Y5, Y5
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y5, (DI)(DX*8)
+	VFMADD231PD  Y6, Y5, Y0
+	VSUBPD       Y6, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y6, Y6, Y4
 	ADDQ         $0x40, BX
 	DECQ         SI
 	JNZ          repeat45
 
 done46:
-	VSQRTPD Y5, Y5
-	VADDPD  Y5, Y0, Y0
+	VSQRTPD Y4, Y4
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
-	VMOVUPS Y5, (BX)(DX*8)
+	VMOVUPS Y4, (BX)(DX*8)
+	VADDPD  96(SP), Y4, Y4
+	VMOVUPS Y4, 96(SP)
 	ADDQ    $0x04, DX
-	CMPQ    DX, 440(SP)
+	CMPQ    DX, 472(SP)
 	JLE     whole37
 	JMP     edge35
 
 done38:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   432(SP)
+	DECQ   464(SP)
 	JNZ    repeat33
 
 done34:
 done18:
 resolved1:
-	VEXTRACTF128 $0x01, Y0, X3
-	VADDPD       X3, X0, X0
-	VUNPCKHPD    X0, X0, X3
-	VADDPD       X3, X0, X0
-	VMOVSD       X0, 64(AX)
+	VMOVUPS      96(SP), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VUNPCKHPD    X2, X2, X3
+	VADDPD       X3, X2, X2
+	VMOVSD       X2, 64(AX)
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDPD       X2, X0, X0
+	VMOVSD       X0, 72(AX)
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
 	VADDPD       X0, X1, X1
-	VMOVSD       X1, 72(AX)
-	VEXTRACTF128 $0x01, Y2, X0
-	VADDPD       X0, X2, X2
-	VUNPCKHPD    X2, X2, X0
-	VADDPD       X0, X2, X2
-	VMOVSD       X2, 80(AX)
+	VMOVSD       X1, 80(AX)
 	VZEROUPPER
 	RET
 
 // func subgradient4AVX2F32(record *byte)
 // Requires: AVX, AVX2, CMOV, FMA3
-TEXT ·subgradient4AVX2F32(SB), NOSPLIT, $448-8
+TEXT ·subgradient4AVX2F32(SB), NOSPLIT, $480-8
 	MOVQ         record+0(FP), AX
 	MOVQ         56(AX), CX
 	VBROADCASTSD 8(CX), Y0
@@ -16932,30 +17032,31 @@ TEXT ·subgradient4AVX2F32(SB), NOSPLIT, $448-8
 	VBROADCASTSD 48(CX), Y0
 	VMOVUPS      Y0, 64(SP)
 	VXORPS       Y0, Y0, Y0
+	VMOVUPS      Y0, 96(SP)
+	VXORPS       Y0, Y0, Y0
 	VXORPS       Y1, Y1, Y1
-	VXORPS       Y2, Y2, Y2
 	CMPQ         (CX), $0x00
 	JE           skip2
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD 64(CX), Y4
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD 64(CX), Y3
 	MOVQ         $0x3ff0000000000000, CX
-	MOVQ         CX, 96(SP)
-	VBROADCASTSD 96(SP), Y5
-	VMOVUPS      Y5, 104(SP)
+	MOVQ         CX, 128(SP)
+	VBROADCASTSD 128(SP), Y4
+	VMOVUPS      Y4, 136(SP)
 	MOVQ         $0x3fe0000000000000, CX
-	MOVQ         CX, 136(SP)
-	VBROADCASTSD 136(SP), Y5
-	VMOVUPS      Y5, 144(SP)
+	MOVQ         CX, 168(SP)
+	VBROADCASTSD 168(SP), Y4
+	VMOVUPS      Y4, 176(SP)
 	MOVQ         16(AX), CX
 	MOVQ         (AX), DX
-	MOVQ         DX, 176(SP)
-	CMPQ         176(SP), $0x00
+	MOVQ         DX, 208(SP)
+	CMPQ         208(SP), $0x00
 	JLE          done4
 
 repeat3:
 	MOVQ 48(CX), DX
 	SUBQ $0x04, DX
-	MOVQ DX, 184(SP)
+	MOVQ DX, 216(SP)
 	XORQ DX, DX
 	JMP  test6
 
@@ -16971,282 +17072,15 @@ edge5:
 	CMOVQGT SI, BX
 	LEAQ    tailMasks<>+0(SB), SI
 	NEGQ    BX
-	VMOVUPS 32(SI)(BX*8), Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done10
-
-repeat9:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X10
-	VMASKMOVPS   (DI)(DX*4), X10, X10
-	VCVTPS2PD    X10, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X9
-	VMASKMOVPS   (DI)(DX*4), X9, X9
-	VCVTPS2PD    X9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VCMPPD       $0x07, Y10, Y10, Y9
-	VANDPS       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPD2PSY   Y5, X8
-	VMASKMOVPS   (DI)(DX*4), X8, X8
-	VCVTPS2PD    X8, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VFMADD231PD  Y8, Y8, Y7
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat9
-
-done10:
-	VSQRTPD Y7, Y7
-	VDIVPD  Y7, Y4, Y7
-	VADDPD  104(SP), Y7, Y7
-	VMAXPD  Y3, Y7, Y7
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done12
-
-repeat11:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X10
-	VMASKMOVPS   (DI)(DX*4), X10, X10
-	VCVTPS2PD    X10, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X9
-	VMASKMOVPS   (DI)(DX*4), X9, X9
-	VCVTPS2PD    X9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VCMPPD       $0x07, Y10, Y10, Y9
-	VANDPS       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPD2PSY   Y5, X8
-	VMASKMOVPS   (DI)(DX*4), X8, X8
-	VCVTPS2PD    X8, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VMULPD       Y7, Y8, Y9
-	VSUBPD       Y9, Y8, Y8
-	VMULPD       64(SP), Y8, Y8
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMASKMOVPD   Y8, Y5, (DI)(DX*8)
-	VFMADD231PD  Y10, Y8, Y1
-	VSUBPD       Y10, Y9, Y9
-	VFMADD231PD  Y9, Y9, Y2
-	VFMADD231PD  Y10, Y10, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat11
-
-done12:
-	VSQRTPD    Y6, Y6
-	VADDPD     Y6, Y0, Y0
-	MOVQ       32(CX), BX
-	SHLQ       $0x03, BX
-	ADDQ       48(AX), BX
-	VMASKMOVPD Y6, Y5, (BX)(DX*8)
-	ADDQ       $0x04, DX
-
-test6:
-	CMPQ DX, 184(SP)
-	JG   edge5
-
-whole7:
-	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
-	MOVQ   CX, BX
-	MOVQ   8(AX), SI
-	CMPQ   SI, $0x00
-	JLE    done14
-
-repeat13:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y9
-	VSUBPD       Y9, Y8, Y8
-	VCMPPD       $0x07, Y8, Y8, Y9
-	VANDPS       Y9, Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VFMADD231PD  Y7, Y7, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat13
-
-done14:
-	VSQRTPD Y6, Y6
-	VDIVPD  Y6, Y4, Y6
-	VADDPD  104(SP), Y6, Y6
-	VMAXPD  Y3, Y6, Y6
-	MOVQ    CX, BX
-	MOVQ    8(AX), SI
-	CMPQ    SI, $0x00
-	JLE     done16
-
-repeat15:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y9
-	VSUBPD       Y9, Y8, Y8
-	VCMPPD       $0x07, Y8, Y8, Y9
-	VANDPS       Y9, Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VMULPD       Y6, Y7, Y9
-	VSUBPD       Y9, Y7, Y7
-	VMULPD       64(SP), Y7, Y7
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMOVUPS      Y7, (DI)(DX*8)
-	VFMADD231PD  Y8, Y7, Y1
-	VSUBPD       Y8, Y9, Y9
-	VFMADD231PD  Y9, Y9, Y2
-	VFMADD231PD  Y8, Y8, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat15
-
-done16:
-	VSQRTPD Y5, Y5
-	VADDPD  Y5, Y0, Y0
-	MOVQ    32(CX), BX
-	SHLQ    $0x03, BX
-	ADDQ    48(AX), BX
-	VMOVUPS Y5, (BX)(DX*8)
-	ADDQ    $0x04, DX
-	CMPQ    DX, 184(SP)
-	JLE     whole7
-	JMP     edge5
-
-done8:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   176(SP)
-	JNZ    repeat3
-
-done4:
-	JMP resolved1
-
-skip2:
-	VBROADCASTSD 56(CX), Y3
-	VMOVUPS      Y3, 192(SP)
-	VBROADCASTSD 64(CX), Y3
-	VMOVUPS      Y3, 224(SP)
-	VBROADCASTSD 72(CX), Y3
-	VMOVUPS      Y3, 256(SP)
-	VBROADCASTSD 80(CX), Y3
-	VMOVUPS      Y3, 288(SP)
-	VBROADCASTSD 88(CX), Y3
-	VMOVUPS      Y3, 320(SP)
-	VBROADCASTSD 96(CX), Y3
-	VMOVUPS      Y3, 352(SP)
-	VBROADCASTSD 104(CX), Y3
-	VMOVUPS      Y3, 384(SP)
-	VXORPS       Y3, Y3, Y3
-	VBROADCASTSD tailMasks<>+0(SB), Y4
-	VPSLLQ       $0x3f, Y4, Y4
-	CMPB         112(CX), $0x00
-	JNE          root17
-	MOVQ         16(AX), CX
-	MOVQ         (AX), DX
-	MOVQ         DX, 416(SP)
-	CMPQ         416(SP), $0x00
-	JLE          done20
-
-repeat19:
-	MOVQ 48(CX), DX
-	SUBQ $0x04, DX
-	MOVQ DX, 424(SP)
-	XORQ DX, DX
-	JMP  test22
-
-edge21:
-	CMPQ    DX, 40(CX)
-	JGE     done24
-	MOVQ    40(CX), BX
-	XORQ    SI, SI
-	SUBQ    DX, BX
-	CMOVQLT SI, BX
-	MOVQ    $0x00000004, SI
-	CMPQ    BX, SI
-	CMOVQGT SI, BX
-	LEAQ    tailMasks<>+0(SB), SI
-	NEGQ    BX
 	VMOVUPS 32(SI)(BX*8), Y4
 	VXORPS  Y5, Y5, Y5
 	VXORPS  Y6, Y6, Y6
 	MOVQ    CX, BX
 	MOVQ    8(AX), SI
 	CMPQ    SI, $0x00
-	JLE     done26
+	JLE     done10
 
-repeat25:
+repeat9:
 	VBROADCASTSD 56(BX), Y7
 	MOVQ         48(BX), DI
 	XORQ         R8, R8
@@ -17285,292 +17119,19 @@ repeat25:
 	VFMADD231PD  Y7, Y7, Y6
 	ADDQ         $0x40, BX
 	DECQ         SI
-	JNZ          repeat25
+	JNZ          repeat9
 
-done26:
-	VSQRTPD     Y6, Y6
-	VMOVUPS     224(SP), Y7
-	VFMADD231PD 192(SP), Y6, Y7
-	VMOVUPS     288(SP), Y8
-	VFMADD231PD 256(SP), Y6, Y8
-	VMULPD      320(SP), Y6, Y9
-	VMAXPD      Y8, Y7, Y7
-	VMINPD      Y9, Y7, Y7
-	VMAXPD      Y7, Y3, Y7
-	VDIVPD      Y6, Y7, Y7
-	VMAXPD      Y3, Y7, Y7
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done28
-
-repeat27:
-	VBROADCASTSD 56(BX), Y6
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y8
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y8, X9
-	VMASKMOVPS   (DI)(DX*4), X9, X9
-	VCVTPS2PD    X9, Y9
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y8, X8
-	VMASKMOVPS   (DI)(DX*4), X8, X8
-	VCVTPS2PD    X8, Y8
-	VSUBPD       Y8, Y9, Y9
-	VCMPPD       $0x07, Y9, Y9, Y8
-	VANDPS       Y8, Y9, Y9
-	VMULPD       Y6, Y9, Y9
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPD2PSY   Y4, X6
-	VMASKMOVPS   (DI)(DX*4), X6, X6
-	VCVTPS2PD    X6, Y6
-	VMULPD       (SP), Y6, Y6
-	VFMADD231PD  32(SP), Y9, Y6
-	VMULPD       Y7, Y6, Y8
-	VSUBPD       Y8, Y6, Y6
-	VMULPD       64(SP), Y6, Y6
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMASKMOVPD   Y6, Y4, (DI)(DX*8)
-	VFMADD231PD  Y9, Y6, Y1
-	VSUBPD       Y9, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y9, Y9, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat27
-
-done28:
-	VSQRTPD    Y5, Y5
-	VADDPD     Y5, Y0, Y0
-	MOVQ       32(CX), BX
-	SHLQ       $0x03, BX
-	ADDQ       48(AX), BX
-	VMASKMOVPD Y5, Y4, (BX)(DX*8)
-	ADDQ       $0x04, DX
-
-test22:
-	CMPQ DX, 424(SP)
-	JG   edge21
-
-whole23:
-	VXORPS Y4, Y4, Y4
-	VXORPS Y5, Y5, Y5
-	MOVQ   CX, BX
-	MOVQ   8(AX), SI
-	CMPQ   SI, $0x00
-	JLE    done30
-
-repeat29:
-	VBROADCASTSD 56(BX), Y6
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y7
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y8
-	VSUBPD       Y8, Y7, Y7
-	VCMPPD       $0x07, Y7, Y7, Y8
-	VANDPS       Y8, Y7, Y7
-	VMULPD       Y6, Y7, Y7
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y6
-	VMULPD       (SP), Y6, Y6
-	VFMADD231PD  32(SP), Y7, Y6
-	VFMADD231PD  Y6, Y6, Y5
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat29
-
-done30:
-	VSQRTPD     Y5, Y5
-	VMOVUPS     224(SP), Y6
-	VFMADD231PD 192(SP), Y5, Y6
-	VMOVUPS     288(SP), Y7
-	VFMADD231PD 256(SP), Y5, Y7
-	VMULPD      320(SP), Y5, Y8
-	VMAXPD      Y7, Y6, Y6
-	VMINPD      Y8, Y6, Y6
-	VMAXPD      Y6, Y3, Y6
-	VDIVPD      Y5, Y6, Y6
-	VMAXPD      Y3, Y6, Y6
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done32
-
-repeat31:
-	VBROADCASTSD 56(BX), Y5
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y7
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y8
-	VSUBPD       Y8, Y7, Y7
-	VCMPPD       $0x07, Y7, Y7, Y8
-	VANDPS       Y8, Y7, Y7
-	VMULPD       Y5, Y7, Y7
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y5
-	VMULPD       (SP), Y5, Y5
-	VFMADD231PD  32(SP), Y7, Y5
-	VMULPD       Y6, Y5, Y8
-	VSUBPD       Y8, Y5, Y5
-	VMULPD       64(SP), Y5, Y5
-	MOVQ         24(BX), DI
-	SHLQ         $0x03, DI
-	ADDQ         40(AX), DI
-	VMOVUPS      Y5, (DI)(DX*8)
-	VFMADD231PD  Y7, Y5, Y1
-	VSUBPD       Y7, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y7, Y7, Y4
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat31
-
-done32:
-	VSQRTPD Y4, Y4
-	VADDPD  Y4, Y0, Y0
-	MOVQ    32(CX), BX
-	SHLQ    $0x03, BX
-	ADDQ    48(AX), BX
-	VMOVUPS Y4, (BX)(DX*8)
-	ADDQ    $0x04, DX
-	CMPQ    DX, 424(SP)
-	JLE     whole23
-	JMP     edge21
-
-done24:
-	IMUL3Q $0x40, 8(AX), DX
-	ADDQ   DX, CX
-	DECQ   416(SP)
-	JNZ    repeat19
-
-done20:
-	JMP done18
-
-root17:
-	MOVQ 16(AX), CX
-	MOVQ (AX), DX
-	MOVQ DX, 432(SP)
-	CMPQ 432(SP), $0x00
-	JLE  done34
-
-repeat33:
-	MOVQ 48(CX), DX
-	SUBQ $0x04, DX
-	MOVQ DX, 440(SP)
-	XORQ DX, DX
-	JMP  test36
-
-edge35:
-	CMPQ    DX, 40(CX)
-	JGE     done38
-	MOVQ    40(CX), BX
-	XORQ    SI, SI
-	SUBQ    DX, BX
-	CMOVQLT SI, BX
-	MOVQ    $0x00000004, SI
-	CMPQ    BX, SI
-	CMOVQGT SI, BX
-	LEAQ    tailMasks<>+0(SB), SI
-	NEGQ    BX
-	VMOVUPS 32(SI)(BX*8), Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
+done10:
+	VSQRTPD Y6, Y6
+	VDIVPD  Y6, Y3, Y6
+	VADDPD  136(SP), Y6, Y6
+	VMAXPD  Y2, Y6, Y6
 	MOVQ    CX, BX
 	MOVQ    8(AX), SI
 	CMPQ    SI, $0x00
-	JLE     done40
+	JLE     done12
 
-repeat39:
-	VBROADCASTSD 56(BX), Y8
-	MOVQ         48(BX), DI
-	XORQ         R8, R8
-	SUBQ         DX, DI
-	CMOVQLT      R8, DI
-	MOVQ         $0x00000004, R8
-	CMPQ         DI, R8
-	CMOVQGT      R8, DI
-	LEAQ         tailMasks<>+0(SB), R8
-	NEGQ         DI
-	VMOVUPS      32(R8)(DI*8), Y9
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X10
-	VMASKMOVPS   (DI)(DX*4), X10, X10
-	VCVTPS2PD    X10, Y10
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPD2PSY   Y9, X9
-	VMASKMOVPS   (DI)(DX*4), X9, X9
-	VCVTPS2PD    X9, Y9
-	VSUBPD       Y9, Y10, Y10
-	VCMPPD       $0x07, Y10, Y10, Y9
-	VANDPS       Y9, Y10, Y10
-	VMULPD       Y8, Y10, Y10
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPD2PSY   Y5, X8
-	VMASKMOVPS   (DI)(DX*4), X8, X8
-	VCVTPS2PD    X8, Y8
-	VMULPD       (SP), Y8, Y8
-	VFMADD231PD  32(SP), Y10, Y8
-	VFMADD231PD  Y8, Y8, Y7
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat39
-
-done40:
-	VSQRTPD     Y7, Y7
-	VSUBPD      288(SP), Y7, Y8
-	VSUBPD      224(SP), Y7, Y9
-	VMAXPD      Y9, Y3, Y9
-	VMULPD      Y8, Y8, Y10
-	VFMADD231PD 320(SP), Y9, Y10
-	VSQRTPD     Y10, Y10
-	VANDNPS     Y8, Y4, Y11
-	VADDPD      Y11, Y10, Y10
-	VMULPD      256(SP), Y9, Y9
-	VDIVPD      Y10, Y9, Y11
-	VMAXPD      Y8, Y3, Y8
-	VFMADD231PD 192(SP), Y8, Y11
-	VDIVPD      Y7, Y11, Y11
-	VMAXPD      Y3, Y11, Y11
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done42
-
-repeat41:
+repeat11:
 	VBROADCASTSD 56(BX), Y7
 	MOVQ         48(BX), DI
 	XORQ         R8, R8
@@ -17601,94 +17162,49 @@ repeat41:
 	MOVQ         16(BX), DI
 	SHLQ         $0x02, DI
 	ADDQ         32(AX), DI
-	VCVTPD2PSY   Y5, X7
+	VCVTPD2PSY   Y4, X7
 	VMASKMOVPS   (DI)(DX*4), X7, X7
 	VCVTPS2PD    X7, Y7
 	VMULPD       (SP), Y7, Y7
 	VFMADD231PD  32(SP), Y9, Y7
-	VMULPD       Y11, Y7, Y8
+	VMULPD       Y6, Y7, Y8
 	VSUBPD       Y8, Y7, Y7
 	VMULPD       64(SP), Y7, Y7
 	MOVQ         24(BX), DI
 	SHLQ         $0x03, DI
 	ADDQ         40(AX), DI
-	VMASKMOVPD   Y7, Y5, (DI)(DX*8)
-	VFMADD231PD  Y9, Y7, Y1
+	VMASKMOVPD   Y7, Y4, (DI)(DX*8)
+	VFMADD231PD  Y9, Y7, Y0
 	VSUBPD       Y9, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y9, Y9, Y6
+	VFMADD231PD  Y8, Y8, Y1
+	VFMADD231PD  Y9, Y9, Y5
 	ADDQ         $0x40, BX
 	DECQ         SI
-	JNZ          repeat41
+	JNZ          repeat11
 
-done42:
-	VSQRTPD    Y6, Y6
-	VADDPD     Y6, Y0, Y0
+done12:
+	VSQRTPD    Y5, Y5
 	MOVQ       32(CX), BX
 	SHLQ       $0x03, BX
 	ADDQ       48(AX), BX
-	VMASKMOVPD Y6, Y5, (BX)(DX*8)
+	VMASKMOVPD Y5, Y4, (BX)(DX*8)
+	VADDPD     96(SP), Y5, Y5
+	VMOVUPS    Y5, 96(SP)
 	ADDQ       $0x04, DX
 
-test36:
-	CMPQ DX, 440(SP)
-	JG   edge35
+test6:
+	CMPQ DX, 216(SP)
+	JG   edge5
 
-whole37:
+whole7:
+	VXORPS Y4, Y4, Y4
 	VXORPS Y5, Y5, Y5
-	VXORPS Y6, Y6, Y6
 	MOVQ   CX, BX
 	MOVQ   8(AX), SI
 	CMPQ   SI, $0x00
-	JLE    done44
+	JLE    done14
 
-repeat43:
-	VBROADCASTSD 56(BX), Y7
-	MOVQ         8(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y8
-	MOVQ         (BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         24(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y9
-	VSUBPD       Y9, Y8, Y8
-	VCMPPD       $0x07, Y8, Y8, Y9
-	VANDPS       Y9, Y8, Y8
-	VMULPD       Y7, Y8, Y8
-	MOVQ         16(BX), DI
-	SHLQ         $0x02, DI
-	ADDQ         32(AX), DI
-	VCVTPS2PD    (DI)(DX*4), Y7
-	VMULPD       (SP), Y7, Y7
-	VFMADD231PD  32(SP), Y8, Y7
-	VFMADD231PD  Y7, Y7, Y6
-	ADDQ         $0x40, BX
-	DECQ         SI
-	JNZ          repeat43
-
-done44:
-	VSQRTPD     Y6, Y6
-	VSUBPD      288(SP), Y6, Y7
-	VSUBPD      224(SP), Y6, Y8
-	VMAXPD      Y8, Y3, Y8
-	VMULPD      Y7, Y7, Y9
-	VFMADD231PD 320(SP), Y8, Y9
-	VSQRTPD     Y9, Y9
-	VANDNPS     Y7, Y4, Y10
-	VADDPD      Y10, Y9, Y9
-	VMULPD      256(SP), Y8, Y8
-	VDIVPD      Y9, Y8, Y10
-	VMAXPD      Y7, Y3, Y7
-	VFMADD231PD 192(SP), Y7, Y10
-	VDIVPD      Y6, Y10, Y10
-	VMAXPD      Y3, Y10, Y10
-	MOVQ        CX, BX
-	MOVQ        8(AX), SI
-	CMPQ        SI, $0x00
-	JLE         done46
-
-repeat45:
+repeat13:
 	VBROADCASTSD 56(BX), Y6
 	MOVQ         8(BX), DI
 	SHLQ         $0x02, DI
@@ -17708,57 +17224,649 @@ repeat45:
 	VCVTPS2PD    (DI)(DX*4), Y6
 	VMULPD       (SP), Y6, Y6
 	VFMADD231PD  32(SP), Y7, Y6
-	VMULPD       Y10, Y6, Y8
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat13
+
+done14:
+	VSQRTPD Y5, Y5
+	VDIVPD  Y5, Y3, Y5
+	VADDPD  136(SP), Y5, Y5
+	VMAXPD  Y2, Y5, Y5
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done16
+
+repeat15:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y8
+	VSUBPD       Y8, Y7, Y7
+	VCMPPD       $0x07, Y7, Y7, Y8
+	VANDPS       Y8, Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VMULPD       Y5, Y6, Y8
 	VSUBPD       Y8, Y6, Y6
 	VMULPD       64(SP), Y6, Y6
 	MOVQ         24(BX), DI
 	SHLQ         $0x03, DI
 	ADDQ         40(AX), DI
 	VMOVUPS      Y6, (DI)(DX*8)
-	VFMADD231PD  Y7, Y6, Y1
+	VFMADD231PD  Y7, Y6, Y0
 	VSUBPD       Y7, Y8, Y8
-	VFMADD231PD  Y8, Y8, Y2
-	VFMADD231PD  Y7, Y7, Y5
+	VFMADD231PD  Y8, Y8, Y1
+	VFMADD231PD  Y7, Y7, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat15
+
+done16:
+	VSQRTPD Y4, Y4
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y4, (BX)(DX*8)
+	VADDPD  96(SP), Y4, Y4
+	VMOVUPS Y4, 96(SP)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 216(SP)
+	JLE     whole7
+	JMP     edge5
+
+done8:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   208(SP)
+	JNZ    repeat3
+
+done4:
+	JMP resolved1
+
+skip2:
+	VBROADCASTSD 56(CX), Y2
+	VMOVUPS      Y2, 224(SP)
+	VBROADCASTSD 64(CX), Y2
+	VMOVUPS      Y2, 256(SP)
+	VBROADCASTSD 72(CX), Y2
+	VMOVUPS      Y2, 288(SP)
+	VBROADCASTSD 80(CX), Y2
+	VMOVUPS      Y2, 320(SP)
+	VBROADCASTSD 88(CX), Y2
+	VMOVUPS      Y2, 352(SP)
+	VBROADCASTSD 96(CX), Y2
+	VMOVUPS      Y2, 384(SP)
+	VBROADCASTSD 104(CX), Y2
+	VMOVUPS      Y2, 416(SP)
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD tailMasks<>+0(SB), Y3
+	VPSLLQ       $0x3f, Y3, Y3
+	CMPB         112(CX), $0x00
+	JNE          root17
+	MOVQ         16(AX), CX
+	MOVQ         (AX), DX
+	MOVQ         DX, 448(SP)
+	CMPQ         448(SP), $0x00
+	JLE          done20
+
+repeat19:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 456(SP)
+	XORQ DX, DX
+	JMP  test22
+
+edge21:
+	CMPQ    DX, 40(CX)
+	JGE     done24
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done26
+
+repeat25:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X7
+	VMASKMOVPS   (DI)(DX*4), X7, X7
+	VCVTPS2PD    X7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y7
+	VANDPS       Y7, Y8, Y8
+	VMULPD       Y6, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y3, X6
+	VMASKMOVPS   (DI)(DX*4), X6, X6
+	VCVTPS2PD    X6, Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y8, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat25
+
+done26:
+	VSQRTPD     Y5, Y5
+	VMOVUPS     256(SP), Y6
+	VFMADD231PD 224(SP), Y5, Y6
+	VMOVUPS     320(SP), Y7
+	VFMADD231PD 288(SP), Y5, Y7
+	VMULPD      352(SP), Y5, Y8
+	VMAXPD      Y7, Y6, Y6
+	VMINPD      Y8, Y6, Y6
+	VMAXPD      Y6, Y2, Y6
+	VDIVPD      Y5, Y6, Y6
+	VMAXPD      Y2, Y6, Y6
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done28
+
+repeat27:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X7
+	VMASKMOVPS   (DI)(DX*4), X7, X7
+	VCVTPS2PD    X7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y7
+	VANDPS       Y7, Y8, Y8
+	VMULPD       Y5, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y3, X5
+	VMASKMOVPS   (DI)(DX*4), X5, X5
+	VCVTPS2PD    X5, Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y8, Y5
+	VMULPD       Y6, Y5, Y7
+	VSUBPD       Y7, Y5, Y5
+	VMULPD       64(SP), Y5, Y5
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y5, Y3, (DI)(DX*8)
+	VFMADD231PD  Y8, Y5, Y0
+	VSUBPD       Y8, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y8, Y8, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat27
+
+done28:
+	VSQRTPD    Y4, Y4
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y4, Y3, (BX)(DX*8)
+	VADDPD     96(SP), Y4, Y4
+	VMOVUPS    Y4, 96(SP)
+	ADDQ       $0x04, DX
+
+test22:
+	CMPQ DX, 456(SP)
+	JG   edge21
+
+whole23:
+	VXORPS Y3, Y3, Y3
+	VXORPS Y4, Y4, Y4
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done30
+
+repeat29:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	VSUBPD       Y7, Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y7
+	VANDPS       Y7, Y6, Y6
+	VMULPD       Y5, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y6, Y5
+	VFMADD231PD  Y5, Y5, Y4
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat29
+
+done30:
+	VSQRTPD     Y4, Y4
+	VMOVUPS     256(SP), Y5
+	VFMADD231PD 224(SP), Y4, Y5
+	VMOVUPS     320(SP), Y6
+	VFMADD231PD 288(SP), Y4, Y6
+	VMULPD      352(SP), Y4, Y7
+	VMAXPD      Y6, Y5, Y5
+	VMINPD      Y7, Y5, Y5
+	VMAXPD      Y5, Y2, Y5
+	VDIVPD      Y4, Y5, Y5
+	VMAXPD      Y2, Y5, Y5
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done32
+
+repeat31:
+	VBROADCASTSD 56(BX), Y4
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	VSUBPD       Y7, Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y7
+	VANDPS       Y7, Y6, Y6
+	VMULPD       Y4, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y4
+	VMULPD       (SP), Y4, Y4
+	VFMADD231PD  32(SP), Y6, Y4
+	VMULPD       Y5, Y4, Y7
+	VSUBPD       Y7, Y4, Y4
+	VMULPD       64(SP), Y4, Y4
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y4, (DI)(DX*8)
+	VFMADD231PD  Y6, Y4, Y0
+	VSUBPD       Y6, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y6, Y6, Y3
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat31
+
+done32:
+	VSQRTPD Y3, Y3
+	MOVQ    32(CX), BX
+	SHLQ    $0x03, BX
+	ADDQ    48(AX), BX
+	VMOVUPS Y3, (BX)(DX*8)
+	VADDPD  96(SP), Y3, Y3
+	VMOVUPS Y3, 96(SP)
+	ADDQ    $0x04, DX
+	CMPQ    DX, 456(SP)
+	JLE     whole23
+	JMP     edge21
+
+done24:
+	IMUL3Q $0x40, 8(AX), DX
+	ADDQ   DX, CX
+	DECQ   448(SP)
+	JNZ    repeat19
+
+done20:
+	JMP done18
+
+root17:
+	MOVQ 16(AX), CX
+	MOVQ (AX), DX
+	MOVQ DX, 464(SP)
+	CMPQ 464(SP), $0x00
+	JLE  done34
+
+repeat33:
+	MOVQ 48(CX), DX
+	SUBQ $0x04, DX
+	MOVQ DX, 472(SP)
+	XORQ DX, DX
+	JMP  test36
+
+edge35:
+	CMPQ    DX, 40(CX)
+	JGE     done38
+	MOVQ    40(CX), BX
+	XORQ    SI, SI
+	SUBQ    DX, BX
+	CMOVQLT SI, BX
+	MOVQ    $0x00000004, SI
+	CMPQ    BX, SI
+	CMOVQGT SI, BX
+	LEAQ    tailMasks<>+0(SB), SI
+	NEGQ    BX
+	VMOVUPS 32(SI)(BX*8), Y4
+	VXORPS  Y5, Y5, Y5
+	VXORPS  Y6, Y6, Y6
+	MOVQ    CX, BX
+	MOVQ    8(AX), SI
+	CMPQ    SI, $0x00
+	JLE     done40
+
+repeat39:
+	VBROADCASTSD 56(BX), Y7
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y8
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y8, X9
+	VMASKMOVPS   (DI)(DX*4), X9, X9
+	VCVTPS2PD    X9, Y9
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y8, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	VSUBPD       Y8, Y9, Y9
+	VCMPPD       $0x07, Y9, Y9, Y8
+	VANDPS       Y8, Y9, Y9
+	VMULPD       Y7, Y9, Y9
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y4, X7
+	VMASKMOVPS   (DI)(DX*4), X7, X7
+	VCVTPS2PD    X7, Y7
+	VMULPD       (SP), Y7, Y7
+	VFMADD231PD  32(SP), Y9, Y7
+	VFMADD231PD  Y7, Y7, Y6
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat39
+
+done40:
+	VSQRTPD     Y6, Y6
+	VSUBPD      320(SP), Y6, Y7
+	VSUBPD      256(SP), Y6, Y8
+	VMAXPD      Y8, Y2, Y8
+	VMULPD      Y7, Y7, Y9
+	VFMADD231PD 352(SP), Y8, Y9
+	VSQRTPD     Y9, Y9
+	VANDNPS     Y7, Y3, Y10
+	VADDPD      Y10, Y9, Y9
+	VMULPD      288(SP), Y8, Y8
+	VDIVPD      Y9, Y8, Y10
+	VMAXPD      Y7, Y2, Y7
+	VFMADD231PD 224(SP), Y7, Y10
+	VDIVPD      Y6, Y10, Y10
+	VMAXPD      Y2, Y10, Y10
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done42
+
+repeat41:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         48(BX), DI
+	XORQ         R8, R8
+	SUBQ         DX, DI
+	CMOVQLT      R8, DI
+	MOVQ         $0x00000004, R8
+	CMPQ         DI, R8
+	CMOVQGT      R8, DI
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         DI
+	VMOVUPS      32(R8)(DI*8), Y7
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X8
+	VMASKMOVPS   (DI)(DX*4), X8, X8
+	VCVTPS2PD    X8, Y8
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPD2PSY   Y7, X7
+	VMASKMOVPS   (DI)(DX*4), X7, X7
+	VCVTPS2PD    X7, Y7
+	VSUBPD       Y7, Y8, Y8
+	VCMPPD       $0x07, Y8, Y8, Y7
+	VANDPS       Y7, Y8, Y8
+	VMULPD       Y6, Y8, Y8
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPD2PSY   Y4, X6
+	VMASKMOVPS   (DI)(DX*4), X6, X6
+	VCVTPS2PD    X6, Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y8, Y6
+	VMULPD       Y10, Y6, Y7
+	VSUBPD       Y7, Y6, Y6
+	VMULPD       64(SP), Y6, Y6
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMASKMOVPD   Y6, Y4, (DI)(DX*8)
+	VFMADD231PD  Y8, Y6, Y0
+	VSUBPD       Y8, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y8, Y8, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat41
+
+done42:
+	VSQRTPD    Y5, Y5
+	MOVQ       32(CX), BX
+	SHLQ       $0x03, BX
+	ADDQ       48(AX), BX
+	VMASKMOVPD Y5, Y4, (BX)(DX*8)
+	VADDPD     96(SP), Y5, Y5
+	VMOVUPS    Y5, 96(SP)
+	ADDQ       $0x04, DX
+
+test36:
+	CMPQ DX, 472(SP)
+	JG   edge35
+
+whole37:
+	VXORPS Y4, Y4, Y4
+	VXORPS Y5, Y5, Y5
+	MOVQ   CX, BX
+	MOVQ   8(AX), SI
+	CMPQ   SI, $0x00
+	JLE    done44
+
+repeat43:
+	VBROADCASTSD 56(BX), Y6
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y8
+	VSUBPD       Y8, Y7, Y7
+	VCMPPD       $0x07, Y7, Y7, Y8
+	VANDPS       Y8, Y7, Y7
+	VMULPD       Y6, Y7, Y7
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	VMULPD       (SP), Y6, Y6
+	VFMADD231PD  32(SP), Y7, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x40, BX
+	DECQ         SI
+	JNZ          repeat43
+
+done44:
+	VSQRTPD     Y5, Y5
+	VSUBPD      320(SP), Y5, Y6
+	VSUBPD      256(SP), Y5, Y7
+	VMAXPD      Y7, Y2, Y7
+	VMULPD      Y6, Y6, Y8
+	VFMADD231PD 352(SP), Y7, Y8
+	VSQRTPD     Y8, Y8
+	VANDNPS     Y6, Y3, Y9
+	VADDPD      Y9, Y8, Y8
+	VMULPD      288(SP), Y7, Y7
+	VDIVPD      Y8, Y7, Y9
+	VMAXPD      Y6, Y2, Y6
+	VFMADD231PD 224(SP), Y6, Y9
+	VDIVPD      Y5, Y9, Y9
+	VMAXPD      Y2, Y9, Y9
+	MOVQ        CX, BX
+	MOVQ        8(AX), SI
+	CMPQ        SI, $0x00
+	JLE         done46
+
+repeat45:
+	VBROADCASTSD 56(BX), Y5
+	MOVQ         8(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y6
+	MOVQ         (BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         24(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y7
+	VSUBPD       Y7, Y6, Y6
+	VCMPPD       $0x07, Y6, Y6, Y7
+	VANDPS       Y7, Y6, Y6
+	VMULPD       Y5, Y6, Y6
+	MOVQ         16(BX), DI
+	SHLQ         $0x02, DI
+	ADDQ         32(AX), DI
+	VCVTPS2PD    (DI)(DX*4), Y5
+	VMULPD       (SP), Y5, Y5
+	VFMADD231PD  32(SP), Y6, Y5
+	VMULPD       Y9, Y5, Y7
+	VSUBPD       Y7, Y5, Y5
+	VMULPD       64(SP), Y5, Y5
+	MOVQ         24(BX), DI
+	SHLQ         $0x03, DI
+	ADDQ         40(AX), DI
+	VMOVUPS      Y5, (DI)(DX*8)
+	VFMADD231PD  Y6, Y5, Y0
+	VSUBPD       Y6, Y7, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VFMADD231PD  Y6, Y6, Y4
 	ADDQ         $0x40, BX
 	DECQ         SI
 	JNZ          repeat45
 
 done46:
-	VSQRTPD Y5, Y5
-	VADDPD  Y5, Y0, Y0
+	VSQRTPD Y4, Y4
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
-	VMOVUPS Y5, (BX)(DX*8)
+	VMOVUPS Y4, (BX)(DX*8)
+	VADDPD  96(SP), Y4, Y4
+	VMOVUPS Y4, 96(SP)
 	ADDQ    $0x04, DX
-	CMPQ    DX, 440(SP)
+	CMPQ    DX, 472(SP)
 	JLE     whole37
 	JMP     edge35
 
 done38:
 	IMUL3Q $0x40, 8(AX), DX
 	ADDQ   DX, CX
-	DECQ   432(SP)
+	DECQ   464(SP)
 	JNZ    repeat33
 
 done34:
 done18:
 resolved1:
-	VEXTRACTF128 $0x01, Y0, X3
-	VADDPD       X3, X0, X0
-	VUNPCKHPD    X0, X0, X3
-	VADDPD       X3, X0, X0
-	VMOVSD       X0, 64(AX)
+	VMOVUPS      96(SP), Y2
+	VEXTRACTF128 $0x01, Y2, X3
+	VADDPD       X3, X2, X2
+	VUNPCKHPD    X2, X2, X3
+	VADDPD       X3, X2, X2
+	VMOVSD       X2, 64(AX)
+	VEXTRACTF128 $0x01, Y0, X2
+	VADDPD       X2, X0, X0
+	VUNPCKHPD    X0, X0, X2
+	VADDPD       X2, X0, X0
+	VMOVSD       X0, 72(AX)
 	VEXTRACTF128 $0x01, Y1, X0
 	VADDPD       X0, X1, X1
 	VUNPCKHPD    X1, X1, X0
 	VADDPD       X0, X1, X1
-	VMOVSD       X1, 72(AX)
-	VEXTRACTF128 $0x01, Y2, X0
-	VADDPD       X0, X2, X2
-	VUNPCKHPD    X2, X2, X0
-	VADDPD       X0, X2, X2
-	VMOVSD       X2, 80(AX)
+	VMOVSD       X1, 80(AX)
 	VZEROUPPER
 	RET
 
@@ -25764,11 +25872,12 @@ edge5:
 	VFMADD231PD Z12, Z12, Z5
 	VFMADD231PD Z9, Z9, Z11
 	VSQRTPD     Z11, Z11
-	VADDPD      Z11, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPD     Z11, K1, (R8)(DI*8)
+	VADDPD      Z3, Z11, Z11
+	VMOVUPS     Z11, Z3
 	ADDQ        $0x08, DI
 
 test6:
@@ -25797,11 +25906,12 @@ whole7:
 	VFMADD231PD Z12, Z12, Z5
 	VFMADD231PD Z9, Z9, Z11
 	VSQRTPD     Z11, Z11
-	VADDPD      Z11, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPS     Z11, (R8)(DI*8)
+	VADDPD      Z3, Z11, Z11
+	VMOVUPS     Z11, Z3
 	ADDQ        $0x08, DI
 	CMPQ        DI, 8(SP)
 	JLE         whole7
@@ -25908,11 +26018,12 @@ edge13:
 	VFMADD231PD Z16, Z16, Z5
 	VFMADD231PD Z13, Z13, Z15
 	VSQRTPD     Z15, Z15
-	VADDPD      Z15, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPD     Z15, K1, (R8)(DI*8)
+	VADDPD      Z3, Z15, Z15
+	VMOVUPS     Z15, Z3
 	ADDQ        $0x08, DI
 
 test14:
@@ -25952,11 +26063,12 @@ whole15:
 	VFMADD231PD Z16, Z16, Z5
 	VFMADD231PD Z13, Z13, Z15
 	VSQRTPD     Z15, Z15
-	VADDPD      Z15, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPS     Z15, (R8)(DI*8)
+	VADDPD      Z3, Z15, Z15
+	VMOVUPS     Z15, Z3
 	ADDQ        $0x08, DI
 	CMPQ        DI, 24(SP)
 	JLE         whole15
@@ -26055,11 +26167,12 @@ edge19:
 	VFMADD231PD Z17, Z17, Z5
 	VFMADD231PD Z14, Z14, Z16
 	VSQRTPD     Z16, Z16
-	VADDPD      Z16, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPD     Z16, K1, (R8)(DI*8)
+	VADDPD      Z3, Z16, Z16
+	VMOVUPS     Z16, Z3
 	ADDQ        $0x08, DI
 
 test20:
@@ -26103,11 +26216,12 @@ whole21:
 	VFMADD231PD Z17, Z17, Z5
 	VFMADD231PD Z14, Z14, Z16
 	VSQRTPD     Z16, Z16
-	VADDPD      Z16, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPS     Z16, (R8)(DI*8)
+	VADDPD      Z3, Z16, Z16
+	VMOVUPS     Z16, Z3
 	ADDQ        $0x08, DI
 	CMPQ        DI, 40(SP)
 	JLE         whole21
@@ -26122,13 +26236,14 @@ done22:
 done18:
 done10:
 resolved1:
-	VEXTRACTF64X4 $0x01, Z3, Y0
-	VADDPD        Y0, Y3, Y3
-	VEXTRACTF32X4 $0x01, Y3, X0
-	VADDPD        X0, X3, X3
-	VUNPCKHPD     X3, X3, X0
-	VADDPD        X0, X3, X3
-	VMOVSD        X3, 64(AX)
+	VMOVUPS       Z3, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VMOVSD        X0, 64(AX)
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y0, Y4, Y4
 	VEXTRACTF32X4 $0x01, Y4, X0
@@ -26287,11 +26402,12 @@ edge5:
 	VFMADD231PD  Z12, Z12, Z5
 	VFMADD231PD  Z14, Z14, Z16
 	VSQRTPD      Z16, Z16
-	VADDPD       Z16, Z3, Z3
 	MOVQ         32(CX), R11
 	SHLQ         $0x03, R11
 	ADDQ         48(AX), R11
 	VMOVUPD      Z16, K1, (R11)(R10*8)
+	VADDPD       Z3, Z16, Z16
+	VMOVUPS      Z16, Z3
 	ADDQ         $0x08, R10
 
 test6:
@@ -26351,11 +26467,12 @@ whole7:
 	VFMADD231PD  Z12, Z12, Z5
 	VFMADD231PD  Z14, Z14, Z16
 	VSQRTPD      Z16, Z16
-	VADDPD       Z16, Z3, Z3
 	MOVQ         32(CX), R11
 	SHLQ         $0x03, R11
 	ADDQ         48(AX), R11
 	VMOVUPS      Z16, (R11)(R10*8)
+	VADDPD       Z3, Z16, Z16
+	VMOVUPS      Z16, Z3
 	ADDQ         $0x08, R10
 	CMPQ         R10, 24(SP)
 	JLE          whole7
@@ -26501,11 +26618,12 @@ edge13:
 	VFMADD231PD Z14, Z14, Z5
 	VFMADD231PD Z16, Z16, Z18
 	VSQRTPD     Z18, Z18
-	VADDPD      Z18, Z3, Z3
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMOVUPD     Z18, K1, (R11)(R10*8)
+	VADDPD      Z3, Z18, Z18
+	VMOVUPS     Z18, Z3
 	ADDQ        $0x08, R10
 
 test14:
@@ -26563,11 +26681,12 @@ whole15:
 	VFMADD231PD Z14, Z14, Z5
 	VFMADD231PD Z16, Z16, Z18
 	VSQRTPD     Z18, Z18
-	VADDPD      Z18, Z3, Z3
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMOVUPS     Z18, (R11)(R10*8)
+	VADDPD      Z3, Z18, Z18
+	VMOVUPS     Z18, Z3
 	ADDQ        $0x08, R10
 	CMPQ        R10, 40(SP)
 	JLE         whole15
@@ -26705,11 +26824,12 @@ edge19:
 	VFMADD231PD Z15, Z15, Z5
 	VFMADD231PD Z17, Z17, Z19
 	VSQRTPD     Z19, Z19
-	VADDPD      Z19, Z3, Z3
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMOVUPD     Z19, K1, (R11)(R10*8)
+	VADDPD      Z3, Z19, Z19
+	VMOVUPS     Z19, Z3
 	ADDQ        $0x08, R10
 
 test20:
@@ -26771,11 +26891,12 @@ whole21:
 	VFMADD231PD Z15, Z15, Z5
 	VFMADD231PD Z17, Z17, Z19
 	VSQRTPD     Z19, Z19
-	VADDPD      Z19, Z3, Z3
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMOVUPS     Z19, (R11)(R10*8)
+	VADDPD      Z3, Z19, Z19
+	VMOVUPS     Z19, Z3
 	ADDQ        $0x08, R10
 	CMPQ        R10, 56(SP)
 	JLE         whole21
@@ -26790,13 +26911,14 @@ done22:
 done18:
 done10:
 resolved1:
-	VEXTRACTF64X4 $0x01, Z3, Y0
-	VADDPD        Y0, Y3, Y3
-	VEXTRACTF32X4 $0x01, Y3, X0
-	VADDPD        X0, X3, X3
-	VUNPCKHPD     X3, X3, X0
-	VADDPD        X0, X3, X3
-	VMOVSD        X3, 64(AX)
+	VMOVUPS       Z3, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VMOVSD        X0, 64(AX)
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y0, Y4, Y4
 	VEXTRACTF32X4 $0x01, Y4, X0
@@ -26965,11 +27087,12 @@ repeat11:
 
 done12:
 	VSQRTPD Z10, Z10
-	VADDPD  Z10, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z10, K1, (BX)(DX*8)
+	VADDPD  Z3, Z10, Z10
+	VMOVUPS Z10, Z3
 	ADDQ    $0x08, DX
 
 test6:
@@ -27059,11 +27182,12 @@ repeat15:
 
 done16:
 	VSQRTPD Z10, Z10
-	VADDPD  Z10, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z10, (BX)(DX*8)
+	VADDPD  Z3, Z10, Z10
+	VMOVUPS Z10, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 24(SP)
 	JLE     whole7
@@ -27219,11 +27343,12 @@ repeat27:
 
 done28:
 	VSQRTPD Z12, Z12
-	VADDPD  Z12, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z12, K1, (BX)(DX*8)
+	VADDPD  Z3, Z12, Z12
+	VMOVUPS Z12, Z3
 	ADDQ    $0x08, DX
 
 test22:
@@ -27311,11 +27436,12 @@ repeat31:
 
 done32:
 	VSQRTPD Z12, Z12
-	VADDPD  Z12, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z12, (BX)(DX*8)
+	VADDPD  Z3, Z12, Z12
+	VMOVUPS Z12, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 40(SP)
 	JLE     whole23
@@ -27463,11 +27589,12 @@ repeat41:
 
 done42:
 	VSQRTPD Z13, Z13
-	VADDPD  Z13, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z13, K1, (BX)(DX*8)
+	VADDPD  Z3, Z13, Z13
+	VMOVUPS Z13, Z3
 	ADDQ    $0x08, DX
 
 test36:
@@ -27559,11 +27686,12 @@ repeat45:
 
 done46:
 	VSQRTPD Z13, Z13
-	VADDPD  Z13, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z13, (BX)(DX*8)
+	VADDPD  Z3, Z13, Z13
+	VMOVUPS Z13, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 56(SP)
 	JLE     whole37
@@ -27578,13 +27706,14 @@ done38:
 done34:
 done18:
 resolved1:
-	VEXTRACTF64X4 $0x01, Z3, Y0
-	VADDPD        Y0, Y3, Y3
-	VEXTRACTF32X4 $0x01, Y3, X0
-	VADDPD        X0, X3, X3
-	VUNPCKHPD     X3, X3, X0
-	VADDPD        X0, X3, X3
-	VMOVSD        X3, 64(AX)
+	VMOVUPS       Z3, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VMOVSD        X0, 64(AX)
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y0, Y4, Y4
 	VEXTRACTF32X4 $0x01, Y4, X0
@@ -27757,11 +27886,12 @@ repeat11:
 
 done12:
 	VSQRTPD Z10, Z10
-	VADDPD  Z10, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z10, K1, (BX)(DX*8)
+	VADDPD  Z3, Z10, Z10
+	VMOVUPS Z10, Z3
 	ADDQ    $0x08, DX
 
 test6:
@@ -27855,11 +27985,12 @@ repeat15:
 
 done16:
 	VSQRTPD Z10, Z10
-	VADDPD  Z10, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z10, (BX)(DX*8)
+	VADDPD  Z3, Z10, Z10
+	VMOVUPS Z10, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 24(SP)
 	JLE     whole7
@@ -28019,11 +28150,12 @@ repeat27:
 
 done28:
 	VSQRTPD Z12, Z12
-	VADDPD  Z12, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z12, K1, (BX)(DX*8)
+	VADDPD  Z3, Z12, Z12
+	VMOVUPS Z12, Z3
 	ADDQ    $0x08, DX
 
 test22:
@@ -28115,11 +28247,12 @@ repeat31:
 
 done32:
 	VSQRTPD Z12, Z12
-	VADDPD  Z12, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z12, (BX)(DX*8)
+	VADDPD  Z3, Z12, Z12
+	VMOVUPS Z12, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 40(SP)
 	JLE     whole23
@@ -28271,11 +28404,12 @@ repeat41:
 
 done42:
 	VSQRTPD Z13, Z13
-	VADDPD  Z13, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z13, K1, (BX)(DX*8)
+	VADDPD  Z3, Z13, Z13
+	VMOVUPS Z13, Z3
 	ADDQ    $0x08, DX
 
 test36:
@@ -28371,11 +28505,12 @@ repeat45:
 
 done46:
 	VSQRTPD Z13, Z13
-	VADDPD  Z13, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z13, (BX)(DX*8)
+	VADDPD  Z3, Z13, Z13
+	VMOVUPS Z13, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 56(SP)
 	JLE     whole37
@@ -28390,13 +28525,14 @@ done38:
 done34:
 done18:
 resolved1:
-	VEXTRACTF64X4 $0x01, Z3, Y0
-	VADDPD        Y0, Y3, Y3
-	VEXTRACTF32X4 $0x01, Y3, X0
-	VADDPD        X0, X3, X3
-	VUNPCKHPD     X3, X3, X0
-	VADDPD        X0, X3, X3
-	VMOVSD        X3, 64(AX)
+	VMOVUPS       Z3, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VMOVSD        X0, 64(AX)
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y0, Y4, Y4
 	VEXTRACTF32X4 $0x01, Y4, X0
@@ -35461,11 +35597,12 @@ edge5:
 	VFMADD231PD Z12, Z12, Z5
 	VFMADD231PD Z9, Z9, Z11
 	VSQRTPD     Z11, Z11
-	VADDPD      Z11, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPD     Z11, K1, (R8)(DI*8)
+	VADDPD      Z3, Z11, Z11
+	VMOVUPS     Z11, Z3
 	ADDQ        $0x08, DI
 
 test6:
@@ -35495,11 +35632,12 @@ whole7:
 	VFMADD231PD Z12, Z12, Z5
 	VFMADD231PD Z9, Z9, Z11
 	VSQRTPD     Z11, Z11
-	VADDPD      Z11, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPS     Z11, (R8)(DI*8)
+	VADDPD      Z3, Z11, Z11
+	VMOVUPS     Z11, Z3
 	ADDQ        $0x08, DI
 	CMPQ        DI, 8(SP)
 	JLE         whole7
@@ -35606,11 +35744,12 @@ edge13:
 	VFMADD231PD Z16, Z16, Z5
 	VFMADD231PD Z13, Z13, Z15
 	VSQRTPD     Z15, Z15
-	VADDPD      Z15, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPD     Z15, K1, (R8)(DI*8)
+	VADDPD      Z3, Z15, Z15
+	VMOVUPS     Z15, Z3
 	ADDQ        $0x08, DI
 
 test14:
@@ -35651,11 +35790,12 @@ whole15:
 	VFMADD231PD Z16, Z16, Z5
 	VFMADD231PD Z13, Z13, Z15
 	VSQRTPD     Z15, Z15
-	VADDPD      Z15, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPS     Z15, (R8)(DI*8)
+	VADDPD      Z3, Z15, Z15
+	VMOVUPS     Z15, Z3
 	ADDQ        $0x08, DI
 	CMPQ        DI, 24(SP)
 	JLE         whole15
@@ -35754,11 +35894,12 @@ edge19:
 	VFMADD231PD Z17, Z17, Z5
 	VFMADD231PD Z14, Z14, Z16
 	VSQRTPD     Z16, Z16
-	VADDPD      Z16, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPD     Z16, K1, (R8)(DI*8)
+	VADDPD      Z3, Z16, Z16
+	VMOVUPS     Z16, Z3
 	ADDQ        $0x08, DI
 
 test20:
@@ -35803,11 +35944,12 @@ whole21:
 	VFMADD231PD Z17, Z17, Z5
 	VFMADD231PD Z14, Z14, Z16
 	VSQRTPD     Z16, Z16
-	VADDPD      Z16, Z3, Z3
 	MOVQ        32(CX), R8
 	SHLQ        $0x03, R8
 	ADDQ        48(AX), R8
 	VMOVUPS     Z16, (R8)(DI*8)
+	VADDPD      Z3, Z16, Z16
+	VMOVUPS     Z16, Z3
 	ADDQ        $0x08, DI
 	CMPQ        DI, 40(SP)
 	JLE         whole21
@@ -35822,13 +35964,14 @@ done22:
 done18:
 done10:
 resolved1:
-	VEXTRACTF64X4 $0x01, Z3, Y0
-	VADDPD        Y0, Y3, Y3
-	VEXTRACTF32X4 $0x01, Y3, X0
-	VADDPD        X0, X3, X3
-	VUNPCKHPD     X3, X3, X0
-	VADDPD        X0, X3, X3
-	VMOVSD        X3, 64(AX)
+	VMOVUPS       Z3, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VMOVSD        X0, 64(AX)
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y0, Y4, Y4
 	VEXTRACTF32X4 $0x01, Y4, X0
@@ -35987,11 +36130,12 @@ edge5:
 	VFMADD231PD  Z12, Z12, Z5
 	VFMADD231PD  Z14, Z14, Z16
 	VSQRTPD      Z16, Z16
-	VADDPD       Z16, Z3, Z3
 	MOVQ         32(CX), R11
 	SHLQ         $0x03, R11
 	ADDQ         48(AX), R11
 	VMOVUPD      Z16, K1, (R11)(R10*8)
+	VADDPD       Z3, Z16, Z16
+	VMOVUPS      Z16, Z3
 	ADDQ         $0x08, R10
 
 test6:
@@ -36053,11 +36197,12 @@ whole7:
 	VFMADD231PD  Z12, Z12, Z5
 	VFMADD231PD  Z14, Z14, Z16
 	VSQRTPD      Z16, Z16
-	VADDPD       Z16, Z3, Z3
 	MOVQ         32(CX), R11
 	SHLQ         $0x03, R11
 	ADDQ         48(AX), R11
 	VMOVUPS      Z16, (R11)(R10*8)
+	VADDPD       Z3, Z16, Z16
+	VMOVUPS      Z16, Z3
 	ADDQ         $0x08, R10
 	CMPQ         R10, 24(SP)
 	JLE          whole7
@@ -36203,11 +36348,12 @@ edge13:
 	VFMADD231PD Z14, Z14, Z5
 	VFMADD231PD Z16, Z16, Z18
 	VSQRTPD     Z18, Z18
-	VADDPD      Z18, Z3, Z3
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMOVUPD     Z18, K1, (R11)(R10*8)
+	VADDPD      Z3, Z18, Z18
+	VMOVUPS     Z18, Z3
 	ADDQ        $0x08, R10
 
 test14:
@@ -36267,11 +36413,12 @@ whole15:
 	VFMADD231PD Z14, Z14, Z5
 	VFMADD231PD Z16, Z16, Z18
 	VSQRTPD     Z18, Z18
-	VADDPD      Z18, Z3, Z3
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMOVUPS     Z18, (R11)(R10*8)
+	VADDPD      Z3, Z18, Z18
+	VMOVUPS     Z18, Z3
 	ADDQ        $0x08, R10
 	CMPQ        R10, 40(SP)
 	JLE         whole15
@@ -36409,11 +36556,12 @@ edge19:
 	VFMADD231PD Z15, Z15, Z5
 	VFMADD231PD Z17, Z17, Z19
 	VSQRTPD     Z19, Z19
-	VADDPD      Z19, Z3, Z3
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMOVUPD     Z19, K1, (R11)(R10*8)
+	VADDPD      Z3, Z19, Z19
+	VMOVUPS     Z19, Z3
 	ADDQ        $0x08, R10
 
 test20:
@@ -36477,11 +36625,12 @@ whole21:
 	VFMADD231PD Z15, Z15, Z5
 	VFMADD231PD Z17, Z17, Z19
 	VSQRTPD     Z19, Z19
-	VADDPD      Z19, Z3, Z3
 	MOVQ        32(CX), R11
 	SHLQ        $0x03, R11
 	ADDQ        48(AX), R11
 	VMOVUPS     Z19, (R11)(R10*8)
+	VADDPD      Z3, Z19, Z19
+	VMOVUPS     Z19, Z3
 	ADDQ        $0x08, R10
 	CMPQ        R10, 56(SP)
 	JLE         whole21
@@ -36496,13 +36645,14 @@ done22:
 done18:
 done10:
 resolved1:
-	VEXTRACTF64X4 $0x01, Z3, Y0
-	VADDPD        Y0, Y3, Y3
-	VEXTRACTF32X4 $0x01, Y3, X0
-	VADDPD        X0, X3, X3
-	VUNPCKHPD     X3, X3, X0
-	VADDPD        X0, X3, X3
-	VMOVSD        X3, 64(AX)
+	VMOVUPS       Z3, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VMOVSD        X0, 64(AX)
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y0, Y4, Y4
 	VEXTRACTF32X4 $0x01, Y4, X0
@@ -36671,11 +36821,12 @@ repeat11:
 
 done12:
 	VSQRTPD Z10, Z10
-	VADDPD  Z10, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z10, K1, (BX)(DX*8)
+	VADDPD  Z3, Z10, Z10
+	VMOVUPS Z10, Z3
 	ADDQ    $0x08, DX
 
 test6:
@@ -36767,11 +36918,12 @@ repeat15:
 
 done16:
 	VSQRTPD Z10, Z10
-	VADDPD  Z10, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z10, (BX)(DX*8)
+	VADDPD  Z3, Z10, Z10
+	VMOVUPS Z10, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 24(SP)
 	JLE     whole7
@@ -36927,11 +37079,12 @@ repeat27:
 
 done28:
 	VSQRTPD Z12, Z12
-	VADDPD  Z12, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z12, K1, (BX)(DX*8)
+	VADDPD  Z3, Z12, Z12
+	VMOVUPS Z12, Z3
 	ADDQ    $0x08, DX
 
 test22:
@@ -37021,11 +37174,12 @@ repeat31:
 
 done32:
 	VSQRTPD Z12, Z12
-	VADDPD  Z12, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z12, (BX)(DX*8)
+	VADDPD  Z3, Z12, Z12
+	VMOVUPS Z12, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 40(SP)
 	JLE     whole23
@@ -37173,11 +37327,12 @@ repeat41:
 
 done42:
 	VSQRTPD Z13, Z13
-	VADDPD  Z13, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z13, K1, (BX)(DX*8)
+	VADDPD  Z3, Z13, Z13
+	VMOVUPS Z13, Z3
 	ADDQ    $0x08, DX
 
 test36:
@@ -37271,11 +37426,12 @@ repeat45:
 
 done46:
 	VSQRTPD Z13, Z13
-	VADDPD  Z13, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z13, (BX)(DX*8)
+	VADDPD  Z3, Z13, Z13
+	VMOVUPS Z13, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 56(SP)
 	JLE     whole37
@@ -37290,13 +37446,14 @@ done38:
 done34:
 done18:
 resolved1:
-	VEXTRACTF64X4 $0x01, Z3, Y0
-	VADDPD        Y0, Y3, Y3
-	VEXTRACTF32X4 $0x01, Y3, X0
-	VADDPD        X0, X3, X3
-	VUNPCKHPD     X3, X3, X0
-	VADDPD        X0, X3, X3
-	VMOVSD        X3, 64(AX)
+	VMOVUPS       Z3, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VMOVSD        X0, 64(AX)
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y0, Y4, Y4
 	VEXTRACTF32X4 $0x01, Y4, X0
@@ -37469,11 +37626,12 @@ repeat11:
 
 done12:
 	VSQRTPD Z10, Z10
-	VADDPD  Z10, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z10, K1, (BX)(DX*8)
+	VADDPD  Z3, Z10, Z10
+	VMOVUPS Z10, Z3
 	ADDQ    $0x08, DX
 
 test6:
@@ -37569,11 +37727,12 @@ repeat15:
 
 done16:
 	VSQRTPD Z10, Z10
-	VADDPD  Z10, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z10, (BX)(DX*8)
+	VADDPD  Z3, Z10, Z10
+	VMOVUPS Z10, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 24(SP)
 	JLE     whole7
@@ -37733,11 +37892,12 @@ repeat27:
 
 done28:
 	VSQRTPD Z12, Z12
-	VADDPD  Z12, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z12, K1, (BX)(DX*8)
+	VADDPD  Z3, Z12, Z12
+	VMOVUPS Z12, Z3
 	ADDQ    $0x08, DX
 
 test22:
@@ -37831,11 +37991,12 @@ repeat31:
 
 done32:
 	VSQRTPD Z12, Z12
-	VADDPD  Z12, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z12, (BX)(DX*8)
+	VADDPD  Z3, Z12, Z12
+	VMOVUPS Z12, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 40(SP)
 	JLE     whole23
@@ -37987,11 +38148,12 @@ repeat41:
 
 done42:
 	VSQRTPD Z13, Z13
-	VADDPD  Z13, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPD Z13, K1, (BX)(DX*8)
+	VADDPD  Z3, Z13, Z13
+	VMOVUPS Z13, Z3
 	ADDQ    $0x08, DX
 
 test36:
@@ -38089,11 +38251,12 @@ repeat45:
 
 done46:
 	VSQRTPD Z13, Z13
-	VADDPD  Z13, Z3, Z3
 	MOVQ    32(CX), BX
 	SHLQ    $0x03, BX
 	ADDQ    48(AX), BX
 	VMOVUPS Z13, (BX)(DX*8)
+	VADDPD  Z3, Z13, Z13
+	VMOVUPS Z13, Z3
 	ADDQ    $0x08, DX
 	CMPQ    DX, 56(SP)
 	JLE     whole37
@@ -38108,13 +38271,14 @@ done38:
 done34:
 done18:
 resolved1:
-	VEXTRACTF64X4 $0x01, Z3, Y0
-	VADDPD        Y0, Y3, Y3
-	VEXTRACTF32X4 $0x01, Y3, X0
-	VADDPD        X0, X3, X3
-	VUNPCKHPD     X3, X3, X0
-	VADDPD        X0, X3, X3
-	VMOVSD        X3, 64(AX)
+	VMOVUPS       Z3, Z0
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VMOVSD        X0, 64(AX)
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y0, Y4, Y4
 	VEXTRACTF32X4 $0x01, Y4, X0

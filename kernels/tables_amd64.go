@@ -30,6 +30,7 @@ func tableAVX2F64() *arith.Table[float64] {
 	t.Axpy = axpyAVX2F64
 	t.Multiply = multiplyAVX2F64
 	t.Moments = momentsAVX2F64
+	t.FromFloat32 = withTail(convertAVX2F64)
 	t.Logistic = logisticAVX2F64
 	t.Poisson = poissonAVX2F64
 	t.Gamma = gammaAVX2F64
@@ -81,6 +82,7 @@ func tableAVX2F32() *arith.Table[float32] {
 	t.Axpy = axpyAVX2F32
 	t.Multiply = multiplyAVX2F32
 	t.Moments = momentsAVX2F32
+	t.FromFloat64 = withTail(convertAVX2F32)
 	t.SparseRows = sparseRowsAVX2F32
 	t.SparseBlock = sparseBlockAVX2F32
 	t.SparsePair = sparsePairAVX2F32
@@ -144,6 +146,7 @@ func tableAVX512F64() *arith.Table[float64] {
 	t.Axpy = axpyAVX512F64
 	t.Multiply = multiplyAVX512F64
 	t.Moments = momentsAVX512F64
+	t.FromFloat32 = withTail(convertAVX2F64)
 	t.Logistic = logisticAVX512F64
 	t.Poisson = poissonAVX512F64
 	t.Gamma = gammaAVX512F64
@@ -203,6 +206,7 @@ func tableAVX512F32() *arith.Table[float32] {
 	t.Axpy = axpyAVX512F32
 	t.Multiply = multiplyAVX512F32
 	t.Moments = momentsAVX512F32
+	t.FromFloat64 = withTail(convertAVX2F32)
 	t.SparseRows = sparseRowsAVX512F32
 	t.SparseBlock = sparseBlockAVX512F32
 	t.Weigh[0] = func(r *arith.Sweep) { bundleWeigh0AVX2F32((*byte)(unsafe.Pointer(r))) }

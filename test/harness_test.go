@@ -32,9 +32,12 @@ func TestMain(m *testing.M) {
 	os.Exit(code)
 }
 
-// binary returns the program's path, and builds it on the first call.
+// binary returns the program's path, and builds it on the first call. RESOLVENT_TEST_BINARY names another, such as one under an emulator.
 func binary(t testing.TB) string {
 	t.Helper()
+	if other := os.Getenv("RESOLVENT_TEST_BINARY"); other != "" {
+		return other
+	}
 	root := testenv.Root(t)
 	built.once.Do(func() {
 		if built.dir, built.err = os.MkdirTemp("", "resolvent-test-"); built.err != nil {

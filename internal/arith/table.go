@@ -85,6 +85,9 @@ type Table[T Float] struct {
 	Dot      func(a, b []T) T
 	Axpy     func(dst, src []T, scale T) // dst += scale·src
 	Multiply func(dst, a, b []T)
+	// These convert entries.
+	FromFloat32 func(dst []T, src []float32)
+	FromFloat64 func(dst []T, src []float64)
 	// Moments adds weight·(x − shift) to first and weight·(x − shift)² to second.
 	Moments func(x, shift, first, second []T, weight T)
 	// These return a weighted loss at link + shift, and set its weighted derivatives. Logistic takes y from

@@ -221,7 +221,7 @@ func subgradient(t *target) {
 	for form := range groupForms {
 		g := t.beginGroups("Subgradient", form, 8)
 		inverseStep := g.constant(g.number(5))
-		total, pairing, residual := g.zero(), g.zero(), g.zero()
+		total, pairing, residual := g.keep(g.zero()), g.zero(), g.zero()
 		g.eachPixel(func(c cursor, each walk, resolve resolvent) {
 			norm := g.zero()
 			resolve(each, func(at terms, z VecVirtual) {
@@ -234,10 +234,13 @@ func subgradient(t *target) {
 				g.fma(at.y, at.y, norm)
 			})
 			g.sqrt(norm, norm)
-			g.add(total, norm, total)
 			c.store(norm, computed(g.record.Offset(48), g.group.Offset(32), g.size)())
+			g.add(norm, total, norm)
+			g.move(norm, total)
 		})
-		for i, sum := range []VecVirtual{total, pairing, residual} {
+		norms := g.vector()
+		g.move(total, norms)
+		for i, sum := range []VecVirtual{norms, pairing, residual} {
 			g.moveScalar(g.total(sum), g.record.Offset(64+i*g.size))
 		}
 		g.end()

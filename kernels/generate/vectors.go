@@ -1,7 +1,10 @@
 package main
 
 import (
+	"fmt"
+
 	. "github.com/mmcloughlin/avo/build"
+	. "github.com/mmcloughlin/avo/operand"
 	. "github.com/mmcloughlin/avo/reg"
 )
 
@@ -79,6 +82,26 @@ func moments(t *target) {
 		t.fma(weighted, v, squares)
 		c.store(sum, first)
 		c.store(squares, second)
+	})
+	t.end()
+}
+
+// convert takes whole groups of four. It waits for memory, so AVX-512 uses the same kernel.
+func convert(t *target) {
+	other := pick(t, 64, 32)
+	t.entry("t.FromFloat%d = withTail(convertAVX2F%d)", other, 8*t.size)
+	if t.wide() {
+		return
+	}
+	t.begin("convert", fmt.Sprintf("func(dst []%%T, src []float%d)", other))
+	dst, src, groups, v := base("dst"), base("src"), length("dst"), YMM()
+	SHRQ(U8(2), groups)
+	t.repeat(groups, func() {
+		converted := pick[Op](t, v.AsX(), v)
+		pick(t, func(src, dst Op) { VCVTPD2PSY(src, dst) }, func(src, dst Op) { VCVTPS2PD(src, dst) })(Mem{Base: src}, converted)
+		t.move(converted, Mem{Base: dst})
+		ADDQ(U8(other/2), src)
+		ADDQ(U8(4*t.size), dst)
 	})
 	t.end()
 }

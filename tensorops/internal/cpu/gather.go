@@ -34,9 +34,9 @@ func (g *gatherer[T]) Do(task, worker int) {
 			g.rescale(&g.sums[worker].scratch, dst, row, col)
 		}
 	case whole && plain && !op.Transpose && op.Src.Kind == device.Float32:
-		convert[T, float32](dst, op.Src.Block(row, col, dst.Rows, dst.Cols))
+		convert(g.kernels.FromFloat32, dst, op.Src.Block(row, col, dst.Rows, dst.Cols))
 	case whole && plain && !op.Transpose:
-		convert[T, float64](dst, op.Src.Block(row, col, dst.Rows, dst.Cols))
+		convert(g.kernels.FromFloat64, dst, op.Src.Block(row, col, dst.Rows, dst.Cols))
 	case op.Src.Kind == device.Float32:
 		gatherBlock[T, float32](op, dst, row, col)
 	default:
@@ -62,15 +62,9 @@ func (g *gatherer[T]) rescale(sum *arith.Sum[T], dst device.Matrix, row, col int
 	}
 }
 
-func convert[T, S arith.Float](dst, src device.Matrix) {
+func convert[T, S arith.Float](kernel func(dst []T, src []S), dst, src device.Matrix) {
 	for i := range dst.Rows {
-		to, from := device.Row[T](dst, i), device.Row[S](src, i)
-		for ; len(to) >= 4 && len(from) >= 4; to, from = to[4:], from[4:] {
-			to[0], to[1], to[2], to[3] = T(from[0]), T(from[1]), T(from[2]), T(from[3])
-		}
-		for j, v := range from {
-			to[j] = T(v)
-		}
+		kernel(device.Row[T](dst, i), device.Row[S](src, i))
 	}
 }
 

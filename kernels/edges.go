@@ -1,3 +1,5 @@
+//go:build amd64 || arm64
+
 package kernels
 
 import "github.com/resolvent-solver/resolvent/internal/arith"
@@ -16,5 +18,14 @@ func withEdges[T arith.Float](blocks func(dst []T, dstStride int, src []T, srcSt
 		if wholeRows < rows && cols > 0 {
 			transpose(dst[wholeRows:], dstStride, src[wholeRows*srcStride:], srcStride, rows-wholeRows, cols)
 		}
+	}
+}
+
+// withTail completes a conversion that takes whole groups of four.
+func withTail[T, S arith.Float](groups func(dst []T, src []S)) func([]T, []S) {
+	return func(dst []T, src []S) {
+		whole := len(dst) &^ 3
+		groups(dst[:whole], src[:whole])
+		convert(dst[whole:], src[whole:])
 	}
 }
