@@ -15,4 +15,4 @@ check-ptx:
 test-gpu: build
 	bin/resolvent devices --check --device cuda
 	RESOLVENT_TEST_GPU=1 go test -count=1 -p 1 ./tensorops/...
-	RESOLVENT_TEST_GPU=1 go test -count=1 -run CUDA ./test
+	RESOLVENT_TEST_GPU=1 go test -count=1 -p 1 -run CUDA ./splitting/regress ./test

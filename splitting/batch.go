@@ -79,8 +79,8 @@ func (h *hostBatch) solveWindow(ctx context.Context, d device.Device, w hook.Win
 	if err != nil {
 		return err
 	}
-	zs.Pull()
-	xs.Pull()
+	zs.Fetch()
+	xs.Fetch()
 	if err := d.Sync(); err != nil {
 		return err
 	}

@@ -14,7 +14,6 @@ type loop struct {
 	hook.State
 	options *Options
 	report  []Lane
-	measure bool // the next iteration ends in a check
 
 	plan     *schedule
 	running  device.Twin // the lanes' numbers
@@ -41,7 +40,7 @@ func Iterate(ctx context.Context, batch hook.Batch, stepper hook.Stepper, moduli
 func (l *loop) run(ctx context.Context, stepper hook.Stepper) error {
 	for len(l.Lanes.IDs) > 0 {
 		for left := min(l.Interval, l.options.MaxIterations-l.Iteration); left > 0; left-- {
-			l.measure = left == 1
+			l.Checking = left == 1
 			if err := stepper.Advance(&l.State); err != nil {
 				return err
 			}
@@ -51,12 +50,12 @@ func (l *loop) run(ctx context.Context, stepper hook.Stepper) error {
 			return err
 		}
 	}
-	return nil
+	return l.Device.Sync()
 }
 
 func (l *loop) nextPlan(newSteps bool) hook.Plan {
 	plan := hook.Plan{Schedule: l.plan.table.Resident, First: l.plan.first.on(l.Lanes), Second: l.plan.second.on(l.Lanes)}
-	if plan.Rescales = l.plan.update(l.Lanes.IDs, l.Steps, newSteps); l.measure {
+	if plan.Rescales = l.plan.update(l.Lanes.IDs, l.Steps, newSteps); l.Checking {
 		plan.Sums = l.sums.Resident
 	}
 	return plan
@@ -64,7 +63,7 @@ func (l *loop) nextPlan(newSteps bool) hook.Plan {
 
 // check brings back the lanes' sums, and retires the lanes that have finished.
 func (l *loop) check(ctx context.Context, stepper hook.Stepper) error {
-	l.sums.Pull()
+	l.sums.Fetch()
 	if err := l.Device.Sync(); err != nil {
 		return err
 	}
@@ -100,7 +99,7 @@ func (l *loop) check(ctx context.Context, stepper hook.Stepper) error {
 	if l.options.Progress != nil {
 		l.options.Progress(Progress{Iteration: l.Iteration, Running: len(kept), Lanes: l.report})
 	}
-	return l.Device.Sync()
+	return nil
 }
 
 // StatusOf returns TimeLimit or Interrupted once ctx has ended, and is empty until then.

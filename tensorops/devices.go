@@ -64,7 +64,7 @@ func (d Device) Check(ctx context.Context, report func(operation string, err err
 	}
 	defer engine.Close()
 	engine.Begin(host.Pool())
-	if c.run(engine, devicetest.Checks, ""); c.first != nil {
+	if c.run(engine, devicetest.For(engine), ""); c.first != nil {
 		return c.first
 	}
 	if c.record("every kernel", engine.Guard()); c.first != nil {

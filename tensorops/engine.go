@@ -15,17 +15,25 @@ import (
 	"github.com/resolvent-solver/resolvent/tensorops/internal/cpu"
 )
 
-// flopsPerThread is about half a second of a host thread, which is the order of
-// what it costs to start a GPU and check it.
-const flopsPerThread = 1e10
+// These decide whether a job repays a GPU. They are on paper, since none has been timed.
+const (
+	// threadFlops is how many of a job's operations a host thread does in a second.
+	threadFlops = 4e10
+	// startSeconds is for the driver, the context, cuBLAS and the self-check.
+	startSeconds = 1.0
+	// uploadRate is the bytes a second that are packed and sent.
+	uploadRate = 5e9
+	// gpuShare is the part of the host's time that a GPU still takes.
+	gpuShare = 1.0 / 3
+)
 
 // Options choose the hardware. The zero value lets the engine choose.
 type Options struct {
 	// Device is "auto" (the default), "cpu", "cuda" for any GPU, or "cuda:N".
 	//
-	// With "auto", large solves go to a GPU if one works, and finish on the CPU if
-	// it fails. The variable RESOLVENT_GPU_FLOPS, if set, says how many operations
-	// make a solve large. With "cuda", a GPU's failure is the solve's error.
+	// With "auto", solves that would repay starting a GPU and uploading their data go to one if it works, and
+	// finish on the CPU if it fails. The variable RESOLVENT_GPU_FLOPS, if set, says how many operations
+	// make a solve that large. With "cuda", a GPU's failure is the solve's error.
 	Device string
 	// Threads bounds the host threads. Zero means GOMAXPROCS.
 	Threads int
@@ -38,10 +46,11 @@ type Options struct {
 // share one, and their solves take turns on the GPUs, so a solve's callbacks must
 // not start another. A nil *Engine stands for the one that Open(Options{}) returns.
 type Engine struct {
-	options   Options
-	gpus      *fleet  // nil if only the CPU may be used
-	insists   bool    // on a GPU
-	threshold float64 // the flops from which a job goes to a GPU
+	options Options
+	gpus    *fleet // nil if only the CPU may be used
+	insists bool   // on a GPU
+	// A job goes to a GPU from so many flops, and so many more for each of its bytes.
+	threshold, perByte float64
 
 	mutex sync.Mutex
 	idle  map[int][]*cpu.Engine // by number of threads
@@ -68,7 +77,7 @@ func Open(options Options) (*Engine, error) {
 	case "cpu":
 	case "auto":
 		e.gpus = newFleet(anyGPU, e.note)
-		e.threshold, err = autoThreshold(options.Threads)
+		e.threshold, e.perByte, err = autoThreshold(options.Threads)
 	default:
 		var ordinal int
 		if ordinal, err = parseOrdinal(name); err == nil {
@@ -95,16 +104,17 @@ func parseOrdinal(name string) (int, error) {
 	return int(ordinal), nil
 }
 
-func autoThreshold(threads int) (float64, error) {
+func autoThreshold(threads int) (flops, perByte float64, err error) {
 	text := strings.TrimSpace(os.Getenv("RESOLVENT_GPU_FLOPS"))
 	if text == "" {
-		return flopsPerThread * float64(threads), nil
+		toSaveASecond := threadFlops * float64(threads) / (1 - gpuShare)
+		return startSeconds * toSaveASecond, toSaveASecond / uploadRate, nil
 	}
-	flops, err := strconv.ParseFloat(text, 64)
+	flops, err = strconv.ParseFloat(text, 64)
 	if err != nil || !(flops >= 0) {
-		return 0, fmt.Errorf("RESOLVENT_GPU_FLOPS is %q: it must be a number that is not negative", text)
+		return 0, 0, fmt.Errorf("RESOLVENT_GPU_FLOPS is %q: it must be a number that is not negative", text)
 	}
-	return flops, nil
+	return flops, 0, nil
 }
 
 var defaultEngine = sync.OnceValues(func() (*Engine, error) { return Open(Options{}) })

@@ -84,6 +84,11 @@ func TestAutoUsesAGPUForLargeWork(t *testing.T) {
 	u := mustOpen(t, "auto")
 	u.expect(t, large, "cuda/")
 	u.expect(t, device.Work{Flops: 1e6}, "cpu/")
+	// These take the host 0.3 s, and 3 s of which an upload would take 2.
+	second := threadFlops * float64(u.Threads())
+	u.expect(t, device.Work{Flops: 0.3 * second}, "cpu/")
+	u.expect(t, device.Work{Flops: 3 * second, Bytes: 2 * uploadRate}, "cpu/")
+	u.expect(t, device.Work{Flops: 3 * second}, "cuda/")
 	mustOpen(t, "cuda").expect(t, device.Work{}, "cuda/")
 }
 

@@ -25,7 +25,9 @@ func (p provider) GPUs(work device.Work) int {
 	return count
 }
 
-func (e *Engine) worthGPU(work device.Work) bool { return e.gpus != nil && work.Flops >= e.threshold }
+func (e *Engine) worthGPU(work device.Work) bool {
+	return e.gpus != nil && work.Flops >= e.threshold+e.perByte*float64(work.Bytes)
+}
 
 func (p provider) Run(work device.Work, job func(device.Device) error) error {
 	e := p.Engine

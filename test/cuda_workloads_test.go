@@ -161,7 +161,7 @@ func regressWorkload(design datasets.Design, model regress.Model, penalty regres
 		}
 		paths := []regress.Path{{Penalty: penalty, Lambdas: levels(t.lanes, problem.LambdaMax(0, penalty)/2)}}
 		if t.iterations > 0 {
-			// So short a step keeps the solver in one run of the loop. Between runs it fetches the working set.
+			// So short a step keeps the solver in one run of the loop.
 			paths[0].Parameters.Step = 1e-4
 		}
 		finished := map[[2]int]int{}
@@ -179,9 +179,9 @@ func regressWorkload(design datasets.Design, model regress.Model, penalty regres
 				}
 			}
 		}
-		// The working set of a sparse X is put together on the host, and goes up whenever it changes.
-		if design.Kind != "sparse" {
-			got.dataBytes = 8 * int64(design.Rows*(design.Cols+1))
+		got.dataBytes = 8 * int64(design.Rows*(design.Cols+1))
+		if x, sparse := data.X.(*datasets.Sparse); sparse {
+			got.dataBytes = int64(12*len(x.Values) + 8*(design.Rows+design.Cols))
 		}
 		return got, err
 	}}

@@ -15,7 +15,9 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/testenv"
 )
 
-const driverName, blasName = "libcuda.so.1", "libcublas.so.12"
+const driverName, blasPrefix = "libcuda.so.1", "libcublas.so."
+
+var blasVersions = []string{"12", "13"}
 
 // libraries returns the folder of the stand-ins. They are compiled once for each state of their sources.
 func libraries(t testing.TB) string {
@@ -87,7 +89,7 @@ func compile(folder, own, kernels, unit string) error {
 		objects.Go(func() error { return run("-O2", fused, "-c", "-DPRECISION="+bits, "-o", bits+".o", "-x", "c++", "-") })
 	}
 	objects.Go(func() error {
-		return run("-Og", "-c", filepath.Join(own, "driver.cpp"), filepath.Join(own, "threads.cpp"), filepath.Join(own, "cublas.cpp"))
+		return run("-Og", "-c", filepath.Join(own, "driver.cpp"), filepath.Join(own, "threads.cpp"))
 	})
 	if err := objects.Wait(); err != nil {
 		return err
@@ -95,7 +97,12 @@ func compile(folder, own, kernels, unit string) error {
 	if err := run("-shared", "-Wl,-soname,"+driverName, "-o", driverName, "driver.o", "threads.o", "32.o", "64.o"); err != nil {
 		return err
 	}
-	if err := run("-shared", "-Wl,-soname,"+blasName, "-o", blasName, "cublas.o", driverName); err != nil {
+	for _, major := range blasVersions {
+		objects.Go(func() error {
+			return run("-Og", "-shared", "-DMAJOR="+major, "-Wl,-soname,"+blasPrefix+major, "-o", blasPrefix+major, filepath.Join(own, "cublas.cpp"), driverName)
+		})
+	}
+	if err := objects.Wait(); err != nil {
 		return err
 	}
 	return os.Rename(work, folder)

@@ -8,17 +8,20 @@
 // Settings are words such as "devices=2 memory=65536":
 //
 //	devices, memory  how many, and the bytes of each (1 and 1 GiB)
-//	version          of CUDA (11080); from 12000 a stand-in for cuBLAS loads
+//	version          of CUDA (11080); from 12000 a stand-in for cuBLAS loads, and from 13000 another
 //	capability       10·major + minor (80)
 //	slowdown         of float64 (2)
 //	prohibited       a device on which computing is not allowed
 //	cuInit, ...      the status that this symbol returns
 //	failAt           the number of the operation at which the context is lost
+//	failAllocation   the number of the allocation that is refused once, which counts in refusals
 //	skip             a kernel, such as dots_f32, that silently does nothing
 //	badCompiler      modules are rejected, with a log
 //	blasCreate, blasProduct  the status that these return
-//	blasWrong        cuBLAS is slightly off
-//	report, quiet    print the count of operations; do not print violations
+//	blasWrong        cuBLAS is slightly off: with 1 every version, or else the one named
+//	blasNeeds        the free bytes without which its products fail
+//	report           print every counter as name=value, when the last context closes
+//	quiet            do not print violations
 //
 // The counters are calls, operations (on a stream), launches, uploads, downloads,
 // bytesUp, bytesDown, waits, allocations, peak (of bytes allocated), contexts,

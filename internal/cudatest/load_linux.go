@@ -17,8 +17,8 @@ const supported = true
 func load(t testing.TB, folder string) *Driver {
 	t.Helper()
 	driver, err := purego.Dlopen(filepath.Join(folder, driverName), purego.RTLD_NOW)
-	if err == nil {
-		_, err = purego.Dlopen(filepath.Join(folder, blasName), purego.RTLD_NOW)
+	for k := 0; k < len(blasVersions) && err == nil; k++ {
+		_, err = purego.Dlopen(filepath.Join(folder, blasPrefix+blasVersions[k]), purego.RTLD_NOW)
 	}
 	if err != nil {
 		t.Fatal(err)

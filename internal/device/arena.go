@@ -1,5 +1,7 @@
 package device
 
+import "cmp"
+
 // An Arena releases together the matrices that were made through it.
 type Arena struct {
 	Device Device
@@ -19,15 +21,53 @@ func (a *Arena) Share(host Matrix) Matrix {
 	return a.own(a.Device.Share(host))
 }
 
-// ShareAs is Share with a conversion to another floating-point kind.
-func (a *Arena) ShareAs(kind Kind, host Matrix) Matrix {
-	shared := a.Share(host)
-	if shared.Empty() || shared.Kind == kind {
-		return shared
+// As returns a resident matrix in a floating-point kind, which is a copy unless it has that kind.
+func (a *Arena) As(kind Kind, m Matrix) Matrix {
+	if m.Empty() || m.Kind == kind {
+		return m
 	}
-	converted := a.New(kind, host.Rows, host.Cols)
-	a.Device.Gather(Gather{Dst: converted, Src: shared})
+	converted := a.New(kind, m.Rows, m.Cols)
+	a.Device.Gather(Gather{Dst: converted, Src: m})
 	return converted
+}
+
+// ShareAs is Share with a conversion to another floating-point kind.
+func (a *Arena) ShareAs(kind Kind, host Matrix) Matrix { return a.As(kind, a.Share(host)) }
+
+// Pick returns a Float64 copy of some rows and columns of a resident matrix, as Gather picks them. An empty one stays empty.
+func (a *Arena) Pick(m, rows, cols Matrix) Matrix {
+	if m.Empty() {
+		return Matrix{}
+	}
+	picked := a.New(Float64, cmp.Or(rows.Cols, m.Rows), cmp.Or(cols.Cols, m.Cols))
+	a.Device.Gather(Gather{Dst: picked, Src: m, Rows: rows, Cols: cols})
+	return picked
+}
+
+// List returns some rising lanes of a batch with that many rows. There is at least one.
+func (a *Arena) List(ids []int32, rows int) Lanes {
+	if len(ids) == rows {
+		return Lanes{}
+	}
+	return Lanes{IDs: ids, Resident: a.Share(Of(ids, 1))}
+}
+
+// Fetched returns a resident matrix in host memory, as Fetch fills it. On the CPU that is the matrix itself.
+func Fetched(d Device, m Matrix) Matrix {
+	if m.Host != nil || m.Empty() {
+		return m
+	}
+	host := Of(make([]int64, (m.Rows*m.Cols*m.Kind.Size()+7)/8), 1)
+	host.Rows, host.Cols, host.Stride, host.Kind = m.Rows, m.Cols, m.Cols, m.Kind
+	d.Fetch(host, m)
+	return host
+}
+
+// Download is Fetched, and waits. After a failure, which Sync goes on reporting, it gives zeros.
+func Download(d Device, m Matrix) Matrix {
+	host := Fetched(d, m)
+	_ = d.Sync()
+	return host
 }
 
 // ShareSparse makes a sparse host matrix resident, with values of that kind.
@@ -93,17 +133,18 @@ func (t *Twin) Pull() {
 	}
 }
 
+// Fetch is Pull, but the host has the values only after the next Sync.
+func (t *Twin) Fetch() {
+	if t.Resident.Host == nil {
+		t.device.Fetch(t.Host, t.Resident)
+	}
+}
+
 // Scratch is NewTwin for a matrix that is not used once the arena is released,
 // which lets the CPU recycle its memory.
-func (a *Arena) Scratch(rows, cols int) Twin { return a.ScratchOf(Float64, rows, cols) }
-
-// ScratchOf is Scratch for either floating-point kind.
-func (a *Arena) ScratchOf(kind Kind, rows, cols int) Twin {
-	switch {
-	case a.Device.OnHost():
-		return a.TwinOf(a.New(kind, rows, cols))
-	case kind == Float32:
-		return a.TwinOf(Of(make([]float32, rows*cols), rows))
+func (a *Arena) Scratch(rows, cols int) Twin {
+	if a.Device.OnHost() {
+		return a.TwinOf(a.New(Float64, rows, cols))
 	}
 	return a.NewTwin(rows, cols)
 }

@@ -41,22 +41,56 @@ type Device interface {
 	// Copy moves entries of any one kind to, from or within the device. The
 	// host's side is free to use on return.
 	Copy(dst, src Matrix)
+	// Fetch is a Copy to the host that does not wait. Dst has its values after the next Sync.
+	Fetch(dst, src Matrix)
 
 	Gather(Gather)
+	Scatter(Scatter)
 	Combine(Combine)
 	Dots(Dots)
 	Product(Product)
-	SparseProduct(SparseProduct)
+	Descend(Descend)
 	// Mirror copies the lower triangle of a square matrix over the upper one.
 	Mirror(Matrix)
 	// InvertBlock inverts in place a symmetric positive definite matrix of
 	// order up to MaxBlock. Any other matrix gives NaN.
 	InvertBlock(Matrix)
+
+	SparseProduct(SparseProduct)
+	SparseGather(SparseGather)
+	SparseTranspose(SparseTranspose)
+	SparseSquare(SparseSquare)
+
 	Prox(Prox)
 	Step(Step)
+	Mix(Mix)
+
+	Tally(Tally)
+	Screen(Screen)
+	Select(Select)
+	Extrapolate(Extrapolate)
+	Anchor(Anchor)
+	Pose(Pose)
 	Sweep(Sweep)
+	Land(Land)
+
 	Smooth(Smooth)
 	Assess(Assess)
+}
+
+// Streams is a Device on which small jobs can overlap.
+type Streams interface {
+	// Together calls job for indices below count, several at once, each with a stream that can read the device's matrices. It
+	// returns their first error. Jobs that find too little memory, or that it leaves out for that reason, are for the caller to run alone.
+	Together(count int, bytesEach int64, job func(stream Device, index int) error) error
+}
+
+// Traffic counts what a GPU has been asked to do.
+type Traffic struct{ Launches, Waits, BytesUp, BytesDown int64 }
+
+// Plus returns the sum of two counts.
+func (t Traffic) Plus(o Traffic) Traffic {
+	return Traffic{t.Launches + o.Launches, t.Waits + o.Waits, t.BytesUp + o.BytesUp, t.BytesDown + o.BytesDown}
 }
 
 // Work describes a job, so that a device can be chosen for it.

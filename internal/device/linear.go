@@ -13,6 +13,14 @@ type Gather struct {
 	Shift, Scale, Weights Matrix
 }
 
+// Scatter sets Dst[Rows[a], Cols[b]] = Src[a,b], for the lanes a. Dst is Float64. The picks
+// are Int32 rows without repeats, and each may be left out.
+type Scatter struct {
+	Dst, Src   Matrix
+	Lanes      Lanes
+	Rows, Cols Matrix
+}
+
 // MaxTerms bounds the operands of Combine and Dots.
 const MaxTerms = 10
 
@@ -56,6 +64,8 @@ type Dots struct {
 	Lanes Lanes
 	Src   Matrix
 	With  [MaxTerms]Matrix
+	// Absolute takes the magnitudes of Src.
+	Absolute bool
 }
 
 // Operands is shorthand for the second factors of a Dots.
@@ -64,7 +74,7 @@ type Operands = [MaxTerms]Matrix
 // Product sets Dst to Scale·A·B, or with Add adds that to it. Either factor may
 // be stored transposed, and neither overlaps Dst. Lanes picks rows of Dst and of
 // an untransposed A. With Lower, Dst is square, and the entries above its
-// diagonal may end with any value.
+// diagonal may end with any value. B may be Float32 where the others are Float64.
 type Product struct {
 	Dst, A, B      Matrix
 	TransA, TransB bool
@@ -75,9 +85,11 @@ type Product struct {
 	Symmetric bool
 }
 
-// SparseProduct sets each lane of Dst to S times that lane of Src.
-type SparseProduct struct {
-	Dst, Src Matrix
-	S        Sparse
-	Lanes    Lanes
+// Descend is a step of conjugate gradients. With a = Times/Over, or 0 if Over is, it adds a·Direction to Y and takes a·Image from Residual.
+// The squared length of the new residual goes in the column Squares, which is neither of those.
+type Descend struct {
+	Y, Residual, Direction, Image Matrix
+	Lanes                         Lanes
+	Table                         Matrix
+	Times, Over, Squares          Column
 }

@@ -64,3 +64,27 @@ type Step struct {
 	Penalty  Separable
 	Sums     Matrix
 }
+
+// The events that void a lane's history, as bits.
+const (
+	Moved   = 1 << iota // its x has been changed
+	Retuned             // its next step has
+)
+
+// Mix finds the weights of Anderson acceleration, which keeps a ring of results and their residuals. Each lane's row of Table
+// holds the inner products of the newest residual with them all. It gets the weights of the affine combination
+// whose residual is least, or goes back one result if the last combination did harm.
+type Mix struct {
+	Table  Matrix
+	Lanes  Lanes
+	Newest int
+	// Memory starts at zero, and has MixCols columns that belong to the engine.
+	Memory Matrix
+	// Events is a column, and may be left out.
+	Events Matrix
+	// Ridge regularises the small system.
+	Ridge float64
+}
+
+// MixCols returns the width of a Mix's Memory, for a ring of that many results.
+func MixCols(depth int) int { return 2 + depth*depth }

@@ -35,3 +35,45 @@ type Sweep struct {
 	// Lanes that are not listed may get one too.
 	Sums Matrix
 }
+
+// The columns of the table of some Models.
+const (
+	ModelScale = iota // about the size of the slopes, which a sweep sees divided by it
+	ModelTotal        // of the curvatures, which it sees divided by that
+	ModelCols
+)
+
+// Models are quadratic models of a loss, at coefficients W. The k-th lane listed is lane k of a Sweep,
+// and coordinate j of that is entry Places[j] here. The penalty is convex, with no groups and no Center.
+type Models struct {
+	W, Gradient Matrix
+	Lanes       Lanes
+	Table       Matrix
+	Places      Matrix // one Int32 row
+	Penalty     Separable
+	Coordinates Matrix
+}
+
+// Pose fills in the Coordinates of a Sweep, which are zero. The rest may be left out.
+type Pose struct {
+	Models
+	// Rows gets the Curvatures as its weights, each with Floor added, and residuals of zero.
+	Rows, Curvatures Matrix
+	Floor            float64
+	// No move may change a row of Z·x by more than Trust. Largest is a Float32 row, with each coordinate's largest entry of Z.
+	Largest Matrix
+	Trust   float64
+	// These rows are for the Gram form: the columns' means, and their weighted squares.
+	Means, Squares Matrix
+	Relaxation     float64
+}
+
+// Land adds the moves X of a Sweep to W. A coefficient that has stopped at zero or at a bound gets that value exactly.
+// The column Shifts gets the change of the intercept that keeps the weighted mean of the links.
+type Land struct {
+	Models
+	X, Shifts Matrix
+}
+
+// SweepsInStages reports whether a device wants a Sweep's Stages.
+func SweepsInStages(d Device) bool { return !d.OnHost() }

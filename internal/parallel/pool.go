@@ -118,6 +118,11 @@ func (p *Pool) RunIf(shard bool, tasks int, job Job) {
 	}
 }
 
+// InRanges calls body on consecutive ranges of that size, which cover 0 to n.
+func (p *Pool) InRanges(n, size int, body func(from, to int)) {
+	p.Run((n+size-1)/size, Func(func(task, _ int) { body(task*size, min(n, (task+1)*size)) }))
+}
+
 // drain does unclaimed tasks, and reports whether there were any. The job is
 // read only after a claim, when it cannot change.
 func (p *Pool) drain(worker int) (worked bool) {

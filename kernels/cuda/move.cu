@@ -1,4 +1,4 @@
-// Copies, gathers and transpositions.
+// Copies, gathers, scatters and transpositions.
 #include "prelude.cuh"
 
 #if PRECISION == 32
@@ -28,6 +28,11 @@ struct Source {
 KERNEL(gather, View<Real> dst, Source src, Picks rows, Picks cols) {
   for (Index a : blocksDown(dst.rows))
     for (Index b : threadsAcross(dst.cols)) dst(a, b) = src(rows[a], cols[b], a, b);
+}
+
+KERNEL(scatter, View<double> dst, View<Real> src, Picks lanes, Picks rows, Picks cols) {
+  for (Index k : blocksDown(lanes.count()))
+    for (Index b : threadsAcross(src.cols)) dst(rows[lanes[k]], cols[b]) = src(lanes[k], b);
 }
 
 constexpr int side = warpThreads;

@@ -43,6 +43,23 @@ struct Penalty {
     return quadratic + level * (straight + past) - concavity * past * past / 2;
   }
 
+  INLINE double slope(double t) const {
+    const double past = t - knee * level;
+    if (level == 0) return ridge * t;
+    if (family == logSum) return ridge * t + level * (level / (level + concavity * t));
+    if (family == huber) return ridge * t + atMost(knee * t, level);
+    return ridge * t + (past < 0 ? level : atLeast(level - concavity * past, 0.0));
+  }
+
+  INLINE double conjugate(double steepness, double bound) const {
+    if (steepness <= level) return 0;
+    if (ridge > 0) {
+      const Penalty bare{family, level, concavity, knee, 0, lower, upper};
+      bound = atMost(bound, bare.curve<double>(1 / atLeast(ridge, concavity * (1 + 1e-14))).magnitude(steepness / ridge));
+    }
+    return steepness * bound - value(bound);
+  }
+
   template <class T> INLINE Curve<T> curve(double step) const {
     const double damping = 1 + step * ridge, threshold = step * level, shrink = 1 / damping;
     if (family == logSum && level > 0) {
@@ -73,3 +90,42 @@ template <class T = Real> INLINE Curve<T> curveForBlock(const View<double> &tabl
   __syncthreads();
   return curve;
 }
+
+// device.Separable.
+struct Separable {
+  View<double> table;
+  View<int> groups;
+  View<Real> center;
+  View<double> factors, ridgeFactors, units, lower, upper;
+
+  INLINE Real centerAt(Index lane, Index j) const { return center.given() ? center(lane, j) : Real(0); }
+  INLINE bool rescaled() const { return factors.given() || ridgeFactors.given() || units.given(); }
+
+  // The curve of one group, given the one that the lane's groups otherwise share.
+  INLINE Curve<Real> curveAt(Index lane, Index g, double step, Curve<Real> curve) const {
+    if (rescaled())
+      curve = penaltyIn(table, lane).scaled(factors.entryOr(g, 1), ridgeFactors.entryOr(g, 1), units.entryOr(g, 1)).curve<Real>(step);
+    if (lower.given()) curve.lower = atLeast(curve.lower, Real(lower[g]));
+    if (upper.given()) curve.upper = atMost(curve.upper, Real(upper[g]));
+    return curve;
+  }
+
+  INLINE Penalty at(Index lane, Index g) const {
+    Penalty p = penaltyIn(table, lane);
+    if (rescaled()) p = p.scaled(factors.entryOr(g, 1), ridgeFactors.entryOr(g, 1), units.entryOr(g, 1));
+    p.lower = atLeast(p.lower, lower.entryOr(g, p.lower)), p.upper = atMost(p.upper, upper.entryOr(g, p.upper));
+    return p;
+  }
+
+  INLINE Index count(Index length) const { return groups.given() ? groups.cols - 1 : length; }
+  INLINE Range entries(Index g) const { return groups.given() ? Range{groups[g], groups[g + 1], 1} : Range{g, g + 1, 1}; }
+
+  // The length of a group's part of a lane, which is zero if the batch is left out.
+  INLINE double norm(const View<double> &batch, Index lane, Index g) const {
+    if (!batch.given()) return 0;
+    if (!groups.given()) return fabs(batch(lane, g));
+    double squares = 0;
+    for (Index j : entries(g)) squares += batch(lane, j) * batch(lane, j);
+    return sqrt(squares);
+  }
+};

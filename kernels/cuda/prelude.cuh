@@ -87,3 +87,7 @@ INLINE Index ceilDiv(Index a, Index b) { return (a + b - 1) / b; }
 // Unlike fmax and fmin, these keep a NaN in a, so that divergence shows.
 template <class T> INLINE T atLeast(T a, T b) { return a < b ? b : a; }
 template <class T> INLINE T atMost(T a, T b) { return a > b ? b : a; }
+
+// This keeps a NaN in either.
+INLINE double larger(double a, double b) { return a != a || a > b ? a : b; }
+INLINE bool bounded(double v) { return v - v == 0; }

@@ -16,11 +16,11 @@ template <int width> struct Panel {
   INLINE int depthOf(int q) const { return depthContiguous ? threadIdx.x % tileDepth : (threadIdx.x + q * maxThreads) / width; }
   INLINE int placeOf(int q) const { return depthContiguous ? (threadIdx.x + q * maxThreads) / tileDepth : threadIdx.x % width; }
 
-  INLINE void fetch(const View<Real> &factor, const Picks &places, Index first, Index depth, Index end) {
+  template <class T> INLINE void fetch(const View<T> &factor, const Picks &places, Index first, Index depth, Index end) {
 #pragma unroll
     for (int q = 0; q < each; q++) {
       const Index i = first + placeOf(q), k = depth + depthOf(q);
-      held[q] = i >= places.count() || k >= end ? Real(0) : depthContiguous ? factor(places[i], k) : factor(k, places[i]);
+      held[q] = i >= places.count() || k >= end ? Real(0) : Real(depthContiguous ? factor(places[i], k) : factor(k, places[i]));
     }
   }
 
@@ -44,8 +44,8 @@ struct Target {
   }
 };
 
-template <int rowsPerThread>
-INLINE void multiply(const Target &target, const View<Real> &a, bool transA, const View<Real> &b, bool transB, Index depthPerBlock) {
+template <int rowsPerThread, class B>
+INLINE void multiply(const Target &target, const View<Real> &a, bool transA, const View<B> &b, bool transB, Index depthPerBlock) {
   constexpr int tileRows = threadsPerSide * rowsPerThread;
   alignas(16) __shared__ typename Panel<tileRows>::Shared sharedA;
   alignas(16) __shared__ typename Panel<tileCols>::Shared sharedB;
@@ -100,6 +100,13 @@ LARGE_KERNEL(product, Target target, View<Real> a, Index transA, View<Real> b, I
 LARGE_KERNEL(productThin, Target target, View<Real> a, Index transA, View<Real> b, Index transB, Index depthPerBlock) {
   multiply<1>(target, a, transA, b, transB, depthPerBlock);
 }
+
+#if PRECISION == 64
+// The same with single-precision data, which is widened on its way to shared memory.
+LARGE_KERNEL(productMixed, Target target, View<Real> a, Index transA, View<float> b, Index transB, Index depthPerBlock) {
+  multiply<1>(target, a, transA, b, transB, depthPerBlock);
+}
+#endif
 
 KERNEL(addProducts, Target target) {
   const Index rows = target.lanes.count();

@@ -1,11 +1,8 @@
 // device.SparseProduct: compressed rows against one lane, or against a block of them.
+#include "compressed.cuh"
 #include "reduce.cuh"
 
-struct Sparse {
-  View<Index> starts;
-  View<int> indices;
-  View<Real> values;
-};
+using Sparse = Compressed<Real>;
 
 // A Bundle holds one entry of several lanes side by side, so that a random read
 // fills whole memory sectors, and the matrix is read once for them all.

@@ -2,26 +2,6 @@
 #include "penalty.cuh"
 #include "schedule.cuh"
 
-// device.Separable.
-struct Separable {
-  View<double> table;
-  View<int> groups;
-  View<Real> center;
-  View<double> factors, ridgeFactors, units, lower, upper;
-
-  INLINE Real centerAt(Index lane, Index j) const { return center.given() ? center(lane, j) : Real(0); }
-  INLINE bool rescaled() const { return factors.given() || ridgeFactors.given() || units.given(); }
-
-  // The curve of one group, given the one that the lane's groups otherwise share.
-  INLINE Curve<Real> curveAt(Index lane, Index g, double step, Curve<Real> curve) const {
-    if (rescaled())
-      curve = penaltyIn(table, lane).scaled(factors.entryOr(g, 1), ridgeFactors.entryOr(g, 1), units.entryOr(g, 1)).curve<Real>(step);
-    if (lower.given()) curve.lower = atLeast(curve.lower, Real(lower[g]));
-    if (upper.given()) curve.upper = atMost(curve.upper, Real(upper[g]));
-    return curve;
-  }
-};
-
 // A Pass is what goes into the resolvent on one lane, and what becomes of the
 // result. Without x it is a plain resolvent from y to z.
 struct Pass {

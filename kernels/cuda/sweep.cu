@@ -1,5 +1,6 @@
-// device.Sweep, a stage at a time. The columns of a stage share no row, so their sums and their updates are
+// device.Pose, Land and Sweep, which goes a stage at a time. The columns of a stage share no row, so their sums and their updates are
 // each taken at once. Between the two, a scan passes the shift from column to column, as the definition has it.
+#include "penalty.cuh"
 #include "reduce.cuh"
 
 #if PRECISION == 32
@@ -8,6 +9,9 @@
 enum Part { rise, fall, kink, ridge, lower, upper, stepSize, mean, move, target, fields };
 
 enum Form { equalRows, weightedRows, gramRows };
+
+// arith.Curvature.
+INLINE float curvatureOf(float squares, float mean, float ridge) { return atLeast(squares - mean * mean, 1e-5f * squares) + ridge + 1e-30f; }
 
 // Each bundle has a row of coordinates and one of rows.
 struct Sweep {
@@ -39,7 +43,7 @@ KERNEL(sweepWeigh, Sweep s, Index columns, double centred, double relaxation) {
         const float first = float(centred) * teamSum(firsts[lane], blockDim.x), second = teamSum(seconds[lane], blockDim.x);
         if (threadIdx.x != 0) continue;
         s.field(b, j, mean, lane) = first;
-        s.field(b, j, stepSize, lane) = float(relaxation) / (atLeast(second - first * first, 1e-5f * second) + s.field(b, j, ridge, lane) + 1e-30f);
+        s.field(b, j, stepSize, lane) = float(relaxation) / curvatureOf(second, first, s.field(b, j, ridge, lane));
       }
     }
 }
@@ -96,6 +100,65 @@ KERNEL(sweepScatter, Sweep s, Index first, Index columns) {
 #pragma unroll
         for (int lane = 0; lane < bundleLanes; lane++)
           s.residual(b, s.indices[at], lane) += s.values[at] * s.field(b, first + k, target, lane) * s.weightOf(b, s.indices[at], lane);
+}
+
+// device.Models. Its functions take a position in the list of lanes.
+struct Models {
+  View<double> w, gradient;
+  Picks lanes;
+  View<double> table;
+  View<int> places;
+  Separable penalty;
+  View<float> coordinates;
+
+  INLINE double scale(Index k) const { return table(lanes[k], 0); }
+  INLINE double total(Index k) const { return table(lanes[k], 1) + 1e-100; }
+  INLINE float &field(Index k, Index j, Part f) const { return coordinates(k / bundleLanes, (j * fields + f) * bundleLanes + k % bundleLanes); }
+};
+
+KERNEL(poseCoordinates, Models m, View<float> largest, double trust, View<double> means, View<double> squares, double relaxation) {
+  for (Index k : blocksDown(m.lanes.count())) {
+    const double perSlope = 1 / m.scale(k), perMove = m.total(k) / m.scale(k), perCurvature = 1 / m.total(k);
+    for (Index j : threadsAcross(m.places.cols)) {
+      const auto of = [&](Part f) -> float & { return m.field(k, j, f); };
+      const Index place = m.places[j];
+      const Penalty p = m.penalty.at(m.lanes[k], place);
+      const double w = m.w(m.lanes[k], place), slope = m.gradient(m.lanes[k], place) + p.ridge * w;
+      of(rise) = (slope + p.level) * perSlope, of(fall) = (slope - p.level) * perSlope, of(kink) = -w * perMove;
+      of(ridge) = p.ridge * perCurvature, of(lower) = (p.lower - w) * perMove, of(upper) = (p.upper - w) * perMove;
+      if (squares.given()) of(mean) = means.entryOr(place, 0), of(stepSize) = float(relaxation) / curvatureOf(squares[place], of(mean), of(ridge));
+      if (!largest.given()) continue;
+      const float reach = float(trust * perMove) / largest[j];
+      of(lower) = atLeast(of(lower), -reach), of(upper) = atMost(of(upper), reach);
+    }
+  }
+}
+
+KERNEL(poseRows, Models m, View<float> rows, View<double> curvatures, double floor) {
+  for (Index b : blocksDown(rows.rows))
+    for (Index at : threadsAcross(rows.cols)) {
+      const Index k = b * bundleLanes + at % bundleLanes, i = at / (2 * bundleLanes);
+      const bool isWeight = at / bundleLanes % 2 == 1 && k < m.lanes.count();
+      rows(b, at) = isWeight ? curvatures(m.lanes[k], i) * (1 / m.total(k)) + floor : 0;
+    }
+}
+
+KERNEL(land, Models m, View<float> x, Sums shifts) {
+  for (Index k : blocksDown(m.lanes.count())) {
+    const double unit = m.scale(k) / m.total(k), perMove = m.total(k) / m.scale(k);
+    double shift = 0;
+    for (Index j : threadsAcross(m.places.cols)) {
+      const Penalty p = m.penalty.at(m.lanes[k], m.places[j]);
+      const float change = x(k, j);
+      double &w = m.w(m.lanes[k], m.places[j]);
+      if (change == m.field(k, j, kink)) w = 0;
+      else if (change == float((p.lower - w) * perMove)) w = p.lower;
+      else if (change == float((p.upper - w) * perMove)) w = p.upper;
+      else w += unit * change;
+      shift -= unit * (change * m.field(k, j, mean));
+    }
+    shifts.add(k, m.lanes[k], 0, shift);
+  }
 }
 
 #endif

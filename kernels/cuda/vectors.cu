@@ -1,4 +1,4 @@
-// device.Combine and device.Dots, and the second stage of every reduction.
+// device.Combine, device.Dots and device.Descend, and the second stage of every reduction.
 #include "reduce.cuh"
 
 constexpr int maxTerms = 10;
@@ -43,13 +43,13 @@ KERNEL(combine, View<Real> dst, Picks lanes, View<double> table, double constant
   }
 }
 
-KERNEL(dots, View<Real> src, Operands with, Picks lanes, Sums sums) {
+KERNEL(dots, View<Real> src, Index absolute, Operands with, Picks lanes, Sums sums) {
   const Index count = sums.table.cols;
   for (Index k : blocksDown(lanes.count())) {
     const Index lane = lanes[k];
     Real products[maxTerms] = {};
     for (Index j : threadsAcross(src.cols)) {
-      const Real value = src(lane, j);
+      const Real value = absolute ? fabs(src(lane, j)) : src(lane, j);
 #pragma unroll
       for (int i = 0; i < maxTerms; i++)
         if (i < count) products[i] += value * with.at[i](lane, j);
@@ -60,14 +60,29 @@ KERNEL(dots, View<Real> src, Operands with, Picks lanes, Sums sums) {
   }
 }
 
+// The term is the direction.
+KERNEL(descend, View<Real> y, View<Real> residual, Term term, View<Real> image, View<double> table, Picks lanes, Sums sums) {
+  for (Index k : blocksDown(lanes.count())) {
+    const Index lane = lanes[k];
+    const Real length = term.coefficient(table, lane);
+    Real squares = 0;
+    for (Index j : threadsAcross(y.cols)) {
+      if (length != 0) y(lane, j) += length * term.src(lane, j), residual(lane, j) -= length * image(lane, j);
+      squares += residual(lane, j) * residual(lane, j);
+    }
+    sums.add(k, lane, 0, squares);
+  }
+}
+
 #if PRECISION == 64
-// One block finishes each sum of each lane.
-KERNEL(addParts, Picks lanes, Sums sums) {
+// One block finishes each sum of each lane. The columns after the first few are maxima.
+KERNEL(addParts, Picks lanes, Sums sums, Index added) {
   for (Index k : blocksDown(lanes.count()))
     for (Index i : blocksAcross(sums.table.cols)) {
       double sum = 0;
-      for (Index part = threadIdx.x; part < sums.parts.cols; part += blockDim.x) sum += sums.parts(k * sums.table.cols + i, part);
-      sum = teamSum(sum, blockDim.x);
+      const auto join = [&](double a, double b) { return i < added ? a + b : larger(a, b); };
+      for (Index part = threadIdx.x; part < sums.parts.cols; part += blockDim.x) sum = join(sum, sums.parts(k * sums.table.cols + i, part));
+      sum = teamJoin(sum, blockDim.x, join);
       if (threadIdx.x == 0) sums.table(lanes[k], i) = sum;
     }
 }

@@ -76,7 +76,7 @@ func (k *krylov) solve(dst, b device.Matrix, at *hook.Request) error {
 			residual = residualSquares
 			k.cg.Dot(residual, r, r, lanes)
 		}
-		k.cg.Table.Pull()
+		k.cg.Table.Fetch()
 		if err := k.device.Sync(); err != nil {
 			return err
 		}

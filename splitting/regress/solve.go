@@ -3,6 +3,7 @@ package regress
 import (
 	"cmp"
 	"context"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -12,6 +13,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
@@ -118,35 +120,58 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 // A task is work on a device that has X.
 type task = func(device.Device, design.Design) error
 
-// distribute does first, and then count tasks that are independent. A GPU takes them in
-// turn, so that X goes up once. On the CPU each gets threads of its own. None starts
+// distribute does first, and then count tasks that are independent. On a GPU they share one X: small ones
+// run together, and large ones in turn. On the CPU each gets threads of its own. None starts
 // after the context has ended.
 func (r *run) distribute(count int, first task, each func(d device.Device, x design.Design, index int) error) error {
-	threads, next := r.options.Engine.Threads(), 0
-	err := tensorops.ProviderOf(r.options.Engine).Run(r.work(), r.problem.withDesign(func(d device.Device, x design.Design) error {
-		if err := first(d, x); err != nil {
-			return err
+	threads, left := r.options.Engine.Threads(), vec.UpTo(count)
+	err := tensorops.ProviderOf(r.options.Engine).Run(r.work(), r.problem.withDesign(func(d device.Device, x design.Design) (err error) {
+		if err = first(d, x); err == nil {
+			left, err = r.together(d, x, left, each)
 		}
 		// A task that would be left to run alone is better off with every thread.
-		for ; next < count && r.ctx.Err() == nil && (!d.OnHost() || threads == 1 || (count-next)%threads == 1); next++ {
-			if err := each(d, x, next); err != nil {
-				return err
+		for err == nil && len(left) > 0 && r.ctx.Err() == nil && (!d.OnHost() || threads == 1 || len(left)%threads == 1) {
+			if err = each(d, x, int(left[0])); err == nil {
+				left = left[1:]
 			}
 		}
-		return x.Sync()
+		return cmp.Or(err, x.Sync())
 	}))
-	if err != nil || next == count {
+	if err != nil || len(left) == 0 {
 		return err
 	}
 	group, failed := errgroup.WithContext(context.Background())
 	group.SetLimit(threads)
-	share := max(1, threads/(count-next))
-	for index := next; index < count && failed.Err() == nil && r.ctx.Err() == nil; index++ {
+	share := max(1, threads/len(left))
+	for k := 0; k < len(left) && failed.Err() == nil && r.ctx.Err() == nil; k++ {
 		group.Go(func() error {
-			return r.problem.onHost(r.options.Engine, share, func(d device.Device, x design.Design) error { return each(d, x, index) })
+			return r.problem.onHost(r.options.Engine, share, func(d device.Device, x design.Design) error { return each(d, x, int(left[k])) })
 		})
 	}
 	return group.Wait()
+}
+
+// smallEntries is the size of X up to which one problem leaves most of a GPU idle.
+const smallEntries = 1 << 24
+
+// together runs the tasks of a small problem on a device's streams, and returns those that are left.
+func (r *run) together(d device.Device, x design.Design, tasks []int32, each func(device.Device, design.Design, int) error) ([]int32, error) {
+	size := r.problem.shared.Size
+	streams, has := d.(device.Streams)
+	if !has || size.Entries > smallEntries || len(tasks) < 2 {
+		return tasks, nil
+	}
+	// A task has a working copy of X, some matrices on its smaller side, and vectors for each lane.
+	order, left := int64(min(size.Rows, size.Cols, 4000)), slices.Clone(tasks)
+	err := streams.Together(len(tasks), 3*size.Bytes+40*order*order+1024*int64(size.Rows+size.Cols), func(stream device.Device, k int) (err error) {
+		if r.ctx.Err() == nil {
+			if err = each(stream, x.Through(stream), int(tasks[k])); err == nil {
+				left[k] = -1
+			}
+		}
+		return err
+	})
+	return slices.DeleteFunc(left, func(task int32) bool { return task < 0 }), err
 }
 
 // work describes the run for the choice of a device.

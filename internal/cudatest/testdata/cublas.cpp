@@ -1,4 +1,4 @@
-// A stand-in for libcublas.so.12, for tests only: the column-major definitions, with cuBLAS's rules for arguments.
+// A stand-in for version MAJOR of libcublas, for tests only: the column-major definitions, with cuBLAS's rules for arguments.
 #include <algorithm>
 
 #include "emulator.h"
@@ -6,7 +6,7 @@
 #ifdef NVIDIA_HEADERS
 #include <cublas_v2.h>
 #else
-enum cublasStatus_t : int { CUBLAS_STATUS_SUCCESS = 0, CUBLAS_STATUS_INVALID_VALUE = 7, CUBLAS_STATUS_EXECUTION_FAILED = 13 };
+enum cublasStatus_t : int { CUBLAS_STATUS_SUCCESS = 0, CUBLAS_STATUS_ALLOC_FAILED = 3, CUBLAS_STATUS_INVALID_VALUE = 7, CUBLAS_STATUS_EXECUTION_FAILED = 13 };
 enum cublasOperation_t : int { CUBLAS_OP_N = 0, CUBLAS_OP_T = 1 };
 enum cublasFillMode_t : int { CUBLAS_FILL_MODE_LOWER = 0, CUBLAS_FILL_MODE_UPPER = 1, CUBLAS_FILL_MODE_FULL = 2 };
 using cublasHandle_t = struct cublasContext *;
@@ -40,8 +40,9 @@ cublasStatus_t multiply(cublasHandle_t handle, cublasFillMode_t fill, int m, int
   if (setting("blasProduct")) return cublasStatus_t(setting("blasProduct"));
   if (handle->device != currentDevice()) return refuse("the handle's context is not current");
   if (!a.valid(m, k) || !b.valid(k, n) || !c.valid(m, n)) return refuse("a size or a leading dimension is wrong");
+  if (freeBytes() < setting("blasNeeds")) return CUBLAS_STATUS_ALLOC_FAILED;
   count("launches"), count(fill == CUBLAS_FILL_MODE_FULL ? "gemm" : "syrk");
-  if (setting("blasWrong")) alpha *= T(1.001); // about the error of TF32
+  if (setting("blasWrong") == 1 || setting("blasWrong") == MAJOR) alpha *= T(1.001); // about the error of TF32
   const int status = enqueue(handle->stream, [=] {
     for (int j = 0; j < n; j++)
       for (int i = fill == CUBLAS_FILL_MODE_LOWER ? j : 0; i < (fill == CUBLAS_FILL_MODE_UPPER ? j + 1 : m); i++) {

@@ -85,6 +85,15 @@ CUresult transfer(CUcontext context, void *to, const void *from, const void *res
   return CUresult(enqueue(stream, [=] { memcpy(to, from, bytes); }));
 }
 
+// Violations are named only if there were some, so that tests can search for the word.
+void report() {
+  for (const char *name : {"calls", "operations", "launches", "uploads", "downloads", "bytesUp", "bytesDown", "waits", "allocations", "peak", "contexts", "gemm", "syrk"})
+    count(name, 0);
+  string line;
+  for (const auto &[name, value] : counters) line += " " + name + "=" + std::to_string(value);
+  fprintf(stderr, "emulated driver: %lld operations\nemulated driver:%s\n", counters["operations"], line.c_str());
+}
+
 // Lists an entry's parameters as Kernel does.
 std::vector<string> declared(const string &ptx, size_t entry) {
   std::vector<string> parameters;
@@ -105,6 +114,7 @@ std::recursive_mutex emulator::lock;
 void emulator::registerKernel(const string &name, Kernel kernel) { kernels()[name] = kernel; }
 void emulator::count(const string &name, long long amount) { counters[name] += amount; }
 int emulator::currentDevice() { return contextStack.empty() ? -1 : contextStack.back() - contexts; }
+long long emulator::freeBytes() { return setting("memory", 1 << 30) - (long long)contextStack.back()->used; }
 void emulator::trackHandles(int change) { contextStack.back()->handles += change; }
 
 long long emulator::setting(const string &name, long long otherwise) {
@@ -241,7 +251,7 @@ CUresult cuDevicePrimaryCtxRelease(CUdevice device) {
   if (--context.references > 0) return CUDA_SUCCESS;
   if (context.memory.size() + context.pinned.size() + context.streams.size() + context.modules.size() + context.handles != 0)
     violation("memory, a stream, a module or a cuBLAS handle has leaked");
-  if (setting("report")) fprintf(stderr, "emulated driver: %lld operations\n", counters["operations"]);
+  if (setting("report")) report();
   return context = {}, CUDA_SUCCESS;
 }
 
@@ -266,6 +276,12 @@ CUresult cuStreamSynchronize(CUstream stream) {
   IN_CONTEXT;
   if (!context->streams.count(stream)) return refuse(CUDA_ERROR_INVALID_HANDLE, "the stream is not one of the current context");
   return count("waits"), drain(context, stream), context->lost;
+}
+
+CUresult cuCtxSynchronize() {
+  IN_CONTEXT;
+  for (CUstream stream : context->streams) drain(context, stream);
+  return count("waits"), context->lost;
 }
 
 CUresult cuStreamDestroy(CUstream stream) {
@@ -312,6 +328,7 @@ CUresult cuMemGetInfo(size_t *available, size_t *total) {
 CUresult cuMemAlloc(CUdeviceptr *address, size_t bytes) {
   IN_CONTEXT;
   if (context->used + bytes > size_t(setting("memory", 1 << 30))) return CUDA_ERROR_OUT_OF_MEMORY;
+  if (counters["allocations"] + 1 == setting("failAllocation") && !counters["refusals"]++) return CUDA_ERROR_OUT_OF_MEMORY;
   context->used += bytes;
   counters["peak"] = std::max<long long>(counters["peak"], context->used);
   return count("allocations"), allocate(context->memory, address, bytes);

@@ -39,6 +39,7 @@ void violation(const std::string &what);
 bool checkExtent(const void *data, long long rows, long long cols, long long stride, size_t size, size_t alignment);
 // The number of the device whose context is current on this thread, or -1.
 int currentDevice();
+long long freeBytes();
 void trackHandles(int change);
 // Returns the driver's status.
 int enqueue(void *stream, std::function<void()> work);

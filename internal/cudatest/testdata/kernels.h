@@ -6,7 +6,7 @@
 #include "emulator.h"
 
 using emulator::blockDim, emulator::blockIdx, emulator::gridDim, emulator::threadIdx;
-using std::copysign, std::fabs, std::log1p, std::nan, std::sqrt;
+using std::copysign, std::exp, std::fabs, std::log, std::log1p, std::nan, std::sqrt;
 
 #define INLINE inline
 // Blocks run one after another.
@@ -31,6 +31,9 @@ namespace {
 
 inline void __syncthreads() { emulator::blockBarrier(false); }
 inline bool __syncthreads_or(bool vote) { return emulator::blockBarrier(vote); }
+
+// Fibers switch only at barriers.
+template <class T> T atomicAdd(T *address, T value) { return (*address += value) - value; }
 
 template <class T> T __shfl_xor_sync(unsigned, T value, int distance) {
   unsigned long long bits = 0;

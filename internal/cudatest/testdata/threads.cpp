@@ -86,7 +86,7 @@ std::string runGrid(const std::function<void()> &kernel, Coordinates grid, unsig
   body = &kernel, gridDim = grid, blockDim = {threads, 1, 1}, fault.clear();
   const size_t blocks = size_t(grid.x) * grid.y;
   for (size_t n = 0; n < blocks && fault.empty(); n++) {
-    const size_t block = backwards ? blocks - 1 - n : n;
+    const size_t block = backwards ? blocks - 1 - n : (n + blocks / 2) % blocks; // never in order
     blockIdx = {unsigned(block % grid.x), unsigned(block / grid.x), 0};
     runBlock(backwards);
   }

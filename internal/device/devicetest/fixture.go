@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 )
@@ -14,19 +15,38 @@ import (
 type Check struct {
 	Name string
 	run  func(*fixture)
+	// kinds has the precisions of the operation. A run in another does nothing.
+	kinds []device.Kind
 }
+
+var wide, narrow, both = []device.Kind{device.Float64}, []device.Kind{device.Float32}, []device.Kind{device.Float64, device.Float32}
 
 // Checks lists a check for every operation of the seam.
 var Checks = []Check{
-	{"copy", checkCopy}, {"gather", checkGather}, {"combine", checkCombine}, {"dots", checkDots},
-	{"product", checkProduct}, {"symmetric product", checkSymmetric}, {"sparse product", checkSparse},
-	{"inverse", checkInverse}, {"prox", checkProx}, {"step", checkStep}, {"sweep", checkSweep},
-	{"smooth", checkSmooth}, {"assess", checkAssess}, {"masked smooth", checkMaskedSmooth}, {"masked assess", checkMaskedAssess},
+	{"copy", checkCopy, both}, {"gather", checkGather, both}, {"scatter", checkScatter, both},
+	{"combine", checkCombine, both}, {"dots", checkDots, both}, {"descend", checkDescend, both},
+	{"product", checkProduct, both}, {"mixed product", checkMixedProduct, wide}, {"symmetric product", checkSymmetric, both}, {"inverse", checkInverse, both},
+	{"sparse product", checkSparse, both}, {"sparse gather", checkSparseGather, both}, {"sparse transpose", checkSparseTranspose, wide}, {"sparse square", checkSparseSquare, wide},
+	{"prox", checkProx, both}, {"step", checkStep, both}, {"mix", checkMix, wide},
+	{"tally", checkTally, wide}, {"screen", checkScreen, wide}, {"select", checkSelect, wide}, {"extrapolate", checkExtrapolate, wide}, {"anchor", checkAnchor, wide},
+	{"pose and land", checkPoseAndLand, narrow}, {"sweep", checkSweep, narrow},
+	{"smooth", checkSmooth, both}, {"assess", checkAssess, both}, {"masked smooth", checkMaskedSmooth, both}, {"masked assess", checkMaskedAssess, both},
+}
+
+// For returns the checks of a device, which may have operations beyond the seam's.
+func For(d device.Device) []Check {
+	if _, has := d.(device.Losses); has {
+		return append(slices.Clone(Checks), Check{"loss", checkLoss, wide})
+	}
+	return slices.Clone(Checks)
 }
 
 // Run does the check once. The seed picks the operands, and no side of a dense
 // one exceeds size by much.
 func (c Check) Run(d device.Device, kind device.Kind, seed uint64, size int) error {
+	if !slices.Contains(c.kinds, kind) {
+		return nil
+	}
 	f := &fixture{Device: d, arena: device.Arena{Device: d}, kind: kind, random: rand.New(rand.NewPCG(seed, 1)), size: size}
 	defer f.arena.Release()
 	c.run(f)

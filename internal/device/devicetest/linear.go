@@ -106,11 +106,15 @@ func checkDots(f *fixture) {
 	rows, cols := f.batch()
 	src, shared, table := f.normal(rows, cols), f.normal(1, cols), f.table(rows, 4, 0, 1)
 	lanes, ids := f.lanes(rows)
-	f.Dots(device.Dots{Table: table.Matrix, Lanes: lanes, Src: src.Matrix, With: device.Operands{src.Matrix, shared.Repeated()}})
+	absolute := f.coin()
+	f.Dots(device.Dots{Table: table.Matrix, Lanes: lanes, Src: src.Matrix, With: device.Operands{src.Matrix, shared.Repeated()}, Absolute: absolute})
 	for _, i := range ids {
 		table.want[i][0], table.want[i][1] = 0, 0
 		for j, v := range src.want[i] {
-			table.want[i][0] += v * v
+			if absolute {
+				v = math.Abs(v)
+			}
+			table.want[i][0] += v * src.want[i][j]
 			table.want[i][1] += v * shared.want[0][j]
 		}
 	}

@@ -19,7 +19,6 @@ type descent struct {
 
 // checkSweep calls twice, and moves x in between as acceleration does.
 func checkSweep(f *fixture) {
-	f.kind = device.Float32
 	for form := range arith.GramRows + 1 {
 		lanes := 1 + f.random.IntN(20)
 		d := f.descent(form, lanes)
@@ -79,7 +78,7 @@ func (f *fixture) descent(form arith.SweepForm, lanes int) *descent {
 			matrix[a/m] = append(matrix[a/m], d.product(0, a/m, a%m))
 		}
 	}
-	d.op.Z = f.compressed(matrix)
+	d.op.Z = f.arena.ShareSparse(f.kind, compress(f.kind, matrix))
 	resident := func(values []float32) device.Matrix {
 		matrix := f.arena.New(device.Float32, bundles, len(values)/bundles)
 		f.Copy(matrix, device.Of(values, bundles))
@@ -87,19 +86,6 @@ func (f *fixture) descent(form arith.SweepForm, lanes int) *descent {
 	}
 	d.op.Rows, d.op.Coordinates = resident(rows), resident(unsafe.Slice(&d.coordinates[0].Rise[0], len(d.coordinates)*arith.CoordinateEntries))
 	return d
-}
-
-func (f *fixture) compressed(matrix [][]float64) device.Sparse {
-	starts, indices, values := []int64{0}, []int32{}, []float64{}
-	for _, row := range matrix {
-		for j, value := range row {
-			if value != 0 {
-				indices, values = append(indices, int32(j)), append(values, value)
-			}
-		}
-		starts = append(starts, int64(len(indices)))
-	}
-	return f.arena.ShareSparse(f.kind, device.Sparse{Rows: len(matrix), Cols: len(matrix[0]), Starts: device.Of(starts, 1), Indices: device.Of(indices, 1), Values: device.Of(values, 1)})
 }
 
 func (d *descent) product(lane, a, b int) (sum float64) {

@@ -45,10 +45,12 @@ func (s *Solver) Restart() { s.memory = 0 }
 
 // Measure finds the direction of steepest descent, and returns the column that has its squared length.
 func (s *Solver) Measure(lanes device.Lanes) int {
+	s.now, s.before = s.before, s.now
 	if s.timesTransposed != nil {
 		s.timesTransposed(s.gradient, s.Residual, lanes)
+	} else if s.memory != 0 {
+		return s.now // the last step has measured its residual
 	}
-	s.now, s.before = s.before, s.now
 	s.Dot(s.now, s.gradient, s.gradient, lanes)
 	return s.now
 }
@@ -64,8 +66,9 @@ func (s *Solver) Step(lanes device.Lanes) {
 	} else {
 		s.Dot(Curvature, s.image, s.image, lanes)
 	}
-	s.Combine(s.Y, lanes, device.Terms{{Src: s.Y, Scale: 1}, {Src: s.direction, Scale: 1, Times: now, Over: curvature}})
-	s.Combine(s.Residual, lanes, device.Terms{{Src: s.Residual, Scale: 1}, {Src: s.image, Scale: -1, Times: now, Over: curvature}})
+	s.device.Descend(device.Descend{
+		Y: s.Y, Residual: s.Residual, Direction: s.direction, Image: s.image, Lanes: lanes, Table: s.Table.Resident, Times: now, Over: curvature, Squares: device.Col(s.before),
+	})
 }
 
 // Combine sets dst to a sum of terms, whose coefficients may be in the table.

@@ -35,10 +35,12 @@ type Plan struct {
 // State is the batch between iterations. Slices are indexed by lane.
 type State struct {
 	Batch
-	Iteration int           // how many are done
-	Lanes     device.Lanes  // those still running
-	Sums      device.Matrix // of the last step, on the host
-	Delta     []float64     // the step of B's resolvent in the last step
+	Iteration int          // how many are done
+	Lanes     device.Lanes // those still running
+	// Checking says that a check follows this iteration. What a stepper fetches now, it has for its review.
+	Checking bool
+	Sums     device.Matrix // of the last step, on the host
+	Delta    []float64     // the step of B's resolvent in the last step
 	// Plan readies the next iteration. A stepper says whether it has changed Steps since the last review.
 	Plan func(newSteps bool) Plan
 

@@ -21,6 +21,8 @@ type Engine struct {
 	pool    *parallel.Pool
 	byKind  [2]operations
 	sweeper sweeper
+	mixer   mixer
+	tallies []arith.Tally
 }
 
 // operations is the arithmetic of the seam at one precision.
@@ -28,6 +30,7 @@ type operations interface {
 	gather(device.Gather)
 	combine(device.Combine)
 	dots(device.Dots)
+	descend(device.Descend)
 	product(device.Product)
 	sparseProduct(device.SparseProduct)
 	mirror(device.Matrix)
@@ -43,6 +46,7 @@ type typed[T arith.Float] struct {
 	gatherer[T]
 	combiner[T]
 	dotter[T]
+	descender[T]
 	multiplier[T]
 	sparseMultiplier[T]
 	stepper[T]
@@ -62,7 +66,7 @@ func newTyped[T arith.Float](pool *parallel.Pool) *typed[T] {
 	t := new(typed[T])
 	t.gatherer.base, t.combiner.base, t.dotter.base, t.multiplier.base = b, b, b, b
 	t.sparseMultiplier.base, t.stepper.base, t.squares.base = b, b, b
-	t.smoother.base, t.assessor.base = b, b
+	t.smoother.base, t.assessor.base, t.descender.base = b, b, b
 	return t
 }
 
@@ -93,12 +97,13 @@ func (e *Engine) OnHost() bool                           { return true }
 func (e *Engine) PrefersFloat32() bool                   { return false }
 func (e *Engine) Capacity() int64                        { return memory.Available() }
 func (e *Engine) Sync() error                            { return nil }
+func (e *Engine) Fetch(dst, src device.Matrix)           { e.Copy(dst, src) }
 func (e *Engine) Share(host device.Matrix) device.Matrix { return host }
 
 func (e *Engine) Gather(op device.Gather)               { e.byKind[op.Dst.Kind].gather(op) }
 func (e *Engine) Combine(op device.Combine)             { e.byKind[op.Dst.Kind].combine(op) }
 func (e *Engine) Dots(op device.Dots)                   { e.byKind[op.Src.Kind].dots(op) }
-func (e *Engine) Product(op device.Product)             { e.byKind[op.Dst.Kind].product(op) }
+func (e *Engine) Descend(op device.Descend)             { e.byKind[op.Y.Kind].descend(op) }
 func (e *Engine) SparseProduct(op device.SparseProduct) { e.byKind[op.Dst.Kind].sparseProduct(op) }
 func (e *Engine) Mirror(a device.Matrix)                { e.byKind[a.Kind].mirror(a) }
 func (e *Engine) InvertBlock(a device.Matrix)           { e.byKind[a.Kind].invertBlock(a) }
@@ -107,3 +112,29 @@ func (e *Engine) Step(op device.Step)                   { e.byKind[op.X.Kind].st
 func (e *Engine) Sweep(op device.Sweep)                 { e.sweeper.sweep(op) }
 func (e *Engine) Smooth(op device.Smooth)               { e.byKind[op.U.Kind].smooth(op) }
 func (e *Engine) Assess(op device.Assess)               { e.byKind[op.U.Kind].assess(op) }
+
+// Product widens a single-precision B a few rows at a time, never all at once.
+func (e *Engine) Product(op device.Product) {
+	b := op.B
+	if b.Kind == op.Dst.Kind || b.Empty() {
+		e.byKind[op.Dst.Kind].product(op)
+		return
+	}
+	rows := min(b.Rows, max(16, (1<<18)/b.Cols))
+	wide := e.New(device.Float64, rows, b.Cols)
+	defer e.Release(wide)
+	for from := 0; from < b.Rows; from += rows {
+		part := op
+		part.B, part.Lower, part.Symmetric = wide.RowRange(0, min(rows, b.Rows-from)), false, false
+		e.Gather(device.Gather{Dst: part.B, Src: b.RowRange(from, part.B.Rows)})
+		switch {
+		case op.TransB:
+			part.Dst = op.Dst.ColRange(from, part.B.Rows)
+		case op.TransA:
+			part.A, part.Add = op.A.RowRange(from, part.B.Rows), op.Add || from > 0
+		default:
+			part.A, part.Add = op.A.ColRange(from, part.B.Rows), op.Add || from > 0
+		}
+		e.Product(part)
+	}
+}

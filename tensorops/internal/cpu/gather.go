@@ -33,10 +33,12 @@ func (g *gatherer[T]) Do(task, worker int) {
 		if !plain {
 			g.rescale(&g.sums[worker].scratch, dst, row, col)
 		}
-	case whole && plain && !op.Transpose && op.Src.Kind == device.Float32:
-		convert(g.kernels.FromFloat32, dst, op.Src.Block(row, col, dst.Rows, dst.Cols))
-	case whole && plain && !op.Transpose:
-		convert(g.kernels.FromFloat64, dst, op.Src.Block(row, col, dst.Rows, dst.Cols))
+	case op.Cols.Empty() && plain && !op.Transpose && op.Src.Kind == device.Float32:
+		convert(g.kernels.FromFloat32, op, dst, row, col)
+	case op.Cols.Empty() && plain && !op.Transpose:
+		convert(g.kernels.FromFloat64, op, dst, row, col)
+	case plain && !op.Transpose && op.Src.Kind == dst.Kind:
+		pick[T](op, dst, row, col)
 	case op.Src.Kind == device.Float32:
 		gatherBlock[T, float32](op, dst, row, col)
 	default:
@@ -62,10 +64,27 @@ func (g *gatherer[T]) rescale(sum *arith.Sum[T], dst device.Matrix, row, col int
 	}
 }
 
-func convert[T, S arith.Float](kernel func(dst []T, src []S), dst, src device.Matrix) {
-	for i := range dst.Rows {
-		kernel(device.Row[T](dst, i), device.Row[S](src, i))
+func convert[T, S arith.Float](kernel func(dst []T, src []S), op *device.Gather, dst device.Matrix, row, col int) {
+	for a := range dst.Rows {
+		kernel(device.Row[T](dst, a), device.Row[S](op.Src, sourceRow(op, row+a))[col:])
 	}
+}
+
+func pick[T arith.Float](op *device.Gather, dst device.Matrix, row, col int) {
+	cols := device.Row[int32](op.Cols, 0)[col:][:dst.Cols]
+	for a := range dst.Rows {
+		out, src := device.Row[T](dst, a)[:len(cols)], device.Row[T](op.Src, sourceRow(op, row+a))
+		for b, j := range cols {
+			out[b] = src[j]
+		}
+	}
+}
+
+func sourceRow(op *device.Gather, a int) int {
+	if op.Rows.Empty() {
+		return a
+	}
+	return int(device.Row[int32](op.Rows, 0)[a])
 }
 
 // offsets fills dst with the positions in the source of the picks from first on.

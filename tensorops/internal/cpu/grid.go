@@ -22,7 +22,14 @@ type grid struct {
 }
 
 // cut returns the grid for the listed lanes of m, whose entries come in indivisible units.
-func cut(m device.Matrix, lanes device.Lanes, units int) grid {
+func cut(m device.Matrix, lanes device.Lanes, units int) grid { return cutBy(stretch, m, lanes, units) }
+
+// cutFinely is cut for scalar arithmetic, which takes longer over each entry.
+func cutFinely(m device.Matrix, lanes device.Lanes, units int) grid {
+	return cutBy(stretch/4, m, lanes, units)
+}
+
+func cutBy(stretch int, m device.Matrix, lanes device.Lanes, units int) grid {
 	g := grid{lanes: lanes, count: lanes.Count(m.Rows), length: units}
 	// Very long lanes get longer stretches, so that the hardware prefetches well.
 	g.span = max(1, stretch*(1+min(31, m.Cols>>20))*units/max(m.Cols, 1))

@@ -1,8 +1,6 @@
 package cpu
 
 import (
-	"sort"
-
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
@@ -58,10 +56,7 @@ func (m *sparseMultiplier[T]) Do(task, worker int) {
 		return
 	}
 	starts, indices, values := device.Values[int64](op.S.Starts), device.Values[int32](op.S.Indices), device.Values[T](op.S.Values)
-	boundary := func(task int) int {
-		return sort.Search(op.S.Rows, func(row int) bool { return starts[row]+int64(row) >= int64(task)*sparseTask })
-	}
-	top, bottom := boundary(task), boundary(task+1)
+	top, bottom := firstRow(starts, task), firstRow(starts, task+1)
 	if m.count == 1 {
 		lane := op.Lanes.At(m.first)
 		m.kernels.SparseRows(device.Row[T](op.Dst, lane)[top:bottom], starts[top:bottom+1], indices, values, device.Row[T](op.Src, lane))

@@ -1,6 +1,8 @@
 package cpu
 
 import (
+	"math"
+
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
 )
@@ -90,7 +92,46 @@ func (d *dotter[T]) Do(task, _ int) {
 		lane := d.op.Lanes.At(k)
 		src, sums := device.Row[T](d.op.Src, lane)[from:to], d.sums.slot(&d.grid, task, lane)
 		for i := range d.sums.width {
-			sums[i] = float64(d.kernels.Dot(src, device.Row[T](d.op.With[i], lane)[from:to]))
+			if with := device.Row[T](d.op.With[i], lane)[from:to]; d.op.Absolute {
+				sums[i] = absoluteDot(src, with)
+			} else {
+				sums[i] = float64(d.kernels.Dot(src, with))
+			}
 		}
+	}
+}
+
+func absoluteDot[T arith.Float](a, b []T) (sum float64) {
+	for k, v := range a {
+		sum += math.Abs(float64(v)) * float64(b[k])
+	}
+	return sum
+}
+
+type descender[T arith.Float] struct {
+	base[T]
+	op   device.Descend
+	grid grid
+	sums partials
+}
+
+func (d *descender[T]) descend(op device.Descend) {
+	d.op, d.grid = op, cut(op.Y, op.Lanes, op.Y.Cols)
+	d.sums.reset(&d.grid, op.Table.ColRange(op.Squares.Index(), 1), 1)
+	d.pool.RunIf(d.grid.worthCores(), d.grid.tasks(), d)
+	d.sums.finish(&d.grid)
+}
+
+func (d *descender[T]) Do(task, _ int) {
+	op := &d.op
+	first, last, from, to := d.grid.task(task)
+	for k := first; k < last; k++ {
+		lane := op.Lanes.At(k)
+		residual := device.Row[T](op.Residual, lane)[from:to]
+		if length := T(coefficient(&device.Term{Scale: 1, Times: op.Times, Over: op.Over}, &op.Table, lane)); length != 0 {
+			d.kernels.Axpy(device.Row[T](op.Y, lane)[from:to], device.Row[T](op.Direction, lane)[from:to], length)
+			d.kernels.Axpy(residual, device.Row[T](op.Image, lane)[from:to], -length)
+		}
+		d.sums.slot(&d.grid, task, lane)[0] = float64(d.kernels.Dot(residual, residual))
 	}
 }

@@ -25,6 +25,7 @@ const (
 	cuDevicePrimaryCtxRelease
 	cuCtxPushCurrent
 	cuCtxPopCurrent
+	cuCtxSynchronize
 	cuStreamCreate
 	cuStreamSynchronize
 	cuStreamDestroy
@@ -69,6 +70,7 @@ var symbols = [functionCount]string{
 	cuDevicePrimaryCtxRelease: "cuDevicePrimaryCtxRelease_v2", // device
 	cuCtxPushCurrent:          "cuCtxPushCurrent_v2",          // context
 	cuCtxPopCurrent:           "cuCtxPopCurrent_v2",           // *context
+	cuCtxSynchronize:          "cuCtxSynchronize",             // nothing
 	cuStreamCreate:            "cuStreamCreate",               // *stream, uint32 flags
 	cuStreamSynchronize:       "cuStreamSynchronize",          // stream
 	cuStreamDestroy:           "cuStreamDestroy_v2",           // stream

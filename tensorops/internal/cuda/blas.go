@@ -24,33 +24,28 @@ type blas struct {
 	narrow [2]float32
 }
 
-// openBLAS loads the newest cuBLAS that the driver can serve, and returns the library's name.
-func (e *Engine) openBLAS() (name string, err error) {
+// openBLAS loads a version of cuBLAS. Its error is ErrNoBLAS if that is not installed.
+func (e *Engine) openBLAS(name string) error {
+	library, err := openLibrary(name)
+	if err != nil {
+		return ErrNoBLAS
+	}
 	if !e.enter() {
-		return "", e.failure
+		return e.failure
 	}
 	defer e.leave()
-	err = ErrNoBLAS
-	for major := e.gpu.Driver / 1000; major >= oldestBLAS; major-- {
-		name = blasLibrary(major)
-		library, missing := openLibrary(name)
-		if missing != nil {
-			continue
-		}
-		var handle uintptr
-		if err = e.api.bind(library, cublasCreate, cublasDsyrk); err == nil {
-			err = e.api.call(cublasCreate, uintptr(unsafe.Pointer(&handle)))
-		}
-		if err == nil {
-			e.handle = handle
-			if err = e.api.call(cublasSetStream, handle, e.stream); err == nil {
-				return name, nil
-			}
-			e.closeBLAS()
-		}
-		err = fmt.Errorf("%s: %w", name, err)
+	var handle uintptr
+	if err = e.api.bind(library, cublasCreate, cublasDsyrk); err == nil {
+		err = e.api.call(cublasCreate, uintptr(unsafe.Pointer(&handle)))
 	}
-	return "", err
+	if err == nil {
+		e.handle = handle
+		if err = e.api.call(cublasSetStream, handle, e.stream); err == nil {
+			return nil
+		}
+		e.closeBLAS()
+	}
+	return fmt.Errorf("%s: %w", name, err)
 }
 
 func (e *Engine) closeBLAS() {
@@ -63,7 +58,7 @@ func (e *Engine) closeBLAS() {
 // productByBLAS does a product if cuBLAS can. That library is column-major, so it
 // sees each matrix transposed, and is asked for Dstᵀ = Bᵀ·Aᵀ.
 func (e *Engine) productByBLAS(op device.Product, depth int) bool {
-	if e.handle == 0 || depth == 0 {
+	if e.handle == 0 || depth == 0 || op.B.Kind != op.Dst.Kind {
 		return false
 	}
 	if ids := op.Lanes.IDs; ids != nil {

@@ -4,6 +4,7 @@ import (
 	"runtime"
 	"unsafe"
 
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
@@ -21,6 +22,11 @@ type Engine struct {
 	staging
 	launcher
 	blas
+	traffic device.Traffic
+
+	// An engine has helpers, each a stream of its own, or is one. While they run they are a gang.
+	helpers []*Engine
+	gang    *gang
 
 	// What the driver reads and writes during frequent calls. Locals would go to the heap each time.
 	args   [14]uintptr
@@ -28,18 +34,20 @@ type Engine struct {
 }
 
 // Open returns an engine, which the caller closes.
-func Open(gpu *GPU) (*Engine, error) {
+func Open(gpu *GPU) (*Engine, error) { return openWith(gpu, stagingBytes) }
+
+func openWith(gpu *GPU, ring int) (*Engine, error) {
 	if gpu.Unusable != nil {
 		return nil, gpu.Unusable
 	}
-	e := &Engine{gpu: gpu, api: gpu.api, blocks: newBlocks(), launcher: newLauncher()}
+	e := &Engine{gpu: gpu, api: gpu.api, blocks: newBlocks(), launcher: newLauncher(), staging: staging{ring: ring}}
 	if err := e.api.call(cuDevicePrimaryCtxRetain, uintptr(unsafe.Pointer(&e.context)), uintptr(gpu.handle)); err != nil {
 		return nil, err
 	}
 	if e.enter() {
 		const nonBlocking = 1 // never waits for the default stream of other code in the process
 		e.fail(e.api.call(cuStreamCreate, uintptr(unsafe.Pointer(&e.stream)), nonBlocking))
-		e.fail(e.api.call(cuMemHostAlloc, uintptr(unsafe.Pointer(&e.pinned)), stagingBytes, 0))
+		e.fail(e.api.call(cuMemHostAlloc, uintptr(unsafe.Pointer(&e.pinned)), uintptr(ring), 0))
 		e.leave()
 	}
 	if err := e.failure; err != nil {
@@ -60,7 +68,10 @@ func (g *GPU) Start() error {
 
 // Close frees everything. It goes on past errors, which a lost context gives for every call.
 func (e *Engine) Close() {
-	e.failure = nil
+	for _, helper := range e.helpers {
+		helper.Close()
+	}
+	e.failure, e.helpers = nil, nil
 	if e.enter() {
 		if e.stream != 0 {
 			e.api.try(cuStreamSynchronize, e.stream)
@@ -90,7 +101,7 @@ func (e *Engine) Begin(pool *parallel.Pool) { e.pool = pool }
 func (e *Engine) End() error {
 	err := e.Sync()
 	if IsOutOfMemory(err) {
-		e.failure = nil
+		e.failure, e.fetches = nil, nil
 	}
 	e.pool = nil
 	e.reclaim()
@@ -131,10 +142,21 @@ func (e *Engine) do(f function, args ...uintptr) {
 	}
 }
 
-// enqueue is do for a function that puts work on the stream.
+// enqueue is do for a function that puts work on the stream. The driver and cuBLAS load code when
+// it is first run, and need memory for that, so a call that fails may get the pool's and try again.
 func (e *Engine) enqueue(f function, args ...uintptr) {
-	e.busy = true
-	e.do(f, args...)
+	if e.failure != nil {
+		return
+	}
+	if e.do(f, args...); e.failure != nil && (f >= cublasCreate || IsOutOfMemory(e.failure)) && e.maySpare() {
+		e.failure = nil
+		e.wait()
+		e.freeSpare()
+		e.do(f, args...)
+	}
+	if e.busy = true; f >= cuLaunchKernel {
+		e.traffic.Launches++
+	}
 }
 
 // fail keeps the first failure.
@@ -146,8 +168,17 @@ func (e *Engine) fail(err error) {
 
 // wait empties the stream. The context is current.
 func (e *Engine) wait() {
-	if e.do(cuStreamSynchronize, e.stream); e.failure == nil {
-		e.busy, e.staged = false, 0
+	if e.gang == nil {
+		e.traffic.Waits++
+		e.do(cuStreamSynchronize, e.stream)
+	} else if e.failure == nil {
+		e.gang.wait(e)
+	}
+	// What a failed GPU leaves must not overwrite the host's results.
+	if e.failure == nil {
+		e.busy = false
+		e.unstage()
+		e.trim()
 	}
 }
 
@@ -157,6 +188,8 @@ func (e *Engine) Name() string         { return e.gpu.Backend() }
 func (e *Engine) OnHost() bool         { return false }
 func (e *Engine) PrefersFloat32() bool { return e.gpu.PrefersFloat32() }
 func (e *Engine) Pool() *parallel.Pool { return e.pool }
+
+func (e *Engine) Traffic() device.Traffic { return e.traffic }
 
 func (e *Engine) Sync() error {
 	if e.busy && e.enter() {

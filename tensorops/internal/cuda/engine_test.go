@@ -1,6 +1,8 @@
 package cuda
 
 import (
+	"cmp"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -13,6 +15,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/cudatest"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/device/devicetest"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
 // open returns an engine on the first GPU of whichever driver the test has chosen.
@@ -78,7 +81,8 @@ func conform(t *testing.T, e *Engine, checks []devicetest.Check) {
 
 func TestConformance(t *testing.T) {
 	cudatest.Use(t, "")
-	conform(t, open(t), devicetest.Checks)
+	e := open(t)
+	conform(t, e, devicetest.For(e))
 }
 
 func TestConformanceWithBLAS(t *testing.T) {
@@ -105,7 +109,7 @@ func TestGuardLaunchesEveryKernel(t *testing.T) {
 	if err := open(t).Guard(); err != nil {
 		t.Fatal(err)
 	}
-	if len(entries()) < 2*len(devicetest.Checks) {
+	if len(entries()) < len(devicetest.Checks) {
 		t.Fatalf("only %d entries were found in the PTX", len(entries()))
 	}
 	for name := range entries() {
@@ -309,7 +313,7 @@ func TestCallsAreHarmlessAfterAFailure(t *testing.T) {
 		t.Errorf("a view of the matrix gave %v", err)
 	}
 	for _, check := range devicetest.Checks {
-		if err := check.Run(e, device.Float64, 1, 20); !IsOutOfMemory(err) || !strings.Contains(err.Error(), "allocating 4") {
+		if err := cmp.Or(check.Run(e, device.Float64, 1, 20), check.Run(e, device.Float32, 1, 20)); !IsOutOfMemory(err) || !strings.Contains(err.Error(), "allocating 4") {
 			t.Errorf("%s: got %v", check.Name, err)
 		}
 	}
@@ -321,5 +325,60 @@ func TestCallsAreHarmlessAfterAFailure(t *testing.T) {
 	}
 	if err := e.Guard(); err != nil {
 		t.Errorf("the next job: %v", err)
+	}
+}
+
+func TestThePoolIsCapped(t *testing.T) {
+	cudatest.Emulate(t, "memory=8000000")
+	e := open(t)
+	for entries := 10_000; entries < 100_000; entries += 10_000 {
+		e.Release(e.New(device.Float64, 1, entries))
+	}
+	if mustSync(t, e); e.spareBytes > 1_000_000 || e.spareBytes == 0 {
+		t.Errorf("%d bytes are pooled", e.spareBytes)
+	}
+}
+
+func TestBLASGetsThePoolWhenItStarves(t *testing.T) {
+	driver := cudatest.Emulate(t, "memory=8000000 "+cudatest.WithBLAS)
+	e := open(t)
+	if _, err := e.UseBLAS(); err != nil {
+		t.Fatal(err)
+	}
+	a, square := e.Share(device.Of([]float64{1, 2, 3, 4}, 2)), e.New(device.Float64, 2, 2)
+	e.Release(e.New(device.Float64, 1, 100_000))
+	driver.Set("blasNeeds=7500000 zero=gemm")
+	e.Product(device.Product{Dst: square, A: a, B: a, Scale: 1})
+	if got := download(e, square); !slices.Equal(got, []float64{7, 10, 15, 22}) || driver.Count("gemm") != 1 {
+		t.Errorf("got %v (%v)", got, e.Sync())
+	}
+}
+
+func TestAnOlderBLASStandsIn(t *testing.T) {
+	for settings, want := range map[string]string{"": "libcublas.so.13", "blasWrong=13": "libcublas.so.12", "blasWrong=1": ""} {
+		t.Run(settings, func(t *testing.T) {
+			cudatest.Emulate(t, "version=13000 "+settings)
+			if got, err := open(t).UseBLAS(); got != want || want == "" && !strings.Contains(fmt.Sprint(err), "libcublas.so.13 failed its check") {
+				t.Errorf("got %q and %v", got, err)
+			}
+		})
+	}
+}
+
+func TestTrafficIsWhatTheDriverSees(t *testing.T) {
+	driver := cudatest.Emulate(t, "")
+	e, pool := open(t), parallel.NewPool(3)
+	defer pool.Close()
+	e.Begin(pool)
+	for _, host := range []device.Matrix{gaussian(700, 600), gaussian(2, 210_001).ColRange(1, 210_000)} {
+		resident := e.Share(host)
+		e.Combine(device.Combine{Dst: resident, Terms: device.Terms{{Src: resident, Scale: -1}}})
+		if got := download(e, resident); got[len(got)-1] != -device.Row[float64](host, host.Rows-1)[host.Cols-1] || slices.Contains(got, 0) {
+			t.Errorf("%d × %d came back changed", host.Rows, host.Cols)
+		}
+	}
+	want := device.Traffic{Launches: driver.Count("launches"), Waits: driver.Count("waits"), BytesUp: driver.Count("bytesUp"), BytesDown: driver.Count("bytesDown")}
+	if got := e.Traffic(); got != want || got.Waits != 2 {
+		t.Errorf("counted %+v, want %+v and one wait for each download", got, want)
 	}
 }

@@ -2,7 +2,9 @@ package cuda
 
 import (
 	"fmt"
+	"maps"
 	"math/bits"
+	"slices"
 	"unsafe"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
@@ -12,6 +14,8 @@ import (
 const (
 	// idleBytes bounds the memory that stays pooled between jobs.
 	idleBytes = 256 << 20
+	// spareShare of a GPU's memory is the most that stays pooled when the stream is empty.
+	spareShare = 8
 	// nowhere is the address of a matrix that could not be made. Views of it work, and nothing reads it.
 	nowhere = 1 << 16
 )
@@ -39,9 +43,8 @@ func (e *Engine) take(kind device.Kind, rows, cols int) device.Matrix {
 		return m
 	}
 	size := sizeClass(min(memory.Product(rows, cols, kind.Size()), 1<<60))
-	if spare := e.spare[size]; len(spare) > 0 {
-		m.Address, e.spare[size] = spare[len(spare)-1], spare[:len(spare)-1]
-		e.spareBytes -= size
+	if address := e.reuse(size); address != 0 {
+		m.Address = address
 	} else if address, err := e.allocate(size); err != nil {
 		e.fail(fmt.Errorf("allocating %s on the GPU: %w", memory.Format(size), err))
 		return m
@@ -52,11 +55,27 @@ func (e *Engine) take(kind device.Kind, rows, cols int) device.Matrix {
 	return m
 }
 
+// reuse takes a block from the pool, or returns 0.
+func (b *blocks) reuse(size int64) (address uintptr) {
+	if spare := b.spare[size]; len(spare) > 0 {
+		address, b.spare[size], b.spareBytes = spare[len(spare)-1], spare[:len(spare)-1], b.spareBytes-size
+	}
+	return address
+}
+
+// maySpare reports whether the pool has memory that can go back to the driver. That waits for every stream, so a gang keeps it.
+func (e *Engine) maySpare() bool { return e.spareBytes > 0 && e.gang == nil }
+
 // allocate asks the driver, and if need be asks again with the pool emptied.
 func (e *Engine) allocate(size int64) (uintptr, error) {
+	if e.gang != nil {
+		if address := e.gang.reuse(size); address != 0 {
+			return address, nil
+		}
+	}
 	var address uint64
 	err := e.api.call(cuMemAlloc, uintptr(unsafe.Pointer(&address)), uintptr(size))
-	if IsOutOfMemory(err) && e.spareBytes > 0 {
+	if IsOutOfMemory(err) && e.maySpare() {
 		e.wait()
 		e.freeSpare()
 		err = e.api.call(cuMemAlloc, uintptr(unsafe.Pointer(&address)), uintptr(size))
@@ -73,6 +92,19 @@ func (e *Engine) freeSpare() {
 	}
 	clear(e.spare)
 	e.spareBytes = 0
+}
+
+// trim frees the largest blocks until the pool is within its share. The context is current, and the stream is empty.
+func (e *Engine) trim() {
+	most := e.gpu.Memory / spareShare
+	if e.spareBytes <= most || !e.maySpare() {
+		return
+	}
+	for _, size := range slices.Backward(slices.Sorted(maps.Keys(e.spare))) {
+		for len(e.spare[size]) > 0 && e.spareBytes > most {
+			e.fail(e.api.call(cuMemFree, e.reuse(size)))
+		}
+	}
 }
 
 // reclaim releases every block that is lent.
@@ -95,10 +127,15 @@ func (e *Engine) New(kind device.Kind, rows, cols int) device.Matrix {
 		defer e.leave()
 	}
 	m := e.take(kind, rows, cols)
-	if !m.Empty() {
-		e.enqueue(cuMemsetD8Async, m.Address, 0, uintptr(rows*cols*kind.Size()), e.stream)
-	}
+	e.zero(m)
 	return m
+}
+
+// zero clears a matrix without gaps. The context is current.
+func (e *Engine) zero(m device.Matrix) {
+	if !m.Empty() {
+		e.enqueue(cuMemsetD8Async, m.Address, 0, uintptr(m.Rows*m.Cols*m.Kind.Size()), e.stream)
+	}
 }
 
 func (e *Engine) Share(host device.Matrix) device.Matrix {
@@ -125,6 +162,9 @@ func (e *Engine) Share(host device.Matrix) device.Matrix {
 // Capacity holds back an eighth, for size classes and for the scratch of
 // operations. The driver does not promise all of its free memory either.
 func (e *Engine) Capacity() int64 {
+	if e.gang != nil {
+		return e.gang.capacity
+	}
 	var free, total uint64
 	if e.enter() {
 		e.fail(e.api.call(cuMemGetInfo, uintptr(unsafe.Pointer(&free)), uintptr(unsafe.Pointer(&total))))

@@ -31,7 +31,9 @@ func (e *Engine) Product(op device.Product) {
 		return
 	}
 	name, height, kind := "product", tileRows, op.Dst.Kind
-	if lanes.count <= 2*thinTileRows {
+	if op.B.Kind != kind {
+		name, height = "productMixed", thinTileRows
+	} else if lanes.count <= 2*thinTileRows {
 		name, height = "productThin", thinTileRows
 	}
 	tiles := ceilDiv(lanes.count, height) * ceilDiv(op.Dst.Cols, tileCols)
@@ -62,7 +64,7 @@ func (e *Engine) SparseProduct(op device.SparseProduct) {
 		return
 	}
 	defer e.leave()
-	kind, dst, s := op.Dst.Kind, op.Dst.ColRange(0, op.S.Rows), record{op.S.Starts, op.S.Indices, op.S.Values}
+	kind, dst, s := op.Dst.Kind, op.Dst.ColRange(0, op.S.Rows), compressed(&op.S)
 	team := powerOfTwo(op.S.Values.Cols/op.S.Rows/perThread, 1, warpThreads)
 	g := grid{ceilDiv(op.S.Rows, maxThreads/team), 1, maxThreads}
 	if op.Src.Empty() {

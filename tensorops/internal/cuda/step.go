@@ -36,3 +36,13 @@ func (e *Engine) step(op *device.Step, steps device.Matrix) {
 	}
 	e.finishSums(totals, lanes)
 }
+
+func (e *Engine) Mix(op device.Mix) {
+	if !e.enter() {
+		return
+	}
+	defer e.leave()
+	lanes, scratch := listed(op.Lanes, op.Table.Rows), e.take(device.Float64, op.Table.Rows, op.Table.Cols*op.Table.Cols)
+	defer e.Release(scratch)
+	e.launch("mix", device.Float64, grid{ceilDiv(lanes.count, warpThreads), 1, warpThreads}, op.Table, op.Memory, scratch, lanes, op.Events, op.Newest, op.Ridge)
+}

@@ -71,3 +71,29 @@ func (e *Engine) sweepBundles(op *device.Sweep, first, bundles int) {
 		}
 	}
 }
+
+func models(m *device.Models) record {
+	return record{m.W, m.Gradient, listed(m.Lanes, m.W.Rows), m.Table, m.Places, &m.Penalty, m.Coordinates}
+}
+
+func (e *Engine) Pose(op device.Pose) {
+	if !e.enter() {
+		return
+	}
+	defer e.leave()
+	m := models(&op.Models)
+	e.launch("poseRows", device.Float32, byRows(op.Rows.Rows, op.Rows.Cols), m, op.Rows, op.Curvatures, op.Floor)
+	e.launch("poseCoordinates", device.Float32, byRows(op.Lanes.Count(op.W.Rows), op.Places.Cols), m, op.Largest, op.Trust, op.Means, op.Squares, op.Relaxation)
+}
+
+func (e *Engine) Land(op device.Land) {
+	if !e.enter() {
+		return
+	}
+	defer e.leave()
+	lanes := listed(op.Lanes, op.W.Rows)
+	g := byRows(lanes.count, op.Places.Cols)
+	s := e.beginSums(op.Shifts, g)
+	e.launch("land", device.Float32, g, models(&op.Models), op.X, s)
+	e.finishSums(s, lanes)
+}

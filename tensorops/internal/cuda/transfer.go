@@ -4,19 +4,36 @@ import (
 	"unsafe"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
 const (
 	stagingBytes = 8 << 20
 	// pieceBytes is the most that one transfer moves. The next piece is packed while it travels.
 	pieceBytes = 1 << 20
+	// packBytes is what one thread packs at a time.
+	packBytes = 64 << 10
 )
 
 // staging is a ring of page-locked host memory that every transfer goes through.
-// Uploads then need not wait for the stream, and the driver never holds Go's memory.
+// Transfers then wait for the stream only when it is full, and the driver never holds Go's memory.
 type staging struct {
 	pinned unsafe.Pointer
-	staged int // the bytes in use since the stream was last empty
+	// ring is its size, and staged the bytes in use since the stream was last empty.
+	ring, staged int
+	fetches      []fetch
+}
+
+// A fetch is a download that has yet to leave the ring.
+type fetch struct{ host, pinned device.Matrix }
+
+// unstage ends the downloads, once the stream is empty.
+func (e *Engine) unstage() {
+	for _, f := range e.fetches {
+		e.copyOnHost(f.host, f.pinned)
+	}
+	clear(e.fetches)
+	e.fetches, e.staged = e.fetches[:0], 0
 }
 
 type direction bool
@@ -24,13 +41,19 @@ type direction bool
 const up, down direction = true, false
 
 func (e *Engine) Copy(dst, src device.Matrix) {
+	if e.Fetch(dst, src); dst.Host != nil && src.Host == nil {
+		_ = e.Sync() // which goes on reporting a failure
+	}
+}
+
+func (e *Engine) Fetch(dst, src device.Matrix) {
 	if dst.Empty() || dst == src || !e.enter() {
 		return
 	}
 	defer e.leave()
 	switch src.Rows, src.Cols = dst.Rows, dst.Cols; {
 	case dst.Host != nil && src.Host != nil:
-		copyOnHost(dst, src)
+		e.copyOnHost(dst, src)
 	case src.Host != nil:
 		e.transfer(dst, src, up)
 	case dst.Host != nil:
@@ -50,8 +73,25 @@ func flattened(a, b device.Matrix) (device.Matrix, device.Matrix) {
 	return a, b
 }
 
-func copyOnHost(dst, src device.Matrix) {
-	dst, src = flattened(dst, src)
+// copyOnHost shares a large copy among the threads, since one cannot keep up with the bus.
+func (e *Engine) copyOnHost(dst, src device.Matrix) {
+	if dst, src = flattened(dst, src); e.pool == nil || dst.Rows*dst.Cols*dst.Kind.Size() < 4*packBytes {
+		copyRows(dst, src)
+	} else {
+		copyInParts(e.pool, dst, src)
+	}
+}
+
+func copyInParts(pool *parallel.Pool, dst, src device.Matrix) {
+	most := packBytes / dst.Kind.Size()
+	if dst.Cols > most {
+		pool.InRanges(dst.Cols, max(64, most/dst.Rows), func(from, to int) { copyRows(dst.ColRange(from, to-from), src.ColRange(from, to-from)) })
+	} else {
+		pool.InRanges(dst.Rows, most/dst.Cols, func(from, to int) { copyRows(dst.RowRange(from, to-from), src.RowRange(from, to-from)) })
+	}
+}
+
+func copyRows(dst, src device.Matrix) {
 	size := dst.Kind.Size()
 	for i := range dst.Rows {
 		to, from := unsafe.Add(dst.Host, i*dst.Stride*size), unsafe.Add(src.Host, i*src.Stride*size)
@@ -83,7 +123,7 @@ func (e *Engine) transfer(resident, host device.Matrix, way direction) {
 
 func (e *Engine) transferPiece(resident, host device.Matrix, way direction) {
 	bytes := host.Rows * host.Cols * host.Kind.Size()
-	if e.staged+bytes > stagingBytes {
+	if e.staged+bytes > e.ring {
 		e.wait()
 	}
 	packed := resident
@@ -97,7 +137,8 @@ func (e *Engine) transferPiece(resident, host device.Matrix, way direction) {
 	pinned := device.Matrix{Host: unsafe.Add(e.pinned, e.staged), Rows: host.Rows, Cols: host.Cols, Stride: host.Cols, Kind: host.Kind}
 	e.staged += ceilDiv(bytes, 64) * 64
 	if way == up {
-		copyOnHost(pinned, host)
+		e.copyOnHost(pinned, host)
+		e.traffic.BytesUp += int64(bytes)
 		e.enqueue(cuMemcpyHtoDAsync, packed.Address, uintptr(pinned.Host), uintptr(bytes), e.stream)
 		if packed != resident {
 			e.copyOnDevice(resident, packed)
@@ -108,8 +149,5 @@ func (e *Engine) transferPiece(resident, host device.Matrix, way direction) {
 		e.copyOnDevice(packed, resident)
 	}
 	e.enqueue(cuMemcpyDtoHAsync, uintptr(pinned.Host), packed.Address, uintptr(bytes), e.stream)
-	// What a failed GPU leaves must not overwrite the host's results.
-	if e.wait(); e.failure == nil {
-		copyOnHost(host, pinned)
-	}
+	e.fetches, e.traffic.BytesDown = append(e.fetches, fetch{host, pinned}), e.traffic.BytesDown+int64(bytes)
 }

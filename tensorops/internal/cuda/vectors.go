@@ -13,10 +13,13 @@ func (e *Engine) beginSums(table device.Matrix, g grid) sums {
 	return sums{table, e.take(device.Float64, g.down*table.Cols, min(g.across, maxBlocks))}
 }
 
-func (e *Engine) finishSums(s sums, lanes picks) {
+func (e *Engine) finishSums(s sums, lanes picks) { e.finishParts(s, lanes, s.table.Cols) }
+
+// finishParts is finishSums for a table whose later columns are maxima.
+func (e *Engine) finishParts(s sums, lanes picks, added int) {
 	if !s.parts.Empty() {
 		g := grid{s.table.Cols, lanes.count, byRows(1, s.parts.Cols).threads}
-		e.launch("addParts", device.Float64, g, lanes, s)
+		e.launch("addParts", device.Float64, g, lanes, s, added)
 		e.Release(s.parts)
 	}
 }
@@ -44,8 +47,27 @@ func (e *Engine) Dots(op device.Dots) {
 	}
 	g := byRows(lanes.count, op.Src.Cols)
 	s := e.beginSums(op.Table.ColRange(0, count), g)
-	e.launch("dots", op.Src.Kind, g, op.Src, &op.With, lanes, s)
+	e.launch("dots", op.Src.Kind, g, op.Src, op.Absolute, &op.With, lanes, s)
 	e.finishSums(s, lanes)
+}
+
+func (e *Engine) Descend(op device.Descend) {
+	if !e.enter() {
+		return
+	}
+	defer e.leave()
+	lanes := listed(op.Lanes, op.Y.Rows)
+	g := byRows(lanes.count, op.Y.Cols)
+	s := e.beginSums(op.Table.ColRange(op.Squares.Index(), 1), g)
+	e.launch("descend", op.Y.Kind, g, op.Y, op.Residual, record{op.Direction, 1.0, int(op.Times), int(op.Over)}, op.Image, op.Table, lanes, s)
+	e.finishSums(s, lanes)
+}
+
+func (e *Engine) Scatter(op device.Scatter) {
+	if lanes := listed(op.Lanes, op.Src.Rows); e.enter() {
+		defer e.leave()
+		e.launch("scatter", op.Src.Kind, byRows(lanes.count, op.Src.Cols), op.Dst, op.Src, lanes, picks{op.Rows, op.Src.Rows}, picks{op.Cols, op.Src.Cols})
+	}
 }
 
 // transposeSide is the side of the squares that move.cu turns.

@@ -23,7 +23,7 @@ var kinds = [...]device.Kind{device.Float64, device.Float32}
 // until every kernel has been compared with plain loops on the host.
 func (e *Engine) Guard() error {
 	for _, kind := range kinds {
-		checks := slices.Clone(devicetest.Checks)
+		checks, suffix := devicetest.For(e), kernelID{bytes: kind.Size()}.String()
 		for seed := uint64(0); len(checks) > 0 && seed < guardRounds; seed++ {
 			var again []devicetest.Check
 			for _, check := range checks {
@@ -31,7 +31,7 @@ func (e *Engine) Guard() error {
 				if err := check.Run(e, kind, seed, guardSize); err != nil {
 					return err
 				}
-				if slices.ContainsFunc(e.unlaunched(), func(name string) bool { return e.touched[entries()[name].module] }) {
+				if slices.ContainsFunc(e.unlaunched(), func(name string) bool { return e.touched[entries()[name].module] && strings.HasSuffix(name, suffix) }) {
 					again = append(again, check)
 				}
 			}
@@ -60,13 +60,26 @@ func ProductChecks() []devicetest.Check {
 	})
 }
 
-// UseBLAS hands products to cuBLAS, if it loads and passes a short check, and
-// returns the library's name. If not, the engine goes on with its own kernels,
-// and Sync tells whether the GPU survived the attempt.
+// UseBLAS hands products to the newest cuBLAS that loads and passes a short check, and returns the library's name. New
+// versions drop old GPUs. If none will do, the error is the newest one's. The engine then goes
+// on with its own kernels, and Sync tells whether the GPU survived the attempt.
 func (e *Engine) UseBLAS() (string, error) {
-	name, err := e.openBLAS()
+	trouble := ErrNoBLAS
+	for major := e.gpu.Driver / 1000; major >= oldestBLAS; major-- {
+		err := e.tryBLAS(blasLibrary(major))
+		if err == nil {
+			return blasLibrary(major), nil
+		} else if trouble == ErrNoBLAS {
+			trouble = err
+		}
+	}
+	return "", trouble
+}
+
+func (e *Engine) tryBLAS(name string) error {
+	err := e.openBLAS(name)
 	if err != nil {
-		return "", err
+		return err
 	}
 	for _, check := range ProductChecks() {
 		for _, kind := range kinds {
@@ -76,7 +89,7 @@ func (e *Engine) UseBLAS() (string, error) {
 		}
 	}
 	if err == nil {
-		return name, nil
+		return nil
 	}
 	if failure, ok := errors.AsType[*callError](e.failure); ok && failure.function >= cublasCreate {
 		e.failure = nil
@@ -86,5 +99,5 @@ func (e *Engine) UseBLAS() (string, error) {
 		e.closeBLAS()
 		e.leave()
 	}
-	return "", fmt.Errorf("%s failed its check: %w", name, err)
+	return fmt.Errorf("%s failed its check: %w", name, err)
 }

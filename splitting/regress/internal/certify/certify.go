@@ -5,7 +5,6 @@ import (
 	"math"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -25,97 +24,10 @@ func (c *Certificate) Passes() bool { return c.OverTolerance <= 1 }
 // Fails is not quite the opposite, since neither holds of NaN.
 func (c *Certificate) Fails() bool { return c.OverTolerance > 1 }
 
-// A Tally gathers the penalty's side of a certificate, group by group.
-type Tally struct {
-	penalty, inner float64 // g(w) and ⟨∇f, w⟩
-	violation, kkt float64
-	terms          []dualTerm
-	// conjugates is what the terms with a ridge would add to a gap at unscaled slopes, beyond those listed.
-	conjugates float64
-}
-
-// A dualTerm is a group whose gradient exceeds its level, and so bears on the dual point.
-type dualTerm struct {
-	penalty arith.Penalty
-	// gradient is a length, and bound is how far the coefficient may go against it.
-	gradient, bound float64
-}
-
-// Reset empties the tally, and keeps its memory.
-func (t *Tally) Reset() { *t = Tally{terms: t.terms[:0]} }
-
-// Add counts one group, and returns its violation. A nil w is zero. Unit takes w to the scale that is penalised.
-func (t *Tally) Add(p *arith.Penalty, w, gradient []float64, unit float64) float64 {
-	size, steepness, bound := vec.Norm2(w), vec.Norm2(gradient), p.Upper
-	if gradient[0] > 0 {
-		bound = -p.Lower
-	}
-	violation := 0.0
-	if steepness > p.Level && bound > 0 {
-		t.terms, violation = append(t.terms, dualTerm{*p, steepness, bound}), steepness-p.Level
-	}
-	if size != 0 {
-		violation = t.addNonzero(p, w, gradient, size)
-	}
-	if violation != 0 {
-		t.violation, t.kkt = max(t.violation, violation), max(t.kkt, violation/unit)
-	}
-	return violation
-}
-
-// AddAlike is Add for many groups of one column, under one convex penalty with no bounds, in the scale that is penalised.
-// Any other groups of the tally must have that penalty too.
-func (t *Tally) AddAlike(p *arith.Penalty, w, gradient []float64) {
-	level, ridge := p.Level, p.Ridge
-	var sizes, squares, inner, excesses, steepest, violation float64
-	for k, v := range w {
-		g := gradient[k]
-		steepness := math.Abs(g)
-		off := steepness - level
-		if steepness > steepest {
-			steepest = steepness
-		}
-		if ridge > 0 && off > 0 {
-			excesses += off * off
-		}
-		if v != 0 {
-			sizes, squares, inner = sizes+math.Abs(v), squares+v*v, inner+v*g
-			off = math.Abs(g + math.Copysign(level, v) + ridge*v)
-		}
-		if off > violation || off != off {
-			violation = off
-		}
-	}
-	t.penalty, t.inner = t.penalty+level*sizes+ridge*squares/2, t.inner+inner
-	t.violation, t.kkt = max(t.violation, violation), max(t.kkt, violation)
-	if steepest > level {
-		t.terms = append(t.terms, dualTerm{*p, steepest, p.Upper})
-		if ridge > 0 {
-			t.conjugates += (excesses - (steepest-level)*(steepest-level)) / (2 * ridge)
-		}
-	}
-}
-
-func (t *Tally) addNonzero(p *arith.Penalty, w, gradient []float64, size float64) (violation float64) {
-	t.penalty += p.Value(size)
-	slope, _ := p.Derivatives(size)
-	squares, total := 0.0, 0.0
-	for k, v := range w {
-		t.inner += v * gradient[k]
-		total = gradient[k] + slope*(v/size)
-		if v >= p.Upper && total < 0 || v <= p.Lower && total > 0 {
-			total = 0
-		}
-		squares += total * total
-	}
-	if len(w) == 1 {
-		return math.Abs(total)
-	}
-	return math.Sqrt(squares)
-}
-
-// A Fit is the loss's side of a certificate, and the scales against which it is judged.
+// A Fit is the two sides of a certificate, and the scales against which it is judged.
 type Fit struct {
+	// Tally has its conjugates at the scale that Feasible returns.
+	arith.Tally
 	Loss, NullLoss, Tolerance float64
 	// The null model's largest gradient, on the penalised scale and in the working one.
 	Steepest, WorkingSteepest float64
@@ -126,11 +38,21 @@ type Fit struct {
 	HasDual, HasRidge bool
 	// Quadratic says that the error of the objective goes as the square of the violation.
 	Quadratic bool
-	// Dual gives the loss's part of the gap at Point. If it is nil, the formula of the
-	// squared loss is used, which is about right for the others.
-	Dual  loss.Dual
-	Point loss.Point
+	// Exact asks for the loss's own part of the gap, at this Lane. Otherwise the formula of
+	// the squared loss is used, which is about right for the others.
+	Exact bool
+	Lane  int32
 }
+
+// A Dual gives the loss's part of the gap, for some rising lanes whose dual points are multiples of their slopes.
+type Dual interface {
+	Gaps(lanes []int32, scales []float64) []float64
+	// GapBounds costs less, and may return nil.
+	GapBounds(lanes []int32, scales []float64) []float64
+}
+
+// Feasible returns the largest multiple of the slopes, up to 1, at which every conjugate of the penalty is finite.
+func Feasible(t *arith.Tally) float64 { return 1 / max(1, t.Unbounded) }
 
 const (
 	// A gap must also be within this many tolerances of the fit's own objective,
@@ -144,22 +66,31 @@ func (f *Fit) ownShare(objective float64) float64 {
 	return min(1, max(ownTolerances*vec.Ratio(objective, f.NullLoss), resolution/f.Tolerance))
 }
 
-// Certify joins the two sides.
-func (t *Tally) Certify(f *Fit) Certificate {
-	c := Certificate{Objective: f.Loss + t.penalty, Gap: math.NaN(), KKT: vec.Ratio(t.kkt, f.Steepest), Violation: t.violation}
+// allowed returns the largest gap that passes.
+func (f *Fit) allowed() float64 { return f.ownShare(f.Loss+f.Penalty) * f.Tolerance * f.NullLoss }
+
+// Certify judges some fits, whose lanes rise.
+func Certify(fits []Fit, dual Dual) []Certificate {
+	certificates := make([]Certificate, len(fits))
+	for k, gap := range gaps(fits, dual) {
+		certificates[k] = fits[k].judge(max(0, gap))
+	}
+	return certificates
+}
+
+func (f *Fit) judge(gap float64) Certificate {
+	c := Certificate{Objective: f.Loss + f.Penalty, Gap: math.NaN(), KKT: vec.Ratio(f.KKT, f.Steepest), Violation: f.Violation}
 	// The working scale is asked for too, so that columns in small units are right as well.
-	c.OverTolerance = max(c.KKT, vec.Ratio(t.violation, f.WorkingSteepest)) / f.Tolerance
-	share := f.ownShare(c.Objective)
-	if f.Quadratic {
+	c.OverTolerance = max(c.KKT, vec.Ratio(f.Violation, f.WorkingSteepest)) / f.Tolerance
+	if share := f.ownShare(c.Objective); f.Quadratic {
 		c.OverTolerance /= math.Sqrt(share)
 	} else {
 		c.OverTolerance /= share
 	}
-	onlyRounding := t.violation <= f.Rounding && c.KKT <= f.Tolerance
+	onlyRounding := f.Violation <= f.Rounding && c.KKT <= f.Tolerance
 	if f.HasDual {
-		allowed, byConditions := share*f.Tolerance*f.NullLoss, c.OverTolerance
-		c.Gap = t.gap(f, allowed)
-		c.OverTolerance = c.Gap / allowed
+		allowed, byConditions := f.allowed(), c.OverTolerance
+		c.Gap, c.OverTolerance = gap, gap/allowed
 		// A ridge makes the gap quadratic in the error, and alone it would pass rough coefficients.
 		if f.HasRidge {
 			c.OverTolerance = max(c.OverTolerance, byConditions)
@@ -175,57 +106,55 @@ func (t *Tally) Certify(f *Fit) Certificate {
 	return c
 }
 
-// gap returns the smaller duality gap of two dual points: the slopes scaled until
-// every conjugate is finite, and until every one is zero.
-func (t *Tally) gap(f *Fit, allowed float64) float64 {
-	feasible, inside := 1.0, 1.0
-	for i := range t.terms {
-		term := &t.terms[i]
-		scale := term.penalty.Level / term.gradient
-		inside = min(inside, scale)
-		if term.penalty.Ridge == 0 && !vec.Finite(term.bound) {
-			feasible = min(feasible, scale)
-		}
+func (f *Fit) ofSquares(scale float64) float64 { return (1 - scale) * (1 - scale) * f.Loss }
+
+// dualPoint returns the better of two multiples of the slopes, and the penalty's part of its
+// gap. At one every conjugate is finite, and at the other every one is zero.
+func (f *Fit) dualPoint() (scale, ofPenalty float64) {
+	inside, feasible := 1/max(1, f.Excess), Feasible(&f.Tally)
+	scale, ofPenalty = inside, f.Penalty+inside*f.Inner
+	if other := f.Penalty + feasible*f.Inner + f.Conjugates; feasible > inside && other+f.ofSquares(feasible) < ofPenalty+f.ofSquares(scale) {
+		return feasible, other
 	}
-	scale, ofPenalty := inside, t.penalty+inside*t.inner
-	ofSquares := func(scale float64) float64 { return (1 - scale) * (1 - scale) * f.Loss }
-	if feasible > inside {
-		other := t.penalty + feasible*t.inner + t.conjugates
-		for i := range t.terms {
-			if term := &t.terms[i]; term.penalty.Ridge > 0 || vec.Finite(term.bound) {
-				other += conjugate(&term.penalty, feasible*term.gradient, term.bound)
-			}
-		}
-		if other+ofSquares(feasible) < ofPenalty+ofSquares(scale) {
-			scale, ofPenalty = feasible, other
-		}
-	}
-	if f.Dual == nil || scale == 1 {
-		return max(0, ofPenalty+ofSquares(scale))
-	}
-	// The exact sum takes logarithms of every row, so it is spared where a bound is close or the point fails anyway.
-	if _, piecewise := f.Dual.(loss.Piecewise); !piecewise {
-		if bound := loss.GapBound(f.Point, scale); bound <= ofPenalty/8 || ofPenalty > allowed && bound < f.Loss {
-			return max(0, ofPenalty+bound)
-		}
-	}
-	return max(0, ofPenalty+f.Dual.Gap(f.Point, scale))
+	return scale, ofPenalty
 }
 
-// conjugate returns the largest value of slope·t − p(t) for t from 0 to bound. The
-// penalty is convex, and has a ridge unless bound is finite.
-func conjugate(p *arith.Penalty, slope, bound float64) float64 {
-	if slope <= p.Level {
-		return 0
+// gaps returns the duality gap of each fit that has a dual.
+func gaps(fits []Fit, dual Dual) []float64 {
+	all, scales := make([]float64, len(fits)), make([]float64, len(fits))
+	var open []int32 // the fits that still lack the loss's part
+	for k := range fits {
+		f := &fits[k]
+		if scales[k], all[k] = f.dualPoint(); f.HasDual && f.Exact && scales[k] != 1 {
+			open = append(open, int32(k))
+		} else {
+			all[k] += f.ofSquares(scales[k])
+		}
 	}
-	t := bound
-	if p.Ridge > 0 {
-		// The maximiser is a resolvent of P at step 1/ridge. Where the ridge only just
-		// cancels the concavity, a slightly shorter step picks one of many.
-		bare := *p
-		bare.Ridge = 0
-		curve := arith.CurveOf[float64](&bare, 1/max(p.Ridge, p.Concavity*(1+1e-14)))
-		t = min(bound, curve.Magnitude(slope/p.Ridge))
+	ask := func(question func(Dual, []int32, []float64) []float64) []float64 {
+		if len(open) == 0 {
+			return nil
+		}
+		lanes := make([]int32, len(open))
+		for at, k := range open {
+			lanes[at] = fits[k].Lane
+		}
+		return question(dual, lanes, vec.Pick(scales, open))
 	}
-	return slope*t - p.Value(t)
+	// The exact sum takes logarithms of every row, so it is spared where a bound is close or the point fails anyway.
+	if bounds := ask(Dual.GapBounds); bounds != nil {
+		var left []int32
+		for at, k := range open {
+			if f := &fits[k]; bounds[at] <= all[k]/8 || all[k] > f.allowed() && bounds[at] < f.Loss {
+				all[k] += bounds[at]
+			} else {
+				left = append(left, k)
+			}
+		}
+		open = left
+	}
+	for at, gap := range ask(Dual.Gaps) {
+		all[open[at]] += gap
+	}
+	return all
 }

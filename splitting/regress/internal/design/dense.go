@@ -56,7 +56,7 @@ func (s *denseStorage) Moments(pool *parallel.Pool, weights, mean, deviation []f
 		}
 	}
 	if s.ColumnMajor {
-		vec.InRanges(pool, s.Cols, 1+(1<<16)/s.Rows, func(from, to int) {
+		pool.InRanges(s.Cols, 1+(1<<16)/s.Rows, func(from, to int) {
 			buffer := make([]float64, s.Rows)
 			for j := from; j < to; j++ {
 				column := s.stretch(j, 0, buffer)
@@ -88,7 +88,7 @@ func (s *denseStorage) Moments(pool *parallel.Pool, weights, mean, deviation []f
 		}
 		sums[task] = [2][]float64{first, second}
 	}))
-	vec.InRanges(pool, s.Cols, width, func(from, to int) {
+	pool.InRanges(s.Cols, width, func(from, to int) {
 		for j := from; j < to; j++ {
 			var first, second float64
 			for _, part := range sums[from/width*down:][:down] {
@@ -142,27 +142,12 @@ func (s *denseStorage) On(arena *device.Arena) Design {
 
 func (x *denseDesign) Sync() error { return x.device.Sync() }
 
-func (x *denseDesign) TransposeTimes(result, src device.Twin) {
-	src.Push()
-	defer result.Pull()
-	dst, slopes := result.Resident, src.Resident
-	if x.x.Kind == device.Float64 {
-		x.device.Product(device.Product{Dst: dst, A: slopes, B: x.x, TransB: x.ColumnMajor, Scale: 1})
-		return
-	}
-	// Single-precision data is widened a few lines at a time, never all at once.
-	lines := min(x.x.Rows, max(16, (1<<18)/x.x.Cols))
-	wide := x.device.New(device.Float64, lines, x.x.Cols)
-	defer x.device.Release(wide)
-	for from := 0; from < x.x.Rows; from += lines {
-		part := wide.RowRange(0, min(lines, x.x.Rows-from))
-		x.device.Gather(device.Gather{Dst: part, Src: x.x.RowRange(from, part.Rows)})
-		if x.ColumnMajor {
-			x.device.Product(device.Product{Dst: dst.ColRange(from, part.Rows), A: slopes, B: part, TransB: true, Scale: 1})
-		} else {
-			x.device.Product(device.Product{Dst: dst, A: slopes.ColRange(from, part.Rows), B: part, Scale: 1, Add: from > 0})
-		}
-	}
+func (x *denseDesign) Through(stream device.Device) Design {
+	return &denseDesign{x.denseStorage, stream, x.x}
+}
+
+func (x *denseDesign) TransposeTimes(dst, src device.Matrix, lanes device.Lanes) {
+	x.device.Product(device.Product{Dst: dst, A: src, B: x.x, TransB: x.ColumnMajor, Scale: 1, Lanes: lanes})
 }
 
 // gramDepth is the number of rows that enter a Gram matrix at a time.
@@ -176,7 +161,7 @@ func (x *denseDesign) Gram(dst device.Matrix, s Scaling, rows []int32, weights [
 		roots[i] = math.Sqrt(weight)
 	}
 	op := device.Gather{Src: x.x, Transpose: !x.ColumnMajor, Shift: arena.Share(vec.Row(s.Center)), Scale: arena.Share(vec.Row(s.Inverse))}
-	picks, scales, buffer := arena.Share(vec.Row(rows)), arena.Share(vec.Row(roots)), arena.New(device.Float64, x.Cols, min(gramDepth, len(roots))+8)
+	picks, scales, buffer := arena.Share(vec.Row(rows)), vec.Resident(&arena, roots), arena.New(device.Float64, x.Cols, min(gramDepth, len(roots))+8)
 	for from := 0; from < len(roots); from += gramDepth {
 		count := min(gramDepth, len(roots)-from)
 		switch op.Dst, op.Weights = buffer.ColRange(0, count), scales.ColRange(from, count); {

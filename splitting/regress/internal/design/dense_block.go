@@ -14,16 +14,16 @@ type denseBlock struct {
 	source  denseSource
 	size    Size
 	scaling Scaling
-	rows    []int32
+	rows    device.Matrix // left out for all
 	n       int
 	room    device.Matrix
 	copies  [2]device.Matrix // the part in use, by kind
 }
 
 func newDenseBlock(d device.Device, size Size, s Scaling, rows []int32, source denseSource) *denseBlock {
-	b := &denseBlock{device: d, source: source, size: size, scaling: s, rows: rows, n: size.Rows}
+	b := &denseBlock{device: d, source: source, size: size, scaling: s, n: size.Rows}
 	if rows != nil {
-		b.n = len(rows)
+		b.n, b.rows = len(rows), d.Share(vec.Row(rows))
 	}
 	return b
 }
@@ -44,22 +44,31 @@ func (b *denseBlock) Assign(columns, kept []int32) {
 		b.room = larger
 	}
 	z := b.room.ColRange(0, b.n)
-	for to, from := range kept {
-		if int(from) != to {
-			d.Copy(z.RowRange(to, 1), z.RowRange(int(from), 1))
-		}
-	}
+	arena := device.Arena{Device: d}
+	defer arena.Release()
+	compact(&arena, z, kept)
 	if added := columns[len(kept):]; len(added) > 0 {
-		arena := device.Arena{Device: d}
-		defer arena.Release()
 		x, at := b.source(&arena, added)
-		d.Gather(device.Gather{
-			Dst: z.RowRange(len(kept), len(added)), Src: x.x, Transpose: !x.ColumnMajor, Rows: arena.Share(vec.Row(at)), Cols: arena.Share(vec.Row(b.rows)),
-			Shift: arena.Share(vec.Row(vec.Pick(b.scaling.Center, added))), Scale: arena.Share(vec.Row(vec.Pick(b.scaling.Inverse, added))),
-		})
+		op := device.Gather{Dst: z.RowRange(len(kept), len(added)), Src: x.x, Transpose: !x.ColumnMajor, Rows: arena.Share(vec.Row(at)), Cols: b.rows}
+		op.Shift, op.Scale = b.scaling.of(&arena, added)
+		d.Gather(op)
 	}
 	d.Release(b.copies[device.Float32])
 	b.copies = [2]device.Matrix{device.Float64: z.RowRange(0, len(columns))}
+}
+
+// compact moves the rows kept to the top. A GPU gathers them in one launch, where the CPU saves the copy.
+func compact(arena *device.Arena, z device.Matrix, kept []int32) {
+	for to, from := range kept {
+		switch d := arena.Device; {
+		case int(from) == to:
+		case d.OnHost():
+			d.Copy(z.RowRange(to, 1), z.RowRange(int(from), 1))
+		default:
+			d.Copy(z.RowRange(to, len(kept)-to), arena.Pick(z, arena.Share(vec.Row(kept[to:])), device.Matrix{}))
+			return
+		}
+	}
 }
 
 func (b *denseBlock) Prepare(kind device.Kind) {
@@ -77,15 +86,15 @@ func (b *denseBlock) TransposeTimes(dst, src device.Matrix, lanes device.Lanes) 
 	b.device.Product(device.Product{Dst: dst, A: src, B: b.copies[dst.Kind], TransB: true, Scale: 1, Lanes: lanes})
 }
 
-func (b *denseBlock) Gram(dst device.Matrix, first int, weights []float64) {
+func (b *denseBlock) Gram(dst device.Matrix, first int, weights Weights) {
 	b.Prepare(dst.Kind)
 	d, z := b.device, b.copies[dst.Kind]
 	arena := device.Arena{Device: d}
 	defer arena.Release()
-	added, scale := z.Rows-first, weights[0]
+	added, scale := z.Rows-first, weights.Scale
 	var buffer, resident device.Matrix
-	if vec.Extent(weights) > 0 {
-		buffer, resident, scale = arena.New(z.Kind, added, (min(gramDepth, b.n)+7)&^7), arena.ShareAs(z.Kind, vec.Row(weights)), 1
+	if !weights.Row.Empty() {
+		buffer, resident = arena.New(z.Kind, added, (min(gramDepth, b.n)+7)&^7), arena.As(z.Kind, weights.Row)
 	}
 	for from := 0; from < b.n; from += gramDepth {
 		count := min(gramDepth, b.n-from)
@@ -108,6 +117,7 @@ func (b *denseBlock) Outer(dst device.Matrix) {
 func (b *denseBlock) Cost() float64 { return float64(b.copies[device.Float64].Rows) * float64(b.n) }
 
 func (b *denseBlock) Release() {
-	b.device.Release(b.room)
-	b.device.Release(b.copies[device.Float32])
+	for _, m := range [...]device.Matrix{b.room, b.rows, b.copies[device.Float32]} {
+		b.device.Release(m)
+	}
 }

@@ -3,6 +3,7 @@ package design
 
 import (
 	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
@@ -59,13 +60,27 @@ func (s Size) Capacity(n int) int {
 	return (min(room, max(n, s.Cols))+7)&^7 | 8
 }
 
-// A Scaling makes a working column (x − Center)·Inverse.
+// A Scaling makes a working column (x − Center)·Inverse. The zero value leaves it as it is.
 type Scaling struct{ Center, Inverse []float64 }
+
+// of puts on a device the part for some columns. A shift of zeros is left out.
+func (s *Scaling) of(arena *device.Arena, columns []int32) (shift, scale device.Matrix) {
+	if center := vec.Pick(s.Center, columns); slices.ContainsFunc(center, func(c float64) bool { return c != 0 }) {
+		shift = arena.Share(vec.Row(center))
+	}
+	return shift, arena.Share(vec.Row(vec.Pick(s.Inverse, columns)))
+}
+
+// Weights are Scale times a resident Row, which is left out if they are equal.
+type Weights struct {
+	Row   device.Matrix
+	Scale float64
+}
 
 // A Design is X on a device. As there, a failure is kept until Sync reports it.
 type Design interface {
-	// TransposeTimes sets each row of dst to Xᵀ times that of src, on the original scale. Both are read and written on the host.
-	TransposeTimes(dst, src device.Twin)
+	// TransposeTimes sets each lane of dst to Xᵀ times that of src, on the original scale.
+	TransposeTimes(dst, src device.Matrix, lanes device.Lanes)
 	// Block returns an empty working copy of some rows, or with nil of all.
 	Block(s Scaling, rows []int32) Block
 	// Gram sets dst, which is zero, to the Gram matrix of all working columns over some
@@ -73,6 +88,8 @@ type Design interface {
 	Gram(dst device.Matrix, s Scaling, rows []int32, weights []float64)
 	// Sync waits for the device, and returns its first failure or that of reading X.
 	Sync() error
+	// Through returns the same resident X, for another stream of the device.
+	Through(stream device.Device) Design
 }
 
 // A Block is Z: some working columns, on the device.
@@ -85,7 +102,7 @@ type Block interface {
 	Times(dst, src device.Matrix, lanes device.Lanes)
 	TransposeTimes(dst, src device.Matrix, lanes device.Lanes)
 	// Gram sets the lower triangle of Zᵀ·diag(weights)·Z, from row first on. If X is dense, dst may be Float32.
-	Gram(dst device.Matrix, first int, weights []float64)
+	Gram(dst device.Matrix, first int, weights Weights)
 	// Outer sets the lower triangle of Z·Zᵀ.
 	Outer(dst device.Matrix)
 	// Cost returns the time of one product on one lane, in dense multiplications.
@@ -95,8 +112,10 @@ type Block interface {
 
 // gramOfBlock is Design.Gram by way of a working copy of every column.
 func gramOfBlock(d device.Device, b Block, dst device.Matrix, weights []float64) {
+	arena := device.Arena{Device: d}
+	defer arena.Release()
 	defer b.Release()
 	b.Assign(vec.UpTo(dst.Rows), nil)
-	b.Gram(dst, 0, weights)
+	b.Gram(dst, 0, Weights{vec.Resident(&arena, weights), 1})
 	d.Mirror(dst)
 }

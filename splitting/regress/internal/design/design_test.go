@@ -27,7 +27,7 @@ func TestEveryKindOfMatrixGivesTheSameBlock(t *testing.T) {
 			b.Assign(columns, []int32{1})
 			links, gram := make([]float64, 4), s.Arena.NewTwin(3, 3)
 			b.Times(vec.Row(links), vec.Row([]float64{1, 10, 100}), device.Lanes{})
-			b.Gram(gram.Resident, 0, []float64{1, 2, 3, 4})
+			b.Gram(gram.Resident, 0, design.Weights{Row: vec.Row([]float64{2, 4, 6, 8}), Scale: 0.5})
 			want := 0.0
 			for i, link := range links {
 				want += float64(i+1) * z(i, 2) * z(i, 0)

@@ -89,10 +89,17 @@ func (x *externalDesign) call(use func(matrix.Columns) error) {
 	}
 }
 
-func (x *externalDesign) TransposeTimes(dst, src device.Twin) {
-	to, from := make([][]float64, dst.Host.Rows), make([][]float64, dst.Host.Rows)
+func (x *externalDesign) Through(stream device.Device) Design {
+	return &externalDesign{storage: x.storage, device: stream}
+}
+
+func (x *externalDesign) TransposeTimes(dst, src device.Matrix, lanes device.Lanes) {
+	results, given, count := device.Download(x.device, dst), device.Download(x.device, src), lanes.Count(dst.Rows)
+	defer x.device.Copy(dst, results)
+	to, from := make([][]float64, count), make([][]float64, count)
 	for k := range to {
-		to[k], from[k] = dst.Row(k), src.Row(k)
+		to[k], from[k] = device.Row[float64](results, lanes.At(k)), device.Row[float64](given, lanes.At(k))
+		clear(to[k])
 	}
 	x.call(func(columns matrix.Columns) error {
 		if err := columns.TransposeTimes(to, from); err != nil {
@@ -121,11 +128,12 @@ func gather[T matrix.Dense | matrix.Sparse](x *externalDesign, columns []int32) 
 func (x *externalDesign) Block(s Scaling, rows []int32) Block {
 	n := x.storage.size.Rows
 	if x.storage.size.Sparse {
-		return newSparseBlock(x.device, n, s, rows, func(columns []int32) (*compressed, []int32) {
-			if part := gather[matrix.Sparse](x, columns); part != nil {
-				return &newSparseStorage(part, x.device.Pool()).compressed, vec.UpTo(len(columns))
+		return newSparseBlock(x.device, n, s, rows, func(arena *device.Arena, columns []int32) (*sparseDesign, []int32) {
+			part, at := gather[matrix.Sparse](x, columns), vec.UpTo(len(columns))
+			if part == nil {
+				part = &matrix.Sparse{Rows: n, Cols: len(columns), ColumnMajor: true, Starts: make([]int64, len(columns)+1)}
 			}
-			return &compressed{starts: []int64{0, 0}}, make([]int32, len(columns))
+			return newSparseStorage(part, x.device.Pool()).On(arena).(*sparseDesign), at
 		})
 	}
 	return newDenseBlock(x.device, x.storage.size, s, rows, func(arena *device.Arena, columns []int32) (*denseDesign, []int32) {

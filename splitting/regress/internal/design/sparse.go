@@ -2,6 +2,8 @@ package design
 
 import (
 	"math"
+	"slices"
+	"sync"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
@@ -10,14 +12,33 @@ import (
 )
 
 // sparseStorage is X by columns.
-type sparseStorage struct{ compressed }
+type sparseStorage struct {
+	compressed
+	// families numbers the runs of neighbouring columns that share no row, as the indicators of one factor do.
+	families func() []int32
+}
 
 func newSparseStorage(x *matrix.Sparse, pool *parallel.Pool) *sparseStorage {
 	stored := storedForm(x)
 	if !x.ColumnMajor {
-		stored = stored.transposed(pool, compressed{})
+		stored = stored.transposed(pool)
 	}
-	return &sparseStorage{stored}
+	return &sparseStorage{stored, sync.OnceValue(stored.families)}
+}
+
+func (c *compressed) families() []int32 {
+	families, users, family := make([]int32, c.lines), make([]int32, c.width), int32(1) // users has the last family to use each row
+	for j := range families {
+		rows, _ := c.line(j)
+		if slices.ContainsFunc(rows, func(i int32) bool { return users[i] == family }) {
+			family++
+		}
+		for _, i := range rows {
+			users[i] = family
+		}
+		families[j] = family
+	}
+	return families
 }
 
 func (s *sparseStorage) Size() Size {
@@ -31,7 +52,7 @@ func (s *sparseStorage) Moments(pool *parallel.Pool, weights, mean, deviation []
 			counted++
 		}
 	}
-	vec.InRanges(pool, s.lines, 1024, func(from, to int) {
+	pool.InRanges(s.lines, 1024, func(from, to int) {
 		for j := from; j < to; j++ {
 			rows, values := s.line(j)
 			var first, second float64
@@ -70,10 +91,12 @@ func (s *sparseStorage) On(arena *device.Arena) Design {
 
 func (x *sparseDesign) Sync() error { return x.device.Sync() }
 
-func (x *sparseDesign) TransposeTimes(dst, src device.Twin) {
-	src.Push()
-	x.device.SparseProduct(device.SparseProduct{Dst: dst.Resident, Src: src.Resident, S: x.columns})
-	dst.Pull()
+func (x *sparseDesign) Through(stream device.Device) Design {
+	return &sparseDesign{x.storage, stream, x.columns}
+}
+
+func (x *sparseDesign) TransposeTimes(dst, src device.Matrix, lanes device.Lanes) {
+	x.device.SparseProduct(device.SparseProduct{Dst: dst, Src: src, S: x.columns, Lanes: lanes})
 }
 
 func (x *sparseDesign) Gram(dst device.Matrix, s Scaling, rows []int32, weights []float64) {
@@ -81,5 +104,5 @@ func (x *sparseDesign) Gram(dst device.Matrix, s Scaling, rows []int32, weights 
 }
 
 func (x *sparseDesign) Block(s Scaling, rows []int32) Block {
-	return newSparseBlock(x.device, x.storage.width, s, rows, func(columns []int32) (*compressed, []int32) { return &x.storage.compressed, columns })
+	return newSparseBlock(x.device, x.storage.width, s, rows, func(_ *device.Arena, columns []int32) (*sparseDesign, []int32) { return x, columns })
 }

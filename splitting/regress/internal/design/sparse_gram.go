@@ -15,16 +15,18 @@ type SparseGram struct {
 	// Swept has it in float32, in the block's order and without Largest.
 	Swept
 	Matrix   device.Sparse
-	Diagonal []float64
+	Diagonal device.Matrix
 }
 
 func (b *sparseBlock) SparseGram(weights []float64, products float64) *SparseGram {
-	z, byRow, pool := &b.byColumn, &b.byRow, b.device.Pool()
+	resident, pool := &b.copies[device.Float64], b.device.Pool()
+	byColumn, transposed := onHost(b.device, resident.byColumn), onHost(b.device, resident.byRow)
+	z, byRow := &byColumn, &transposed
 	for i := range byRow.lines {
 		length := float64(byRow.starts[i+1] - byRow.starts[i])
 		products -= length * length
 	}
-	if products < 0 {
+	if products < 0 || b.device.Sync() != nil {
 		return nil
 	}
 	const partEntries = 1 << 14
@@ -33,7 +35,7 @@ func (b *sparseBlock) SparseGram(weights []float64, products float64) *SparseGra
 		first, _ := slices.BinarySearch(z.starts[:z.lines], int64(part*partEntries))
 		return first
 	}
-	g, scratch := &SparseGram{Diagonal: make([]float64, z.lines)}, make([]*gramScratch, pool.Size())
+	diagonal, scratch := make([]float64, z.lines), make([]*gramScratch, pool.Size())
 	pool.Run(len(parts), parallel.Func(func(part, worker int) {
 		if scratch[worker] == nil {
 			scratch[worker] = &gramScratch{sums: make([]float64, z.lines)}
@@ -46,7 +48,7 @@ func (b *sparseBlock) SparseGram(weights []float64, products float64) *SparseGra
 		rows := &scratch[worker].rows
 		rows.starts, rows.indices, rows.values = rows.starts[:0], rows.indices[:0], rows.values[:0]
 		for a := boundary(part); a < end; a++ {
-			g.Diagonal[a] = scratch[worker].appendRow(rows, z, byRow, a, weights)
+			diagonal[a] = scratch[worker].appendRow(rows, z, byRow, a, weights)
 		}
 		parts[part] = compressed{starts: slices.Clone(rows.starts), indices: slices.Clone(rows.indices), values: slices.Clone(rows.values)}
 	}))
@@ -61,12 +63,9 @@ func (b *sparseBlock) SparseGram(weights []float64, products float64) *SparseGra
 		indices, values = append(indices, part.indices), append(values, part.values)
 	}
 	whole.indices, whole.values = slices.Concat(indices...), slices.Concat(values...)
-	g.Matrix, g.Places = b.arena.ShareSparse(device.Float64, whole.seam()), vec.UpTo(z.lines)
-	g.Z = g.Matrix
-	g.Z.Values = b.arena.ShareAs(device.Float32, vec.Row(whole.values))
-	if !b.device.OnHost() {
-		g.Stages = stagesOf(z.starts, z.indices, z.width)
-	}
+	g, order := &SparseGram{Matrix: b.arena.ShareSparse(device.Float64, whole.seam()), Diagonal: b.arena.Share(vec.Row(diagonal))}, vec.UpTo(z.lines)
+	g.Swept = Swept{Z: g.Matrix, Stages: b.stagesOf(order), Places: b.arena.Share(vec.Row(order))}
+	g.Z.Values = b.arena.As(device.Float32, g.Matrix.Values)
 	return g
 }
 
@@ -104,7 +103,7 @@ func (s *gramScratch) gather(byRow *compressed, rows []int32, values, weights []
 	for _, i := range rows {
 		total += int(byRow.starts[i+1] - byRow.starts[i])
 	}
-	s.columns, s.terms = resized(s.columns, total), resized(s.terms, total)
+	s.columns, s.terms = slices.Grow(s.columns[:0], total)[:total], slices.Grow(s.terms[:0], total)[:total]
 	columns, terms := s.columns, s.terms
 	for k, i := range rows {
 		weighted := values[k] * weights[i]

@@ -17,7 +17,7 @@ const (
 // cheapest compares the forms by the multiplications of one solve, with its share of a factorisation.
 func (h *Hessian) cheapest() (kind formKind, best float64) {
 	c := &h.curvature
-	m, n := float64(c.size), float64(len(c.weights))
+	m, n := float64(c.size), float64(c.rows)
 	if h.gram != nil || m <= 64 {
 		return explicitForm, m * m
 	}
@@ -30,8 +30,13 @@ func (h *Hessian) cheapest() (kind formKind, best float64) {
 	}
 	kind, largest := iterativeForm, h.largestOrder()
 	best, _ = (&iterative{c, cgSteps}).costs()
-	best *= inexactness
-	if cost := 2*c.block.Cost() + n*n + n*n*(n+m)/shared; cost < best && n <= largest {
+	// A GPU could do so many for each lane while it starts one kernel.
+	launch := 0.0
+	if !c.device.OnHost() {
+		launch = 1e6
+	}
+	best = inexactness * (best + 9*cgSteps*launch)
+	if cost := 2*c.block.Cost() + n*n + n*n*(n+m)/shared + 4*launch; cost < best && n <= largest {
 		kind, best = woodburyForm, cost
 	}
 	if cost := m*m + m*m*m/bordered; cost < best && m <= largest {

@@ -1,11 +1,8 @@
 package hessian
 
 import (
-	"slices"
-
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 // A form is one way to solve with H + shift·I.
@@ -28,41 +25,41 @@ type curvature struct {
 	device    device.Device
 	block     design.Block
 	size      int
-	weights   []float64
+	rows      int
 	intercept bool
 	total     float64
-	means     []float64 // of the columns of Z, under the weights; zero without an intercept
+	// These are resident rows. The means are those of Z's columns under the weights, and are left out if they are known to be zero.
+	weights, ones, means device.Matrix
+	equal                bool // of the weights
 }
 
-// refresh recomputes the total and the means, unless they are known to be zero.
+// refresh recomputes the means.
 func (c *curvature) refresh(centred bool) {
-	c.means, c.total = make([]float64, c.size), vec.Norm1(c.weights)
-	if centred || !c.intercept {
+	c.device.Release(c.means)
+	if c.means = (device.Matrix{}); centred || !c.intercept {
 		return
 	}
-	arena := device.Arena{Device: c.device}
-	defer arena.Release()
-	means := arena.TwinOf(vec.Row(c.means))
-	c.block.TransposeTimes(means.Resident, arena.Share(vec.Row(c.weights)), device.Lanes{})
-	means.Pull()
-	for k := range c.means {
-		c.means[k] /= c.total
-	}
+	c.means = c.device.New(device.Float64, 1, c.size)
+	c.block.TransposeTimes(c.means, c.weights, device.Lanes{})
+	c.device.Combine(device.Combine{Dst: c.means, Terms: device.Terms{{Src: c.means, Scale: 1 / c.total}}})
 }
 
 // fill sets the lower triangle of H from row first on. With rough, the sums are in float32.
 func (c *curvature) fill(dst device.Matrix, first int, rough bool) {
 	arena := device.Arena{Device: c.device}
 	defer arena.Release()
+	weights := design.Weights{Row: c.weights, Scale: 1}
+	if c.equal {
+		weights = design.Weights{Scale: c.total / float64(c.rows)}
+	}
 	if rough && c.total > 1e-12 && c.total < 1e12 {
 		narrow := arena.New(device.Float32, dst.Rows, dst.Cols)
-		c.block.Gram(narrow, first, c.weights)
+		c.block.Gram(narrow, first, weights)
 		c.device.Gather(device.Gather{Dst: dst.RowRange(first, c.size-first), Src: narrow.RowRange(first, c.size-first)})
 	} else {
-		c.block.Gram(dst, first, c.weights)
+		c.block.Gram(dst, first, weights)
 	}
-	if slices.ContainsFunc(c.means, func(mean float64) bool { return mean*mean > 1e-20 }) {
-		means, added := arena.Share(vec.Row(c.means)), c.size-first
+	if means, added := c.means, c.size-first; !means.Empty() {
 		c.device.Product(device.Product{Dst: dst.RowRange(first, added), A: means.ColRange(first, added), TransA: true, B: means, Scale: -c.total, Add: true})
 	}
 }

@@ -53,7 +53,7 @@ func NewGram(arena *device.Arena, x design.Design, f *sample.Frame, all *Moments
 	for j := 0; j < p && s.Problem.Intercept; j++ {
 		means[j] = (s.Mean[j] - all.frame.Scaling.Center[j]) * all.frame.Scaling.Inverse[j]
 	}
-	vec.InRanges(g.device.Pool(), p, 64, func(from, to int) {
+	g.device.Pool().InRanges(p, 64, func(from, to int) {
 		for i := from; i < to; i++ {
 			for j, v := range g.values.Row(i) {
 				values[i*p+j] = (v - means[i]*means[j]) * (rescale[i] * rescale[j])
@@ -107,27 +107,12 @@ func (g *Gram) fill(dst device.Matrix, columns []int32, first int) {
 	g.device.Gather(device.Gather{Dst: dst.RowRange(first, added), Src: g.values.Resident, Rows: picks.ColRange(first, added), Cols: picks})
 }
 
-// Times returns, for each vector of working coefficients on some columns, how far it
-// moves the gradient over all columns. That is on the original scale.
-func (g *Gram) Times(arena *device.Arena, columns []int32, coefficients [][]float64) device.Twin {
-	p := g.values.Host.Cols
-	points, moves := arena.Scratch(len(coefficients), p), arena.Scratch(len(coefficients), p)
-	for k, w := range coefficients {
-		point := points.Row(k)
-		for at, j := range columns {
-			point[j] = w[at]
-		}
-	}
-	points.Push()
-	g.device.Product(device.Product{Dst: moves.Resident, A: points.Resident, B: g.values.Resident, TransB: true, Scale: 1})
-	moves.Pull()
-	for k := range coefficients {
-		move := moves.Row(k)
-		for j, inverse := range g.frame.Scaling.Inverse {
-			move[j] = vec.Ratio(move[j], inverse)
-		}
-	}
-	return moves
+// Times sets lanes of dst to how far those of w, which are on some columns, move the gradient over all of them.
+func (g *Gram) Times(dst, w, columns device.Matrix, lanes device.Lanes) {
+	points := g.device.New(device.Float64, dst.Rows, dst.Cols)
+	defer g.device.Release(points)
+	g.device.Scatter(device.Scatter{Dst: points, Src: w, Lanes: lanes, Cols: columns})
+	g.device.Product(device.Product{Dst: dst, A: points, B: g.values.Resident, TransB: true, Scale: 1, Lanes: lanes})
 }
 
 // ProvesConvex reports whether the loss's curvature covers the penalty's concavity

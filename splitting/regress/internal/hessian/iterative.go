@@ -3,7 +3,6 @@ package hessian
 import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/internal/cg"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 const (
@@ -33,15 +32,17 @@ func (h *iterative) bind(arena *device.Arena, like device.Matrix) Solve {
 	const alongMeans = cg.Cols // a column of the solver's table
 	c, kind := h.of, like.Kind
 	c.block.Prepare(kind)
-	lastRHS, rows := arena.New(kind, like.Rows, like.Cols), arena.New(kind, like.Rows, len(c.weights))
-	weights, means := arena.ShareAs(kind, vec.Row(c.weights)), arena.ShareAs(kind, vec.Row(c.means)).Repeated()
+	lastRHS, rows := arena.New(kind, like.Rows, like.Cols), arena.New(kind, like.Rows, c.rows)
+	weights, means := arena.As(kind, c.weights), arena.As(kind, c.means).Repeated()
 	var solver *cg.Solver
 	shifted := 0.0
 	solver = cg.New(arena, like, alongMeans+1, func(dst, src device.Matrix, lanes device.Lanes) {
 		c.block.Times(rows, src, lanes)
 		c.device.Combine(device.Combine{Dst: rows, Lanes: lanes, Weights: weights, Terms: device.Terms{{Src: rows, Scale: 1}}})
 		c.block.TransposeTimes(dst, rows, lanes)
-		solver.Dot(alongMeans, src, means, lanes)
+		if !means.Empty() {
+			solver.Dot(alongMeans, src, means, lanes)
+		}
 		solver.Combine(dst, lanes, device.Terms{{Src: dst, Scale: 1}, {Src: src, Scale: shifted}, {Src: means, Scale: -c.total, Times: device.Col(alongMeans)}})
 	}, nil)
 	return func(dst, rhs device.Matrix, shift float64, lanes device.Lanes) {

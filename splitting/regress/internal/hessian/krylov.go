@@ -38,7 +38,7 @@ func (h *Hessian) NewKrylov(gradient []float64, slopes func() []float64, shifts,
 	} else {
 		k.matrix, k.rows, start = h.woodbury.outer, &h.curvature, slopes()
 		k.device.Mirror(k.matrix)
-		for i, weight := range k.rows.weights {
+		for i, weight := range h.frame.Sample.Weights {
 			k.roots = append(k.roots, math.Sqrt(weight))
 			start[i] /= k.roots[i]
 		}
@@ -126,7 +126,7 @@ func (k *Krylov) Solve(shifts []float64, goal float64) (solutions [][]float64, s
 	arena := device.Arena{Device: k.device}
 	defer arena.Release()
 	sums, solved := arena.NewTwin(len(shifts), k.matrix.Rows), make([]bool, len(shifts))
-	vec.InRanges(k.device.Pool(), len(shifts), 1, func(lane, _ int) {
+	k.device.Pool().InRanges(len(shifts), 1, func(lane, _ int) {
 		c, residual := k.coordinates(shifts[lane])
 		solved[lane] = residual <= goal
 		sum := sums.Row(lane)

@@ -1,10 +1,7 @@
 package hessian
 
 import (
-	"slices"
-
 	"github.com/resolvent-solver/resolvent/internal/device"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 // The woodbury form factors the side of the rows, for a set with many more columns.
@@ -18,7 +15,7 @@ type woodbury struct {
 }
 
 func (h *woodbury) update([]int32) {
-	if n := len(h.of.weights); h.outer.Empty() {
+	if n := h.of.rows; h.outer.Empty() {
 		h.outer, h.inverse = h.of.device.New(device.Float64, n, n), h.of.device.New(device.Float64, n, n)
 	}
 	h.of.block.Outer(h.outer)
@@ -29,22 +26,22 @@ func (h *woodbury) factor(shift float64) {
 	if nearly(shift, h.shift) {
 		return
 	}
-	d, n := h.of.device, len(h.of.weights)
+	d, n := h.of.device, h.of.rows
 	arena := device.Arena{Device: d}
 	defer arena.Release()
 	h.shift, h.narrow.fresh = shift, false
-	floor, loads := 1e-30*slices.Max(h.of.weights), make([]float64, n)
-	for i, weight := range h.of.weights {
-		loads[i] = shift / max(weight, floor)
-	}
+	ones, weights := h.of.ones, arena.New(device.Float64, 1, n)
+	d.Combine(device.Combine{Dst: weights, Constant: 1e-30 * h.of.total, Terms: device.Terms{{Src: h.of.weights, Scale: 1}}})
 	d.Copy(h.inverse, h.outer)
 	diagonal := h.inverse.Diagonal()
-	d.Combine(device.Combine{Dst: diagonal, Terms: device.Terms{{Src: diagonal, Scale: 1}, {Src: arena.Share(device.Of(loads, n)), Scale: 1}}})
+	d.Combine(device.Combine{Dst: diagonal, Table: weights.Reshaped(n, 1), Terms: device.Terms{
+		{Src: diagonal, Scale: 1}, {Src: ones.Reshaped(n, 1), Scale: shift, Over: device.Col(0)},
+	}})
 	invert(d, h.inverse)
 	if !h.of.intercept {
 		return
 	}
-	ones, sums, total := arena.Share(vec.Row(vec.Filled(n, 1))), arena.New(device.Float64, 1, n), arena.NewTwin(1, 1)
+	sums, total := arena.New(device.Float64, 1, n), arena.NewTwin(1, 1)
 	d.Product(device.Product{Dst: sums, A: ones, B: h.inverse, Scale: 1})
 	d.Dots(device.Dots{Table: total.Resident, Src: sums, With: device.Operands{ones}})
 	total.Pull()
@@ -52,7 +49,7 @@ func (h *woodbury) factor(shift float64) {
 }
 
 func (h *woodbury) bind(arena *device.Arena, like device.Matrix) Solve {
-	d, n := h.of.device, len(h.of.weights)
+	d, n := h.of.device, h.of.rows
 	h.of.block.Prepare(like.Kind)
 	image, solved := arena.New(like.Kind, like.Rows, n), arena.New(like.Kind, like.Rows, n)
 	return func(dst, rhs device.Matrix, shift float64, lanes device.Lanes) {
@@ -65,7 +62,7 @@ func (h *woodbury) bind(arena *device.Arena, like device.Matrix) Solve {
 }
 
 func (h *woodbury) costs() (solve, refactor float64) {
-	n := float64(len(h.of.weights))
+	n := float64(h.of.rows)
 	return 2*h.of.block.Cost() + n*n, n * n * n / 2
 }
 

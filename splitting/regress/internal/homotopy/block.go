@@ -16,40 +16,34 @@ type block struct {
 	on     *newton.Reduced
 	solver *newton.Solver
 	screen screen
-	// carried has the candidates of the lanes that the last segment left unsettled.
-	carried []candidate
 
 	// These are of the present segments.
-	lanes     []*newton.Lane             // from the largest level down
-	gradients map[*newton.Lane][]float64 // over all columns, for the lanes that will be remembered
-	started   map[*newton.Lane]bool      // under a concave penalty, those that have had their warm start
+	lanes   []*newton.Lane        // from the largest level down
+	started map[*newton.Lane]bool // under a concave penalty, those that have had their warm start
 }
 
-func (b *block) begin(segments []segment) (candidates []candidate) {
-	candidates, b.carried = b.carried, nil
-	b.lanes, b.gradients, b.started = nil, map[*newton.Lane][]float64{}, map[*newton.Lane]bool{}
+func (b *block) begin(segments []segment) {
+	var ends, resting []*newton.Lane
+	b.lanes, b.started = nil, map[*newton.Lane]bool{}
 	for _, s := range segments {
-		b.lanes, candidates = append(b.lanes, s.lanes...), append(candidates, b.screen.predict(s.path, s.lanes[len(s.lanes)-1])...)
-		for _, l := range s.remembered() {
-			b.gradients[l] = make([]float64, b.on.Frame.Sample.Problem.Size.Cols)
-		}
+		b.lanes, ends, resting = append(b.lanes, s.lanes...), append(ends, s.lanes[len(s.lanes)-1]), append(resting, s.path.last)
 	}
 	slices.SortStableFunc(b.lanes, func(a, b *newton.Lane) int { return cmp.Compare(b.Penalty.Level, a.Penalty.Level) })
-	b.on.Seat(b.lanes)
+	b.screen.scores.Foresee(ends)
+	b.on.Seat(b.lanes, resting)
 	b.on.Hessian.StartBlock()
-	return candidates
 }
 
 // solve grows the working set until every lane is certified over all columns, has a status, or is carried.
 func (b *block) solve(ctx context.Context, segments []segment) error {
-	candidates := b.begin(segments)
+	b.begin(segments)
 	for pass, lanes := 0, b.lanes; len(lanes) > 0; pass++ {
 		entered, partial := 0, false
 		if b.on.WantsAll(b.lanes, len(segments[0].path.levels)) {
 			b.screen.takeAll(b.lanes)
 		} else {
 			// Dropping groups could go on for ever, so it stops after a while.
-			entered, partial = b.screen.choose(b.lanes, candidates, pass == 0 || len(lanes) == len(b.lanes) && pass < 30)
+			entered, partial = b.screen.choose(b.lanes, pass == 0 || len(lanes) == len(b.lanes) && pass < 30)
 		}
 		for k := 0; k < len(segments) && pass == 0; k++ {
 			b.solver.StartRidges(segments[k].lanes, len(segments[k].path.levels))
@@ -68,34 +62,29 @@ func (b *block) solve(ctx context.Context, segments []segment) error {
 		if err := b.solveOnSet(ctx, lanes, segments); err != nil {
 			return err
 		}
-		candidates = b.check(lanes)
+		b.check(lanes)
 		if err := b.on.X.Sync(); err != nil {
 			return err
 		}
 		lanes = newton.Where(lanes, func(l *newton.Lane) bool { return b.solver.Unsettled(ctx, l) })
 		if len(lanes) > 0 && !incomplete && segments[0].carry(lanes[0]) {
-			b.carried = candidates
 			break
 		}
 	}
 	return nil
 }
 
-// check certifies lanes over all columns, and returns the candidates of those that fail.
-func (b *block) check(lanes []*newton.Lane) []candidate {
-	passedOnSet := make([]bool, len(lanes))
-	for k, l := range lanes {
-		passedOnSet[k], l.Allowance = l.Certificate.Passes(), 0
+// check certifies lanes over all columns, and scores the groups by those that fail.
+func (b *block) check(lanes []*newton.Lane) {
+	passedOnSet := newton.Where(lanes, func(l *newton.Lane) bool { return l.Certificate.Passes() })
+	b.on.Check(lanes)
+	for _, l := range lanes {
+		l.Allowance = 0
 	}
-	found := make([][]candidate, len(lanes))
-	b.on.Check(lanes, func(k int, gradient []float64) {
-		l := lanes[k]
-		copy(b.gradients[l], gradient)
-		if l.Certificate.Fails() {
-			found[k], l.ExactGap = b.screen.candidates(gradient, l.Penalty.Level), l.ExactGap || passedOnSet[k]
-		}
-	})
-	return slices.Concat(found...)
+	for _, l := range passedOnSet {
+		l.ExactGap = l.ExactGap || l.Certificate.Fails()
+	}
+	b.screen.scores.Add(newton.Where(lanes, func(l *newton.Lane) bool { return l.Certificate.Fails() }))
 }
 
 // solvesOutweighChecks reports whether solving on the set costs more than a pass over X.
@@ -121,8 +110,7 @@ func (b *block) solveOnSet(ctx context.Context, lanes []*newton.Lane, segments [
 			}
 			l := s.lanes[depth]
 			if !b.started[l] && depth > 0 {
-				copy(l.W, s.lanes[depth-1].W)
-				l.Intercept = s.lanes[depth-1].Intercept
+				b.on.MoveTo(l, s.lanes[depth-1])
 			}
 			wave, b.started[l] = append(wave, l), true
 		}

@@ -35,18 +35,22 @@ func nearlySeparates(l *newton.Lane) bool {
 }
 
 // hasNoMinimum reports whether a lane's coefficients can only grow, or have grown until rounding error blurs its odds or rates.
-func hasNoMinimum(problem *sample.Problem, l *newton.Lane) bool {
-	if problem.Loss.Origin == nil && vec.Norm1(l.W) > 1e12 {
+func hasNoMinimum(on *newton.Reduced, l *newton.Lane, w []float64) bool {
+	problem := on.Frame.Sample.Problem
+	if problem.Loss.Origin == nil && vec.Norm1(w) > 1e12 {
 		return true
 	}
-	return l.Lambda == 0 && nearlySeparates(l) && problem.Groups.Lower == nil && l.Series.Target.Loss.(loss.Classifier).Separates(l.Point())
+	return l.Lambda == 0 && nearlySeparates(l) && problem.Groups.Lower == nil && l.Series.Target.Loss.(loss.Classifier).Separates(on.Point(l))
 }
 
 // fitsOf puts lanes on the original scale.
 func fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
-	fits, order := make([]*Fit, len(lanes)), on.Set.InColumnOrder()
-	on.ForEach(lanes, len(order), func(k int, l *newton.Lane, _ int) { fits[k] = fitOf(on, l, order) })
+	fits, order, ws := make([]*Fit, len(lanes)), on.Set.InColumnOrder(), on.Coefficients(lanes)
+	on.ForEach(lanes, len(order), func(k int, l *newton.Lane, _ int) { fits[k] = fitOf(on, l, ws[k], order) })
 	for k, fit := range fits {
+		if hasNoMinimum(on, lanes[k], ws[k]) {
+			fit.Status = splitting.Diverged
+		}
 		if fit.Status == splitting.Stationary && on.Gram != nil && on.Gram.ProvesConvex(&lanes[k].Penalty) {
 			fit.Status = splitting.Optimal
 		}
@@ -54,22 +58,22 @@ func fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
 	return fits
 }
 
-func fitOf(on *newton.Reduced, l *newton.Lane, order []int32) *Fit {
+func fitOf(on *newton.Reduced, l *newton.Lane, w []float64, order []int32) *Fit {
 	t, c, f := l.Series.Target, &l.Certificate, on.Frame
 	fit := &Fit{
 		Lambda: l.Lambda, Intercept: l.Intercept + t.Origin, Objective: c.Objective + t.Saturated, Explained: vec.Ratio(t.NullLoss-l.Loss, t.NullLoss),
 		Status: l.Status, Gap: vec.Ratio(c.Gap, t.NullLoss+t.Saturated), KKT: c.KKT, Iterations: l.Iterations,
 	}
-	places := slices.DeleteFunc(slices.Clone(order), func(at int32) bool { return l.W[at] == 0 })
+	places := slices.DeleteFunc(slices.Clone(order), func(at int32) bool { return w[at] == 0 })
 	fit.Columns, fit.Coefficients = make([]int, len(places)), make([]float64, len(places))
 	for k, at := range places {
 		j := on.Set.Columns[at]
-		coefficient := l.W[at] * f.Scaling.Inverse[j]
+		coefficient := w[at] * f.Scaling.Inverse[j]
 		if groups := f.Penalty.Groups; groups.Lower != nil {
 			switch own := f.Penalty.Of(&l.Penalty, j); {
-			case l.W[at] >= own.Upper || coefficient > groups.Upper[j]:
+			case w[at] >= own.Upper || coefficient > groups.Upper[j]:
 				coefficient = groups.Upper[j]
-			case l.W[at] <= own.Lower || coefficient < groups.Lower[j]:
+			case w[at] <= own.Lower || coefficient < groups.Lower[j]:
 				coefficient = groups.Lower[j]
 			}
 		}
@@ -77,7 +81,7 @@ func fitOf(on *newton.Reduced, l *newton.Lane, order []int32) *Fit {
 		fit.Intercept -= coefficient * f.Scaling.Center[j]
 	}
 	switch {
-	case !vec.Finite(fit.Intercept+vec.Norm1(fit.Coefficients)) || hasNoMinimum(f.Sample.Problem, l):
+	case !vec.Finite(fit.Intercept + vec.Norm1(fit.Coefficients)):
 		fit.Status = splitting.Diverged
 	case !c.Passes():
 	case f.Penalty.Groups.Modulus(&l.Penalty) >= 0:
@@ -92,7 +96,7 @@ func fitOf(on *newton.Reduced, l *newton.Lane, order []int32) *Fit {
 // be empty, gets the fit's groups and those that nearly enter.
 func Restore(on *newton.Reduced, p *Path, fit *Fit, tolerance float64) *newton.Lane {
 	scaling, all := on.Frame.Scaling, on.Frame.Penalty.Groups
-	l := &newton.Lane{Series: p.series, Lambda: fit.Lambda, Penalty: p.request.Penalty.At(fit.Lambda), Tolerance: tolerance}
+	l := p.newLane(fit.Lambda, tolerance)
 	w, groups := make([]float64, len(scaling.Inverse)), []int32(nil)
 	l.Intercept = fit.Intercept - p.series.Target.Origin
 	for k, j := range fit.Columns {
@@ -109,13 +113,15 @@ func Restore(on *newton.Reduced, p *Path, fit *Fit, tolerance float64) *newton.L
 	if groups == nil {
 		groups = []int32{0}
 	}
-	lanes, s := []*newton.Lane{l}, screen{on: on}
+	lanes, s := []*newton.Lane{l}, newScreen(on)
+	on.Begin([]*newton.Lane{p.last})
+	on.Seat(lanes, nil)
 	on.Change(nil, groups, lanes)
-	l.W = vec.Pick(w, on.Set.Columns)
+	on.SetCoefficients(l, vec.Pick(w, on.Set.Columns))
 	on.Evaluate(lanes)
-	var near []candidate
-	on.Check(lanes, func(_ int, gradient []float64) { near = s.candidates(gradient, l.Penalty.Level) })
-	s.choose(lanes, near, false)
+	on.Check(lanes)
+	s.scores.Add(lanes)
+	s.choose(lanes, false)
 	on.Evaluate(lanes)
 	return l
 }

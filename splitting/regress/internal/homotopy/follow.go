@@ -40,13 +40,18 @@ type segment struct {
 
 // Follow solves paths to their ends, together on one working set.
 func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance float64, settings newton.Settings) error {
+	var origins []*newton.Lane
+	for _, p := range paths {
+		origins = append(origins, p.last)
+	}
+	on.Begin(origins)
 	for _, p := range paths {
 		if err := p.deliverNull(on); err != nil {
 			return err
 		}
 	}
 	paths = slices.Clone(paths)
-	b := &block{on: on, solver: newton.NewSolver(on, settings), screen: screen{on: on}}
+	b := &block{on: on, solver: newton.NewSolver(on, settings), screen: newScreen(on)}
 	for {
 		paths = slices.DeleteFunc(paths, func(p *Path) bool { return len(p.levels) == 0 })
 		if len(paths) == 0 {
@@ -75,7 +80,7 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 			return err
 		}
 		for _, s := range segments {
-			if err := s.conclude(on, b.gradients); err != nil {
+			if err := s.conclude(on); err != nil {
 				return err
 			}
 		}
@@ -100,13 +105,12 @@ func (p *Path) nextSegment(on *newton.Reduced, most int, span, tolerance float64
 	s := segment{path: p, levels: p.levels[:count], lanes: p.carried}
 	p.levels, p.carried = p.levels[count:], nil
 	for _, level := range s.levels[first:] {
-		l := &newton.Lane{Series: p.series, Lambda: level.lambda, Penalty: p.request.Penalty.At(level.lambda), Tolerance: tolerance}
+		l := p.newLane(level.lambda, tolerance)
 		if level.index < 0 {
 			l.Tolerance = max(tolerance, 1e-4)
 		}
 		s.lanes = append(s.lanes, l)
 	}
-	p.warmStart(on, s.lanes[first:])
 	return s
 }
 
@@ -131,13 +135,16 @@ func (s *segment) carry(unsettled *newton.Lane) bool {
 }
 
 // conclude delivers the fits of a solved segment, and ends the path if it can go no further.
-func (s *segment) conclude(on *newton.Reduced, gradients map[*newton.Lane][]float64) error {
+func (s *segment) conclude(on *newton.Reduced) error {
 	p := s.path
 	for _, l := range s.remembered() {
-		p.remember(&on.Set, l, gradients[l])
+		p.earlier, p.last = p.last, l
 	}
 	solved := s.lanes[:len(s.lanes)-len(p.carried)]
 	fits := fitsOf(on, solved)
+	if err := on.X.Sync(); err != nil {
+		return err
+	}
 	for k, l := range solved {
 		if s.levels[k].index < 0 {
 			if nearlySeparates(l) {
@@ -203,5 +210,9 @@ func FitOne(ctx context.Context, d device.Device, x design.Design, s *sample.Sam
 		Deliver: func(_ int, solved *Fit) error { fit = solved; return nil },
 	})
 	err = Follow(ctx, on, []*Path{path}, tolerance, newton.Settings{MaxIterations: iterations})
-	return fit, path.last.gradient, err
+	if err != nil {
+		return nil, nil, err
+	}
+	gradient = on.Gradient(path.last)
+	return fit, gradient, x.Sync()
 }

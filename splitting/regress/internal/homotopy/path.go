@@ -52,16 +52,8 @@ type Path struct {
 	levels  []level // those still to do
 	// carried has lanes for the first of those, which the last block left unsettled.
 	carried []*newton.Lane
-	// The next block starts on the line through two solutions.
-	last, earlier solution
-}
-
-// A solution is a solved level, kept for warm starts and screening.
-type solution struct {
-	lambda, intercept float64
-	columns           []int32 // ascending
-	w                 []float64
-	gradient          []float64 // over all columns
+	// The next block starts on the line through two lanes. There may be no earlier one.
+	last, earlier *newton.Lane
 }
 
 // NewPath takes the levels of a request that are not done.
@@ -69,7 +61,8 @@ func NewPath(f *sample.Frame, request Request) *Path {
 	series := newton.NewSeries(f, request.Target, request.Parameters, f.Penalty.Groups.Concave(request.Penalty, request.Lambdas))
 	t := series.Target
 	p := &Path{request: request, series: series}
-	p.last = solution{lambda: f.Sample.LambdaMax(t.Gradient, request.Penalty.RidgeRatio), intercept: t.Intercept, gradient: slices.Clone(t.Gradient)}
+	top := f.Sample.LambdaMax(t.Gradient, request.Penalty.RidgeRatio)
+	p.last = &newton.Lane{Series: series, Lambda: top, Penalty: request.Penalty.At(top), Intercept: t.Intercept}
 	var wanted []level
 	for index, lambda := range request.Lambdas {
 		if request.Done == nil || !request.Done(index) {
@@ -77,9 +70,8 @@ func NewPath(f *sample.Frame, request Request) *Path {
 		}
 	}
 	slices.SortStableFunc(wanted, func(a, b level) int { return cmp.Compare(b.lambda, a.lambda) })
-	top := p.last.lambda
 	for _, next := range wanted {
-		for series.Concave && top*leastRatio*leastRatio > next.lambda && top > 1e-4*p.last.lambda {
+		for series.Concave && top*leastRatio*leastRatio > next.lambda && top > 1e-4*p.last.Lambda {
 			top *= leastRatio
 			p.levels = append(p.levels, level{top, -1})
 		}
@@ -88,55 +80,17 @@ func NewPath(f *sample.Frame, request Request) *Path {
 	return p
 }
 
-// extrapolation returns how far a λ lies beyond the last solution, in multiples of its
-// distance from the earlier one. Lasso paths are piecewise linear in λ.
-func (p *Path) extrapolation(lambda float64) float64 {
-	t := (p.last.lambda - lambda) / (p.earlier.lambda - p.last.lambda)
-	if p.series.Concave || p.earlier.gradient == nil || !(t > 0 && t < 8) {
-		return 0
+// newLane returns a lane that starts on the line through the last two solutions, since lasso paths are piecewise linear in λ.
+func (p *Path) newLane(lambda, tolerance float64) *newton.Lane {
+	l := &newton.Lane{
+		Series: p.series, Lambda: lambda, Penalty: p.request.Penalty.At(lambda), Tolerance: tolerance, Start: newton.Start{Last: p.last}, Intercept: p.last.Intercept,
 	}
-	return t
-}
-
-// on returns a solution's coefficients on a working set.
-func (s *solution) on(set *newton.WorkingSet) []float64 {
-	w, next := make([]float64, len(set.Columns)), 0
-	for _, at := range set.InColumnOrder() {
-		for next < len(s.columns) && s.columns[next] < set.Columns[at] {
-			next++
-		}
-		if next < len(s.columns) && s.columns[next] == set.Columns[at] {
-			w[at] = s.w[next]
-		}
+	if p.series.Concave || p.earlier == nil {
+		return l
 	}
-	return w
-}
-
-// warmStart extrapolates the last two solutions to each lane's λ. A coefficient stops at zero and at its bounds.
-func (p *Path) warmStart(on *newton.Reduced, lanes []*newton.Lane) {
-	last, earlier, scaled := p.last.on(&on.Set), p.earlier.on(&on.Set), &on.Frame.Penalty
-	on.ForEach(lanes, len(last), func(_ int, l *newton.Lane, _ int) {
-		t := p.extrapolation(l.Lambda)
-		l.Intercept, l.W = p.last.intercept+t*(p.last.intercept-p.earlier.intercept), make([]float64, len(last))
-		for at, w := range last {
-			if next := w + t*(w-earlier[at]); next*w > 0 {
-				l.W[at] = next
-			}
-			if scaled.Groups.Lower != nil {
-				own := scaled.Of(&l.Penalty, on.Set.Groups[at])
-				l.W[at] = min(max(l.W[at], own.Lower), own.Upper)
-			}
-		}
-	})
-}
-
-// remember makes a solved lane, whose gradient is given, the last solution.
-func (p *Path) remember(set *newton.WorkingSet, l *newton.Lane, gradient []float64) {
-	s := solution{lambda: l.Lambda, intercept: l.Intercept, gradient: gradient}
-	for _, at := range set.InColumnOrder() {
-		if w := l.W[at]; w != 0 {
-			s.columns, s.w = append(s.columns, set.Columns[at]), append(s.w, w)
-		}
+	if beyond := (p.last.Lambda - lambda) / (p.earlier.Lambda - p.last.Lambda); beyond > 0 && beyond < 8 {
+		l.Start.Earlier, l.Start.Beyond = p.earlier, beyond
+		l.Intercept += beyond * (p.last.Intercept - p.earlier.Intercept)
 	}
-	p.earlier, p.last = p.last, s
+	return l
 }

@@ -3,11 +3,12 @@ package loss
 import (
 	"math"
 
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 var gamma = Family{
-	Name: "gamma", New: newGammaLoss, Mean: math.Exp, LogLink: true,
+	Name: "gamma", Form: device.GammaLoss, New: newGammaLoss, Mean: math.Exp, LogLink: true,
 	Admits: func(y float64) bool { return y > 0 }, Domain: "finite and above 0 for the gamma loss",
 }
 

@@ -4,11 +4,12 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 var huber = Family{
-	Name: "huber", Mean: identity,
+	Name: "huber", Form: device.HuberLoss, Mean: identity,
 	New:    func(r Response) Loss { return huberLoss(r) },
 	Origin: func(r Response) float64 { return vec.WeightedMedian(r.Y, r.Weights) },
 	// This multiple keeps 95% of the efficiency of least squares under Gaussian noise (Huber 1964).

@@ -9,61 +9,83 @@ import (
 // Negligible is a step of the intercept whose square is rounding error.
 const Negligible = 1e-7
 
-// FitIntercept minimises a loss of one predictor over its intercept, from the value that it has, and
-// leaves the point evaluated at the minimum. The slopes then add up to zero, as a dual point's must.
-// Ones is a vector of ones.
+// A Search minimises a loss of one predictor over its intercept. The slopes then add up to zero, as a dual point's must.
+// The zero Search takes one evaluation, at an intercept of zero.
 //
-// It is Newton's method, kept within a bracket that doubles until it holds the minimum. A last step that is Negligible,
-// or no longer than enough, is taken by Taylor's formula. Its length is returned if that is not exact.
-func (family *Family) FitIntercept(f Loss, at Point, ones []float64, enough float64) (value, taylor float64) {
-	p, low, high, reach := &at[0], math.Inf(-1), math.Inf(1), 0.0
-	_, piecewise := f.(Piecewise)
+// It is Newton's method, kept within a bracket that doubles until it holds the minimum. A last
+// step that is Negligible, or no longer than enough, is taken by Taylor's formula.
+type Search struct {
+	// Intercept is where the loss is to be evaluated next, and in the end the minimum, where it is Value.
+	Intercept, Value float64
+	// Step is that last step. The slopes lack it, times the curvatures. Rough is its length, unless it is exact.
+	Step, Rough float64
+
+	quadratic, piecewise     bool
+	enough, low, high, reach float64
+	left                     int // evaluations after the next
+}
+
+// NewSearch starts from an intercept.
+func (family *Family) NewSearch(f Loss, from, enough float64) Search {
 	const enoughToBisect = 2200 // the whole range of float64, out and back
-	for range enoughToBisect {
-		value = f.Evaluate(at)
-		slope, curvature := vec.SIMD.Dot(p.Slopes, ones), vec.SIMD.Dot(p.Curvatures, ones)
-		if slope == 0 || math.IsNaN(slope) {
-			break
-		}
-		step, short := -slope/curvature, max(enough, Negligible)
-		if piecewise {
-			short = 1e-13 * (math.Abs(p.Intercept) + math.Sqrt(value))
-		}
-		// A short step can be taken on the slopes themselves, to rounding error.
-		if family.Quadratic || math.Abs(step) <= short {
-			vec.SIMD.Axpy(p.Slopes, p.Curvatures, step)
-			p.Intercept += step
-			if family.Quadratic && slope*slope > value {
-				return f.Evaluate(at), 0 // the correction to the value would cancel
-			}
-			if !family.Quadratic && !piecewise {
-				taylor = math.Abs(step)
-			}
-			return value + slope*step/2, taylor
-		}
-		if slope > 0 {
-			high = p.Intercept
-		} else {
-			low = p.Intercept
-		}
-		if reach == 0 && piecewise {
-			reach = value / math.Abs(slope)
-		} else if reach == 0 {
-			reach = 1
-		}
-		next := p.Intercept + math.Copysign(min(math.Abs(step), reach), -slope)
-		// On the tail of an exponential, Newton's steps stay near 1 however far the minimum is.
-		if math.IsNaN(next) || !piecewise && math.Abs(step) > 0.9 && !vec.Finite(high-low) {
-			next = p.Intercept - math.Copysign(reach, slope)
-		}
-		reach *= 2
-		if !(next > low && next < high) {
-			next = (low + high) / 2
-		}
-		if !(next > low && next < high) {
-			break
-		}
-		p.Intercept = next
+	_, piecewise := f.(Piecewise)
+	return Search{Intercept: from, quadratic: family.Quadratic, piecewise: piecewise, enough: max(enough, Negligible), low: math.Inf(-1), high: math.Inf(1), left: enoughToBisect}
+}
+
+// Next takes the loss at Intercept, and the sums of its slopes and curvatures. It reports whether the search goes on.
+func (s *Search) Next(value, slope, curvature float64) bool {
+	if s.Value, s.left = value, s.left-1; s.left < 0 || slope == 0 || math.IsNaN(slope) {
+		return false
 	}
-	return value, 0
+	step, short := -slope/curvature, s.enough
+	if s.piecewise {
+		short = 1e-13 * (math.Abs(s.Intercept) + math.Sqrt(value))
+	}
+	switch {
+	case s.quadratic && slope*slope > value:
+		s.Intercept, s.left = s.Intercept+step, 0 // a correction to the value would cancel
+		return true
+	case s.quadratic || math.Abs(step) <= short:
+		s.Intercept, s.Value, s.Step = s.Intercept+step, value+slope*step/2, step
+		if !s.quadratic && !s.piecewise {
+			s.Rough = math.Abs(step)
+		}
+		return false
+	case slope > 0:
+		s.high = s.Intercept
+	default:
+		s.low = s.Intercept
+	}
+	if s.reach == 0 && s.piecewise {
+		s.reach = value / math.Abs(slope)
+	} else if s.reach == 0 {
+		s.reach = 1
+	}
+	next := s.Intercept + math.Copysign(min(math.Abs(step), s.reach), -slope)
+	// On the tail of an exponential, Newton's steps stay near 1 however far the minimum is.
+	if math.IsNaN(next) || !s.piecewise && math.Abs(step) > 0.9 && !vec.Finite(s.high-s.low) {
+		next = s.Intercept - math.Copysign(s.reach, slope)
+	}
+	s.reach *= 2
+	if !(next > s.low && next < s.high) {
+		next = (s.low + s.high) / 2
+	}
+	if !(next > s.low && next < s.high) {
+		return false
+	}
+	s.Intercept = next
+	return true
+}
+
+// Run is the whole search on the host, and leaves the point evaluated at the minimum. Ones is a vector of ones.
+func (s *Search) Run(f Loss, at Point, ones []float64) {
+	p := &at[0]
+	for more := true; more; {
+		p.Intercept = s.Intercept
+		value := f.Evaluate(at)
+		more = s.Next(value, vec.SIMD.Dot(p.Slopes, ones), vec.SIMD.Dot(p.Curvatures, ones))
+	}
+	if p.Intercept = s.Intercept; s.Step != 0 {
+		vec.SIMD.Axpy(p.Slopes, p.Curvatures, s.Step)
+	}
 }

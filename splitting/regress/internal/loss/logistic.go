@@ -5,11 +5,12 @@ import (
 	"math"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 var logistic = Family{
-	Name: "logistic", Binary: true,
+	Name: "logistic", Form: device.LogisticLoss, Binary: true,
 	New: func(r Response) Loss {
 		if HasProportions(r.Y) {
 			return newProportionsLoss(r)

@@ -1,7 +1,7 @@
 // Package loss has a file for each loss, and the table of them.
 package loss
 
-import "github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+import "github.com/resolvent-solver/resolvent/internal/device"
 
 // Largest bounds responses and offsets, whose squares must not overflow.
 const Largest = 1e140
@@ -27,6 +27,9 @@ type Family struct {
 	Origin func(Response) float64
 	// Threshold is set if the loss has one, and returns its default for some residuals.
 	Threshold func(residuals, weights []float64) float64
+	// Form is set if the loss is a sum over rows that a GPU has a kernel for. The CPU then shares out its rows.
+	// Without one it is evaluated whole, on the host.
+	Form device.LossForm
 	// Quadratic says that the curvature is the weights, wherever it is taken.
 	Quadratic bool
 	// LogLink says that the mean is exp η, so that an exposure multiplies it.
@@ -94,10 +97,3 @@ type Classifier interface {
 }
 
 func identity(link float64) float64 { return link }
-
-// GapBound returns cheaply an upper bound on a Dual's Gap that is close to it near scale 1. It is for likelihoods,
-// and not for a Piecewise loss. Their conjugates curve as one over the variance, and on the way
-// from the fitted mean towards y the variance stays above scale times its first value.
-func GapBound(at Point, scale float64) float64 {
-	return (1 - scale) * (1 - scale) / (2 * scale) * vec.SIMD.Pearson(at[0].Slopes, at[0].Curvatures)
-}

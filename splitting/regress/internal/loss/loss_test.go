@@ -45,9 +45,9 @@ func TestEveryFamily(t *testing.T) {
 		if got := f.(Dual).Gap(at, scale); math.Abs(got-gap) > 1e-6 {
 			t.Errorf("%s: the gap is %g, want %g", family.Name, got, gap)
 		}
-		at[0].Intercept = 30
-		least, _ := family.FitIntercept(f, at, vec.Filled(4, 1), 0)
-		if again := f.Evaluate(at); least > value || math.Abs(again-least) > 1e-12 || math.Abs(floats.Sum(at[0].Slopes)) > 1e-12 {
+		search := family.NewSearch(f, 30, 0)
+		search.Run(f, at, vec.Filled(4, 1))
+		if least, again := search.Value, f.Evaluate(at); least > value || math.Abs(again-least) > 1e-12 || math.Abs(floats.Sum(at[0].Slopes)) > 1e-12 {
 			t.Errorf("%s: the best intercept %g leaves the slopes %v", family.Name, at[0].Intercept, at[0].Slopes)
 		}
 	}

@@ -4,11 +4,12 @@ import (
 	"errors"
 	"math"
 
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 var poisson = Family{
-	Name: "poisson", New: newPoissonLoss, Mean: math.Exp, LogLink: true,
+	Name: "poisson", Form: device.PoissonLoss, New: newPoissonLoss, Mean: math.Exp, LogLink: true,
 	Admits: func(y float64) bool { return y >= 0 }, Domain: "finite and not negative for the Poisson loss",
 	Recedes: func(y float64) float64 {
 		if y == 0 {

@@ -1,9 +1,13 @@
 package loss
 
-import "math"
+import (
+	"math"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+)
 
 var squared = Family{
-	Name: "squared", Mean: identity, Quadratic: true,
+	Name: "squared", Form: device.HuberLoss, Mean: identity, Quadratic: true,
 	New:    func(r Response) Loss { return squaredLoss{huberLoss{r.Y, r.Weights, math.Inf(1)}} },
 	Origin: func(r Response) float64 { return r.Y[0] },
 }

@@ -20,7 +20,8 @@ type choice struct {
 	sweeps float64
 	// These are for the present set: the cost of a sweep, of the rest of a fit by sweeps, and of a fit without them.
 	each, besides, otherwise float64
-	hasExact                 bool
+	// onlyIfHopeless says that the others are inexact, and usually slower than their costs suggest.
+	onlyIfHopeless bool
 }
 
 // Swept reports whether the present set is solved by sweeps.
@@ -58,11 +59,7 @@ func (r *Reduced) suitsGram(entries float64) bool {
 func (r *Reduced) formGram() {
 	block, s := r.Hessian.Block().(design.Sweepable), r.Frame.Sample
 	if entries := float64(block.Entries()); r.sparseGram == nil && r.Complete() && r.suitsGram(entries) {
-		r.sparseGram, r.means = block.SparseGram(s.Weights, 2*shortRows*entries), make([]float64, len(r.Set.Columns))
-		for at := 0; at < len(r.means) && s.Problem.Intercept; at++ {
-			j := r.Set.Columns[at]
-			r.means[at] = (s.Mean[j] - r.Frame.Scaling.Center[j]) * r.Frame.Scaling.Inverse[j]
-		}
+		r.sparseGram = block.SparseGram(s.Weights, 2*shortRows*entries)
 	}
 }
 
@@ -87,7 +84,7 @@ func (r *Reduced) choose(lanes []*Lane) {
 	if c.swept = r.maySweep(lanes); c.swept {
 		r.formGram()
 		r.estimate(float64(len(lanes)))
-		c.swept = c.sweeps*c.each+c.besides < c.otherwise || !c.hasExact && c.sweeps < hopeless
+		c.swept = c.sweeps*c.each+c.besides < c.otherwise || c.onlyIfHopeless && c.sweeps < hopeless
 	}
 	if !c.swept && r.Quadratic() {
 		r.Hessian.Update()
@@ -100,11 +97,11 @@ func (r *Reduced) estimate(lanes float64) {
 	// A bundle costs the same however few of its lanes are used.
 	c.each = passCost(entries, m) / min(lanes, arith.BundleLanes)
 	if !r.Device.OnHost() {
-		c.each += launchCost * float64(len(r.swept().Stages)) / lanes
+		c.each += launchCost * float64(len(block.(design.Sweepable).Stages())) / lanes
 	}
 	evaluation, gram := 2*block.Cost()+40*n, 30*(entries+entries*entries/n)/lanes
 	solve, exact := r.Hessian.LeastCost()
-	c.besides, c.otherwise, c.hasExact = 2.5*evaluation, exactIterations*solve+gram/3, exact
+	c.besides, c.otherwise, c.onlyIfHopeless = 2.5*evaluation, exactIterations*solve+gram/3, !exact && r.Device.OnHost()
 	if r.sparseGram != nil {
 		c.each, c.besides = c.each*float64(r.sparseGram.Z.Values.Cols)/(3*entries+1), 0
 	}
@@ -126,7 +123,7 @@ const (
 // budget returns the most sweeps that a round may take, after some have been spent on the set. It is 0 once another resolvent would do better.
 func (c *choice) budget(spent int) int {
 	const most = 200
-	if !c.hasExact {
+	if c.onlyIfHopeless {
 		return most
 	}
 	return int(min(most, max(0, 3*c.otherwise/c.each+2*firstSweeps-float64(spent))))

@@ -7,7 +7,9 @@
 //	secant.go      lengthens or shortens a step that an old Hessian has guided
 //	linesearch.go  moves to the result, or as far towards it as lowers the objective
 //	polishing.go   finishes on the support that the iteration has found
-//	evaluate.go    gives the loss, the gradient and the certificate
+//	evaluate.go    gives the loss, the gradient and the certificate, which whole.go extends to all columns
+//
+// The lanes' vectors stay on the device, in seats.go and rows.go. The host decides from a few numbers for each lane.
 package newton
 
 import (
@@ -74,7 +76,7 @@ func (s *Solver) Unsettled(ctx context.Context, l *Lane) bool {
 // Descend solves evaluated lanes on the working set. Each round minimises a quadratic model of the loss.
 func (s *Solver) Descend(ctx context.Context, lanes []*Lane) error {
 	if s.on.Swept() {
-		if err := s.descendBySweeps(ctx, lanes); err != nil {
+		if err := s.descendBySweeps(ctx, bySeat(lanes)); err != nil {
 			return err
 		}
 	}
@@ -179,9 +181,7 @@ func (s *Solver) round(ctx context.Context, lanes []*Lane, number int) (slow boo
 		l.progress.judge(&l.Certificate, before[k])
 		l.progress.rate = l.Certificate.Violation / before[k]
 	}
-	if rough := Where(lanes, func(l *Lane) bool {
-		return (l.progress.outOfBudget || l.Series.Concave || l.progress.strictness > 4) && s.Unsettled(ctx, l)
-	}); len(rough) > 0 {
+	if rough := Where(lanes, func(l *Lane) bool { return s.polishing.due(l) && s.Unsettled(ctx, l) }); len(rough) > 0 {
 		s.polishing.propose(rough)
 		s.search.accept(rough, nil)
 	}

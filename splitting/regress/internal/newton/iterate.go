@@ -57,17 +57,15 @@ func (it *iteration) run(ctx context.Context, lanes []*Lane, budget int) (err er
 		return err
 	}
 	batch := q.start(&arena, iterates, solves, options.Parameters[0].Step)
-	q.retune = tuner.watch(&arena, q, batch.Z, it.settings.Scheme)
+	q.watch = tuner.watch(&arena, q, batch.Z, it.settings.Scheme)
 	reports, err := splitting.Iterate(ctx, batch, q, q.moduli, options)
 	if err != nil {
 		return err
 	}
-	it.propose(&arena, lanes, batch.Z, reports, tuner)
-	for _, l := range lanes {
-		// Unpenalised columns may have no minimum to extrapolate to, and package separation tells that from plain steps.
-		if groups := it.on.Frame.Penalty.Groups; it.on.keepsHessian(l) && l.Lambda > 0 && len(groups.Free) == 0 && groups.Lower == nil {
-			l.progress.secant.extrapolate(l, it.on.Hessian.Version())
-		}
+	it.propose(&arena, q, batch.Z, reports, tuner)
+	// Unpenalised columns may have no minimum to extrapolate to, and package separation tells that from plain steps.
+	if groups := it.on.Frame.Penalty.Groups; len(groups.Free) == 0 && groups.Lower == nil {
+		it.on.extrapolate(Where(lanes, func(l *Lane) bool { return it.on.keepsHessian(l) && l.Lambda > 0 }))
 	}
 	it.search.accept(lanes, nil)
 	for k, l := range lanes {
@@ -75,7 +73,7 @@ func (it *iteration) run(ctx context.Context, lanes []*Lane, budget int) (err er
 		if seen := l.Certificate.Violation / q.reached[k]; it.on.Quadratic() && !l.tactics.linearised && !l.progress.outOfBudget && seen > 0 && vec.Finite(seen) {
 			l.Series.calibration = math.Sqrt(l.Series.calibration * min(max(seen, 0.01), 100))
 		}
-		l.tactics.fixedCentre = l.tactics.fixedCentre && slices.Equal(l.W, l.proposal)
+		l.tactics.fixedCentre = l.tactics.fixedCentre && l.stayed
 	}
 	return nil
 }
@@ -133,27 +131,28 @@ func (it *iteration) precision(lanes []*Lane) (iterates, solves device.Kind) {
 }
 
 // propose makes each lane's z its proposal.
-func (it *iteration) propose(arena *device.Arena, lanes []*Lane, z device.Matrix, reports []splitting.Lane, tuner *tuner) {
-	shadows, scaled := arena.Scratch(z.Rows, z.Cols), &it.on.Frame.Penalty
-	it.on.Device.Gather(device.Gather{Dst: shadows.Resident, Src: z})
-	shadows.Pull()
+func (it *iteration) propose(arena *device.Arena, q *subproblem, z device.Matrix, reports []splitting.Lane, tuner *tuner) {
+	r, w := it.on, it.on.seats.w
+	r.depart(q.lanes)
+	r.Device.Scatter(device.Scatter{Dst: w, Src: z, Rows: q.seats})
+	// A bound that was rounded to float32 goes back to its exact value.
+	if p := &r.resident.penalty; z.Kind == device.Float32 && !p.Lower.Empty() {
+		r.Device.Extrapolate(device.Extrapolate{Dst: w, From: w, Lanes: r.seats.list(arena, q.lanes), Lower: p.Lower, Upper: p.Upper})
+	}
+	diverged := conclude(q.lanes, reports)
+	for _, l := range diverged {
+		l.tactics.float64, tuner.stiffness = true, 10*tuner.stiffness
+	}
+	r.goBack(diverged)
+}
+
+// conclude records how a run of the loop ended, and returns the lanes that diverged.
+func conclude(lanes []*Lane, reports []splitting.Lane) (diverged []*Lane) {
 	for k, l := range lanes {
-		l.proposal = append(l.proposal[:0], shadows.Row(k)...)
 		l.Iterations += reports[k].Iterations
-		l.progress.outOfBudget = reports[k].Status != splitting.Optimal
-		if reports[k].Status == splitting.Diverged {
-			copy(l.proposal, l.W)
-			l.tactics.float64 = true
-			tuner.stiffness *= 10
-		}
-		// A bound that was rounded to float32 goes back to its exact value.
-		for at := 0; at < len(l.proposal) && scaled.Groups.Lower != nil && z.Kind == device.Float32; at++ {
-			p := scaled.Of(&l.Penalty, it.on.Set.Groups[at])
-			for _, bound := range [...]float64{p.Lower, p.Upper} {
-				if float32(l.proposal[at]) == float32(bound) {
-					l.proposal[at] = bound
-				}
-			}
+		if l.progress.outOfBudget = reports[k].Status != splitting.Optimal; reports[k].Status == splitting.Diverged {
+			diverged = append(diverged, l)
 		}
 	}
+	return diverged
 }

@@ -6,7 +6,6 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/certify"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 )
 
@@ -17,6 +16,7 @@ type Series struct {
 	Parameters splitting.Parameters
 	Concave    bool
 
+	null     int32   // its row among the null models' gradients
 	steepest float64 // the null model's largest gradient, in the working scale
 	// calibration is the violation that goes with a unit of the iteration's residual.
 	calibration, sweepCalibration float64
@@ -34,8 +34,8 @@ type Lane struct {
 	Lambda, Tolerance float64
 	Penalty           arith.Penalty
 
-	// W is on the working set, in the working scale.
-	W         []float64
+	// Start says where its coefficients begin, until it is seated. They are then on the device.
+	Start     Start
 	Intercept float64
 	// These are as of the last evaluation.
 	Loss        float64
@@ -48,13 +48,19 @@ type Lane struct {
 	Iterations int
 	Status     splitting.Status // set when it can go no further
 
-	gradient, proposal []float64
-	rows               loss.Point
-	seat               int
-	rowsCurrent        bool
-	rough              bool // its slopes are not exact enough for a certificate
-	progress           progress
-	tactics            tactics
+	seat        int32
+	tally       arith.Tally // of the last evaluation
+	rowsCurrent bool
+	rough       bool // its slopes are not exact enough for a certificate
+	stayed      bool // its last step was taken back
+	progress    progress
+	tactics     tactics
+}
+
+// A Start is a point on the line from one seated lane through another, so many times their distance Beyond the Last.
+type Start struct {
+	Last, Earlier *Lane
+	Beyond        float64
 }
 
 // progress tells whether rounds still gain anything.
@@ -65,8 +71,9 @@ type progress struct {
 	strictness  float64
 	outOfBudget bool // the last iteration stopped short of its goal
 	// rate is the share of its violation that the last round left.
-	rate   float64
-	secant secant
+	rate float64
+	// secant is 1 more than the version of the Hessian that gave the last proposal, or 0 if that is not kept.
+	secant int
 }
 
 // tactics are the changes of method that a lane has needed.
@@ -82,9 +89,6 @@ type tactics struct {
 func (l *Lane) Restart() {
 	l.Allowance, l.progress = 0, progress{strictness: 1, outOfBudget: l.progress.outOfBudget}
 }
-
-// Point returns the loss's point at the last evaluation over the rows.
-func (l *Lane) Point() loss.Point { return l.rows }
 
 // judge makes the goal stricter after a round that reached it, and yet did not halve the violation.
 func (p *progress) judge(c *certify.Certificate, before float64) {

@@ -1,6 +1,7 @@
 package newton
 
 import (
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -19,19 +20,16 @@ type departure struct {
 	guess                           float64 // of the intercept at the trial point
 }
 
-// accept moves each lane to its proposal, or as far towards it as lowers the objective.
-// The lane's proposal is then the point that it left. Shifts, if given, say how far the intercepts should move.
+// accept takes lanes that have departed to their proposals, and leaves each as far
+// towards that as lowers the objective. Shifts, if given, say how far the intercepts should move.
 func (s *lineSearch) accept(lanes []*Lane, shifts []float64) {
+	if shifts == nil {
+		shifts = s.shifts(lanes)
+	}
 	from := make(map[*Lane]*departure, len(lanes))
 	for k, l := range lanes {
-		l.W, l.proposal = l.proposal, l.W
-		d := &departure{l.Certificate.Objective, l.Certificate.Violation, l.Intercept, l.Intercept}
-		if shifts != nil {
-			d.guess += shifts[k]
-		} else if means := s.on.Hessian.Means(); means != nil {
-			d.guess -= vec.SIMD.Dot(means, l.W) - vec.SIMD.Dot(means, l.proposal)
-		}
-		from[l], l.Intercept = d, d.guess
+		from[l] = &departure{l.Certificate.Objective, l.Certificate.Violation, l.Intercept, l.Intercept + shifts[k]}
+		l.Intercept += shifts[k]
 	}
 	s.on.Evaluate(lanes)
 	uphill := func(l *Lane) bool { return s.uphill(l, from[l]) }
@@ -42,21 +40,47 @@ func (s *lineSearch) accept(lanes []*Lane, shifts []float64) {
 	}
 	const halvings = 20
 	for step := 1; len(lanes) > 0 && step <= halvings; step++ {
+		var lost []*Lane
 		for _, l := range lanes {
 			d := from[l]
 			d.guess = (d.guess + d.intercept) / 2
-			for k, v := range l.proposal {
-				l.W[k] = (l.W[k] + v) / 2
-			}
 			l.Intercept = d.guess
-			if step == halvings || !vec.Finite(d.guess+vec.Norm1(l.W)) || l.Series.Concave && !l.tactics.fixedCentre && step > 3 {
-				copy(l.W, l.proposal)
-				l.Intercept, l.tactics.fixedCentre, l.tactics.float64 = d.intercept, l.Series.Concave, true
+			if step == halvings || !vec.Finite(d.guess+l.tally.Size) || l.Series.Concave && !l.tactics.fixedCentre && step > 3 {
+				l.Intercept, l.tactics.fixedCentre, l.tactics.float64, lost = d.intercept, l.Series.Concave, true, append(lost, l)
 			}
 		}
+		s.halve(lanes)
+		s.on.goBack(lost)
 		s.on.Evaluate(lanes)
 		lanes = Where(lanes, uphill)
 	}
+}
+
+// shifts returns the moves of the intercepts that keep the mean link under the Hessian's weights. A quadratic loss needs no guess.
+func (s *lineSearch) shifts(lanes []*Lane) []float64 {
+	shifts, means := make([]float64, len(lanes)), s.on.Hessian.Means()
+	if means.Empty() || s.on.Quadratic() && s.on.Hessian.Explicit() {
+		return shifts
+	}
+	arena := device.Arena{Device: s.on.Device}
+	defer arena.Release()
+	seats := &s.on.seats
+	table := arena.Scratch(seats.count, 2)
+	means.Rows = seats.count
+	s.on.Device.Dots(device.Dots{Table: table.Resident, Lanes: seats.list(&arena, lanes), Src: means.Repeated(), With: device.Operands{seats.previous, seats.w}})
+	fetch(table, lanes)
+	s.on.wait()
+	for k, l := range lanes {
+		shifts[k] = table.Row(int(l.seat))[0] - table.Row(int(l.seat))[1]
+	}
+	return shifts
+}
+
+func (s *lineSearch) halve(lanes []*Lane) {
+	arena := device.Arena{Device: s.on.Device}
+	defer arena.Release()
+	seats := &s.on.seats
+	s.on.Device.Combine(device.Combine{Dst: seats.w, Lanes: seats.list(&arena, lanes), Terms: device.Terms{{Src: seats.w, Scale: 0.5}, {Src: seats.previous, Scale: 0.5}}})
 }
 
 func (s *lineSearch) uphill(l *Lane, from *departure) bool {

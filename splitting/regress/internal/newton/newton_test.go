@@ -16,14 +16,17 @@ func TestDescentSolvesOnTheSetAndTheCheckSeesBeyondIt(t *testing.T) {
 			defer on.Release()
 			l := &Lane{Series: NewSeries(on.Frame, 0, splitting.Parameters{}, false), Lambda: 0.01, Penalty: fixture.Lasso.At(0.01), Tolerance: 1e-9}
 			lanes, solver := []*Lane{l}, NewSolver(on, Settings{MaxIterations: 1000})
+			l.Start.Last = &Lane{Series: l.Series}
+			on.Begin([]*Lane{l.Start.Last})
+			on.Seat(lanes, nil)
 			for k, added := range [][]int32{{0, 5}, {1, 2, 3, 4}} {
 				on.Change(slices.Repeat([]bool{true}, len(on.Set.Groups)), added, lanes)
 				on.Evaluate(lanes)
 				l.Restart()
-				if err := solver.Descend(t.Context(), lanes); err != nil || !l.Certificate.Passes() || l.W[0] <= 0 {
-					t.Fatalf("%s on %v: %v with %+v: %v", name, on.Set.Columns, l.W, l.Certificate, err)
+				if err := solver.Descend(t.Context(), lanes); err != nil || !l.Certificate.Passes() || on.Coefficients(lanes)[0][0] <= 0 {
+					t.Fatalf("%s on %v: %v with %+v: %v", name, on.Set.Columns, on.Coefficients(lanes), l.Certificate, err)
 				}
-				on.Check(lanes, func(int, []float64) {})
+				on.Check(lanes)
 				if complete := k == 1; l.Certificate.Passes() != complete {
 					t.Errorf("%s on %v: the check gives %+v", name, on.Set.Columns, l.Certificate)
 				}

@@ -6,8 +6,6 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/certify"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/polish"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
@@ -23,6 +21,8 @@ const (
 	polishSteps, partSteps = 8, 100
 	// The least budgets of iterations, before a whole polish and before a partial one.
 	minBudget, partBudget = 10, 100
+	// gpuBudget is the least on a GPU, under a convex penalty.
+	gpuBudget = 400
 )
 
 // polishing chooses what to polish, and when.
@@ -42,7 +42,7 @@ func (p *polishing) budget(lanes []*Lane, limit int) int {
 	h, m := p.on.Hessian, float64(len(p.on.Set.Columns))
 	support, used := 0, 0
 	for _, l := range lanes {
-		support, used = max(support, len(p.support(l))), max(used, l.Iterations)
+		support, used = max(support, int(l.tally.Smooth)), max(used, l.Iterations)
 	}
 	solve, _ := h.Costs()
 	// With few lanes a product waits for memory.
@@ -59,7 +59,10 @@ func (p *polishing) budget(lanes []*Lane, limit int) int {
 	}
 	budget := max(minBudget, cost/iteration, growth*float64(used))
 	if !p.on.Device.OnHost() {
-		budget *= 3 // polishing is on the host, while a GPU idles
+		// Polishing is on the host: H must come down, and the GPU then idles.
+		if budget *= 3; !lanes[0].Series.Concave {
+			budget = max(budget, gpuBudget)
+		}
 	}
 	if support > maxPolish {
 		budget = max(partBudget, float64(used)/4)
@@ -67,12 +70,27 @@ func (p *polishing) budget(lanes []*Lane, limit int) int {
 	return int(min(budget, max(500, float64(used)), float64(limit-used)))
 }
 
+// due reports whether a lane's iteration has been slow enough for polishing to be worth its cost.
+func (p *polishing) due(l *Lane) bool {
+	patience := 4.0
+	if !p.on.Device.OnHost() {
+		patience *= patience * patience
+	}
+	return l.progress.outOfBudget || l.Series.Concave || l.progress.strictness > patience
+}
+
+// A hostLane has its vectors on the host.
+type hostLane struct {
+	*Lane
+	w, gradient []float64
+}
+
 // eachSmooth visits the groups at which a lane's penalty is smooth, with the places of their coefficients.
-func (p *polishing) eachSmooth(l *Lane, visit func(own *arith.Penalty, from, to int)) {
+func (p *polishing) eachSmooth(l hostLane, visit func(own *arith.Penalty, from, to int)) {
 	var scratch arith.Penalty
 	for position, group := range p.on.Set.Groups {
 		from, to := p.on.Set.Span(position)
-		if own := p.on.Frame.Penalty.View(&l.Penalty, group, &scratch); penalty.Smooth(own, l.W[from:to]) {
+		if own := p.on.Frame.Penalty.View(&l.Penalty, group, &scratch); own.Smooth(l.w[from:to]) {
 			visit(own, from, to)
 		}
 	}
@@ -86,22 +104,22 @@ func appendPlaces(places []int32, from, to int) []int32 {
 }
 
 // support returns the places of a lane's coefficients at which the penalty is smooth.
-func (p *polishing) support(l *Lane) (places []int32) {
+func (p *polishing) support(l hostLane) (places []int32) {
 	p.eachSmooth(l, func(_ *arith.Penalty, from, to int) { places = appendPlaces(places, from, to) })
 	return places
 }
 
 // worst returns the places of the smooth groups with the largest violations.
-func (p *polishing) worst(l *Lane) (places []int32) {
+func (p *polishing) worst(l hostLane) (places []int32) {
 	type violator struct {
 		from, to  int
 		violation float64
 	}
 	var ranked []violator
-	var tally certify.Tally
 	p.eachSmooth(l, func(own *arith.Penalty, from, to int) {
-		tally.Reset()
-		ranked = append(ranked, violator{from, to, tally.Add(own, l.W[from:to], l.gradient[from:to], 1)})
+		var tally arith.Tally
+		tally.Add(own, l.w[from:to], l.gradient[from:to], 1, 0)
+		ranked = append(ranked, violator{from, to, tally.Violation})
 	})
 	slices.SortFunc(ranked, func(a, b violator) int { return cmp.Or(cmp.Compare(b.violation, a.violation), a.from-b.from) })
 	for k := 0; k < len(ranked) && len(places) < partPolish; k++ {
@@ -113,27 +131,37 @@ func (p *polishing) worst(l *Lane) (places []int32) {
 
 // propose sets each lane's proposal to the end of some Newton steps on its support. Every step lowers the quadratic model.
 func (p *polishing) propose(lanes []*Lane) {
-	h := p.on.Hessian
-	if h.Explicit() && !slices.ContainsFunc(lanes, func(l *Lane) bool { return len(p.support(l)) > maxPolish }) {
+	r, h := p.on, p.on.Hessian
+	r.depart(lanes)
+	ws, gradients := r.onHost(r.seats.w, lanes), r.onHost(r.seats.gradient, lanes)
+	if h.Explicit() && !slices.ContainsFunc(lanes, func(l *Lane) bool { return l.tally.Smooth > maxPolish }) {
 		whole := h.OnHost()
-		p.on.ForEach(lanes, whole.Rows*whole.Rows/8, func(_ int, l *Lane, worker int) { p.run(&p.workers[worker], l, whole, nil, polishSteps) })
-		return
-	}
-	for _, l := range lanes {
-		switch places := p.support(l); {
-		case len(places) == 0:
-			l.proposal = append(l.proposal[:0], l.W...)
-		case len(places) <= maxPolish:
-			p.run(&p.workers[0], l, h.Restricted(places), places, polishSteps)
-		default:
-			places = p.worst(l)
-			p.run(&p.workers[0], l, h.Restricted(places), places, partSteps)
+		r.ForEach(lanes, whole.Rows*whole.Rows/8, func(k int, l *Lane, worker int) {
+			p.run(&p.workers[worker], hostLane{l, ws[k], gradients[k]}, whole, nil, polishSteps)
+		})
+	} else {
+		for k, l := range lanes {
+			p.runRestricted(hostLane{l, ws[k], gradients[k]})
 		}
+	}
+	for k, l := range lanes {
+		r.SetCoefficients(l, ws[k])
+	}
+}
+
+// runRestricted forms only the part of the Hessian that a lane needs.
+func (p *polishing) runRestricted(l hostLane) {
+	places, steps := p.support(l), polishSteps
+	if len(places) > maxPolish {
+		places, steps = p.worst(l), partSteps
+	}
+	if len(places) > 0 {
+		p.run(&p.workers[0], l, p.on.Hessian.Restricted(places), places, steps)
 	}
 }
 
 // run polishes one lane. The Hessian covers the places given, or with nil the whole set.
-func (p *polishing) run(worker *polishWorker, l *Lane, h device.Matrix, places []int32, steps int) {
+func (p *polishing) run(worker *polishWorker, l hostLane, h device.Matrix, places []int32, steps int) {
 	groups, next := worker.groups[:0], 0
 	p.eachSmooth(l, func(own *arith.Penalty, from, to int) {
 		if places == nil {
@@ -145,12 +173,11 @@ func (p *polishing) run(worker *polishWorker, l *Lane, h device.Matrix, places [
 		next += to - from
 	})
 	worker.groups = groups
-	w := worker.polisher.Run(h, groups, vec.Pick(l.W, places), vec.Pick(l.gradient, places), steps, 0.1*l.Certificate.Violation/l.Certificate.OverTolerance)
-	l.proposal = append(l.proposal[:0], l.W...)
+	w := worker.polisher.Run(h, groups, vec.Pick(l.w, places), vec.Pick(l.gradient, places), steps, 0.1*l.Certificate.Violation/l.Certificate.OverTolerance)
 	if places == nil {
-		copy(l.proposal, w)
+		copy(l.w, w)
 	}
 	for k, place := range places {
-		l.proposal[place] = w[k]
+		l.w[place] = w[k]
 	}
 }

@@ -6,11 +6,10 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/certify"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 // Reduced is the problem on a working set: what every stage of a solve reads.
@@ -22,34 +21,35 @@ type Reduced struct {
 	Set     WorkingSet
 	Hessian *hessian.Hessian
 
-	penalty device.Separable // without its Table
-	arena   device.Arena     // holds that
-	tallies []certify.Tally  // one for each worker
+	whole    *whole
+	resident residentSet
+	seats    seats
+	rows     rows
 	// weighedAt is the λ at which the Hessian took its weights, or NaN if it needs new ones.
 	weighedAt float64
-	rows      rowBatches
-	// sparseGram is set if the loss is quadratic and sweeps use that. The columns then have these means.
+	// sparseGram is set if the loss is quadratic and sweeps use that.
 	sparseGram *design.SparseGram
-	means      []float64
 	choice     choice
 	ridges     map[*Series]*hessian.Krylov // for the present set
 }
 
 // NewReduced starts with an empty set. Gram may be nil.
 func NewReduced(d device.Device, x design.Design, f *sample.Frame, gram *hessian.Gram) *Reduced {
+	arena := device.Arena{Device: d}
 	return &Reduced{
 		Device: d, X: x, Frame: f, Gram: gram, Hessian: hessian.New(d, x, f, gram),
 		Set:   WorkingSet{Position: slices.Repeat([]int32{-1}, f.Penalty.Groups.Count)},
-		arena: device.Arena{Device: d}, rows: rowBatches{arena: device.Arena{Device: d}}, tallies: make([]certify.Tally, d.Pool().Size()), weighedAt: math.NaN(),
-		ridges: map[*Series]*hessian.Krylov{},
+		whole: newWhole(d, x, f, gram != nil), resident: residentSet{arena: arena}, seats: seats{arena: arena, onSet: arena}, rows: rows{arena: arena},
+		weighedAt: math.NaN(), ridges: map[*Series]*hessian.Krylov{},
 	}
 }
 
 // Release frees its memory on the device.
 func (r *Reduced) Release() {
 	r.Hessian.Release()
-	r.arena.Release()
-	r.rows.arena.Release()
+	for _, arena := range [...]*device.Arena{&r.whole.arena, &r.resident.arena, &r.seats.arena, &r.seats.onSet, &r.rows.arena} {
+		arena.Release()
+	}
 }
 
 // Quadratic reports whether the loss is its own quadratic model.
@@ -61,16 +61,17 @@ func (r *Reduced) Change(stays []bool, added []int32, lanes []*Lane) {
 	if len(added) == 0 && !slices.Contains(stays, false) {
 		return
 	}
-	kept := r.Set.change(r.Frame.Penalty.Groups, stays, added)
-	r.ForEach(lanes, len(kept), func(_ int, l *Lane, _ int) {
-		w := make([]float64, len(r.Set.Columns))
-		for to, from := range kept {
-			w[to] = l.W[from]
-		}
-		l.W = w
-	})
-	r.arena.Release()
-	r.penalty = r.Set.describe(&r.arena, &r.Frame.Penalty)
+	arena := device.Arena{Device: r.Device}
+	defer arena.Release()
+	kept, picks := r.Set.change(r.Frame, stays, added), device.Matrix{}
+	if len(kept) < r.seats.allW.Cols {
+		picks = arena.Share(vec.Row(kept))
+	}
+	w := arena.New(device.Float64, r.seats.allW.Rows, len(kept))
+	r.Device.Gather(device.Gather{Dst: w, Src: r.seats.allW, Cols: picks})
+	r.reshape(w)
+	r.resident.follow(&r.Set, r.Frame.Penalty.Groups, r.whole)
+	r.whole.mark(r.resident.groups)
 	r.Hessian.Follow(r.Set.Columns, kept)
 	r.weighedAt, r.sparseGram = math.NaN(), nil
 	clear(r.ridges)
@@ -86,12 +87,9 @@ func (r *Reduced) keepsHessian(l *Lane) bool {
 // it does not replace factored weights that are nearly right.
 func (r *Reduced) reweigh(l *Lane, must bool, damping float64) {
 	r.weighedAt = l.Lambda
-	r.Hessian.Reweigh(!must && r.keepsHessian(l), func(weights []float64) {
-		copy(weights, l.rows[0].Curvatures)
-		if piecewise, ok := l.Series.Target.Loss.(loss.Piecewise); ok {
-			piecewise.Damp(weights, l.rows, damping)
-		}
-	})
+	arena := device.Arena{Device: r.Device}
+	defer arena.Release()
+	r.Hessian.Reweigh(!must && r.keepsHessian(l), r.rows.Damped(&arena, []int32{l.seat}, damping).RowRange(int(l.seat), 1))
 }
 
 // ForEach calls body for every lane, on several threads if each has that much to do.

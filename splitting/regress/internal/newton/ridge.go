@@ -32,7 +32,8 @@ func (s *Solver) StartRidges(lanes []*Lane, more int) {
 	solutions, steps := krylov.Solve(shifts, margin*lanes[0].Tolerance*series.steepest)
 	for k, l := range lanes {
 		if w := solutions[k]; w != nil && vec.Finite(vec.Norm1(w)) {
-			l.W, l.Iterations = w, max(l.Iterations, steps)
+			r.SetCoefficients(l, w)
+			l.Iterations = max(l.Iterations, steps)
 		} else {
 			r.ridges[series] = nil // later levels would need more steps still
 		}
@@ -50,8 +51,7 @@ func (r *Reduced) newKrylov(series *Series, shifts, steps int) *hessian.Krylov {
 	}
 	return r.Hessian.NewKrylov(gradient, func() []float64 {
 		null := loss.NewPoint(1, len(s.Weights))
-		copy(null[0].Link, s.Offset)
-		s.Evaluate(t, null, 0)
+		s.EvaluateNull(t, null)
 		return null[0].Slopes
 	}, shifts, steps)
 }

@@ -1,35 +1,42 @@
 package newton
 
 import (
-	"slices"
-
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
-// A secant speeds up the rounds of a lane whose Hessian was taken elsewhere. They repeat one map from point to
+// extrapolate speeds up the rounds of lanes whose Hessian was taken elsewhere. They repeat one map from point to
 // proposal, and converge only linearly. This is Anderson acceleration of that map, with a memory of one.
-type secant struct {
-	hessian        int // the version that gave these
-	proposal, move []float64
-}
-
-// extrapolate moves a lane's proposal along the line from its last, to where the move should be least.
-// A coefficient stops at zero.
-func (s *secant) extrapolate(l *Lane, hessian int) {
-	last := *s
-	*s = secant{hessian, slices.Clone(l.proposal), slices.Clone(l.proposal)}
-	vec.SIMD.Axpy(s.move, l.W, -1)
-	if last.hessian != hessian || last.move == nil {
+// Each proposal moves along the line from its last, to where the move should be least. A coefficient stops at zero.
+func (r *Reduced) extrapolate(lanes []*Lane) {
+	if len(lanes) == 0 {
 		return
 	}
-	vec.SIMD.Axpy(last.move, s.move, -1)
-	share := -vec.Ratio(vec.SIMD.Dot(s.move, last.move), vec.SIMD.Dot(last.move, last.move))
-	if !(share > -2 && share < 0.5) {
-		return
+	arena := device.Arena{Device: r.Device}
+	defer arena.Release()
+	d, s, version := r.Device, &r.seats, r.Hessian.Version()+1
+	if s.move.Empty() {
+		s.proposal, s.move = s.onSet.New(device.Float64, s.count, s.w.Cols), s.onSet.New(device.Float64, s.count, s.w.Cols)
 	}
-	for at, w := range l.proposal {
-		if l.proposal[at] = w + share*(last.proposal[at]-w); l.proposal[at]*w <= 0 {
-			l.proposal[at] = 0
-		}
+	listed, known := s.list(&arena, lanes), Where(lanes, func(l *Lane) bool { return l.progress.secant == version })
+	change, table := arena.New(device.Float64, s.count, s.w.Cols), arena.Scratch(s.count, 2)
+	d.Combine(device.Combine{Dst: change, Lanes: listed, Terms: device.Terms{{Src: s.w, Scale: 1}, {Src: s.previous, Scale: -1}, {Src: s.move, Scale: -1}}})
+	d.Combine(device.Combine{Dst: s.move, Lanes: listed, Terms: device.Terms{{Src: s.w, Scale: 1}, {Src: s.previous, Scale: -1}}})
+	if len(known) > 0 {
+		d.Dots(device.Dots{Table: table.Resident, Lanes: listed, Src: change, With: device.Operands{s.move, change}})
+		fetch(table, known)
+		r.wait()
+	}
+	share := func(_ int, l *Lane) float64 {
+		products := table.Row(int(l.seat))
+		return -vec.Ratio(products[0], products[1])
+	}
+	if known = Where(known, func(l *Lane) bool { return share(0, l) > -0.5 && share(0, l) < 2 }); len(known) > 0 {
+		d.Extrapolate(device.Extrapolate{Dst: change, From: s.w, Away: s.proposal, Lanes: s.list(&arena, known), Shares: s.column(&arena, known, share)})
+	}
+	r.copyLanes(s.proposal, s.w, lanes)
+	r.copyLanes(s.w, change, known)
+	for _, l := range lanes {
+		l.progress.secant = version
 	}
 }

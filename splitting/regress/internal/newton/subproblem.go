@@ -24,10 +24,11 @@ type subproblem struct {
 	reached  []float64
 
 	step                     *hook.Fused
+	seats                    device.Matrix // of the lanes
 	origin, gradient, centre device.Matrix
 	difference               device.Matrix
-	table                    device.Twin
-	retune                   func(*hook.State)
+	table                    device.Twin // one column
+	watch                    *watch      // nil if the step is fixed
 }
 
 // modelled returns the penalty that the iteration sees.
@@ -51,48 +52,22 @@ func (q *subproblem) moduli(lane int) (a, b splitting.Properties) {
 // start puts the lanes on the device, with iterates and linear solves of those kinds.
 func (q *subproblem) start(arena *device.Arena, iterates, solves device.Kind, step float64) hook.Batch {
 	d, count, m := q.on.Device, len(q.lanes), len(q.on.Set.Columns)
-	host := arena.Scratch(3*count, m)
-	q.on.ForEach(q.lanes, m, func(k int, l *Lane, _ int) {
-		q.warmStart(host.Row(k), l, step)
-		copy(host.Row(count+k), l.W)
-		copy(host.Row(2*count+k), l.gradient)
-	})
-	host.Push()
-	all := host.Resident
-	if iterates != device.Float64 {
-		all = arena.New(iterates, 3*count, m)
-		d.Gather(device.Gather{Dst: all, Src: host.Resident})
-	}
+	seats, all := &q.on.seats, arena.New(device.Float64, 3*count, m)
+	q.seats = arena.Share(vec.Row(seatsOf(q.lanes)))
+	anchor := device.Anchor{X: all.RowRange(0, count), W: all.RowRange(count, count), Gradient: all.RowRange(2*count, count), Step: step, Penalty: q.on.resident.penalty}
+	anchor.Penalty.Table = arena.Pick(seats.penalties, q.seats, device.Matrix{})
+	d.Gather(device.Gather{Dst: anchor.W, Src: seats.w, Rows: q.seats})
+	d.Gather(device.Gather{Dst: anchor.Gradient, Src: seats.gradient, Rows: q.seats})
+	d.Anchor(anchor)
+	all = arena.As(iterates, all)
 	batch := hook.Batch{Device: d, X: all.RowRange(0, count), Y: arena.New(iterates, count, m), Z: arena.New(iterates, count, m)}
 	q.origin, q.gradient = all.RowRange(count, count), all.RowRange(2*count, count)
-	q.difference, q.table = arena.New(iterates, count, m), arena.Scratch(count, 2)
-	if q.proximal > 0 {
-		q.centre = arena.New(iterates, count, m)
+	if q.table = arena.Scratch(count, 1); q.proximal > 0 {
+		q.centre, q.difference = arena.New(iterates, count, m), arena.New(iterates, count, m)
 		d.Copy(q.centre, q.origin)
 	}
-	q.step = hook.NewFused(arena, q.bindLoss(arena, batch.X, solves), q.bindPenalty(arena), batch.X)
+	q.step = hook.NewFused(arena, q.bindLoss(arena, batch.X, solves), q.bindPenalty(arena, anchor.Penalty), batch.X)
 	return batch
-}
-
-// warmStart sets x = w − γv, where v is the element of ∂g(w) nearest to −∇f. That is a fixed point if w is a solution.
-func (q *subproblem) warmStart(x []float64, l *Lane, step float64) {
-	var own arith.Penalty
-	for position, group := range q.on.Set.Groups {
-		from, to := q.on.Set.Span(position)
-		p, size := q.on.Frame.Penalty.View(&l.Penalty, group, &own), vec.Norm2(l.W[from:to])
-		slope, _ := p.Derivatives(size)
-		for at := from; at < to; at++ {
-			w, g := l.W[at], l.gradient[at]
-			v := -g * min(1, vec.Ratio(slope, vec.Norm2(l.gradient[from:to])))
-			if size > 0 {
-				v = slope * w / size
-			}
-			if w >= p.Upper && -g > v || w <= p.Lower && -g < v {
-				v = -g
-			}
-			x[at] = w - step*v
-		}
-	}
 }
 
 // bindLoss solves for y − w₀, so an inexact inverse only slows the rounds and never moves their limit.
@@ -111,16 +86,11 @@ func (q *subproblem) bindLoss(arena *device.Arena, like device.Matrix, solves de
 	}}
 }
 
-func (q *subproblem) bindPenalty(arena *device.Arena) hook.Bound {
-	table := arena.Scratch(len(q.lanes), arith.PenaltyCols)
-	for k, l := range q.lanes {
-		*arith.PenaltyIn(table.Row(k)) = l.modelled()
-	}
-	table.Push()
-	separable := q.on.penalty
-	separable.Table = table.Resident
-	if q.lanes[0].tactics.linearised {
-		separable.Factors = arena.Share(vec.Row(q.tangentFactors(q.lanes[0])))
+func (q *subproblem) bindPenalty(arena *device.Arena, separable device.Separable) hook.Bound {
+	if l := q.lanes[0]; l.tactics.linearised {
+		table := make([]float64, arith.PenaltyCols)
+		*arith.PenaltyIn(table) = l.modelled()
+		separable.Table, separable.Factors = arena.Share(vec.Row(table)), arena.Share(vec.Row(q.tangentFactors(l)))
 	}
 	return hook.Bound{Penalty: separable}
 }
@@ -129,27 +99,36 @@ func (q *subproblem) bindPenalty(arena *device.Arena) hook.Bound {
 // at a lane's point, and lies above it elsewhere.
 func (q *subproblem) tangentFactors(l *Lane) []float64 {
 	set, scaled := &q.on.Set, &q.on.Frame.Penalty
-	factors := make([]float64, len(set.Groups))
+	w, factors := q.on.Coefficients([]*Lane{l})[0], make([]float64, len(set.Groups))
 	for position, group := range set.Groups {
 		from, to := set.Span(position)
 		own := scaled.Of(&l.Penalty, group)
 		own.Ridge = 0
-		slope, _ := own.Derivatives(vec.Norm2(l.W[from:to]))
+		slope, _ := own.Derivatives(vec.Norm2(w[from:to]))
 		factors[position] = vec.Ratio(slope, l.Penalty.Level*vec.At(scaled.Units, int(group), 1))
 	}
 	return factors
 }
 
-func (q *subproblem) Advance(s *hook.State) error { return q.step.Advance(s) }
+// Advance also asks for what a review will need, so that a check waits for the device once.
+func (q *subproblem) Advance(s *hook.State) error {
+	if err := q.step.Advance(s); err != nil || !s.Checking {
+		return err
+	}
+	if q.proximal > 0 {
+		s.Device.Combine(device.Combine{Dst: q.difference, Lanes: s.Lanes, Terms: device.Terms{{Src: s.Z, Scale: 1}, {Src: q.centre, Scale: -1}}})
+		s.Device.Dots(device.Dots{Table: q.table.Resident, Lanes: s.Lanes, Src: q.difference, With: device.Operands{q.difference}})
+		q.table.Fetch()
+	}
+	if q.watch != nil {
+		q.watch.measure(s)
+	}
+	return nil
+}
 
 // Review retires the lanes whose residual ‖Ay + Bz‖ = ‖z − y‖/δ has reached its goal.
 func (q *subproblem) Review(s *hook.State) {
 	d := q.on.Device
-	if q.proximal > 0 {
-		d.Combine(device.Combine{Dst: q.difference, Lanes: s.Lanes, Terms: device.Terms{{Src: s.Z, Scale: 1}, {Src: q.centre, Scale: -1}}})
-		d.Dots(device.Dots{Table: q.table.Resident, Lanes: s.Lanes, Src: q.difference, With: device.Operands{q.difference}})
-		q.table.Pull()
-	}
 	noise := 4 * s.X.Kind.Epsilon()
 	if !q.on.Hessian.Factored() && s.X.Kind == device.Float32 {
 		noise *= 16 // its residual is carried along, and drifts
@@ -179,5 +158,7 @@ func (q *subproblem) Review(s *hook.State) {
 			{Src: q.centre, Scale: 1}, {Src: q.difference, Scale: 1, Times: device.Col(0)},
 		}})
 	}
-	q.retune(s)
+	if q.watch != nil {
+		q.watch.review(s)
+	}
 }

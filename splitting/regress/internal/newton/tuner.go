@@ -2,6 +2,7 @@ package newton
 
 import (
 	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
@@ -76,54 +77,69 @@ func (t *tuner) parameters(q *subproblem, scheme splitting.Scheme) ([]splitting.
 	return all, nil
 }
 
-// watch returns the part of a review that measures how z and x − y move, at
-// doubling intervals, and retunes the step a bounded number of times.
-func (t *tuner) watch(arena *device.Arena, q *subproblem, like device.Matrix, scheme splitting.Scheme) func(*hook.State) {
-	free := scheme == splitting.Adaptive || q.proximal == 0
-	for _, l := range q.lanes {
-		free = free && Tuned(l.Series.Parameters)
+// A watch measures how z and x − y move, at doubling intervals, and retunes the step a bounded number of times.
+type watch struct {
+	*tuner
+	q               *subproblem
+	lastZ, lastDual device.Matrix
+	moves           device.Twin // their squares
+	next, retunes   int
+	marked          bool
+}
+
+// watch returns nil unless the step is free.
+func (t *tuner) watch(arena *device.Arena, q *subproblem, like device.Matrix, scheme splitting.Scheme) *watch {
+	if scheme != splitting.Adaptive && q.proximal != 0 || slices.ContainsFunc(q.lanes, func(l *Lane) bool { return !Tuned(l.Series.Parameters) }) {
+		return nil
 	}
-	if !free {
-		return func(*hook.State) {}
+	batch := func() device.Matrix { return arena.New(like.Kind, like.Rows, like.Cols) }
+	return &watch{tuner: t, q: q, lastZ: batch(), lastDual: batch(), moves: arena.Scratch(like.Rows, 2), next: 4}
+}
+
+// measure comes at the end of the iteration before a check.
+func (w *watch) measure(s *hook.State) {
+	if s.Iteration+1 < w.next || !w.marked {
+		return
 	}
-	d := q.on.Device
-	lastZ, lastDual := arena.New(like.Kind, like.Rows, like.Cols), arena.New(like.Kind, like.Rows, like.Cols)
-	next, marked, retunes := 4, false, 0
-	return func(s *hook.State) {
-		if s.Iteration < next {
-			return
-		}
-		combine := func(dst device.Matrix, terms device.Terms) {
-			d.Combine(device.Combine{Dst: dst, Lanes: s.Lanes, Terms: terms})
-		}
-		if marked {
-			combine(lastZ, device.Terms{{Src: s.Z, Scale: 1}, {Src: lastZ, Scale: -1}})
-			combine(lastDual, device.Terms{{Src: s.X, Scale: 1}, {Src: s.Y, Scale: -1}, {Src: lastDual, Scale: -1}})
-			for column, move := range [...]device.Matrix{lastZ, lastDual} {
-				d.Dots(device.Dots{Table: q.table.Resident.ColRange(column, 1), Lanes: s.Lanes, Src: move, With: device.Operands{move}})
-			}
-			q.table.Pull()
-			imbalance := 0.0
-			for _, k := range s.Lanes.IDs {
-				if moves := q.table.Row(int(k)); moves[0]+moves[1] > 0 {
-					imbalance += min(max(math.Log(moves[1]/moves[0])/2, -3), 3)
-				}
-			}
-			// Lanes that have finished count as balanced.
-			imbalance /= math.Sqrt(float64(len(s.Lanes.IDs) * len(q.lanes)))
-			if seen := t.shift / q.on.Hessian.Total() * math.Exp(imbalance); vec.Finite(seen) {
-				t.stiffness = min(max(math.Pow(t.stiffness, 1-gain)*math.Pow(seen, gain), 1e-7), 1e6)
-			}
-			if before := t.shift; retunes < maxRetunes && s.Iteration >= 16 && t.choose(q) != before {
-				for _, k := range s.Lanes.IDs {
-					s.Steps[k] = 1 / (t.shift - q.proximal)
-				}
-				next, marked, retunes = s.Iteration+4, false, retunes+1
-				return
-			}
-		}
-		combine(lastZ, device.Terms{{Src: s.Z, Scale: 1}})
-		combine(lastDual, device.Terms{{Src: s.X, Scale: 1}, {Src: s.Y, Scale: -1}})
-		next, marked = 2*s.Iteration, true
+	s.Device.Combine(device.Combine{Dst: w.lastZ, Lanes: s.Lanes, Terms: device.Terms{{Src: s.Z, Scale: 1}, {Src: w.lastZ, Scale: -1}}})
+	s.Device.Combine(device.Combine{Dst: w.lastDual, Lanes: s.Lanes, Terms: device.Terms{{Src: s.X, Scale: 1}, {Src: s.Y, Scale: -1}, {Src: w.lastDual, Scale: -1}}})
+	for column, move := range [...]device.Matrix{w.lastZ, w.lastDual} {
+		s.Device.Dots(device.Dots{Table: w.moves.Resident.ColRange(column, 1), Lanes: s.Lanes, Src: move, With: device.Operands{move}})
 	}
+	w.moves.Fetch()
+}
+
+func (w *watch) review(s *hook.State) {
+	if s.Iteration < w.next {
+		return
+	}
+	if w.marked && w.retune(s) {
+		w.next, w.marked, w.retunes = s.Iteration+4, false, w.retunes+1
+		return
+	}
+	s.Device.Combine(device.Combine{Dst: w.lastZ, Lanes: s.Lanes, Terms: device.Terms{{Src: s.Z, Scale: 1}}})
+	s.Device.Combine(device.Combine{Dst: w.lastDual, Lanes: s.Lanes, Terms: device.Terms{{Src: s.X, Scale: 1}, {Src: s.Y, Scale: -1}}})
+	w.next, w.marked = 2*s.Iteration, true
+}
+
+// retune learns from the moves, and reports whether it has changed the step.
+func (w *watch) retune(s *hook.State) bool {
+	q, imbalance := w.q, 0.0
+	for _, k := range s.Lanes.IDs {
+		if moves := w.moves.Row(int(k)); moves[0]+moves[1] > 0 {
+			imbalance += min(max(math.Log(moves[1]/moves[0])/2, -3), 3)
+		}
+	}
+	// Lanes that have finished count as balanced.
+	imbalance /= math.Sqrt(float64(len(s.Lanes.IDs) * len(q.lanes)))
+	if seen := w.shift / q.on.Hessian.Total() * math.Exp(imbalance); vec.Finite(seen) {
+		w.stiffness = min(max(math.Pow(w.stiffness, 1-gain)*math.Pow(seen, gain), 1e-7), 1e6)
+	}
+	if before := w.shift; w.retunes == maxRetunes || s.Iteration < 16 || w.choose(q) == before {
+		return false
+	}
+	for _, k := range s.Lanes.IDs {
+		s.Steps[k] = 1 / (w.shift - q.proximal)
+	}
+	return true
 }

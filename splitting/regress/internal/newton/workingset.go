@@ -3,9 +3,9 @@ package newton
 import (
 	"slices"
 
-	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -16,6 +16,7 @@ type WorkingSet struct {
 	Position []int32 // of each group of the problem in Groups, or -1
 
 	starts  []int32 // of each group in Columns, and the end of the last
+	usable  int     // the columns that can have an effect
 	ordered []int32 // for InColumnOrder, or nil
 }
 
@@ -33,8 +34,9 @@ func (set *WorkingSet) InColumnOrder() []int32 {
 }
 
 // change keeps the groups at the positions marked, and adds others. It returns where the coefficients that stay used to be.
-func (set *WorkingSet) change(all *penalty.Groups, stays []bool, added []int32) (kept []int32) {
-	var groups []int32
+func (set *WorkingSet) change(f *sample.Frame, stays []bool, added []int32) (kept []int32) {
+	groups, all := make([]int32, 0, len(stays)+len(added)), f.Penalty.Groups
+	kept = make([]int32, 0, len(set.Columns))
 	for position, group := range set.Groups {
 		set.Position[group] = -1
 		if stays[position] {
@@ -51,23 +53,34 @@ func (set *WorkingSet) change(all *penalty.Groups, stays []bool, added []int32) 
 		set.Columns = append(set.Columns, all.Columns(group)...)
 		set.starts = append(set.starts, int32(len(set.Columns)))
 	}
+	set.usable = 0
+	for _, j := range set.Columns {
+		if f.Scaling.Inverse[j] > 0 {
+			set.usable++
+		}
+	}
 	return kept
 }
 
-// describe tells a device how the penalty varies over the set. The result lacks its Table.
-func (set *WorkingSet) describe(arena *device.Arena, p *penalty.Scaled) device.Separable {
-	share := func(values []float64) device.Matrix { return arena.Share(vec.Row(vec.Pick(values, set.Groups))) }
-	separable := device.Separable{Factors: share(p.Groups.Levels), RidgeFactors: share(p.Groups.Ridges), Units: share(p.Units)}
-	if !p.Groups.Single() {
-		separable.Groups = arena.Share(vec.Row(slices.Clone(set.starts)))
+// residentSet is what the device knows of the working set.
+type residentSet struct {
+	arena           device.Arena
+	groups, columns device.Matrix
+	places          device.Matrix    // of the columns, in a whole gradient
+	penalty         device.Separable // without its Table
+	means           device.Matrix    // as a whole has them
+}
+
+func (s *residentSet) follow(set *WorkingSet, all *penalty.Groups, w *whole) {
+	s.arena.Release()
+	s.groups = s.arena.Share(vec.Row(set.Groups))
+	s.columns, s.places = s.groups, s.groups
+	pick := func(row device.Matrix) device.Matrix { return s.arena.Pick(row, device.Matrix{}, s.groups) }
+	p := &w.penalty
+	s.penalty = device.Separable{Factors: pick(p.Factors), RidgeFactors: pick(p.RidgeFactors), Units: pick(p.Units), Lower: pick(p.Lower), Upper: pick(p.Upper)}
+	if !all.Single() {
+		s.columns, s.places = s.arena.Share(vec.Row(slices.Clone(set.Columns))), s.arena.Share(vec.Row(vec.Pick(w.places, set.Columns)))
+		s.penalty.Groups = s.arena.Share(vec.Row(slices.Clone(set.starts)))
 	}
-	if p.Groups.Lower != nil {
-		lower, upper := make([]float64, len(set.Groups)), make([]float64, len(set.Groups))
-		for position, group := range set.Groups {
-			own := p.Of(&arith.Penalty{}, group)
-			lower[position], upper[position] = own.Lower, own.Upper
-		}
-		separable.Lower, separable.Upper = arena.Share(vec.Row(lower)), arena.Share(vec.Row(upper))
-	}
-	return separable
+	s.means = s.arena.Pick(w.means, device.Matrix{}, s.columns)
 }

@@ -137,6 +137,14 @@ func (g *Groups) Columns(group int32) []int32 {
 	return g.members[g.starts[group]:g.starts[group+1]]
 }
 
+// Members lists the columns group by group. Starts says where each group starts there, and where the last ends. Both are nil if Single.
+func (g *Groups) Members() (members, starts []int32) {
+	if g.starts == nil {
+		return nil, nil
+	}
+	return g.members, g.starts
+}
+
 // Modulus returns a lower bound on the convexity of p over the penalised groups,
 // with a ridge that cancels the concavity to rounding error counted as doing so exactly.
 func (g *Groups) Modulus(p *arith.Penalty) float64 {
@@ -182,24 +190,18 @@ func (g *Groups) LargestNorm(gradient, scales []float64) (largest float64) {
 	return largest
 }
 
-// Violators calls visit for each group that a gradient would move from zero at a level of the
-// penalty, with the level that would just hold it. The scales take a column's gradient to that level.
-func (g *Groups) Violators(gradient, scales []float64, level float64, visit func(group int32, holding float64)) {
-	if g.starts != nil && gradient != nil {
-		for group := range int32(g.Count) {
-			if holding := g.Norm(group, gradient, scales); holding > level {
-				visit(group, holding)
-			}
-		}
-		return
+// Holding returns the least level of the penalty at which a gradient moves no group from zero.
+// The scales take a column's gradient to that level.
+func (g *Groups) Holding(gradient, scales []float64) (level float64) {
+	if g.Lower == nil {
+		return g.LargestNorm(gradient, scales)
 	}
-	for j, scale := range scales[:len(gradient)] {
-		if holding := math.Abs(gradient[j] * scale); holding > level {
-			if g.Lower == nil || gradient[j] > 0 && g.Lower[j] < 0 || gradient[j] < 0 && g.Upper[j] > 0 {
-				visit(int32(j), holding)
-			}
+	for j, slope := range gradient {
+		if slope > 0 && g.Lower[j] < 0 || slope < 0 && g.Upper[j] > 0 {
+			level = max(level, math.Abs(slope*scales[j]))
 		}
 	}
+	return level
 }
 
 // Exclusions returns factors, by column, that exclude the same columns and treat the others alike.

@@ -1,7 +1,6 @@
 package penalty
 
 import (
-	"maps"
 	"math"
 	"slices"
 	"testing"
@@ -9,15 +8,13 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/arith"
 )
 
-func TestGroupsFactorsAndViolators(t *testing.T) {
+func TestGroupsAndFactors(t *testing.T) {
 	g, err := NewGroups(Columns{Labels: []int{7, 3, 7, 5}, Factors: []float64{2, 0, 2, 1}}, 4)
 	if err != nil || !slices.Equal(g.Columns(0), []int32{0, 2}) || !slices.Equal(g.Free, []int32{1}) || !slices.Equal(g.Levels, []float64{2 * math.Sqrt2, 0, 1}) {
 		t.Fatalf("%+v: %v", g, err)
 	}
-	found := map[int32]float64{}
-	g.Violators([]float64{3, 9, 4, 1}, []float64{1, 0, 1, 1}, 2, func(group int32, holding float64) { found[group] = holding })
-	if !maps.Equal(found, map[int32]float64{0: 5}) {
-		t.Errorf("the violators are %v", found)
+	if level := g.Holding([]float64{3, 9, 4, 1}, []float64{1, 0, 1, 1}); level != 5 {
+		t.Errorf("a level of %g holds the groups at zero", level)
 	}
 	mcp, _ := arith.PenaltyNamed("mcp")
 	if spec := (Spec{mcp, 4, 0.5}); !g.Concave(spec, []float64{1, 0.49}) || g.Concave(spec, []float64{0.5}) {

@@ -2,6 +2,7 @@ package penalty
 
 import (
 	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -60,7 +61,19 @@ func (s *Scaled) Modulus(p *arith.Penalty) float64 {
 	return 0
 }
 
-// Smooth reports whether a penalty is differentiable at a group's coefficients.
-func Smooth(p *arith.Penalty, w []float64) bool {
-	return (p.Level == 0 || vec.Norm2(w) > 0) && w[0] > p.Lower && w[0] < p.Upper
+// On tells a device how the penalty varies over all the groups, with the columns in the order of Members. The result lacks its Table.
+func (s *Scaled) On(arena *device.Arena) device.Separable {
+	g := s.Groups
+	separable := device.Separable{
+		Groups: arena.Share(vec.Row(g.starts)), Factors: vec.Resident(arena, g.Levels), RidgeFactors: vec.Resident(arena, g.Ridges), Units: vec.Resident(arena, s.Units),
+	}
+	if g.Lower != nil {
+		lower, upper := make([]float64, g.Count), make([]float64, g.Count)
+		for group := range lower {
+			own := s.Of(&arith.Penalty{}, int32(group))
+			lower[group], upper[group] = own.Lower, own.Upper
+		}
+		separable.Lower, separable.Upper = arena.Share(vec.Row(lower)), arena.Share(vec.Row(upper))
+	}
+	return separable
 }

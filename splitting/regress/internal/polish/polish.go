@@ -9,7 +9,6 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/cholesky"
 	"github.com/resolvent-solver/resolvent/internal/device"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -37,7 +36,7 @@ func (p *Polisher) Run(h device.Matrix, groups []Group, w, gradient []float64, s
 		*vector = append((*vector)[:0], w...)
 	}
 	for range steps {
-		p.groups = slices.DeleteFunc(p.groups, func(g Group) bool { return !penalty.Smooth(&g.Penalty, p.w[g.From:g.To]) })
+		p.groups = slices.DeleteFunc(p.groups, func(g Group) bool { return !g.Penalty.Smooth(p.w[g.From:g.To]) })
 		if len(p.groups) == 0 || !p.step(enough) {
 			break
 		}

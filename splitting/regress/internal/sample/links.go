@@ -38,7 +38,7 @@ func (p *Problem) Links(d device.Device, x design.Design, fits []Linear, rows []
 			}
 		}
 		w.Push()
-		b := x.Block(design.Scaling{Center: make([]float64, p.Size.Cols), Inverse: vec.Filled(p.Size.Cols, 1)}, rows)
+		b := x.Block(design.Scaling{}, rows)
 		defer b.Release()
 		b.Assign(columns, nil)
 		b.Times(links.Resident, w.Resident, device.Lanes{})

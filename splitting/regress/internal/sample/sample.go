@@ -146,44 +146,10 @@ func (s *Sample) standardize() error {
 	return nil
 }
 
-// Gradients returns the gradient over all columns, on the original scale, for each row of slopes on the host.
-func (s *Sample) Gradients(arena *device.Arena, x design.Design, slopes device.Twin) device.Twin {
-	size, lanes, padded := s.Problem.Size, slopes.Host.Rows, slopes
-	if s.Rows != nil {
-		padded = arena.Scratch(lanes, size.Rows)
-		vec.InRanges(arena.Device.Pool(), lanes, 1+(1<<14)/size.Rows, func(from, to int) {
-			for k := from; k < to; k++ {
-				out, values := padded.Row(k), slopes.Row(k)
-				for at, i := range s.Rows {
-					out[i] = values[at]
-				}
-			}
-		})
-	}
-	gradients := arena.Scratch(lanes, size.Cols)
-	x.TransposeTimes(gradients, padded)
-	// The slopes add up to zero only to rounding error, which a large mean magnifies.
-	if s.Problem.Intercept {
-		vec.InRanges(arena.Device.Pool(), lanes, 1+(1<<15)/(size.Cols+size.Rows), func(from, to int) {
-			for k := from; k < to; k++ {
-				vec.SIMD.Axpy(gradients.Row(k), s.Mean, -vec.SIMD.Dot(slopes.Row(k), s.Ones))
-			}
-		})
-	}
-	return gradients
-}
-
-// Violators calls visit for each group that a gradient on the original scale would
-// move from zero at a level of the penalty, with the level that would just hold it.
-func (s *Sample) Violators(gradient []float64, level float64, visit func(group int32, holding float64)) {
-	s.Problem.Groups.Violators(gradient, s.toLevel, level, visit)
-}
-
 // LambdaMax returns the least λ at which a gradient moves no penalised group from zero.
 // A ridge has none, and is given that of an ℓ1 ratio of 0.001, as in glmnet.
 func (s *Sample) LambdaMax(gradient []float64, ridgeRatio float64) float64 {
-	highest := 0.0
-	s.Violators(gradient, 0, func(_ int32, holding float64) { highest = max(highest, holding) })
+	highest := s.Problem.Groups.Holding(gradient, s.toLevel)
 	if ridgeRatio == 1 {
 		return highest * 1000
 	}

@@ -13,6 +13,7 @@ import (
 
 // A Target is one response, and its null model.
 type Target struct {
+	Response  loss.Response
 	Loss      loss.Loss
 	Origin    float64 // taken out of y, and part of every intercept
 	Saturated float64 // the objective of a perfect fit
@@ -24,14 +25,20 @@ type Target struct {
 	Steepest            float64   // the largest gradient of a group, on the penalised scale
 }
 
-// Evaluate returns a target's loss at a point whose links include the offset. If the model has
-// an intercept, it first moves the point's to the best value, as loss.Family.FitIntercept does.
-func (s *Sample) Evaluate(t *Target, at loss.Point, short float64) (value, taylor float64) {
-	if s.Problem.Intercept {
-		return s.Problem.Loss.FitIntercept(t.Loss, at, s.Ones, short)
+// NewSearch starts one for a target's best intercept, which ends at once if the model has none.
+func (s *Sample) NewSearch(t *Target, from, enough float64) loss.Search {
+	if !s.Problem.Intercept {
+		return loss.Search{}
 	}
-	at[0].Intercept = 0
-	return t.Loss.Evaluate(at), 0
+	return s.Problem.Loss.NewSearch(t.Loss, from, enough)
+}
+
+// EvaluateNull evaluates a target's null model at a point, and returns its loss.
+func (s *Sample) EvaluateNull(t *Target, at loss.Point) float64 {
+	copy(at[0].Link, s.Offset)
+	search := s.NewSearch(t, 0, 0)
+	search.Run(t.Loss, at, s.Ones)
+	return search.Value
 }
 
 // fitNull returns a target without its gradient, and sets the slopes that give that.
@@ -47,14 +54,13 @@ func (s *Sample) fitNull(index int, slopes []float64) (t *Target, err error) {
 		t.Origin, response.Y = p.Loss.Origin(response), slices.Clone(response.Y)
 		vec.SIMD.Axpy(response.Y, s.Ones, -t.Origin)
 	}
-	t.Loss = p.Loss.New(response)
+	t.Response, t.Loss = response, p.Loss.New(response)
 	if likelihood, ok := t.Loss.(loss.Likelihood); ok {
 		t.Saturated = likelihood.Saturated()
 	}
 	at, extent := loss.NewPoint(1, len(s.Weights)), vec.Extent(response.Y)
 	at[0].Slopes = slopes
-	copy(at[0].Link, s.Offset)
-	t.NullLoss, _ = s.Evaluate(t, at, 0)
+	t.NullLoss = s.EvaluateNull(t, at)
 	t.Intercept = at[0].Intercept
 	if piecewise, ok := t.Loss.(loss.Piecewise); ok {
 		piecewise.Damp(at[0].Curvatures, at, 1)
@@ -79,7 +85,10 @@ func (s *Sample) fitNulls(d device.Device, x design.Design, targets []int) (err 
 			return err
 		}
 	}
-	gradients := s.Gradients(&arena, x, slopes)
+	slopes.Push()
+	gradients := arena.Scratch(len(targets), s.Problem.Size.Cols)
+	s.NewGradients(&arena, x, nil).Of(gradients.Resident, slopes.Resident, device.Lanes{})
+	gradients.Pull()
 	for k, index := range targets {
 		t := s.Targets[index]
 		t.Gradient = slices.Clone(gradients.Row(k))

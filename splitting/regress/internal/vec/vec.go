@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
-	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/kernels"
 )
 
@@ -116,9 +115,14 @@ func WeightedMedian(values, weights []float64) float64 {
 	return 0
 }
 
-// InRanges calls body on consecutive ranges that cover 0 to n, in parallel.
-func InRanges(pool *parallel.Pool, n, size int, body func(from, to int)) {
-	pool.Run((n+size-1)/size, parallel.Func(func(task, _ int) { body(task*size, min(n, (task+1)*size)) }))
+// Resident puts a row on a device, and leaves out one that is nil. Equal values need not cross to a GPU.
+func Resident(arena *device.Arena, values []float64) device.Matrix {
+	if arena.Device.OnHost() || len(values) == 0 || Extent(values) != 0 {
+		return arena.Share(Row(values))
+	}
+	row := arena.New(device.Float64, 1, len(values))
+	arena.Device.Combine(device.Combine{Dst: row, Constant: values[0]})
+	return row
 }
 
 // Deviations returns the distance of each value from their weighted median.

@@ -1,0 +1,153 @@
+package regress_test
+
+import (
+	"flag"
+	"fmt"
+	"reflect"
+	"testing"
+
+	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/cudatest"
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
+	"github.com/resolvent-solver/resolvent/tensorops"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
+)
+
+var gpuProblems = flag.Uint64("gpu-problems", 30, "how many random problems a GPU gets")
+
+// startGPU returns an engine whose GPU has passed its check, so that what the driver counts next belongs to a solver.
+func startGPU(t *testing.T) *tensorops.Engine {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("the emulated driver is slow")
+	}
+	engine := must(tensorops.Open(tensorops.Options{Device: "cuda"}))
+	t.Cleanup(engine.Close)
+	if err := tensorops.ProviderOf(engine).Run(device.Work{}, func(device.Device) error { return nil }); err != nil {
+		t.Fatal(err)
+	}
+	return engine
+}
+
+func TestCUDARandomProblemsAreNeverFalselyCertified(t *testing.T) {
+	for k, settings := range []string{"", "slowdown=64"} {
+		t.Run(settings, func(t *testing.T) {
+			cudatest.Use(t, settings)
+			options, failures := regress.Options{Engine: startGPU(t)}, 0
+			for seed := *firstSeed + uint64(k); seed < *firstSeed+*gpuProblems; seed += 2 {
+				if !draw(seed).solveAndVerify(t, options) {
+					failures++
+				}
+			}
+			if failures > int(*gpuProblems/400) {
+				t.Errorf("%d did not converge", failures)
+			}
+		})
+	}
+}
+
+// A GPU takes sweeps only where stages are few, and the set is too large to invert. A ridge brings in every column at once.
+func TestCUDASweepsPassTheVerifier(t *testing.T) {
+	driver := cudatest.Emulate(t, "")
+	options := regress.Options{Engine: startGPU(t)}
+	for _, loss := range []regress.Loss{regress.Squared, regress.Logistic, regress.Huber} {
+		driver.Take("land_f32")
+		solved(t, oneHot(5000, []int{5000, 3}, loss), regress.Model{Loss: loss}, regress.Penalty{RidgeRatio: 1}, 3, 0.5, options)
+		if driver.Count("land_f32") == 0 {
+			t.Errorf("%s took no sweeps", loss)
+		}
+	}
+}
+
+func TestCUDAKeepsTheRound(t *testing.T) {
+	driver := cudatest.Emulate(t, "")
+	options := regress.Options{Engine: startGPU(t)}
+	for design, allowed := range map[datasets.Design]int64{
+		{Rows: 8000, Cols: 60}: 2, {Kind: "sparse", Rows: 3000, Cols: 150, PerRow: 8}: 5, {Kind: "text", Rows: 1500, Cols: 1500, PerRow: 15}: 5,
+	} {
+		design.Response = "logistic"
+		data, bytes := generated(design), int64(8*design.Rows*design.Cols)
+		ratio := 1e-4
+		if x, sparse := data.X.(*matrix.Sparse); sparse {
+			bytes = int64(12 * len(x.Values))
+		}
+		if design.Cols >= design.Rows {
+			ratio = 0.05
+		}
+		moved := func() int64 { return driver.Take("bytesUp") + driver.Take("bytesDown") }
+		moved()
+		solved(t, data, regress.Model{Loss: regress.Logistic}, regress.Penalty{}, 100, ratio, options)
+		times := float64(moved()) / float64(bytes)
+		if t.Logf("%d × %d: %.2f times the data", design.Rows, design.Cols, times); times < 1 || times > float64(allowed) {
+			t.Errorf("that should be from 1 to %d", allowed)
+		}
+	}
+}
+
+func TestCUDAFoldsAndResamplesWaitTogether(t *testing.T) {
+	driver := cudatest.Emulate(t, "")
+	engine := startGPU(t)
+	for _, design := range []datasets.Design{{Rows: 120, Cols: 12, Response: "squared"}, {Kind: "sparse", Rows: 120, Cols: 12, PerRow: 3, Response: "logistic"}} {
+		problem := must(regress.New(generated(design), regress.Model{Loss: regress.Loss(design.Response)}))
+		path := regress.Path{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 20, 0.01))}
+		scores := func(folds int, engine *tensorops.Engine) []float64 {
+			return must(problem.Solve(t.Context(), []regress.Path{path}, regress.Options{Engine: engine, Tolerance: 1e-9, Folds: must(problem.Folds(folds, 1))}))[0].CV.Mean
+		}
+		for name, run := range map[string]func(count int){
+			"folds": func(count int) { near(t, fmt.Sprint(count, " folds"), scores(count, engine), scores(count, nil), 1e-6) },
+			"resamples": func(count int) {
+				if got := must(problem.Bootstrap(t.Context(), path, count, 1, regress.Options{Engine: engine})); got.Resamples != count || got.Status != "" {
+					t.Errorf("%d of %d resamples were finished, with the status %q", got.Resamples, count, got.Status)
+				}
+			},
+		} {
+			driver.Take("waits")
+			run(2)
+			few := driver.Take("waits")
+			run(20)
+			if many := driver.Take("waits"); many > 2*few {
+				t.Errorf("%s: 2 %s wait %d times, and 20 wait %d times", design.Response, name, few, many)
+			}
+		}
+	}
+}
+
+// Resamples that a failure or want of memory has cut short are done again, and none is counted twice.
+func TestCUDAStreamsLoseNothing(t *testing.T) {
+	problem := must(regress.New(generated(datasets.Design{Rows: 60, Cols: 10, Response: "logistic"}), regress.Model{Loss: regress.Logistic}))
+	path := regress.Path{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 3, 0.2))}
+	want := must(problem.Bootstrap(t.Context(), path, 40, 1, regress.Options{Tolerance: 1e-10}))
+	t.Setenv("RESOLVENT_GPU_FLOPS", "0")
+	for _, trouble := range []string{"failAt", "failAllocation"} {
+		t.Run(trouble, func(t *testing.T) {
+			driver := cudatest.Emulate(t, "")
+			startGPU(t).Close()
+			startUp := map[string]int64{"failAt": driver.Count("operations"), "failAllocation": driver.Count("allocations")}[trouble]
+			driver.Set(fmt.Sprintf("%s=%d", trouble, 2*startUp+map[string]int64{"failAt": 12000, "failAllocation": 100}[trouble]))
+			notes := 0
+			engine := must(tensorops.Open(tensorops.Options{Note: func(string) { notes++ }}))
+			defer engine.Close()
+			got := must(problem.Bootstrap(t.Context(), path, 40, 1, regress.Options{Tolerance: 1e-10, Engine: engine}))
+			if !reflect.DeepEqual(got, want) || (notes > 0) != (trouble == "failAt") || trouble == "failAllocation" && driver.Count("refusals") == 0 {
+				t.Errorf("got %+v with %d notes, want %+v", got, notes, want)
+			}
+		})
+	}
+}
+
+func TestCUDATakesACallersColumns(t *testing.T) {
+	cudatest.Use(t, "")
+	options := regress.Options{Engine: startGPU(t)}
+	for _, kind := range []string{"ar1", "text"} {
+		data := generated(datasets.Design{Kind: kind, Rows: 40, Cols: 60, Response: "logistic"})
+		problem := must(regress.New(regress.Data{X: failing{data.X.(matrix.Columns), new(1000)}, Y: data.Y}, regress.Model{Loss: regress.Logistic}))
+		options.Folds = must(problem.Folds(3, 1))
+		result := must(problem.Solve(t.Context(), []regress.Path{{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 4, 0.2))}}, options))[0]
+		for _, fit := range result.Fits {
+			if err := newVerifier(data, regress.Model{Loss: regress.Logistic}, 0, 0).verify(regress.Penalty{}, &fit, 1e-6); err != nil || !fit.Status.Converged() || result.CV.Status != "" {
+				t.Errorf("%s at λ = %g: %s, %v", kind, fit.Lambda, fit.Status, err)
+			}
+		}
+	}
+}

@@ -1,0 +1,204 @@
+package loss
+
+import (
+	"math"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// partRows is the number of rows in one thread's part of a lane, whose vectors stay in its cache.
+const partRows = 4096
+
+// The columns of a batch's tables.
+const (
+	intercept, argument, givenCols = 0, 1, 2
+	resultCols                     = 3
+)
+
+// A Batch is one loss at the points of several lanes. The points stay on the device, and each lane's numbers come back.
+// Lists of lanes rise.
+type Batch struct {
+	// Links are for the caller to set. The others are as of the last FitIntercepts.
+	Links, Slopes, Curvatures device.Matrix
+
+	device         device.Device
+	whole          Loss
+	given, results device.Twin
+	// Either the device has a kernel, or the host has the loss of each part of the rows.
+	kernel device.Losses
+	op     device.Loss
+	parts  []Loss
+	size   int // of a part
+	ones   []float64
+}
+
+// NewBatch returns a batch of that many lanes for the family's loss of a response, which lasts as long as the arena.
+func (family *Family) NewBatch(arena *device.Arena, whole Loss, r Response, lanes int) *Batch {
+	d, n := arena.Device, len(r.Y)
+	b := &Batch{device: d, whole: whole, given: arena.Scratch(lanes, givenCols), results: arena.Scratch(lanes, resultCols), parts: []Loss{whole}, size: n}
+	b.Links, b.Slopes, b.Curvatures = arena.New(device.Float64, lanes, n), arena.New(device.Float64, lanes, n), arena.New(device.Float64, lanes, n)
+	if kernel, has := d.(device.Losses); has && family.Form != 0 {
+		b.kernel, b.op = kernel, device.Loss{Form: family.Form, Y: vec.Resident(arena, r.Y), Weights: vec.Resident(arena, r.Weights), Threshold: math.Inf(1)}
+		if family.Threshold != nil {
+			b.op.Threshold = r.Threshold
+		}
+		return b
+	}
+	if family.Form != 0 && n > partRows {
+		b.parts, b.size = make([]Loss, (n+partRows-1)/partRows), partRows
+		d.Pool().InRanges(n, partRows, func(from, to int) {
+			b.parts[from/partRows] = family.New(Response{r.Y[from:to], r.Weights[from:to], r.Threshold})
+		})
+	}
+	b.ones = vec.Filled(b.size, 1)
+	return b
+}
+
+// FitIntercepts takes each lane's search to its end, and leaves the lane evaluated there.
+func (b *Batch) FitIntercepts(lanes []int32, searches map[int32]*Search) {
+	for running := slices.Clone(lanes); len(running) > 0; {
+		for _, lane := range running {
+			b.given.Row(int(lane))[intercept] = searches[lane].Intercept
+		}
+		b.sum(device.Evaluate, running)
+		running = slices.DeleteFunc(running, func(lane int32) bool {
+			sums := b.results.Row(int(lane))
+			return !searches[lane].Next(sums[0], sums[1], sums[2])
+		})
+	}
+	var stepped []int32
+	for _, lane := range lanes {
+		given, search := b.given.Row(int(lane)), searches[lane]
+		if given[intercept], given[argument] = search.Intercept, search.Step; search.Step != 0 {
+			stepped = append(stepped, lane)
+		}
+	}
+	if stepped == nil {
+		return
+	}
+	arena := device.Arena{Device: b.device}
+	defer arena.Release()
+	b.given.Push()
+	b.device.Combine(device.Combine{Dst: b.Slopes, Lanes: arena.List(stepped, b.Links.Rows), Table: b.given.Resident, Terms: device.Terms{
+		{Src: b.Slopes, Scale: 1}, {Src: b.Curvatures, Scale: 1, Times: device.Col(argument)},
+	}})
+}
+
+// Gaps returns each lane's part of the duality gap at a scale, as a Dual does.
+func (b *Batch) Gaps(lanes []int32, scales []float64) []float64 {
+	for k, lane := range lanes {
+		b.given.Row(int(lane))[argument] = scales[k]
+	}
+	return b.firstSums(device.Gap, lanes)
+}
+
+// GapBounds returns cheaply upper bounds on Gaps that are close to them near scale 1, or nil for a Piecewise loss.
+// The conjugate of a likelihood curves as one over the variance, and on the way from the
+// fitted mean towards y the variance stays above scale times its first value.
+func (b *Batch) GapBounds(lanes []int32, scales []float64) []float64 {
+	if _, piecewise := b.whole.(Piecewise); piecewise {
+		return nil
+	}
+	bounds := b.firstSums(device.Pearson, lanes)
+	for k, scale := range scales {
+		bounds[k] *= (1 - scale) * (1 - scale) / (2 * scale)
+	}
+	return bounds
+}
+
+func (b *Batch) firstSums(task device.LossTask, lanes []int32) (sums []float64) {
+	b.sum(task, lanes)
+	for _, lane := range lanes {
+		sums = append(sums, b.results.Row(int(lane))[0])
+	}
+	return sums
+}
+
+// Damped returns the curvatures, in which some lanes of a Piecewise loss are damped by a share.
+func (b *Batch) Damped(arena *device.Arena, lanes []int32, share float64) device.Matrix {
+	if _, piecewise := b.whole.(Piecewise); !piecewise {
+		return b.Curvatures
+	}
+	for _, lane := range lanes {
+		b.given.Row(int(lane))[argument] = share
+	}
+	damped := arena.New(device.Float64, b.Links.Rows, b.Links.Cols)
+	if b.kernel != nil {
+		b.launch(device.Damp, lanes, damped)
+		return damped
+	}
+	host := device.Download(b.device, damped)
+	b.inParts(lanes, func(_ int, f Loss, at Point, lane, from int) {
+		own := device.Row[float64](host, lane)[from:][:len(at[0].Link)]
+		copy(own, at[0].Curvatures)
+		f.(Piecewise).Damp(own, at, share)
+	})
+	b.device.Copy(damped, host)
+	return damped
+}
+
+// Point returns a lane's point on the host.
+func (b *Batch) Point(lane int) Point {
+	row := func(m device.Matrix) []float64 {
+		return device.Row[float64](device.Download(b.device, m.RowRange(lane, 1)), 0)
+	}
+	return Point{{Link: row(b.Links), Intercept: b.given.Row(lane)[intercept], Slopes: row(b.Slopes), Curvatures: row(b.Curvatures)}}
+}
+
+func (b *Batch) launch(task device.LossTask, lanes []int32, results device.Matrix) {
+	arena, op := device.Arena{Device: b.device}, b.op
+	defer arena.Release()
+	b.given.Push()
+	op.Task, op.Lanes, op.Links, op.Slopes, op.Curvatures = task, arena.List(lanes, b.Links.Rows), b.Links, b.Slopes, b.Curvatures
+	op.Intercepts, op.Arguments, op.Results = b.given.Resident.ColRange(intercept, 1), b.given.Resident.ColRange(argument, 1), results
+	b.kernel.Loss(op)
+}
+
+// sum puts some lanes' results of a task on the host.
+func (b *Batch) sum(task device.LossTask, lanes []int32) {
+	if b.kernel != nil {
+		b.launch(task, lanes, b.results.Resident)
+		span := b.results.RowRange(int(lanes[0]), int(lanes[len(lanes)-1]-lanes[0])+1)
+		span.Pull()
+		return
+	}
+	parts := make([][resultCols]float64, len(lanes)*len(b.parts))
+	b.inParts(lanes, func(number int, f Loss, at Point, lane, _ int) {
+		switch p, sums := &at[0], &parts[number]; task {
+		case device.Evaluate:
+			sums[0] = f.Evaluate(at)
+			sums[1], sums[2] = vec.SIMD.Dot(p.Slopes, b.ones), vec.SIMD.Dot(p.Curvatures, b.ones)
+		case device.Pearson:
+			sums[0] = vec.SIMD.Pearson(p.Slopes, p.Curvatures)
+		case device.Gap:
+			sums[0] = f.(Dual).Gap(at, b.given.Row(lane)[argument])
+		}
+	})
+	for k, lane := range lanes {
+		totals := b.results.Row(int(lane))
+		clear(totals)
+		for _, part := range parts[k*len(b.parts):][:len(b.parts)] {
+			for i, sum := range part {
+				totals[i] += sum
+			}
+		}
+	}
+}
+
+// inParts calls body on the host for each part of each lane, with its number and its first row.
+func (b *Batch) inParts(lanes []int32, body func(number int, f Loss, at Point, lane, from int)) {
+	d, n := b.device, b.Links.Cols
+	links, slopes, curvatures := device.Download(d, b.Links), device.Download(d, b.Slopes), device.Download(d, b.Curvatures)
+	// The lanes of one part come together, and find its response in cache.
+	d.Pool().RunIf(n*len(lanes) > 4000, len(lanes)*len(b.parts), parallel.Func(func(task, _ int) {
+		k, part := task%len(lanes), task/len(lanes)
+		lane, from := int(lanes[k]), part*b.size
+		of := func(m device.Matrix) []float64 { return device.Row[float64](m, lane)[from:min(from+b.size, n)] }
+		body(k*len(b.parts)+part, b.parts[part], Point{{of(links), b.given.Row(lane)[intercept], of(slopes), of(curvatures)}}, lane, from)
+	}))
+	d.Copy(b.Slopes, slopes)
+	d.Copy(b.Curvatures, curvatures)
+}
