@@ -28,14 +28,26 @@ const patience = time.Millisecond
 //
 // Each worker starts on its own share of the tasks, so that from one job to the next it
 // finds the same data in its cache. It then helps the others, as cores differ in speed.
+// Between jobs it reads one word, which stays in its cache until the next job is posted.
 type Pool struct {
-	job      Job
-	shares   []share // by worker
-	wake     chan struct{}
-	size     int
-	_        [64]byte
-	pending  atomic.Int64
-	sleepers atomic.Int32
+	job     Job
+	shares  []share // by worker
+	workers []worker
+	size    int
+	done    chan struct{}
+
+	_ [64]byte
+	// posted has the number of the job in its high half, and in the low half how many workers it has shares for.
+	posted  atomic.Uint64
+	_       [120]byte
+	pending atomic.Int64 // tasks
+	open    atomic.Int64 // shares with unclaimed tasks
+}
+
+// A worker that sleeps is woken by the one above it in a binary tree, so that the caller need not wake them all.
+type worker struct {
+	asleep atomic.Bool
+	wake   chan struct{}
 }
 
 // A share is a range of unclaimed tasks, with its start in the high half and its end in the low.
@@ -44,18 +56,18 @@ type share struct {
 	_ [120]byte
 }
 
-// claim gives the share's owner its first task, and any other worker its last.
-func (s *share) claim(owner bool) (task int, ok bool) {
+// claim gives the share's owner its first task, and any other worker its last. It returns how many were left, that one included.
+func (s *share) claim(owner bool) (task, left int) {
 	for {
 		span := s.Load()
 		start, end := span>>32, span&(1<<32-1)
 		switch {
 		case start == end:
-			return 0, false
+			return 0, 0
 		case owner && s.CompareAndSwap(span, span+1<<32):
-			return int(start), true
+			return int(start), int(end - start)
 		case !owner && s.CompareAndSwap(span, span-1):
-			return int(end - 1), true
+			return int(end - 1), int(end - start)
 		}
 	}
 }
@@ -65,9 +77,11 @@ func NewPool(threads int) *Pool {
 	if threads <= 0 {
 		threads = runtime.GOMAXPROCS(0)
 	}
-	p := &Pool{size: threads, shares: make([]share, threads), wake: make(chan struct{}, threads)}
-	for worker := 1; worker < threads; worker++ {
-		go p.serve(worker)
+	p := &Pool{size: threads, shares: make([]share, threads), workers: make([]worker, threads), done: make(chan struct{})}
+	for number := 1; number < threads; number++ {
+		p.workers[number].wake = make(chan struct{}, 1)
+		p.workers[number].asleep.Store(true)
+		go p.serve(number)
 	}
 	return p
 }
@@ -76,29 +90,30 @@ func NewPool(threads int) *Pool {
 func (p *Pool) Size() int { return p.size }
 
 // Close ends the workers.
-func (p *Pool) Close() { close(p.wake) }
+func (p *Pool) Close() {
+	close(p.done)
+}
 
 // Run does tasks 0 to tasks-1 and returns when all have finished.
 func (p *Pool) Run(tasks int, job Job) {
 	if tasks <= 1 || p.size == 1 {
-		for task := range tasks {
-			job.Do(task, 0)
-		}
+		p.RunIf(false, tasks, job)
 		return
 	}
+	if profile := recording.Load(); profile != nil {
+		profile.run(tasks, job)
+		return
+	}
+	sharers := min(tasks, p.size)
 	p.job = job
 	p.pending.Store(int64(tasks))
-	start := func(worker int) uint64 { return (uint64(worker)*uint64(tasks) + uint64(p.size-1)) / uint64(p.size) }
-	for worker := p.size - 1; worker >= 0; worker-- {
-		p.shares[worker].Store(start(worker)<<32 | start(worker+1))
+	p.open.Store(int64(sharers))
+	start := func(number int) uint64 { return (uint64(number)*uint64(tasks) + uint64(sharers-1)) / uint64(sharers) }
+	for number := sharers - 1; number >= 0; number-- {
+		p.shares[number].Store(start(number)<<32 | start(number+1))
 	}
-	for range min(int(p.sleepers.Load()), tasks-1) {
-		select {
-		case p.wake <- struct{}{}:
-		default:
-		}
-	}
-	p.drain(0)
+	p.posted.Store((p.posted.Load()>>32+1)<<32 | uint64(sharers))
+	p.drain(0, sharers)
 	for spins := 1; p.pending.Load() > 0; spins++ {
 		if spins%(1<<14) == 0 {
 			runtime.Gosched()
@@ -123,36 +138,49 @@ func (p *Pool) InRanges(n, size int, body func(from, to int)) {
 	p.Run((n+size-1)/size, Func(func(task, _ int) { body(task*size, min(n, (task+1)*size)) }))
 }
 
-// drain does unclaimed tasks, and reports whether there were any. The job is
-// read only after a claim, when it cannot change.
-func (p *Pool) drain(worker int) (worked bool) {
+// drain wakes the workers below this one, and does unclaimed tasks. The job is read only after a claim, when it cannot change.
+func (p *Pool) drain(number, sharers int) {
+	for below := 2*number + 1; below < min(2*number+3, sharers); below++ {
+		if w := &p.workers[below]; w.asleep.Load() && w.asleep.CompareAndSwap(true, false) {
+			w.wake <- struct{}{}
+		}
+	}
 	var done int64
-	for k := range p.size {
-		from := &p.shares[(worker+k)%p.size]
-		for task, ok := from.claim(k == 0); ok; task, ok = from.claim(k == 0) {
-			p.job.Do(task, worker)
+	for k := 0; k < sharers && (k == 0 || p.open.Load() > 0); k++ {
+		from := &p.shares[(number+k)%sharers]
+		for task, left := from.claim(k == 0); left > 0; task, left = from.claim(k == 0) {
+			if left == 1 {
+				p.open.Add(-1)
+			}
+			p.job.Do(task, number)
 			done++
 		}
 	}
 	if done > 0 {
 		p.pending.Add(-done)
 	}
-	return done > 0
 }
 
-func (p *Pool) serve(worker int) {
+func (p *Pool) serve(number int) {
+	w, seen := &p.workers[number], uint64(0)
 	for {
-		p.sleepers.Add(1)
-		if _, open := <-p.wake; !open {
+		select {
+		case <-w.wake:
+		case <-p.done:
 			return
 		}
-		p.sleepers.Add(-1)
 		idleSince := time.Now()
 		for spins := 1; ; spins++ {
-			if p.drain(worker) {
-				idleSince = time.Now()
+			if posted := p.posted.Load(); posted != seen {
+				if seen = posted; number < int(uint32(posted)) {
+					p.drain(number, int(uint32(posted)))
+					idleSince = time.Now()
+				}
 			} else if spins%1024 == 0 && time.Since(idleSince) > patience {
-				break
+				// A job that was posted just now may have found this worker awake.
+				if w.asleep.Store(true); p.posted.Load() == seen || !w.asleep.CompareAndSwap(true, false) {
+					break
+				}
 			}
 		}
 	}

@@ -119,3 +119,17 @@ func TestEmptyColumnsChangeOnlyTheNumbering(t *testing.T) {
 		}
 	}
 }
+
+// Rare words that share their rows leave a null space, along which sweeps alone would creep for thousands of passes.
+func TestSweepsDoNotCreepAlongDependentColumns(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this needs a large set")
+	}
+	for seed := range uint64(3) {
+		words := must(datasets.Generate(datasets.Design{Kind: "text", Rows: 8000, Cols: 32000, PerRow: 60, Nonzero: 100, SNR: 1, Seed: 1 + seed}))
+		result := solved(t, regress.Data{X: words.X, Y: words.Y}, regress.Model{}, regress.Penalty{}, 2, 0.003, regress.Options{})
+		if iterations := result.Fits[1].Iterations; iterations > 1000 {
+			t.Errorf("seed %d takes %d iterations", seed, iterations)
+		}
+	}
+}

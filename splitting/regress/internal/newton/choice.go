@@ -122,9 +122,9 @@ const (
 
 // budget returns the most sweeps that a round may take, after some have been spent on the set. It is 0 once another resolvent would do better.
 func (c *choice) budget(spent int) int {
-	const most = 200
+	const least, most, polishCost = 30, 200, 1e9
 	if c.onlyIfHopeless {
-		return most
+		return int(min(max(polishCost/c.each, least), most))
 	}
 	return int(min(most, max(0, 3*c.otherwise/c.each+2*firstSweeps-float64(spent))))
 }

@@ -27,6 +27,8 @@ const (
 	// slowRate is the share of its violation that a round may leave before the Hessian is
 	// renewed, and patientRate is that for a Hessian that is worth keeping.
 	slowRate, patientRate = 0.3, 0.5
+	// stuckRate is the share that a whole budget of sweeps may leave before polishing.
+	stuckRate = 0.1
 	// proximalRounds is the number of rounds that a concave penalty gets before it is linearised.
 	proximalRounds = 5
 )
@@ -105,6 +107,12 @@ func (s *Solver) descendBySweeps(ctx context.Context, lanes []*Lane) error {
 		if err := s.sweepRound(ctx, lanes, budget); err != nil {
 			return err
 		}
+		// Dependent columns leave a null space, along which sweeps only creep.
+		if stuck := Where(lanes, func(l *Lane) bool {
+			return c.onlyIfHopeless && l.progress.outOfBudget && l.Certificate.Violation > stuckRate*before[slices.Index(lanes, l)].Certificate.Violation && s.Unsettled(ctx, l)
+		}); len(stuck) > 0 {
+			s.polish(stuck)
+		}
 		taken := 0
 		for k, l := range lanes {
 			taken = max(taken, l.Iterations-before[k].Iterations)
@@ -182,8 +190,7 @@ func (s *Solver) round(ctx context.Context, lanes []*Lane, number int) (slow boo
 		l.progress.rate = l.Certificate.Violation / before[k]
 	}
 	if rough := Where(lanes, func(l *Lane) bool { return s.polishing.due(l) && s.Unsettled(ctx, l) }); len(rough) > 0 {
-		s.polishing.propose(rough)
-		s.search.accept(rough, nil)
+		s.polish(rough)
 	}
 	rate := slowRate
 	if s.on.keepsHessian(lanes[0]) {
@@ -194,6 +201,11 @@ func (s *Solver) round(ctx context.Context, lanes []*Lane, number int) (slow boo
 		slow = slow || l.Certificate.Fails() && l.Certificate.Violation > max(l.Allowance, rate*before[k])
 	}
 	return slow, s.on.X.Sync()
+}
+
+func (s *Solver) polish(lanes []*Lane) {
+	s.polishing.propose(lanes, s.search.damping)
+	s.search.accept(lanes, nil)
 }
 
 // batches sorts lanes into those that iterate together. Where a penalty is far more

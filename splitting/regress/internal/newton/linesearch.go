@@ -59,7 +59,7 @@ func (s *lineSearch) accept(lanes []*Lane, shifts []float64) {
 // shifts returns the moves of the intercepts that keep the mean link under the Hessian's weights. A quadratic loss needs no guess.
 func (s *lineSearch) shifts(lanes []*Lane) []float64 {
 	shifts, means := make([]float64, len(lanes)), s.on.Hessian.Means()
-	if means.Empty() || s.on.Quadratic() && s.on.Hessian.Explicit() {
+	if means.Empty() || s.on.Swept() || s.on.Quadratic() && s.on.Hessian.Explicit() {
 		return shifts
 	}
 	arena := device.Arena{Device: s.on.Device}

@@ -130,18 +130,18 @@ func (p *polishing) worst(l hostLane) (places []int32) {
 }
 
 // propose sets each lane's proposal to the end of some Newton steps on its support. Every step lowers the quadratic model.
-func (p *polishing) propose(lanes []*Lane) {
+func (p *polishing) propose(lanes []*Lane, damping float64) {
 	r, h := p.on, p.on.Hessian
 	r.depart(lanes)
 	ws, gradients := r.onHost(r.seats.w, lanes), r.onHost(r.seats.gradient, lanes)
-	if h.Explicit() && !slices.ContainsFunc(lanes, func(l *Lane) bool { return l.tally.Smooth > maxPolish }) {
+	if h.Explicit() && !r.Swept() && !slices.ContainsFunc(lanes, func(l *Lane) bool { return l.tally.Smooth > maxPolish }) {
 		whole := h.OnHost()
 		r.ForEach(lanes, whole.Rows*whole.Rows/8, func(k int, l *Lane, worker int) {
 			p.run(&p.workers[worker], hostLane{l, ws[k], gradients[k]}, whole, nil, polishSteps)
 		})
 	} else {
 		for k, l := range lanes {
-			p.runRestricted(hostLane{l, ws[k], gradients[k]})
+			p.runRestricted(hostLane{l, ws[k], gradients[k]}, damping)
 		}
 	}
 	for k, l := range lanes {
@@ -150,14 +150,20 @@ func (p *polishing) propose(lanes []*Lane) {
 }
 
 // runRestricted forms only the part of the Hessian that a lane needs.
-func (p *polishing) runRestricted(l hostLane) {
+func (p *polishing) runRestricted(l hostLane, damping float64) {
 	places, steps := p.support(l), polishSteps
-	if len(places) > maxPolish {
+	if len(places) > maxPolish || p.on.Swept() {
 		places, steps = p.worst(l), partSteps
 	}
-	if len(places) > 0 {
-		p.run(&p.workers[0], l, p.on.Hessian.Restricted(places), places, steps)
+	if len(places) == 0 {
+		return
 	}
+	arena, curvatures := device.Arena{Device: p.on.Device}, device.Matrix{}
+	defer arena.Release()
+	if p.on.Swept() && !p.on.Quadratic() {
+		curvatures = p.on.curvatures(&arena, l.Lane, damping)
+	}
+	p.run(&p.workers[0], l, p.on.Hessian.Restricted(places, curvatures), places, steps)
 }
 
 // run polishes one lane. The Hessian covers the places given, or with nil the whole set.

@@ -89,7 +89,12 @@ func (r *Reduced) reweigh(l *Lane, must bool, damping float64) {
 	r.weighedAt = l.Lambda
 	arena := device.Arena{Device: r.Device}
 	defer arena.Release()
-	r.Hessian.Reweigh(!must && r.keepsHessian(l), r.rows.Damped(&arena, []int32{l.seat}, damping).RowRange(int(l.seat), 1))
+	r.Hessian.Reweigh(!must && r.keepsHessian(l), r.curvatures(&arena, l, damping))
+}
+
+// curvatures returns a lane's, as the weights of a Hessian.
+func (r *Reduced) curvatures(arena *device.Arena, l *Lane, damping float64) device.Matrix {
+	return r.rows.Damped(arena, []int32{l.seat}, damping).RowRange(int(l.seat), 1)
 }
 
 // ForEach calls body for every lane, on several threads if each has that much to do.
