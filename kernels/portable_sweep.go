@@ -8,11 +8,15 @@ import (
 
 func portableSweeps() (t arith.SweepTable) {
 	for form := range arith.SweepForm(len(t.Sweep)) {
-		if form != arith.GramRows {
-			t.Weigh[form] = func(s *arith.Sweep) { eachColumn(s, form, (*column).weigh) }
+		each := func(visit func(*column)) func(*arith.Sweep) {
+			return func(s *arith.Sweep) { eachColumn(s, form, visit) }
 		}
-		t.Load[form] = func(s *arith.Sweep) { eachColumn(s, form, (*column).load) }
-		t.Sweep[form] = func(s *arith.Sweep) { eachColumn(s, form, (*column).step) }
+		t.Load[form] = each(func(c *column) { c.reach(); c.scatter() })
+		t.Sweep[form] = each(func(c *column) { c.sums(); c.settle(); c.scatter() })
+		t.Sums[form], t.Settle[form] = each((*column).sums), each((*column).settle)
+		if form != arith.GramRows {
+			t.Weigh[form], t.Reach[form], t.Scatter[form] = each((*column).weigh), each((*column).reach), each((*column).scatter)
+		}
 	}
 	return t
 }
@@ -21,6 +25,7 @@ func portableSweeps() (t arith.SweepTable) {
 type column struct {
 	*arith.Coordinate
 	sweep   *arith.Sweep
+	number  int
 	indices []int32
 	values  []float32
 	form    arith.SweepForm
@@ -34,10 +39,8 @@ func eachColumn(s *arith.Sweep, form arith.SweepForm, visit func(*column)) {
 	}
 	for j := range coordinates {
 		c.Coordinate, c.indices, c.values = &coordinates[j], unsafe.Slice(s.Indices, starts[j+1])[starts[j]:], unsafe.Slice(s.Values, starts[j+1])[starts[j]:]
+		c.number = j
 		visit(&c)
-		if form == arith.GramRows {
-			unsafe.Slice(s.Own, s.Columns)[j] = c.Move
-		}
 	}
 }
 
@@ -59,18 +62,27 @@ func (c *column) weigh() {
 			second[lane] += value * value * weight
 		}
 	}
+	c.Target = second
 	for lane := range first {
 		mean := c.sweep.Centred * first[lane]
 		c.Mean[lane], c.Step[lane] = mean, c.sweep.Relaxation/arith.Curvature(second[lane], mean, c.Ridge[lane])
 	}
 }
 
-// add brings the residuals and the shift up to a change of the move.
-func (c *column) add(change *arith.Bundle) {
-	for lane, e := range change {
-		c.sweep.Shift[lane] += c.Mean[lane] * e
+// setMove brings the shift up to a new move, and leaves the change in Target.
+func (c *column) setMove(next arith.Bundle) {
+	for lane, move := range c.Move {
+		c.Target[lane] = next[lane] - move
+		c.sweep.Shift[lane] += c.Mean[lane] * c.Target[lane]
 	}
-	if *change == (arith.Bundle{}) || c.form == arith.GramRows {
+	if c.Move = next; c.form == arith.GramRows {
+		unsafe.Slice(c.sweep.Own, c.sweep.Columns)[c.number] = next
+	}
+}
+
+func (c *column) scatter() {
+	change := c.Target
+	if change == (arith.Bundle{}) || c.form == arith.GramRows {
 		return
 	}
 	for k, value := range c.values {
@@ -81,18 +93,15 @@ func (c *column) add(change *arith.Bundle) {
 	}
 }
 
-func (c *column) load() {
-	var change arith.Bundle
+func (c *column) reach() {
 	for lane, move := range c.Move {
 		c.sweep.Shift[lane] += c.Mean[lane] * move
-		change[lane] = c.Target[lane] - move
 	}
-	c.Move = c.Target
-	c.add(&change)
+	c.setMove(c.Target)
 }
 
-func (c *column) step() {
-	var slopes, change arith.Bundle
+func (c *column) sums() {
+	var slopes arith.Bundle
 	for k, value := range c.values {
 		residuals, _ := c.row(k)
 		for lane, residual := range residuals {
@@ -100,12 +109,18 @@ func (c *column) step() {
 		}
 	}
 	for lane, slope := range slopes {
-		step, move := c.Step[lane], c.Move[lane]
-		slope += c.Ridge[lane]*move - c.Mean[lane]*c.sweep.Shift[lane]
-		next := max(move-step*(slope+c.Rise[lane]), min(move-step*(slope+c.Fall[lane]), c.Kink[lane]))
-		c.Move[lane] = min(max(next, c.Lower[lane]), c.Upper[lane])
-		change[lane] = c.Move[lane] - move
-		c.sweep.Largest[lane] = max(c.sweep.Largest[lane], change[lane]/step, -change[lane]/step)
+		c.Target[lane] = slope + c.Ridge[lane]*c.Move[lane]
 	}
-	c.add(&change)
+}
+
+func (c *column) settle() {
+	var next arith.Bundle
+	for lane, slope := range c.Target {
+		step, move := c.Step[lane], c.Move[lane]
+		slope -= c.Mean[lane] * c.sweep.Shift[lane]
+		free := max(move-step*(slope+c.Rise[lane]), min(move-step*(slope+c.Fall[lane]), c.Kink[lane]))
+		next[lane] = min(max(free, c.Lower[lane]), c.Upper[lane])
+		c.sweep.Largest[lane] = max(c.sweep.Largest[lane], (next[lane]-move)/step, (move-next[lane])/step)
+	}
+	c.setMove(next)
 }

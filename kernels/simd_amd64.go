@@ -189,6 +189,18 @@ func bundleLoad0AVX2F32(record *byte)
 func bundleSweep0AVX2F32(record *byte)
 
 //go:noescape
+func bundleSums0AVX2F32(record *byte)
+
+//go:noescape
+func bundleReach0AVX2F32(record *byte)
+
+//go:noescape
+func bundleSettle0AVX2F32(record *byte)
+
+//go:noescape
+func bundleScatter0AVX2F32(record *byte)
+
+//go:noescape
 func bundleWeigh1AVX2F32(record *byte)
 
 //go:noescape
@@ -198,10 +210,28 @@ func bundleLoad1AVX2F32(record *byte)
 func bundleSweep1AVX2F32(record *byte)
 
 //go:noescape
+func bundleSums1AVX2F32(record *byte)
+
+//go:noescape
+func bundleReach1AVX2F32(record *byte)
+
+//go:noescape
+func bundleSettle1AVX2F32(record *byte)
+
+//go:noescape
+func bundleScatter1AVX2F32(record *byte)
+
+//go:noescape
 func bundleLoad2AVX2F32(record *byte)
 
 //go:noescape
 func bundleSweep2AVX2F32(record *byte)
+
+//go:noescape
+func bundleSums2AVX2F32(record *byte)
+
+//go:noescape
+func bundleSettle2AVX2F32(record *byte)
 
 //go:noescape
 func proxAVX2F32(dst []float32, src []float32, curve *byte)

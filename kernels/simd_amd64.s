@@ -10414,6 +10414,7 @@ done6:
 	VBROADCASTSS 132(AX), Y4
 	VMULPS       Y4, Y3, Y3
 	VMOVUPS      Y3, 224(CX)
+	VMOVUPS      Y5, 288(CX)
 	VMULPS       Y5, Y7, Y7
 	VFNMADD231PS Y3, Y3, Y5
 	VMAXPS       Y5, Y7, Y5
@@ -10563,12 +10564,11 @@ TEXT ·bundleSweep0AVX2F32(SB), NOSPLIT, $0-8
 repeat1:
 	MOVQ    (R8), R10
 	MOVQ    8(R8), R11
-	VMOVUPS 256(CX), Y3
-	VMOVUPS 192(CX), Y4
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
 	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	VXORPS  Y8, Y8, Y8
-	VMULPS  96(CX), Y3, Y5
+	VMOVUPS 256(CX), Y3
+	VMULPS  96(CX), Y3, Y3
 	MOVQ    R10, R12
 	LEAQ    4(R12), R13
 	CMPQ    R13, R11
@@ -10578,31 +10578,31 @@ entries3:
 	MOVL         (BX)(R12*4), R14
 	SHLQ         $0x02, R14
 	PREFETCHT0   (DI)(R14*8)
-	VBROADCASTSS (SI)(R12*4), Y9
+	VBROADCASTSS (SI)(R12*4), Y7
 	MOVL         (DX)(R12*4), R14
 	SHLQ         $0x02, R14
-	VFMADD231PS  (DI)(R14*8), Y9, Y5
+	VFMADD231PS  (DI)(R14*8), Y7, Y3
 	MOVL         4(BX)(R12*4), R14
 	SHLQ         $0x02, R14
 	PREFETCHT0   (DI)(R14*8)
-	VBROADCASTSS 4(SI)(R12*4), Y9
+	VBROADCASTSS 4(SI)(R12*4), Y7
 	MOVL         4(DX)(R12*4), R14
 	SHLQ         $0x02, R14
-	VFMADD231PS  (DI)(R14*8), Y9, Y6
+	VFMADD231PS  (DI)(R14*8), Y7, Y4
 	MOVL         8(BX)(R12*4), R14
 	SHLQ         $0x02, R14
 	PREFETCHT0   (DI)(R14*8)
-	VBROADCASTSS 8(SI)(R12*4), Y9
+	VBROADCASTSS 8(SI)(R12*4), Y7
 	MOVL         8(DX)(R12*4), R14
 	SHLQ         $0x02, R14
-	VFMADD231PS  (DI)(R14*8), Y9, Y7
+	VFMADD231PS  (DI)(R14*8), Y7, Y5
 	MOVL         12(BX)(R12*4), R14
 	SHLQ         $0x02, R14
 	PREFETCHT0   (DI)(R14*8)
-	VBROADCASTSS 12(SI)(R12*4), Y9
+	VBROADCASTSS 12(SI)(R12*4), Y7
 	MOVL         12(DX)(R12*4), R12
 	SHLQ         $0x02, R12
-	VFMADD231PS  (DI)(R12*8), Y9, Y8
+	VFMADD231PS  (DI)(R12*8), Y7, Y6
 	MOVQ         R13, R12
 	ADDQ         $0x04, R13
 	CMPQ         R13, R11
@@ -10617,34 +10617,36 @@ entries5:
 	MOVL         (BX)(R12*4), R14
 	SHLQ         $0x02, R14
 	PREFETCHT0   (DI)(R14*8)
-	VBROADCASTSS (SI)(R12*4), Y9
+	VBROADCASTSS (SI)(R12*4), Y7
 	MOVL         (DX)(R12*4), R12
 	SHLQ         $0x02, R12
-	VFMADD231PS  (DI)(R12*8), Y9, Y5
+	VFMADD231PS  (DI)(R12*8), Y7, Y3
 	MOVQ         R13, R12
 	ADDQ         $0x01, R13
 	CMPQ         R13, R11
 	JLE          entries5
 
 done6:
+	VADDPS       Y4, Y3, Y3
 	VADDPS       Y6, Y5, Y5
-	VADDPS       Y8, Y7, Y7
-	VADDPS       Y7, Y5, Y5
-	VFNMADD231PS 224(CX), Y0, Y5
-	VADDPS       (CX), Y5, Y6
-	VFNMADD213PS Y3, Y4, Y6
-	VADDPS       32(CX), Y5, Y5
-	VFNMADD213PS Y3, Y4, Y5
+	VADDPS       Y5, Y3, Y3
+	VMOVUPS      256(CX), Y4
+	VMOVUPS      192(CX), Y5
+	VFNMADD231PS 224(CX), Y0, Y3
+	VADDPS       (CX), Y3, Y6
+	VFNMADD213PS Y4, Y5, Y6
+	VADDPS       32(CX), Y3, Y3
+	VFNMADD213PS Y4, Y5, Y3
 	VMOVUPS      64(CX), Y7
-	VMINPS       Y5, Y7, Y5
-	VMAXPS       Y5, Y6, Y5
+	VMINPS       Y3, Y7, Y3
+	VMAXPS       Y3, Y6, Y3
 	VMOVUPS      128(CX), Y6
-	VMAXPS       Y5, Y6, Y5
+	VMAXPS       Y3, Y6, Y3
 	VMOVUPS      160(CX), Y6
-	VMINPS       Y5, Y6, Y5
-	VMOVUPS      Y5, 256(CX)
-	VSUBPS       Y3, Y5, Y3
-	VDIVPS       Y4, Y3, Y4
+	VMINPS       Y3, Y6, Y3
+	VMOVUPS      Y3, 256(CX)
+	VSUBPS       Y4, Y3, Y3
+	VDIVPS       Y5, Y3, Y4
 	VPSLLD       $0x01, Y4, Y4
 	VPSRLD       $0x01, Y4, Y4
 	VMAXPS       Y4, Y1, Y1
@@ -10700,6 +10702,301 @@ entries10:
 
 done11:
 unchanged7:
+	ADDQ $0x08, R8
+	ADDQ $0x00000140, CX
+	DECQ R9
+	JNZ  repeat1
+
+done2:
+	VMOVUPS Y0, 64(AX)
+	VMOVUPS Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func bundleSums0AVX2F32(record *byte)
+// Requires: AVX, FMA3, MMX+
+TEXT ·bundleSums0AVX2F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         32(AX), CX
+	MOVQ         16(AX), DX
+	MOVQ         56(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         40(AX), DI
+	VBROADCASTSS 128(AX), Y0
+	LEAQ         (DX)(BX*4), BX
+	VMOVUPS      64(AX), Y0
+	VMOVUPS      96(AX), Y1
+	MOVQ         8(AX), R8
+	MOVQ         48(AX), R9
+	MOVQ         (AX), R9
+	CMPQ         R9, $0x00
+	JLE          done2
+
+repeat1:
+	MOVQ    (R8), R10
+	MOVQ    8(R8), R11
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VMOVUPS 256(CX), Y2
+	VMULPS  96(CX), Y2, Y2
+	LEAQ    4(R10), R12
+	CMPQ    R12, R11
+	JG      done4
+
+entries3:
+	MOVL         (BX)(R10*4), R13
+	SHLQ         $0x02, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS (SI)(R10*4), Y6
+	MOVL         (DX)(R10*4), R13
+	SHLQ         $0x02, R13
+	VFMADD231PS  (DI)(R13*8), Y6, Y2
+	MOVL         4(BX)(R10*4), R13
+	SHLQ         $0x02, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 4(SI)(R10*4), Y6
+	MOVL         4(DX)(R10*4), R13
+	SHLQ         $0x02, R13
+	VFMADD231PS  (DI)(R13*8), Y6, Y3
+	MOVL         8(BX)(R10*4), R13
+	SHLQ         $0x02, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 8(SI)(R10*4), Y6
+	MOVL         8(DX)(R10*4), R13
+	SHLQ         $0x02, R13
+	VFMADD231PS  (DI)(R13*8), Y6, Y4
+	MOVL         12(BX)(R10*4), R13
+	SHLQ         $0x02, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 12(SI)(R10*4), Y6
+	MOVL         12(DX)(R10*4), R10
+	SHLQ         $0x02, R10
+	VFMADD231PS  (DI)(R10*8), Y6, Y5
+	MOVQ         R12, R10
+	ADDQ         $0x04, R12
+	CMPQ         R12, R11
+	JLE          entries3
+
+done4:
+	LEAQ 1(R10), R12
+	CMPQ R12, R11
+	JG   done6
+
+entries5:
+	MOVL         (BX)(R10*4), R13
+	SHLQ         $0x02, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS (SI)(R10*4), Y6
+	MOVL         (DX)(R10*4), R10
+	SHLQ         $0x02, R10
+	VFMADD231PS  (DI)(R10*8), Y6, Y2
+	MOVQ         R12, R10
+	ADDQ         $0x01, R12
+	CMPQ         R12, R11
+	JLE          entries5
+
+done6:
+	VADDPS  Y3, Y2, Y2
+	VADDPS  Y5, Y4, Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS Y2, 288(CX)
+	ADDQ    $0x08, R8
+	ADDQ    $0x00000140, CX
+	DECQ    R9
+	JNZ     repeat1
+
+done2:
+	VMOVUPS Y0, 64(AX)
+	VMOVUPS Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func bundleReach0AVX2F32(record *byte)
+// Requires: AVX, FMA3
+TEXT ·bundleReach0AVX2F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         32(AX), CX
+	MOVQ         16(AX), DX
+	MOVQ         56(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         40(AX), SI
+	VBROADCASTSS 128(AX), Y0
+	LEAQ         (DX)(BX*4), BX
+	VMOVUPS      64(AX), Y0
+	VMOVUPS      96(AX), Y1
+	MOVQ         8(AX), DX
+	MOVQ         48(AX), BX
+	MOVQ         (AX), BX
+	CMPQ         BX, $0x00
+	JLE          done2
+
+repeat1:
+	MOVQ        (DX), SI
+	MOVQ        8(DX), SI
+	VMOVUPS     256(CX), Y2
+	VMOVUPS     288(CX), Y3
+	VFMADD231PS 224(CX), Y2, Y0
+	VMOVUPS     Y3, 256(CX)
+	VSUBPS      Y2, Y3, Y3
+	VFMADD231PS 224(CX), Y3, Y0
+	VMOVUPS     Y3, 288(CX)
+	ADDQ        $0x08, DX
+	ADDQ        $0x00000140, CX
+	DECQ        BX
+	JNZ         repeat1
+
+done2:
+	VMOVUPS Y0, 64(AX)
+	VMOVUPS Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func bundleSettle0AVX2F32(record *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·bundleSettle0AVX2F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         32(AX), CX
+	MOVQ         16(AX), DX
+	MOVQ         56(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         40(AX), SI
+	VBROADCASTSS 128(AX), Y0
+	LEAQ         (DX)(BX*4), BX
+	VMOVUPS      64(AX), Y0
+	VMOVUPS      96(AX), Y1
+	MOVQ         8(AX), DX
+	MOVQ         48(AX), BX
+	MOVQ         (AX), BX
+	CMPQ         BX, $0x00
+	JLE          done2
+
+repeat1:
+	MOVQ         (DX), SI
+	MOVQ         8(DX), SI
+	VMOVUPS      288(CX), Y2
+	VMOVUPS      256(CX), Y3
+	VMOVUPS      192(CX), Y4
+	VFNMADD231PS 224(CX), Y0, Y2
+	VADDPS       (CX), Y2, Y5
+	VFNMADD213PS Y3, Y4, Y5
+	VADDPS       32(CX), Y2, Y2
+	VFNMADD213PS Y3, Y4, Y2
+	VMOVUPS      64(CX), Y6
+	VMINPS       Y2, Y6, Y2
+	VMAXPS       Y2, Y5, Y2
+	VMOVUPS      128(CX), Y5
+	VMAXPS       Y2, Y5, Y2
+	VMOVUPS      160(CX), Y5
+	VMINPS       Y2, Y5, Y2
+	VMOVUPS      Y2, 256(CX)
+	VSUBPS       Y3, Y2, Y2
+	VDIVPS       Y4, Y2, Y3
+	VPSLLD       $0x01, Y3, Y3
+	VPSRLD       $0x01, Y3, Y3
+	VMAXPS       Y3, Y1, Y1
+	VFMADD231PS  224(CX), Y2, Y0
+	VMOVUPS      Y2, 288(CX)
+	ADDQ         $0x08, DX
+	ADDQ         $0x00000140, CX
+	DECQ         BX
+	JNZ          repeat1
+
+done2:
+	VMOVUPS Y0, 64(AX)
+	VMOVUPS Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func bundleScatter0AVX2F32(record *byte)
+// Requires: AVX, FMA3, MMX+
+TEXT ·bundleScatter0AVX2F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         32(AX), CX
+	MOVQ         16(AX), DX
+	MOVQ         56(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         40(AX), DI
+	VBROADCASTSS 128(AX), Y2
+	LEAQ         (DX)(BX*4), BX
+	VMOVUPS      64(AX), Y0
+	VMOVUPS      96(AX), Y1
+	MOVQ         8(AX), R8
+	MOVQ         48(AX), R9
+	MOVQ         (AX), R9
+	CMPQ         R9, $0x00
+	JLE          done2
+
+repeat1:
+	MOVQ    (R8), R10
+	MOVQ    8(R8), R11
+	VMOVUPS 288(CX), Y3
+	VPTEST  Y3, Y3
+	JZ      unchanged3
+	VMULPS  Y2, Y3, Y3
+	LEAQ    4(R10), R12
+	CMPQ    R12, R11
+	JG      done5
+
+entries4:
+	MOVL         (BX)(R10*4), R13
+	SHLQ         $0x02, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS (SI)(R10*4), Y4
+	MOVL         (DX)(R10*4), R13
+	SHLQ         $0x02, R13
+	VFMADD213PS  (DI)(R13*8), Y3, Y4
+	VMOVUPS      Y4, (DI)(R13*8)
+	MOVL         4(BX)(R10*4), R13
+	SHLQ         $0x02, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 4(SI)(R10*4), Y4
+	MOVL         4(DX)(R10*4), R13
+	SHLQ         $0x02, R13
+	VFMADD213PS  (DI)(R13*8), Y3, Y4
+	VMOVUPS      Y4, (DI)(R13*8)
+	MOVL         8(BX)(R10*4), R13
+	SHLQ         $0x02, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 8(SI)(R10*4), Y4
+	MOVL         8(DX)(R10*4), R13
+	SHLQ         $0x02, R13
+	VFMADD213PS  (DI)(R13*8), Y3, Y4
+	VMOVUPS      Y4, (DI)(R13*8)
+	MOVL         12(BX)(R10*4), R13
+	SHLQ         $0x02, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 12(SI)(R10*4), Y4
+	MOVL         12(DX)(R10*4), R10
+	SHLQ         $0x02, R10
+	VFMADD213PS  (DI)(R10*8), Y3, Y4
+	VMOVUPS      Y4, (DI)(R10*8)
+	MOVQ         R12, R10
+	ADDQ         $0x04, R12
+	CMPQ         R12, R11
+	JLE          entries4
+
+done5:
+	LEAQ 1(R10), R12
+	CMPQ R12, R11
+	JG   done7
+
+entries6:
+	MOVL         (BX)(R10*4), R13
+	SHLQ         $0x02, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS (SI)(R10*4), Y4
+	MOVL         (DX)(R10*4), R10
+	SHLQ         $0x02, R10
+	VFMADD213PS  (DI)(R10*8), Y3, Y4
+	VMOVUPS      Y4, (DI)(R10*8)
+	MOVQ         R12, R10
+	ADDQ         $0x01, R12
+	CMPQ         R12, R11
+	JLE          entries6
+
+done7:
+unchanged3:
 	ADDQ $0x08, R8
 	ADDQ $0x00000140, CX
 	DECQ R9
@@ -10812,6 +11109,7 @@ done6:
 	VBROADCASTSS 132(AX), Y3
 	VMULPS       Y3, Y2, Y2
 	VMOVUPS      Y2, 224(CX)
+	VMOVUPS      Y4, 288(CX)
 	VMULPS       Y4, Y6, Y6
 	VFNMADD231PS Y2, Y2, Y4
 	VMAXPS       Y4, Y6, Y4
@@ -10965,12 +11263,11 @@ TEXT ·bundleSweep1AVX2F32(SB), NOSPLIT, $0-8
 repeat1:
 	MOVQ    (R8), R10
 	MOVQ    8(R8), R11
-	VMOVUPS 256(CX), Y2
-	VMOVUPS 192(CX), Y3
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
 	VXORPS  Y5, Y5, Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	VMULPS  96(CX), Y2, Y4
+	VMOVUPS 256(CX), Y2
+	VMULPS  96(CX), Y2, Y2
 	MOVQ    R10, R12
 	LEAQ    4(R12), R13
 	CMPQ    R13, R11
@@ -10980,31 +11277,31 @@ entries3:
 	MOVL         (BX)(R12*4), R14
 	SHLQ         $0x03, R14
 	PREFETCHT0   (DI)(R14*8)
-	VBROADCASTSS (SI)(R12*4), Y8
+	VBROADCASTSS (SI)(R12*4), Y6
 	MOVL         (DX)(R12*4), R14
 	SHLQ         $0x03, R14
-	VFMADD231PS  (DI)(R14*8), Y8, Y4
+	VFMADD231PS  (DI)(R14*8), Y6, Y2
 	MOVL         4(BX)(R12*4), R14
 	SHLQ         $0x03, R14
 	PREFETCHT0   (DI)(R14*8)
-	VBROADCASTSS 4(SI)(R12*4), Y8
+	VBROADCASTSS 4(SI)(R12*4), Y6
 	MOVL         4(DX)(R12*4), R14
 	SHLQ         $0x03, R14
-	VFMADD231PS  (DI)(R14*8), Y8, Y5
+	VFMADD231PS  (DI)(R14*8), Y6, Y3
 	MOVL         8(BX)(R12*4), R14
 	SHLQ         $0x03, R14
 	PREFETCHT0   (DI)(R14*8)
-	VBROADCASTSS 8(SI)(R12*4), Y8
+	VBROADCASTSS 8(SI)(R12*4), Y6
 	MOVL         8(DX)(R12*4), R14
 	SHLQ         $0x03, R14
-	VFMADD231PS  (DI)(R14*8), Y8, Y6
+	VFMADD231PS  (DI)(R14*8), Y6, Y4
 	MOVL         12(BX)(R12*4), R14
 	SHLQ         $0x03, R14
 	PREFETCHT0   (DI)(R14*8)
-	VBROADCASTSS 12(SI)(R12*4), Y8
+	VBROADCASTSS 12(SI)(R12*4), Y6
 	MOVL         12(DX)(R12*4), R12
 	SHLQ         $0x03, R12
-	VFMADD231PS  (DI)(R12*8), Y8, Y7
+	VFMADD231PS  (DI)(R12*8), Y6, Y5
 	MOVQ         R13, R12
 	ADDQ         $0x04, R13
 	CMPQ         R13, R11
@@ -11019,34 +11316,36 @@ entries5:
 	MOVL         (BX)(R12*4), R14
 	SHLQ         $0x03, R14
 	PREFETCHT0   (DI)(R14*8)
-	VBROADCASTSS (SI)(R12*4), Y8
+	VBROADCASTSS (SI)(R12*4), Y6
 	MOVL         (DX)(R12*4), R12
 	SHLQ         $0x03, R12
-	VFMADD231PS  (DI)(R12*8), Y8, Y4
+	VFMADD231PS  (DI)(R12*8), Y6, Y2
 	MOVQ         R13, R12
 	ADDQ         $0x01, R13
 	CMPQ         R13, R11
 	JLE          entries5
 
 done6:
+	VADDPS       Y3, Y2, Y2
 	VADDPS       Y5, Y4, Y4
-	VADDPS       Y7, Y6, Y6
-	VADDPS       Y6, Y4, Y4
-	VFNMADD231PS 224(CX), Y0, Y4
-	VADDPS       (CX), Y4, Y5
-	VFNMADD213PS Y2, Y3, Y5
-	VADDPS       32(CX), Y4, Y4
-	VFNMADD213PS Y2, Y3, Y4
+	VADDPS       Y4, Y2, Y2
+	VMOVUPS      256(CX), Y3
+	VMOVUPS      192(CX), Y4
+	VFNMADD231PS 224(CX), Y0, Y2
+	VADDPS       (CX), Y2, Y5
+	VFNMADD213PS Y3, Y4, Y5
+	VADDPS       32(CX), Y2, Y2
+	VFNMADD213PS Y3, Y4, Y2
 	VMOVUPS      64(CX), Y6
-	VMINPS       Y4, Y6, Y4
-	VMAXPS       Y4, Y5, Y4
+	VMINPS       Y2, Y6, Y2
+	VMAXPS       Y2, Y5, Y2
 	VMOVUPS      128(CX), Y5
-	VMAXPS       Y4, Y5, Y4
+	VMAXPS       Y2, Y5, Y2
 	VMOVUPS      160(CX), Y5
-	VMINPS       Y4, Y5, Y4
-	VMOVUPS      Y4, 256(CX)
-	VSUBPS       Y2, Y4, Y2
-	VDIVPS       Y3, Y2, Y3
+	VMINPS       Y2, Y5, Y2
+	VMOVUPS      Y2, 256(CX)
+	VSUBPS       Y3, Y2, Y2
+	VDIVPS       Y4, Y2, Y3
 	VPSLLD       $0x01, Y3, Y3
 	VPSRLD       $0x01, Y3, Y3
 	VMAXPS       Y3, Y1, Y1
@@ -11106,6 +11405,305 @@ entries10:
 
 done11:
 unchanged7:
+	ADDQ $0x08, R8
+	ADDQ $0x00000140, CX
+	DECQ R9
+	JNZ  repeat1
+
+done2:
+	VMOVUPS Y0, 64(AX)
+	VMOVUPS Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func bundleSums1AVX2F32(record *byte)
+// Requires: AVX, FMA3, MMX+
+TEXT ·bundleSums1AVX2F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         32(AX), CX
+	MOVQ         16(AX), DX
+	MOVQ         56(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         40(AX), DI
+	VBROADCASTSS 128(AX), Y0
+	LEAQ         (DX)(BX*4), BX
+	VMOVUPS      64(AX), Y0
+	VMOVUPS      96(AX), Y1
+	MOVQ         8(AX), R8
+	MOVQ         48(AX), R9
+	MOVQ         (AX), R9
+	CMPQ         R9, $0x00
+	JLE          done2
+
+repeat1:
+	MOVQ    (R8), R10
+	MOVQ    8(R8), R11
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VMOVUPS 256(CX), Y2
+	VMULPS  96(CX), Y2, Y2
+	LEAQ    4(R10), R12
+	CMPQ    R12, R11
+	JG      done4
+
+entries3:
+	MOVL         (BX)(R10*4), R13
+	SHLQ         $0x03, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS (SI)(R10*4), Y6
+	MOVL         (DX)(R10*4), R13
+	SHLQ         $0x03, R13
+	VFMADD231PS  (DI)(R13*8), Y6, Y2
+	MOVL         4(BX)(R10*4), R13
+	SHLQ         $0x03, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 4(SI)(R10*4), Y6
+	MOVL         4(DX)(R10*4), R13
+	SHLQ         $0x03, R13
+	VFMADD231PS  (DI)(R13*8), Y6, Y3
+	MOVL         8(BX)(R10*4), R13
+	SHLQ         $0x03, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 8(SI)(R10*4), Y6
+	MOVL         8(DX)(R10*4), R13
+	SHLQ         $0x03, R13
+	VFMADD231PS  (DI)(R13*8), Y6, Y4
+	MOVL         12(BX)(R10*4), R13
+	SHLQ         $0x03, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 12(SI)(R10*4), Y6
+	MOVL         12(DX)(R10*4), R10
+	SHLQ         $0x03, R10
+	VFMADD231PS  (DI)(R10*8), Y6, Y5
+	MOVQ         R12, R10
+	ADDQ         $0x04, R12
+	CMPQ         R12, R11
+	JLE          entries3
+
+done4:
+	LEAQ 1(R10), R12
+	CMPQ R12, R11
+	JG   done6
+
+entries5:
+	MOVL         (BX)(R10*4), R13
+	SHLQ         $0x03, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS (SI)(R10*4), Y6
+	MOVL         (DX)(R10*4), R10
+	SHLQ         $0x03, R10
+	VFMADD231PS  (DI)(R10*8), Y6, Y2
+	MOVQ         R12, R10
+	ADDQ         $0x01, R12
+	CMPQ         R12, R11
+	JLE          entries5
+
+done6:
+	VADDPS  Y3, Y2, Y2
+	VADDPS  Y5, Y4, Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS Y2, 288(CX)
+	ADDQ    $0x08, R8
+	ADDQ    $0x00000140, CX
+	DECQ    R9
+	JNZ     repeat1
+
+done2:
+	VMOVUPS Y0, 64(AX)
+	VMOVUPS Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func bundleReach1AVX2F32(record *byte)
+// Requires: AVX, FMA3
+TEXT ·bundleReach1AVX2F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         32(AX), CX
+	MOVQ         16(AX), DX
+	MOVQ         56(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         40(AX), SI
+	VBROADCASTSS 128(AX), Y0
+	LEAQ         (DX)(BX*4), BX
+	VMOVUPS      64(AX), Y0
+	VMOVUPS      96(AX), Y1
+	MOVQ         8(AX), DX
+	MOVQ         48(AX), BX
+	MOVQ         (AX), BX
+	CMPQ         BX, $0x00
+	JLE          done2
+
+repeat1:
+	MOVQ        (DX), SI
+	MOVQ        8(DX), SI
+	VMOVUPS     256(CX), Y2
+	VMOVUPS     288(CX), Y3
+	VFMADD231PS 224(CX), Y2, Y0
+	VMOVUPS     Y3, 256(CX)
+	VSUBPS      Y2, Y3, Y3
+	VFMADD231PS 224(CX), Y3, Y0
+	VMOVUPS     Y3, 288(CX)
+	ADDQ        $0x08, DX
+	ADDQ        $0x00000140, CX
+	DECQ        BX
+	JNZ         repeat1
+
+done2:
+	VMOVUPS Y0, 64(AX)
+	VMOVUPS Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func bundleSettle1AVX2F32(record *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·bundleSettle1AVX2F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         32(AX), CX
+	MOVQ         16(AX), DX
+	MOVQ         56(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         40(AX), SI
+	VBROADCASTSS 128(AX), Y0
+	LEAQ         (DX)(BX*4), BX
+	VMOVUPS      64(AX), Y0
+	VMOVUPS      96(AX), Y1
+	MOVQ         8(AX), DX
+	MOVQ         48(AX), BX
+	MOVQ         (AX), BX
+	CMPQ         BX, $0x00
+	JLE          done2
+
+repeat1:
+	MOVQ         (DX), SI
+	MOVQ         8(DX), SI
+	VMOVUPS      288(CX), Y2
+	VMOVUPS      256(CX), Y3
+	VMOVUPS      192(CX), Y4
+	VFNMADD231PS 224(CX), Y0, Y2
+	VADDPS       (CX), Y2, Y5
+	VFNMADD213PS Y3, Y4, Y5
+	VADDPS       32(CX), Y2, Y2
+	VFNMADD213PS Y3, Y4, Y2
+	VMOVUPS      64(CX), Y6
+	VMINPS       Y2, Y6, Y2
+	VMAXPS       Y2, Y5, Y2
+	VMOVUPS      128(CX), Y5
+	VMAXPS       Y2, Y5, Y2
+	VMOVUPS      160(CX), Y5
+	VMINPS       Y2, Y5, Y2
+	VMOVUPS      Y2, 256(CX)
+	VSUBPS       Y3, Y2, Y2
+	VDIVPS       Y4, Y2, Y3
+	VPSLLD       $0x01, Y3, Y3
+	VPSRLD       $0x01, Y3, Y3
+	VMAXPS       Y3, Y1, Y1
+	VFMADD231PS  224(CX), Y2, Y0
+	VMOVUPS      Y2, 288(CX)
+	ADDQ         $0x08, DX
+	ADDQ         $0x00000140, CX
+	DECQ         BX
+	JNZ          repeat1
+
+done2:
+	VMOVUPS Y0, 64(AX)
+	VMOVUPS Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func bundleScatter1AVX2F32(record *byte)
+// Requires: AVX, FMA3, MMX+
+TEXT ·bundleScatter1AVX2F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         32(AX), CX
+	MOVQ         16(AX), DX
+	MOVQ         56(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         40(AX), DI
+	VBROADCASTSS 128(AX), Y0
+	LEAQ         (DX)(BX*4), BX
+	VMOVUPS      64(AX), Y0
+	VMOVUPS      96(AX), Y1
+	MOVQ         8(AX), R8
+	MOVQ         48(AX), R9
+	MOVQ         (AX), R9
+	CMPQ         R9, $0x00
+	JLE          done2
+
+repeat1:
+	MOVQ    (R8), R10
+	MOVQ    8(R8), R11
+	VMOVUPS 288(CX), Y2
+	VPTEST  Y2, Y2
+	JZ      unchanged3
+	LEAQ    4(R10), R12
+	CMPQ    R12, R11
+	JG      done5
+
+entries4:
+	MOVL         (BX)(R10*4), R13
+	SHLQ         $0x03, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS (SI)(R10*4), Y3
+	MOVL         (DX)(R10*4), R13
+	SHLQ         $0x03, R13
+	VMULPS       32(DI)(R13*8), Y2, Y4
+	VFMADD213PS  (DI)(R13*8), Y4, Y3
+	VMOVUPS      Y3, (DI)(R13*8)
+	MOVL         4(BX)(R10*4), R13
+	SHLQ         $0x03, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 4(SI)(R10*4), Y3
+	MOVL         4(DX)(R10*4), R13
+	SHLQ         $0x03, R13
+	VMULPS       32(DI)(R13*8), Y2, Y4
+	VFMADD213PS  (DI)(R13*8), Y4, Y3
+	VMOVUPS      Y3, (DI)(R13*8)
+	MOVL         8(BX)(R10*4), R13
+	SHLQ         $0x03, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 8(SI)(R10*4), Y3
+	MOVL         8(DX)(R10*4), R13
+	SHLQ         $0x03, R13
+	VMULPS       32(DI)(R13*8), Y2, Y4
+	VFMADD213PS  (DI)(R13*8), Y4, Y3
+	VMOVUPS      Y3, (DI)(R13*8)
+	MOVL         12(BX)(R10*4), R13
+	SHLQ         $0x03, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS 12(SI)(R10*4), Y3
+	MOVL         12(DX)(R10*4), R10
+	SHLQ         $0x03, R10
+	VMULPS       32(DI)(R10*8), Y2, Y4
+	VFMADD213PS  (DI)(R10*8), Y4, Y3
+	VMOVUPS      Y3, (DI)(R10*8)
+	MOVQ         R12, R10
+	ADDQ         $0x04, R12
+	CMPQ         R12, R11
+	JLE          entries4
+
+done5:
+	LEAQ 1(R10), R12
+	CMPQ R12, R11
+	JG   done7
+
+entries6:
+	MOVL         (BX)(R10*4), R13
+	SHLQ         $0x03, R13
+	PREFETCHT0   (DI)(R13*8)
+	VBROADCASTSS (SI)(R10*4), Y3
+	MOVL         (DX)(R10*4), R10
+	SHLQ         $0x03, R10
+	VMULPS       32(DI)(R10*8), Y2, Y4
+	VFMADD213PS  (DI)(R10*8), Y4, Y3
+	VMOVUPS      Y3, (DI)(R10*8)
+	MOVQ         R12, R10
+	ADDQ         $0x01, R12
+	CMPQ         R12, R11
+	JLE          entries6
+
+done7:
+unchanged3:
 	ADDQ $0x08, R8
 	ADDQ $0x00000140, CX
 	DECQ R9
@@ -11181,33 +11779,32 @@ TEXT ·bundleSweep2AVX2F32(SB), NOSPLIT, $0-8
 repeat1:
 	MOVQ    (BX), R10
 	MOVQ    8(BX), R11
-	VMOVUPS 256(CX), Y2
-	VMOVUPS 192(CX), Y3
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
 	VXORPS  Y5, Y5, Y5
-	VXORPS  Y6, Y6, Y6
-	VXORPS  Y7, Y7, Y7
-	VMULPS  96(CX), Y2, Y4
+	VMOVUPS 256(CX), Y2
+	VMULPS  96(CX), Y2, Y2
 	LEAQ    4(R10), R12
 	CMPQ    R12, R11
 	JG      done4
 
 entries3:
-	VBROADCASTSS (SI)(R10*4), Y8
+	VBROADCASTSS (SI)(R10*4), Y6
 	MOVL         (DX)(R10*4), R13
 	SHLQ         $0x02, R13
-	VFMADD231PS  (DI)(R13*8), Y8, Y4
-	VBROADCASTSS 4(SI)(R10*4), Y8
+	VFMADD231PS  (DI)(R13*8), Y6, Y2
+	VBROADCASTSS 4(SI)(R10*4), Y6
 	MOVL         4(DX)(R10*4), R13
 	SHLQ         $0x02, R13
-	VFMADD231PS  (DI)(R13*8), Y8, Y5
-	VBROADCASTSS 8(SI)(R10*4), Y8
+	VFMADD231PS  (DI)(R13*8), Y6, Y3
+	VBROADCASTSS 8(SI)(R10*4), Y6
 	MOVL         8(DX)(R10*4), R13
 	SHLQ         $0x02, R13
-	VFMADD231PS  (DI)(R13*8), Y8, Y6
-	VBROADCASTSS 12(SI)(R10*4), Y8
+	VFMADD231PS  (DI)(R13*8), Y6, Y4
+	VBROADCASTSS 12(SI)(R10*4), Y6
 	MOVL         12(DX)(R10*4), R10
 	SHLQ         $0x02, R10
-	VFMADD231PS  (DI)(R10*8), Y8, Y7
+	VFMADD231PS  (DI)(R10*8), Y6, Y5
 	MOVQ         R12, R10
 	ADDQ         $0x04, R12
 	CMPQ         R12, R11
@@ -11219,34 +11816,36 @@ done4:
 	JG   done6
 
 entries5:
-	VBROADCASTSS (SI)(R10*4), Y8
+	VBROADCASTSS (SI)(R10*4), Y6
 	MOVL         (DX)(R10*4), R10
 	SHLQ         $0x02, R10
-	VFMADD231PS  (DI)(R10*8), Y8, Y4
+	VFMADD231PS  (DI)(R10*8), Y6, Y2
 	MOVQ         R12, R10
 	ADDQ         $0x01, R12
 	CMPQ         R12, R11
 	JLE          entries5
 
 done6:
+	VADDPS       Y3, Y2, Y2
 	VADDPS       Y5, Y4, Y4
-	VADDPS       Y7, Y6, Y6
-	VADDPS       Y6, Y4, Y4
-	VFNMADD231PS 224(CX), Y0, Y4
-	VADDPS       (CX), Y4, Y5
-	VFNMADD213PS Y2, Y3, Y5
-	VADDPS       32(CX), Y4, Y4
-	VFNMADD213PS Y2, Y3, Y4
+	VADDPS       Y4, Y2, Y2
+	VMOVUPS      256(CX), Y3
+	VMOVUPS      192(CX), Y4
+	VFNMADD231PS 224(CX), Y0, Y2
+	VADDPS       (CX), Y2, Y5
+	VFNMADD213PS Y3, Y4, Y5
+	VADDPS       32(CX), Y2, Y2
+	VFNMADD213PS Y3, Y4, Y2
 	VMOVUPS      64(CX), Y6
-	VMINPS       Y4, Y6, Y4
-	VMAXPS       Y4, Y5, Y4
+	VMINPS       Y2, Y6, Y2
+	VMAXPS       Y2, Y5, Y2
 	VMOVUPS      128(CX), Y5
-	VMAXPS       Y4, Y5, Y4
+	VMAXPS       Y2, Y5, Y2
 	VMOVUPS      160(CX), Y5
-	VMINPS       Y4, Y5, Y4
-	VMOVUPS      Y4, 256(CX)
-	VSUBPS       Y2, Y4, Y2
-	VDIVPS       Y3, Y2, Y3
+	VMINPS       Y2, Y5, Y2
+	VMOVUPS      Y2, 256(CX)
+	VSUBPS       Y3, Y2, Y2
+	VDIVPS       Y4, Y2, Y3
 	VPSLLD       $0x01, Y3, Y3
 	VPSRLD       $0x01, Y3, Y3
 	VMAXPS       Y3, Y1, Y1
@@ -11257,6 +11856,149 @@ done6:
 	ADDQ         $0x08, BX
 	ADDQ         $0x00000140, CX
 	DECQ         R9
+	JNZ          repeat1
+
+done2:
+	VMOVUPS Y0, 64(AX)
+	VMOVUPS Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func bundleSums2AVX2F32(record *byte)
+// Requires: AVX, FMA3
+TEXT ·bundleSums2AVX2F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         32(AX), CX
+	MOVQ         16(AX), DX
+	MOVQ         56(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         40(AX), DI
+	VBROADCASTSS 128(AX), Y0
+	LEAQ         (DX)(BX*4), BX
+	VMOVUPS      64(AX), Y0
+	VMOVUPS      96(AX), Y1
+	MOVQ         8(AX), BX
+	MOVQ         48(AX), R8
+	MOVQ         (AX), R8
+	CMPQ         R8, $0x00
+	JLE          done2
+
+repeat1:
+	MOVQ    (BX), R9
+	MOVQ    8(BX), R10
+	VXORPS  Y3, Y3, Y3
+	VXORPS  Y4, Y4, Y4
+	VXORPS  Y5, Y5, Y5
+	VMOVUPS 256(CX), Y2
+	VMULPS  96(CX), Y2, Y2
+	LEAQ    4(R9), R11
+	CMPQ    R11, R10
+	JG      done4
+
+entries3:
+	VBROADCASTSS (SI)(R9*4), Y6
+	MOVL         (DX)(R9*4), R12
+	SHLQ         $0x02, R12
+	VFMADD231PS  (DI)(R12*8), Y6, Y2
+	VBROADCASTSS 4(SI)(R9*4), Y6
+	MOVL         4(DX)(R9*4), R12
+	SHLQ         $0x02, R12
+	VFMADD231PS  (DI)(R12*8), Y6, Y3
+	VBROADCASTSS 8(SI)(R9*4), Y6
+	MOVL         8(DX)(R9*4), R12
+	SHLQ         $0x02, R12
+	VFMADD231PS  (DI)(R12*8), Y6, Y4
+	VBROADCASTSS 12(SI)(R9*4), Y6
+	MOVL         12(DX)(R9*4), R9
+	SHLQ         $0x02, R9
+	VFMADD231PS  (DI)(R9*8), Y6, Y5
+	MOVQ         R11, R9
+	ADDQ         $0x04, R11
+	CMPQ         R11, R10
+	JLE          entries3
+
+done4:
+	LEAQ 1(R9), R11
+	CMPQ R11, R10
+	JG   done6
+
+entries5:
+	VBROADCASTSS (SI)(R9*4), Y6
+	MOVL         (DX)(R9*4), R9
+	SHLQ         $0x02, R9
+	VFMADD231PS  (DI)(R9*8), Y6, Y2
+	MOVQ         R11, R9
+	ADDQ         $0x01, R11
+	CMPQ         R11, R10
+	JLE          entries5
+
+done6:
+	VADDPS  Y3, Y2, Y2
+	VADDPS  Y5, Y4, Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS Y2, 288(CX)
+	ADDQ    $0x08, BX
+	ADDQ    $0x00000140, CX
+	DECQ    R8
+	JNZ     repeat1
+
+done2:
+	VMOVUPS Y0, 64(AX)
+	VMOVUPS Y1, 96(AX)
+	VZEROUPPER
+	RET
+
+// func bundleSettle2AVX2F32(record *byte)
+// Requires: AVX, AVX2, FMA3
+TEXT ·bundleSettle2AVX2F32(SB), NOSPLIT, $0-8
+	MOVQ         record+0(FP), AX
+	MOVQ         32(AX), CX
+	MOVQ         16(AX), DX
+	MOVQ         56(AX), BX
+	MOVQ         24(AX), SI
+	MOVQ         40(AX), SI
+	VBROADCASTSS 128(AX), Y0
+	LEAQ         (DX)(BX*4), BX
+	VMOVUPS      64(AX), Y0
+	VMOVUPS      96(AX), Y1
+	MOVQ         8(AX), DX
+	MOVQ         48(AX), BX
+	MOVQ         (AX), SI
+	CMPQ         SI, $0x00
+	JLE          done2
+
+repeat1:
+	MOVQ         (DX), DI
+	MOVQ         8(DX), DI
+	VMOVUPS      288(CX), Y2
+	VMOVUPS      256(CX), Y3
+	VMOVUPS      192(CX), Y4
+	VFNMADD231PS 224(CX), Y0, Y2
+	VADDPS       (CX), Y2, Y5
+	VFNMADD213PS Y3, Y4, Y5
+	VADDPS       32(CX), Y2, Y2
+	VFNMADD213PS Y3, Y4, Y2
+	VMOVUPS      64(CX), Y6
+	VMINPS       Y2, Y6, Y2
+	VMAXPS       Y2, Y5, Y2
+	VMOVUPS      128(CX), Y5
+	VMAXPS       Y2, Y5, Y2
+	VMOVUPS      160(CX), Y5
+	VMINPS       Y2, Y5, Y2
+	VMOVUPS      Y2, 256(CX)
+	VSUBPS       Y3, Y2, Y2
+	VDIVPS       Y4, Y2, Y3
+	VPSLLD       $0x01, Y3, Y3
+	VPSRLD       $0x01, Y3, Y3
+	VMAXPS       Y3, Y1, Y1
+	VFMADD231PS  224(CX), Y2, Y0
+	VMOVUPS      Y2, 288(CX)
+	VMOVUPS      256(CX), Y2
+	VMOVUPS      Y2, (BX)
+	ADDQ         $0x20, BX
+	ADDQ         $0x08, DX
+	ADDQ         $0x00000140, CX
+	DECQ         SI
 	JNZ          repeat1
 
 done2:

@@ -189,6 +189,18 @@ func bundleLoad0NEONF32(record *byte)
 func bundleSweep0NEONF32(record *byte)
 
 //go:noescape
+func bundleSums0NEONF32(record *byte)
+
+//go:noescape
+func bundleReach0NEONF32(record *byte)
+
+//go:noescape
+func bundleSettle0NEONF32(record *byte)
+
+//go:noescape
+func bundleScatter0NEONF32(record *byte)
+
+//go:noescape
 func bundleWeigh1NEONF32(record *byte)
 
 //go:noescape
@@ -198,10 +210,28 @@ func bundleLoad1NEONF32(record *byte)
 func bundleSweep1NEONF32(record *byte)
 
 //go:noescape
+func bundleSums1NEONF32(record *byte)
+
+//go:noescape
+func bundleReach1NEONF32(record *byte)
+
+//go:noescape
+func bundleSettle1NEONF32(record *byte)
+
+//go:noescape
+func bundleScatter1NEONF32(record *byte)
+
+//go:noescape
 func bundleLoad2NEONF32(record *byte)
 
 //go:noescape
 func bundleSweep2NEONF32(record *byte)
+
+//go:noescape
+func bundleSums2NEONF32(record *byte)
+
+//go:noescape
+func bundleSettle2NEONF32(record *byte)
 
 //go:noescape
 func proxNEONF32(dst []float32, src []float32, curve *byte)

@@ -35,12 +35,10 @@ func must[T any](value T, err error) T {
 }
 
 // shortest keeps the shorter time of each task, since an interruption would count in full against the chain.
-func shortest(b *testing.B, best, other *parallel.Profile) *parallel.Profile {
-	if best == nil {
-		return other
-	}
+// It reports whether the runs had the same tasks. A first run has fewer, since it has no used memory to clear.
+func shortest(best, other *parallel.Profile) bool {
 	if !slices.EqualFunc(best.Jobs, other.Jobs, func(a, b parallel.Timing) bool { return len(a.Tasks) == len(b.Tasks) }) {
-		b.Fatal("two runs had different tasks")
+		return false
 	}
 	best.After = min(best.After, other.After)
 	for k := range best.Jobs {
@@ -50,18 +48,22 @@ func shortest(b *testing.B, best, other *parallel.Profile) *parallel.Profile {
 			job.Tasks[task] = min(job.Tasks[task], took)
 		}
 	}
-	return best
+	return true
 }
 
 // measure reports the total work over the longest chain, which is all the serial time and the longest task of each job.
 func measure(b *testing.B, solve func(*tensorops.Engine)) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(workers))
 	defer debug.SetGCPercent(debug.SetGCPercent(-1))
-	var best *parallel.Profile
-	for range 1 + b.N {
-		runtime.GC()
+	best := new(parallel.Profile)
+	for run, agreed := 0, 0; agreed < b.N && run < b.N+3; run++ {
+		debug.FreeOSMemory() // as in a new process, or the runtime would clear old pages on one thread
 		engine := must(tensorops.Open(tensorops.Options{Device: "cpu"}))
-		best = shortest(b, best, parallel.Record(func() { solve(engine) }))
+		if profile := parallel.Record(func() { solve(engine) }); shortest(best, profile) {
+			agreed++
+		} else {
+			best = profile
+		}
 		engine.Close()
 	}
 	work, chain, parts := best.After, best.After, map[string]time.Duration{"at the end": best.After}

@@ -57,10 +57,15 @@ const (
 
 // SweepTable holds the kernels of a sweep, by form. They have one precision.
 type SweepTable struct {
-	// Weigh sets each Step and Mean. The Gram form has none.
+	// Weigh sets each Step and Mean, and leaves the column's weighted squares in Target. The Gram form has none.
 	Weigh [2]func(*Sweep)
 	// Load brings each Move to its Target, and the residuals with it. It adds up Shift from the start.
 	Load [3]func(*Sweep)
 	// Sweep takes a step in each coordinate.
 	Sweep [3]func(*Sweep)
+
+	// On columns that share no row, Sweep is Sums, Settle and Scatter to the last bit, and Load is Reach and Scatter. Each passes
+	// its result on in Target. Only Settle and Reach must take the columns in order, and they read no entries.
+	Sums, Settle   [3]func(*Sweep)
+	Reach, Scatter [2]func(*Sweep)
 }

@@ -17,7 +17,7 @@ type Sweep struct {
 	// Z has a row for each coordinate. In the Gram form it is Z·diag(weights)·Zᵀ itself, and the means are given.
 	Z Sparse
 	// Stages, on the host, cuts the coordinates into runs in which no step reads what another writes: where each
-	// starts, and where the last ends. A GPU needs it, and takes a run at once.
+	// starts, and where the last ends. A GPU needs it, and takes a run at once. The CPU's result is the same without it.
 	Stages []int32
 
 	Coordinates Matrix
@@ -27,7 +27,7 @@ type Sweep struct {
 	Centred    bool
 	Relaxation float64
 	// Fresh says that this is the first call on the problem. The residuals, and the engine's
-	// part of each Coordinate, are then zero. Later calls find them as the last one left them.
+	// part of each Coordinate, are then zero. Later calls find them as the last one left them, with no other problem between.
 	Fresh bool
 
 	Count int
@@ -75,5 +75,5 @@ type Land struct {
 	X, Shifts Matrix
 }
 
-// SweepsInStages reports whether a device wants a Sweep's Stages.
-func SweepsInStages(d Device) bool { return !d.OnHost() }
+// SweepsInStages reports whether a device wants a Sweep's Stages. A few threads do better with a bundle each.
+func SweepsInStages(d Device) bool { return !d.OnHost() || d.Pool().Size() > 4 }

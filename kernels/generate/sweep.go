@@ -53,10 +53,19 @@ func sweeps(t *target) {
 	}
 	for form := range gramRows + 1 {
 		for _, kernel := range []struct {
-			field  string
-			column func(*sweepKernel)
-		}{{"Weigh", (*sweepKernel).weigh}, {"Load", (*sweepKernel).load}, {"Sweep", (*sweepKernel).step}} {
-			if form == gramRows && kernel.field == "Weigh" {
+			field    string
+			column   func(*sweepKernel)
+			overRows bool // the Gram form has no use for it
+		}{
+			{"Weigh", (*sweepKernel).weigh, true},
+			{"Load", func(k *sweepKernel) { k.scatter(k.load(), true) }, false},
+			{"Sweep", func(k *sweepKernel) { k.scatter(k.settle(k.sums()), false) }, false},
+			{"Sums", func(k *sweepKernel) { k.keep(k.sums()) }, false},
+			{"Reach", func(k *sweepKernel) { k.keep(k.load()) }, true},
+			{"Settle", func(k *sweepKernel) { k.keep(k.settle(k.get(wanted))) }, false},
+			{"Scatter", func(k *sweepKernel) { k.scatter(k.get(wanted), true) }, true},
+		} {
+			if form == gramRows && kernel.overRows {
 				continue
 			}
 			name := fmt.Sprint("bundle", kernel.field, form)
@@ -72,6 +81,7 @@ func sweeps(t *target) {
 type sweepKernel struct {
 	*target
 	weighted, gram               bool
+	moved                        bool // the kernel changes moves
 	record, coordinate           Mem
 	indices, ahead, values, rows Register
 	first, end                   Register // of the column's entries
@@ -92,7 +102,7 @@ func overColumns(t *target, name string, form int, column func(*sweepKernel)) {
 	t.repeat(field(r.Offset(sweepColumns)), func() {
 		k.first, k.end = field(Mem{Base: starts}), field(Mem{Base: starts, Disp: 8})
 		column(k)
-		if k.gram {
+		if k.gram && k.moved {
 			t.move(k.get(move), Mem{Base: own})
 			ADDQ(U8(bundleBytes), own)
 		}
@@ -170,6 +180,7 @@ func (k *sweepKernel) weigh() {
 	k.add(second, seconds[1], second)
 	k.mul(first, k.broadcast(k.record.Offset(sweepCentred)), first)
 	k.move(first, k.coordinate.Offset(mean))
+	k.keep(second)
 	k.mul(least, second, least)
 	k.fnma(first, first, second)
 	k.max(least, second, second)
@@ -179,9 +190,16 @@ func (k *sweepKernel) weigh() {
 	k.move(second, k.coordinate.Offset(stepSize))
 }
 
-// scatter brings the residuals and the shift up to a change of the move, which it destroys.
+func (k *sweepKernel) setMove(v VecVirtual) {
+	k.move(v, k.coordinate.Offset(move))
+	k.moved = true
+}
+
+// keep leaves a result for the next kernel.
+func (k *sweepKernel) keep(v VecVirtual) { k.move(v, k.coordinate.Offset(wanted)) }
+
+// scatter brings the residuals up to a change of the move, which it destroys.
 func (k *sweepKernel) scatter(change VecVirtual, prefetch bool) {
-	k.fma(change, k.coordinate.Offset(mean), k.shift)
 	if k.gram {
 		return
 	}
@@ -203,28 +221,35 @@ func (k *sweepKernel) scatter(change VecVirtual, prefetch bool) {
 	Label(unchanged)
 }
 
-func (k *sweepKernel) load() {
+// load and settle change the move and the shift, and return the change.
+func (k *sweepKernel) load() VecVirtual {
 	before, change := k.get(move), k.get(wanted)
 	k.fma(before, k.coordinate.Offset(mean), k.shift)
-	k.move(change, k.coordinate.Offset(move))
+	k.setMove(change)
 	k.sub(change, before, change)
-	k.scatter(change, true)
+	k.fma(change, k.coordinate.Offset(mean), k.shift)
+	return change
 }
 
-func (k *sweepKernel) step() {
-	before, step := k.get(move), k.get(stepSize)
+// sums returns the part of the slope that the shift has no say in.
+func (k *sweepKernel) sums() VecVirtual {
 	sums := [4]VecVirtual{k.vector(), k.zero(), k.zero(), k.zero()}
-	k.mul(before, k.coordinate.Offset(ridge), sums[0])
+	k.mul(k.get(move), k.coordinate.Offset(ridge), sums[0])
 	k.entries(!k.gram, func(copy int, value VecVirtual, row Mem) { k.fma(value, row, sums[copy]) })
 	k.add(sums[0], sums[1], sums[0])
 	k.add(sums[2], sums[3], sums[2])
 	k.add(sums[0], sums[2], sums[0])
+	return sums[0]
+}
+
+func (k *sweepKernel) settle(slope VecVirtual) VecVirtual {
+	before, step := k.get(move), k.get(stepSize)
 	// The shift comes in last, since it is all that the next column must wait for.
-	k.fnma(k.shift, k.coordinate.Offset(mean), sums[0])
+	k.fnma(k.shift, k.coordinate.Offset(mean), slope)
 	var sides [2]VecVirtual
 	for side, offset := range []int{rise, fall} {
 		sides[side] = k.vector()
-		k.add(sums[0], k.coordinate.Offset(offset), sides[side])
+		k.add(slope, k.coordinate.Offset(offset), sides[side])
 		VFNMADD213PS(before, step, sides[side])
 	}
 	after := sides[1]
@@ -232,12 +257,13 @@ func (k *sweepKernel) step() {
 	k.max(sides[0], after, after)
 	k.max(k.get(lower), after, after)
 	k.min(k.get(upper), after, after)
-	k.move(after, k.coordinate.Offset(move))
+	k.setMove(after)
 	change, size := k.vector(), k.vector()
 	k.sub(after, before, change)
 	k.div(change, step, size)
 	VPSLLD(U8(1), size, size)
 	VPSRLD(U8(1), size, size)
 	k.max(k.largest, size, k.largest)
-	k.scatter(change, false)
+	k.fma(change, k.coordinate.Offset(mean), k.shift)
+	return change
 }

@@ -63,13 +63,16 @@ func TestSparsePathsPassTheVerifier(t *testing.T) {
 func TestSparsePathsDoNotDependOnThreads(t *testing.T) {
 	for _, loss := range []regress.Loss{regress.Squared, regress.Logistic} {
 		var fits [][]regress.Fit
-		for _, threads := range []int{1, 3} {
+		// The first level of the last factor is long enough to be cut, and five threads share out the stages.
+		problem := must(regress.New(oneHot(12000, []int{1000, 100, 3}, loss), regress.Model{Loss: loss}))
+		path := regress.Path{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 20, 0.02))}
+		for _, threads := range []int{1, 3, 5} {
 			engine := must(tensorops.Open(tensorops.Options{Device: "cpu", Threads: threads}))
-			fits = append(fits, solved(t, oneHot(3000, []int{1000, 100, 5}, loss), regress.Model{Loss: loss}, regress.Penalty{}, 20, 0.05, regress.Options{Engine: engine}).Fits)
+			fits = append(fits, must(problem.Solve(t.Context(), []regress.Path{path}, regress.Options{Engine: engine}))[0].Fits)
 			engine.Close()
 		}
-		if !reflect.DeepEqual(fits[0], fits[1]) {
-			t.Errorf("%s: the fits on one thread and on three differ", loss)
+		if !reflect.DeepEqual(fits[0], fits[1]) || !reflect.DeepEqual(fits[0], fits[2]) || !fits[0][19].Status.Converged() {
+			t.Errorf("%s: the fits differ with the threads, or did not converge", loss)
 		}
 	}
 }
@@ -127,9 +130,10 @@ func TestSweepsDoNotCreepAlongDependentColumns(t *testing.T) {
 	}
 	for seed := range uint64(3) {
 		words := must(datasets.Generate(datasets.Design{Kind: "text", Rows: 8000, Cols: 32000, PerRow: 60, Nonzero: 100, SNR: 1, Seed: 1 + seed}))
-		result := solved(t, regress.Data{X: words.X, Y: words.Y}, regress.Model{}, regress.Penalty{}, 2, 0.003, regress.Options{})
-		if iterations := result.Fits[1].Iterations; iterations > 1000 {
-			t.Errorf("seed %d takes %d iterations", seed, iterations)
+		problem := must(regress.New(regress.Data{X: words.X, Y: words.Y}, regress.Model{}))
+		path := regress.Path{Lambdas: []float64{0.003 * problem.LambdaMax(0, regress.Penalty{})}}
+		if fit := must(problem.Solve(t.Context(), []regress.Path{path}, regress.Options{MaxIterations: 1000}))[0].Fits[0]; !fit.Status.Converged() {
+			t.Errorf("seed %d has a gap of %g after %d iterations", seed, fit.Gap, fit.Iterations)
 		}
 	}
 }

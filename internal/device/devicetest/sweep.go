@@ -41,6 +41,10 @@ func checkSweep(f *fixture) {
 // descent draws factors of some levels, each of which is a stage.
 func (f *fixture) descent(form arith.SweepForm, lanes int) *descent {
 	n, bundles := 30+2*f.side(), (lanes+arith.BundleLanes-1)/arith.BundleLanes
+	// Large checks have columns that the CPU cuts, and stages that it shares out unless they are left out.
+	if f.size > 100 && f.OnHost() && f.coin() {
+		n *= 60
+	}
 	d := &descent{op: device.Sweep{Form: form, Centred: f.coin(), Relaxation: 1.25, Stages: []int32{0}}}
 	for range 1 + f.random.IntN(3) {
 		first, levels := len(d.z), 2+f.random.IntN(min(n/10, 7))
@@ -51,6 +55,9 @@ func (f *fixture) descent(form arith.SweepForm, lanes int) *descent {
 			d.z[first+f.random.IntN(levels)][i] = float64(float32(f.random.NormFloat64() + 0.5))
 		}
 		d.op.Stages = append(d.op.Stages, int32(len(d.z)))
+	}
+	if f.OnHost() && f.coin() {
+		d.op.Stages = nil
 	}
 	m, width := len(d.z), map[arith.SweepForm]int{arith.EqualRows: n, arith.WeightedRows: 2 * n, arith.GramRows: len(d.z)}[form]
 	rows := make([]float32, bundles*width*arith.BundleLanes)

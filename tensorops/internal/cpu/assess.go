@@ -7,9 +7,9 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 )
 
-// assessSlabs is the number of slabs in a task of Assess. A task also computes
-// p for the slab before its first.
-const assessSlabs = 32
+// A task of Assess has mostSlabs rows of an image, or as many planes of a volume as leave assessTasks.
+// It also computes p for the slab before its first.
+const leastSlabs, mostSlabs, assessTasks = 8, 32, 64
 
 // An assessor keeps p for two slabs of each difference, which take turns.
 type assessor[T arith.Float] struct {
@@ -18,8 +18,8 @@ type assessor[T arith.Float] struct {
 	lattice          lattice
 	plans            [2]rowPlans[float64] // for each turn
 	slabSize, stride int                  // of one slab of p, and of one difference
-	pieces           int
-	sums             []assessSums // by task
+	pieces, each     int                  // of the slabs
+	sums             []assessSums         // by task
 	workers          []padded[assessScratch[T]]
 }
 
@@ -35,7 +35,10 @@ type assessScratch[T arith.Float] struct {
 func (a *assessor[T]) assess(op device.Assess) {
 	a.op, a.lattice, a.workers = op, latticeOf(op.Stencil), resize(a.workers, a.pool.Size())
 	l, lanes := &a.lattice, op.Lanes.Count(op.U.Rows)
-	a.slabSize, a.pieces = l.slabRows*l.Width, ceilDiv(l.slabs, assessSlabs)
+	if a.each = mostSlabs; l.slabRows > 1 {
+		a.each = min(max(l.slabs/assessTasks, leastSlabs), mostSlabs)
+	}
+	a.slabSize, a.pieces = l.slabRows*l.Width, ceilDiv(l.slabs, a.each)
 	a.stride, a.sums = min(2, l.slabs)*a.slabSize, resize(a.sums, lanes*a.pieces)
 	a.plans[0].fill(l, gradientLayout{a.stride, -a.slabSize})
 	a.plans[1].fill(l, gradientLayout{a.stride, a.slabSize})
@@ -53,7 +56,7 @@ func (a *assessor[T]) assess(op device.Assess) {
 
 func (a *assessor[T]) Do(task, worker int) {
 	op, l, w := &a.op, &a.lattice, &a.workers[worker].scratch
-	lane, first := op.Lanes.At(task/a.pieces), task%a.pieces*assessSlabs
+	lane, first := op.Lanes.At(task/a.pieces), task%a.pieces*a.each
 	penalty, differences := arith.PenaltyIn(device.Row[float64](op.Penalties, lane)), l.Channels*l.axes
 	w.numbers = groupNumbers[float64](penalty, device.Row[float64](op.Schedule, lane), 1)
 	w.p, w.norms = resize(w.p, differences*a.stride), resize(w.norms, differences/l.groupSize*l.Width)
@@ -62,7 +65,7 @@ func (a *assessor[T]) Do(task, worker int) {
 	u, x := device.Row[T](op.U, lane), device.Row[T](op.X, lane)
 
 	var sums assessSums
-	for slab := max(0, first-1); slab < min(first+assessSlabs, l.slabs); slab++ {
+	for slab := max(0, first-1); slab < min(first+a.each, l.slabs); slab++ {
 		for row := range l.slabRows {
 			at := slab*a.slabSize + row*l.Width
 			g.Differences, g.U, g.X = &a.plans[0].differences[l.border(slab, row)][0], &u[at], &x[at]

@@ -26,7 +26,8 @@ const (
 // lean back by one row at each stage.
 //
 // Each band of slabs is a task. Its stages draw back by one slab each from the
-// borders with other bands, and the wedges left there are filled afterwards.
+// borders with other bands, and the wedges left there are filled afterwards. Where
+// that gives too few tasks, the rows of a volume's planes are cut in the same way.
 // Every sample sees the same arithmetic however the image is cut.
 type smoother[T arith.Float] struct {
 	base[T]
@@ -38,8 +39,23 @@ type smoother[T arith.Float] struct {
 	stripRows    int
 	stride       int // slabs that a stage does at a time
 	first, count int // the iterations in this sweep
-	bands        int
-	wedges       bool
+	slabs, rows  banding
+}
+
+// A banding cuts an axis into bands, or says that the wedges between them are next.
+type banding struct {
+	length, bands int
+	wedges        bool
+}
+
+func (b *banding) pieces() int { return b.bands - flag(b.wedges) }
+
+func (b *banding) piece(k int) span {
+	end := (k + 1) * b.length / b.bands
+	if b.wedges {
+		return span{end, end, -1, 1}
+	}
+	return span{k * b.length / b.bands, end, min(k, 1), -min(b.bands-1-k, 1)}
 }
 
 // A span is the indices from low + k·lowSlope up to high + k·highSlope, at stage k.
@@ -84,38 +100,35 @@ func (s *smoother[T]) smooth(op device.Smooth) {
 		left := op.Iterations - s.first
 		s.count = ceilDiv(left, ceilDiv(left, depth))
 		room := l.slabs / (2 * s.count * s.stagesEach())
-		s.bands = max(1, min(needed, room))
+		bands := max(1, min(needed, room))
 		if needed > 1 {
-			s.bands *= min(bandsPerWorker, max(1, room/needed))
+			bands *= min(bandsPerWorker, max(1, room/needed))
 		}
-		s.wedges = false
-		s.pool.RunIf(shard, lanes*s.bands, s)
-		s.wedges = true
-		s.pool.RunIf(shard, lanes*(s.bands-1), s)
+		s.slabs, s.rows = banding{length: l.slabs, bands: bands}, banding{length: l.slabRows, bands: 1}
+		if room < 2*needed && needed > 1 {
+			s.rows.bands = max(1, min(ceilDiv(2*needed, lanes*bands), l.slabRows/(2*s.count*s.stagesEach())))
+		}
+		for phase := range 4 {
+			s.slabs.wedges, s.rows.wedges = phase&1 != 0, phase&2 != 0
+			s.pool.RunIf(shard, lanes*s.slabs.pieces()*s.rows.pieces(), s)
+		}
 	}
 }
 
 func (s *smoother[T]) Do(task, worker int) {
 	w, l, stages := &s.workers[worker].scratch, &s.lattice, s.count*s.stagesEach()
-	var slabs span
-	if s.wedges {
-		s.bind(w, s.op.Lanes.At(task/(s.bands-1)))
-		border := (task%(s.bands-1) + 1) * l.slabs / s.bands
-		slabs = span{border, border, -1, 1}
-	} else {
-		s.bind(w, s.op.Lanes.At(task/s.bands))
-		band := task % s.bands
-		slabs = span{band * l.slabs / s.bands, (band + 1) * l.slabs / s.bands, min(band, 1), -min(s.bands-1-band, 1)}
-	}
+	across, down := s.rows.pieces(), s.slabs.pieces()
+	s.bind(w, s.op.Lanes.At(task/across/down))
+	slabs, rows := s.slabs.piece(task/across%down), s.rows.piece(task%across)
 	strip, end := span{high: s.stripRows}, l.slabRows
 	if s.stripRows < l.slabRows {
-		strip.lowSlope, strip.highSlope, end = -1, -1, end+stages-1
+		strip, end = span{rows.low, rows.low + s.stripRows, -1, -1}, rows.high+(1+rows.highSlope)*(stages-1)
 	}
 	for ; strip.low < end; strip.low, strip.high = strip.high, strip.high+s.stripRows {
 		for start := slabs.low; start < slabs.high+(1+slabs.highSlope)*stages; start += leap {
 			for iteration := range s.count {
 				for front := start; front < start+leap; front += s.stride {
-					s.advance(w, iteration, front, &slabs, &strip)
+					s.advance(w, iteration, front, &slabs, &rows, &strip)
 				}
 			}
 		}
@@ -123,10 +136,11 @@ func (s *smoother[T]) Do(task, worker int) {
 }
 
 // advance moves the stages of one iteration on by a stride.
-func (s *smoother[T]) advance(w *smoothScratch[T], iteration, front int, slabs, strip *span) {
+func (s *smoother[T]) advance(w *smoothScratch[T], iteration, front int, slabs, rows, strip *span) {
 	for step := range s.stagesEach() {
 		stage := iteration*s.stagesEach() + step
-		from, to := strip.at(stage, 0, s.lattice.slabRows)
+		from, to := rows.at(stage, 0, s.lattice.slabRows)
+		from, to = strip.at(stage, from, to)
 		for slab, end := slabs.at(stage, front-stage, front-stage+s.stride); slab < end; slab++ {
 			if step == 0 {
 				s.shrink(w, &w.numbers[iteration], slab, from, to)
