@@ -1,6 +1,7 @@
 package test
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -19,6 +20,11 @@ type benchDocument struct {
 			Size, Runs                     int
 			Median, Lowest, Highest, Share float64
 			TransferSeconds                float64 `json:"transfer_seconds"`
+			Traffic                        struct {
+				Launches, Waits int
+				Up              int `json:"bytes_up"`
+				Down            int `json:"bytes_down"`
+			}
 		}
 		Schemes []struct {
 			Beta            float64
@@ -46,7 +52,7 @@ func TestBenchReportsEverySection(t *testing.T) {
 	if len(b.Devices) != 1 || b.Build.Go == "" || b.Processor == "" || b.Threads != 2 {
 		t.Fatalf("the report does not describe this machine: %+v", b)
 	}
-	if got, want := b.sections(0), "kernels batch dimension images threads"; got != want {
+	if got, want := b.sections(0), "kernels batch dimension images regression threads"; got != want {
 		t.Errorf("the sections are %q, want %q", got, want)
 	}
 	limits := map[string]float64{}
@@ -111,12 +117,21 @@ func TestBenchFindsEachCUDADevice(t *testing.T) {
 	if len(b.Devices) != 2 || b.Devices[0].ID != "cpu" || b.Devices[1].ID != "cuda:0" {
 		t.Fatalf("want the CPU and one GPU: %+v", b.Devices)
 	}
-	if got, want := b.sections(1), "transfers kernels batch dimension images"; got != want {
+	if got, want := b.sections(1), "transfers kernels batch dimension images regression"; got != want {
 		t.Errorf("the GPU's sections are %q, want %q", got, want)
 	}
 	for _, m := range b.Devices[1].Measurements {
 		if m.Section == "batch" && !(m.TransferSeconds > 0) {
 			t.Errorf("transfers are not counted: %+v", m)
+		}
+		if c := m.Traffic; m.Section == "regression" && min(c.Launches, c.Waits, c.Up, c.Down) == 0 {
+			t.Errorf("traffic is not counted: %+v", m)
+		}
+	}
+	table := w.ok(words("bench --quick --device cuda --only regression")...).stdout
+	for _, job := range []string{"sparse logistic path", "cross-validated sweep"} {
+		if !regexp.MustCompile(job + `.* \d+ launches, \d+ waits, .*B up, .*B down`).MatchString(table) {
+			t.Errorf("the %s lacks its counts:\n%s", job, table)
 		}
 	}
 }

@@ -17,6 +17,8 @@ import (
 	"testing"
 	"time"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
@@ -119,22 +121,34 @@ func BenchmarkDensePath(b *testing.B) {
 	measurePath(b, regress.Data{X: p.X, Y: p.Y}, regress.Squared)
 }
 
-// The levels of each factor have shares that fall as their rank to the power −0.8.
+// This is the race's largest shape. The levels of each factor have shares that fall as their rank to the
+// power −0.8, and 2000 have an effect, with a chance that goes as the root of the share.
 func BenchmarkOneHotLogisticPath(b *testing.B) {
 	random, x := rand.New(rand.NewPCG(1, 1)), &datasets.Sparse{Rows: 1_000_000, Starts: []int64{0}}
-	y := make([]float64, x.Rows)
-	for i := range y {
-		link := 0.0
+	counts := make([]float64, 100_000)
+	for range x.Rows {
 		x.Cols = 0
 		for _, levels := range []int{70_000, 25_000, 4000, 900, 88, 12} {
 			j := x.Cols + int(math.Pow(1+random.Float64()*(math.Pow(float64(levels+1), 0.2)-1), 5)) - 1
-			if x.Indices, x.Values, x.Cols = append(x.Indices, int32(j)), append(x.Values, 1), x.Cols+levels; j%10 == 0 {
-				link += 2 * math.Sin(float64(j))
-			}
+			x.Indices, x.Values, x.Cols, counts[j] = append(x.Indices, int32(j)), append(x.Values, 1), x.Cols+levels, counts[j]+1
 		}
-		if x.Starts = append(x.Starts, int64(len(x.Values))); random.Float64() < 1/(1+math.Exp(-link)) {
-			y[i] = 1
+		x.Starts = append(x.Starts, int64(len(x.Values)))
+	}
+	effects, y, roots := make([]float64, x.Cols), make([]float64, x.Rows), 0.0
+	for _, count := range counts {
+		roots += math.Sqrt(count)
+	}
+	for j, count := range counts {
+		if random.Float64() < 2000*math.Sqrt(count)/roots {
+			effects[j] = random.NormFloat64()
 		}
+	}
+	for at, j := range x.Indices {
+		y[at/6] += effects[j]
+	}
+	mean, deviation := stat.MeanStdDev(y, nil)
+	for i, link := range y {
+		y[i] = math.Floor(random.Float64() + 1/(1+math.Exp(-1.5*(link-mean)/deviation)))
 	}
 	measurePath(b, regress.Data{X: x, Y: [][]float64{y}}, regress.Logistic)
 }

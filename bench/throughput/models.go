@@ -5,13 +5,8 @@ import (
 	"fmt"
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
-
-	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
-	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
@@ -41,7 +36,7 @@ func (s *session) threads() error {
 	if err != nil {
 		return err
 	}
-	for k, m := range []Measurement{{Name: fmt.Sprintf("lasso path, %d×%d", rows, 20*rows), Unit: "fits/s"}, {Name: denoising, Unit: megapixels}} {
+	for k, m := range []Measurement{{Name: fmt.Sprintf("lasso path, %d×%d", rows, 20*rows), Unit: fitsPerSecond}, {Name: denoising, Unit: megapixels}} {
 		var single *Measurement
 		for m.Size < all.Threads() {
 			m.Size = min(max(1, 2*m.Size), all.Threads())
@@ -96,54 +91,4 @@ func (s *session) denoising(pixels int) (trial, error) {
 				expect("the variation", variation, alignment, 0.01*(distance+variation)))
 		},
 	}, err
-}
-
-func (s *session) lassoPath(rows, cols int) (trial, error) {
-	const levels = 100
-	generated, err := datasets.Generate(datasets.Design{Kind: "ar1", Correlation: 0.6, Rows: rows, Cols: cols, Nonzero: rows / 20, Seed: 1})
-	if err != nil {
-		return trial{}, err
-	}
-	problem, err := regress.New(regress.Data{X: generated.X, Y: generated.Y}, regress.Model{NoStandardize: true})
-	if err != nil {
-		return trial{}, err
-	}
-	lambdas, err := problem.Lambdas(0, regress.Penalty{}, levels, 0)
-	var results []regress.Result
-	return trial{
-		amount: levels,
-		run: func() (err error) {
-			results, err = problem.Solve(s.ctx, []regress.Path{{Lambdas: lambdas}}, regress.Options{Tolerance: tolerance, Engine: s.engine})
-			return err
-		},
-		verify: func() error {
-			fits := results[0].Fits
-			err := expect("the number of fits", float64(len(fits)), levels, 0)
-			for k := range fits {
-				if err = cmp.Or(err, converged(fits[k].Status)); k%10 == 9 {
-					err = cmp.Or(err, expect("the duality gap", lassoGap(generated.X.(*datasets.Dense), generated.Y[0], &fits[k]), 0, 2*tolerance))
-				}
-			}
-			return err
-		},
-	}, err
-}
-
-// lassoGap returns a fit's duality gap over the null model's objective.
-func lassoGap(x *datasets.Dense, y []float64, fit *regress.Fit) float64 {
-	n, residual, descent := float64(x.Rows), make([]float64, x.Rows), make([]float64, x.Cols)
-	for i := range residual {
-		residual[i] = y[i] - fit.Intercept
-		for k, j := range fit.Columns {
-			residual[i] -= x.At(i, j) * fit.Coefficients[k]
-		}
-	}
-	primal := floats.Dot(residual, residual)/(2*n) + fit.Lambda*floats.Norm(fit.Coefficients, 1)
-	floats.AddConst(-stat.Mean(residual, nil), residual)
-	for i, r := range residual {
-		floats.AddScaled(descent, r/n, x.Values[i*x.Cols:][:x.Cols])
-	}
-	floats.Scale(min(1, fit.Lambda/floats.Norm(descent, math.Inf(1))), residual)
-	dual := (floats.Dot(residual, y) - floats.Dot(residual, residual)/2) / n
-	return (primal - dual) / (stat.PopVariance(y, nil) / 2)
 }

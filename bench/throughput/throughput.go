@@ -17,17 +17,18 @@ import (
 
 // The sections of a report.
 const (
-	Transfers = "transfers"
-	Kernels   = "kernels"
-	Batch     = "batch"
-	Dimension = "dimension"
-	Images    = "images"
-	Threads   = "threads"
-	Schemes   = "schemes"
+	Transfers  = "transfers"
+	Kernels    = "kernels"
+	Batch      = "batch"
+	Dimension  = "dimension"
+	Images     = "images"
+	Regression = "regression"
+	Threads    = "threads"
+	Schemes    = "schemes"
 )
 
 // Sections lists them in the order in which they run.
-var Sections = []string{Transfers, Kernels, Batch, Dimension, Images, Threads, Schemes}
+var Sections = []string{Transfers, Kernels, Batch, Dimension, Images, Regression, Threads, Schemes}
 
 // A Measurement is a rate, over several runs.
 type Measurement struct {
@@ -46,6 +47,16 @@ type Measurement struct {
 	Of    string  `json:"of,omitempty"`
 	// TransferSeconds is how much of a whole solve's time moving its data takes, at the measured rates.
 	TransferSeconds float64 `json:"transfer_seconds,omitempty"`
+	// Traffic is what a GPU was asked to do in the last run.
+	Traffic *Traffic `json:"traffic,omitempty"`
+}
+
+// Traffic counts kernel launches, waits for the GPU, and the bytes that went to it and came back.
+type Traffic struct {
+	Launches  int64 `json:"launches"`
+	Waits     int64 `json:"waits"`
+	BytesUp   int64 `json:"bytes_up"`
+	BytesDown int64 `json:"bytes_down"`
 }
 
 // A Report is all that was measured on a device.
@@ -76,6 +87,9 @@ type session struct {
 	// capacity is the device's free memory, and up and down are its links' bytes a second.
 	capacity int64
 	up, down float64
+	// gpu counts its traffic, and last has that of one run in the latest group.
+	gpu  device.Counter
+	last *Traffic
 }
 
 // Measure runs the sections. After an error the report holds what was finished.
@@ -88,13 +102,14 @@ func Measure(ctx context.Context, options Options) (Report, error) {
 	defer s.engine.Close()
 	if err := s.onDevice(func(a *device.Arena) error {
 		s.onHost, s.capacity = a.Device.OnHost(), a.Device.Capacity()
+		s.gpu, _ = a.Device.(device.Counter)
 		return nil
 	}); err != nil {
 		return s.Report, err
 	}
 	run := map[string]func() error{
 		Transfers: s.transfers, Kernels: s.kernels, Batch: s.batch, Dimension: s.dimension,
-		Images: s.images, Threads: s.threads, Schemes: s.schemes,
+		Images: s.images, Regression: s.regression, Threads: s.threads, Schemes: s.schemes,
 	}
 	for _, s.section = range Sections {
 		if !slices.Contains(s.Sections, s.section) {
@@ -174,6 +189,7 @@ func (s *session) time(m Measurement, t trial) (Measurement, error) {
 	}
 	slices.Sort(times)
 	m.Section, m.Runs, m.Seconds = s.section, len(times), (times[(len(times)-1)/2]+times[len(times)/2])/2
+	m.Traffic = s.last
 	m.Median, m.Lowest, m.Highest = t.amount/m.Seconds, t.amount/times[len(times)-1], t.amount/times[0]
 	return m, nil
 }
@@ -186,6 +202,13 @@ func (s *session) clock(t trial, group int) (float64, error) {
 	var err error
 	if t.sync != nil {
 		err = t.sync()
+	}
+	if s.gpu != nil {
+		before, runs := s.gpu.Traffic(), int64(group)
+		defer func() {
+			now := s.gpu.Traffic()
+			s.last = &Traffic{(now.Launches - before.Launches) / runs, (now.Waits - before.Waits) / runs, (now.BytesUp - before.BytesUp) / runs, (now.BytesDown - before.BytesDown) / runs}
+		}()
 	}
 	start := time.Now()
 	for k := 0; k < group && err == nil; k++ {

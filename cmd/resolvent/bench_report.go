@@ -19,12 +19,13 @@ import (
 
 // benchSections gives each section's title, and what the size of its measurements counts.
 var benchSections = map[string]struct{ title, size string }{
-	throughput.Transfers: {"Transfers", "entries"},
-	throughput.Kernels:   {"Kernels", "entries"},
-	throughput.Batch:     {"Against batch size", "problems"},
-	throughput.Dimension: {"Against dimension", "entries"},
-	throughput.Images:    {"Denoising", "pixels"},
-	throughput.Threads:   {"Against threads", "threads"},
+	throughput.Transfers:  {"Transfers", "entries"},
+	throughput.Kernels:    {"Kernels", "entries"},
+	throughput.Batch:      {"Against batch size", "problems"},
+	throughput.Dimension:  {"Against dimension", "entries"},
+	throughput.Images:     {"Denoising", "pixels"},
+	throughput.Regression: {"Regression", ""},
+	throughput.Threads:    {"Against threads", "threads"},
 }
 
 func (r benchReport) summary(out io.Writer) {
@@ -75,6 +76,9 @@ func measurementLine(m throughput.Measurement) string {
 		line += fmt.Sprintf("\ttransfers %s of %s ms", threeFigures(1000*m.TransferSeconds), threeFigures(1000*m.Seconds))
 	default:
 		line += "\t"
+	}
+	if t := m.Traffic; t != nil {
+		line += fmt.Sprintf("\t%s ms: %d launches, %d waits, %s up, %s down", threeFigures(1000*m.Seconds), t.Launches, t.Waits, memory.Format(t.BytesUp), memory.Format(t.BytesDown))
 	}
 	return line
 }

@@ -1,5 +1,5 @@
-// Package cholesky factors symmetric positive definite matrices on one host
-// thread. It serves the many small systems of polishing, and proofs of convexity.
+// Package cholesky factors symmetric positive definite matrices on the
+// host. It serves the many small systems of polishing, and proofs of convexity.
 package cholesky
 
 import (
@@ -7,14 +7,21 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/kernels"
 )
 
 const panel = arith.DotCols
 
+// sharedWork is the number of entries that a thread's part of a panel reads.
+const sharedWork = 1 << 15
+
 // A Factor holds a matrix in its upper triangle, and then L in its lower one.
 // The zero value is ready for Reset, and keeps its memory from one use to the next.
 type Factor struct {
+	// Pool, if set, shares out the rows of a large matrix. The result is the same.
+	Pool *parallel.Pool
+
 	n, padded, stride int
 	values            []float64
 	tile              arith.DotTile[float64]
@@ -41,18 +48,12 @@ func (f *Factor) Row(i int) []float64 { return f.values[i*f.stride:][:f.n] }
 // Decompose reports whether the matrix is positive definite, and if so factors it.
 // The diagonal keeps the reciprocals of L's.
 func (f *Factor) Decompose() bool {
-	tiles, t := kernels.Active[float64]().DotTiles, &f.tile
-	row := func(i int) []float64 { return f.values[i*f.stride:][:f.padded] }
-	t.Stride, t.Scale, t.Add = f.stride, -1, 1
+	row := f.paddedRow
 	for j := 0; j < f.padded; j += panel {
-		// One product takes the finished columns out of the panel's rows.
-		t.Depth, t.Panels, t.B = j, (f.padded-j)/panel, &row(j)[0]
-		for done := 0; done < panel && j > 0; done += len(tiles) {
-			height := min(len(tiles), panel-done)
-			for i := range height {
-				t.A[i], t.C[i] = &row(j + done + i)[0], &row(j + done + i)[j]
-			}
-			tiles[height-1](t)
+		if left := f.padded - j; f.Pool == nil || j*left < 2*sharedWork {
+			f.update(&f.tile, j, j, f.padded)
+		} else {
+			f.Pool.InRanges(left, (sharedWork/j/panel+1)*panel, func(from, to int) { f.update(new(arith.DotTile[float64]), j, j+from, j+to) })
 		}
 		r0, r1, r2, r3 := row(j)[j:], row(j + 1)[j:], row(j + 2)[j:], row(j + 3)[j:]
 		d0 := 1 / math.Sqrt(r0[0])
@@ -74,6 +75,21 @@ func (f *Factor) Decompose() bool {
 		}
 	}
 	return true
+}
+
+func (f *Factor) paddedRow(i int) []float64 { return f.values[i*f.stride:][:f.padded] }
+
+// update takes the finished columns out of a stretch of the panel's rows from j, in one product.
+func (f *Factor) update(t *arith.DotTile[float64], j, from, to int) {
+	tiles := kernels.Active[float64]().DotTiles
+	t.Stride, t.Scale, t.Add, t.Depth, t.Panels, t.B = f.stride, -1, 1, j, (to-from)/panel, &f.paddedRow(from)[0]
+	for done := 0; done < panel && j > 0; done += len(tiles) {
+		height := min(len(tiles), panel-done)
+		for i := range height {
+			t.A[i], t.C[i] = &f.paddedRow(j + done + i)[0], &f.paddedRow(j + done + i)[from]
+		}
+		tiles[height-1](t)
+	}
 }
 
 // Solve replaces b by the matrix's inverse times b.

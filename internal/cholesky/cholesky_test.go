@@ -2,7 +2,10 @@ package cholesky
 
 import (
 	"math"
+	"slices"
 	"testing"
+
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
 // The second-difference matrix has the least eigenvalue 2 − 2cos(π/(n+1)). Adding 1 to
@@ -41,5 +44,26 @@ func TestSolvesAndDetectsIndefiniteness(t *testing.T) {
 				t.Fatalf("order %d: entry %d is %g", n, j, got)
 			}
 		}
+	}
+}
+
+func TestAPoolChangesNothing(t *testing.T) {
+	const n = 701
+	pool := parallel.NewPool(3)
+	defer pool.Close()
+	var solutions [2][]float64
+	for k, f := range []*Factor{{}, {Pool: pool}} {
+		f.Reset(n)
+		for at := range n * n {
+			f.Row(at / n)[at%n] = math.Pow(0.9, math.Abs(float64(at/n-at%n)))
+		}
+		if solutions[k] = slices.Repeat([]float64{1}, n); !f.Decompose() {
+			t.Fatal("the matrix was refused")
+		}
+		f.Solve(solutions[k])
+	}
+	// The inverse of this matrix has three diagonals.
+	if !slices.Equal(solutions[0], solutions[1]) || math.Abs(solutions[0][n/2]-0.1/1.9) > 1e-12 {
+		t.Errorf("the middle entries are %g and %g", solutions[0][n/2], solutions[1][n/2])
 	}
 }

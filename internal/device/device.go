@@ -88,6 +88,9 @@ type Streams interface {
 // Traffic counts what a GPU has been asked to do.
 type Traffic struct{ Launches, Waits, BytesUp, BytesDown int64 }
 
+// A Counter is a Device that keeps such counts, from when it was opened.
+type Counter interface{ Traffic() Traffic }
+
 // Plus returns the sum of two counts.
 func (t Traffic) Plus(o Traffic) Traffic {
 	return Traffic{t.Launches + o.Launches, t.Waits + o.Waits, t.BytesUp + o.BytesUp, t.BytesDown + o.BytesDown}

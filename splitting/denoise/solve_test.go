@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log"
 	"math"
+	"reflect"
 	"runtime"
 	"slices"
 	"strings"
@@ -216,5 +217,23 @@ func BenchmarkPhotograph(b *testing.B) {
 				solve(b, img, model, options)
 			}
 		})
+	}
+}
+
+// Eight threads cut the planes of a volume both ways, and the wider one into strips as well.
+func TestVolumesIgnoreThreads(t *testing.T) {
+	for _, width := range []int{24, 400} {
+		volume := &images.Image{Shape: images.Shape{Frames: 1, Channels: 1, Depth: 26, Height: 61, Width: width}, Type: "float32"}
+		for k := range volume.Len() {
+			volume.Float32 = append(volume.Float32, float32(math.Sin(float64(k*k%1009))))
+		}
+		on := func(threads int) denoise.Result {
+			options := withThreads(t, threads)
+			options.MaxIterations = 30
+			return solve(t, volume, denoise.Model{Weight: 0.3}, options)
+		}
+		if one, many := on(1), on(8); !reflect.DeepEqual(one.Image, many.Image) {
+			t.Errorf("width %d: the objectives are %v and %v", width, one.Objective, many.Objective)
+		}
 	}
 }

@@ -2,9 +2,11 @@ package plain
 
 import (
 	"math"
+	"sort"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
 // Compressed is a device.Sparse on the host, with values of kind T.
@@ -22,6 +24,20 @@ func CompressedOf[T arith.Float](s *device.Sparse) Compressed[T] {
 // Line returns a row.
 func (c *Compressed[T]) Line(k int) ([]int32, []T) {
 	return c.Indices[c.Starts[k]:c.Starts[k+1]], c.Values[c.Starts[k]:c.Starts[k+1]]
+}
+
+// TaskEntries is the number of nonzeros and rows in a task.
+const TaskEntries = 1 << 14
+
+// FirstRow returns where such a task starts.
+func FirstRow(starts []int64, task int) int {
+	return sort.Search(len(starts)-1, func(row int) bool { return starts[row]+int64(row) >= int64(task)*TaskEntries })
+}
+
+// ByEntries calls body on the rows of each task.
+func ByEntries(pool *parallel.Pool, starts []int64, body func(first, last int)) {
+	rows := len(starts) - 1
+	pool.Run((int(starts[rows])+rows+TaskEntries-1)/TaskEntries, parallel.Func(func(task, _ int) { body(FirstRow(starts, task), FirstRow(starts, task+1)) }))
 }
 
 // Kept counts the indices that have a place, among positions that may be nil.

@@ -32,6 +32,7 @@ type operations interface {
 	dots(device.Dots)
 	descend(device.Descend)
 	product(device.Product)
+	deepProduct(device.Product) bool
 	sparseProduct(device.SparseProduct)
 	mirror(device.Matrix)
 	invertBlock(device.Matrix)
@@ -48,6 +49,7 @@ type typed[T arith.Float] struct {
 	dotter[T]
 	descender[T]
 	multiplier[T]
+	deepMultiplier[T]
 	sparseMultiplier[T]
 	stepper[T]
 	squares[T]
@@ -65,7 +67,7 @@ func newTyped[T arith.Float](pool *parallel.Pool) *typed[T] {
 	b := base[T]{kernels.Active[T](), pool}
 	t := new(typed[T])
 	t.gatherer.base, t.combiner.base, t.dotter.base, t.multiplier.base = b, b, b, b
-	t.sparseMultiplier.base, t.stepper.base, t.squares.base = b, b, b
+	t.sparseMultiplier.base, t.deepMultiplier.base, t.stepper.base, t.squares.base = b, b, b, b
 	t.smoother.base, t.assessor.base, t.descender.base = b, b, b
 	return t
 }
@@ -117,7 +119,9 @@ func (e *Engine) Assess(op device.Assess)               { e.byKind[op.U.Kind].as
 func (e *Engine) Product(op device.Product) {
 	b := op.B
 	if b.Kind == op.Dst.Kind || b.Empty() {
-		e.byKind[op.Dst.Kind].product(op)
+		if typed := e.byKind[op.Dst.Kind]; !typed.deepProduct(op) {
+			typed.product(op)
+		}
 		return
 	}
 	rows := min(b.Rows, max(16, (1<<18)/b.Cols))

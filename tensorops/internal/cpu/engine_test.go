@@ -63,3 +63,39 @@ func TestResultsDoNotDependOnThreads(t *testing.T) {
 		}
 	}
 }
+
+// Sums of ones are exact however they are cut.
+func TestLongRowsAreCutAndJoined(t *testing.T) {
+	engine := New(3)
+	defer engine.Close()
+	lengths := []int{3, sparseTask + 1, 0, 3*sparseTask - 4, sparseTask, 2*sparseTask + 7, 1}
+	starts, indices := []int64{0}, []int32(nil)
+	for _, length := range lengths {
+		for j := range int32(length) {
+			indices = append(indices, j)
+		}
+		starts = append(starts, int64(len(indices)))
+	}
+	const cols = 3 * sparseTask
+	s := device.Sparse{Rows: len(lengths), Cols: cols, Starts: device.Of(starts, 1), Indices: device.Of(indices, 1), Values: device.Of(slices.Repeat([]float64{1}, len(indices)), 1)}
+	dense := engine.New(device.Float64, s.Rows, cols)
+	for i, length := range lengths {
+		engine.Combine(device.Combine{Dst: dense.Block(i, 0, 1, length), Constant: 1})
+	}
+	for _, lanes := range []int{1, 3, 21} {
+		src, bySparse, byDense := engine.New(device.Float64, lanes, cols), engine.New(device.Float64, lanes, s.Rows), engine.New(device.Float64, lanes, s.Rows)
+		var want []float64
+		for lane := range lanes {
+			engine.Combine(device.Combine{Dst: src.RowRange(lane, 1), Constant: float64(lane + 1)})
+			for _, length := range lengths {
+				want = append(want, float64((lane+1)*length))
+			}
+		}
+		engine.SparseProduct(device.SparseProduct{Dst: bySparse, Src: src, S: s})
+		engine.Combine(device.Combine{Dst: byDense, Constant: 5})
+		engine.Product(device.Product{Dst: byDense, A: src, B: dense, TransB: true, Scale: 1})
+		if !slices.Equal(device.Values[float64](bySparse), want) || !slices.Equal(device.Values[float64](byDense), want) {
+			t.Errorf("%d lanes give %v and %v", lanes, device.Values[float64](bySparse), device.Values[float64](byDense))
+		}
+	}
+}

@@ -55,49 +55,53 @@ func (s *denseStorage) Moments(pool *parallel.Pool, weights, mean, deviation []f
 			mean[j], deviation[j] = carefulMoments(column, weights, 0)
 		}
 	}
-	if s.ColumnMajor {
-		pool.InRanges(s.Cols, 1+(1<<16)/s.Rows, func(from, to int) {
-			buffer := make([]float64, s.Rows)
-			for j := from; j < to; j++ {
-				column := s.stretch(j, 0, buffer)
-				var first, second float64
-				for i, v := range column {
-					v -= column[origin]
-					first, second = first+weights[i]*v, second+weights[i]*v*v
-				}
-				finish(j, first, second)
-			}
-		})
-		return nil
-	}
 	// Narrow data is cut across the rows as well. The sums are padded, so that no
 	// vector of one is stored over part of another.
-	const width = 1024
+	const mostTasks, leastEntries = 256, 1 << 16
+	width := 1024
+	if s.ColumnMajor {
+		width = 1 + leastEntries/s.Rows
+	}
 	across := (s.Cols + width - 1) / width
-	down := max(1, min(8/across, s.Rows/256))
+	down := max(1, min(mostTasks/across, s.Rows*min(width, s.Cols)/leastEntries))
 	sums := make([][2][]float64, across*down)
 	pool.Run(len(sums), parallel.Func(func(task, _ int) {
 		from, part := task/down*width, task%down
-		n := min(width, s.Cols-from)
+		n, top, bottom := min(width, s.Cols-from), part*s.Rows/down, (part+1)*s.Rows/down
 		vector := func() []float64 { return hugepage.Make[float64](n + 8)[:n] }
-		first, second, buffer, shift := vector(), vector(), vector(), s.stretch(origin, from, vector())
-		for i := part * s.Rows / down; i < (part+1)*s.Rows/down; i++ {
+		first, second := vector(), vector()
+		if sums[task] = [2][]float64{first, second}; s.ColumnMajor {
+			buffer := make([]float64, bottom-top)
+			for k := range first {
+				first[k], second[k] = columnSums(s.stretch(from+k, top, buffer), weights[top:bottom], s.At(origin, from+k))
+			}
+			return
+		}
+		buffer, shift := vector(), s.stretch(origin, from, vector())
+		for i := top; i < bottom; i++ {
 			if weights[i] > 0 {
 				vec.SIMD.Moments(s.stretch(i, from, buffer), shift, first, second, weights[i])
 			}
 		}
-		sums[task] = [2][]float64{first, second}
 	}))
-	pool.InRanges(s.Cols, width, func(from, to int) {
+	pool.InRanges(s.Cols, 1024, func(from, to int) {
 		for j := from; j < to; j++ {
 			var first, second float64
-			for _, part := range sums[from/width*down:][:down] {
-				first, second = first+part[0][j-from], second+part[1][j-from]
+			for _, part := range sums[j/width*down:][:down] {
+				first, second = first+part[0][j%width], second+part[1][j%width]
 			}
 			finish(j, first, second)
 		}
 	})
 	return nil
+}
+
+func columnSums(column, weights []float64, shift float64) (first, second float64) {
+	for i, v := range column {
+		v -= shift
+		first, second = first+weights[i]*v, second+weights[i]*v*v
+	}
+	return first, second
 }
 
 // carefulMoments is for columns whose squares overflow or vanish. Zeros that are

@@ -86,18 +86,24 @@ func (b *denseBlock) TransposeTimes(dst, src device.Matrix, lanes device.Lanes) 
 	b.device.Product(device.Product{Dst: dst, A: src, B: b.copies[dst.Kind], TransB: true, Scale: 1, Lanes: lanes})
 }
 
+// A Gram matrix of up to thinColumns is too small to share among threads. So more rows enter it at a time, and those are shared.
+const thinColumns, thinEntries = 128, 1 << 21
+
 func (b *denseBlock) Gram(dst device.Matrix, first int, weights Weights) {
 	b.Prepare(dst.Kind)
 	d, z := b.device, b.copies[dst.Kind]
 	arena := device.Arena{Device: d}
 	defer arena.Release()
-	added, scale := z.Rows-first, weights.Scale
+	added, scale, depth := z.Rows-first, weights.Scale, gramDepth
+	if z.Rows <= thinColumns {
+		depth = thinEntries / z.Rows &^ 7
+	}
 	var buffer, resident device.Matrix
 	if !weights.Row.Empty() {
-		buffer, resident = arena.New(z.Kind, added, (min(gramDepth, b.n)+7)&^7), arena.As(z.Kind, weights.Row)
+		buffer, resident = arena.New(z.Kind, added, (min(depth, b.n)+7)&^7), arena.As(z.Kind, weights.Row)
 	}
-	for from := 0; from < b.n; from += gramDepth {
-		count := min(gramDepth, b.n-from)
+	for from := 0; from < b.n; from += depth {
+		count := min(depth, b.n-from)
 		fresh := z.Block(first, from, added, count)
 		weighted := fresh
 		if !buffer.Empty() {

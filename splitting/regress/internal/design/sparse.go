@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/device/plain"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
@@ -52,7 +53,7 @@ func (s *sparseStorage) Moments(pool *parallel.Pool, weights, mean, deviation []
 			counted++
 		}
 	}
-	pool.InRanges(s.lines, 1024, func(from, to int) {
+	plain.ByEntries(pool, s.starts, func(from, to int) {
 		for j := from; j < to; j++ {
 			rows, values := s.line(j)
 			var first, second float64

@@ -123,7 +123,7 @@ func (g *Gram) ProvesConvex(p *arith.Penalty) bool {
 			return convex
 		}
 	}
-	var factor cholesky.Factor
+	factor := cholesky.Factor{Pool: g.device.Pool()}
 	factor.Reset(g.values.Host.Cols)
 	groups := g.frame.Penalty.Groups
 	for group := range int32(groups.Count) {

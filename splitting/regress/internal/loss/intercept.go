@@ -76,16 +76,3 @@ func (s *Search) Next(value, slope, curvature float64) bool {
 	s.Intercept = next
 	return true
 }
-
-// Run is the whole search on the host, and leaves the point evaluated at the minimum. Ones is a vector of ones.
-func (s *Search) Run(f Loss, at Point, ones []float64) {
-	p := &at[0]
-	for more := true; more; {
-		p.Intercept = s.Intercept
-		value := f.Evaluate(at)
-		more = s.Next(value, vec.SIMD.Dot(p.Slopes, ones), vec.SIMD.Dot(p.Curvatures, ones))
-	}
-	if p.Intercept = s.Intercept; s.Step != 0 {
-		vec.SIMD.Axpy(p.Slopes, p.Curvatures, s.Step)
-	}
-}

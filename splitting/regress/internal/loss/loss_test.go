@@ -5,8 +5,6 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
-
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 // Every family is held to its definition: its derivatives by differences, and its gap by the conjugate.
@@ -46,7 +44,12 @@ func TestEveryFamily(t *testing.T) {
 			t.Errorf("%s: the gap is %g, want %g", family.Name, got, gap)
 		}
 		search := family.NewSearch(f, 30, 0)
-		search.Run(f, at, vec.Filled(4, 1))
+		for more := true; more; {
+			at[0].Intercept = search.Intercept
+			value := f.Evaluate(at)
+			more = search.Next(value, floats.Sum(at[0].Slopes), floats.Sum(at[0].Curvatures))
+		}
+		at[0].Intercept = search.Intercept
 		if least, again := search.Value, f.Evaluate(at); least > value || math.Abs(again-least) > 1e-12 || math.Abs(floats.Sum(at[0].Slopes)) > 1e-12 {
 			t.Errorf("%s: the best intercept %g leaves the slopes %v", family.Name, at[0].Intercept, at[0].Slopes)
 		}

@@ -21,6 +21,8 @@ const (
 	polishSteps, partSteps = 8, 100
 	// The least budgets of iterations, before a whole polish and before a partial one.
 	minBudget, partBudget = 10, 100
+	// Each sharedSupport columns of a factor keep about one thread busy.
+	sharedSupport = 200
 	// gpuBudget is the least on a GPU, under a convex penalty.
 	gpuBudget = 400
 )
@@ -134,15 +136,26 @@ func (p *polishing) propose(lanes []*Lane, damping float64) {
 	r, h := p.on, p.on.Hessian
 	r.depart(lanes)
 	ws, gradients := r.onHost(r.seats.w, lanes), r.onHost(r.seats.gradient, lanes)
-	if h.Explicit() && !r.Swept() && !slices.ContainsFunc(lanes, func(l *Lane) bool { return l.tally.Smooth > maxPolish }) {
-		whole := h.OnHost()
-		r.ForEach(lanes, whole.Rows*whole.Rows/8, func(k int, l *Lane, worker int) {
-			p.run(&p.workers[worker], hostLane{l, ws[k], gradients[k]}, whole, nil, polishSteps)
-		})
-	} else {
+	pool, first, largest := r.Device.Pool(), &p.workers[0], 0.0
+	for _, l := range lanes {
+		largest = max(largest, l.tally.Smooth)
+	}
+	first.polisher.Share(pool)
+	switch {
+	case !h.Explicit() || r.Swept() || largest > maxPolish:
 		for k, l := range lanes {
 			p.runRestricted(hostLane{l, ws[k], gradients[k]}, damping)
 		}
+	case largest/sharedSupport > float64(len(lanes)) && pool.Size() > len(lanes):
+		for k, l := range lanes {
+			p.run(first, hostLane{l, ws[k], gradients[k]}, h.OnHost(), nil, polishSteps)
+		}
+	default:
+		whole := h.OnHost()
+		first.polisher.Share(nil)
+		r.ForEach(lanes, whole.Rows*whole.Rows/8, func(k int, l *Lane, worker int) {
+			p.run(&p.workers[worker], hostLane{l, ws[k], gradients[k]}, whole, nil, polishSteps)
+		})
 	}
 	for k, l := range lanes {
 		r.SetCoefficients(l, ws[k])

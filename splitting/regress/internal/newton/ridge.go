@@ -1,9 +1,11 @@
 package newton
 
 import (
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -50,8 +52,9 @@ func (r *Reduced) newKrylov(series *Series, shifts, steps int) *hessian.Krylov {
 		gradient[at] = t.Gradient[j] * r.Frame.Scaling.Inverse[j]
 	}
 	return r.Hessian.NewKrylov(gradient, func() []float64 {
-		null := loss.NewPoint(1, len(s.Weights))
-		s.EvaluateNull(t, null)
-		return null[0].Slopes
+		arena := device.Arena{Device: r.Device}
+		defer arena.Release()
+		null, _ := s.Null(&arena, t)
+		return slices.Clone(null.Point(0)[0].Slopes)
 	}, shifts, steps)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/cholesky"
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -27,6 +28,9 @@ type Polisher struct {
 	w, gradient, trial, move, pushed []float64
 	direction                        []float64 // by free entry
 }
+
+// Share lets later runs factor on a pool's threads, or with nil on the caller's alone.
+func (p *Polisher) Share(pool *parallel.Pool) { p.factor.Pool = pool }
 
 // Run takes up to that many steps from w on the model ⟨gradient, v − w⟩ + ½(v − w)ᵀH(v − w) + penalty(v), and
 // moves only the groups given. It stops once no gradient is above enough. The result is valid until the next Run.

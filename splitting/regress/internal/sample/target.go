@@ -33,16 +33,18 @@ func (s *Sample) NewSearch(t *Target, from, enough float64) loss.Search {
 	return s.Problem.Loss.NewSearch(t.Loss, from, enough)
 }
 
-// EvaluateNull evaluates a target's null model at a point, and returns its loss.
-func (s *Sample) EvaluateNull(t *Target, at loss.Point) float64 {
-	copy(at[0].Link, s.Offset)
-	search := s.NewSearch(t, 0, 0)
-	search.Run(t.Loss, at, s.Ones)
-	return search.Value
+// Null returns a batch whose one lane is at a target's null model, and the search that led there.
+func (s *Sample) Null(arena *device.Arena, t *Target) (*loss.Batch, loss.Search) {
+	batch, search := s.Problem.Loss.NewBatch(arena, t.Loss, t.Response, 1), s.NewSearch(t, 0, 0)
+	if s.Offset != nil {
+		arena.Device.Copy(batch.Links, vec.Row(s.Offset))
+	}
+	batch.FitIntercepts([]int32{0}, map[int32]*loss.Search{0: &search})
+	return batch, search
 }
 
 // fitNull returns a target without its gradient, and sets the slopes that give that.
-func (s *Sample) fitNull(index int, slopes []float64) (t *Target, err error) {
+func (s *Sample) fitNull(d device.Device, index int, slopes device.Matrix) (t *Target, err error) {
 	p, t := s.Problem, new(Target)
 	response := loss.Response{Y: vec.Pick(p.Y[index], s.Rows), Weights: s.Weights, Threshold: p.Thresholds[index]}
 	if p.Intercept && p.Loss.Unbounded != nil {
@@ -58,20 +60,20 @@ func (s *Sample) fitNull(index int, slopes []float64) (t *Target, err error) {
 	if likelihood, ok := t.Loss.(loss.Likelihood); ok {
 		t.Saturated = likelihood.Saturated()
 	}
-	at, extent := loss.NewPoint(1, len(s.Weights)), vec.Extent(response.Y)
-	at[0].Slopes = slopes
-	t.NullLoss = s.EvaluateNull(t, at)
-	t.Intercept = at[0].Intercept
-	if piecewise, ok := t.Loss.(loss.Piecewise); ok {
-		piecewise.Damp(at[0].Curvatures, at, 1)
-	}
-	t.Curvature = vec.Norm1(at[0].Curvatures)
+	arena := device.Arena{Device: d}
+	defer arena.Release()
+	null, search := s.Null(&arena, t)
+	curvature, extent := arena.Scratch(1, 1), vec.Extent(response.Y)
+	d.Dots(device.Dots{Table: curvature.Resident, Src: null.Damped(&arena, []int32{0}, 1), With: device.Operands{vec.Resident(&arena, s.Ones)}})
+	curvature.Pull()
+	t.NullLoss, t.Intercept, t.Curvature = search.Value, search.Intercept, curvature.Row(0)[0]
 	if !vec.Finite(t.NullLoss) || extent > 0 && extent < 1/loss.Largest {
 		return nil, errors.New("the target or the offset is too large or too small to square: change its units")
 	}
 	if s.Offset == nil && p.Intercept && extent == 0 {
 		t.NullLoss = 0
-		clear(at[0].Slopes)
+	} else {
+		d.Copy(slopes, null.Slopes)
 	}
 	return t, nil
 }
@@ -79,15 +81,14 @@ func (s *Sample) fitNull(index int, slopes []float64) (t *Target, err error) {
 func (s *Sample) fitNulls(d device.Device, x design.Design, targets []int) (err error) {
 	arena := device.Arena{Device: d}
 	defer arena.Release()
-	slopes := arena.Scratch(len(targets), len(s.Weights))
+	slopes := arena.New(device.Float64, len(targets), len(s.Weights))
 	for k, index := range targets {
-		if s.Targets[index], err = s.fitNull(index, slopes.Row(k)); err != nil {
+		if s.Targets[index], err = s.fitNull(d, index, slopes.RowRange(k, 1)); err != nil {
 			return err
 		}
 	}
-	slopes.Push()
 	gradients := arena.Scratch(len(targets), s.Problem.Size.Cols)
-	s.NewGradients(&arena, x, nil).Of(gradients.Resident, slopes.Resident, device.Lanes{})
+	s.NewGradients(&arena, x, nil).Of(gradients.Resident, slopes, device.Lanes{})
 	gradients.Pull()
 	for k, index := range targets {
 		t := s.Targets[index]
