@@ -10909,7 +10909,7 @@ done2:
 	RET
 
 // func bundleScatter0AVX2F32(record *byte)
-// Requires: AVX, FMA3, MMX+
+// Requires: AVX, FMA3
 TEXT ·bundleScatter0AVX2F32(SB), NOSPLIT, $0-8
 	MOVQ         record+0(FP), AX
 	MOVQ         32(AX), CX
@@ -10921,85 +10921,70 @@ TEXT ·bundleScatter0AVX2F32(SB), NOSPLIT, $0-8
 	LEAQ         (DX)(BX*4), BX
 	VMOVUPS      64(AX), Y0
 	VMOVUPS      96(AX), Y1
-	MOVQ         8(AX), R8
-	MOVQ         48(AX), R9
-	MOVQ         (AX), R9
-	CMPQ         R9, $0x00
+	MOVQ         8(AX), BX
+	MOVQ         48(AX), R8
+	MOVQ         (AX), R8
+	CMPQ         R8, $0x00
 	JLE          done2
 
 repeat1:
-	MOVQ    (R8), R10
-	MOVQ    8(R8), R11
+	MOVQ    (BX), R9
+	MOVQ    8(BX), R10
 	VMOVUPS 288(CX), Y3
 	VPTEST  Y3, Y3
 	JZ      unchanged3
 	VMULPS  Y2, Y3, Y3
-	LEAQ    4(R10), R12
-	CMPQ    R12, R11
+	LEAQ    4(R9), R11
+	CMPQ    R11, R10
 	JG      done5
 
 entries4:
-	MOVL         (BX)(R10*4), R13
-	SHLQ         $0x02, R13
-	PREFETCHT0   (DI)(R13*8)
-	VBROADCASTSS (SI)(R10*4), Y4
-	MOVL         (DX)(R10*4), R13
-	SHLQ         $0x02, R13
-	VFMADD213PS  (DI)(R13*8), Y3, Y4
-	VMOVUPS      Y4, (DI)(R13*8)
-	MOVL         4(BX)(R10*4), R13
-	SHLQ         $0x02, R13
-	PREFETCHT0   (DI)(R13*8)
-	VBROADCASTSS 4(SI)(R10*4), Y4
-	MOVL         4(DX)(R10*4), R13
-	SHLQ         $0x02, R13
-	VFMADD213PS  (DI)(R13*8), Y3, Y4
-	VMOVUPS      Y4, (DI)(R13*8)
-	MOVL         8(BX)(R10*4), R13
-	SHLQ         $0x02, R13
-	PREFETCHT0   (DI)(R13*8)
-	VBROADCASTSS 8(SI)(R10*4), Y4
-	MOVL         8(DX)(R10*4), R13
-	SHLQ         $0x02, R13
-	VFMADD213PS  (DI)(R13*8), Y3, Y4
-	VMOVUPS      Y4, (DI)(R13*8)
-	MOVL         12(BX)(R10*4), R13
-	SHLQ         $0x02, R13
-	PREFETCHT0   (DI)(R13*8)
-	VBROADCASTSS 12(SI)(R10*4), Y4
-	MOVL         12(DX)(R10*4), R10
-	SHLQ         $0x02, R10
-	VFMADD213PS  (DI)(R10*8), Y3, Y4
-	VMOVUPS      Y4, (DI)(R10*8)
-	MOVQ         R12, R10
-	ADDQ         $0x04, R12
-	CMPQ         R12, R11
+	VBROADCASTSS (SI)(R9*4), Y4
+	MOVL         (DX)(R9*4), R12
+	SHLQ         $0x02, R12
+	VFMADD213PS  (DI)(R12*8), Y3, Y4
+	VMOVUPS      Y4, (DI)(R12*8)
+	VBROADCASTSS 4(SI)(R9*4), Y4
+	MOVL         4(DX)(R9*4), R12
+	SHLQ         $0x02, R12
+	VFMADD213PS  (DI)(R12*8), Y3, Y4
+	VMOVUPS      Y4, (DI)(R12*8)
+	VBROADCASTSS 8(SI)(R9*4), Y4
+	MOVL         8(DX)(R9*4), R12
+	SHLQ         $0x02, R12
+	VFMADD213PS  (DI)(R12*8), Y3, Y4
+	VMOVUPS      Y4, (DI)(R12*8)
+	VBROADCASTSS 12(SI)(R9*4), Y4
+	MOVL         12(DX)(R9*4), R9
+	SHLQ         $0x02, R9
+	VFMADD213PS  (DI)(R9*8), Y3, Y4
+	VMOVUPS      Y4, (DI)(R9*8)
+	MOVQ         R11, R9
+	ADDQ         $0x04, R11
+	CMPQ         R11, R10
 	JLE          entries4
 
 done5:
-	LEAQ 1(R10), R12
-	CMPQ R12, R11
+	LEAQ 1(R9), R11
+	CMPQ R11, R10
 	JG   done7
 
 entries6:
-	MOVL         (BX)(R10*4), R13
-	SHLQ         $0x02, R13
-	PREFETCHT0   (DI)(R13*8)
-	VBROADCASTSS (SI)(R10*4), Y4
-	MOVL         (DX)(R10*4), R10
-	SHLQ         $0x02, R10
-	VFMADD213PS  (DI)(R10*8), Y3, Y4
-	VMOVUPS      Y4, (DI)(R10*8)
-	MOVQ         R12, R10
-	ADDQ         $0x01, R12
-	CMPQ         R12, R11
+	VBROADCASTSS (SI)(R9*4), Y4
+	MOVL         (DX)(R9*4), R9
+	SHLQ         $0x02, R9
+	VFMADD213PS  (DI)(R9*8), Y3, Y4
+	VMOVUPS      Y4, (DI)(R9*8)
+	MOVQ         R11, R9
+	ADDQ         $0x01, R11
+	CMPQ         R11, R10
 	JLE          entries6
 
 done7:
 unchanged3:
-	ADDQ $0x08, R8
+	ADDQ $0x08, BX
 	ADDQ $0x00000140, CX
-	DECQ R9
+	DECQ R8
 	JNZ  repeat1
 
 done2:
@@ -11612,7 +11597,7 @@ done2:
 	RET
 
 // func bundleScatter1AVX2F32(record *byte)
-// Requires: AVX, FMA3, MMX+
+// Requires: AVX, FMA3
 TEXT ·bundleScatter1AVX2F32(SB), NOSPLIT, $0-8
 	MOVQ         record+0(FP), AX
 	MOVQ         32(AX), CX
@@ -11624,89 +11609,74 @@ TEXT ·bundleScatter1AVX2F32(SB), NOSPLIT, $0-8
 	LEAQ         (DX)(BX*4), BX
 	VMOVUPS      64(AX), Y0
 	VMOVUPS      96(AX), Y1
-	MOVQ         8(AX), R8
-	MOVQ         48(AX), R9
-	MOVQ         (AX), R9
-	CMPQ         R9, $0x00
+	MOVQ         8(AX), BX
+	MOVQ         48(AX), R8
+	MOVQ         (AX), R8
+	CMPQ         R8, $0x00
 	JLE          done2
 
 repeat1:
-	MOVQ    (R8), R10
-	MOVQ    8(R8), R11
+	MOVQ    (BX), R9
+	MOVQ    8(BX), R10
 	VMOVUPS 288(CX), Y2
 	VPTEST  Y2, Y2
 	JZ      unchanged3
-	LEAQ    4(R10), R12
-	CMPQ    R12, R11
+	LEAQ    4(R9), R11
+	CMPQ    R11, R10
 	JG      done5
 
 entries4:
-	MOVL         (BX)(R10*4), R13
-	SHLQ         $0x03, R13
-	PREFETCHT0   (DI)(R13*8)
-	VBROADCASTSS (SI)(R10*4), Y3
-	MOVL         (DX)(R10*4), R13
-	SHLQ         $0x03, R13
-	VMULPS       32(DI)(R13*8), Y2, Y4
-	VFMADD213PS  (DI)(R13*8), Y4, Y3
-	VMOVUPS      Y3, (DI)(R13*8)
-	MOVL         4(BX)(R10*4), R13
-	SHLQ         $0x03, R13
-	PREFETCHT0   (DI)(R13*8)
-	VBROADCASTSS 4(SI)(R10*4), Y3
-	MOVL         4(DX)(R10*4), R13
-	SHLQ         $0x03, R13
-	VMULPS       32(DI)(R13*8), Y2, Y4
-	VFMADD213PS  (DI)(R13*8), Y4, Y3
-	VMOVUPS      Y3, (DI)(R13*8)
-	MOVL         8(BX)(R10*4), R13
-	SHLQ         $0x03, R13
-	PREFETCHT0   (DI)(R13*8)
-	VBROADCASTSS 8(SI)(R10*4), Y3
-	MOVL         8(DX)(R10*4), R13
-	SHLQ         $0x03, R13
-	VMULPS       32(DI)(R13*8), Y2, Y4
-	VFMADD213PS  (DI)(R13*8), Y4, Y3
-	VMOVUPS      Y3, (DI)(R13*8)
-	MOVL         12(BX)(R10*4), R13
-	SHLQ         $0x03, R13
-	PREFETCHT0   (DI)(R13*8)
-	VBROADCASTSS 12(SI)(R10*4), Y3
-	MOVL         12(DX)(R10*4), R10
-	SHLQ         $0x03, R10
-	VMULPS       32(DI)(R10*8), Y2, Y4
-	VFMADD213PS  (DI)(R10*8), Y4, Y3
-	VMOVUPS      Y3, (DI)(R10*8)
-	MOVQ         R12, R10
-	ADDQ         $0x04, R12
-	CMPQ         R12, R11
+	VBROADCASTSS (SI)(R9*4), Y3
+	MOVL         (DX)(R9*4), R12
+	SHLQ         $0x03, R12
+	VMULPS       32(DI)(R12*8), Y2, Y4
+	VFMADD213PS  (DI)(R12*8), Y4, Y3
+	VMOVUPS      Y3, (DI)(R12*8)
+	VBROADCASTSS 4(SI)(R9*4), Y3
+	MOVL         4(DX)(R9*4), R12
+	SHLQ         $0x03, R12
+	VMULPS       32(DI)(R12*8), Y2, Y4
+	VFMADD213PS  (DI)(R12*8), Y4, Y3
+	VMOVUPS      Y3, (DI)(R12*8)
+	VBROADCASTSS 8(SI)(R9*4), Y3
+	MOVL         8(DX)(R9*4), R12
+	SHLQ         $0x03, R12
+	VMULPS       32(DI)(R12*8), Y2, Y4
+	VFMADD213PS  (DI)(R12*8), Y4, Y3
+	VMOVUPS      Y3, (DI)(R12*8)
+	VBROADCASTSS 12(SI)(R9*4), Y3
+	MOVL         12(DX)(R9*4), R9
+	SHLQ         $0x03, R9
+	VMULPS       32(DI)(R9*8), Y2, Y4
+	VFMADD213PS  (DI)(R9*8), Y4, Y3
+	VMOVUPS      Y3, (DI)(R9*8)
+	MOVQ         R11, R9
+	ADDQ         $0x04, R11
+	CMPQ         R11, R10
 	JLE          entries4
 
 done5:
-	LEAQ 1(R10), R12
-	CMPQ R12, R11
+	LEAQ 1(R9), R11
+	CMPQ R11, R10
 	JG   done7
 
 entries6:
-	MOVL         (BX)(R10*4), R13
-	SHLQ         $0x03, R13
-	PREFETCHT0   (DI)(R13*8)
-	VBROADCASTSS (SI)(R10*4), Y3
-	MOVL         (DX)(R10*4), R10
-	SHLQ         $0x03, R10
-	VMULPS       32(DI)(R10*8), Y2, Y4
-	VFMADD213PS  (DI)(R10*8), Y4, Y3
-	VMOVUPS      Y3, (DI)(R10*8)
-	MOVQ         R12, R10
-	ADDQ         $0x01, R12
-	CMPQ         R12, R11
+	VBROADCASTSS (SI)(R9*4), Y3
+	MOVL         (DX)(R9*4), R9
+	SHLQ         $0x03, R9
+	VMULPS       32(DI)(R9*8), Y2, Y4
+	VFMADD213PS  (DI)(R9*8), Y4, Y3
+	VMOVUPS      Y3, (DI)(R9*8)
+	MOVQ         R11, R9
+	ADDQ         $0x01, R11
+	CMPQ         R11, R10
 	JLE          entries6
 
 done7:
 unchanged3:
-	ADDQ $0x08, R8
+	ADDQ $0x08, BX
 	ADDQ $0x00000140, CX
-	DECQ R9
+	DECQ R8
 	JNZ  repeat1
 
 done2:

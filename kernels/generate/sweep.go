@@ -63,7 +63,7 @@ func sweeps(t *target) {
 			{"Sums", func(k *sweepKernel) { k.keep(k.sums()) }, false},
 			{"Reach", func(k *sweepKernel) { k.keep(k.load()) }, true},
 			{"Settle", func(k *sweepKernel) { k.keep(k.settle(k.get(wanted))) }, false},
-			{"Scatter", func(k *sweepKernel) { k.scatter(k.get(wanted), true) }, true},
+			{"Scatter", func(k *sweepKernel) { k.scatter(k.get(wanted), false) }, true},
 		} {
 			if form == gramRows && kernel.overRows {
 				continue
