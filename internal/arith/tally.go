@@ -43,8 +43,10 @@ func Norm(v []float64) float64 {
 }
 
 // Smooth reports whether the penalty is differentiable at a group's coefficients.
-func (p *Penalty) Smooth(w []float64) bool {
-	return (p.Level == 0 || Norm(w) > 0) && w[0] > p.Lower && w[0] < p.Upper
+func (p *Penalty) Smooth(w []float64) bool { return p.smoothAt(w[0], Norm(w)) }
+
+func (p *Penalty) smoothAt(first, size float64) bool {
+	return (p.Level == 0 || size > 0) && first > p.Lower && first < p.Upper
 }
 
 // Add counts one group. A nil w is zero. Unit takes w to the scale that is penalised, and the conjugate is taken at scale times the gradient.
@@ -66,7 +68,7 @@ func (t *Tally) Add(p *Penalty, w, gradient []float64, unit, scale float64) {
 	if size != 0 {
 		violation = t.addNonzero(p, w, gradient, size)
 	}
-	if w != nil && (p.Level == 0 || size > 0) && w[0] > p.Lower && w[0] < p.Upper {
+	if w != nil && p.smoothAt(w[0], size) {
 		t.Smooth += float64(len(w))
 	}
 	if violation != 0 {

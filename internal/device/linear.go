@@ -68,6 +68,14 @@ type Dots struct {
 	Absolute bool
 }
 
+// Count returns the number of operands in With, which end at the first that is left out.
+func (op *Dots) Count() (count int) {
+	for count < len(op.With) && !op.With[count].Empty() {
+		count++
+	}
+	return count
+}
+
 // Operands is shorthand for the second factors of a Dots.
 type Operands = [MaxTerms]Matrix
 

@@ -90,9 +90,7 @@ func NewPool(threads int) *Pool {
 func (p *Pool) Size() int { return p.size }
 
 // Close ends the workers.
-func (p *Pool) Close() {
-	close(p.done)
-}
+func (p *Pool) Close() { close(p.done) }
 
 // Run does tasks 0 to tasks-1 and returns when all have finished.
 func (p *Pool) Run(tasks int, job Job) {

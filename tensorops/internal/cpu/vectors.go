@@ -76,12 +76,8 @@ type dotter[T arith.Float] struct {
 }
 
 func (d *dotter[T]) dots(op device.Dots) {
-	count := 0
-	for count < len(op.With) && !op.With[count].Empty() {
-		count++
-	}
 	d.op, d.grid = op, cut(op.Src, op.Lanes, op.Src.Cols)
-	d.sums.reset(&d.grid, op.Table, count)
+	d.sums.reset(&d.grid, op.Table, op.Count())
 	d.pool.RunIf(d.grid.worthCores(), d.grid.tasks(), d)
 	d.sums.finish(&d.grid)
 }

@@ -41,12 +41,9 @@ func (e *Engine) Dots(op device.Dots) {
 		return
 	}
 	defer e.leave()
-	count, lanes := 0, listed(op.Lanes, op.Src.Rows)
-	for count < len(op.With) && !op.With[count].Empty() {
-		count++
-	}
+	lanes := listed(op.Lanes, op.Src.Rows)
 	g := byRows(lanes.count, op.Src.Cols)
-	s := e.beginSums(op.Table.ColRange(0, count), g)
+	s := e.beginSums(op.Table.ColRange(0, op.Count()), g)
 	e.launch("dots", op.Src.Kind, g, op.Src, op.Absolute, &op.With, lanes, s)
 	e.finishSums(s, lanes)
 }

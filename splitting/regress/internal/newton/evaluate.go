@@ -95,7 +95,7 @@ func (r *Reduced) tally(lanes []*Lane, beyond bool) {
 	count(lanes, device.Matrix{})
 	// Where only some coefficients are bounded, the others set the scale at which their conjugates count.
 	if lanes = Where(lanes, func(l *Lane) bool { return l.tally.Unbounded > 1 && l.tally.Conjugates > 0 }); len(lanes) > 0 {
-		count(lanes, s.column(&arena, lanes, func(_ int, l *Lane) float64 { return certify.Feasible(&l.tally) }))
+		count(lanes, s.column(&arena, lanes, func(l *Lane) float64 { return certify.Feasible(&l.tally) }))
 	}
 }
 

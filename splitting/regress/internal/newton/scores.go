@@ -49,7 +49,7 @@ func (s *Scores) Add(lanes []*Lane) {
 	if seats := &s.on.seats; len(lanes) > 0 {
 		arena := device.Arena{Device: s.on.Device}
 		defer arena.Release()
-		s.screen(seats.whole(), seats.column(&arena, lanes, func(_ int, l *Lane) float64 { return l.Penalty.Level }), seats.list(&arena, lanes))
+		s.screen(seats.whole(), seats.column(&arena, lanes, func(l *Lane) float64 { return l.Penalty.Level }), seats.list(&arena, lanes))
 	}
 }
 
@@ -63,10 +63,7 @@ func (s *Scores) Foresee(lanes []*Lane) {
 	last, earlier, moving := make([]int32, count), make([]int32, count), []int32(nil)
 	for k, l := range lanes {
 		row := table.Row(k)
-		last[k], row[lastLevel], row[level], row[beyond] = l.seat, l.Penalty.Level, l.Penalty.Level, l.Start.Beyond
-		if l.Start.Last != nil {
-			last[k] = l.Start.Last.seat
-		}
+		last[k], row[lastLevel], row[level], row[beyond] = l.lastSeat(), l.Penalty.Level, l.Penalty.Level, l.Start.Beyond
 		if l.Start.Beyond != 0 {
 			earlier[k], row[lastLevel], moving = l.Start.Earlier.seat, l.Start.Last.Penalty.Level, append(moving, int32(k))
 		}

@@ -44,9 +44,7 @@ func (r *Reduced) Seat(lanes, resting []*Lane) {
 	all := append(slices.Clone(lanes), Where(resting, func(l *Lane) bool { return !slices.Contains(lanes, l) })...)
 	last, earlier, shares := make([]int32, len(all)), make([]int32, count), make([]float64, count)
 	for k, l := range all {
-		if last[k] = l.seat; l.Start.Last != nil {
-			last[k] = l.Start.Last.seat
-		}
+		last[k] = l.lastSeat()
 		if l.Start.Beyond != 0 {
 			earlier[k], shares[k] = l.Start.Earlier.seat, l.Start.Beyond
 		}
@@ -71,6 +69,14 @@ func (r *Reduced) Seat(lanes, resting []*Lane) {
 	r.reshape(w)
 	d.Extrapolate(device.Extrapolate{Dst: s.w, From: s.w, Away: away, Shares: arena.Share(device.Of(shares, count)), Lower: r.resident.penalty.Lower, Upper: r.resident.penalty.Upper})
 	r.rows.fit(r, lanes)
+}
+
+// lastSeat returns the seat that has the lane's vectors, or those from which it starts.
+func (l *Lane) lastSeat() int32 {
+	if l.Start.Last != nil {
+		return l.Start.Last.seat
+	}
+	return l.seat
 }
 
 // reshape makes the vectors on the set anew. The first coefficients are given, and the rest are zero.
@@ -112,10 +118,10 @@ func (s *seats) list(arena *device.Arena, lanes []*Lane) device.Lanes {
 }
 
 // column returns a resident column, with a number in the seat of each of some lanes.
-func (s *seats) column(arena *device.Arena, lanes []*Lane, of func(k int, l *Lane) float64) device.Matrix {
+func (s *seats) column(arena *device.Arena, lanes []*Lane, of func(*Lane) float64) device.Matrix {
 	values := make([]float64, s.count)
-	for k, l := range lanes {
-		values[l.seat] = of(k, l)
+	for _, l := range lanes {
+		values[l.seat] = of(l)
 	}
 	return arena.Share(device.Of(values, s.count))
 }

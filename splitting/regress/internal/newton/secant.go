@@ -27,11 +27,11 @@ func (r *Reduced) extrapolate(lanes []*Lane) {
 		fetch(table, known)
 		r.wait()
 	}
-	share := func(_ int, l *Lane) float64 {
+	share := func(l *Lane) float64 {
 		products := table.Row(int(l.seat))
 		return -vec.Ratio(products[0], products[1])
 	}
-	if known = Where(known, func(l *Lane) bool { return share(0, l) > -0.5 && share(0, l) < 2 }); len(known) > 0 {
+	if known = Where(known, func(l *Lane) bool { return share(l) > -0.5 && share(l) < 2 }); len(known) > 0 {
 		d.Extrapolate(device.Extrapolate{Dst: change, From: s.w, Away: s.proposal, Lanes: s.list(&arena, known), Shares: s.column(&arena, known, share)})
 	}
 	r.copyLanes(s.proposal, s.w, lanes)

@@ -26,7 +26,7 @@ type whole struct {
 func newWhole(d device.Device, x design.Design, f *sample.Frame, hasGram bool) *whole {
 	w, s := &whole{arena: device.Arena{Device: d}}, f.Sample
 	w.penalty, w.inSet = f.Penalty.On(&w.arena), w.arena.New(device.Float64, 1, f.Penalty.Groups.Count)
-	if members, _ := f.Penalty.Groups.Members(); members != nil {
+	if members := f.Penalty.Groups.Members(); members != nil {
 		w.places = vec.Order(members)
 		w.resident = w.arena.Share(vec.Row(w.places))
 	}
@@ -45,7 +45,7 @@ func newWhole(d device.Device, x design.Design, f *sample.Frame, hasGram bool) *
 
 func (w *whole) takeNulls(f *sample.Frame, origins []*Lane) {
 	rows, scales := map[*sample.Target]int32{}, f.Scaling.Inverse
-	members, _ := f.Penalty.Groups.Members()
+	members := f.Penalty.Groups.Members()
 	var values []float64
 	for _, l := range origins {
 		t := l.Series.Target

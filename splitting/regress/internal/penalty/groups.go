@@ -137,12 +137,12 @@ func (g *Groups) Columns(group int32) []int32 {
 	return g.members[g.starts[group]:g.starts[group+1]]
 }
 
-// Members lists the columns group by group. Starts says where each group starts there, and where the last ends. Both are nil if Single.
-func (g *Groups) Members() (members, starts []int32) {
-	if g.starts == nil {
-		return nil, nil
+// Members lists the columns group by group, or is nil if Single.
+func (g *Groups) Members() []int32 {
+	if g.Single() {
+		return nil
 	}
-	return g.members, g.starts
+	return g.members
 }
 
 // Modulus returns a lower bound on the convexity of p over the penalised groups,
