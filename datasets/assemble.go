@@ -49,6 +49,9 @@ func (r *reading) encodeDense(f *frame.Frame, encoders []encoder, rows int) (Mat
 			others[i].emit(row[others[i].index], r.schema.Means, func(feature int, value float64) { out[feature] = value })
 		}
 	}
+	if !r.space.Fits(memory.Product(rows, cols, 8)) {
+		return r.spillRows(f, rows, cols, encode)
+	}
 	x := &Dense{Rows: rows, Cols: cols}
 	if arena := f.Arena(); cols <= len(f.Names) && r.Needed == nil && len(arena) > 0 && 2*rows*cols > len(arena) {
 		// No row moves towards the end of the array, so each block closes up on its own, and then the blocks do.
@@ -79,17 +82,22 @@ func (r *reading) encodeDense(f *frame.Frame, encoders []encoder, rows int) (Mat
 	}
 	x.Values = hugepage.Make[float64](rows * cols)
 	source.Each(len(f.Blocks), func(k int) {
-		start := f.Blocks[k].First
-		if r.table.Kept != nil {
-			start, _ = slices.BinarySearch(r.table.Kept, start)
-		}
-		out := x.Values[start*cols:]
+		out := x.Values[r.firstKept(f.Blocks[k])*cols:]
 		r.eachRow(f, f.Blocks[k], func(row []float64) {
 			encode(out, row)
 			out = out[cols:]
 		})
 	})
 	return x, nil
+}
+
+// firstKept returns the row of X at which a block's begin.
+func (r *reading) firstKept(b *frame.Block) int {
+	if r.table.Kept == nil {
+		return b.First
+	}
+	first, _ := slices.BinarySearch(r.table.Kept, b.First)
+	return first
 }
 
 // eachInBulk visits a row's entries in the columns that are features.
@@ -104,11 +112,10 @@ func eachInBulk(b *frame.Bulk, features []int, row int, visit func(feature int, 
 func (r *reading) encodeSparse(f *frame.Frame, encoders []encoder, bulk []int, rows int) (Matrix, error) {
 	walk := func(set func(int, float64), endRow func()) {
 		for _, b := range f.Blocks {
-			for i := range b.Lines {
+			for i, row := range f.Each(b) {
 				if !r.keeps(b.First + i) {
 					continue
 				}
-				row := f.Row(b, i)
 				for k := range encoders {
 					encoders[k].emit(row[encoders[k].index], r.schema.Means, set)
 				}
@@ -121,6 +128,18 @@ func (r *reading) encodeSparse(f *frame.Frame, encoders []encoder, bulk []int, r
 	}
 	count := 0
 	walk(func(int, float64) { count++ }, func() {})
+	if !matrixfile.FitsSparse(r.space, count) {
+		x, _, err := matrixfile.Spill(r.space, rows, r.schema.features(), func(visit func(i, j int, value float64)) error {
+			i := 0
+			walk(func(feature int, value float64) {
+				if value != 0 {
+					visit(i, feature, value)
+				}
+			}, func() { i++ })
+			return r.space.Err()
+		})
+		return x, err
+	}
 	if err := memory.Check("the sparse matrix", memory.Product(count+rows, 12)); err != nil {
 		return nil, err
 	}

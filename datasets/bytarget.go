@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
 func rowsWith(y []float64) (rows []int) {
@@ -23,7 +24,7 @@ func (t *Table) SameRows(a, b int) bool {
 }
 
 // ByTarget returns the table of some targets alone, on the rows in which the first has a value. The
-// others must have the [Table.SameRows]. X is copied unless that is every row.
+// others must have the [Table.SameRows]. X is copied unless that is every row, or it is on disk.
 func (t *Table) ByTarget(targets ...int) (*Table, error) {
 	own, schema, rows := *t, *t.Schema, rowsWith(t.Y[targets[0]])
 	own.Schema, own.Y, schema.Targets = &schema, pick(t.Y, targets), pick(schema.Targets, targets)
@@ -51,10 +52,11 @@ func (t *Table) ByTarget(targets ...int) (*Table, error) {
 		}
 		s := *x
 		s.Starts, s.Indices, s.Values, own.X = slices.Clone(x.Starts), slices.Clone(x.Indices), slices.Clone(x.Values), &s
+	case *stream.Matrix:
 	default:
 		return nil, fmt.Errorf("targets with missing values need a dense or a sparse matrix, and not a %T", x)
 	}
-	keepRows(own.X, rows)
+	own.X = keepRows(own.X, rows)
 	return &own, nil
 }
 

@@ -43,8 +43,8 @@ func (c column) place(row int) string {
 // each visits the cells in order, until visit fails.
 func (c column) each(visit func(row int, cell frame.Word) error) error {
 	for _, b := range c.frame.Blocks {
-		for i := range b.Lines {
-			cell := frame.Word{Kind: frame.Number, Value: c.frame.Row(b, i)[c.index]}
+		for i, value := range c.frame.Column(b, c.index) {
+			cell := frame.Word{Kind: frame.Number, Value: value}
 			if word, ok := frame.Unbox(cell.Value); ok {
 				cell = c.frame.Words[word]
 			}

@@ -1,6 +1,7 @@
 package datasets
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -22,7 +23,9 @@ type encoder struct {
 
 func (r *reading) fromTable(f *frame.Frame) error {
 	r.readMoney(f)
-	removeTotals(f)
+	if r.samples == nil {
+		removeTotals(f)
+	}
 	r.table.InputRows, r.table.Revised = f.Rows, f.Revised
 	r.table.addNotes(NoteDetected, r.path, f.Notes...)
 	if r.learning && f.Style.Mark == ',' {
@@ -202,8 +205,10 @@ func (r *reading) lookUp(e *encoder, uses []frame.Use) error {
 func (r *reading) resolve(f *frame.Frame, encoders []encoder) {
 	wordy := slices.DeleteFunc(slices.Clone(encoders), func(e encoder) bool { return e.resolved == nil })
 	for _, b := range f.Blocks {
-		for i := 0; b.HasWords && i < len(b.Lines); i++ {
-			row := f.Row(b, i)
+		if !b.HasWords || len(wordy) == 0 {
+			continue
+		}
+		for i, row := range f.Edit(b) {
 			for k := range wordy {
 				e := &wordy[k]
 				word, ok := frame.Unbox(row[e.index])
@@ -225,9 +230,9 @@ func (r *reading) resolve(f *frame.Frame, encoders []encoder) {
 
 // eachRow visits the rows of a block that are kept.
 func (r *reading) eachRow(f *frame.Frame, b *frame.Block, visit func(row []float64)) {
-	for i := range b.Lines {
+	for i, row := range f.Each(b) {
 		if r.keeps(b.First + i) {
-			visit(f.Row(b, i))
+			visit(row)
 		}
 	}
 }
@@ -254,7 +259,7 @@ func (r *reading) tableMeans(f *frame.Frame, encoders []encoder, bulk []int) []f
 			means[e.first+level] /= max(counts[k], 1)
 		}
 	}
-	rows := float64(len(r.table.Y[0]))
+	rows := float64(cmp.Or(len(r.table.Kept), f.Rows))
 	for row := 0; row < f.Rows && bulk != nil; row++ {
 		if r.keeps(row) {
 			eachInBulk(f.Bulk, bulk, row, func(feature int, value float64) { means[feature] += value / rows })

@@ -3,6 +3,8 @@ package datasets
 import (
 	"math"
 	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
 // stored returns the values of x, in one of the two slices.
@@ -11,6 +13,15 @@ func stored(x Matrix) ([]float64, []float32) {
 		return d.Values, d.Values32
 	}
 	return x.(*Sparse).Values, nil
+}
+
+// eachAnywhere is eachEntry for a matrix that may be on disk.
+func eachAnywhere(x Matrix, visit func(i, j int, value float64)) error {
+	if onDisk, is := x.(*stream.Matrix); is {
+		return onDisk.EachEntry(visit)
+	}
+	eachEntry(x, visit)
+	return nil
 }
 
 // eachEntry visits the stored entries of x in the order of storage.
@@ -40,9 +51,11 @@ func eachEntry(x Matrix, visit func(i, j int, value float64)) {
 	}
 }
 
-// keepRows removes, in place, every row but the given ones, which rise.
-func keepRows(x Matrix, kept []int) {
+// keepRows removes, in place, every row but the given ones, which rise. A matrix on disk gets a view.
+func keepRows(x Matrix, kept []int) Matrix {
 	switch x := x.(type) {
+	case *stream.Matrix:
+		return x.Rows(kept)
 	case *Dense:
 		x.Values, x.Values32 = keepDense(x, x.Values, kept), keepDense(x, x.Values32, kept)
 		x.Rows = len(kept)
@@ -53,7 +66,7 @@ func keepRows(x Matrix, kept []int) {
 		}
 		if x.Rows = len(kept); x.ColumnMajor {
 			reindex(x, func(_ int, row int32) int32 { return moved[row] })
-			return
+			return x
 		}
 		reindex(x, func(row int, col int32) int32 { return col | moved[row]>>31 })
 		for to, from := range kept {
@@ -61,6 +74,7 @@ func keepRows(x Matrix, kept []int) {
 		}
 		x.Starts = x.Starts[:x.Rows+1]
 	}
+	return x
 }
 
 func keepDense[T any](d *Dense, values []T, kept []int) []T {
@@ -109,13 +123,13 @@ func renumber(s *Sparse, shift, cols int) int {
 	})
 }
 
-// columnMeans passes over NaN. The entries that a sparse matrix does not store count as zeros.
-func columnMeans(x Matrix) []float64 {
+// columnMeans passes over NaN. The entries that a sparse matrix does not store count as zeros. It also counts the NaN.
+func columnMeans(x Matrix) (means []float64, gaps int, err error) {
 	rows, cols := x.Dims()
 	means, present, absent := make([]float64, cols), make([]float64, cols), make([]float64, cols)
-	eachEntry(x, func(_, j int, value float64) {
+	err = eachAnywhere(x, func(_, j int, value float64) {
 		if math.IsNaN(value) {
-			absent[j]++
+			absent[j], gaps = absent[j]+1, gaps+1
 		} else {
 			present[j]++
 			means[j] = runningMean(means[j], value, present[j])
@@ -124,16 +138,19 @@ func columnMeans(x Matrix) []float64 {
 	for j := range means {
 		means[j] *= present[j] / max(float64(rows)-absent[j], 1)
 	}
-	return means
+	return means, gaps, err
 }
 
-// fillGaps replaces each NaN by its column's mean, and counts them.
-func fillGaps(x Matrix, means []float64) (filled int) {
+// fillGaps replaces each NaN by its column's mean: in place, or for a matrix on disk in a view that has those sentinels.
+func fillGaps(x Matrix, sentinels, means []float64) Matrix {
+	if onDisk, is := x.(*stream.Matrix); is {
+		return onDisk.Mending(sentinels, means)
+	}
 	values, values32 := stored(x)
 	k := 0
 	eachEntry(x, func(_, j int, value float64) {
 		if math.IsNaN(value) {
-			if filled++; values32 != nil {
+			if values32 != nil {
 				values32[k] = float32(max(-math.MaxFloat32, min(means[j], math.MaxFloat32)))
 			} else {
 				values[k] = means[j]
@@ -141,7 +158,7 @@ func fillGaps(x Matrix, means []float64) (filled int) {
 		}
 		k++
 	})
-	return filled
+	return x
 }
 
 // byRows returns x in compressed rows: itself if it is already.

@@ -1,6 +1,7 @@
 package datasets
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -12,14 +13,14 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/plural"
+	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
 // fromMatrix makes the table of a file that has numbered columns, without copying it.
 func (r *reading) fromMatrix(m *matrixfile.Contents) error {
-	x := matrixOf(m)
-	r.table.X = x
+	r.table.X = matrixOf(m)
 	r.table.addNotes(NoteDetected, r.path, m.Notes...)
-	r.table.InputRows, _ = x.Dims()
+	r.table.InputRows = rowCount(r.table.X)
 	if len(r.Drop)+len(r.Categorical) > 0 || r.TargetFile == "" && len(r.Targets) > 0 && r.learning {
 		return errors.New("--target, --drop and --categorical need a table or a dense matrix, and this is a sparse one")
 	}
@@ -34,7 +35,7 @@ func (r *reading) fromMatrix(m *matrixfile.Contents) error {
 	if err != nil {
 		return err
 	}
-	gaps, err := r.findGaps(x, m.Lines)
+	gaps, err := r.findGaps(m.Lines)
 	if err != nil {
 		return err
 	}
@@ -42,21 +43,27 @@ func (r *reading) fromMatrix(m *matrixfile.Contents) error {
 		return err
 	}
 	if r.incomplete != nil {
-		keepRows(x, r.table.Kept)
+		r.table.X = keepRows(r.table.X, r.table.Kept)
 	}
-	if r.learning && fills(r.Missing) {
-		r.schema.Means = columnMeans(x)
+	fillers := r.schema.Means
+	if fills(r.Missing) && (r.learning || gaps) {
+		var means []float64
+		if means, r.filled, err = columnMeans(r.table.X); err != nil {
+			return err
+		} else if r.learning {
+			r.schema.Means, fillers = means, means
+		}
+	} else if gaps {
+		fillers = make([]float64, r.schema.Numbered)
 	}
-	if gaps && fills(r.Missing) {
-		r.filled = fillGaps(x, r.schema.Means)
-	} else if gaps && r.Needed != nil {
-		fillGaps(x, make([]float64, r.schema.Numbered))
+	if gaps {
+		r.table.X = fillGaps(r.table.X, r.sentinels(), fillers)
 	}
 	return r.finishResponses(responses)
 }
 
 // numberFeatures records the numbering of the columns, or brings it into line with the schema's.
-func (r *reading) numberFeatures(m *matrixfile.Contents) error {
+func (r *reading) numberFeatures(m *matrixfile.Contents) (err error) {
 	s, libsvm := r.schema, m.Labels != nil
 	_, cols := r.table.X.Dims()
 	switch {
@@ -76,7 +83,13 @@ func (r *reading) numberFeatures(m *matrixfile.Contents) error {
 		if s.FirstIndex != nil {
 			first = *s.FirstIndex
 		}
-		if lost := renumber((*Sparse)(m.Sparse), m.FirstIndex-first, s.Numbered); lost > 0 {
+		var lost int
+		if m.Streamed == nil {
+			lost = renumber((*Sparse)(m.Sparse), m.FirstIndex-first, s.Numbered)
+		} else if r.table.X, lost, err = r.renumbered(m.Streamed, m.FirstIndex-first, s.Numbered); err != nil {
+			return err
+		}
+		if lost > 0 {
 			r.note("left out %s whose index is outside the model's, which run from %d to %d", plural.Count(lost, "value"), first, first+s.Numbered-1)
 		}
 	case cols != s.Numbered:
@@ -106,20 +119,31 @@ func (r *reading) ownLabels(m *matrixfile.Contents) ([]column, error) {
 	return []column{{r.path, f, 0}}, nil
 }
 
-// findGaps refuses infinities, applies the policy for missing values, and reports whether there are any.
-func (r *reading) findGaps(x Matrix, lines []int32) (gaps bool, err error) {
-	values, values32 := stored(x)
-	var sentinels []float64
+// sentinels returns the numbers that stand for a missing value.
+func (r *reading) sentinels() (sentinels []float64) {
 	for _, word := range r.NA {
 		if value, ok := number.Point.Parse(word); ok {
 			sentinels = append(sentinels, value)
 		}
 	}
-	if markGaps(values, sentinels)+markGaps(values32, sentinels) == 0 {
-		return false, nil
+	return sentinels
+}
+
+// findGaps refuses infinities, applies the policy for missing values, and reports whether there are any.
+func (r *reading) findGaps(lines []int32) (gaps bool, err error) {
+	if onDisk, is := r.table.X.(*stream.Matrix); is {
+		onDisk = onDisk.Mending(r.sentinels(), nil)
+		r.table.X = onDisk
+		gaps, err = mayHaveGaps(onDisk)
+	} else {
+		values, values32 := stored(r.table.X)
+		gaps = markGaps(values, r.sentinels())+markGaps(values32, r.sentinels()) > 0
+	}
+	if !gaps || err != nil {
+		return false, err
 	}
 	names, needed := r.schema.Names(), r.neededColumns()
-	eachEntry(x, func(i, j int, value float64) {
+	failure := eachAnywhere(r.table.X, func(i, j int, value float64) {
 		if err != nil || value-value == 0 {
 			return
 		}
@@ -135,7 +159,7 @@ func (r *reading) findGaps(x Matrix, lines []int32) (gaps bool, err error) {
 			r.leaveOut(i, gapSite{path: r.path, column: -1, feature: true}, place)
 		}
 	})
-	return true, err
+	return true, cmp.Or(failure, err)
 }
 
 // markGaps turns sentinels into NaN, and counts the values that are not finite.

@@ -70,7 +70,7 @@ func TestResponsesFollowTheTruth(t *testing.T) {
 func TestTextDesign(t *testing.T) {
 	p := generated(t, Design{Kind: "text", Rows: 5000, Cols: 1023, Nonzero: 1023})
 	checkInvariants(t, &Table{X: p.X, Y: p.Y, InputRows: 5000, Schema: &Schema{Numbered: 1023}})
-	counts := columnMeans(p.X)
+	counts, _, _ := columnMeans(p.X)
 	near(t, "draws in a row", floats.Sum(counts), 60, 1e-9)
 	near(t, "draws of the first column", counts[0], 6, 0.2)
 	near(t, "draws of the last octave", floats.Sum(counts[511:]), 6, 0.2)

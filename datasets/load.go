@@ -2,6 +2,8 @@ package datasets
 
 import (
 	"archive/zip"
+	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -14,15 +16,18 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/matrixfile"
 	"github.com/resolvent-solver/resolvent/datasets/internal/npy"
 	"github.com/resolvent-solver/resolvent/datasets/internal/parquetfile"
+	"github.com/resolvent-solver/resolvent/datasets/internal/plink"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/datasets/internal/workbook"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
-// contents is a file as parsed: a table or a matrix.
+// contents is a file as parsed: a table, a matrix or genotypes.
 type contents struct {
-	table  *frame.Frame
-	matrix *matrixfile.Contents
+	table     *frame.Frame
+	matrix    *matrixfile.Contents
+	genotypes *plink.Set
 }
 
 // openFile is a variable so that fuzzing need not touch the disk.
@@ -35,6 +40,7 @@ func load(path string, o Options, plan frame.Plan) (c contents, err error) {
 		return c, err
 	}
 	defer file.Close()
+	file.Space = plan.Space
 	lead, err := file.Peek(8)
 	if err != nil && err != io.EOF {
 		return c, err
@@ -42,11 +48,9 @@ func load(path string, o Options, plan frame.Plan) (c contents, err error) {
 	signed := func(signature string) bool { return strings.HasPrefix(string(lead), signature) }
 	switch format := o.Format; {
 	case format == "npy" || format == "" && signed(npy.Magic):
-		size := file.Size
-		if size < 0 && file.Packed >= 0 {
-			size = max(source.FreeExpansion, file.Packed*source.MaxExpansion)
-		}
-		c.matrix, err = matrixfile.ReadNPY(file, size)
+		c.matrix, err = matrixfile.ReadNPY(file)
+	case format == "bed" || format == "" && signed(plink.Magic) && !plan.Side:
+		c.genotypes, err = loadGenotypes(file, path)
 	case format == "npz" || format == "xlsx" || format == "" && signed("PK\x03\x04"):
 		c, err = loadArchive(file, o, plan)
 	case format == "parquet" || format == "" && signed(parquetfile.Magic) && len(lead) > 4 && lead[4] < ' ' && lead[4] > '\r':
@@ -69,6 +73,12 @@ func loadText(file *source.File, path string, o Options, plan frame.Plan) (c con
 	}
 	if err != nil {
 		return c, err
+	}
+	if plan.HeaderOf != nil {
+		first, _, _ := bytes.Cut(text.Head(), []byte{'\n'})
+		if plan.Header = plan.HeaderOf(first); plan.Header == "yes" && first[0] == '#' {
+			text.Discard(1)
+		}
 	}
 	extension, _ := source.Extension(path)
 	switch detect := o.Format == "" && o.Delimiter == ""; {
@@ -118,7 +128,7 @@ func loadArchive(file *source.File, o Options, plan frame.Plan) (c contents, err
 		}
 		switch {
 		case holds(".npy"):
-			c.matrix, err = matrixfile.ReadNPZ(archive, o.Sheet)
+			c.matrix, err = matrixfile.ReadNPZ(archive, o.Sheet, plan.Space)
 		case holds("[content_types].xml") && !holds("workbook.bin"):
 			if err = memory.Check("the workbook", r.Size()+4*unpacked); err == nil {
 				c.table, err = workbook.Read(r, archive, o.Sheet, plan)
@@ -137,11 +147,14 @@ func tabulate(m *matrixfile.Contents, plan frame.Plan) (*frame.Frame, error) {
 	if m.Strings == nil {
 		rows, cols = matrixOf(m).Dims()
 	}
-	if err := memory.Check(fmt.Sprintf("a table of %d × %d", rows, cols), memory.Product(rows, cols, 16)); err != nil {
-		return nil, err
-	}
 	f, err := frame.New(nil, cols, plan)
 	if err != nil {
+		return nil, err
+	}
+	if f.Notes = m.Notes; m.Streamed != nil {
+		return f, tabulateBands(f, m.Streamed)
+	}
+	if err := memory.Check(fmt.Sprintf("a table of %d × %d", rows, cols), memory.Product(rows, cols, 16)); err != nil {
 		return nil, err
 	}
 	builder := f.NewBuilder()
@@ -155,12 +168,30 @@ func tabulate(m *matrixfile.Contents, plan frame.Plan) (*frame.Frame, error) {
 			builder.Cells[k] = builder.Number(k%cols, value)
 		}
 	}
-	f.Notes = m.Notes
 	return f, f.Finish([]*frame.Block{builder.Close()})
 }
 
+func tabulateBands(f *frame.Frame, x *stream.Matrix) error {
+	rows, _ := x.Dims()
+	gatherer, err := f.NewGatherer(rows)
+	if err != nil {
+		return err
+	}
+	err = x.Bands(nil, func(band *Dense, _ []int32, first int) {
+		for i := range band.Rows {
+			row := gatherer.AddRow(first + i + 1)
+			for j := range row {
+				row[j] = gatherer.Number(j, band.At(i, j))
+			}
+		}
+	})
+	return cmp.Or(err, f.Finish(gatherer.Blocks()))
+}
+
 func matrixOf(m *matrixfile.Contents) Matrix {
-	if m.Dense != nil {
+	if m.Streamed != nil {
+		return m.Streamed
+	} else if m.Dense != nil {
 		return (*Dense)(m.Dense)
 	}
 	return (*Sparse)(m.Sparse)

@@ -58,8 +58,8 @@ func (c column) readMoney(decimal byte) {
 		return
 	}
 	for _, b := range c.frame.Blocks {
-		for i := range b.Lines {
-			cell := &c.frame.Row(b, i)[c.index]
+		for _, row := range c.frame.Edit(b) {
+			cell := &row[c.index]
 			if word, boxed := frame.Unbox(*cell); boxed && c.frame.Words[word].Kind == frame.Text {
 				read := values[c.frame.Words[word].Text]
 				if *cell = read[0]; !fits[0] {

@@ -27,6 +27,9 @@ type Options struct {
 	Exposure               string // its logarithm is the offset
 	CVGroups               string // labels of the rows that belong in one fold
 
+	// Covariates is a file of further features for the samples of a PLINK .bed, which are not to be penalised.
+	Covariates string
+
 	Drop        []string // columns to leave out
 	Categorical []string // columns that become indicators, whatever they look like
 	Missing     string   // "error" (the default), "drop", "mean" or "level"
@@ -37,12 +40,17 @@ type Options struct {
 	Encoding string // such as "windows-1250"
 
 	// These hold for the data file alone.
-	Format    string // "csv", "tsv", "libsvm", "mtx", "npy", "npz", "xlsx", "parquet" or "arff"
+	Format    string // "csv", "tsv", "libsvm", "mtx", "npy", "npz", "xlsx", "parquet", "arff" or "bed"
 	Delimiter string // one character, or "comma", "semicolon", "tab" or "space"
 	Header    string // "yes" or "no"
 	Sheet     string // a sheet's name or number in a workbook, or an array's name in an .npz file
 	Skip      int    // lines above the table
 	Transpose bool   // features are in rows, and samples in columns
+
+	// Memory, if positive, is the most bytes that X may take. A larger one stays on disk, as a matrix.Columns: a plain .npy where
+	// it is, and anything else in a nameless file in the folder Scratch, by default the system's. A .bed always stays on disk.
+	Memory  int64
+	Scratch string
 
 	// Needed, if not nil, lists the only features that [Schema.Read] must find. The values of the others mean nothing.
 	Needed []int
@@ -77,7 +85,7 @@ func oneOf(flag, value string, choices ...string) error {
 func (o Options) Validate() error {
 	faults := []error{
 		oneOf("--missing", o.Missing, missingRules...),
-		oneOf("--format", o.Format, "csv", "tsv", "libsvm", "mtx", "npy", "npz", "xlsx", "parquet", "arff"),
+		oneOf("--format", o.Format, "csv", "tsv", "libsvm", "mtx", "npy", "npz", "xlsx", "parquet", "arff", "bed"),
 		oneOf("--header", o.Header, "yes", "no"),
 	}
 	if decimalMarks[o.Decimal] == 0 {

@@ -1,6 +1,6 @@
 // Package datasets reads, writes and generates the data of regression problems.
 //
-// [Read] takes CSV and its relatives, .xlsx, Parquet, ARFF, LIBSVM, Matrix Market, .npy and .npz, compressed or not.
+// [Read] takes CSV and its relatives, .xlsx, Parquet, ARFF, LIBSVM, Matrix Market, .npy, .npz and PLINK's .bed, compressed or not.
 // It detects how a file was saved, says so in [Table.Notes], and refuses to guess where a file is ambiguous.
 package datasets
 
@@ -13,11 +13,12 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/matrixfile"
 	"github.com/resolvent-solver/resolvent/internal/plural"
+	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
 // Table is a data set that is ready for a solver: every number in it is finite, unless Options.OwnRows is set.
 type Table struct {
-	X        Matrix
+	X        Matrix      // a *Dense, a *Sparse, or if it is on disk another matrix.Columns
 	Y        [][]float64 // a slice for each of Schema.Targets
 	Weights  []float64   // nil unless asked for, as are Offset, Folds and CVGroups
 	Offset   []float64
@@ -26,6 +27,9 @@ type Table struct {
 
 	InputRows int   // rows of data in the file
 	Kept      []int // for each row of X, its index among those; nil if all were kept
+
+	// Samples has the FID and the IID of each row of a .bed.
+	Samples [][2]string
 
 	// Revised says that the first release read this file otherwise, and wrongly. Results from the two do not compare.
 	Revised bool
@@ -94,6 +98,9 @@ type reading struct {
 	learning bool // the schema is being made, and not followed
 	labelled bool // targets are needed
 	roles    roles
+	space    *scratch.Space
+	// samples are those of a .bed, to which other files are matched. Covariates are themselves read with them.
+	samples *samples
 
 	table      Table
 	incomplete []bool // by input row; nil while there is none
@@ -133,15 +140,29 @@ func (r *reading) run() (*Table, error) {
 	plan := r.plan()
 	plan.Usual, plan.Wanted, plan.Prepare = decimalMarks[r.schema.Decimal], r.wanted(), r.assignRoles
 	plan.Labels, plan.Claimed = r.hasSideFiles(), r.claimed()
+	if r.Memory > 0 {
+		r.space = &scratch.Space{Folder: r.Scratch, Most: r.Memory}
+	}
+	plan.Space = r.space
 	c, err := r.load(plan)
 	if err == nil && c.matrix != nil && r.needsColumns(c) {
 		c.table, err = tabulate(c.matrix, plan)
 	}
-	if err == nil && c.table != nil {
+	switch {
+	case err != nil:
+	case c.genotypes != nil:
+		err = r.fromGenotypes(c.genotypes)
+	case r.Covariates != "":
+		err = errors.New("--covariates goes with a PLINK .bed; in a table, leave columns unpenalised with --penalty-factors")
+	case c.table != nil:
 		err = r.fromTable(c.table)
-	} else if err == nil {
+	default:
 		err = r.fromMatrix(c.matrix)
 	}
+	return r.finish(cmp.Or(r.space.Close(), err))
+}
+
+func (r *reading) finish(err error) (*Table, error) {
 	if _, several := err.(*Obstacles); several {
 		return nil, err
 	} else if err != nil {
@@ -161,19 +182,22 @@ func (r *reading) load(plan frame.Plan) (contents, error) {
 	}
 	asSaved := r.plan()
 	asSaved.Usual, asSaved.Labels, asSaved.Mixed, asSaved.Prepare = plan.Usual, true, true, keepLabels
+	asSaved.Space = r.space
 	c, err := load(r.path, r.Options, asSaved)
 	switch {
 	case err != nil:
 	case c.table != nil && c.table.Nominal == nil:
 		removeTotals(c.table)
 		c.table, err = frame.Transpose(c.table, plan)
-	case c.table != nil || c.matrix.Labels != nil || c.matrix.Strings != nil:
+	case c.matrix == nil || c.matrix.Labels != nil || c.matrix.Strings != nil:
 		err = errors.New("--transpose takes a table or a matrix, and this format has a sample in each row")
 	case c.matrix.Dense != nil:
 		d := c.matrix.Dense
 		d.Rows, d.Cols, d.ColumnMajor = d.Cols, d.Rows, !d.ColumnMajor
-	case c.matrix.Sparse.Rows > matrixfile.MaxFeatures:
-		err = fmt.Errorf("its %d rows are beyond the limit of %d features", c.matrix.Sparse.Rows, matrixfile.MaxFeatures)
+	case rowCount(matrixOf(c.matrix)) > matrixfile.MaxFeatures:
+		err = fmt.Errorf("its %d rows are beyond the limit of %d features", rowCount(matrixOf(c.matrix)), matrixfile.MaxFeatures)
+	case c.matrix.Streamed != nil:
+		c.matrix.Streamed, err = r.transposed(c.matrix.Streamed)
 	default:
 		s := c.matrix.Sparse
 		s.Rows, s.Cols, s.ColumnMajor = s.Cols, s.Rows, !s.ColumnMajor
@@ -183,7 +207,7 @@ func (r *reading) load(plan frame.Plan) (contents, error) {
 
 // needsColumns reports whether a dense matrix is to be treated as a table without a header.
 func (r *reading) needsColumns(c contents) bool {
-	return c.matrix.Strings != nil || c.matrix.Dense != nil &&
+	return c.matrix.Strings != nil || (c.matrix.Dense != nil || c.matrix.Streamed != nil && !c.matrix.Streamed.Sparse()) &&
 		(r.TargetFile == "" && len(r.Targets) > 0 || len(r.Drop)+len(r.Categorical) > 0 || r.schema.Width > 0)
 }
 

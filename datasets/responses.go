@@ -35,6 +35,9 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 			return p, err
 		}
 	}
+	for k := 0; k < len(targets) && r.samples != nil; k++ {
+		r.decodePhenotype(targets[k])
+	}
 	if p.classes, err = r.readTargets(f, targets); err != nil {
 		return p, err
 	}
@@ -153,8 +156,8 @@ func (r *reading) readNumbers(c column, onGap func(row int)) ([]float64, error) 
 	if !slices.ContainsFunc(c.frame.Blocks, func(b *frame.Block) bool { return b.HasWords }) {
 		source.Each(len(c.frame.Blocks), func(k int) {
 			b := c.frame.Blocks[k]
-			for i := range b.Lines {
-				values[b.First+i] = b.Cells[i*len(c.frame.Names)+c.index]
+			for i, value := range c.frame.Column(b, c.index) {
+				values[b.First+i] = value
 			}
 		})
 		return values, nil

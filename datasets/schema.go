@@ -21,6 +21,9 @@ type Schema struct {
 	// Width is the number of columns, features or not, in a table that had no header.
 	Width int `json:"width,omitempty"`
 
+	// Alleles says that the last Columns are variants. It has two for each, of which the first is counted. Any columns before them are covariates.
+	Alleles [][2]string `json:"alleles,omitempty"`
+
 	// A matrix has no Columns, but this many features. They are named by number from 1,
 	// or by the indices of a LIBSVM file, which start at FirstIndex.
 	Numbered   int  `json:"numbered,omitempty"`
@@ -38,7 +41,7 @@ type Schema struct {
 	Transposed     bool   `json:"transposed,omitempty"`
 
 	Missing string    `json:"missing,omitempty"`
-	Means   []float64 `json:"means,omitempty"` // of every feature, when Missing is "mean" or "level"
+	Means   []float64 `json:"means,omitempty"` // of every feature, when Missing is "mean" or "level", or there are Alleles
 	NA      []string  `json:"na,omitempty"`
 	Decimal string    `json:"decimal,omitempty"` // settles the numbers of an ambiguous file
 }
@@ -83,11 +86,13 @@ func (s *Schema) Validate() error {
 		fault = "a column is named twice"
 	case badLevels || textColumns != len(s.Levels):
 		fault = "levels are empty, repeated, or belong to no column"
+	case len(s.Alleles) > len(s.Columns) || slices.ContainsFunc(s.variants(), func(name string) bool { return s.Levels[name] != nil }):
+		fault = "the alleles do not fit the columns"
 	case s.Width != 0 && (s.Width < len(s.Columns) || s.Numbered > 0):
 		fault = "the width does not fit the columns"
 	case oneOf("", s.Missing, missingRules...) != nil || oneOf("", s.Decimal, "point", "comma") != nil:
 		fault = "the treatment of missing values or the decimal mark is not known"
-	case (fills(s.Missing) || s.Means != nil) && len(s.Means) != s.features(),
+	case (fills(s.Missing) || s.Means != nil || len(s.Alleles) > 0) && len(s.Means) != s.features(),
 		slices.ContainsFunc(s.Means, func(mean float64) bool { return math.IsNaN(mean - mean) }):
 		fault = "there is not one finite mean for each feature"
 	case slices.ContainsFunc(s.Targets, func(t Target) bool { return len(t.Classes) != 0 && (len(t.Classes) != 2 || hasRepeats(t.Classes)) }):
@@ -96,6 +101,16 @@ func (s *Schema) Validate() error {
 		return nil
 	}
 	return fmt.Errorf("the description of the columns is damaged: %s", fault)
+}
+
+func (s *Schema) variants() []string { return s.Columns[len(s.Columns)-len(s.Alleles):] }
+
+// Covariates returns the number of features that come before the variants of a .bed, and are not to be penalised.
+func (s *Schema) Covariates() int {
+	if len(s.Alleles) == 0 {
+		return 0
+	}
+	return s.features() - len(s.Alleles)
 }
 
 // span returns the number of features that a column gives.

@@ -19,7 +19,9 @@ func keepLabels(f *frame.Frame) error {
 // loadSide reads a file of targets, weights, labels or the like as a table, whatever its format.
 // Its row labels are kept. The columns that follow them and have values are returned.
 func loadSide(path string, o Options, plan frame.Plan) (*frame.Frame, []column, error) {
-	plan.Side, plan.Prepare = true, keepLabels
+	if plan.Side = true; plan.Prepare == nil {
+		plan.Prepare = keepLabels
+	}
 	c, err := load(path, o.forSideFile(), plan)
 	if err == nil && c.matrix != nil {
 		if c.matrix.Labels != nil {
@@ -103,9 +105,22 @@ func (r *reading) rowFile(data *frame.Frame, path string, names []string, single
 	plan, rows := r.forSideFile().plan(), r.table.InputRows
 	plan.Wanted, plan.Usual = names, decimalMarks[r.schema.Decimal]
 	plan.Single, plan.Labels = single || r.Classes && len(names) == 0, true
+	if r.samples != nil {
+		plan.Single, plan.HeaderOf, plan.Prepare = false, r.samples.headerOf, func(f *frame.Frame) error { return labelSamples(f, "PHENO", frame.AsWords) }
+	}
 	f, columns, err := loadSide(path, r.Options, plan)
 	if err != nil {
 		return nil, err
+	}
+	bySample := r.samples != nil && f.Labels > 0
+	if bySample {
+		order, err := r.matchSamples(path, f)
+		if err != nil {
+			return nil, err
+		}
+		f.Reorder(order)
+	} else if r.samples != nil {
+		f.Note("it has no IDs, so its rows are taken in the order of %s", r.samples.path)
 	}
 	if f.Rows == rows+1 {
 		behead(f, columns)
@@ -113,7 +128,10 @@ func (r *reading) rowFile(data *frame.Frame, path string, names []string, single
 	if f.Rows == rows+1 {
 		removeTotals(f)
 	}
-	key, columns, hasKey := takeKey(data, f, columns, names)
+	key, hasKey := column{}, false
+	if !bySample {
+		key, columns, hasKey = takeKey(data, f, columns, names)
+	}
 	for k := 0; k < len(columns) && numeric && len(f.Words) > 0; k++ {
 		columns[k].readMoney(decimalMarks[r.Decimal])
 	}

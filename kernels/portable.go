@@ -16,6 +16,7 @@ func portable[T arith.Float]() *arith.Table[T] {
 		TileCols:    4,
 		Tiles:       []func(*arith.Tile[T]){tileOneRow[T], tileTwoRows[T]},
 		DotTiles:    []func(*arith.DotTile[T]){dotTileOneRow[T], dotTileTwoRows[T]},
+		Unpack:      unpack[T],
 		Transpose:   transpose[T],
 		Sum:         sum[T],
 		Dot:         dot[T],

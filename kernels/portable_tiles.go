@@ -78,3 +78,16 @@ func dotTileTwoRows[T arith.Float](t *arith.DotTile[T]) {
 		put(four(t.C[1], 4*panel), t.Add, t.Scale*d0, t.Scale*d1, t.Scale*d2, t.Scale*d3)
 	}
 }
+
+func unpack[T arith.Float](dst []T, codes []byte, values *[4]T) {
+	var lookup arith.Lookup[T]
+	lookup.Set(values)
+	whole := len(dst) / 4
+	for k, code := range codes[:whole] {
+		out := (*[2][2]T)(unsafe.Pointer(&dst[4*k]))
+		out[0], out[1] = lookup.Pairs[code&15], lookup.Pairs[code>>4]
+	}
+	for i := 4 * whole; i < len(dst); i++ {
+		dst[i] = values[codes[whole]>>(i%4*2)&3]
+	}
+}

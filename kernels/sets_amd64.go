@@ -1,6 +1,10 @@
 package kernels
 
-import "golang.org/x/sys/cpu"
+import (
+	"golang.org/x/sys/cpu"
+
+	"github.com/resolvent-solver/resolvent/internal/arith"
+)
 
 // vectorised returns the sets in assembly that this machine can run, slowest first.
 func vectorised() []set {
@@ -12,4 +16,14 @@ func vectorised() []set {
 		sets = append(sets, set{"avx512", tableAVX512F64(), tableAVX512F32()})
 	}
 	return sets
+}
+
+// withRuns completes an unpacking that takes whole runs of codes.
+func withRuns[T arith.Float](runs func(dst []T, codes []byte, values *[4]T)) func(dst []T, codes []byte, values *[4]T) {
+	return func(dst []T, codes []byte, values *[4]T) {
+		whole := len(dst) &^ (arith.PackedRun - 1)
+		if runs(dst[:whole], codes[:whole/4], values); whole < len(dst) {
+			unpack(dst[whole:], codes[whole/4:], values)
+		}
+	}
 }

@@ -27,6 +27,12 @@ func dotTile1AVX2F64(record *byte)
 func dotTile2AVX2F64(record *byte)
 
 //go:noescape
+func packedTile1AVX2F64(record *byte)
+
+//go:noescape
+func packedTile2AVX2F64(record *byte)
+
+//go:noescape
 func transposeAVX2F64(dst []float64, dstStride int, src []float64, srcStride int, rows int, cols int)
 
 //go:noescape
@@ -339,6 +345,24 @@ func dotTile4AVX512F64(record *byte)
 func dotTile5AVX512F64(record *byte)
 
 //go:noescape
+func packedTile1AVX512F64(record *byte)
+
+//go:noescape
+func packedTile2AVX512F64(record *byte)
+
+//go:noescape
+func packedTile3AVX512F64(record *byte)
+
+//go:noescape
+func packedTile4AVX512F64(record *byte)
+
+//go:noescape
+func packedTile5AVX512F64(record *byte)
+
+//go:noescape
+func unpackAVX512F64(dst []float64, codes []byte, values *[4]float64)
+
+//go:noescape
 func transposeAVX512F64(dst []float64, dstStride int, src []float64, srcStride int, rows int, cols int)
 
 //go:noescape
@@ -481,6 +505,9 @@ func dotTile4AVX512F32(record *byte)
 
 //go:noescape
 func dotTile5AVX512F32(record *byte)
+
+//go:noescape
+func unpackAVX512F32(dst []float32, codes []byte, values *[4]float32)
 
 //go:noescape
 func transposeAVX512F32(dst []float32, dstStride int, src []float32, srcStride int, rows int, cols int)

@@ -27,6 +27,12 @@ func dotTile1NEONF64(record *byte)
 func dotTile2NEONF64(record *byte)
 
 //go:noescape
+func packedTile1NEONF64(record *byte)
+
+//go:noescape
+func packedTile2NEONF64(record *byte)
+
+//go:noescape
 func transposeNEONF64(dst []float64, dstStride int, src []float64, srcStride int, rows int, cols int)
 
 //go:noescape

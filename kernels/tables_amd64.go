@@ -24,6 +24,10 @@ func tableAVX2F64() *arith.Table[float64] {
 		func(r *arith.DotTile[float64]) { dotTile1AVX2F64((*byte)(unsafe.Pointer(r))) },
 		func(r *arith.DotTile[float64]) { dotTile2AVX2F64((*byte)(unsafe.Pointer(r))) },
 	}
+	t.PackedTiles = []func(*arith.PackedTile[float64]){
+		func(r *arith.PackedTile[float64]) { packedTile1AVX2F64((*byte)(unsafe.Pointer(r))) },
+		func(r *arith.PackedTile[float64]) { packedTile2AVX2F64((*byte)(unsafe.Pointer(r))) },
+	}
 	t.Transpose = withEdges(transposeAVX2F64)
 	t.Sum = func(r *arith.Sum[float64]) { sumAVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Dot = dotAVX2F64
@@ -150,6 +154,14 @@ func tableAVX512F64() *arith.Table[float64] {
 		func(r *arith.DotTile[float64]) { dotTile4AVX512F64((*byte)(unsafe.Pointer(r))) },
 		func(r *arith.DotTile[float64]) { dotTile5AVX512F64((*byte)(unsafe.Pointer(r))) },
 	}
+	t.PackedTiles = []func(*arith.PackedTile[float64]){
+		func(r *arith.PackedTile[float64]) { packedTile1AVX512F64((*byte)(unsafe.Pointer(r))) },
+		func(r *arith.PackedTile[float64]) { packedTile2AVX512F64((*byte)(unsafe.Pointer(r))) },
+		func(r *arith.PackedTile[float64]) { packedTile3AVX512F64((*byte)(unsafe.Pointer(r))) },
+		func(r *arith.PackedTile[float64]) { packedTile4AVX512F64((*byte)(unsafe.Pointer(r))) },
+		func(r *arith.PackedTile[float64]) { packedTile5AVX512F64((*byte)(unsafe.Pointer(r))) },
+	}
+	t.Unpack = withRuns(unpackAVX512F64)
 	t.Transpose = withEdges(transposeAVX512F64)
 	t.Sum = func(r *arith.Sum[float64]) { sumAVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Dot = dotAVX512F64
@@ -210,6 +222,7 @@ func tableAVX512F32() *arith.Table[float32] {
 		func(r *arith.DotTile[float32]) { dotTile4AVX512F32((*byte)(unsafe.Pointer(r))) },
 		func(r *arith.DotTile[float32]) { dotTile5AVX512F32((*byte)(unsafe.Pointer(r))) },
 	}
+	t.Unpack = withRuns(unpackAVX512F32)
 	t.Transpose = withEdges(transposeAVX512F32)
 	t.Sum = func(r *arith.Sum[float32]) { sumAVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Dot = dotAVX512F32

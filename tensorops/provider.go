@@ -26,7 +26,7 @@ func (p provider) GPUs(work device.Work) int {
 }
 
 func (e *Engine) worthGPU(work device.Work) bool {
-	return e.gpus != nil && work.Flops >= e.threshold+e.perByte*float64(work.Bytes)
+	return e.gpus != nil && work.Flops >= e.threshold+e.perByte*float64(work.Bytes+work.Optional)
 }
 
 func (p provider) Run(work device.Work, job func(device.Device) error) error {

@@ -10,9 +10,12 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
+	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/parse"
+	"github.com/resolvent-solver/resolvent/internal/stream"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -26,8 +29,8 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
 
-const dataHelp = `DATA is a table (CSV, TSV, .xlsx, Parquet or ARFF) with --target, a LIBSVM file, or a matrix (.npy, .npz
-or Matrix Market) with --y. It may be compressed, and - is standard input.`
+const dataHelp = `DATA is a table (CSV, TSV, .xlsx, Parquet or ARFF) with --target, a LIBSVM file, a matrix (.npy, .npz
+or Matrix Market) with --y, or a PLINK .bed. It may be compressed or larger than memory, and - is standard input.`
 
 func fitCommand(app *cli.App) *cobra.Command {
 	return (&fitter{app: app}).command(&cobra.Command{
@@ -102,13 +105,18 @@ func (f *fitter) check(command *cobra.Command, dataPath string) error {
 	if err := cmp.Or(f.flags.check(command), cli.Usage(spec.Validate()), cli.Usage(f.checkPlot())); err != nil {
 		return err
 	}
-	inputs := append(slices.Collect(maps.Values(f.flags.files())), dataPath, f.truthFile)
+	inputs := append(inputsOf(dataPath, f.flags.files()), f.truthFile)
 	if err := cli.ProbeOutputs([]string{f.app.Output, f.coefficients, f.plot}, inputs); err != nil {
 		return err
 	}
 	f.app.WarnOfExtension(f.app.Output, "JSON")
 	f.app.WarnOfExtension(f.coefficients, "CSV")
 	return nil
+}
+
+// inputsOf lists the files that a command reads.
+func inputsOf(dataPath string, byFlag map[string]string) []string {
+	return slices.Concat([]string{dataPath}, datasets.Companions(dataPath), datasets.Companions(byFlag["test"]), slices.Collect(maps.Values(byFlag)))
 }
 
 func (f *fitter) run(dataPath string) (err error) {
@@ -135,6 +143,9 @@ func (f *fitter) run(dataPath string) (err error) {
 	defer stop()
 	bars := stageBars{app: f.app}
 	spec.Progress = bars.update
+	if onDisk, is := data.Table.X.(*stream.Matrix); is {
+		onDisk.Watch(bars.countPasses)
+	}
 	training, err := model.Train(ctx, data, spec)
 	bars.close()
 	if err != nil {
@@ -149,16 +160,43 @@ func (f *fitter) run(dataPath string) (err error) {
 // stageBars shows a bar for one stage after another.
 type stageBars struct {
 	app   *cli.App
+	mutex sync.Mutex
 	stage string
 	bar   *cli.Bar
+	// These are as last reported.
+	done, total, passes int
 }
 
 func (s *stageBars) update(stage string, done, total int) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.done, s.total = done, total
+	s.show(stage)
+}
+
+func (s *stageBars) countPasses(passes int) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.passes = passes
+	s.show(cmp.Or(s.stage, "Fitting"))
+}
+
+func (s *stageBars) show(stage string) {
 	if stage != s.stage {
 		s.close()
 		s.stage, s.bar = stage, s.app.Progress(stage)
 	}
-	s.bar.Update(done, total)
+	if s.passes > 0 {
+		s.bar.Remark(passesOver(s.passes))
+	}
+	s.bar.Update(s.done, max(s.total, 1))
+}
+
+func passesOver(passes int) string {
+	if passes == 1 {
+		return "1 pass over the data"
+	}
+	return fmt.Sprintf("%d passes over the data", passes)
 }
 
 func (s *stageBars) close() {

@@ -32,7 +32,11 @@ func summarise(w io.Writer, m *model.Model) {
 		fitDetails(w, m, target)
 		coefficientTable(w, m, target)
 	}
-	fmt.Fprintf(w, "%s\nSolved in %.3g s on %s, after %.3g s of reading.\n", certificate(m), m.Seconds.Solve, m.Backend, m.Seconds.Read)
+	passes := ""
+	if m.Passes > 0 {
+		passes = ", with " + passesOver(m.Passes) + " on disk"
+	}
+	fmt.Fprintf(w, "%s\nSolved in %.3g s on %s, after %.3g s of reading%s.\n", certificate(m), m.Seconds.Solve, m.Backend, m.Seconds.Read, passes)
 }
 
 func modelTitle(m *model.Model) string {

@@ -44,6 +44,7 @@ which for the logistic loss is a probability, and is followed by the likelier cl
 	flags.Var(cli.Names(&p.targets), "target", "predict only these of the model's targets")
 	flags.StringVar(&p.options.Offset, "offset", "", "a `column` or file of offsets (default the column that the model was fitted with)")
 	flags.StringVar(&p.options.Exposure, "exposure", "", "a `column` or file of exposures (default likewise)")
+	flags.StringVar(&p.options.Covariates, "covariates", "", "the `file` of covariates for the samples of a .bed")
 	flags.BoolVar(&p.link, "link", false, "add a column with the linear predictor")
 	readingFlags(command, &p.options)
 	cli.Complete(command, "lambda", "min", "1se")
@@ -60,7 +61,7 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	if err := p.options.Validate(); err != nil {
 		return cli.Usage(err)
 	}
-	if err := cli.ProbeOutputs([]string{p.app.Output}, []string{modelPath, dataPath, p.options.Offset, p.options.Exposure}); err != nil {
+	if err := cli.ProbeOutputs([]string{p.app.Output}, append(datasets.Companions(dataPath), modelPath, dataPath, p.options.Offset, p.options.Exposure, p.options.Covariates)); err != nil {
 		return err
 	}
 	p.app.WarnOfExtension(p.app.Output, "CSV")
@@ -75,7 +76,7 @@ func (p *predictor) run(modelPath, dataPath string) error {
 		return fmt.Errorf("%s: %w", modelPath, err)
 	}
 	warn(p.app, chosen.Warnings)
-	predictions, notes, err := chosen.Predict(dataPath, p.options)
+	predictions, notes, err := chosen.Predict(dataPath, withinMemory(p.options))
 	if err != nil {
 		return err
 	}
@@ -137,6 +138,11 @@ func writePredictions(w io.Writer, predictions []model.Prediction, spell func(st
 		}
 		if p.Link != nil {
 			add("link", p, numbers(p.Link))
+		}
+	}
+	for k, name := range []string{"FID", "IID"} {
+		if samples := predictions[0].Samples; samples != nil {
+			cells, columns = append(cells, name), append(columns, func(row int) string { return safetext.CSVCell(spell(samples[row][k])) })
 		}
 	}
 	table := csv.NewWriter(w)

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/internal/parse"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
@@ -19,9 +20,15 @@ import (
 // testFlags makes a reader's message name the flags that serve the test rows.
 var testFlags = strings.NewReplacer(" --y ", " --test-y ", " --offset", " --test-offset", " --exposure", " --test-exposure")
 
+// withinMemory leaves X on disk unless there is room for it, for its reading and for the solver.
+func withinMemory(options datasets.Options) datasets.Options {
+	options.Memory = max(1<<20, memory.Available()/3)
+	return options
+}
+
 // read returns the tables that the flags name, and puts in form what files say of the features.
 func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (data model.Data, err error) {
-	options := f.data
+	options := withinMemory(f.data)
 	options.Classes, options.OwnRows = form.Loss.Binary(), true
 	table, err := datasets.Read(path, options)
 	if obstacles, ok := errors.AsType[*datasets.Obstacles](err); ok {
@@ -63,7 +70,7 @@ func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (dat
 			options.Weights = ""
 		}
 		options.TargetFile, options.Offset, options.Exposure = f.testY, f.testOffset, f.testExposure
-		if data.Test, err = table.Schema.ReadTest(f.test, options); err != nil {
+		if data.Test, err = table.Schema.ReadTest(f.test, withinMemory(options)); err != nil {
 			return data, fmt.Errorf("--test: %s", testFlags.Replace(err.Error()))
 		}
 		report(app, data.Test.TypedNotes)

@@ -58,7 +58,7 @@ func readingFlags(command *cobra.Command, o *datasets.Options) {
 	cli.Section(command, "Reading (detected unless given)", func(flags *pflag.FlagSet) {
 		flags.StringVar(&o.Missing, "missing", "", "the `rule` for a missing value: error (the default), drop its row, use the column's mean, or make missing text a level")
 		flags.Var(cli.Names(&o.NA), "na", "what a missing value looks like, besides an empty cell")
-		flags.StringVar(&o.Format, "format", "", "the data's `format`: csv, tsv, libsvm, mtx, npy, npz, xlsx, parquet or arff")
+		flags.StringVar(&o.Format, "format", "", "the data's `format`: csv, tsv, libsvm, mtx, npy, npz, xlsx, parquet, arff or bed")
 		flags.StringVar(&o.Delimiter, "delimiter", "", "a `character`, or comma, semicolon, tab or space")
 		flags.StringVar(&o.Decimal, "decimal", "", "the decimal `mark`: point or comma")
 		flags.StringVar(&o.Encoding, "encoding", "", "the text's encoding, by a `name` such as windows-1250")
@@ -66,6 +66,7 @@ func readingFlags(command *cobra.Command, o *datasets.Options) {
 		flags.StringVar(&o.Sheet, "sheet", "", "the `name` or number of a workbook's sheet, or of an .npz file's array")
 		flags.Var(cli.Int(&o.Skip, 0), "skip", "lines above the table")
 		flags.BoolVar(&o.Transpose, "transpose", false, "features are in rows, and samples in columns")
+		flags.StringVar(&o.Scratch, "scratch", "", "the `folder` for the scratch file of data that do not fit in memory (default the system's)")
 	})
 	cli.Complete(command, "missing", "error", "drop", "mean", "level")
 }
@@ -84,6 +85,7 @@ func (f *regressFlags) register(command *cobra.Command, app *cli.App, wholePath 
 	cli.Section(command, "Columns", func(flags *pflag.FlagSet) {
 		flags.Var(cli.Names(&f.data.Targets), "target", "the column to predict; several are fitted in one batch")
 		flags.StringVar(&f.data.TargetFile, "y", "", "read the targets from this `file`, as .npy and Matrix Market data need")
+		flags.StringVar(&f.data.Covariates, "covariates", "", "a `file` of unpenalised features for the samples of a .bed, by FID and IID")
 		flags.StringVar(&f.data.Weights, "weights", "", "a `column` or file of weights for the rows")
 		flags.StringVar(&f.data.Offset, "offset", "", "a `column` or file to add to the linear predictor")
 		flags.StringVar(&f.data.Exposure, "exposure", "", "a `column` or file of times or sizes at risk, whose logarithm is the offset")
@@ -184,6 +186,6 @@ func (f *regressFlags) files() map[string]string {
 		"y": f.data.TargetFile, "weights": f.data.Weights, "offset": f.data.Offset, "folds": f.data.Folds,
 		"penalty-factors": f.factors, "groups": f.groups, "lower": f.lower, "upper": f.upper,
 		"test": f.test, "test-y": f.testY, "test-offset": f.testOffset,
-		"exposure": f.data.Exposure, "test-exposure": f.testExposure, "cv-groups": f.data.CVGroups,
+		"exposure": f.data.Exposure, "test-exposure": f.testExposure, "cv-groups": f.data.CVGroups, "covariates": f.data.Covariates,
 	}
 }

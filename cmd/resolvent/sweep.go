@@ -6,13 +6,13 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"maps"
 	"math"
 	"os"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 
@@ -63,7 +63,7 @@ var (
 	// sweepFlags say what to do with the sweep, and are not passed on.
 	sweepFlags = []string{"output", "json", "quiet", "grid", "shard", "plot", "slurm", "sbatch", "sbatch-merge", "print-script", "wait"}
 	// A sweep may be resumed with other values of hardwareFlags.
-	hardwareFlags = []string{"threads", "device", "time-limit"}
+	hardwareFlags = []string{"threads", "memory", "scratch", "device", "time-limit"}
 )
 
 func (s *sweeper) register(command *cobra.Command, kind sweepKind, argument string) *cobra.Command {
@@ -112,7 +112,7 @@ func (s *sweeper) run(dataPath string) error {
 	if err != nil {
 		return err
 	}
-	inputs := append(slices.Collect(maps.Values(s.kind.files())), dataPath)
+	inputs := inputsOf(dataPath, s.kind.files())
 	if err := cli.ProbeOutputs([]string{folder.ResultsPath(), s.plot}, inputs); err != nil {
 		return err
 	}
@@ -283,5 +283,9 @@ func digest(path string) (sum string, size int64, err error) {
 	defer file.Close()
 	hash := sha256.New()
 	size, err = io.Copy(hash, file)
+	for _, other := range datasets.Companions(path) {
+		sum, _, _ := digest(other) // reading the data reports a failure
+		io.WriteString(hash, sum)
+	}
 	return fmt.Sprintf("sha256:%x", hash.Sum(nil)), size, err
 }

@@ -78,6 +78,10 @@ type Table[T Float] struct {
 	// Tiles[r-1] and DotTiles[r-1] compute r rows.
 	Tiles    []func(*Tile[T])
 	DotTiles []func(*DotTile[T])
+	// PackedTiles are there in float64 only, and only with SIMD.
+	PackedTiles []func(*PackedTile[T])
+	// Unpack sets dst to the values of as many codes.
+	Unpack func(dst []T, codes []byte, values *[4]T)
 	// Transpose sets dst[j·dstStride+i] = src[i·srcStride+j], for i < rows and j < cols.
 	Transpose func(dst []T, dstStride int, src []T, srcStride, rows, cols int)
 

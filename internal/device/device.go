@@ -100,6 +100,7 @@ func (t Traffic) Plus(o Traffic) Traffic {
 type Work struct {
 	Flops    float64 // a rough count for the whole job
 	Bytes    int64   // what must be resident at once
+	Optional int64   // more, that goes up if it fits
 	HostOnly string  // if set, why the job can only run on the host
 	Quiet    bool    // the host was asked for, so HostOnly needs no note
 	Threads  int     // host threads for this job, when several share the Provider's; 0 for all

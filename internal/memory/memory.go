@@ -13,8 +13,26 @@ import (
 const small = 16 << 20
 
 // Available returns the bytes that can still be allocated: the least of what the machine,
-// the enclosing control groups, the address-space limit and GOMEMLIMIT leave.
+// the enclosing control groups, the address-space limit and Limit leave.
 func Available() int64 {
+	heap := readHeap()
+	return max(0, min(systemAvailable(heap), Limit()-heap.used))
+}
+
+// Least is the smallest bound under which the program can do anything.
+const Least = 64e6
+
+// Bound keeps the process within so many bytes, or with 0 within what the system has for it now.
+func Bound(bytes int64) {
+	const program = 24e6 // its code and libraries, which Go does not count
+	limit := Available() + readHeap().used
+	if bytes > 0 {
+		limit = min(limit, bytes-program)
+	}
+	debug.SetMemoryLimit(limit)
+}
+
+func readHeap() goHeap {
 	samples := []metrics.Sample{
 		{Name: "/memory/classes/total:bytes"},
 		{Name: "/memory/classes/heap/free:bytes"},
@@ -23,8 +41,14 @@ func Available() int64 {
 	metrics.Read(samples)
 	heap := goHeap{free: int64(samples[1].Value.Uint64()), released: int64(samples[2].Value.Uint64())}
 	heap.used = int64(samples[0].Value.Uint64()) - heap.free - heap.released
-	return max(0, min(systemAvailable(heap), debug.SetMemoryLimit(-1)-heap.used))
+	return heap
 }
+
+// Limit returns the bound on Go's memory, which GOMEMLIMIT or Bound sets.
+func Limit() int64 { return debug.SetMemoryLimit(-1) }
+
+// Spare returns how much released memory one engine may keep for reuse.
+func Spare() int64 { return min(128<<20, Limit()/32) }
 
 // goHeap is the runtime's own account. The system counts free pages as taken, and
 // released ones as mapped, though the runtime can reuse both.

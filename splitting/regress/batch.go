@@ -10,6 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 // A role is what a sample is for.
@@ -66,31 +67,42 @@ func (p *Problem) wantsGram(s *sample.Sample, paths []Path) bool {
 }
 
 // solveSample fills in the answers that are missing.
-func (r *run) solveSample(d device.Device, x design.Design, s *sample.Sample, paths []Path, answers []answer, as role) error {
-	arena := device.Arena{Device: d}
+func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []answer, as role) (err error) {
+	arena := device.Arena{Device: at.device}
 	defer arena.Release()
 	hasGram := r.problem.wantsGram(s, paths)
-	order, batches := r.problem.batches(paths, hasGram)
+	order, byKey := r.problem.batches(paths, hasGram)
 	// Unstandardised columns are scaled otherwise under a concave penalty.
 	frames, grams := map[bool]*sample.Frame{}, map[bool]*hessian.Gram{}
+	var batches [][]int
+	var apart []bool
 	for _, key := range order {
-		apart := key.concave && !s.Problem.Standardize
-		if frames[apart] == nil {
-			frames[apart] = s.Frame(apart)
-			if hasGram {
-				grams[apart] = r.newGram(&arena, x, frames[apart], as)
+		own := key.concave && !s.Problem.Standardize
+		if frames[own] == nil {
+			frames[own] = s.Frame(own)
+			if frames[own].Memory = at.memory; hasGram {
+				grams[own] = r.newGram(&arena, at.x, frames[own], as)
 			}
 		}
-		for batch := range slices.Chunk(batches[key], s.Problem.MaxLanes(d)) {
-			on := newton.NewReduced(d, x, frames[apart], grams[apart])
-			err := r.solveBatch(on, paths, answers, batch, as)
-			on.Release()
-			if err != nil {
-				return err
-			}
+		for batch := range slices.Chunk(byKey[key], frames[own].MaxLanes(at.device)) {
+			batches, apart = append(batches, batch), append(apart, own)
 		}
 	}
-	return x.Sync()
+	solve := func(at site, k int) error {
+		frame := *frames[apart[k]]
+		frame.Memory = at.memory
+		on := newton.NewReduced(at.device, at.x, &frame, grams[apart[k]])
+		defer on.Release()
+		return r.solveBatch(on, paths, answers, batches[k], as)
+	}
+	left := vec.UpTo(len(batches))
+	if as == allRows && !hasGram && at.sharesPasses() {
+		left, err = r.together(at, left, solve)
+	}
+	for k := 0; k < len(left) && err == nil; k++ {
+		err = solve(at, int(left[k]))
+	}
+	return cmp.Or(err, at.x.Sync())
 }
 
 // newGram keeps the moments of all the rows, from which those of a fold follow cheaply.
@@ -130,9 +142,15 @@ func (r *run) solveBatch(on *newton.Reduced, paths []Path, answers []answer, bat
 		followed[k] = homotopy.NewPath(on.Frame, request)
 	}
 	err := homotopy.Follow(r.ctx, on, followed, r.options.Tolerance, r.settings())
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	r.peak.Store(max(r.peak.Load(), on.Peak))
 	for k, i := range batch {
-		answers[i].stopped = cmp.Or(answers[i].stopped, followed[k].Stopped)
-		answers[i].full = answers[i].full || followed[k].Full
+		if a, path := &answers[i], followed[k]; path.Crowded && on.Frame.Memory < r.problem.shared.Memory {
+			err = cmp.Or(err, errCrowded)
+		} else if a.stopped == "" {
+			a.stopped, a.full, a.crowded = path.Stopped, path.Full, path.Crowded
+		}
 	}
 	return err
 }

@@ -8,9 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 )
@@ -47,11 +45,14 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 	for range path.Lambdas {
 		selection.Frequency = append(selection.Frequency, map[int]float64{})
 	}
-	err = r.distribute(resamples, func(device.Device, design.Design) error { return nil }, func(d device.Device, x design.Design, index int) error {
+	err = r.distribute(resamples, func(site) error { return nil }, func(at site, index int) error {
 		answers := newAnswers(paths)
-		s, err := sample.New(p.shared, d, x, p.resample(path.Target, seed, index), []int{path.Target})
+		s, err := sample.New(p.shared, at.device, at.x, p.resample(path.Target, seed, index), []int{path.Target})
 		if err == nil {
-			err = r.solveSample(d, x, s, paths, answers, resampledRows)
+			err = r.solveSample(at, s, paths, answers, resampledRows)
+		}
+		if answers[0].crowded {
+			err = cmp.Or(err, errors.New(answers[0].stopped))
 		}
 		if err != nil {
 			return fmt.Errorf("resample %d: %w", index+1, err)

@@ -32,9 +32,10 @@ type fold struct {
 	answers []answer
 	scores  []map[float64]float64 // by path and level
 	// links are the predictions for the rows, by path and level. Only pooled paths keep them.
-	links  []map[float64][]float32
-	status []splitting.Status
-	failed []float64 // by path, the largest level that did not converge
+	links   []map[float64][]float32
+	status  []splitting.Status
+	failed  []float64 // by path, the largest level that did not converge
+	crowded []string  // by path, why memory ended it
 }
 
 func (p *Problem) newCrossValidator(paths []Path, options Options) (*crossValidator, error) {
@@ -75,8 +76,8 @@ func (v *crossValidator) planPooling() error {
 }
 
 // score fits one fold's training rows at the levels that all the data reached, and scores the rest.
-func (v *crossValidator) score(r *run, d device.Device, x design.Design, index int, reached []answer) error {
-	p, f := r.problem, &v.folds[index]
+func (v *crossValidator) score(r *run, at site, index int, reached []answer) error {
+	p, f, d, x := r.problem, &v.folds[index], at.device, at.x
 	paths, weights, targets := slices.Clone(v.paths), slices.Clone(p.weights), []int(nil)
 	for i := range paths {
 		paths[i].Lambdas, targets = nil, append(targets, paths[i].Target)
@@ -97,12 +98,15 @@ func (v *crossValidator) score(r *run, d device.Device, x design.Design, index i
 	if f.answers == nil {
 		f.answers = newAnswers(paths)
 	}
-	if err := r.solveSample(d, x, s, paths, f.answers, trainingRows); err != nil {
+	if err := r.solveSample(at, s, paths, f.answers, trainingRows); err != nil {
 		return err
 	}
 	f.scores, f.links, f.status = make([]map[float64]float64, len(paths)), make([]map[float64][]float32, len(paths)), make([]splitting.Status, len(paths))
-	f.failed = make([]float64, len(paths))
+	f.failed, f.crowded = make([]float64, len(paths)), make([]string, len(paths))
 	for i := range paths {
+		if f.answers[i].crowded {
+			f.crowded[i] = fmt.Sprintf("cross-validation ends early, since without fold %d %s", f.label+1, f.answers[i].stopped)
+		}
 		if err := v.scorePath(d, x, f, i, paths[i].Lambdas); err != nil {
 			return err
 		}
@@ -121,7 +125,11 @@ func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, pa
 	y, weights := vec.Pick(p.shared.Y[target], f.rows), vec.Pick(p.weights, f.rows)
 	scores, links := map[float64]float64{}, map[float64][]float32{}
 	f.scores[path], f.links[path] = scores, links
-	for group := range slices.Chunk(fits, p.shared.MaxLanes(d)) {
+	lanes := p.shared.MaxLanes(d)
+	if p.shared.Size.External {
+		lanes *= 4 * p.shared.Size.Rows / len(f.rows) // each group is a pass, and a lane here is one short vector
+	}
+	for group := range slices.Chunk(fits, lanes) {
 		models := make([]sample.Linear, len(group))
 		for k, fit := range group {
 			models[k] = (*homotopy.Fit)(fit).Linear()
@@ -143,13 +151,23 @@ func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, pa
 		}
 	}
 	// A fold that separates early predicts the smaller levels with its last fit, as glmnet does.
-	if len(fits) > 0 && f.status[path] == "" {
+	if len(fits) > 0 && f.status[path] == "" && f.crowded[path] == "" {
 		last := slices.MinFunc(fits, func(a, b *Fit) int { return cmp.Compare(a.Lambda, b.Lambda) }).Lambda
 		for _, lambda := range lambdas {
 			scores[lambda], links[lambda] = scores[max(lambda, last)], links[max(lambda, last)]
 		}
 	}
 	return nil
+}
+
+// crowded says why some fold has not scored all of a path, or returns nothing.
+func (v *crossValidator) crowded(path int) (reason string) {
+	for _, f := range v.folds {
+		if f.crowded != nil {
+			reason = cmp.Or(reason, f.crowded[path])
+		}
+	}
+	return reason
 }
 
 // summarise joins the folds' scores. It returns nil if there were no folds.

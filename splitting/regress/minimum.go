@@ -21,13 +21,17 @@ func (r *run) checkMinimum(d device.Device, x design.Design, target int, fit *Fi
 	if p.shared.Loss.Recedes == nil || !free.all && len(p.shared.Groups.Free) == 0 || r.ctx.Err() != nil {
 		return nil
 	}
+	r.mutex.Lock()
 	columns, known := r.separations[free]
+	r.mutex.Unlock()
 	if !known {
 		test := separation.Test{Sample: p.all, Target: target, AllColumns: free.all, Tolerance: r.options.Tolerance}
 		if columns, err = test.Run(r.ctx, d, x, (*homotopy.Fit)(fit)); err != nil {
 			return err
 		}
+		r.mutex.Lock()
 		r.separations[free] = columns
+		r.mutex.Unlock()
 	}
 	switch {
 	case columns != nil:

@@ -92,14 +92,14 @@ func New(data Data, model Model) (*Problem, error) {
 // share returns what every sample has in common, but for the thresholds.
 func share(data Data, model Model) (_ *sample.Problem, err error) {
 	rows, cols := data.X.Dims()
-	need := memory.Product(8, cols+rows, 16+2*len(data.Y))
+	need, transposed := memory.Product(8, cols+rows, 16+2*len(data.Y)), int64(0)
 	if sparse, ok := data.X.(*matrix.Sparse); ok && !sparse.ColumnMajor {
-		need += 12 * int64(len(sparse.Values))
+		transposed = 12 * int64(len(sparse.Values))
 	}
-	if err := memory.Check("the regression", need); err != nil {
+	if err := memory.Check("the regression", need+transposed); err != nil {
 		return nil, err
 	}
-	p := &sample.Problem{Y: data.Y, Loss: model.Loss.family(), Standardize: !model.NoStandardize, Intercept: !model.NoIntercept}
+	p := &sample.Problem{Y: data.Y, Loss: model.Loss.family(), Standardize: !model.NoStandardize, Intercept: !model.NoIntercept, Memory: max(0, sample.Budget(data.X)-transposed)}
 	if len(data.Offset) > 0 {
 		p.Offset = data.Offset
 	}
@@ -108,7 +108,7 @@ func share(data Data, model Model) (_ *sample.Problem, err error) {
 		return nil, err
 	}
 	err = tensorops.ProviderOf(nil).Run(hostWork(0), func(d device.Device) (err error) {
-		p.X, err = design.New(data.X, d.Pool())
+		p.X, err = design.New(data.X, d.Pool(), p.Memory)
 		return err
 	})
 	if err != nil {

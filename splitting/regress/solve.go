@@ -3,18 +3,12 @@ package regress
 import (
 	"cmp"
 	"context"
-	"slices"
 	"sync"
+	"sync/atomic"
 
-	"golang.org/x/sync/errgroup"
-
-	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
-	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
 // A run is one call of Solve or Bootstrap.
@@ -26,7 +20,9 @@ type run struct {
 	// separations has the verdicts that are known.
 	separations map[unpenalised][]int
 
-	mutex       sync.Mutex
+	peak atomic.Int64 // the most memory that a solve could have used
+
+	mutex       sync.Mutex // guards the separations too
 	done, total int
 }
 
@@ -35,6 +31,7 @@ type answer struct {
 	fits    []*Fit // by level
 	stopped string
 	full    bool
+	crowded bool // it stopped for lack of memory
 	// separating lists the columns that leave some of the fits without a minimum.
 	separating []int
 }
@@ -93,18 +90,18 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 		return nil, err
 	}
 	answers, backend := newAnswers(paths), ""
-	err = r.distribute(len(validator.folds), func(d device.Device, x design.Design) error {
-		backend = d.Name()
-		return r.solveSample(d, x, p.all, paths, answers, allRows)
-	}, func(d device.Device, x design.Design, fold int) error {
-		return validator.score(r, d, x, fold, answers)
+	err = r.distribute(len(validator.folds), func(at site) error {
+		backend = at.device.Name()
+		return r.solveSample(at, p.all, paths, answers, allRows)
+	}, func(at site, fold int) error {
+		return validator.score(r, at, fold, answers)
 	})
 	if err != nil {
 		return nil, err
 	}
 	results := make([]Result, len(paths))
 	for i, a := range answers {
-		results[i] = Result{Stopped: a.stopped, Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: validator.summarise(i, splitting.StatusOf(ctx))}
+		results[i] = Result{Stopped: cmp.Or(a.stopped, validator.crowded(i)), Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: validator.summarise(i, splitting.StatusOf(ctx))}
 		for _, fit := range a.fits {
 			if fit != nil {
 				results[i].Fits = append(results[i].Fits, *p.columns.outward(fit))
@@ -115,74 +112,6 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 		}
 	}
 	return results, nil
-}
-
-// A task is work on a device that has X.
-type task = func(device.Device, design.Design) error
-
-// distribute does first, and then count tasks that are independent. On a GPU they share one X: small ones
-// run together, and large ones in turn. On the CPU each gets threads of its own. None starts
-// after the context has ended.
-func (r *run) distribute(count int, first task, each func(d device.Device, x design.Design, index int) error) error {
-	threads, left := r.options.Engine.Threads(), vec.UpTo(count)
-	err := tensorops.ProviderOf(r.options.Engine).Run(r.work(), r.problem.withDesign(func(d device.Device, x design.Design) (err error) {
-		if err = first(d, x); err == nil {
-			left, err = r.together(d, x, left, each)
-		}
-		// A task that would be left to run alone is better off with every thread.
-		for err == nil && len(left) > 0 && r.ctx.Err() == nil && (!d.OnHost() || threads == 1 || len(left)%threads == 1) {
-			if err = each(d, x, int(left[0])); err == nil {
-				left = left[1:]
-			}
-		}
-		return cmp.Or(err, x.Sync())
-	}))
-	if err != nil || len(left) == 0 {
-		return err
-	}
-	group, failed := errgroup.WithContext(context.Background())
-	group.SetLimit(threads)
-	share := max(1, threads/len(left))
-	for k := 0; k < len(left) && failed.Err() == nil && r.ctx.Err() == nil; k++ {
-		group.Go(func() error {
-			return r.problem.onHost(r.options.Engine, share, func(d device.Device, x design.Design) error { return each(d, x, int(left[k])) })
-		})
-	}
-	return group.Wait()
-}
-
-// smallEntries is the size of X up to which one problem leaves most of a GPU idle.
-const smallEntries = 1 << 24
-
-// together runs the tasks of a small problem on a device's streams, and returns those that are left.
-func (r *run) together(d device.Device, x design.Design, tasks []int32, each func(device.Device, design.Design, int) error) ([]int32, error) {
-	size := r.problem.shared.Size
-	streams, has := d.(device.Streams)
-	if !has || size.Entries > smallEntries || len(tasks) < 2 {
-		return tasks, nil
-	}
-	// A task has a working copy of X, some matrices on its smaller side, and vectors for each lane.
-	order, left := int64(min(size.Rows, size.Cols, 4000)), slices.Clone(tasks)
-	err := streams.Together(len(tasks), 3*size.Bytes+40*order*order+1024*int64(size.Rows+size.Cols), func(stream device.Device, k int) (err error) {
-		if r.ctx.Err() == nil {
-			if err = each(stream, x.Through(stream), int(tasks[k])); err == nil {
-				left[k] = -1
-			}
-		}
-		return err
-	})
-	return slices.DeleteFunc(left, func(task int32) bool { return task < 0 }), err
-}
-
-// work describes the run for the choice of a device.
-func (r *run) work() device.Work {
-	size := r.problem.shared.Size
-	entries := float64(size.Entries)
-	if size.Sparse {
-		entries *= 30 // a sparse product waits for memory
-	}
-	const flopsPerFit = 10 // for each entry of X
-	return device.Work{Flops: flopsPerFit * entries * float64(r.total+10), Bytes: size.Bytes + 64*int64(size.Rows+size.Cols)}
 }
 
 // report tells the caller of a fit.

@@ -24,9 +24,10 @@ func inBulk(attributes []attribute, blocks []*rows, plan frame.Plan) []bool {
 		bulk[j] = j > 0 && a.numeric && a.name != "" && !claimed[frame.Fold(a.name)]
 	}
 	for _, b := range blocks {
-		for k, value := range b.values {
+		indices := b.indices.Load()
+		for k, value := range b.values.Load() {
 			if math.IsNaN(value) {
-				bulk[b.indices[k]] = false
+				bulk[indices[k]] = false
 			}
 		}
 	}
@@ -76,29 +77,35 @@ func assemble(attributes []attribute, blocks []*rows, plan frame.Plan) (*frame.F
 	if err != nil {
 		return nil, err
 	}
-	count := 0
+	count, entries := 0, 0
 	for _, b := range blocks {
-		count += len(b.lines)
+		count, entries = count+len(b.lines), entries+b.values.Len()
 	}
-	if err := memory.Check(fmt.Sprintf("a table of %d × %d", count, len(f.Names)), memory.Product(count, len(f.Names), 16)); err != nil {
+	builder, err := f.NewGatherer(count)
+	if err == nil && f.Bulk != nil {
+		err = memory.Check("the sparse table", memory.Product(entries, 16))
+	}
+	if err != nil {
 		return nil, err
 	}
-	builder, omitted := f.NewBuilder(), make([]float64, len(f.Names))
-	builder.Reserve(0, count)
-	for j, a := range attributes {
+	var own []int
+	for j := range attributes {
 		if !bulk[j] {
-			omitted[places[j]] = builder.Text(int(places[j]), []byte(a.omitted))
+			own = append(own, j)
 		}
 	}
-	row := 0
 	for at, b := range blocks {
-		k, words := int32(0), b.words
+		k, words, indices, values := int32(0), b.words, b.indices.Load(), b.values.Load()
 		for i, end := range b.ends {
-			cells := builder.Cells[row*len(omitted):][:len(omitted)]
-			copy(cells, omitted)
+			cells := builder.AddRow(int(b.lines[i]))
+			for place, j := range own {
+				if cells[place] = 0; !attributes[j].numeric || f.Modes[place] != frame.AsNumbers {
+					cells[place] = builder.Text(place, []byte(attributes[j].omitted))
+				}
+			}
 			for ; k < end; k++ {
-				switch place, value := places[b.indices[k]], b.values[k]; {
-				case bulk[b.indices[k]]:
+				switch place, value := places[indices[k]], values[k]; {
+				case bulk[indices[k]]:
 					f.Bulk.Indices, f.Bulk.Values = append(f.Bulk.Indices, place), append(f.Bulk.Values, value)
 				case math.IsNaN(value):
 					cells[place], words = builder.Text(int(place), []byte(words[0])), words[1:]
@@ -109,10 +116,8 @@ func assemble(attributes []attribute, blocks []*rows, plan frame.Plan) (*frame.F
 			if f.Bulk != nil {
 				f.Bulk.Starts = append(f.Bulk.Starts, int64(len(f.Bulk.Values)))
 			}
-			builder.Lines[row] = b.lines[i]
-			row++
 		}
 		blocks[at] = nil
 	}
-	return f, f.Finish([]*frame.Block{builder.Close()})
+	return f, f.Finish(builder.Blocks())
 }

@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
+	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
 // Read reads a table. If its rows are sparse, the plain numeric features stay so, in the frame's bulk.
@@ -19,7 +21,7 @@ func Read(text *source.Text, plan frame.Plan) (*frame.Frame, error) {
 		return nil, err
 	}
 	blocks, err := source.Parse(text, source.LastLine, func() source.Parser[*rows] {
-		return (&parser{attributes: attributes, last: make([]int, len(attributes))}).block
+		return (&parser{attributes: attributes, space: text.Space, last: make([]int, len(attributes))}).block
 	})
 	if err != nil {
 		return nil, err
@@ -33,8 +35,8 @@ func Read(text *source.Text, plan frame.Plan) (*frame.Frame, error) {
 // rows are a block's entries, in compressed rows. A value that is NaN stands for the next of the words.
 type rows struct {
 	lines, ends []int32
-	indices     []int32
-	values      []float64
+	indices     scratch.Array[int32]
+	values      scratch.Array[float64]
 	words       []string // empty for a missing value
 	sparse      bool
 }
@@ -42,13 +44,16 @@ type rows struct {
 type parser struct {
 	scanner
 	*rows
+	space      *scratch.Space
+	indices    []int32
+	values     []float64
 	attributes []attribute
 	last       []int // by attribute, the line on which it last appeared
 	line       int
 }
 
 func (p *parser) block(text []byte, line int) (*rows, int, error) {
-	p.rows, p.line = new(rows), line
+	p.rows, p.line, p.indices, p.values = new(rows), line, p.indices[:0], p.values[:0]
 	for p.text = range bytes.Lines(text) {
 		if !p.done() {
 			if err := p.row(); err != nil {
@@ -58,7 +63,9 @@ func (p *parser) block(text []byte, line int) (*rows, int, error) {
 		}
 		p.line++
 	}
-	return p.rows, 12*cap(p.values) + 24*len(p.words), nil
+	b := p.rows
+	b.indices, b.values = scratch.Store(p.space, p.indices, slices.Clone), scratch.Store(p.space, p.values, slices.Clone)
+	return b, b.indices.Held() + b.values.Held() + 24*len(b.words), nil
 }
 
 func (p *parser) row() (err error) {

@@ -9,6 +9,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
 // Builder makes blocks, one after another. Each goroutine needs its own.
@@ -84,7 +85,7 @@ func (b *Builder) Number(col int, value float64) float64 {
 // Expect sets aside one array for about that many rows, if memory allows. Blocks that are parsed
 // straight into it can become a matrix there, which saves half the memory and much of the time.
 func (f *Frame) Expect(rows int) {
-	if size := memory.Product(rows, len(f.Names), 8); size > 1<<20 && size < memory.Available() {
+	if size := memory.Product(rows, len(f.Names), 8); size > 1<<20 && f.space.Fits(size) && size < memory.Available() {
 		f.arena = hugepage.Make[float64](rows * len(f.Names))
 	}
 }
@@ -130,11 +131,12 @@ func (b *Builder) Close() *Block {
 func (b *Builder) Take() (*Block, int) {
 	block := b.Close()
 	block.Lines = slices.Clone(b.Lines)
-	size, scratch := b.size+4*len(b.Lines), []float64(nil)
+	size, reused := b.size+4*len(b.Lines), []float64(nil)
 	if !b.placed {
-		block.Cells, size, scratch = b.slab.Keep(b.Cells), size+8*len(b.Cells), b.Cells[:0]
+		block.setCells(scratch.Store(b.frame.space, b.Cells, b.slab.Keep))
+		size, reused = size+8*len(block.Cells), b.Cells[:0]
 	}
-	b.Block, b.size, b.blank = Block{Cells: scratch, Lines: b.Lines[:0]}, 0, 0
+	b.Block, b.size, b.blank = Block{Cells: reused, Lines: b.Lines[:0]}, 0, 0
 	clear(b.index)
 	return block, size
 }

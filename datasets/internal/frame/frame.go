@@ -12,6 +12,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
 	"github.com/resolvent-solver/resolvent/internal/plural"
+	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
 // MaxColumns is the most columns that a table may have.
@@ -51,6 +52,7 @@ type Frame struct {
 	Blocks []*Block
 	Words  []Word
 
+	space     *scratch.Space
 	arena     []float64
 	na        []string
 	sentinels []float64 // the numbers among na
@@ -67,18 +69,6 @@ type Bulk struct {
 	Values  []float64
 }
 
-// Block is a run of rows.
-type Block struct {
-	First    int       // the index of its first row
-	Cells    []float64 // by rows; see Unbox
-	Lines    []int32   // where each row is in the file, counted from Line
-	Line     int
-	Blank    int // rows of bare separators, and comments, that were passed over
-	HasWords bool
-	words    []string
-	placed   bool // in the arena
-}
-
 // Note records something that the user should know.
 func (f *Frame) Note(format string, args ...any) {
 	f.Notes = append(f.Notes, fmt.Sprintf(format, args...))
@@ -86,9 +76,6 @@ func (f *Frame) Note(format string, args ...any) {
 
 // Classify tells what a clean cell of this table means.
 func (f *Frame) Classify(text string) Word { return classify(text, f.Style, f.na) }
-
-// Row returns the cells of a block's row i.
-func (f *Frame) Row(b *Block, i int) []float64 { return b.Cells[i*len(f.Names):][:len(f.Names)] }
 
 func (f *Frame) find(row int) (*Block, int) {
 	b := f.Blocks[sort.Search(len(f.Blocks), func(k int) bool { return f.Blocks[k].First > row })-1]
@@ -104,7 +91,7 @@ func (f *Frame) Place(row int) string {
 // Cell returns one cell. The text of a plain number is left empty: see Spelling.
 func (f *Frame) Cell(row, col int) Word {
 	b, i := f.find(row)
-	cell := f.Row(b, i)[col]
+	cell := f.stretch(b, i, col, 1)[0]
 	if word, ok := Unbox(cell); ok {
 		return f.Words[word]
 	}
@@ -125,7 +112,8 @@ func (w Word) Spelling() string {
 // Slice keeps the rows from the first up to, but not including, end. At most one goes at either side.
 func (f *Frame) Slice(first, end int) {
 	trim := func(b *Block, from, to int) {
-		b.Cells, b.Lines = b.Cells[from*len(f.Names):to*len(f.Names)], b.Lines[from:to]
+		b.setCells(b.cells().Slice(from*len(f.Names), to*len(f.Names)))
+		b.Lines = b.Lines[from:to]
 	}
 	last := f.Blocks[len(f.Blocks)-1]
 	trim(last, 0, end-last.First)
@@ -133,16 +121,40 @@ func (f *Frame) Slice(first, end int) {
 	f.number()
 }
 
-// Reorder puts the row at order[i] in place i.
+// Reorder puts the row at order[i] in place i, or for −1 a row of missing values.
 func (f *Frame) Reorder(order []int) {
 	all := &Block{Cells: make([]float64, 0, len(order)*len(f.Names))}
 	for _, row := range order {
+		if row < 0 {
+			all.Cells, all.Lines, all.HasWords = append(all.Cells, slices.Repeat([]float64{f.missing()}, len(f.Names))...), append(all.Lines, 0), true
+			continue
+		}
 		b, i := f.find(row)
-		all.Cells, all.Lines = append(all.Cells, f.Row(b, i)...), append(all.Lines, int32(b.Line)+b.Lines[i])
+		all.Cells, all.Lines = append(all.Cells, f.row(row)...), append(all.Lines, int32(b.Line)+b.Lines[i])
 		all.HasWords = all.HasWords || b.HasWords
 	}
 	f.Blocks = []*Block{all}
 	f.number()
+}
+
+// missing returns a cell without a value.
+func (f *Frame) missing() float64 {
+	if last := len(f.Words) - 1; last < 0 || f.Words[last].Text != "" {
+		f.Words = append(f.Words, f.Classify(""))
+	}
+	return box(len(f.Words) - 1)
+}
+
+// MarkMissing takes a number for a missing value in one column, and counts its cells.
+func (f *Frame) MarkMissing(col int, value float64) (count int) {
+	for _, b := range f.Blocks {
+		for _, row := range f.Edit(b) {
+			if word, boxed := Unbox(row[col]); row[col] == value || boxed && f.Words[word].Value == value {
+				row[col], b.HasWords, count = f.missing(), true, count+1
+			}
+		}
+	}
+	return count
 }
 
 func (f *Frame) number() {
@@ -171,11 +183,13 @@ func (f *Frame) Finish(blocks []*Block) error {
 			shared[k] = box(word)
 		}
 		if b.HasWords, b.words = len(b.words) > 0, nil; b.HasWords {
-			for i, cell := range b.Cells {
+			cells := b.cells().Load()
+			for i, cell := range cells {
 				if word, ok := Unbox(cell); ok {
-					b.Cells[i] = shared[word]
+					cells[i] = shared[word]
 				}
 			}
+			b.cells().Update(cells)
 		}
 	}
 	f.Blocks = blocks
@@ -187,6 +201,8 @@ func (f *Frame) Finish(blocks []*Block) error {
 		f.Note("left out %s without values", plural.Count(blank, f.Unit))
 	}
 	switch {
+	case f.space.Err() != nil:
+		return f.space.Err()
 	case f.Rows == 0:
 		return fmt.Errorf("it has no rows of data")
 	case f.Rows > math.MaxInt32:
@@ -207,8 +223,11 @@ func (f *Frame) Survey() [][]Use {
 	type home struct{ col, at int32 }
 	homes, others := make([]home, len(f.Words)), map[[2]int32]int32{}
 	for _, b := range f.Blocks {
-		for i := 0; b.HasWords && i < len(b.Lines); i++ {
-			for col, cell := range f.Row(b, i) {
+		if !b.HasWords {
+			continue
+		}
+		for i, row := range f.Each(b) {
+			for col, cell := range row {
 				word, ok := Unbox(cell)
 				if !ok {
 					continue

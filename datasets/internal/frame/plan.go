@@ -11,6 +11,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
 	"github.com/resolvent-solver/resolvent/internal/plural"
+	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
 // Plan is what the reader of a table knows beforehand.
@@ -25,6 +26,10 @@ type Plan struct {
 	Single  bool     // one column is expected
 	Labels  bool     // row labels are wanted, where a format keeps them apart
 	Mixed   bool     // any row may be text, as in a table that is to be transposed
+	// Space is for a table that is too large for memory, and may be nil.
+	Space *scratch.Space
+	// HeaderOf, if set, may settle Header from the first line of a text. A header may then begin with #.
+	HeaderOf func(line []byte) string
 	// Claimed names the columns that are not simply numeric features.
 	Claimed []string
 	// Prepare may change the modes once the names are known.
@@ -65,7 +70,7 @@ func named(names []string, width int, plan Plan) (*Frame, error) {
 		return nil, fmt.Errorf("it has more than the limit of %d columns; LIBSVM, .npz and .npy files may have more", MaxColumns)
 	}
 	f := &Frame{Names: make([]string, width), Header: names != nil, Modes: make([]Mode, width),
-		Style: number.Style{Mark: '.'}, Unit: "row", na: plan.NA}
+		Style: number.Style{Mark: '.'}, Unit: "row", na: plan.NA, space: plan.Space}
 	copy(f.Names, names)
 	for f.Header && f.Labels < width-1 && indexName.MatchString(f.Names[f.Labels]) {
 		f.Modes[f.Labels] = Skipped

@@ -1,9 +1,6 @@
 package frame
 
 import (
-	"fmt"
-
-	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
@@ -25,9 +22,6 @@ func Transpose(f *Frame, plan Plan) (*Frame, error) {
 		f.Note("left out %s without values", plural.Count(blank, "column"))
 	}
 	rows, width := len(samples), labels+f.Rows
-	if err := memory.Check(fmt.Sprintf("the transposed table of %d × %d", rows, width), memory.Product(rows, width, 8)); err != nil {
-		return nil, err
-	}
 	var names []string
 	if lead > 0 {
 		names = make([]string, labels, width)
@@ -48,26 +42,31 @@ func Transpose(f *Frame, plan Plan) (*Frame, error) {
 	if err := t.prepare(plan); err != nil {
 		return nil, err
 	}
-	builder := t.NewBuilder()
-	builder.Reserve(1, rows)
-	for i, j := range samples {
-		if builder.Lines[i] = int32(j); labels > 0 {
-			builder.Cells[i*width] = builder.Text(0, []byte(f.Names[j]))
-		}
+	gatherer, err := t.NewGatherer(rows)
+	if err != nil {
+		return nil, err
 	}
-	for _, b := range f.Blocks {
-		for k := range b.Lines {
-			col, cells := labels+b.First+k, f.Row(b, k)
-			for i, j := range samples {
-				if word, boxed := Unbox(cells[j]); boxed {
-					builder.Cells[i*width+col] = builder.Text(col, []byte(f.Words[word].Text))
-				} else {
-					builder.Cells[i*width+col] = builder.Number(col, cells[j])
-				}
+	err = gatherer.AddColumns(rows, func(i int) int { return samples[i] + 1 }, func(builder *Builder, col int, cells []float64) error {
+		for i := 0; i < rows && col < labels; i++ {
+			cells[i] = builder.Text(0, []byte(f.Names[samples[i]]))
+		}
+		if col < labels {
+			return nil
+		}
+		saved := f.row(col - labels)
+		for i, j := range samples {
+			if word, boxed := Unbox(saved[j]); boxed {
+				cells[i] = builder.Text(col, []byte(f.Words[word].Text))
+			} else {
+				cells[i] = builder.Number(col, saved[j])
 			}
 		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
 	}
-	return t, t.Finish([]*Block{builder.Close()})
+	return t, t.Finish(gatherer.Blocks())
 }
 
 // namesRows reports whether the first column holds names: text, or under a header whole numbers that all differ.
@@ -84,9 +83,8 @@ func (f *Frame) namesRows() bool {
 }
 
 func (f *Frame) mostlyText(row, from int) bool {
-	b, i := f.find(row)
 	balance := 0
-	for _, cell := range f.Row(b, i)[from:] {
+	for _, cell := range f.row(row)[from:] {
 		if word, boxed := Unbox(cell); !boxed || f.Words[word].Kind == Number {
 			balance--
 		} else if f.Words[word].Kind == Text {

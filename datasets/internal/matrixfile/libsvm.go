@@ -2,7 +2,6 @@ package matrixfile
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -13,6 +12,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
 var pairs = regexp.MustCompile(`^\s*([^\s:;"]+\s+)?(qid|\d+):[^\s:,;]+(\s+\d+:[^\s:,;]*)*(\s+\d*)?$`)
@@ -41,65 +41,94 @@ func IsLIBSVM(head []byte) bool {
 
 // svmRows is a block of rows, with indices as written.
 type svmRows struct {
-	labels, values       []float64
-	lines, ends, indices []int32
-	lowest, highest      int32
-	queries              bool
+	labels          []float64
+	lines, ends     []int32
+	indices         scratch.Array[int32]
+	values          scratch.Array[float64]
+	lowest, highest int32
+	queries         bool
 }
 
 // ReadLIBSVM reads rows of the form "label index:value ...". Indices count from 0 if any is 0, and else from 1.
 func ReadLIBSVM(text *source.Text) (*Contents, error) {
-	blocks, err := source.Parse(text, source.LastLine, func() source.Parser[*svmRows] { return new(svmParser).block })
+	blocks, err := source.Parse(text, source.LastLine, func() source.Parser[*svmRows] { return (&svmParser{space: text.Space}).block })
 	if err != nil {
 		return nil, err
 	}
 	c, s := &Contents{FirstIndex: 1}, &Sparse{}
 	rowOf, entryOf, queries := make([]int, len(blocks)+1), make([]int, len(blocks)+1), false
 	for k, b := range blocks {
-		rowOf[k+1], entryOf[k+1] = rowOf[k]+len(b.labels), entryOf[k]+len(b.values)
+		rowOf[k+1], entryOf[k+1] = rowOf[k]+len(b.labels), entryOf[k]+b.values.Len()
 		c.FirstIndex, s.Cols, queries = min(c.FirstIndex, int(b.lowest)), max(s.Cols, int(b.highest)), queries || b.queries
 	}
 	count := entryOf[len(blocks)]
 	if s.Rows, s.Cols = rowOf[len(blocks)], s.Cols+1-c.FirstIndex; s.Rows == 0 {
 		return nil, errors.New("it has no rows of data")
 	}
-	if err := cmp.Or(checkShape(s.Rows, max(s.Cols, 1)), memory.Check("the sparse matrix", memory.Product(2*count+5*s.Rows, 4))); err != nil {
+	if err := checkShape(s.Rows, max(s.Cols, 1)); err != nil {
 		return nil, err
 	}
-	c.Sparse, c.Labels, c.Lines = s, make([]float64, s.Rows), make([]int32, s.Rows)
-	s.Starts, s.Indices = make([]int64, s.Rows+1), hugepage.Make[int32](count)
-	source.Each(len(blocks), func(k int) {
-		b, indices := blocks[k], s.Indices[entryOf[k]:entryOf[k+1]]
+	c.Labels, c.Lines = make([]float64, s.Rows), make([]int32, s.Rows)
+	for k, b := range blocks {
 		copy(c.Labels[rowOf[k]:], b.labels)
 		copy(c.Lines[rowOf[k]:], b.lines)
-		for i, end := range b.ends {
-			s.Starts[rowOf[k]+i+1] = int64(entryOf[k]) + int64(end)
-		}
-		for i, index := range b.indices {
-			indices[i] = index - int32(c.FirstIndex)
-		}
-		b.indices = nil
-	})
-	release(count)
-	s.Values = hugepage.Make[float64](count)
-	source.Each(len(blocks), func(k int) { copy(s.Values[entryOf[k]:], blocks[k].values) })
-	clear(blocks)
-	release(count)
+	}
 	if queries {
 		c.Notes = append(c.Notes, "left out the query numbers (qid)")
 	}
+	if !FitsSparse(text.Space, count) {
+		c.Streamed, _, err = Spill(text.Space, s.Rows, s.Cols, func(visit func(i, j int, value float64)) error {
+			for k, b := range blocks {
+				b.each(func(i, index int, value float64) { visit(rowOf[k]+i, index-c.FirstIndex, value) })
+			}
+			return text.Space.Err()
+		})
+		return c, err
+	}
+	if err := memory.Check("the sparse matrix", memory.Product(2*count+2*s.Rows, 4)); err != nil {
+		return nil, err
+	}
+	c.Sparse, s.Starts, s.Indices = s, make([]int64, s.Rows+1), hugepage.Make[int32](count)
+	source.Each(len(blocks), func(k int) {
+		b, indices := blocks[k], s.Indices[entryOf[k]:entryOf[k+1]]
+		for i, end := range b.ends {
+			s.Starts[rowOf[k]+i+1] = int64(entryOf[k]) + int64(end)
+		}
+		for i, index := range b.indices.Load() {
+			indices[i] = index - int32(c.FirstIndex)
+		}
+		b.indices = scratch.Array[int32]{}
+	})
+	release(count)
+	s.Values = hugepage.Make[float64](count)
+	source.Each(len(blocks), func(k int) { copy(s.Values[entryOf[k]:], blocks[k].values.Load()) })
+	clear(blocks)
+	release(count)
 	return c, nil
+}
+
+func (b *svmRows) each(visit func(i, index int, value float64)) {
+	indices, values, k := b.indices.Load(), b.values.Load(), int32(0)
+	for i, end := range b.ends {
+		for ; k < end; k++ {
+			visit(i, int(max(indices[k], b.lowest)), values[k]) // a failed reading gives zeros
+		}
+	}
 }
 
 type svmParser struct {
 	svmRows
-	scratch   []entry
+	space     *scratch.Space
+	indices   []int32
+	values    []float64
+	sorting   []entry
 	valueSlab source.Slab[float64]
 	indexSlab source.Slab[int32]
 }
 
 func (p *svmParser) block(text []byte, line int) (*svmRows, int, error) {
-	p.svmRows = svmRows{labels: p.labels[:0], values: p.values[:0], lines: p.lines[:0], ends: p.ends[:0], indices: p.indices[:0], lowest: 1}
+	p.svmRows = svmRows{labels: p.labels[:0], lines: p.lines[:0], ends: p.ends[:0], lowest: 1}
+	p.indices, p.values = p.indices[:0], p.values[:0]
 	for at := 0; at < len(text); at, line = at+1, line+1 {
 		if at = skipBlanks(text, at); text[at] != '\n' && text[at] != '#' && text[at] != '`' {
 			var err error
@@ -113,9 +142,9 @@ func (p *svmParser) block(text []byte, line int) (*svmRows, int, error) {
 		}
 	}
 	b := p.svmRows
-	b.labels, b.values = slices.Clone(b.labels), p.valueSlab.Keep(b.values)
-	b.lines, b.ends, b.indices = slices.Clone(b.lines), slices.Clone(b.ends), p.indexSlab.Keep(b.indices)
-	return &b, 16*len(b.labels) + 8*len(b.values), nil
+	b.labels, b.values = slices.Clone(b.labels), scratch.Store(p.space, p.values, p.valueSlab.Keep)
+	b.lines, b.ends, b.indices = slices.Clone(b.lines), slices.Clone(b.ends), scratch.Store(p.space, p.indices, p.indexSlab.Keep)
+	return &b, 16*len(b.labels) + b.values.Held(), nil
 }
 
 // row reads up to the end of the line, or to a comment.
@@ -150,7 +179,7 @@ func (p *svmParser) row(text []byte, at int) (int, error) {
 	}
 	if row := indices[len(p.indices):]; len(row) > 0 {
 		if !rises(row) {
-			p.scratch = sortEntries(row, values[len(p.values):], p.scratch)
+			p.sorting = sortEntries(row, values[len(p.values):], p.sorting)
 			for k := 1; k < len(row); k++ {
 				if row[k] == row[k-1] {
 					return 0, fmt.Errorf("the index %d appears twice", row[k])

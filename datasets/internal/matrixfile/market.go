@@ -12,6 +12,8 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/scratch"
+	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
 // IsMarket reports whether text begins with the banner of Matrix Market.
@@ -29,10 +31,13 @@ type market struct {
 
 // marketRun is a block of entries, with their mirror images.
 type marketRun struct {
-	triplets
+	rows, cols   scratch.Array[int32]
+	values       scratch.Array[float64]
 	written      int
 	upper, lower bool
 }
+
+func (r *marketRun) load() *triplets { return &triplets{r.rows.Load(), r.cols.Load(), r.values.Load()} }
 
 // ReadMarket reads a real matrix in any form of Matrix Market.
 func ReadMarket(text *source.Text) (*Contents, error) {
@@ -40,27 +45,46 @@ func ReadMarket(text *source.Text) (*Contents, error) {
 	if err != nil {
 		return nil, err
 	}
-	blocks, err := source.Parse(text, source.LastLine, func() source.Parser[*marketRun] { return (&marketParser{market: m}).block })
+	blocks, err := source.Parse(text, source.LastLine, func() source.Parser[*marketRun] { return (&marketParser{market: m, space: text.Space}).block })
 	if err != nil {
 		return nil, err
 	}
-	written, upper, lower := 0, false, false
-	runs := make([]*triplets, len(blocks))
-	for k, b := range blocks {
-		runs[k], written, upper, lower = &b.triplets, written+b.written, upper || b.upper, lower || b.lower
+	written, count, upper, lower := 0, 0, false, false
+	for _, b := range blocks {
+		written, count, upper, lower = written+b.written, count+b.values.Len(), upper || b.upper, lower || b.lower
 	}
 	if written != m.entries {
 		return nil, fmt.Errorf("the header claims %d entries, and the file holds %d", m.entries, written)
 	}
 	if m.array {
-		return m.dense(runs)
+		return m.dense(text.Space, blocks)
 	}
-	clear(blocks)
-	s, repeats, err := compress(m.rows, m.cols, runs)
+	c, repeats, err := m.sparse(text.Space, count, blocks)
 	if err == nil && repeats > 0 && upper && lower {
 		err = errors.New("the header says symmetric, but entries are given on both sides of the diagonal; change it to general")
 	}
-	return summed(s, repeats), err
+	return c, err
+}
+
+// sparse joins so many entries, and empties their blocks.
+func (m market) sparse(space *scratch.Space, count int, blocks []*marketRun) (c *Contents, repeats int, err error) {
+	if !FitsSparse(space, count) {
+		return spilled(space, m.rows, m.cols, func(visit func(i, j int, value float64)) error {
+			for _, b := range blocks {
+				run := b.load()
+				for k, value := range run.values {
+					visit(int(run.rows[k]), int(run.cols[k]), value)
+				}
+			}
+			return space.Err()
+		})
+	}
+	runs, c := make([]*triplets, len(blocks)), new(Contents)
+	for k, b := range blocks {
+		runs[k], blocks[k] = b.load(), nil
+	}
+	c.Sparse, repeats, err = compress(m.rows, m.cols, runs)
+	return c.summed(repeats), repeats, err
 }
 
 func readMarketHeader(text *source.Text) (m market, err error) {
@@ -127,7 +151,14 @@ func (m *market) setSizes(sizes []string, text *source.Text) error {
 }
 
 // dense joins the entries of an array, which come by columns: from the diagonal down, if it is symmetric.
-func (m market) dense(runs []*triplets) (*Contents, error) {
+func (m market) dense(space *scratch.Space, runs []*marketRun) (*Contents, error) {
+	if m.mirror == 0 && !space.Fits(memory.Product(m.rows, m.cols, 8)) {
+		file, err := scratch.Create(space.Folder)
+		for k := 0; k < len(runs) && err == nil; k++ {
+			_, err = file.Write(scratch.Bytes(runs[k].values.Load()))
+		}
+		return &Contents{Streamed: stream.NewDense(stream.Private(file), stream.Layout{Rows: m.rows, Cols: m.cols, ColumnMajor: true, Size: 8})}, err
+	}
 	if err := memory.Check("the matrix", memory.Product(m.rows, m.cols, 8)); err != nil {
 		return nil, err
 	}
@@ -136,10 +167,10 @@ func (m market) dense(runs []*triplets) (*Contents, error) {
 	i, j := below, 0
 	for _, run := range runs {
 		if m.mirror == 0 {
-			i += copy(d.Values[i:], run.values)
+			i += copy(d.Values[i:], run.values.Load())
 			continue
 		}
-		for _, value := range run.values {
+		for _, value := range run.values.Load() {
 			d.Values[i*m.rows+j], d.Values[j*m.rows+i] = m.mirror*value, value
 			if i++; i == m.rows {
 				j++
@@ -152,11 +183,13 @@ func (m market) dense(runs []*triplets) (*Contents, error) {
 
 type marketParser struct {
 	market
-	run marketRun
+	space *scratch.Space
+	run   marketRun
+	read  triplets
 }
 
 func (p *marketParser) block(text []byte, line int) (*marketRun, int, error) {
-	p.run = marketRun{triplets: triplets{p.run.rows[:0], p.run.cols[:0], p.run.values[:0]}}
+	p.run, p.read = marketRun{}, triplets{p.read.rows[:0], p.read.cols[:0], p.read.values[:0]}
 	for at := 0; at < len(text); at, line = at+1, line+1 {
 		if at = skipBlanks(text, at); text[at] != '\n' && text[at] != '%' {
 			var err error
@@ -169,8 +202,9 @@ func (p *marketParser) block(text []byte, line int) (*marketRun, int, error) {
 		}
 	}
 	run := p.run
-	run.triplets = triplets{slices.Clone(run.rows), slices.Clone(run.cols), slices.Clone(run.values)}
-	return &run, 8 * len(run.values), nil
+	run.rows, run.cols = scratch.Store(p.space, p.read.rows, slices.Clone), scratch.Store(p.space, p.read.cols, slices.Clone)
+	run.values = scratch.Store(p.space, p.read.values, slices.Clone)
+	return &run, run.values.Held(), nil
 }
 
 func (p *marketParser) entry(text []byte, at int) (int, error) {
@@ -185,7 +219,7 @@ func (p *marketParser) entry(text []byte, at int) (int, error) {
 		}
 		place[k], at = int32(index-1), skipBlanks(text, end)
 	}
-	value, run := 1.0, &p.run
+	value, run := 1.0, &p.read
 	if !p.pattern {
 		var end int
 		if value, end = scanValue(text, at); end == at {
@@ -196,12 +230,12 @@ func (p *marketParser) entry(text []byte, at int) (int, error) {
 	if text[at] != '\n' && text[at] != '%' && text[at] != '#' {
 		return 0, fmt.Errorf("%s follows a whole entry", quoteToken(text, at))
 	}
-	run.values, run.written = append(run.values, value), run.written+1
+	run.values, p.run.written = append(run.values, value), p.run.written+1
 	if i, j := place[0], place[1]; !p.array {
 		run.rows, run.cols = append(run.rows, i), append(run.cols, j)
 		if p.mirror != 0 && i != j {
 			run.rows, run.cols, run.values = append(run.rows, j), append(run.cols, i), append(run.values, p.mirror*value)
-			run.upper, run.lower = run.upper || i < j, run.lower || i > j
+			p.run.upper, p.run.lower = p.run.upper || i < j, p.run.lower || i > j
 		}
 	}
 	return at, nil

@@ -13,6 +13,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
 // The largest dimensions of a matrix.
@@ -38,12 +39,13 @@ type Sparse struct {
 	Values      []float64
 }
 
-// Contents is what a file held: Dense, Sparse or Strings.
+// Contents is what a file held: Dense, Sparse, Streamed or Strings.
 type Contents struct {
-	Dense   *Dense
-	Sparse  *Sparse
-	Strings []string // a vector of text
-	Notes   []string
+	Dense    *Dense
+	Sparse   *Sparse
+	Streamed *stream.Matrix
+	Strings  []string // a vector of text
+	Notes    []string
 
 	// For LIBSVM only.
 	Labels     []float64 // NaN where a row has none
@@ -141,9 +143,8 @@ type triplets struct {
 // Values move first and indices after, so that both forms of the matrix are never held in full.
 func compress(rows, cols int, runs []*triplets) (s *Sparse, repeats int, err error) {
 	s = &Sparse{Rows: rows, Cols: cols}
-	count, byRows, byCols := 0, true, true
+	byRows, byCols := true, true
 	for _, run := range runs {
-		count += len(run.values)
 		byRows, byCols = byRows && slices.IsSorted(run.rows), byCols && slices.IsSorted(run.cols)
 	}
 	if s.ColumnMajor = byCols && !byRows; s.ColumnMajor {
@@ -152,8 +153,18 @@ func compress(rows, cols int, runs []*triplets) (s *Sparse, repeats int, err err
 			run.rows, run.cols = run.cols, run.rows
 		}
 	}
+	repeats, err = s.fill(rows, runs)
+	return s, repeats, err
+}
+
+// fill gives s so many lines, which are the rows of the runs.
+func (s *Sparse) fill(rows int, runs []*triplets) (repeats int, err error) {
+	count := 0
+	for _, run := range runs {
+		count += len(run.values)
+	}
 	if err := memory.Check("the sparse matrix", memory.Product(count+2*rows, 8)); err != nil {
-		return nil, 0, err
+		return 0, err
 	}
 	s.Starts = make([]int64, rows+1)
 	for _, run := range runs {
@@ -170,7 +181,7 @@ func compress(rows, cols int, runs []*triplets) (s *Sparse, repeats int, err err
 	s.Indices = scatter(s.Starts, runs, func(run *triplets) *[]int32 { return &run.cols })
 	clear(runs)
 	release(count)
-	return s, s.Canonical(), nil
+	return s.Canonical(), nil
 }
 
 func scatter[T int32 | float64](starts []int64, runs []*triplets, field func(*triplets) *[]T) []T {
@@ -186,8 +197,7 @@ func scatter[T int32 | float64](starts []int64, runs []*triplets, field func(*tr
 	return out
 }
 
-func summed(s *Sparse, repeats int) *Contents {
-	c := &Contents{Sparse: s}
+func (c *Contents) summed(repeats int) *Contents {
 	if repeats > 0 {
 		c.Notes = []string{fmt.Sprintf("entries with the same row and column were added up (%d repeated)", repeats)}
 	}

@@ -41,21 +41,53 @@ func Read[T Number](r io.Reader, t Type, dst []T) error {
 		_, err := io.ReadFull(r, bytesOf(dst))
 		return truncated(err)
 	}
-	decode, whole := t.decoder(), typeOf[T]().Kind == 'i'
 	buffer := make([]byte, min(len(dst), 1<<13)*t.Size)
 	for part := range slices.Chunk(dst, 1<<13) {
 		if _, err := io.ReadFull(r, buffer[:len(part)*t.Size]); err != nil {
 			return truncated(err)
 		}
-		for i := range part {
-			element := buffer[i*t.Size:][:t.Size]
-			if t.BigEndian {
-				slices.Reverse(element)
-			}
-			value := decode(element)
-			if part[i] = T(value); whole && float64(part[i]) != value {
-				return fmt.Errorf("the array holds %v where a whole number of %d bits belongs", value, 8*typeOf[T]().Size)
-			}
+		if err := Decode(buffer, t, part); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// IsNative reports whether the elements are this machine's float32 or float64.
+func (t Type) IsNative() bool { return littleEndianHost && (t == Float32 || t == Float64) }
+
+// Decode is Read from bytes, which it may change.
+func Decode[T Number](raw []byte, t Type, dst []T) error {
+	// Small integers are how large tables of counts are stored.
+	switch {
+	case t.Kind == 'u' && t.Size == 1:
+		convert(dst, raw)
+	case t.Kind == 'i' && t.Size == 1:
+		convert(dst, unsafe.Slice((*int8)(unsafe.Pointer(unsafe.SliceData(raw))), len(dst)))
+	case t == Type{Kind: 'i', Size: 2} && littleEndianHost:
+		convert(dst, unsafe.Slice((*int16)(unsafe.Pointer(unsafe.SliceData(raw))), len(dst)))
+	default:
+		return decodeEach(raw, t, dst)
+	}
+	return nil
+}
+
+func convert[T Number, S uint8 | int8 | int16](dst []T, src []S) {
+	for i, value := range src[:len(dst)] {
+		dst[i] = T(value)
+	}
+}
+
+func decodeEach[T Number](raw []byte, t Type, dst []T) error {
+	decode, whole := t.decoder(), typeOf[T]().Kind == 'i'
+	for i := range dst {
+		element := raw[i*t.Size:][:t.Size]
+		if t.BigEndian {
+			slices.Reverse(element)
+		}
+		value := decode(element)
+		if dst[i] = T(value); whole && float64(dst[i]) != value {
+			return fmt.Errorf("the array holds %v where a whole number of %d bits belongs", value, 8*typeOf[T]().Size)
 		}
 	}
 	return nil

@@ -158,9 +158,12 @@ func WriteHeader(w io.Writer, h Header) error {
 	return err
 }
 
+// ErrTruncated is the error of a file that is too short.
+var ErrTruncated = errors.New("the file ends before its array does: it is cut short")
+
 func truncated(err error) error {
 	if err == io.EOF || err == io.ErrUnexpectedEOF {
-		return errors.New("the file ends before its array does: it is cut short")
+		return ErrTruncated
 	}
 	return err
 }

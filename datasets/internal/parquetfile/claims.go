@@ -15,29 +15,25 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
-	"github.com/resolvent-solver/resolvent/internal/memory"
 )
 
 var errPageClaim = errors.New("a page claims more than it holds")
 
-// checkSize weighs the footer's claims before any page is read.
-func checkSize(file *parquet.File, width int) error {
+// checkSize weighs the footer's claims before any page is read, and returns the number of rows.
+func checkSize(file *parquet.File, width int) (int, error) {
 	var rows, unpacked float64
 	for _, group := range file.Metadata().RowGroups {
 		for _, chunk := range group.Columns {
 			if m := chunk.MetaData; m.NumValues < group.NumRows || m.TotalCompressedSize > file.Size() || m.TotalUncompressedSize < 0 {
-				return errDamaged
+				return 0, errDamaged
 			}
 			unpacked += float64(chunk.MetaData.TotalUncompressedSize)
 		}
 		if rows += float64(group.NumRows); group.NumRows < 0 || rows > math.MaxInt32 || width == 0 {
-			return errDamaged
+			return 0, errDamaged
 		}
 	}
-	if err := source.CheckExpansion(file.Size(), int64(min(unpacked, 1<<62))); err != nil {
-		return err
-	}
-	return memory.Check(fmt.Sprintf("a table of %.0f × %d", rows, width), memory.Product(int(rows), width+1, 16))
+	return int(rows), source.CheckExpansion(file.Size(), int64(min(unpacked, 1<<62)))
 }
 
 // checkPages weighs the headers of a chunk's pages, for which the library allocates on trust.

@@ -48,7 +48,8 @@ func Read(r *io.SectionReader, plan frame.Plan) (*frame.Frame, error) {
 	if len(index) == 1 && plan.Labels && !slices.Contains(names, index[0]) && file.Root().Column(index[0]) != nil {
 		columns, names = slices.Insert(columns, 0, file.Root().Column(index[0])), slices.Insert(names, 0, "")
 	}
-	if err := checkSize(file, len(names)); err != nil {
+	rows, err := checkSize(file, len(names))
+	if err != nil {
 		return nil, err
 	}
 	f, err := frame.New(names, len(names), plan)
@@ -68,26 +69,31 @@ func Read(r *io.SectionReader, plan frame.Plan) (*frame.Frame, error) {
 			f.Modes[j] = frame.AsWords
 		}
 	}
-	var blocks []*frame.Block
+	gatherer, err := f.NewGatherer(rows)
+	if err != nil {
+		return nil, err
+	}
 	line := 1
 	for g, group := range file.RowGroups() {
-		builder := f.NewBuilder()
-		builder.Reserve(line, int(group.NumRows()))
-		for j, column := range columns {
+		err := gatherer.AddColumns(int(group.NumRows()), func(i int) int { return line + i }, func(builder *frame.Builder, j int, cells []float64) error {
 			if f.Modes[j] == frame.Skipped {
-				continue
+				return nil
 			}
-			err := checkPages(file, &file.Metadata().RowGroups[g].Columns[column.Index()].MetaData)
+			err := checkPages(file, &file.Metadata().RowGroups[g].Columns[columns[j].Index()].MetaData)
 			if err == nil {
-				err = readChunk(group.ColumnChunks()[column.Index()], builder, j, len(columns))
+				err = readChunk(group.ColumnChunks()[columns[j].Index()], builder, j, cells)
 			}
 			if err != nil {
-				return nil, fmt.Errorf("column %s: %w", frame.Quote(names[j]), err)
+				return fmt.Errorf("column %s: %w", frame.Quote(names[j]), err)
 			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
 		}
-		blocks, line = append(blocks, builder.Close()), line+int(group.NumRows())
+		line += int(group.NumRows())
 	}
-	return f, f.Finish(blocks)
+	return f, f.Finish(gatherer.Blocks())
 }
 
 func pandasIndex(file *parquet.File) (names []string) {
@@ -104,12 +110,12 @@ func pandasIndex(file *parquet.File) (names []string) {
 	return names
 }
 
-// readChunk sets column col of every row that the builder holds.
-func readChunk(chunk parquet.ColumnChunk, builder *frame.Builder, col, width int) error {
+// readChunk sets the cells of column col.
+func readChunk(chunk parquet.ColumnChunk, builder *frame.Builder, col int, cells []float64) error {
 	store, pages := converter(chunk.Type(), builder, col), chunk.Pages()
 	defer pages.Close()
-	values := make([]parquet.Value, min(len(builder.Lines)+1, 1024))
-	for at := col; at < len(builder.Cells); {
+	values := make([]parquet.Value, min(len(cells)+1, 1024))
+	for at := 0; at < len(cells); {
 		page, err := pages.ReadPage()
 		if err != nil {
 			return fmt.Errorf("%w: %v", errDamaged, err)
@@ -117,14 +123,14 @@ func readChunk(chunk parquet.ColumnChunk, builder *frame.Builder, col, width int
 		for reader, n := page.Values(), 1; err == nil && n > 0; {
 			n, err = reader.ReadValues(values)
 			for _, value := range values[:n] {
-				if at >= len(builder.Cells) {
+				if at >= len(cells) {
 					return errDamaged
 				} else if value.IsNull() {
-					builder.Cells[at] = builder.Text(col, nil)
+					cells[at] = builder.Text(col, nil)
 				} else {
-					builder.Cells[at] = store(value)
+					cells[at] = store(value)
 				}
-				at += width
+				at++
 			}
 		}
 		if parquet.Release(page); err != nil && err != io.EOF {

@@ -2,6 +2,7 @@ package source
 
 import (
 	"bytes"
+	"cmp"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -59,7 +60,7 @@ func Parse[T any](t *Text, cut func([]byte) int, newParser func() Parser[T]) ([]
 				lock.Lock()
 			}
 			if results[at] = result; err == nil {
-				err = budget.Add(size)
+				err = cmp.Or(t.Space.Err(), budget.Add(size))
 			}
 			fail(at, err)
 		}

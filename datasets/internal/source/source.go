@@ -19,6 +19,8 @@ import (
 	"github.com/ulikunitz/xz"
 
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/scratch"
+	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
 // A file may expand to FreeExpansion bytes, and beyond that to MaxExpansion times its own size.
@@ -39,8 +41,10 @@ func CheckExpansion(packed, unpacked int64) error {
 // File is the decompressed contents of a file.
 type File struct {
 	*bufio.Reader
-	Size    int64 // of the contents, or -1 if unknown
-	Packed  int64 // of the file as stored, or -1 if unknown
+	Size   int64 // of the contents, or -1 if unknown
+	Packed int64 // of the file as stored, or -1 if unknown
+	// Space is for contents that are too large for memory, and may be nil.
+	Space   *scratch.Space
 	file    *os.File
 	closers []io.Closer
 }
@@ -166,14 +170,13 @@ func (f *File) Close() {
 	}
 }
 
-// Seekable gives random access to the contents, from memory if they come from a stream.
+// Seekable gives random access to the contents. Those of a stream are first copied, to memory or to a scratch file.
 func (f *File) Seekable() (*io.SectionReader, error) {
 	if f.file != nil && f.Size >= 0 {
 		return io.NewSectionReader(f.file, 0, f.Size), nil
 	}
 	var all bytes.Buffer
-	for {
-		step := max(int64(all.Len()), 1<<16)
+	for step := int64(1 << 16); f.Space.Fits(4 * int64(all.Len())); step = int64(all.Len()) {
 		if err := memory.Check("holding the stream", 4*step); err != nil {
 			return nil, err
 		}
@@ -183,6 +186,28 @@ func (f *File) Seekable() (*io.SectionReader, error) {
 			return nil, err
 		}
 	}
+	copied, err := scratch.Copy(f.Space.Folder, io.MultiReader(&all, f))
+	if err != nil {
+		return nil, err
+	}
+	return io.NewSectionReader(copied, 0, copied.Size()), nil
+}
+
+// Lasting returns the contents that have not been read, as a file that outlives Close, and where they are in it.
+func (f *File) Lasting() (file *stream.File, offset, size int64, err error) {
+	if f.file == nil || f.Size < 0 {
+		rest, err := f.Seekable()
+		if err != nil {
+			return nil, 0, 0, err
+		}
+		return stream.Private(rest), 0, rest.Size(), nil
+	}
+	if offset, err = f.file.Seek(0, io.SeekCurrent); err != nil {
+		return nil, 0, 0, cause(err)
+	}
+	offset, f.closers = offset-int64(f.Buffered()), nil
+	file, err = stream.InPlace(f.file)
+	return file, offset, f.Size - offset, err
 }
 
 // Extension returns the extensions of a path in lower case: that of its format, and that of its compression.

@@ -12,6 +12,8 @@ import (
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
 // MaxLine is the longest line, or quoted record, in bytes.
@@ -27,6 +29,7 @@ type Text struct {
 	Encoding string // if it was converted
 	Size     int64  // an upper bound on the length, or -1 if unknown
 	Line     int    // the number of the next line
+	Space    *scratch.Space
 	reader   io.Reader
 	pending  []byte // read, and not yet handed out
 	ended    bool
@@ -45,7 +48,7 @@ func Encoding(name string) (encoding.Encoding, error) {
 // NewText decodes f by its byte-order mark, else by the named encoding, if any.
 func NewText(f *File, name string) (*Text, error) {
 	lead, _ := f.Peek(512)
-	t := &Text{Line: 1, reader: f, Size: f.Size}
+	t := &Text{Line: 1, reader: f, Size: f.Size, Space: f.Space}
 	var from encoding.Encoding
 	var zeros [2]int
 	for i, b := range lead {
@@ -83,7 +86,7 @@ func (t *Text) readHead() (err error) {
 			return err
 		}
 		if looksBinary(t.pending[:min(len(t.pending), 1024)]) {
-			return errors.New("it is neither text nor a known binary format (.npy, .npz, .xlsx, Parquet)")
+			return errors.New("it is neither text nor a known binary format (.npy, .npz, .xlsx, Parquet, PLINK .bed)")
 		}
 		lines, long, idle := 0, 0, 0
 		for line := range bytes.Lines(t.Head()) {

@@ -52,7 +52,7 @@ func (l *lowering) value(op operand.Op) string {
 
 var (
 	// Those that a branch may follow set the flags.
-	arithmetic = map[string]string{"ADDQ": "ADD", "INCQ": "ADD", "SUBQ": "SUBS", "DECQ": "SUBS", "XORQ": "EOR", "SHLQ": "LSL", "SHRQ": "LSR"}
+	arithmetic = map[string]string{"ADDQ": "ADD", "INCQ": "ADD", "SUBQ": "SUBS", "DECQ": "SUBS", "XORQ": "EOR", "ANDQ": "AND", "SHLQ": "LSL", "SHRQ": "LSR"}
 	branches   = map[string]string{"JMP": "B", "JE": "BEQ", "JZ": "BEQ", "JNE": "BNE", "JNZ": "BNE", "JG": "BGT", "JGE": "BGE", "JLE": "BLE"}
 )
 
@@ -84,6 +84,8 @@ func (l *lowering) integer() {
 		l.emit("MOVD %s, %s", l.address(first, 0), general(last))
 	case op == "MOVL" && operand.IsMem(first):
 		l.emit("MOVWU %s, %s", l.address(first, 0), general(last))
+	case op == "MOVBQZX":
+		l.emit("MOVBU %s, %s", l.address(first, 0), general(last))
 	case op == "MOVQ", op == "MOVL" && !operand.IsRegister(first):
 		l.emit("MOVD %s, %s", l.value(first), general(last))
 	case op == "LEAQ":

@@ -127,6 +127,12 @@ func (l *lowering) vector() {
 		l.emit("CMP $0, %s", spare)
 	case "VEXTRACTF128":
 		l.copy(l.number(1, 1), l.number(last, 0))
+	case "VBROADCASTF128":
+		l.emit("FMOVQ %s, F%d", l.address(l.Operands[0], 0), l.number(last, 0))
+		l.copy(l.number(last, 0), l.number(last, 1))
+	case "VINSERTF128":
+		l.copy(l.number(2, 0), l.number(last, 0))
+		l.emit("FMOVQ %s, F%d", l.address(l.Operands[1], 0), l.number(last, 1))
 	case "VPERM2F128":
 		choice := int(l.Operands[0].(operand.U8))
 		l.copy(l.number(2-choice>>1&1, choice&1), scratch)

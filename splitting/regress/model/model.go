@@ -48,6 +48,8 @@ type Settings struct {
 	Grouped      bool           `json:"grouped,omitempty"`
 	Rows         int            `json:"rows"`
 	Features     int            `json:"features"`
+	// Passes counts the readings of an X that stayed on disk.
+	Passes int `json:"passes,omitempty"`
 	// Status is that of the first problem that did not converge, folds and resamples included.
 	// Otherwise it is stationary if any is.
 	Status splitting.Status `json:"status"`

@@ -27,6 +27,8 @@ type Prediction struct {
 	Positive string   `json:"positive,omitempty"`
 	Mean     []Number `json:"prediction"`
 	Link     []Number `json:"link,omitempty"`
+	// Samples has the FID and the IID of each row of a .bed.
+	Samples [][2]string `json:"samples,omitempty"`
 }
 
 // Predictor takes the fits that a level names, for some targets or with none for all.
@@ -80,7 +82,7 @@ func (p *Predictor) Predict(path string, options datasets.Options) ([]Prediction
 		}
 		target := p.model.Schema.Targets[p.targets[i]]
 		predictions[i] = Prediction{
-			Target: target.Name, Lambda: fit.Lambda, Classes: target.Classes, Positive: target.Positive(),
+			Target: target.Name, Lambda: fit.Lambda, Classes: target.Classes, Positive: target.Positive(), Samples: table.Samples,
 			Mean: byInputRow(link, p.model.Loss.Mean, table), Link: byInputRow(link, func(link float64) float64 { return link }, table),
 		}
 	}

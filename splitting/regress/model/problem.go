@@ -42,6 +42,12 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 	if spec.Upper != nil {
 		form.Upper = slices.Repeat([]float64{*spec.Upper}, features)
 	}
+	if covariates := table.Schema.Covariates(); covariates > 0 {
+		if form.Factors = slices.Clone(form.Factors); form.Factors == nil {
+			form.Factors = slices.Repeat([]float64{1}, features)
+		}
+		clear(form.Factors[:min(covariates, len(form.Factors))])
+	}
 	p := &Problem{data: data, loss: cmp.Or(form.Loss, regress.Squared)}
 	if p.Regression, err = regress.New(regress.Data{X: table.X, Y: table.Y, Weights: table.Weights, Offset: table.Offset}, form); err != nil {
 		return nil, err

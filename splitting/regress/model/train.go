@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/resolvent-solver/resolvent/internal/stream"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
@@ -42,6 +43,9 @@ func Train(ctx context.Context, data Data, spec Spec) (t *Training, err error) {
 	}
 	if err != nil {
 		return nil, err
+	}
+	if onDisk, is := data.Table.X.(*stream.Matrix); is {
+		t.Model.Passes = onDisk.Passes()
 	}
 	t.warnOfStatus()
 	t.Model.Seconds.Solve = time.Since(start).Seconds()
@@ -168,6 +172,8 @@ func (t *Training) examine(ctx context.Context, k int, target *Target, spec *Spe
 		return nil
 	case len(target.Fits) == 0:
 		return errors.New(cmp.Or(target.Stopped, "no λ could be fitted"))
+	case spec.CrossValidates() && target.CV == nil && !stopped && target.Stopped != "":
+		return fmt.Errorf("%w: %s", ErrUnscored, target.Stopped)
 	case spec.CrossValidates() && target.CV == nil && !stopped:
 		return ErrUnscored
 	}

@@ -9,15 +9,13 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
-// spareBytes bounds the released memory that an engine keeps.
-const spareBytes = 128 << 20
-
 // blocks recycles released matrices. A path makes hundreds of short solves, and
 // memory that is still in cache is far cheaper than fresh pages.
 type blocks struct {
 	lent   map[unsafe.Pointer]int
 	spare  map[int][]unsafe.Pointer // by size
 	held   int
+	most   int // that may be held
 	pool   *parallel.Pool
 	zeroed zeroing
 }
@@ -32,7 +30,7 @@ func (z *zeroing) Do(task, _ int) { clear((*z)[task*zeroTask : min(len(*z), (tas
 func (b *blocks) New(kind device.Kind, rows, cols int) device.Matrix {
 	m := device.Matrix{Rows: rows, Cols: cols, Stride: cols, Kind: kind}
 	bytes := max(64, rows*cols*kind.Size())
-	if bytes > spareBytes/3 {
+	if bytes > b.most/3 {
 		m.Host = unsafe.Pointer(&hugepage.Make[byte](bytes)[0])
 		return m
 	}
@@ -57,7 +55,7 @@ func (b *blocks) Release(m device.Matrix) {
 		return
 	}
 	delete(b.lent, m.Host)
-	if b.held += size; b.held > spareBytes {
+	if b.held += size; b.held > b.most {
 		clear(b.spare)
 		b.held = size
 	}

@@ -75,7 +75,7 @@ func newTyped[T arith.Float](pool *parallel.Pool) *typed[T] {
 // New returns an engine with that many threads, or GOMAXPROCS for zero. Close it after use.
 func New(threads int) *Engine {
 	pool := parallel.NewPool(threads)
-	recycled := blocks{lent: map[unsafe.Pointer]int{}, spare: map[int][]unsafe.Pointer{}, pool: pool}
+	recycled := blocks{lent: map[unsafe.Pointer]int{}, spare: map[int][]unsafe.Pointer{}, most: int(memory.Spare()), pool: pool}
 	return &Engine{
 		blocks: recycled, copier: copier{pool: pool}, pool: pool, byKind: [...]operations{newTyped[float64](pool), newTyped[float32](pool)},
 		sweeper: sweeper{base: base[float32]{kernels.Active[float32](), pool}},

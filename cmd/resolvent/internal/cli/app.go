@@ -40,6 +40,7 @@ type App struct {
 	MaxIterations int
 	TimeLimit     time.Duration
 	Threads       int
+	Memory        int64
 	Device        string
 	Seed          uint64
 

@@ -2,11 +2,14 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"regexp"
 	"runtime"
+	"strings"
 	"time"
 
+	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/internal/parse"
 
 	"github.com/spf13/cobra"
@@ -24,6 +27,7 @@ func (a *App) commonFlags(root *cobra.Command) {
 	flags.Var(Int(&a.MaxIterations, 1), "max-iter", "give up on a problem after this many iterations")
 	flags.Var(Value(&a.TimeLimit, "duration", parseDuration), "time-limit", "stop solving after this long: seconds, or as in 90s, 5m or 2h")
 	flags.Var(Int(&a.Threads, 0), "threads", "use at most this many threads (default all)")
+	flags.Var(Value(&a.Memory, "size", parseMemory), "memory", "use at most this much, as in 300MB or 16GB (default what the machine or its control group has)")
 	flags.Var(Value(&a.Device, "name", parseDevice), "device", "auto, cpu, cuda or cuda:N")
 	flags.Var(Value(&a.Seed, "integer", parse.Seed), "seed", "seed of all random choices (default 0)")
 	Complete(root, "device", "auto", "cpu", "cuda")
@@ -88,6 +92,7 @@ func (a *App) applyFlags() error {
 	if a.Threads > 0 && a.Threads < runtime.GOMAXPROCS(0) {
 		runtime.GOMAXPROCS(a.Threads)
 	}
+	memory.Bound(a.Memory)
 	return nil
 }
 
@@ -108,4 +113,26 @@ func parseDevice(text string) (string, error) {
 		return "", errors.New("it must be auto, cpu, cuda or cuda:N")
 	}
 	return text, nil
+}
+
+var sizeForm = regexp.MustCompile(`(?i)^\s*([\d.]+(?:e\d+)?)\s*(?:([kmgt])(i?)b?|b?)\s*$`)
+
+func parseMemory(text string) (int64, error) {
+	errForm := fmt.Errorf("it must be a size such as 300MB, 16GB or 1.5GiB, and at least %s", memory.Format(memory.Least))
+	parts := sizeForm.FindStringSubmatch(text)
+	if parts == nil {
+		return 0, errForm
+	}
+	size, err := parse.Positive.Parse(parts[1])
+	base := 1000.0
+	if parts[3] != "" {
+		base = 1024
+	}
+	if parts[2] != "" {
+		size *= math.Pow(base, float64(1+strings.Index("kmgt", strings.ToLower(parts[2]))))
+	}
+	if err != nil || size < memory.Least {
+		return 0, errForm
+	}
+	return int64(min(size, 1<<60)), nil
 }

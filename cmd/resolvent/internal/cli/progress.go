@@ -15,13 +15,13 @@ import (
 // A Bar shows progress and the time remaining. It appears only on a terminal, and only once
 // the work has proved long. A nil Bar does nothing.
 type Bar struct {
-	app          *App
-	label        string
-	columns      int
-	start, drawn time.Time
-	before       int // done before the start, which says nothing about the speed
-	done, total  int
-	width        int // of the line on the screen
+	app           *App
+	label, remark string
+	columns       int
+	start, drawn  time.Time
+	before        int // done before the start, which says nothing about the speed
+	done, total   int
+	width         int // of the line on the screen
 }
 
 const (
@@ -50,6 +50,15 @@ func (a *App) Progress(label string) *Bar {
 func (b *Bar) Resume(done int) {
 	if b != nil {
 		b.before = done
+	}
+}
+
+// Remark sets what follows the time remaining, from the next Update on.
+func (b *Bar) Remark(text string) {
+	if b != nil {
+		b.app.console.Lock()
+		defer b.app.console.Unlock()
+		b.remark = "  " + text
 	}
 }
 
@@ -83,7 +92,7 @@ func (b *Bar) line(done, total int, elapsed time.Duration) string {
 		left := time.Duration(float64(elapsed) * float64(total-done) / float64(done-b.before))
 		line += fmt.Sprintf("  %v left", left.Truncate(time.Second)+time.Second)
 	}
-	return line
+	return line + b.remark
 }
 
 // Close removes the bar from the screen.

@@ -91,26 +91,31 @@ const thinColumns, thinEntries = 128, 1 << 21
 
 func (b *denseBlock) Gram(dst device.Matrix, first int, weights Weights) {
 	b.Prepare(dst.Kind)
-	d, z := b.device, b.copies[dst.Kind]
-	arena := device.Arena{Device: d}
-	defer arena.Release()
-	added, scale, depth := z.Rows-first, weights.Scale, gramDepth
+	z, depth := b.copies[dst.Kind], gramDepth
 	if z.Rows <= thinColumns {
 		depth = thinEntries / z.Rows &^ 7
 	}
+	gramInRuns(b.device, dst, first, weights, b.n, depth, z.ColRange)
+}
+
+// gramInRuns is Block.Gram for n rows of Z, of which run gives at most depth at a time.
+func gramInRuns(d device.Device, dst device.Matrix, first int, weights Weights, n, depth int, run func(from, count int) device.Matrix) {
+	arena := device.Arena{Device: d}
+	defer arena.Release()
+	added, scale := dst.Rows-first, weights.Scale
 	var buffer, resident device.Matrix
 	if !weights.Row.Empty() {
-		buffer, resident = arena.New(z.Kind, added, (min(depth, b.n)+7)&^7), arena.As(z.Kind, weights.Row)
+		buffer, resident = arena.New(dst.Kind, added, (min(depth, n)+7)&^7), arena.As(dst.Kind, weights.Row)
 	}
-	for from := 0; from < b.n; from += depth {
-		count := min(depth, b.n-from)
-		fresh := z.Block(first, from, added, count)
+	for from := 0; from < n; from += depth {
+		z := run(from, min(depth, n-from))
+		fresh := z.RowRange(first, added)
 		weighted := fresh
 		if !buffer.Empty() {
-			weighted = buffer.ColRange(0, count)
-			d.Combine(device.Combine{Dst: weighted, Weights: resident.ColRange(from, count), Terms: device.Terms{{Src: fresh, Scale: 1}}})
+			weighted = buffer.ColRange(0, z.Cols)
+			d.Combine(device.Combine{Dst: weighted, Weights: resident.ColRange(from, z.Cols), Terms: device.Terms{{Src: fresh, Scale: 1}}})
 		}
-		d.Product(device.Product{Dst: dst.Block(first, 0, added, first), A: weighted, B: z.Block(0, from, first, count), TransB: true, Scale: scale, Add: from > 0})
+		d.Product(device.Product{Dst: dst.Block(first, 0, added, first), A: weighted, B: z.RowRange(0, first), TransB: true, Scale: scale, Add: from > 0})
 		d.Product(device.Product{Dst: dst.Block(first, first, added, added), A: weighted, B: fresh, TransB: true, Scale: scale, Add: from > 0, Lower: true})
 	}
 }

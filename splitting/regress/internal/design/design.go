@@ -14,18 +14,19 @@ import (
 // A Storage is X on the host.
 type Storage interface {
 	Size() Size
-	// Moments sets each column's weighted mean and standard deviation. The
-	// weights cover all rows and add up to 1.
-	Moments(pool *parallel.Pool, weights, mean, deviation []float64) error
-	// On puts X on a device, for as long as the arena lasts.
+	// ColumnBytes returns about what a column takes in a Block on the host.
+	ColumnBytes(j int32) int64
+	// On puts X on a device if it fits there, for as long as the arena lasts.
 	On(arena *device.Arena) Design
 }
 
-// New returns the storage for a matrix that has passed Check.
-func New(x matrix.Matrix, pool *parallel.Pool) (Storage, error) {
+// New returns the storage for a matrix that has passed Check. A solve has so much memory beside it.
+func New(x matrix.Matrix, pool *parallel.Pool, memory int64) (Storage, error) {
 	switch x := x.(type) {
 	case *matrix.Dense:
-		return newDenseStorage(x), nil
+		s := newDenseStorage(x)
+		s.compact = denseEntryBytes*int64(x.Rows)*int64(min(x.Cols, 2*x.Rows)) > memory
+		return s, nil
 	case *matrix.Sparse:
 		return newSparseStorage(x, pool), nil
 	}
@@ -39,8 +40,10 @@ type Size struct {
 	Entries int
 	Bytes   int64
 	Sparse  bool
-	// External says that X is behind a caller's Columns, and is never to be gathered whole.
+	// External says that X stays off the device, behind a matrix.Columns, and is never to be gathered whole.
 	External bool
+	// Banded says that it is so narrow that its rows are better read in bands than its columns gathered.
+	Banded bool
 }
 
 // Centres reports whether working copies of a column have its mean taken out. Where they do not, the
@@ -79,6 +82,11 @@ type Weights struct {
 
 // A Design is X on a device. As there, a failure is kept until Sync reports it.
 type Design interface {
+	Size() Size
+	// Moments sets each column's weighted mean and standard deviation, on the host. The weights cover all rows and add up to 1.
+	Moments(weights, mean, deviation []float64) error
+	// Times sets each lane of dst to some rows, or with nil all, of some columns times that lane of w.
+	Times(dst, w device.Matrix, columns, rows []int32)
 	// TransposeTimes sets each lane of dst to Xᵀ times that of src, on the original scale.
 	TransposeTimes(dst, src device.Matrix, lanes device.Lanes)
 	// Block returns an empty working copy of some rows, or with nil of all.
@@ -118,4 +126,11 @@ func gramOfBlock(d device.Device, b Block, dst device.Matrix, weights []float64)
 	b.Assign(vec.UpTo(dst.Rows), nil)
 	b.Gram(dst, 0, Weights{vec.Resident(&arena, weights), 1})
 	d.Mirror(dst)
+}
+
+// timesOfBlock is Design.Times by way of a working copy.
+func timesOfBlock(b Block, dst, w device.Matrix, columns []int32) {
+	defer b.Release()
+	b.Assign(columns, nil)
+	b.Times(dst, w, device.Lanes{})
 }

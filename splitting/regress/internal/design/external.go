@@ -4,26 +4,47 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
-	"github.com/resolvent-solver/resolvent/internal/parallel"
+	"github.com/resolvent-solver/resolvent/internal/stream"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
-// externalStorage is X behind a caller's matrix.Columns.
+// externalStorage is X behind a matrix.Columns.
 type externalStorage struct {
-	size  Size
-	mutex sync.Mutex // folds run at once, and the caller is promised one call at a time
-	x     matrix.Columns
+	size Size
+	x    matrix.Columns
+	// At most one of these is set, and has X too.
+	file     *stream.Matrix
+	inMemory Storage
+
+	calling sync.Mutex // folds run at once, and the caller is promised one call at a time
+	lending sync.Mutex
+	lent    map[int32]*loan
 }
 
-// newExternalStorage gathers a few columns, to learn their kind and how full they are.
+// A loan is a column that some blocks use.
+type loan struct {
+	column *stream.Column
+	users  int
+}
+
+// MostBanded is the number of columns up to which a Gram matrix is formed.
+const MostBanded = 4096
+
+// newExternalStorage gathers a few columns of a caller's matrix, to learn their kind and how full they are.
 func newExternalStorage(x matrix.Columns) (*externalStorage, error) {
-	const mostProbed = 8
 	rows, cols := x.Dims()
-	s, probed := &externalStorage{x: x, size: Size{Rows: rows, Cols: cols, Entries: rows * cols, External: true}}, make([]int32, min(cols, mostProbed))
+	s := &externalStorage{x: x, size: Size{Rows: rows, Cols: cols, Entries: rows * cols, External: true}, lent: map[int32]*loan{}}
+	if s.file, _ = x.(*stream.Matrix); s.file != nil {
+		s.size.Sparse, s.size.Entries, s.size.Banded = s.file.Sparse(), s.file.Entries(), s.file.Banded() && cols < rows && cols <= MostBanded
+		return s, nil
+	}
+	const mostProbed = 8
+	probed := make([]int32, min(cols, mostProbed))
 	for k := range probed {
 		probed[k] = int32(k * cols / len(probed))
 	}
@@ -34,13 +55,17 @@ func newExternalStorage(x matrix.Columns) (*externalStorage, error) {
 	return s, err
 }
 
-// Gather returns some columns of a caller's matrix, after checking that they are what was asked for.
-func Gather[T int | int32](x matrix.Columns, columns []T) (matrix.Matrix, error) {
+func wide[T int | int32](columns []T) []int {
 	wanted := make([]int, len(columns))
 	for k, j := range columns {
 		wanted[k] = int(j)
 	}
-	part, err := x.Gather(wanted)
+	return wanted
+}
+
+// Gather returns some columns of a caller's matrix, after checking that they are what was asked for.
+func Gather[T int | int32](x matrix.Columns, columns []T) (matrix.Matrix, error) {
+	part, err := x.Gather(wide(columns))
 	switch part.(type) {
 	case *matrix.Dense, *matrix.Sparse:
 		err = cmp.Or(err, Check(part))
@@ -59,13 +84,17 @@ func Gather[T int | int32](x matrix.Columns, columns []T) (matrix.Matrix, error)
 
 func (s *externalStorage) Size() Size { return s.size }
 
-func (s *externalStorage) Moments(_ *parallel.Pool, weights, mean, deviation []float64) error {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	if err := s.x.Moments(weights, mean, deviation); err != nil {
-		return fmt.Errorf("taking the moments of X: %w", err)
+func (s *externalStorage) ColumnBytes(j int32) int64 {
+	const stored = 12 // for a sparse entry, which is gathered again for each set
+	switch {
+	case s.size.Sparse && s.file != nil:
+		return s.file.ColumnBytes(int(j)) / stored * (SparseEntryBytes + 2*stored)
+	case s.size.Sparse:
+		return int64(s.size.Entries/s.size.Cols) * (SparseEntryBytes + stored)
+	case s.file != nil:
+		return s.file.ColumnBytes(int(j))
 	}
-	return nil
+	return 8 * int64(s.size.Rows)
 }
 
 func (s *externalStorage) On(arena *device.Arena) Design {
@@ -76,71 +105,109 @@ func (s *externalStorage) On(arena *device.Arena) Design {
 type externalDesign struct {
 	storage *externalStorage
 	device  device.Device
+	gang    *Gang // or nil
+	member  int
 	err     error
 }
 
+func (x *externalDesign) Size() Size  { return x.storage.size }
 func (x *externalDesign) Sync() error { return cmp.Or(x.err, x.device.Sync()) }
-
-func (x *externalDesign) call(use func(matrix.Columns) error) {
-	x.storage.mutex.Lock()
-	defer x.storage.mutex.Unlock()
-	if x.err == nil {
-		x.err = use(x.storage.x)
-	}
-}
 
 func (x *externalDesign) Through(stream device.Device) Design {
 	return &externalDesign{storage: x.storage, device: stream}
 }
 
-func (x *externalDesign) TransposeTimes(dst, src device.Matrix, lanes device.Lanes) {
-	results, given, count := device.Download(x.device, dst), device.Download(x.device, src), lanes.Count(dst.Rows)
-	defer x.device.Copy(dst, results)
-	to, from := make([][]float64, count), make([][]float64, count)
-	for k := range to {
-		to[k], from[k] = device.Row[float64](results, lanes.At(k)), device.Row[float64](given, lanes.At(k))
-		clear(to[k])
+// ask returns once a pass has answered the request.
+func (x *externalDesign) ask(r *request) {
+	switch r.member = x.member; {
+	case x.err != nil:
+	case x.gang != nil:
+		x.err = x.gang.ask(r)
+	default:
+		x.err = x.storage.serve([]*request{r})
 	}
-	x.call(func(columns matrix.Columns) error {
-		if err := columns.TransposeTimes(to, from); err != nil {
-			return fmt.Errorf("multiplying by X: %w", err)
-		}
-		return nil
-	})
 }
 
-func (x *externalDesign) Gram(dst device.Matrix, s Scaling, rows []int32, weights []float64) {
-	gramOfBlock(x.device, x.Block(s, rows), dst, weights)
+func (x *externalDesign) Moments(weights, mean, deviation []float64) error {
+	x.ask(&request{kind: forMoments, src: [][]float64{weights}, dst: [][]float64{mean}, deviation: deviation})
+	return x.err
 }
 
-// gather returns some columns as a T, or nil after a failure.
-func gather[T matrix.Dense | matrix.Sparse](x *externalDesign, columns []int32) (part *T) {
-	x.call(func(source matrix.Columns) error {
-		gathered, err := Gather(source, columns)
-		if part, _ = any(gathered).(*T); err == nil && part == nil {
-			return errors.New("gathering columns of X gave both dense and sparse matrices")
+func (x *externalDesign) TransposeTimes(dst, src device.Matrix, lanes device.Lanes) {
+	results, given, r := device.Download(x.device, dst), device.Download(x.device, src), &request{kind: forProducts}
+	for k := range lanes.Count(dst.Rows) {
+		r.dst, r.src = append(r.dst, device.Row[float64](results, lanes.At(k))), append(r.src, device.Row[float64](given, lanes.At(k)))
+		clear(r.dst[k])
+	}
+	if x.ask(r); !x.device.OnHost() {
+		x.device.Copy(dst, results)
+	}
+}
+
+func (x *externalDesign) borrow(columns []int32) []*stream.Column {
+	r := &request{kind: forColumns, columns: columns, found: make([]*stream.Column, len(columns))}
+	if !x.storage.lend(r) {
+		x.ask(r)
+	}
+	if x.err != nil {
+		n := x.storage.size.Rows
+		return slices.Repeat([]*stream.Column{stream.ColumnOf(&matrix.Dense{Rows: n, Cols: 1, Values: make([]float64, n)}, 0)}, len(columns))
+	}
+	return r.found
+}
+
+func (x *externalDesign) giveBack(columns []int32) {
+	s := x.storage
+	s.lending.Lock()
+	defer s.lending.Unlock()
+	for _, j := range columns {
+		if l := s.lent[j]; l != nil && l.users > 1 {
+			l.users--
+		} else {
+			delete(s.lent, j)
 		}
-		return err
-	})
+	}
+}
+
+// gather returns some columns as a T.
+func gather[T matrix.Dense | matrix.Sparse](x matrix.Columns, columns []int32) (*T, error) {
+	gathered, err := Gather(x, columns)
+	part, _ := any(gathered).(*T)
+	if err == nil && part == nil {
+		err = errors.New("gathering columns of X gave both dense and sparse matrices")
+	}
+	return part, err
+}
+
+// gatherFor is gather for a design. It returns nil after a failure.
+func gatherFor[T matrix.Dense | matrix.Sparse](x *externalDesign, columns []int32) (part *T) {
+	x.storage.calling.Lock()
+	defer x.storage.calling.Unlock()
+	if x.err == nil {
+		part, x.err = gather[T](x.storage.x, columns)
+	}
 	return part
 }
 
 func (x *externalDesign) Block(s Scaling, rows []int32) Block {
 	n := x.storage.size.Rows
-	if x.storage.size.Sparse {
+	switch {
+	case x.storage.size.Sparse:
 		return newSparseBlock(x.device, n, s, rows, func(arena *device.Arena, columns []int32) (*sparseDesign, []int32) {
-			part, at := gather[matrix.Sparse](x, columns), vec.UpTo(len(columns))
+			part, at := gatherFor[matrix.Sparse](x, columns), vec.UpTo(len(columns))
 			if part == nil {
 				part = &matrix.Sparse{Rows: n, Cols: len(columns), ColumnMajor: true, Starts: make([]int64, len(columns)+1)}
 			}
-			return newSparseStorage(part, x.device.Pool()).On(arena).(*sparseDesign), at
+			return newSparseStorage(part, x.device.Pool()).resident(arena), at
 		})
+	case x.device.OnHost():
+		return &compactBlock{device: x.device, store: x, scaling: s, n: n, rows: rows}
 	}
 	return newDenseBlock(x.device, x.storage.size, s, rows, func(arena *device.Arena, columns []int32) (*denseDesign, []int32) {
-		part, at := gather[matrix.Dense](x, columns), vec.UpTo(len(columns))
+		part, at := gatherFor[matrix.Dense](x, columns), vec.UpTo(len(columns))
 		if part == nil {
 			part, at = &matrix.Dense{Rows: n, Cols: 1, Values: make([]float64, n)}, make([]int32, len(columns))
 		}
-		return newDenseStorage(part).On(arena).(*denseDesign), at
+		return newDenseStorage(part).resident(arena), at
 	})
 }

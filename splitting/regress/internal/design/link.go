@@ -1,6 +1,7 @@
 package design
 
 import (
+	"github.com/resolvent-solver/resolvent/internal/stream"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
@@ -16,19 +17,19 @@ func AddTimes(link []float64, x matrix.Matrix, columns []int, coefficients []flo
 		}
 	case *matrix.Sparse:
 		addSparseTimes(link, x, columns, coefficients)
+	case *stream.Matrix:
+		return x.AddTimes(link, columns, coefficients)
 	case matrix.Columns:
-		if len(columns) == 0 {
-			return nil
+		for from, step := 0, gatherable(len(link)); from < len(columns); from += step {
+			some := columns[from:min(from+step, len(columns))]
+			part, err := Gather(x, some)
+			if err == nil {
+				err = AddTimes(link, part, wide(vec.UpTo(len(some))), coefficients[from:])
+			}
+			if err != nil {
+				return err
+			}
 		}
-		part, err := Gather(x, columns)
-		if err != nil {
-			return err
-		}
-		places := make([]int, len(columns))
-		for k := range places {
-			places[k] = k
-		}
-		return AddTimes(link, part, places, coefficients)
 	}
 	return nil
 }

@@ -1,14 +1,13 @@
 package design
 
 import (
-	"math"
 	"slices"
 	"sync"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/device/plain"
+	"github.com/resolvent-solver/resolvent/internal/moments"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
@@ -46,35 +45,19 @@ func (s *sparseStorage) Size() Size {
 	return Size{Rows: s.width, Cols: s.lines, Entries: len(s.values), Bytes: 12 * int64(len(s.values)), Sparse: true}
 }
 
-func (s *sparseStorage) Moments(pool *parallel.Pool, weights, mean, deviation []float64) error {
-	counted := 0
-	for _, weight := range weights {
-		if weight > 0 {
-			counted++
-		}
-	}
-	plain.ByEntries(pool, s.starts, func(from, to int) {
+// SparseEntryBytes is for a sparseBlock: by rows, by columns and for sweeps, in both precisions.
+const SparseEntryBytes = 44
+
+func (s *sparseStorage) ColumnBytes(j int32) int64 {
+	return SparseEntryBytes * (s.starts[j+1] - s.starts[j])
+}
+
+func (x *sparseDesign) Moments(weights, mean, deviation []float64) error {
+	s, counted := x.storage, moments.Counted(weights)
+	plain.ByEntries(x.device.Pool(), s.starts, func(from, to int) {
 		for j := from; j < to; j++ {
 			rows, values := s.line(j)
-			var first, second float64
-			for k, i := range rows {
-				weighted := weights[i] * values[k]
-				first, second = first+weighted, second+weighted*values[k]
-			}
-			variance := second - first*first
-			if mean[j], deviation[j] = first, math.Sqrt(variance); len(rows) == 0 || variance > max(1e-280, second/100) && variance < 1e280 {
-				continue
-			}
-			present, absent, seen := vec.Pick(weights, rows), 1.0, 0
-			for _, weight := range present {
-				if weight > 0 {
-					absent, seen = absent-weight, seen+1
-				}
-			}
-			if seen == counted {
-				absent = 0
-			}
-			mean[j], deviation[j] = carefulMoments(values, present, max(absent, 0))
+			mean[j], deviation[j] = moments.Sparse(rows, values, weights, counted)
 		}
 	})
 	return nil
@@ -87,9 +70,17 @@ type sparseDesign struct {
 }
 
 func (s *sparseStorage) On(arena *device.Arena) Design {
+	if tooLarge(arena.Device, s) {
+		return keptOnHost(arena.Device, s, &matrix.Sparse{Rows: s.width, Cols: s.lines, ColumnMajor: true, Starts: s.starts, Indices: s.indices, Values: s.values})
+	}
+	return s.resident(arena)
+}
+
+func (s *sparseStorage) resident(arena *device.Arena) *sparseDesign {
 	return &sparseDesign{s, arena.Device, arena.ShareSparse(device.Float64, s.seam())}
 }
 
+func (x *sparseDesign) Size() Size  { return x.storage.Size() }
 func (x *sparseDesign) Sync() error { return x.device.Sync() }
 
 func (x *sparseDesign) Through(stream device.Device) Design {
@@ -102,6 +93,10 @@ func (x *sparseDesign) TransposeTimes(dst, src device.Matrix, lanes device.Lanes
 
 func (x *sparseDesign) Gram(dst device.Matrix, s Scaling, rows []int32, weights []float64) {
 	gramOfBlock(x.device, x.Block(s, rows), dst, weights)
+}
+
+func (x *sparseDesign) Times(dst, w device.Matrix, columns, rows []int32) {
+	timesOfBlock(x.Block(Scaling{}, rows), dst, w, columns)
 }
 
 func (x *sparseDesign) Block(s Scaling, rows []int32) Block {

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 )
 
 type formKind int
@@ -51,18 +52,25 @@ func (h *Hessian) LeastCost() (cost float64, exact bool) {
 	return cost, kind != iterativeForm
 }
 
-// largestOrder returns that of the largest matrix that may be inverted.
+// LargestOrder bounds that of a matrix that is inverted.
+const LargestOrder = 8000
+
+// largestOrder returns the bound that memory sets.
 func (h *Hessian) largestOrder() float64 {
-	const limit, surelyFits = 8000, 2000
 	d := h.curvature.device
-	if d.OnHost() && h.curvature.size <= surelyFits {
-		return limit
+	if d.OnHost() {
+		return min(LargestOrder, math.Sqrt(float64(max(0, h.Room))/sample.SquareBytes))
 	}
 	// Asking is slow, and the answer would fall by what the forms themselves take. A matrix, its inverse and their growth take some 50 bytes an entry.
 	if h.largest == 0 {
-		h.largest = min(limit, 1+math.Sqrt(float64(d.Capacity())/50))
+		h.largest = min(LargestOrder, 1+math.Sqrt(float64(d.Capacity())/50))
 	}
 	return h.largest
+}
+
+// capacity returns the order to make room for. It leaves out what memory would never allow.
+func (h *Hessian) capacity(order int) int {
+	return min(h.frame.Sample.Problem.Size.Capacity(order), (max(order, int(h.largestOrder()))+7)&^7|8)
 }
 
 // adopt changes to a kind of form, and reports whether that is new.
@@ -77,7 +85,7 @@ func (h *Hessian) adopt(kind formKind) bool {
 	h.explicit, h.woodbury, h.iterative = nil, nil, nil
 	switch kind {
 	case explicitForm:
-		h.explicit = &explicit{of: c, fill: c.fill, capacity: h.frame.Sample.Problem.Size.Capacity, gram: square{kind: device.Float64}, inverse: square{kind: device.Float64}}
+		h.explicit = &explicit{of: c, fill: c.fill, capacity: h.capacity, gram: square{kind: device.Float64}, inverse: square{kind: device.Float64}}
 		h.explicit.onlyGuides = !h.quadratic() && !h.frame.Sample.Problem.Size.Sparse
 		if h.gram != nil {
 			h.explicit.fill = func(dst device.Matrix, first int, _ bool) { h.gram.fill(dst, h.columns, first) }

@@ -31,7 +31,12 @@ type Moments struct {
 func WantsGram(s *sample.Sample, levels int) bool {
 	size := s.Problem.Size
 	n, p := len(s.Weights), size.Cols
-	return s.Problem.Loss.Quadratic && !size.External && p < n && p <= 4096 && (p <= 200+20*levels && !size.Sparse || p <= 1024)
+	if !s.Problem.Loss.Quadratic || p >= n || p > design.MostBanded || 2*sample.SquareBytes*int64(p*p) > s.Problem.Memory {
+		return false
+	} else if size.External {
+		return size.Banded
+	}
+	return p <= 200+20*levels && !size.Sparse || p <= 1024
 }
 
 // NewGram takes the rows that a fold leaves out from the moments of all the data,

@@ -11,6 +11,9 @@ import (
 // looseness is the share of its violation that a lane may keep on an incomplete set.
 const looseness = 0.2
 
+// mostCrowded is the number of passes for which a set that is out of memory may go on exchanging its columns.
+const mostCrowded = 12
+
 // A block solves some segments at a time.
 type block struct {
 	on     *newton.Reduced
@@ -38,12 +41,17 @@ func (b *block) begin(segments []segment) {
 func (b *block) solve(ctx context.Context, segments []segment) error {
 	b.begin(segments)
 	for pass, lanes := 0, b.lanes; len(lanes) > 0; pass++ {
-		entered, partial := 0, false
+		var grown growth
 		if b.on.WantsAll(b.lanes, len(segments[0].path.levels)) {
 			b.screen.takeAll(b.lanes)
 		} else {
 			// Dropping groups could go on for ever, so it stops after a while.
-			entered, partial = b.screen.choose(b.lanes, pass == 0 || len(lanes) == len(b.lanes) && pass < 30)
+			grown = b.screen.choose(b.lanes, pass == 0 || len(lanes) == len(b.lanes) && pass < 30)
+		}
+		// Before the first check the violators are only foreseen.
+		if pass > 0 && grown.crowded && (grown.entered == 0 || pass > mostCrowded) {
+			lanes = b.abandon(lanes, segments)
+			continue
 		}
 		for k := 0; k < len(segments) && pass == 0; k++ {
 			b.solver.StartRidges(segments[k].lanes, len(segments[k].path.levels))
@@ -52,7 +60,7 @@ func (b *block) solve(ctx context.Context, segments []segment) error {
 			b.on.Evaluate(lanes)
 		}
 		// Accuracy is wasted on a set that is far from complete, unless it may spare a pass over X.
-		incomplete := partial || pass > 0 && entered > 8+len(b.on.Set.Groups)/50
+		incomplete := grown.partial || pass > 0 && grown.entered > 8+len(b.on.Set.Groups)/50
 		for _, l := range lanes {
 			l.Restart()
 			if incomplete && !l.Series.Concave && b.solvesOutweighChecks() {
@@ -72,6 +80,21 @@ func (b *block) solve(ctx context.Context, segments []segment) error {
 		}
 	}
 	return nil
+}
+
+// abandon ends a path at the last of some unsettled lanes, for lack of memory, and returns the others.
+func (b *block) abandon(lanes []*newton.Lane, segments []segment) []*newton.Lane {
+	last, lanes := lanes[len(lanes)-1], lanes[:len(lanes)-1]
+	for _, s := range segments {
+		if from := slices.Index(s.lanes, last); from >= 0 {
+			for _, l := range s.lanes[from:] {
+				b.on.SetCoefficients(l, make([]float64, len(b.on.Set.Columns)))
+			}
+			s.path.abandoned = last
+		}
+	}
+	b.screen.scores.Add(lanes)
+	return lanes
 }
 
 // check certifies lanes over all columns, and scores the groups by those that fail.

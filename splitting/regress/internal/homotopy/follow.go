@@ -8,6 +8,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
@@ -65,7 +66,7 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 		if len(paths) == 1 && on.SolvesRidges(paths[0].series) {
 			levels, span = ridgeLevels, 0
 		}
-		room := on.Frame.Sample.Problem.MaxLanes(on.Device) / len(paths)
+		room := on.Frame.MaxLanes(on.Device) / len(paths)
 		most := max(1, min(levels, 2*levels/len(paths), room))
 		for _, p := range paths {
 			if ctx.Err() != nil {
@@ -127,7 +128,7 @@ func (s *segment) remembered() []*newton.Lane {
 // an iteration wait for memory, so they cost little more with those lanes than without.
 func (s *segment) carry(unsettled *newton.Lane) bool {
 	first := slices.Index(s.lanes, unsettled)
-	if first < max(1, len(s.lanes)-s.mayCarry) {
+	if first < max(1, len(s.lanes)-s.mayCarry) || s.path.abandoned != nil {
 		return false
 	}
 	s.path.carried, s.path.levels = slices.Clone(s.lanes[first:]), slices.Concat(s.levels[first:], s.path.levels)
@@ -146,6 +147,12 @@ func (s *segment) conclude(on *newton.Reduced) error {
 		return err
 	}
 	for k, l := range solved {
+		if l == p.abandoned {
+			p.Stopped = fmt.Sprintf("the columns that the fit at λ = %.4g needs do not fit in the %s of memory that is left for them; --memory sets the bound, if the machine has more",
+				l.Lambda, memory.Format(max(0, on.Room())))
+			p.Crowded, p.levels = true, nil
+			break
+		}
 		if s.levels[k].index < 0 {
 			if nearlySeparates(l) {
 				p.levels = p.levels[max(0, slices.IndexFunc(p.levels, func(l level) bool { return l.index >= 0 })):]
@@ -210,6 +217,9 @@ func FitOne(ctx context.Context, d device.Device, x design.Design, s *sample.Sam
 		Deliver: func(_ int, solved *Fit) error { fit = solved; return nil },
 	})
 	err = Follow(ctx, on, []*Path{path}, tolerance, newton.Settings{MaxIterations: iterations})
+	if err == nil && fit == nil {
+		err = fmt.Errorf("a first fit of the unpenalised or the strongest columns does not fit in %s of memory", memory.Format(max(0, on.Room())))
+	}
 	if err != nil {
 		return nil, nil, err
 	}

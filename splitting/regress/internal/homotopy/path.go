@@ -46,10 +46,14 @@ type Path struct {
 	Stopped string
 	// Full says that it stopped at the request's MaxFeatures.
 	Full bool
+	// Crowded says that it stopped for lack of memory.
+	Crowded bool
 
-	request Request
-	series  *newton.Series
-	levels  []level // those still to do
+	// abandoned is the first lane whose working set did not fit, if there is one.
+	abandoned *newton.Lane
+	request   Request
+	series    *newton.Series
+	levels    []level // those still to do
 	// carried has lanes for the first of those, which the last block left unsettled.
 	carried []*newton.Lane
 	// The next block starts on the line through two lanes. There may be no earlier one.

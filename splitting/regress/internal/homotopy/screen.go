@@ -42,9 +42,15 @@ type screen struct {
 
 func newScreen(on *newton.Reduced) screen { return screen{on, on.NewScores(nearness)} }
 
-// choose fits the working set to the lanes' supports and to the best candidates. It
-// returns how many violators it took in, and whether it had to leave some out.
-func (s *screen) choose(lanes []*newton.Lane, prune bool) (entered int, partial bool) {
+// A growth says what became of the violators.
+type growth struct {
+	entered int
+	// Some were left out: to keep the set small, or for lack of memory.
+	partial, crowded bool
+}
+
+// choose fits the working set to the lanes' supports and to the best candidates.
+func (s *screen) choose(lanes []*newton.Lane, prune bool) (g growth) {
 	set, problem := &s.on.Set, s.on.Frame.Sample.Problem
 	idle, candidates := s.scores.Take()
 	stays, support := slices.Repeat([]bool{true}, len(set.Groups)), len(set.Groups)-len(idle)
@@ -63,6 +69,18 @@ func (s *screen) choose(lanes []*newton.Lane, prune bool) (entered int, partial 
 		room = len(candidates) // nothing will be zero
 	}
 	rank(candidates, room)
+	// Where memory may run out, the idle groups compete for it with the rest.
+	free, wanted := s.on.Room()-s.on.SetBytes(), int64(0)
+	for _, c := range candidates[:min(len(candidates), room+len(idle))] {
+		wanted += s.on.Bytes(c.Group)
+	}
+	tight := wanted > free
+	if tight {
+		rank(candidates, 0)
+	}
+	for k := 0; k < len(idle) && tight; k++ {
+		free += s.on.Bytes(set.Groups[idle[k]])
+	}
 	var added []int32
 	for _, c := range candidates {
 		if c.Score <= 1 {
@@ -71,15 +89,19 @@ func (s *screen) choose(lanes []*newton.Lane, prune bool) (entered int, partial 
 		if spare < 0 {
 			break
 		}
-		switch position := set.Position[c.Group]; {
-		case position >= 0:
+		switch position, bytes := set.Position[c.Group], s.on.Bytes(c.Group); {
+		case position >= 0 && !tight:
 			stays[position] = true
-		case len(added) == room:
-			partial = partial || c.Score > 1
-		case c.Score > 1:
-			added, entered = append(added, c.Group), entered+1
+		case position < 0 && len(added) == room:
+			g.partial = g.partial || c.Score > 1
+		case bytes > free:
+			g.crowded = g.crowded || c.Score > 1
+		case position >= 0:
+			stays[position], free = true, free-bytes
 		default:
-			added = append(added, c.Group)
+			if added, free = append(added, c.Group), free-bytes; c.Score > 1 {
+				g.entered++
+			}
 		}
 	}
 	stale := 0
@@ -88,14 +110,17 @@ func (s *screen) choose(lanes []*newton.Lane, prune bool) (entered int, partial 
 			stale++
 		}
 	}
-	if !prune || float64(stale) < staleShare*float64(len(stays))+8 {
+	if !tight && (!prune || float64(stale) < staleShare*float64(len(stays))+8) {
 		stays = slices.Repeat([]bool{true}, len(stays))
 	}
+	// An empty set would be a special case everywhere.
 	if len(set.Groups)+len(added) == 0 {
-		added = []int32{0} // an empty set would be a special case everywhere
+		added = []int32{0}
+	} else if len(added) == 0 && !slices.Contains(stays, true) {
+		stays[0] = true
 	}
 	s.on.Change(stays, added, lanes)
-	return entered, partial
+	return g
 }
 
 // takeAll adds every column that can have an effect. Each is a group.

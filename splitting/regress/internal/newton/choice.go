@@ -39,7 +39,7 @@ const shortRows, manyLevels = 16, 16
 // WantsAll reports whether sweeps would rather have every column than a set that has to be changed
 // and checked. The lanes are followed by so many more.
 func (r *Reduced) WantsAll(lanes []*Lane, more int) bool {
-	if !r.maySweep(lanes) || r.choice.sweeps >= hopeless {
+	if !r.maySweep(lanes) || r.choice.sweeps >= hopeless || !r.holdsAll() {
 		return false
 	}
 	s := r.Frame.Sample

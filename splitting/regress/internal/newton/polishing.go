@@ -2,11 +2,13 @@ package newton
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/polish"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -38,6 +40,18 @@ type polishWorker struct {
 	groups   []polish.Group
 }
 
+// largest returns the largest support that may be factored.
+func (p *polishing) largest() int {
+	const entryBytes = 20 // for the Hessian on the support, and its factor
+	return int(min(maxPolish, max(partPolish, math.Sqrt(float64(max(0, p.on.Hessian.Room))/entryBytes))))
+}
+
+// hasFactors reports whether there is room for so many factors of the set at once.
+func (p *polishing) hasFactors(count int) bool {
+	m := int64(len(p.on.Set.Columns))
+	return (sample.SquareBytes+8*int64(count-1))*m*m <= p.on.Hessian.Room
+}
+
 // budget returns how many iterations the lanes get before they are polished:
 // about as many as cost what polishing does, and more for a lane that has needed more.
 func (p *polishing) budget(lanes []*Lane, limit int) int {
@@ -66,7 +80,7 @@ func (p *polishing) budget(lanes []*Lane, limit int) int {
 			budget = max(budget, gpuBudget)
 		}
 	}
-	if support > maxPolish {
+	if support > p.largest() {
 		budget = max(partBudget, float64(used)/4)
 	}
 	return int(min(budget, max(500, float64(used)), float64(limit-used)))
@@ -142,11 +156,11 @@ func (p *polishing) propose(lanes []*Lane, damping float64) {
 	}
 	first.polisher.Share(pool)
 	switch {
-	case !h.Explicit() || r.Swept() || largest > maxPolish:
+	case !h.Explicit() || r.Swept() || int(largest) > p.largest():
 		for k, l := range lanes {
 			p.runRestricted(hostLane{l, ws[k], gradients[k]}, damping)
 		}
-	case largest/sharedSupport > float64(len(lanes)) && pool.Size() > len(lanes):
+	case largest/sharedSupport > float64(len(lanes)) && pool.Size() > len(lanes), !p.hasFactors(min(len(lanes), pool.Size())):
 		for k, l := range lanes {
 			p.run(first, hostLane{l, ws[k], gradients[k]}, h.OnHost(), nil, polishSteps)
 		}
@@ -165,7 +179,7 @@ func (p *polishing) propose(lanes []*Lane, damping float64) {
 // runRestricted forms only the part of the Hessian that a lane needs.
 func (p *polishing) runRestricted(l hostLane, damping float64) {
 	places, steps := p.support(l), polishSteps
-	if len(places) > maxPolish || p.on.Swept() {
+	if len(places) > p.largest() || p.on.Swept() {
 		places, steps = p.worst(l), partSteps
 	}
 	if len(places) == 0 {

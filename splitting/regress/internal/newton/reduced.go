@@ -20,7 +20,10 @@ type Reduced struct {
 	Gram    *hessian.Gram // nil unless X has been reduced to its Gram matrix
 	Set     WorkingSet
 	Hessian *hessian.Hessian
+	// Peak is the most memory that it could have used so far.
+	Peak int64
 
+	setBytes int64
 	whole    *whole
 	resident residentSet
 	seats    seats
@@ -72,6 +75,7 @@ func (r *Reduced) Change(stays []bool, added []int32, lanes []*Lane) {
 	r.reshape(w)
 	r.resident.follow(&r.Set, r.Frame.Penalty.Groups, r.whole)
 	r.whole.mark(r.resident.groups)
+	r.weigh()
 	r.Hessian.Follow(r.Set.Columns, kept)
 	r.weighedAt, r.sparseGram = math.NaN(), nil
 	clear(r.ridges)

@@ -15,6 +15,8 @@ type Frame struct {
 	Sample  *Sample
 	Scaling design.Scaling
 	Penalty penalty.Scaled
+	// Memory is the bytes on the host for a solve in it: the Problem's, or a share of those.
+	Memory int64
 }
 
 // Frame with concave set never magnifies a column, which would magnify the penalty's concavity as well.
@@ -35,7 +37,7 @@ func (s *Sample) Frame(concave bool) *Frame {
 			scaling.Inverse[j] = s.ToPenalised[j] * unit
 		}
 	}
-	return &Frame{s, scaling, p.Groups.Scale(units, scaling.Inverse)}
+	return &Frame{s, scaling, p.Groups.Scale(units, scaling.Inverse), p.Memory}
 }
 
 // units returns the factor that brings each group's penalised columns to unit size, or nil if all are near that.

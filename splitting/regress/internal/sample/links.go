@@ -38,10 +38,7 @@ func (p *Problem) Links(d device.Device, x design.Design, fits []Linear, rows []
 			}
 		}
 		w.Push()
-		b := x.Block(design.Scaling{}, rows)
-		defer b.Release()
-		b.Assign(columns, nil)
-		b.Times(links.Resident, w.Resident, device.Lanes{})
+		x.Times(links.Resident, w.Resident, columns, rows)
 		links.Pull()
 	}
 	all, offset := make([][]float64, len(fits)), vec.Pick(p.Offset, rows)

@@ -26,27 +26,13 @@ type Problem struct {
 	Size   design.Size
 	Y      [][]float64
 	Offset []float64 // or nil
+	// Memory is the bytes on the host that its solves have between them.
+	Memory int64
 
 	Loss                   *loss.Family
 	Thresholds             []float64 // of the loss, by target
 	Groups                 *penalty.Groups
 	Standardize, Intercept bool
-}
-
-// MaxLanes bounds a batch, so that its vectors over rows and columns stay small
-// beside X, and leave most of a GPU's memory to the working set.
-func (p *Problem) MaxLanes(d device.Device) int {
-	entries := max(1<<22, p.Size.Entries/4, min(1<<24, p.Size.Entries/2+8*p.Size.Cols))
-	if p.Size.External {
-		entries = 1 << 24
-	}
-	if p.Size.Sparse {
-		entries = max(entries, min(1<<26+1<<23, 16*(p.Size.Cols+4*p.Size.Rows))) // a sweep wants two whole bundles of lanes
-	}
-	if !d.OnHost() {
-		entries = min(entries, int(d.Capacity()/8/4))
-	}
-	return min(256, max(1, entries/(p.Size.Cols+4*p.Size.Rows)))
 }
 
 // A Sample is the data under one weighting of its rows: all of them, the
@@ -93,7 +79,7 @@ func New(p *Problem, d device.Device, x design.Design, weights []float64, target
 	}
 	s.Weights, s.Offset = vec.Pick(shares, s.Rows), vec.Pick(p.Offset, s.Rows)
 	s.Ones, s.EqualWeights = vec.Filled(len(s.Weights), 1), vec.Extent(s.Weights) == 0
-	if err := p.X.Moments(d.Pool(), shares, s.Mean, s.Deviation); err != nil {
+	if err := x.Moments(shares, s.Mean, s.Deviation); err != nil {
 		return nil, err
 	}
 	if err := s.standardize(); err != nil {

@@ -1,0 +1,163 @@
+package regress
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+	"github.com/resolvent-solver/resolvent/tensorops"
+)
+
+// A site is where a task runs: a device that has X, and a share of the host's memory.
+type site struct {
+	device device.Device
+	x      design.Design
+	memory int64
+}
+
+// A task is one of several that are independent.
+type task = func(at site, index int) error
+
+// errCrowded is the error of a task whose share of the memory was too little. It is run again, alone, and keeps what it had finished.
+var errCrowded = errors.New("a share of the memory was too little")
+
+// distribute does first, and then count tasks. On a GPU they share one X: small ones run together, and
+// large ones in turn. On the CPU each gets threads of its own. None starts after the context has ended.
+func (r *run) distribute(count int, first func(site) error, each task) error {
+	threads, left, alone := r.options.Engine.Threads(), vec.UpTo(count), false
+	inTurn := func(d device.Device, x design.Design) (err error) {
+		// A task that would be left to run alone is better off with every thread.
+		for err == nil && len(left) > 0 && r.ctx.Err() == nil && (alone || !d.OnHost() || threads == 1 || len(left)%threads == 1) {
+			if err = each(site{d, x, r.problem.shared.Memory}, int(left[0])); err == nil {
+				left = left[1:]
+			}
+		}
+		return cmp.Or(err, x.Sync())
+	}
+	err := tensorops.ProviderOf(r.options.Engine).Run(r.work(), r.problem.withDesign(func(d device.Device, x design.Design) error {
+		at := site{d, x, r.problem.shared.Memory}
+		err := first(at)
+		if alone = at.sharesPasses() || r.affordable() < 2; err == nil {
+			left, err = r.together(at, left, each)
+		}
+		if err != nil {
+			return err
+		}
+		return inTurn(d, x)
+	}))
+	if err != nil || len(left) == 0 || r.ctx.Err() != nil {
+		return err
+	}
+	left, err = r.apart(left, min(threads, r.affordable(), len(left)), func(d device.Device, _ int, job func(design.Design) error) error {
+		return r.problem.withDesign(func(_ device.Device, x design.Design) error { return job(x) })(d)
+	}, each)
+	if alone = true; err != nil || len(left) == 0 {
+		return err
+	}
+	return r.problem.onHost(r.options.Engine, 0, inTurn)
+}
+
+// affordable returns how many tasks fit in memory at once, going by the solves so far.
+func (r *run) affordable() int {
+	const lanes, columns = 16, 500 // for a guess
+	p := r.problem.shared
+	need := r.peak.Load() * 5 / 4
+	if need == 0 {
+		need = p.Overhead() + lanes*p.LaneBytes() + columns*(p.X.ColumnBytes(int32(p.Size.Cols/2))+columns*sample.SquareBytes)
+	}
+	return int(min(max(1, p.Memory/need), 1<<20))
+}
+
+// apart runs tasks on host devices of their own, so many at once, and returns those that were crowded.
+// With gives the task at a place its X.
+func (r *run) apart(tasks []int32, width int, with func(d device.Device, place int, job func(design.Design) error) error, each task) ([]int32, error) {
+	group, failed := errgroup.WithContext(context.Background())
+	group.SetLimit(width)
+	threads, crowded := max(1, r.options.Engine.Threads()/width), make([]bool, len(tasks))
+	for k, index := range tasks {
+		group.Go(func() error {
+			return tensorops.ProviderOf(r.options.Engine).Run(hostWork(threads), func(d device.Device) error {
+				return with(d, k, func(x design.Design) (err error) {
+					if failed.Err() == nil && r.ctx.Err() == nil {
+						err = each(site{d, x, r.problem.shared.Memory / int64(width)}, int(index))
+					}
+					if crowded[k] = errors.Is(err, errCrowded); crowded[k] {
+						return nil
+					}
+					return err
+				})
+			})
+		})
+	}
+	err := group.Wait()
+	var left []int32
+	for k, index := range tasks {
+		if crowded[k] {
+			left = append(left, index)
+		}
+	}
+	return left, err
+}
+
+func (at site) sharesPasses() bool { return at.device.OnHost() && at.x.Size().External }
+
+// together runs tasks side by side, if that spares passes over X or fills a GPU, and returns those that are left.
+func (r *run) together(at site, tasks []int32, each task) (left []int32, err error) {
+	if !at.sharesPasses() {
+		return r.onStreams(at, tasks, each)
+	}
+	const mostMembers = 32
+	for len(tasks) > 1 && r.affordable() > 1 && err == nil {
+		gangs := 1 + (len(tasks)-1)/min(mostMembers, r.affordable())
+		members := tasks[:1+(len(tasks)-1)/gangs]
+		gang := design.NewGang(at.x, len(members))
+		var crowded []int32
+		crowded, err = r.apart(members, len(members), func(d device.Device, place int, job func(design.Design) error) error {
+			defer gang.Leave()
+			return job(gang.Design(d, place))
+		}, each)
+		left, tasks = append(left, crowded...), tasks[len(members):]
+	}
+	return append(left, tasks...), err
+}
+
+// smallEntries is the size of X up to which one problem leaves most of a GPU idle.
+const smallEntries = 1 << 24
+
+// onStreams runs the tasks of a small problem on a device's streams, and returns those that are left.
+func (r *run) onStreams(at site, tasks []int32, each task) ([]int32, error) {
+	size := at.x.Size()
+	streams, has := at.device.(device.Streams)
+	if !has || size.Entries > smallEntries || len(tasks) < 2 {
+		return tasks, nil
+	}
+	// A task has a working copy of X, some matrices on its smaller side, and vectors for each lane.
+	order, left := int64(min(size.Rows, size.Cols, 4000)), slices.Clone(tasks)
+	err := streams.Together(len(tasks), 3*size.Bytes+40*order*order+1024*int64(size.Rows+size.Cols), func(stream device.Device, k int) (err error) {
+		if r.ctx.Err() == nil {
+			if err = each(site{stream, at.x.Through(stream), at.memory}, int(tasks[k])); err == nil {
+				left[k] = -1
+			}
+		}
+		return err
+	})
+	return slices.DeleteFunc(left, func(task int32) bool { return task < 0 }), err
+}
+
+// work describes the run for the choice of a device.
+func (r *run) work() device.Work {
+	size := r.problem.shared.Size
+	entries := float64(size.Entries)
+	if size.Sparse {
+		entries *= 30 // a sparse product waits for memory
+	}
+	const flopsPerFit = 10 // for each entry of X
+	return device.Work{Flops: flopsPerFit * entries * float64(r.total+10), Bytes: 64 * int64(size.Rows+size.Cols), Optional: size.Bytes}
+}
