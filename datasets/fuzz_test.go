@@ -48,7 +48,7 @@ func readTwice(t *testing.T, o Options) {
 		return
 	}
 	checkInvariants(t, again)
-	if again.InputRows == table.InputRows && slices.Equal(again.Kept, table.Kept) && !reflect.DeepEqual(again.X, table.X) {
+	if again.InputRows == table.InputRows && slices.Equal(again.Kept, table.Kept) && !reflect.DeepEqual(gathered(again.X), gathered(table.X)) {
 		t.Fatalf("read as %s, and under its schema as %s", show(table), show(again))
 	}
 }
@@ -204,4 +204,27 @@ func replacing(members map[string]string, place uint8, contents string) string {
 	}
 	archive.Close()
 	return packed.String()
+}
+
+// FuzzGenotypes covers PLINK's three files, and those of phenotypes and covariates.
+func FuzzGenotypes(f *testing.F) {
+	f.Add(smallBed, smallBim, smallFam, "FID IID h\nf c 3\nf a 1\nf b -9\nf e 4\n", "#IID age\na 1\nb 2\nc NA\ne 7\n")
+	f.Add(smallBed, smallBim, smallFam, "", "f a x 1\nf b y 2\n")
+	files := inMemory(f)
+	f.Fuzz(func(t *testing.T, bed, bim, fam, phenotypes, covariates string) {
+		files["data"], files["data.bim"], files["data.fam"], files["y"], files["covariates"] = bed, bim, fam, phenotypes, covariates
+		o := Options{Format: "bed"}
+		if phenotypes != "" {
+			o.TargetFile = "y"
+		}
+		if covariates != "" {
+			o.Covariates = "covariates"
+		}
+		if table, err := Read("data", o); err == nil {
+			checkInvariants(t, table)
+			if again, err := reloaded(t, table.Schema).Read("data", o); err == nil {
+				checkInvariants(t, again)
+			}
+		}
+	})
 }

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
 // file writes contents to a fresh folder, and returns the path.
@@ -36,7 +38,26 @@ func TestMain(m *testing.M) {
 
 func target(names ...string) Options { return Options{Targets: names} }
 
+// gathered brings a matrix on disk into memory.
+func gathered(x Matrix) Matrix {
+	onDisk, is := x.(*stream.Matrix)
+	if !is {
+		return x
+	}
+	_, cols := x.Dims()
+	all := make([]int, cols)
+	for j := range all {
+		all[j] = j
+	}
+	x, err := onDisk.Gather(all)
+	if err != nil {
+		panic(err)
+	}
+	return x
+}
+
 func rowsOf(x Matrix) [][]float64 {
+	x = gathered(x)
 	n, p := x.Dims()
 	rows := make([][]float64, n)
 	for i := range rows {
@@ -74,7 +95,8 @@ func show(table *Table) string {
 func checkInvariants(t testing.TB, table *Table) {
 	t.Helper()
 	rows, cols := table.X.Dims()
-	values, values32 := stored(table.X)
+	x := gathered(table.X)
+	values, values32 := stored(x)
 	for _, vector := range slices.Concat(table.Y, [][]float64{values, table.Weights, table.Offset}) {
 		if slices.ContainsFunc(vector, func(v float64) bool { return v-v != 0 }) {
 			t.Fatalf("a value is not finite: %v", vector)
@@ -85,7 +107,7 @@ func checkInvariants(t testing.TB, table *Table) {
 		table.Kept == nil && rows != table.InputRows || table.Kept != nil && rows != len(table.Kept) || cols != table.Schema.Names().Len() {
 		t.Fatalf("the parts do not agree: %+v", table)
 	}
-	if s, ok := table.X.(*Sparse); ok {
+	if s, ok := x.(*Sparse); ok {
 		lines, length := rows, cols
 		if s.ColumnMajor {
 			lines, length = cols, rows
@@ -168,20 +190,22 @@ type form struct {
 	want, note string
 }
 
-// checkForms reads each file to fit a model, and again under the schema that results.
+// checkForms reads each file to fit a model, and again under the schema that results. It does so in memory, and by way of the disk.
 func checkForms(t *testing.T, forms []form) {
 	for _, f := range forms {
 		t.Run(f.name, func(t *testing.T) {
 			path := file(t, "data", f.text)
-			table, err := Read(path, f.options)
-			if f.note == "" {
-				expect(t, table, err, f.want)
-			} else {
-				expect(t, table, err, f.want, f.note)
-			}
-			if err == nil {
-				table, err = reloaded(t, table.Schema).ReadTest(path, f.options)
-				expect(t, table, err, f.want)
+			for _, f.options.Memory = range []int64{0, 1} {
+				table, err := Read(path, f.options)
+				if f.note == "" {
+					expect(t, table, err, f.want)
+				} else {
+					expect(t, table, err, f.want, f.note)
+				}
+				if err == nil {
+					table, err = reloaded(t, table.Schema).ReadTest(path, f.options)
+					expect(t, table, err, f.want)
+				}
 			}
 		})
 	}

@@ -82,8 +82,10 @@ func TestMissingValuesInEveryLayout(t *testing.T) {
 			"drop": "[1 2] [[1 2] [5 0]] [[7 9]]",
 			"mean": "[1 2] [[1 2] [3 4] [5 0]] [[7 8 9]]",
 		} {
-			table, err := Read(path, Options{TargetFile: file(t, "y", "7\n8\n9\n"), Missing: policy})
-			expect(t, table, err, want)
+			for memory := range int64(2) {
+				table, err := Read(path, Options{TargetFile: file(t, "y", "7\n8\n9\n"), Missing: policy, Memory: memory})
+				expect(t, table, err, want)
+			}
 		}
 	}
 }
@@ -121,8 +123,10 @@ func TestFilesFromPython(t *testing.T) {
 	}
 	checkForms(t, cases)
 	for _, c := range cases {
-		if table, err := Read(file(t, c.name, c.text[:len(c.text)-9]), c.options); err == nil {
-			t.Errorf("%s was read though cut short: %s", c.name, show(table))
+		for c.options.Memory = range 2 {
+			if table, err := Read(file(t, c.name, c.text[:len(c.text)-9]), c.options); err == nil {
+				t.Errorf("%s was read though cut short: %s", c.name, show(table))
+			}
 		}
 	}
 }

@@ -17,3 +17,4 @@ fuzz-readers:
 	$(FUZZ_READER) -fuzz FuzzNumPy ./datasets
 	$(FUZZ_READER) -fuzz FuzzParquet ./datasets
 	$(FUZZ_READER) -fuzz FuzzWorkbook ./datasets
+	$(FUZZ_READER) -fuzz FuzzGenotypes ./datasets

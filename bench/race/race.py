@@ -16,6 +16,7 @@ from typing import Any
 
 import data
 import defaults
+import disk
 import machine
 import numpy as np
 import report
@@ -104,7 +105,7 @@ class Race:
 
     def measure(self, name: str, path: Path) -> None:
         with tempfile.TemporaryDirectory(dir=self.options.cache) as folder:
-            figures = machine.MEASUREMENTS[name](Path(folder))
+            figures = disk.MEASUREMENTS[name](Path(folder))
         for figure in figures:
             print(f"{name:22}" + "  ".join(report.figure_cells(figure)), flush=True)
         save_json(path, {"machine": hardware(), "figures": figures} | self.stamp)
@@ -127,7 +128,7 @@ def matches(name: str, patterns: list[str]) -> bool:
 
 def main() -> int:
     shapes = {defaults.PREFIX + shape.name: shape for shape in SHAPES}
-    names = list(shapes) + [row.name for row in ROWS] + list(machine.MEASUREMENTS)
+    names = list(shapes) + [row.name for row in ROWS] + list(disk.MEASUREMENTS)
     parser = argparse.ArgumentParser(description=__doc__, epilog="rows: " + " ".join(names))
     add = parser.add_argument
     add("--rows", nargs="*", default=["*"], help="names or patterns; with none, only the page is rewritten")

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 from defaults import PREFIX
-from machine import MEASUREMENTS, Figure
+from disk import MEASUREMENTS
+from machine import Figure
 from rows import ROWS, Row
 from search import Entry
 from shapes import SHAPES, Shape

@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"reflect"
+	"strings"
 	"testing"
 
 	"github.com/resolvent-solver/resolvent/datasets"
@@ -149,5 +150,20 @@ func TestCUDATakesACallersColumns(t *testing.T) {
 				t.Errorf("%s at λ = %g: %s, %v", kind, fit.Lambda, fit.Status, err)
 			}
 		}
+	}
+}
+
+func TestCUDALeavesALargeXOnTheHost(t *testing.T) {
+	const room = 6 << 20
+	for _, design := range []datasets.Design{{Rows: 400, Cols: 4000}, {Rows: 30000, Cols: 30}, {Kind: "sparse", Rows: 400, Cols: 6000, PerRow: 1600}} {
+		driver := cudatest.Emulate(t, "")
+		engine := startGPU(t)
+		driver.Set(fmt.Sprint("memory=", room))
+		before := driver.Count("bytesUp")
+		result := solved(t, generated(design), regress.Model{}, regress.Penalty{}, 3, 0.5, regress.Options{Engine: engine})
+		if sent := driver.Count("bytesUp") - before; !strings.HasPrefix(result.Backend, "cuda") || sent == 0 || sent > room/2 {
+			t.Errorf("%+v ran on %s, which was sent %d bytes", design, result.Backend, sent)
+		}
+		engine.Close()
 	}
 }

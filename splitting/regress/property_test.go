@@ -27,6 +27,8 @@ type drawn struct {
 	summary string
 	// separated says that the problem has no minimum, and hasMinimum that it surely has one.
 	separated, hasMinimum bool
+	// streamed has the solver read X from a file.
+	streamed bool
 }
 
 func oneOf[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choices))] }
@@ -215,7 +217,11 @@ func (d *drawn) separate(r *rand.Rand, columns [][]float64) (_ [][]float64, y []
 // solveAndVerify reports whether every fit converged, and fails the test if one claims too much.
 func (d drawn) solveAndVerify(t *testing.T, options regress.Options) bool {
 	d.summary = t.Name() + " " + d.summary
-	problem, err := regress.New(d.data, d.model)
+	given := d.data
+	if d.streamed {
+		given.X = onDisk(t, given.X)
+	}
+	problem, err := regress.New(given, d.model)
 	if err != nil {
 		t.Fatalf("%s: %v", d.summary, err)
 	}
@@ -285,6 +291,7 @@ func TestRandomProblemsAreNeverFalselyCertified(t *testing.T) {
 						problems = append(problems, drawHard(seed))
 					}
 					for _, d := range problems {
+						d.streamed = seed%5 == 0
 						if ran.Add(1); !d.solveAndVerify(t, regress.Options{Precision: precision, Engine: engine}) {
 							failures.Add(1)
 						}

@@ -27,8 +27,8 @@ type compactBlock struct {
 	columns []*stream.Column
 }
 
-// A panel has so many columns and rows.
-const panelCols, panelRows = 32, 1024
+// A panel has so many columns and rows. Shorter stretches of a column would wait for memory.
+const panelCols, panelRows = 12, 4096
 
 func (b *compactBlock) Assign(columns, kept []int32) {
 	stays, next := make([]bool, len(b.columns)), make([]*stream.Column, 0, len(columns))
@@ -73,7 +73,7 @@ func expand[T arith.Float](b *compactBlock, dst device.Matrix, row, col int) {
 func (b *compactBlock) inPanels(kind device.Kind, n, size int, task func(d device.Device, panel func(row, col int) device.Matrix, from int)) {
 	b.device.Pool().InRanges(n, size, func(from, _ int) {
 		_ = stream.OnHost(1, func(d device.Device) error {
-			room := d.New(kind, panelCols, panelRows+16)
+			room := d.New(kind, panelCols, min(panelRows, b.n)&^15+32)
 			defer d.Release(room)
 			task(d, func(row, col int) device.Matrix {
 				panel := room.Block(0, 0, min(panelCols, len(b.columns)-col), min(panelRows, b.n-row))
@@ -86,19 +86,31 @@ func (b *compactBlock) inPanels(kind device.Kind, n, size int, task func(d devic
 }
 
 func (b *compactBlock) Times(dst, src device.Matrix, lanes device.Lanes) {
-	arena, all := device.Arena{Device: b.device}, dst
+	const leastTasks = 8
+	arena := device.Arena{Device: b.device}
 	defer arena.Release()
-	if b.rows != nil {
-		all = arena.New(dst.Kind, dst.Rows, b.n)
-	}
-	b.inPanels(dst.Kind, b.n, panelRows, func(d device.Device, panel func(row, col int) device.Matrix, row int) {
-		for col := 0; col < len(b.columns); col += panelCols {
-			z := panel(row, col)
-			d.Product(device.Product{Dst: all.ColRange(row, z.Cols), A: src.ColRange(col, z.Rows), B: z, Scale: 1, Add: col > 0, Lanes: lanes})
+	// Few rows are too little to share out, so the columns are cut into parts too, whose results are added in order.
+	down, panels := (b.n+panelRows-1)/panelRows, (len(b.columns)+panelCols-1)/panelCols
+	parts := max(1, min(leastTasks/down, panels/16))
+	results := arena.New(dst.Kind, parts*dst.Rows, b.n)
+	result := func(part int) device.Matrix { return results.RowRange(part*dst.Rows, dst.Rows) }
+	b.inPanels(dst.Kind, down*parts, 1, func(d device.Device, panel func(row, col int) device.Matrix, task int) {
+		row, part := task%down*panelRows, task/down
+		for k := part * panels / parts; k < (part+1)*panels/parts; k++ {
+			z := panel(row, k*panelCols)
+			d.Product(device.Product{Dst: result(part).ColRange(row, z.Cols), A: src.ColRange(k*panelCols, z.Rows), B: z, Scale: 1, Add: true, Lanes: lanes})
 		}
 	})
+	sum := device.Combine{Dst: dst, Lanes: lanes}
+	for part := range parts {
+		sum.Terms[part] = device.Term{Src: result(part), Scale: 1}
+	}
+	if b.rows != nil {
+		sum.Dst = result(0)
+	}
+	b.device.Combine(sum)
 	for k := 0; k < lanes.Count(dst.Rows) && b.rows != nil; k++ {
-		b.device.Gather(device.Gather{Dst: dst.RowRange(lanes.At(k), 1), Src: all.RowRange(lanes.At(k), 1), Cols: vec.Row(b.rows)})
+		b.device.Gather(device.Gather{Dst: dst.RowRange(lanes.At(k), 1), Src: results.RowRange(lanes.At(k), 1), Cols: vec.Row(b.rows)})
 	}
 }
 
@@ -117,7 +129,7 @@ func (b *compactBlock) TransposeTimes(dst, src device.Matrix, lanes device.Lanes
 	defer arena.Release()
 	all := b.overAll(&arena, src, lanes)
 	// A task goes down the rows for several panels at once, so that the lanes stay in cache.
-	width := panelCols * min(4, 1+len(b.columns)/1024)
+	width := panelCols * min(8, 1+len(b.columns)/256)
 	b.inPanels(dst.Kind, len(b.columns), width, func(d device.Device, panel func(row, col int) device.Matrix, first int) {
 		for row := 0; row < b.n; row += panelRows {
 			for col := first; col < min(first+width, len(b.columns)); col += panelCols {
