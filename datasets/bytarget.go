@@ -35,6 +35,7 @@ func (t *Table) ByTarget(targets ...int) (*Table, error) {
 		own.Y[k] = pick(y, rows)
 	}
 	own.Weights, own.Offset, own.Folds, own.CVGroups = pick(t.Weights, rows), pick(t.Offset, rows), pick(t.Folds, rows), pick(t.CVGroups, rows)
+	own.Event, own.Start, own.Strata = pick(t.Event, rows), pick(t.Start, rows), pick(t.Strata, rows)
 	if own.Kept = pick(t.Kept, rows); t.Kept == nil {
 		own.Kept = rows
 	}

@@ -8,9 +8,6 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
-
 	"github.com/resolvent-solver/resolvent/datasets/internal/matrixfile"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
@@ -28,11 +25,15 @@ type Design struct {
 	Correlation float64
 	PerRow      int // by default 60, or Cols if that is less
 
-	Nonzero  int    // true coefficients of each target
-	Targets  int    // by default 1
-	Response string // "squared" (the default), "logistic" (0 or 1) or "poisson"
-	// SNR is the ratio of the standard deviations of signal and noise; by default 3. The noise of a logistic
-	// response is that of its latent variable. A Poisson response has a log-rate that deviates by SNR/4, at most 2.
+	Nonzero int  // true coefficients of each target
+	Targets int  // by default 1
+	Joint   bool // the targets, or the classes, depend on the same features
+	// Response is one of Responses, and by default "squared". A "logistic" one is 0 or 1, and a "multinomial" one numbers its Classes,
+	// by default 3, from 0. A "tweedie" one has the power 1.5. For "cox", Y is the times and then the events, of which about 30% are 0.
+	Response string
+	Classes  int
+	// SNR is the ratio of the standard deviations of signal and noise; by default 3. The noise of a class is that of
+	// its latent variable. The logarithm of a mean deviates by SNR/4, at most 2, and that of a hazard by SNR/3.
 	SNR  float64
 	Seed uint64
 }
@@ -40,15 +41,20 @@ type Design struct {
 // Problem is generated data, with the coefficients that made it.
 type Problem struct {
 	X          Matrix
-	Y, Truth   [][]float64 // a slice for each target
+	Y, Truth   [][]float64 // a slice for each target; the Truth of a multinomial response has one for each class
 	Intercepts []float64
+}
+
+// Responses lists the kinds of target that can be generated, by the losses that suit them.
+func Responses() []string {
+	return []string{"squared", "logistic", "poisson", "gamma", "tweedie", "multinomial", "cox"}
 }
 
 // Validate refuses a design that is impossible. Generate calls it.
 func (d Design) Validate() error {
 	if err := errors.Join(
 		oneOf("the design", d.Kind, "independent", "ar1", "equicorrelated", "text", "sparse"),
-		oneOf("the response", d.Response, "squared", "logistic", "poisson"),
+		oneOf("the response", d.Response, Responses()...),
 	); err != nil {
 		return err
 	}
@@ -59,6 +65,10 @@ func (d Design) Validate() error {
 		return fmt.Errorf("the number of true coefficients must be from 0 to the %d columns, not %d", d.Cols, d.Nonzero)
 	case d.PerRow < 0 || d.Targets < 0:
 		return errors.New("the numbers of draws per row and of targets cannot be negative")
+	case d.Classes != 0 && (d.Response != "multinomial" || d.Classes < 2 || d.Classes > maxLevels):
+		return fmt.Errorf("only a multinomial response has classes, and from 2 to %d", maxLevels)
+	case d.Targets > 1 && (d.Response == "multinomial" || d.Response == "cox"):
+		return fmt.Errorf("a %s response is one target", d.Response)
 	case !correlated && d.Correlation != 0:
 		return errors.New("only the designs ar1 and equicorrelated take a correlation")
 	case !(math.Abs(d.Correlation) < 1) || d.Kind == "equicorrelated" && d.Correlation < 0:
@@ -75,6 +85,9 @@ func Generate(d Design) (*Problem, error) {
 		return nil, err
 	}
 	d.PerRow, d.Targets, d.SNR = cmp.Or(d.PerRow, min(60, d.Cols)), max(d.Targets, 1), cmp.Or(d.SNR, 3)
+	if d.Response == "multinomial" {
+		d.Targets = cmp.Or(d.Classes, 3)
+	}
 	sparse, size := d.Kind == "text" || d.Kind == "sparse", memory.Product(d.Rows, d.Cols, 8)
 	if sparse {
 		size = memory.Product(d.Rows, d.PerRow, 12)
@@ -89,7 +102,13 @@ func Generate(d Design) (*Problem, error) {
 	} else {
 		p.X = d.dense()
 	}
-	source.Each(d.Targets, func(k int) { p.Y[k], p.Truth[k], p.Intercepts[k] = d.respond(p.X, d.stream(-1-k)) })
+	source.Each(d.Targets, func(k int) { p.Y[k], p.Truth[k], p.Intercepts[k] = d.respond(p.X, k) })
+	switch d.Response {
+	case "multinomial":
+		p.Y = [][]float64{winners(p.Y)}
+	case "cox":
+		p.Y = append(p.Y, censor(p.Y[0], d.stream(-2)))
+	}
 	return p, nil
 }
 
@@ -164,58 +183,4 @@ func (d Design) sparse() *Sparse {
 	})
 	reindex(x, func(_ int, col int32) int32 { return col })
 	return x
-}
-
-// truth draws coefficients of either sign and of sizes from 0.5 to 1.5. In text they fall on columns
-// as words do, since a word that never occurs could not be recovered.
-func (d Design) truth(random *rand.Rand) (truth []float64, support []int) {
-	truth = make([]float64, d.Cols)
-	logRange := math.Log1p(float64(d.Cols))
-	for len(support) < d.Nonzero {
-		j := int(d.column(random, logRange))
-		for truth[j] != 0 {
-			j = random.IntN(d.Cols)
-		}
-		truth[j], support = float64(1-2*random.IntN(2))*(0.5+random.Float64()), append(support, j)
-	}
-	return truth, support
-}
-
-func (d Design) respond(x Matrix, random *rand.Rand) (y, truth []float64, intercept float64) {
-	truth, support := d.truth(random)
-	y = make([]float64, d.Rows)
-	if dense, ok := x.(*Dense); ok {
-		for i := range y {
-			for _, j := range support {
-				y[i] += dense.Values[i*d.Cols+j] * truth[j]
-			}
-		}
-	} else {
-		eachEntry(x, func(i, j int, value float64) { y[i] += value * truth[j] })
-	}
-	mean, deviation := stat.PopMeanStdDev(y, nil)
-	if !(deviation > 0) {
-		deviation = d.SNR
-	}
-	scale, draw := 1.0, func(signal float64) float64 { return signal + random.NormFloat64()*deviation/d.SNR }
-	switch d.Response {
-	case "logistic":
-		scale = d.SNR * math.Pi / math.Sqrt(3) / deviation
-		intercept = -scale * mean
-		draw = func(logOdds float64) float64 {
-			return distuv.Bernoulli{P: 1 / (1 + math.Exp(-logOdds)), Src: random}.Rand()
-		}
-	case "poisson":
-		// Rare columns give outliers, whose rates must stay within what a count can hold.
-		scale = min(min(d.SNR/4, 2)/deviation, 12/max(slices.Max(y)-mean, 0))
-		intercept = 1 - scale*mean
-		draw = func(logRate float64) float64 { return distuv.Poisson{Lambda: math.Exp(logRate), Src: random}.Rand() }
-	}
-	for _, j := range support {
-		truth[j] *= scale
-	}
-	for i, signal := range y {
-		y[i] = draw(intercept + scale*signal)
-	}
-	return y, truth, intercept
 }

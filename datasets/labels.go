@@ -62,9 +62,23 @@ func (c column) labels() (*labels, error) {
 	return l, err
 }
 
-func (c column) hasTwoLabels() bool {
+func (c column) countLabels() int {
 	l, err := c.labels()
-	return err == nil && len(l.distinct) == 2
+	if err != nil {
+		return 0
+	}
+	return len(l.distinct)
+}
+
+// holdsClasses reports whether a column is a few words, each many times over.
+func (c column) holdsClasses() bool {
+	l, err := c.labels()
+	return err == nil && len(l.distinct) > 2 && plausibleClasses(len(l.distinct), len(l.rows)) &&
+		!slices.ContainsFunc(l.distinct, func(w frame.Word) bool { return w.Kind == frame.Number })
+}
+
+func plausibleClasses(classes, rows int) bool {
+	return classes <= maxLevels && (classes <= fewLevels || 3*classes <= rows)
 }
 
 func spellings(words []frame.Word) (names []string) {
@@ -99,27 +113,33 @@ func (l *labels) ranks(rows []int) (present []frame.Word, ranks []int) {
 	return present, ranks
 }
 
-// encodeClasses returns 0 and 1 for two classes, or else the proportions, with NaN where a row has no value.
+// placeOf names the first of the rows that stay whose label has a rank.
+func (r *reading) placeOf(l *labels, ranks []int, rank int) string {
+	row := slices.Index(ranks, rank)
+	if r.table.Kept != nil {
+		row = r.table.Kept[row]
+	}
+	return l.place(row)
+}
+
+// encodeClasses returns the numbers of the classes, or else the proportions, with NaN where a row has no value.
 func (r *reading) encodeClasses(l *labels, target *Target) ([]float64, error) {
 	present, ranks := l.ranks(keptOf(r, l.rows))
-	placeOf := func(rank int) string {
-		row := slices.Index(ranks, rank)
-		if r.table.Kept != nil {
-			row = r.table.Kept[row]
-		}
-		return l.place(row)
-	}
+	placeOf := func(rank int) string { return r.placeOf(l, ranks, rank) }
 	if r.learning && len(present) > 0 {
 		if err := r.learnClasses(l.column, target, present, ranks, placeOf); err != nil {
 			return nil, err
 		}
 	}
-	finder, values := frame.NewFinder(target.Classes, levelKey), make([]float64, len(present))
+	values := make([]float64, len(present))
+	places, err := r.placesAmong(target.Classes, "classes", l, present, ranks)
 	for rank, label := range present {
 		if target.Classes == nil {
 			values[rank] = label.Value
-		} else if values[rank] = float64(finder.Find(label.Spelling())); values[rank] < 0 {
-			return nil, fmt.Errorf("%s: %s is not one of the model's classes, %s", placeOf(rank), frame.Quote(label.Spelling()), frame.List(target.Classes))
+		} else if err != nil {
+			return nil, err
+		} else {
+			values[rank] = float64(places[rank])
 		}
 	}
 	y := slices.Repeat([]float64{math.NaN()}, len(ranks))
@@ -137,6 +157,9 @@ func (r *reading) learnClasses(c column, target *Target, present []frame.Word, r
 	switch {
 	case len(names) == 1:
 		return fmt.Errorf("the target %s is %s in every row, and two classes are needed", name, frame.List(names))
+	case r.ManyClasses && !plausibleClasses(len(names), len(ranks)):
+		return fmt.Errorf("the target %s has %d values in %d rows, such as %s, which are too many for classes", name, len(names), len(ranks), frame.List(names))
+	case r.ManyClasses:
 	case len(names) > 2 && shares && r.Positive == "":
 		note := fmt.Sprintf("the target %s is read as a proportion", name)
 		if r.Weights == "" {
@@ -153,7 +176,7 @@ func (r *reading) learnClasses(c column, target *Target, present []frame.Word, r
 			}
 		}
 		rarest := slices.Index(counts, slices.Min(counts))
-		return fmt.Errorf("the target must have two classes, and it has %d values: %s; the rarest is %s (%s)",
+		return fmt.Errorf("the target must have two classes, and it has %d values: %s; the rarest is %s (%s); --loss multinomial takes any number",
 			len(names), frame.List(names), frame.Quote(names[rarest]), placeOf(rarest))
 	case r.Positive != "":
 		positive := frame.NewFinder(names, levelKey).Find(r.Positive)
@@ -167,4 +190,15 @@ func (r *reading) learnClasses(c column, target *Target, present []frame.Word, r
 	target.Classes = names
 	r.noteAlike(c, names)
 	return nil
+}
+
+// placesAmong returns the place of each label that is present among a schema's.
+func (r *reading) placesAmong(known []string, what string, l *labels, present []frame.Word, ranks []int) ([]int, error) {
+	finder, places := frame.NewFinder(known, levelKey), make([]int, len(present))
+	for rank, label := range present {
+		if places[rank] = finder.Find(label.Spelling()); places[rank] < 0 {
+			return nil, inFile(l.path, fmt.Errorf("%s: %s is not one of the model's %s, %s", r.placeOf(l, ranks, rank), frame.Quote(label.Spelling()), what, frame.List(known)))
+		}
+	}
+	return places, nil
 }

@@ -126,7 +126,10 @@ func TestLimitsUnderACap(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			job, _ := json.Marshal(cappedJob{file(t, "data", c.text), c.options})
+			job, err := json.Marshal(cappedJob{file(t, "data", c.text), c.options})
+			if err != nil {
+				t.Fatal(err) // a child without a job would start children of its own
+			}
 			child := exec.Command(os.Args[0], "-test.run=^TestLimitsUnderACap$")
 			child.Env = append(os.Environ(), jobVariable+"="+string(job), "GOMAXPROCS=2")
 			out, err := child.CombinedOutput()

@@ -18,7 +18,11 @@ type Options struct {
 	Targets    []string // the columns to predict; of TargetFile, if there is one
 	TargetFile string   // a file with a row of targets for each row of data
 	Classes    bool     // each target takes two values, which become 0 and 1, or else is a proportion
-	Positive   string   // the class that becomes 1; by default the later one
+	Positive   string   // the class that becomes 1, by default the later one; or the value of Event that marks one
+	// ManyClasses says that a target takes any number of values, which are numbered from 0 in their order.
+	ManyClasses bool
+	// Refuses, if set, says what a target must be in place of a number that it cannot be, and otherwise returns nothing.
+	Refuses func(y float64) string `json:"-"`
 	// OwnRows keeps a row that lacks only some of the targets, which are then NaN: see [Table.ByTarget].
 	OwnRows bool
 
@@ -26,6 +30,8 @@ type Options struct {
 	Weights, Offset, Folds string
 	Exposure               string // its logarithm is the offset
 	CVGroups               string // labels of the rows that belong in one fold
+	// These make the target a time of survival, and may also be columns of TargetFile.
+	Event, Start, Strata string
 
 	// Covariates is a file of further features for the samples of a PLINK .bed, which are not to be penalised.
 	Covariates string

@@ -24,6 +24,9 @@ type Table struct {
 	Offset   []float64
 	Folds    []int // from 0, in the order of their labels
 	CVGroups []int // likewise
+	// These are for times of survival. An event is 1 or 0, and a stratum is a place among the schema's.
+	Event, Start []float64
+	Strata       []int
 
 	InputRows int   // rows of data in the file
 	Kept      []int // for each row of X, its index among those; nil if all were kept
@@ -43,12 +46,16 @@ type Table struct {
 // A table needs Options.Targets or Options.TargetFile.
 func Read(path string, o Options) (*Table, error) {
 	schema := &Schema{Missing: o.Missing, NA: o.NA, HasOffset: o.Offset+o.Exposure != "", HasExposure: o.Exposure != "", Transposed: o.Transpose}
-	o.Needed = nil
+	if o.Needed = nil; o.Event != "" {
+		schema.Survival = &Survival{HasStart: o.Start != ""}
+	} else if o.Start+o.Strata != "" {
+		return nil, errors.New("--start and --strata need --event")
+	}
 	return (&reading{path: path, Options: o, schema: schema, learning: true, labelled: true}).run()
 }
 
 // Read reads data to predict from, with the features of s. It matches columns by name, and ignores the others.
-// Of the options that give columns a role, only Offset and Exposure count.
+// Of the options that give columns a role, only Offset, Exposure and Strata count.
 func (s *Schema) Read(path string, o Options) (*Table, error) {
 	o.Targets, o.TargetFile, o.Weights = nil, "", ""
 	return s.read(path, o, false)
@@ -63,6 +70,9 @@ func (s *Schema) read(path string, o Options, labelled bool) (*Table, error) {
 	}
 	o.Drop, o.Categorical, o.Folds, o.CVGroups = nil, nil, "", ""
 	o.Missing = cmp.Or(o.Missing, s.Missing)
+	if err := s.Survival.follow(&o, labelled); err != nil {
+		return nil, err
+	}
 	if o.Offset+o.Exposure == "" {
 		o.Offset, o.Exposure = s.OffsetColumn, s.ExposureColumn
 	}

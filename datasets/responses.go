@@ -18,12 +18,13 @@ import (
 type responses struct {
 	classes         []*labels // by target; nil for one that is a number
 	folds, cvGroups *labels
+	events, strata  *labels
 }
 
 // hasClasses reports whether a target is read as labels.
 func (r *reading) hasClasses(target int) bool {
 	if r.learning {
-		return r.Classes
+		return r.Classes || r.ManyClasses
 	}
 	return target < len(r.schema.Targets) && r.schema.Targets[target].Classes != nil
 }
@@ -35,6 +36,10 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 			return p, err
 		}
 	}
+	beside, targets, err := r.takeFromTargets(targets)
+	if err != nil {
+		return p, err
+	}
 	for k := 0; k < len(targets) && r.samples != nil; k++ {
 		r.decodePhenotype(targets[k])
 	}
@@ -43,8 +48,10 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 	}
 	for _, option := range r.sideOptions() {
 		j, isColumn := r.roles.side[option.flag]
-		c, isLabels := column{r.path, f, j}, option.flag == "--folds" || option.flag == "--cv-groups"
-		if !isColumn && !r.learning && option.flag == "--weights" && !isFile(option.value) {
+		c, isLabels := column{r.path, f, j}, slices.Contains([]string{"--folds", "--cv-groups", "--event", "--strata"}, option.flag)
+		if other, found := beside[option.flag]; found {
+			c, isColumn = other, true
+		} else if !isColumn && !r.learning && option.flag == "--weights" && !isFile(option.value) {
 			r.note("it has no column %s of weights, so its rows count equally", frame.Quote(option.value))
 			continue
 		} else if !isColumn {
@@ -55,7 +62,7 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 			c = found[0]
 		}
 		remembered := ""
-		if isColumn && f.Header {
+		if isColumn && (c.frame.Header || c.frame != f) {
 			remembered = c.name()
 		}
 		switch option.flag {
@@ -74,6 +81,8 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 			p.folds, err = readLabels(c, r.leavingOut(c))
 		case "--cv-groups":
 			p.cvGroups, err = readLabels(c, r.leavingOut(c))
+		default:
+			err = r.readSurvival(&p, option.flag, c, remembered)
 		}
 		if err != nil {
 			return p, err
@@ -113,12 +122,19 @@ func (r *reading) readTargets(f *frame.Frame, targets []column) (classes []*labe
 		}
 		if r.hasClasses(k) {
 			classes[k], err = readLabels(c, onGap)
-		} else if r.table.Y[k], err = r.readNumbers(c, onGap); err != nil && r.learning && c.hasTwoLabels() {
+		} else if r.table.Y[k], err = r.readNumbers(c, onGap); err != nil && r.learning && c.countLabels() == 2 {
 			r.obstacles.Faults = append(r.obstacles.Faults, fmt.Errorf("%w; a target of two classes needs --loss logistic", err))
 			textual++
 			_, err = readLabels(c, onGap)
+		} else if err != nil && r.learning && c.holdsClasses() {
+			err = inFile(c.path, fmt.Errorf("%w; a target of %d classes needs --loss multinomial", errors.Unwrap(err), c.countLabels()))
 		} else if binary = binary && err == nil && IsBinary(r.table.Y[k]); err == nil && slices.Contains(r.schema.Proportions, r.schema.Targets[k].Name) {
 			err = c.refuse(r.table.Y[k], func(y float64) bool { return y < 0 || y > 1 }, "%v is not a proportion, as the model's target is")
+		}
+		for row := 0; row < len(r.table.Y[k]) && r.Refuses != nil && err == nil; row++ {
+			if y := r.table.Y[k][row]; !math.IsNaN(y) && r.Refuses(y) != "" {
+				err = inFile(c.path, fmt.Errorf("%s: the target is %v, and must be %s", c.place(row), y, r.Refuses(y)))
+			}
 		}
 		if err != nil {
 			return nil, err
@@ -205,6 +221,9 @@ func (r *reading) finishResponses(p responses) (err error) {
 		return err
 	}
 	if t.CVGroups, err = r.numberLabels(p.cvGroups, "group"); err != nil {
+		return err
+	}
+	if err := r.finishSurvival(p); err != nil {
 		return err
 	}
 	for k, l := range p.classes {

@@ -25,8 +25,13 @@ type roles struct {
 type sideOption struct{ flag, value string }
 
 func (r *reading) sideOptions() []sideOption {
-	return slices.DeleteFunc([]sideOption{{"--weights", r.Weights}, {"--offset", r.Offset}, {"--exposure", r.Exposure}, {"--folds", r.Folds}, {"--cv-groups", r.CVGroups}},
-		func(option sideOption) bool { return option.value == "" })
+	return slices.DeleteFunc([]sideOption{{"--weights", r.Weights}, {"--offset", r.Offset}, {"--exposure", r.Exposure}, {"--folds", r.Folds}, {"--cv-groups", r.CVGroups},
+		{"--event", r.Event}, {"--start", r.Start}, {"--strata", r.Strata}}, func(option sideOption) bool { return option.value == "" })
+}
+
+// besideTargets reports whether an option may name a column of the file of targets.
+func (r *reading) besideTargets(option sideOption) bool {
+	return r.TargetFile != "" && slices.Contains([]string{"--event", "--start", "--strata"}, option.flag) && !isFile(option.value)
 }
 
 // unneeded stands for a column of the schema that is not read.
@@ -115,7 +120,7 @@ func (r *reading) assignRoles(f *frame.Frame) error {
 		return fmt.Errorf("say what to predict with --target COLUMN or --y FILE; the columns are %s", frame.List(f.Names))
 	}
 	for _, option := range r.sideOptions() {
-		if finder.Find(option.value) < 0 && isFile(option.value) {
+		if finder.Find(option.value) < 0 && isFile(option.value) || r.besideTargets(option) && (finder.Find(option.value) < 0 || !f.Header) {
 			continue
 		}
 		if !r.learning && option.flag == "--weights" && finder.Find(option.value) < 0 {

@@ -33,6 +33,9 @@ type Schema struct {
 	// Proportions names the targets that are shares of the positive class, in place of having Classes.
 	Proportions []string `json:"proportions,omitempty"`
 
+	// Survival is set if the target is a time to an event.
+	Survival *Survival `json:"survival,omitempty"`
+
 	HasOffset    bool   `json:"has_offset,omitempty"`
 	OffsetColumn string `json:"offset_column,omitempty"`
 	// HasExposure says that the offset was the logarithm of an exposure.
@@ -49,12 +52,12 @@ type Schema struct {
 // Target describes something to predict.
 type Target struct {
 	Name    string   `json:"name"`
-	Classes []string `json:"classes,omitempty"` // the values that became 0 and 1
+	Classes []string `json:"classes,omitempty"` // the values that became 0, 1 and so on
 }
 
-// Positive returns the class that became 1, or nothing if there are no classes.
+// Positive returns the class that became 1, or nothing unless there are two.
 func (t Target) Positive() string {
-	if len(t.Classes) == 0 {
+	if len(t.Classes) != 2 {
 		return ""
 	}
 	return t.Classes[len(t.Classes)-1]
@@ -95,8 +98,10 @@ func (s *Schema) Validate() error {
 	case (fills(s.Missing) || s.Means != nil || len(s.Alleles) > 0) && len(s.Means) != s.features(),
 		slices.ContainsFunc(s.Means, func(mean float64) bool { return math.IsNaN(mean - mean) }):
 		fault = "there is not one finite mean for each feature"
-	case slices.ContainsFunc(s.Targets, func(t Target) bool { return len(t.Classes) != 0 && (len(t.Classes) != 2 || hasRepeats(t.Classes)) }):
+	case slices.ContainsFunc(s.Targets, func(t Target) bool { return len(t.Classes) == 1 || hasRepeats(t.Classes) }):
 		fault = "a target does not have two distinct classes"
+	case s.Survival != nil && (len(s.Targets) != 1 || len(s.Survival.Outcomes) == 0 || hasRepeats(s.Survival.Strata)):
+		fault = "the times of survival need one target, a value for an event, and distinct strata"
 	default:
 		return nil
 	}

@@ -104,7 +104,7 @@ func (r *reading) rowFile(data *frame.Frame, path string, names []string, single
 	}
 	plan, rows := r.forSideFile().plan(), r.table.InputRows
 	plan.Wanted, plan.Usual = names, decimalMarks[r.schema.Decimal]
-	plan.Single, plan.Labels = single || r.Classes && len(names) == 0, true
+	plan.Single, plan.Labels = single || (r.Classes || r.ManyClasses) && len(names) == 0, true
 	if r.samples != nil {
 		plan.Single, plan.HeaderOf, plan.Prepare = false, r.samples.headerOf, func(f *frame.Frame) error { return labelSamples(f, "PHENO", frame.AsWords) }
 	}
@@ -163,7 +163,7 @@ func (r *reading) rowFile(data *frame.Frame, path string, names []string, single
 		return nil, fmt.Errorf("it has %d columns, where one is expected; numbers with a decimal comma need --decimal comma", len(columns))
 	case len(columns) > 1 && rows > 2 && columns[0].countsRows():
 		return nil, fmt.Errorf("its column %s counts the rows; choose the targets among %s with --target", frame.Quote(columns[0].name()), frame.List(f.Names))
-	case len(columns) > 1:
+	case len(columns) > 1 && r.Event == "":
 		r.table.addNotes(NoteDetected, path, fmt.Sprintf("each of its %d columns is a target; --target chooses among them", len(columns)))
 	}
 	return columns, nil

@@ -4,13 +4,11 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"slices"
 	"strings"
 	"testing"
 
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/testenv"
-	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
 func referenceRows(t *testing.T, name string) []map[string]string {
@@ -95,9 +93,6 @@ func TestCrossValidationReference(t *testing.T) {
 func TestLossReferences(t *testing.T) {
 	checked := 0
 	for _, row := range referenceRows(t, "losses.tsv") {
-		if !slices.ContainsFunc(regress.Losses(), func(loss regress.Loss) bool { return strings.Contains(row["options"], "--loss "+string(loss)) }) {
-			continue
-		}
 		w := newWorkspace(t)
 		w.ok(words("fit --tol 1e-10 -o model.json "+row["options"], testenv.Shared(t, "data/regression/"+row["data"]))...)
 		if fit := w.model("model.json").Fits[0]; fit.Status != "optimal" || !closeTo(fit.Objective, cellNumber(t, row["objective"]), 1e-7) {

@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 from typing import Any
 
-import machine
 import numpy as np
 from machine import Figure, figure, resolvent
 from numpy.typing import NDArray
@@ -117,12 +116,15 @@ def against_adelie(folder: Path) -> list[Figure]:
     stored = ad.io.snp_unphased(str(folder / "g.snpdat"))
     stored.write(np.asfortranarray(calls), n_threads=CORES)
     stored.read()
+    # Its genotype matrix reports every mean as 0 and every variance as 1, so it is given the true ones, untimed.
+    called = [column[column >= 0] for column in calls.T]
+    means, spreads = np.array([c.mean() for c in called]), np.sqrt([c.var() * len(c) / rows for c in called])
     figures = []
     for accuracy, tolerance in (("its default accuracy", 1e-7), ("about our accuracy", 1e-15)):
         runs = []
         for threads in {1, CORES}:
             start = time.perf_counter()
-            x = ad.matrix.standardize(ad.matrix.snp_unphased(stored, n_threads=threads), n_threads=threads)
+            x = ad.matrix.standardize(ad.matrix.snp_unphased(stored, n_threads=threads), means, spreads, n_threads=threads)
             state = ad.grpnet(x, ad.glm.gaussian(y), lmda_path=levels, tol=tolerance, early_exit=False, progress_bar=False, n_threads=threads)
             runs.append(time.perf_counter() - start)
         theirs = gap(x, y, state.betas[-1].toarray().ravel(), levels[-1])
@@ -132,4 +134,4 @@ def against_adelie(folder: Path) -> list[Figure]:
     return figures
 
 
-MEASUREMENTS = machine.MEASUREMENTS | {"disk-npy": streamed_npy, "disk-genotypes": genotypes, "disk-adelie": against_adelie}
+MEASUREMENTS = {"disk-npy": streamed_npy, "disk-genotypes": genotypes, "disk-adelie": against_adelie}

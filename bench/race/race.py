@@ -16,7 +16,6 @@ from typing import Any
 
 import data
 import defaults
-import disk
 import machine
 import numpy as np
 import report
@@ -105,7 +104,7 @@ class Race:
 
     def measure(self, name: str, path: Path) -> None:
         with tempfile.TemporaryDirectory(dir=self.options.cache) as folder:
-            figures = disk.MEASUREMENTS[name](Path(folder))
+            figures = report.MEASUREMENTS[name](Path(folder))
         for figure in figures:
             print(f"{name:22}" + "  ".join(report.figure_cells(figure)), flush=True)
         save_json(path, {"machine": hardware(), "figures": figures} | self.stamp)
@@ -128,7 +127,7 @@ def matches(name: str, patterns: list[str]) -> bool:
 
 def main() -> int:
     shapes = {defaults.PREFIX + shape.name: shape for shape in SHAPES}
-    names = list(shapes) + [row.name for row in ROWS] + list(disk.MEASUREMENTS)
+    names = list(shapes) + [row.name for row in ROWS] + list(report.MEASUREMENTS)
     parser = argparse.ArgumentParser(description=__doc__, epilog="rows: " + " ".join(names))
     add = parser.add_argument
     add("--rows", nargs="*", default=["*"], help="names or patterns; with none, only the page is rewritten")

@@ -7,14 +7,18 @@ import math
 from html import escape
 from pathlib import Path
 
+import disk
+import machine
+import models
 import numpy as np
 from defaults import PREFIX
-from disk import MEASUREMENTS
 from machine import Figure
 from rows import ROWS, Row
 from search import Entry
 from shapes import SHAPES, Shape
 
+SECTIONS = {"Further models": models.MEASUREMENTS, "Data on disk": disk.MEASUREMENTS, "Kernels and memory": machine.MEASUREMENTS}
+MEASUREMENTS = {name: measure for section in SECTIONS.values() for name, measure in section.items()}
 BEGIN, END = "<!-- results: make race rewrites this part -->", "<!-- end of results -->"
 
 
@@ -145,7 +149,6 @@ def rewrite(results: Path, page: Path) -> None:
     saved = {name: json.loads(path.read_text()) for name in names if (path := results / f"{name}.json").exists()}
     raced = [(row, saved[row.name]["entries"]) for row in ROWS if row.name in saved]
     standings = [Standing(row, entries) for row, entries in raced]
-    figures = [figure for result in saved.values() for figure in result.get("figures", [])]
     parts = [*at_defaults(results), "### At equal accuracy"]
     parts += [f"Measured on: {hardware}." for hardware in sorted({result["machine"] for result in saved.values()})]
     if drawn := [s for s in standings if not math.isnan(s.ratio)]:
@@ -153,8 +156,9 @@ def rewrite(results: Path, page: Path) -> None:
         parts.append(f"![The ratios of the table below, as bars]({page.stem}.svg)")
     if standings:
         parts.append(table(["Work", "resolvent", "Fastest peer", "Its time", "Ratio", "Remarks"], [s.cells() for s in standings]))
-    if figures:
-        parts += ["### Kernels and memory", table(["What", "Measured", "Detail"], list(map(figure_cells, figures)))]
+    for heading, section in SECTIONS.items():
+        if figures := [figure for name in section if name in saved for figure in saved[name]["figures"]]:
+            parts += [f"### {heading}", table(["What", "Measured", "Detail"], list(map(figure_cells, figures)))]
     if raced:
         lines = [[row.title, "; ".join(f"{name} {duration(e)}" for name, e in entries.items() if name != "resolvent")] for row, entries in raced]
         versions = sorted({f"{e['package']} {e['version'].removesuffix('-dirty')}" for _, entries in raced for e in entries.values() if e["version"]})

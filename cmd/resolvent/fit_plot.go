@@ -102,6 +102,9 @@ func coefficientPaths(m *model.Model, fits []regress.Fit) chart.Lines {
 	}
 	columns := slices.SortedFunc(maps.Keys(sizes), func(a, b int) int { return cmp.Or(cmp.Compare(sizes[b], sizes[a]), a-b) })
 	lines := chart.Lines{Title: modelTitle(m), X: lambdaAxis, Y: chart.Axis{Label: "standardised coefficient"}, Marks: choiceMarks(m.Targets[0].CV), NameEnds: true}
+	if m.Parts() != nil {
+		lines.Y.Label = "norm of a feature's standardised coefficients"
+	}
 	names := m.Schema.Names()
 	for rank, column := range columns[:min(drawn, len(columns))] {
 		series := chart.Series{X: lambdas, Y: make([]float64, len(fits))}

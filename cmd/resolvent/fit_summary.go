@@ -31,6 +31,7 @@ func summarise(w io.Writer, m *model.Model) {
 		}
 		fitDetails(w, m, target)
 		coefficientTable(w, m, target)
+		classTable(w, target.Classes)
 	}
 	passes := ""
 	if m.Passes > 0 {
@@ -56,17 +57,22 @@ func modelTitle(m *model.Model) string {
 	if m.Grouped {
 		details = append(details, "on groups")
 	}
+	if m.Joint {
+		details = append(details, "joint")
+	}
 	if details != nil {
 		name += " (" + strings.Join(details, ", ") + ")"
 	}
-	target := m.Schema.Targets[0]
-	subject := target.Name
+	subject, loss := m.Targets[0].Name, string(m.Loss)+" loss"
 	if len(m.Targets) > 1 {
 		subject = fmt.Sprintf("%d targets", len(m.Targets))
-	} else if len(target.Classes) == 2 {
-		subject += " = " + target.Classes[1]
+	} else if m.Targets[0].Positive != "" {
+		subject += " = " + m.Targets[0].Positive
 	}
-	return fmt.Sprintf("%s for %s, %s loss", name, subject, m.Loss)
+	if m.Power != 0 {
+		loss += fmt.Sprintf(" of power %g", m.Power)
+	}
+	return fmt.Sprintf("%s for %s, %s", name, subject, loss)
 }
 
 // table lines up the cells of rows that are not empty, and ends with a blank line.
@@ -184,6 +190,13 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 	if target.HuberDelta > 0 {
 		rows = append(rows, []string{"Huber delta", fmt.Sprintf("%.4g", target.HuberDelta)})
 	}
+	if target.Concordance != nil {
+		events := fmt.Sprintf("%d, with ties by the rule of %s", target.Events, strings.ToUpper(m.Ties[:1])+m.Ties[1:])
+		if strata := len(m.Schema.Survival.Strata); strata > 1 {
+			events += fmt.Sprintf(", in %d strata", strata)
+		}
+		rows = append(rows, []string{"Events", events}, []string{"Concordance", fmt.Sprintf("%.3f on the training rows", *target.Concordance)})
+	}
 	if score := cvScore(target.CV, fit.Lambda); score != "" {
 		rows = append(rows, []string{"Cross-validation", fmt.Sprintf("%s %s, %s", target.CV.Measure.Title(), score, overFolds(target.CV))})
 	}
@@ -202,45 +215,6 @@ func overFolds(cv *model.CrossValidation) string {
 		return fmt.Sprintf("pooled over the held-out rows of %d folds", cv.Folds)
 	}
 	return fmt.Sprintf("over %d folds", cv.Folds)
-}
-
-// largest returns the places of a fit's coefficients, from the largest standardised one down.
-func largest(fit *regress.Fit, spreads map[int]float64, count int) []int {
-	size := func(k int) float64 { return math.Abs(fit.Coefficients[k]) * spreads[fit.Columns[k]] }
-	order := make([]int, len(fit.Columns))
-	for k := range order {
-		order[k] = k
-	}
-	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(size(b), size(a)) })
-	return order[:min(count, len(order))]
-}
-
-func coefficientTable(w io.Writer, m *model.Model, target *model.Target) {
-	fit, names := target.Featured(), m.Schema.Names()
-	rows := [][]string{{"feature", "coefficient", "standardised", ""}}
-	add := func(column int, coefficient float64) {
-		row := []string{names.At(column), fmt.Sprintf("% .5g", coefficient), fmt.Sprintf("% .3g", coefficient*target.Spreads[column]), ""}
-		if fit.Selected != nil {
-			rows[0][3], row[3] = "selected in "+plural.Count(target.Resamples, "resample"), percent(fit.Selected[column])
-		}
-		rows = append(rows, row)
-	}
-	if m.HasIntercept {
-		rows = append(rows, []string{"(intercept)", fmt.Sprintf("% .5g", fit.Intercept), "", ""})
-	}
-	for _, k := range largest(&fit.Fit, target.Spreads, summaryRows) {
-		add(fit.Columns[k], fit.Coefficients[k])
-	}
-	// A feature that most resamples select deserves a line even where this fit leaves it out.
-	for _, column := range slices.Sorted(maps.Keys(fit.Selected)) {
-		if _, kept := slices.BinarySearch(fit.Columns, column); !kept && fit.Selected[column] >= 0.5 && len(rows) < 2*summaryRows {
-			add(column, 0)
-		}
-	}
-	if more := len(fit.Columns) - summaryRows; more > 0 {
-		rows = append(rows, []string{fmt.Sprintf("and %d smaller", more)})
-	}
-	table(w, rows)
 }
 
 // certificate says in one line how all the fits ended, and how well that is proven.

@@ -74,7 +74,8 @@ func generateRegressionCommand(app *cli.App) *cobra.Command {
 		Long: `Write a dense or sparse regression with known coefficients.
 
 The extension chooses the format: .csv, .tsv, .libsvm, .mtx or .npy, perhaps followed by .gz, .xz or .zst.
-A table has the columns y, x1, x2 and so on. With .mtx and .npy the targets go in a file of their own.`,
+A table has the columns y, x1, x2 and so on. With .mtx and .npy the targets go in a file of their own.
+With --loss cox, y1 is the time and y2 the event.`,
 		Example: `  resolvent generate regression -o data.csv --rows 200 --cols 1000 --truth truth.csv
   resolvent generate regression -o text.libsvm --design text --rows 50000 --cols 200000`,
 		Args: cli.Arguments(),
@@ -101,7 +102,9 @@ A table has the columns y, x1, x2 and so on. With .mtx and .npy the targets go i
 	flags.Var(cli.Choice(&d.Kind, kinds...), "design", "dense: independent, ar1 or equicorrelated; sparse: text or sparse")
 	flags.Var(cli.Float(&d.Correlation, parse.Finite), "correlation", "of neighbouring columns for ar1, and of all pairs for equicorrelated (default 0.5)")
 	flags.Var(cli.Int(&d.PerRow, 1), "per-row", "draws in each row of a sparse design (default 60)")
-	flags.Var(cli.Choice(&d.Response, "squared", "logistic", "poisson"), "loss", "the loss that suits the target: squared, logistic or poisson")
+	flags.Var(cli.Choice(&d.Response, datasets.Responses()...), "loss", "the loss that suits the target: "+plural.Either(datasets.Responses()))
+	flags.Var(cli.Int(&d.Classes, 2), "classes", "of a multinomial target (default 3)")
+	flags.BoolVar(&d.Joint, "joint", false, "the targets, or the classes, depend on the same features")
 	flags.Var(cli.Float(&d.SNR, parse.Positive), "snr", "standard deviation of the signal over that of the noise")
 	flags.Var(cli.Int(&d.Targets, 1), "targets", "targets, named y1, y2 and so on if there are several")
 	flags.StringVar(&g.targets, "y", "", "write the targets to this `file` (default NAME_y beside a .mtx or .npy)")
@@ -138,6 +141,8 @@ func (g *regressionGenerator) run(app *cli.App) error {
 	part := func(path, targets string, from, to int) []generatedFile {
 		if together, _ := datasets.HoldsTargets(path); path != "" && !together && targets == "" {
 			targets = withSuffix(path, "_y")
+		} else if stem, _ := splitExtension(path); path != "" && targets == "" && g.design.Response == "cox" && featurePrefix(path) == "" {
+			targets = stem + "_y.csv" // a LIBSVM label has no room for the event
 		}
 		y := func() (y [][]float64) {
 			for _, target := range problem.Y {

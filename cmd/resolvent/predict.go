@@ -1,11 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -14,6 +16,7 @@ import (
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/atomicfile"
+	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
@@ -23,6 +26,7 @@ type predictor struct {
 	options datasets.Options
 	level   model.Level
 	targets []string
+	times   []float64
 	link    bool
 }
 
@@ -34,7 +38,8 @@ func predictCommand(app *cli.App) *cobra.Command {
 		Long: `Predict from a model that fit or path wrote. The columns that the fit uses are matched by name.
 
 The result is CSV with a row for each row of DATA. The first column is the fitted mean,
-which for the logistic loss is a probability, and is followed by the likelier class.`,
+which for the logistic loss is a probability, and is followed by the likelier class.
+A multinomial model gives the probability of each class, and a Cox model the relative risk.`,
 		Example: "  resolvent predict model.json new.csv --lambda 1se -o predictions.csv",
 		Args:    cli.Arguments("MODEL", "DATA"),
 		RunE:    func(_ *cobra.Command, args []string) error { return p.run(args[0], args[1]) },
@@ -45,6 +50,8 @@ which for the logistic loss is a probability, and is followed by the likelier cl
 	flags.StringVar(&p.options.Offset, "offset", "", "a `column` or file of offsets (default the column that the model was fitted with)")
 	flags.StringVar(&p.options.Exposure, "exposure", "", "a `column` or file of exposures (default likewise)")
 	flags.StringVar(&p.options.Covariates, "covariates", "", "the `file` of covariates for the samples of a .bed")
+	flags.Var(cli.Floats(&p.times, parse.NonNegative), "times", "add a Cox model's probabilities of surviving these times, as in 365,1825")
+	flags.StringVar(&p.options.Strata, "strata", "", "a `column` or file of strata for --times (default the column that the model was fitted with)")
 	flags.BoolVar(&p.link, "link", false, "add a column with the linear predictor")
 	readingFlags(command, &p.options)
 	cli.Complete(command, "lambda", "min", "1se")
@@ -61,7 +68,7 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	if err := p.options.Validate(); err != nil {
 		return cli.Usage(err)
 	}
-	if err := cli.ProbeOutputs([]string{p.app.Output}, append(datasets.Companions(dataPath), modelPath, dataPath, p.options.Offset, p.options.Exposure, p.options.Covariates)); err != nil {
+	if err := cli.ProbeOutputs([]string{p.app.Output}, append(datasets.Companions(dataPath), modelPath, dataPath, p.options.Offset, p.options.Exposure, p.options.Covariates, p.options.Strata)); err != nil {
 		return err
 	}
 	p.app.WarnOfExtension(p.app.Output, "CSV")
@@ -76,6 +83,11 @@ func (p *predictor) run(modelPath, dataPath string) error {
 		return fmt.Errorf("%s: %w", modelPath, err)
 	}
 	warn(p.app, chosen.Warnings)
+	if chosen.Times = p.times; p.times != nil && m.Targets[0].Times != nil {
+		if last := slices.Max(append(slices.Concat(m.Targets[0].Times...), 0)); slices.Max(p.times) > last {
+			p.app.Warnf("the model's last event is at %g, and it knows of no risk after that", last)
+		}
+	}
 	predictions, notes, err := chosen.Predict(dataPath, withinMemory(p.options))
 	if err != nil {
 		return err
@@ -111,7 +123,7 @@ func writePredictions(w io.Writer, predictions []model.Prediction, spell func(st
 	var columns []func(row int) string
 	add := func(name string, p model.Prediction, cell func(row int) string) {
 		if len(predictions) > 1 {
-			name += "_" + spell(p.Target)
+			name += "_" + spell(cmp.Or(p.Class, p.Target))
 		}
 		cells, columns = append(cells, name), append(columns, cell)
 	}
@@ -139,6 +151,18 @@ func writePredictions(w io.Writer, predictions []model.Prediction, spell func(st
 		if p.Link != nil {
 			add("link", p, numbers(p.Link))
 		}
+		for k, time := range p.Times {
+			add("survival_"+strconv.FormatFloat(time, 'f', -1, 64), p, numbers(p.Survival[k]))
+		}
+	}
+	if predictions[0].Class != "" {
+		cells, columns = append(cells, "class"), append(columns, func(row int) string {
+			likeliest := slices.MaxFunc(predictions, func(a, b model.Prediction) int { return cmp.Compare(a.Mean[row], b.Mean[row]) })
+			if math.IsNaN(float64(likeliest.Mean[row])) {
+				return absent
+			}
+			return safetext.CSVCell(spell(likeliest.Class))
+		})
 	}
 	for k, name := range []string{"FID", "IID"} {
 		if samples := predictions[0].Samples; samples != nil {

@@ -28,8 +28,10 @@ func withinMemory(options datasets.Options) datasets.Options {
 
 // read returns the tables that the flags name, and puts in form what files say of the features.
 func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (data model.Data, err error) {
-	options := withinMemory(f.data)
-	options.Classes, options.OwnRows = form.Loss.Binary(), true
+	options := withinMemory(f.spec.Reading(f.data))
+	if f.lossVaries {
+		options.Refuses = nil // a point of the sweep is then refused, and not the file
+	}
 	table, err := datasets.Read(path, options)
 	if obstacles, ok := errors.AsType[*datasets.Obstacles](err); ok {
 		return data, f.wayRound(app, obstacles)

@@ -26,7 +26,8 @@ type regressFlags struct {
 	factors, groups, lower, upper         string
 	test, testY, testOffset, testExposure string
 
-	command *cobra.Command
+	command    *cobra.Command
+	lossVaries bool
 }
 
 // optionalFlag is for a number for which zero does not mean that it was left out.
@@ -76,8 +77,6 @@ const levelsSection = "Choosing λ"
 // groupsFromColumns is the value of --groups that is not a file.
 const groupsFromColumns = "columns"
 
-var measures = []regress.Measure{regress.SquaredError, regress.AbsoluteError, regress.Deviance, regress.Misclassification, regress.AUC}
-
 // register adds the flags, for a whole path or for one λ.
 func (f *regressFlags) register(command *cobra.Command, app *cli.App, wholePath bool) {
 	f.spec.Model.Loss, f.spec.Penalty.Name, f.spec.WholePath = regress.Squared, "lasso", wholePath
@@ -89,7 +88,10 @@ func (f *regressFlags) register(command *cobra.Command, app *cli.App, wholePath 
 		flags.StringVar(&f.data.Weights, "weights", "", "a `column` or file of weights for the rows")
 		flags.StringVar(&f.data.Offset, "offset", "", "a `column` or file to add to the linear predictor")
 		flags.StringVar(&f.data.Exposure, "exposure", "", "a `column` or file of times or sizes at risk, whose logarithm is the offset")
-		flags.StringVar(&f.data.Positive, "positive", "", "the `class` whose probability is modelled (default the larger, or the later in the alphabet)")
+		flags.StringVar(&f.data.Positive, "positive", "", "the `class` whose probability is modelled (default the larger, or the later in the alphabet), or that marks an event")
+		flags.StringVar(&f.data.Event, "event", "", "a `column` or file that is 1 where the target's time ends with an event, and 0 where it is censored")
+		flags.StringVar(&f.data.Start, "start", "", "a `column` or file of the times after which the rows are at risk")
+		flags.StringVar(&f.data.Strata, "strata", "", "a `column` or file of labels, each with a baseline hazard of its own")
 		flags.Var(cli.Names(&f.data.Drop), "drop", "columns to leave out")
 		flags.Var(cli.Names(&f.data.Categorical), "categorical", "columns that become indicators, whatever they look like")
 	})
@@ -97,6 +99,9 @@ func (f *regressFlags) register(command *cobra.Command, app *cli.App, wholePath 
 		m, p := &f.spec.Model, &f.spec.Penalty
 		flags.Var(cli.Choice(&m.Loss, regress.Losses()...), "loss", plural.Either(regress.Losses()))
 		flags.Var(cli.Float(&m.HuberDelta, parse.Positive), "huber-delta", "the residual at which the Huber loss turns linear (default from the residuals' spread)")
+		flags.Var(cli.Float(&m.Power, parse.BetweenOneAndTwo), "power", "of the Tweedie loss, between 1 and 2 (default 1.5)")
+		flags.Var(cli.Value(&m.Breslow, "rule", parse.Breslow), "ties", "the Cox loss's rule for tied events: efron (the default) or breslow")
+		flags.BoolVar(&m.Joint, "joint", false, "select each feature for all the targets or classes at once, by a penalty on the norm of its coefficients")
 		flags.Var(cli.Choice(&p.Name, model.PenaltyNames()...), "penalty", plural.Either(model.PenaltyNames()))
 		flags.Var(cli.Float(&p.Shape, parse.Positive), "gamma", "the shape of mcp, scad or logsum (default 3; 3.7 for scad)")
 		flags.Var(optionalFlag(&p.L1Ratio, parse.Unit), "l1-ratio", "the share of λ that is not ridge (default 1; 0.5 for elasticnet)")
@@ -121,7 +126,7 @@ func (f *regressFlags) register(command *cobra.Command, app *cli.App, wholePath 
 		flags.Var(cli.Int(&f.spec.Folds, 2), "cv", "cross-validate with this many folds, drawn from --seed")
 		flags.StringVar(&f.data.Folds, "folds", "", "cross-validate with a `file` or column of fold labels")
 		flags.StringVar(&f.data.CVGroups, "cv-groups", "", "cross-validate, keeping in one fold the rows that share a label in this `column` or file")
-		flags.Var(cli.Choice(&f.spec.Options.Measure, measures...), "measure", "the score: mse, mae, deviance, class or auc (default by the loss)")
+		flags.Var(cli.Choice(&f.spec.Options.Measure, regress.Measures()...), "measure", "the score: "+plural.Either(regress.Measures())+" (default by the loss)")
 		flags.StringVar(&f.test, "test", "", "score each fit on the rows of this `file`")
 		flags.StringVar(&f.testY, "test-y", "", "the `file` of targets for --test")
 		flags.StringVar(&f.testOffset, "test-offset", "", "the `file` of offsets for --test")
@@ -131,7 +136,8 @@ func (f *regressFlags) register(command *cobra.Command, app *cli.App, wholePath 
 	app.SolverFlags(command)
 	cli.Complete(command, "loss", regress.Losses()...)
 	cli.Complete(command, "penalty", model.PenaltyNames()...)
-	cli.Complete(command, "measure", measures...)
+	cli.Complete(command, "measure", regress.Measures()...)
+	cli.Complete(command, "ties", "efron", "breslow")
 }
 
 // toSpec adds the common flags.
@@ -157,8 +163,12 @@ func (f *regressFlags) check(command *cobra.Command) error {
 	switch levels := f.spec.Levels; {
 	case f.test == "" && f.testY+f.testOffset+f.testExposure != "":
 		return cli.Usagef("--test-y, --test-offset and --test-exposure need --test")
-	case f.data.Positive != "" && !f.spec.Model.Loss.Binary():
-		return cli.Usagef("--positive needs --loss logistic")
+	case f.data.Positive != "" && !f.spec.Model.Loss.Binary() && !f.spec.Model.Loss.Survival():
+		return cli.Usagef("--positive needs --loss logistic, or cox")
+	case !f.spec.Model.Loss.Survival() && (f.data.Event+f.data.Start+f.data.Strata != "" || command.Flags().Changed("ties")):
+		return cli.Usagef("--event, --start, --strata and --ties need --loss cox")
+	case f.spec.Model.Loss.Survival() && f.data.Event == "":
+		return cli.Usagef("--loss cox needs --event COLUMN, which tells the events from the censored times")
 	case f.data.Exposure != "" && !f.spec.Model.Loss.LogLink():
 		return cli.Usagef("--exposure needs a loss with the log link, such as --loss poisson")
 	case f.spec.Options.Measure != "" && f.test == "" && !f.crossValidates():
@@ -187,5 +197,6 @@ func (f *regressFlags) files() map[string]string {
 		"penalty-factors": f.factors, "groups": f.groups, "lower": f.lower, "upper": f.upper,
 		"test": f.test, "test-y": f.testY, "test-offset": f.testOffset,
 		"exposure": f.data.Exposure, "test-exposure": f.testExposure, "cv-groups": f.data.CVGroups, "covariates": f.data.Covariates,
+		"event": f.data.Event, "start": f.data.Start, "strata": f.data.Strata,
 	}
 }

@@ -61,12 +61,13 @@ func (s *fitSweep) load(path string) (job sweep.Job, err error) {
 	if work.Spec.Options.Engine, err = s.app.Engine(); err != nil {
 		return job, err
 	}
+	s.flags.lossVaries = s.grid.Index("loss") >= 0
 	data, err := s.flags.read(s.app, path, &work.Spec.Model)
 	if err != nil {
 		return job, err
 	}
-	if len(data.Table.Y) > 1 {
-		return job, cli.Usagef("a sweep takes one target, and there are %d: choose one with --target", len(data.Table.Y))
+	if len(data.Table.Y) > 1 && !work.Spec.Model.Joint {
+		return job, cli.Usagef("a sweep takes one target, and there are %d: choose one with --target, or fit them as one with --joint", len(data.Table.Y))
 	}
 	warn(s.app, model.Doubts(data.Table, &work.Spec))
 	if job, err = work.Job(data); err != nil {

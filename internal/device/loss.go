@@ -9,6 +9,7 @@ const (
 	LogisticLoss
 	PoissonLoss
 	GammaLoss
+	TweedieLoss
 )
 
 // A LossTask is what a Loss does.
@@ -30,8 +31,8 @@ const (
 type Loss struct {
 	Form       LossForm
 	Task       LossTask
-	Y, Weights Matrix // single rows
-	Threshold  float64
+	Y, Weights Matrix  // single rows
+	Parameter  float64 // Huber's threshold, or Tweedie's power
 
 	Lanes                     Lanes
 	Links, Slopes, Curvatures Matrix

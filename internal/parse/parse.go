@@ -26,6 +26,8 @@ var (
 	AboveOne    = Range{func(x float64) bool { return x > 1 }, "a finite number above 1"}
 	Fraction    = Range{func(x float64) bool { return x > 0 && x < 1 }, "a number above 0 and below 1"}
 	Unit        = Range{func(x float64) bool { return x >= 0 && x <= 1 }, "a number from 0 to 1"}
+
+	BetweenOneAndTwo = Range{func(x float64) bool { return x > 1 && x < 2 }, "a number above 1 and below 2"}
 )
 
 // Parse reads a number of the range.
@@ -83,3 +85,8 @@ func Weight(text string) (weight float64, auto bool, err error) {
 
 // Precisions are the words for the bits of the iterates.
 var Precisions = map[string]int{"auto": 0, "32": 32, "64": 64}
+
+// Breslow reads a rule for tied events, and reports whether it is his and not Efron's.
+func Breslow(text string) (bool, error) {
+	return Named(text, map[string]bool{"efron": false, "breslow": true})
+}

@@ -3,7 +3,7 @@
 
 #if PRECISION == 64
 
-enum LossForm { huberLoss = 1, logisticLoss, poissonLoss, gammaLoss };
+enum LossForm { huberLoss = 1, logisticLoss, poissonLoss, gammaLoss, tweedieLoss };
 enum LossTask { evaluateTask, pearsonTask, gapTask, dampTask };
 
 // A row's loss and its derivatives, before its weight.
@@ -12,14 +12,14 @@ struct Derivatives { double value, slope, curvature; };
 struct Loss {
   Index form;
   View<double> y, weights;
-  double threshold;
+  double parameter;
   View<double> links, slopes, curvatures, intercepts, arguments;
 
   static INLINE double limitedExp(double x) { return exp(atMost(x, 600.0)); }
   static INLINE double entropy(double p) { return p <= 0 || p >= 1 ? 0 : -p * log(p) - (1 - p) * log1p(-p); }
 
   INLINE double link(Index lane, Index i) const { return links(lane, i) + intercepts(lane, 0); }
-  INLINE double clip(double residual) const { return atMost(atLeast(residual, -threshold), threshold); }
+  INLINE double clip(double residual) const { return atMost(atLeast(residual, -parameter), parameter); }
 
   INLINE Derivatives at(double eta, double y) const {
     if (form == logisticLoss) {
@@ -35,6 +35,10 @@ struct Loss {
       const double logRatio = log(y) - eta, ratio = limitedExp(logRatio);
       return {ratio - 1 - logRatio, 1 - ratio, ratio};
     }
+    if (form == tweedieLoss) {
+      const double up = 2 - parameter, down = parameter - 1, rising = limitedExp(up * eta), falling = y * limitedExp(-down * eta);
+      return {rising / up + falling / down - (y > 0 ? exp(up * log(y)) : 0) / (up * down), rising - falling, up * rising + down * falling};
+    }
     const double residual = eta - y, clipped = clip(residual);
     return {clipped * (residual - clipped / 2), clipped, clipped == residual ? 1.0 : 0.0};
   }
@@ -49,7 +53,19 @@ struct Loss {
     return (scale > 0 ? miss * log(scale) : 0) + (1 - miss) * rest;
   }
 
+  INLINE double tweedieGap(double eta, double y, double scale) const {
+    const double up = 2 - parameter, down = parameter - 1, rising = exp(up * eta), falling = y * exp(-down * eta), slope = scale * (rising - falling);
+    if (y == 0) return rising / up * (1 - scale + scale * log(atLeast(scale, 1e-300)));
+    double nearer = 0, farther = log(y) - eta;
+    for (int step = 0; step < 36; step++) {
+      const double middle = (nearer + farther) / 2;
+      ((rising * exp(up * middle) - falling * exp(-down * middle) - slope) * farther < 0 ? nearer : farther) = middle;
+    }
+    return slope * nearer - rising * expm1(up * nearer) / up - falling * expm1(-down * nearer) / down;
+  }
+
   INLINE double gap(double eta, double y, double slope, double scale) const {
+    if (form == tweedieLoss) return tweedieGap(eta, y, scale);
     if (form == logisticLoss) return logisticGap(eta, y, slope, scale);
     if (form == huberLoss) {
       const double residual = eta - y, clipped = clip(residual);
@@ -92,7 +108,7 @@ KERNEL(lossDamp, Loss f, Picks lanes, View<double> damped) {
     for (Index i : threadsAcross(f.links.cols)) {
       const Index lane = lanes[k];
       const double own = f.curvatures(lane, i);
-      damped(lane, i) = own != 0 ? own : f.arguments(lane, 0) * f.weights[i] * f.threshold / atLeast(fabs(f.link(lane, i) - f.y[i]), f.threshold);
+      damped(lane, i) = own != 0 ? own : f.arguments(lane, 0) * f.weights[i] * f.parameter / atLeast(fabs(f.link(lane, i) - f.y[i]), f.parameter);
     }
 }
 

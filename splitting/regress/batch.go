@@ -132,11 +132,11 @@ func (r *run) solveBatch(on *newton.Reduced, paths []Path, answers []answer, bat
 		}
 		request.Deliver = func(index int, fit *homotopy.Fit) error {
 			if as == allRows {
-				if err := r.checkMinimum(on.Device, on.X, request.Target, (*Fit)(fit), a); err != nil {
+				if err := r.checkMinimum(on.Device, on.X, request.Target, fit, a); err != nil {
 					return err
 				}
 			}
-			a.fits[index] = (*Fit)(fit)
+			a.fits[index] = fit
 			return r.report(i, index, a.fits[index], as == allRows)
 		}
 		followed[k] = homotopy.NewPath(on.Frame, request)

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 )
@@ -28,7 +29,7 @@ type Selection struct {
 const maxResamples = 1000000
 
 // Bootstrap fits a path to resamples of the rows, drawn with replacement. Under
-// the logistic loss each class is resampled alone. Rows keep their weights.
+// a loss of classes each is resampled alone. Rows keep their weights.
 func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed uint64, options Options) (*Selection, error) {
 	if resamples < 1 || resamples > maxResamples {
 		return nil, fmt.Errorf("there are %d resamples, and must be from 1 to %d", resamples, maxResamples)
@@ -60,7 +61,7 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 		r.mutex.Lock()
 		defer r.mutex.Unlock()
 		if ctx.Err() == nil {
-			selection.count(answers[0].fits, p.columns)
+			selection.count(answers[0].fits, p)
 		}
 		return nil
 	})
@@ -79,8 +80,8 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 }
 
 // count adds one resample. A path that stopped early keeps its last selection.
-func (s *Selection) count(fits []*Fit, columns occupied) {
-	var last *Fit
+func (s *Selection) count(fits []*homotopy.Fit, p *Problem) {
+	var last *homotopy.Fit
 	for _, fit := range fits {
 		if fit != nil && (last == nil || fit.Lambda < last.Lambda) {
 			last = fit
@@ -91,8 +92,8 @@ func (s *Selection) count(fits []*Fit, columns occupied) {
 		if !fit.Status.Converged() {
 			s.Status = cmp.Or(s.Status, fit.Status)
 		}
-		for _, j := range fit.Columns {
-			s.Frequency[k][columns.column(j)]++
+		for _, j := range fit.Features(p.shared.Size.Cols) {
+			s.Frequency[k][p.columns.column(j)]++
 		}
 	}
 	s.Resamples++
@@ -100,8 +101,8 @@ func (s *Selection) count(fits []*Fit, columns occupied) {
 
 // resample returns the weights of one draw. A draw that leaves no finite intercept is repeated.
 func (p *Problem) resample(target int, seed uint64, index int) []float64 {
-	var strata [2][]int
-	classes := p.shared.Loss.Binary && !loss.HasProportions(p.shared.Y[target])
+	strata := make([][]int, max(2, p.shared.Predictors))
+	classes := p.shared.Loss.Classes || p.shared.Loss.Binary && !loss.HasProportions(p.shared.Y[target])
 	for i, y := range p.shared.Y[target] {
 		if p.weights[i] > 0 && classes {
 			strata[int(y)] = append(strata[int(y)], i)
@@ -117,7 +118,7 @@ func (p *Problem) resample(target int, seed uint64, index int) []float64 {
 				weights[i] += p.weights[i]
 			}
 		}
-		if unbounded := p.shared.Loss.Unbounded; unbounded == nil || !p.shared.Intercept || unbounded(loss.Response{Y: p.shared.Y[target], Weights: weights}) == nil {
+		if unbounded := p.shared.Loss.Unbounded; unbounded == nil || !p.shared.Intercept || unbounded(p.shared.Response(target, nil, weights)) == nil {
 			return weights
 		}
 		clear(weights)

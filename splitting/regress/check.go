@@ -40,6 +40,12 @@ func (m Model) Validate() error {
 		return fmt.Errorf("the Huber threshold is %g, and must be positive and finite", m.HuberDelta)
 	case m.HuberDelta != 0 && !m.Loss.HasDelta():
 		return errors.New("a Huber threshold goes only with the Huber loss")
+	case m.Power != 0 && !(m.Loss.HasPower() && m.Power > 1 && m.Power < 2):
+		return fmt.Errorf("the power is %g, and must be between 1 and 2 and go with the Tweedie loss", m.Power)
+	case m.Breslow && !m.Loss.Survival():
+		return errors.New("a rule for ties goes only with the Cox loss")
+	case m.Joint && !m.Loss.Classes() && m.Loss.family().Joint == nil:
+		return errors.New("a joint penalty goes only with the squared and the multinomial loss")
 	}
 	return errors.Join(
 		each("the penalty factor of column", m.Factors, "at least 0", func(v float64) bool { return v >= 0 }),
@@ -53,8 +59,8 @@ func (o Options) Validate() error {
 	switch {
 	case o.Scheme != splitting.Adaptive && o.Scheme != splitting.Classical:
 		return fmt.Errorf("scheme %d is neither adaptive nor classical", o.Scheme)
-	case !slices.Contains([]Measure{"", SquaredError, AbsoluteError, Deviance, Misclassification, AUC}, o.Measure):
-		return fmt.Errorf("the measure is %q, and must be mse, mae, deviance, class or auc", o.Measure)
+	case o.Measure != "" && !slices.Contains(Measures(), o.Measure):
+		return fmt.Errorf("the measure is %q, and must be %s", o.Measure, plural.Either(Measures()))
 	}
 	return hook.CheckLimits(o.Tolerance, o.MaxIterations, o.Precision)
 }
@@ -98,13 +104,41 @@ func (d Data) validate(m Model) error {
 			return err
 		}
 	}
+	switch {
+	case len(d.Y) > 1 && (m.Loss.Classes() || m.Loss.Survival()):
+		return fmt.Errorf("the %s loss takes one target, and there are %d", m.Loss, len(d.Y))
+	case len(d.Offset) > 0 && m.Loss.Classes():
+		return errors.New("an offset that is added to every class changes no probability, so the multinomial loss takes none")
+	}
 	return errors.Join(
-		sized("weights", len(d.Weights), n, "rows"), sized("offsets", len(d.Offset), n, "rows"),
+		d.validateSurvival(m), sized("weights", len(d.Weights), n, "rows"), sized("offsets", len(d.Offset), n, "rows"),
 		sized("penalty factors", len(m.Factors), p, "columns"), sized("group labels", len(m.Groups), p, "columns"),
 		sized("lower bounds", len(m.Lower), p, "columns"), sized("upper bounds", len(m.Upper), p, "columns"),
 		each("the weight of row", d.Weights, "finite and not negative", func(v float64) bool { return v >= 0 && vec.Finite(v) }),
 		each("the offset of row", d.Offset, "finite", moderate),
 	)
+}
+
+func (d Data) validateSurvival(m Model) error {
+	n := len(d.Y[0])
+	switch {
+	case !m.Loss.Survival() && len(d.Event)+len(d.Start)+len(d.Strata) > 0:
+		return errors.New("events, start times and strata go only with the Cox loss")
+	case m.Loss.Survival() && len(d.Event) != n:
+		return fmt.Errorf("the Cox loss needs an event or its absence for each of the %d rows, and has %d", n, len(d.Event))
+	}
+	if err := errors.Join(sized("start times", len(d.Start), n, "rows"), sized("strata", len(d.Strata), n, "rows")); err != nil {
+		return err
+	}
+	for i, start := range d.Start {
+		if !(start < d.Y[0][i]) || !vec.Finite(start) {
+			return fmt.Errorf("row %d starts at %g, and must be finite and before its stop at %g", i+1, start, d.Y[0][i])
+		}
+	}
+	if at := slices.IndexFunc(d.Strata, func(stratum int) bool { return stratum < 0 || stratum > max(n, 1<<20) }); at >= 0 {
+		return fmt.Errorf("the stratum of row %d is %d, and they must be counted from 0", at+1, d.Strata[at])
+	}
+	return each("the event of row", d.Event, "0 or 1", func(v float64) bool { return v == 0 || v == 1 })
 }
 
 func (p *Problem) checkPath(path *Path) error {

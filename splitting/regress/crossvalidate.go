@@ -32,7 +32,9 @@ type fold struct {
 	answers []answer
 	scores  []map[float64]float64 // by path and level
 	// links are the predictions for the rows, by path and level. Only pooled paths keep them.
-	links   []map[float64][]float32
+	links []map[float64][]float32
+	// wrong has the weight of each class that a multinomial fit takes for another, by path and level.
+	wrong   []map[float64][]float64
 	status  []splitting.Status
 	failed  []float64 // by path, the largest level that did not converge
 	crowded []string  // by path, why memory ended it
@@ -40,7 +42,7 @@ type fold struct {
 
 func (p *Problem) newCrossValidator(paths []Path, options Options) (*crossValidator, error) {
 	v := &crossValidator{problem: p, paths: paths, pooled: make([]bool, len(paths)), measure: cmp.Or(options.Measure, DefaultMeasure(p.loss()))}
-	if err := errors.Join(v.measure.check(p.loss()), sized("fold labels", len(options.Folds), len(p.weights), "rows")); err != nil {
+	if err := errors.Join(v.measure.Suits(p.loss()), sized("fold labels", len(options.Folds), len(p.weights), "rows")); err != nil {
 		return nil, err
 	}
 	place := map[int]int{}
@@ -102,14 +104,12 @@ func (v *crossValidator) score(r *run, at site, index int, reached []answer) err
 		return err
 	}
 	f.scores, f.links, f.status = make([]map[float64]float64, len(paths)), make([]map[float64][]float32, len(paths)), make([]splitting.Status, len(paths))
-	f.failed, f.crowded = make([]float64, len(paths)), make([]string, len(paths))
+	f.failed, f.crowded, f.wrong = make([]float64, len(paths)), make([]string, len(paths)), make([]map[float64][]float64, len(paths))
 	for i := range paths {
 		if f.answers[i].crowded {
 			f.crowded[i] = fmt.Sprintf("cross-validation ends early, since without fold %d %s", f.label+1, f.answers[i].stopped)
 		}
-		if err := v.scorePath(d, x, f, i, paths[i].Lambdas); err != nil {
-			return err
-		}
+		v.scorePath(d, x, f, i, paths[i].Lambdas)
 	}
 	if err := x.Sync(); err != nil {
 		return err
@@ -118,46 +118,59 @@ func (v *crossValidator) score(r *run, at site, index int, reached []answer) err
 	return nil
 }
 
+// heldOut returns how a fold scores a target, and the rows whose links that needs.
+func (v *crossValidator) heldOut(f *fold, target int) (_ scorer, rows []int32) {
+	p := v.problem
+	if !p.shared.Loss.Survival || v.measure != Deviance {
+		return newScorer(v.measure, p.shared.Loss, p.shared.Response(target, f.rows, vec.Pick(p.weights, f.rows))), f.rows
+	}
+	// A fold's own risk sets would be too small, so it gets what it adds to the deviance of the training rows (Verweij and van Houwelingen 1993).
+	training := slices.Clone(p.weights)
+	for _, i := range f.rows {
+		training[i] = 0
+	}
+	all, rest := newScorer(Deviance, p.shared.Loss, p.shared.Response(target, nil, p.weights)), newScorer(Deviance, p.shared.Loss, p.shared.Response(target, nil, training))
+	total := vec.Norm1(p.weights)
+	return func(links [][]float64) float64 { return (total*all(links) - (total-f.weight)*rest(links)) / f.weight }, nil
+}
+
 // scorePath scores a fold's fits of one path on its held-out rows.
-func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, path int, lambdas []float64) (err error) {
-	p, target := v.problem, v.paths[path].Target
-	fits := slices.DeleteFunc(slices.Clone(f.answers[path].fits), func(fit *Fit) bool { return fit == nil })
-	y, weights := vec.Pick(p.shared.Y[target], f.rows), vec.Pick(p.weights, f.rows)
-	scores, links := map[float64]float64{}, map[float64][]float32{}
-	f.scores[path], f.links[path] = scores, links
+func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, path int, lambdas []float64) {
+	p, target, predictors := v.problem, v.paths[path].Target, v.problem.shared.Predictors
+	fits := slices.DeleteFunc(slices.Clone(f.answers[path].fits), func(fit *homotopy.Fit) bool { return fit == nil })
+	scores, links, wrong := map[float64]float64{}, map[float64][]float32{}, map[float64][]float64{}
+	f.scores[path], f.links[path], f.wrong[path] = scores, links, wrong
+	score, rows := v.heldOut(f, target)
 	lanes := p.shared.MaxLanes(d)
 	if p.shared.Size.External {
-		lanes *= 4 * p.shared.Size.Rows / len(f.rows) // each group is a pass, and a lane here is one short vector
+		lanes *= 4 * p.shared.Size.Rows / cmp.Or(len(rows), p.shared.Size.Rows) // each group is a pass, and a lane here is one short vector
 	}
 	for group := range slices.Chunk(fits, lanes) {
-		models := make([]sample.Linear, len(group))
-		for k, fit := range group {
-			models[k] = (*homotopy.Fit)(fit).Linear()
+		var models []sample.Linear
+		for _, fit := range group {
+			models = append(models, fit.Linear(p.shared.Size.Cols)...)
 		}
-		for k, link := range p.shared.Links(d, x, models, f.rows) {
-			fit := group[k]
-			if !fit.Status.Converged() {
+		all := p.shared.Links(d, x, models, rows)
+		for k, fit := range group {
+			own := all[k*predictors:][:predictors]
+			if scores[fit.Lambda] = score(own); !fit.Status.Converged() {
 				f.status[path], f.failed[path] = cmp.Or(f.status[path], fit.Status), max(f.failed[path], fit.Lambda)
 			}
-			if scores[fit.Lambda], err = Score(v.measure, p.loss(), p.HuberDelta(target), y, link, weights); err != nil {
-				return err
+			if p.shared.Loss.Classes {
+				wrong[fit.Lambda] = classErrors(p.shared.Response(target, rows, vec.Pick(p.weights, rows)), own)
 			}
-			if v.pooled[path] {
-				links[fit.Lambda] = make([]float32, len(link))
-				for i, value := range link {
-					links[fit.Lambda][i] = float32(value)
-				}
+			for i := 0; i < len(rows) && v.pooled[path]; i++ {
+				links[fit.Lambda] = append(links[fit.Lambda], float32(own[0][i]))
 			}
 		}
 	}
 	// A fold that separates early predicts the smaller levels with its last fit, as glmnet does.
 	if len(fits) > 0 && f.status[path] == "" && f.crowded[path] == "" {
-		last := slices.MinFunc(fits, func(a, b *Fit) int { return cmp.Compare(a.Lambda, b.Lambda) }).Lambda
+		last := slices.MinFunc(fits, func(a, b *homotopy.Fit) int { return cmp.Compare(a.Lambda, b.Lambda) }).Lambda
 		for _, lambda := range lambdas {
-			scores[lambda], links[lambda] = scores[max(lambda, last)], links[max(lambda, last)]
+			scores[lambda], links[lambda], wrong[lambda] = scores[max(lambda, last)], links[max(lambda, last)], wrong[max(lambda, last)]
 		}
 	}
-	return nil
 }
 
 // crowded says why some fold has not scored all of a path, or returns nothing.
@@ -195,15 +208,27 @@ func (v *crossValidator) summarise(path int, ifNotStarted splitting.Status) *Cro
 			cv.Lambdas, cv.Mean, cv.StandardError = append(cv.Lambdas, lambda), append(cv.Mean, mean), append(cv.StandardError, standardError)
 		}
 	}
+	for k := 0; k < len(cv.Lambdas) && v.problem.shared.Loss.Classes; k++ {
+		wrong := make([]float64, v.problem.shared.Predictors)
+		for _, f := range v.folds {
+			vec.SIMD.Axpy(wrong, f.wrong[path][cv.Lambdas[k]], 1)
+		}
+		cv.ClassErrors = append(cv.ClassErrors, v.problem.sharesOfClasses(wrong))
+	}
 	cv.choose()
 	return cv
 }
 
-// average weighs the folds' scores by their rows' weights.
+// average weighs the folds' scores by their rows' weights. A fold without a pair of rows to compare has no concordance, and does not count.
 func (v *crossValidator) average(path int, lambda float64) (mean, standardError float64) {
 	var scores, weights []float64
 	for _, f := range v.folds {
-		scores, weights = append(scores, f.scores[path][lambda]), append(weights, f.weight)
+		if score := f.scores[path][lambda]; !math.IsNaN(score) || v.measure != Concordance {
+			scores, weights = append(scores, score), append(weights, f.weight)
+		}
+	}
+	if len(scores) < 2 {
+		return math.NaN(), math.NaN()
 	}
 	total := vec.Norm1(weights)
 	mean, variance := vec.SIMD.Dot(scores, weights)/total, 0.0
@@ -230,7 +255,7 @@ func (v *crossValidator) pool(path int, lambda float64) (area, standardError flo
 
 // shortfall returns the score at a place in Lambdas, as a distance from perfection.
 func (cv *CrossValidation) shortfall(k int) float64 {
-	if cv.Measure == AUC {
+	if cv.Measure.Rises() {
 		return 1 - cv.Mean[k]
 	}
 	return cv.Mean[k]

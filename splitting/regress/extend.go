@@ -73,6 +73,7 @@ func (p *Problem) dropFailures(path *Path, r *Result) {
 	}
 	path.Lambdas, r.Fits, r.Stopped, r.Full = path.Lambdas[:end], r.Fits[:end], "", false
 	cv.Lambdas, cv.Mean, cv.StandardError, cv.Status, cv.failed = cv.Lambdas[:end], cv.Mean[:end], cv.StandardError[:end], "", 0
+	cv.ClassErrors = cv.ClassErrors[:min(end, len(cv.ClassErrors))]
 	cv.choose()
 	cv.Unfinished = p.unfinished(path, r)
 }

@@ -3,28 +3,28 @@ package regress
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 // foldStream keeps the folds apart from other uses of a seed.
 const foldStream = 0x666f6c6473
 
-// Folds deals the rows at random into k folds of equal size, for Options.Folds. Under
-// the logistic loss each fold gets its share of both classes of the first target.
+// Folds deals the rows at random into k folds of equal size, for Options.Folds. Each
+// gets its share of every class of the first target, or of the events.
 func (p *Problem) Folds(k int, seed uint64) ([]int, error) {
 	if k < 2 || k > len(p.all.Weights) {
 		return nil, fmt.Errorf("there cannot be %d folds: it takes at least 2, and at most the %d rows", k, len(p.all.Weights))
 	}
 	stratum := func(i int) float64 {
 		if p.weights[i] == 0 {
-			return 2
-		} else if p.shared.Loss.Binary {
-			return p.shared.Y[0][i]
+			return math.Inf(1)
 		}
-		return 0
+		return vec.At(p.classes(), i, 0)
 	}
 	order := rand.New(rand.NewPCG(seed, foldStream)).Perm(len(p.weights))
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(stratum(a), stratum(b)) })
@@ -84,9 +84,29 @@ func (p *Problem) GroupedFolds(labels []int, k int, seed uint64) ([]int, error) 
 	return dealt, nil
 }
 
-// inRarerClass returns a test of the first target's rows, which none passes unless the loss is binary.
+// classes returns what folds should balance, or nil.
+func (p *Problem) classes() []float64 {
+	switch family := p.shared.Loss; {
+	case family.Binary || family.Classes:
+		return p.shared.Y[0]
+	case family.Survival:
+		return p.shared.Others[loss.Event]
+	}
+	return nil
+}
+
+// inRarerClass returns a test of the rows, which none passes unless they have classes.
 func (p *Problem) inRarerClass() func(row int) bool {
-	y := p.shared.Y[0]
-	fewPositives := 2*vec.Norm1(y) <= float64(len(y))
-	return func(row int) bool { return p.shared.Loss.Binary && y[row] > 0.5 == fewPositives }
+	classes, counts := p.classes(), make([]int, max(2, p.shared.Predictors))
+	of := func(y float64) int { return int(math.Ceil(y - 0.5)) }
+	for _, y := range classes {
+		counts[of(y)]++
+	}
+	rarest := slices.Index(counts, slices.Min(counts))
+	if p.shared.Loss.Binary && 2*vec.Norm1(classes) <= float64(len(classes)) {
+		rarest = 1
+	} else if p.shared.Loss.Binary {
+		rarest = 0
+	}
+	return func(row int) bool { return classes != nil && of(classes[row]) == rarest }
 }

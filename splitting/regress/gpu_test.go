@@ -40,6 +40,9 @@ func TestCUDARandomProblemsAreNeverFalselyCertified(t *testing.T) {
 				if !draw(seed).solveAndVerify(t, options) {
 					failures++
 				}
+				if seed%9 == 0 && !drawModel(seed).solveAndVerify(t, options) {
+					failures++
+				}
 			}
 			if failures > int(*gpuProblems/400) {
 				t.Errorf("%d did not converge", failures)

@@ -23,15 +23,40 @@ func (l Loss) family() *loss.Family { return loss.Named(string(l)) }
 // Binary reports whether the loss models the probability of one class out of two.
 func (l Loss) Binary() bool { return l.family() != nil && l.family().Binary }
 
+// Classes reports whether the loss models the probabilities of any number of classes.
+func (l Loss) Classes() bool { return l.family() != nil && l.family().Classes }
+
+// Survival reports whether the loss models times to an event.
+func (l Loss) Survival() bool { return l.family() != nil && l.family().Survival }
+
+// HasPower reports whether the loss has one, which Model.Power sets.
+func (l Loss) HasPower() bool { return l.family() != nil && l.family().Power != 0 }
+
+// Refuses says what a target must be if the loss does not take that value, and otherwise returns nothing.
+func (l Loss) Refuses(y float64) string {
+	if family := l.family(); family != nil && family.Admits != nil && !family.Admits(y) {
+		return family.Domain
+	}
+	return ""
+}
+
+// WithDefaults returns the model with its loss and its power filled in.
+func (m Model) WithDefaults() Model {
+	if m.Loss = cmp.Or(m.Loss, Squared); m.Loss.HasPower() {
+		m.Power = cmp.Or(m.Power, m.Loss.family().Power)
+	}
+	return m
+}
+
 // LogLink reports whether the mean is the exponential of the linear predictor.
 func (l Loss) LogLink() bool { return l.family() != nil && l.family().LogLink }
 
 // HasDelta reports whether the loss has a threshold, which Model.HuberDelta sets.
 func (l Loss) HasDelta() bool { return l.family() != nil && l.family().Threshold != nil }
 
-// Mean returns the fitted mean at a linear predictor, or NaN for a loss that is unknown.
+// Mean returns the fitted mean at a linear predictor, which for the Cox loss is the relative risk. It is NaN for a loss that is unknown or has several predictors.
 func (l Loss) Mean(link float64) float64 {
-	if family := l.family(); family != nil {
+	if family := l.family(); family != nil && !family.Classes {
 		return family.Mean(link)
 	}
 	return math.NaN()

@@ -16,9 +16,9 @@ type unpenalised struct {
 
 // checkMinimum makes a fit to all the rows diverged if its unpenalised columns separate some of them.
 // Its gradient can then be as small as one likes, and so a certificate proves nothing.
-func (r *run) checkMinimum(d device.Device, x design.Design, target int, fit *Fit, a *answer) (err error) {
+func (r *run) checkMinimum(d device.Device, x design.Design, target int, fit *homotopy.Fit, a *answer) (err error) {
 	p, free := r.problem, unpenalised{target, fit.Lambda == 0}
-	if p.shared.Loss.Recedes == nil || !free.all && len(p.shared.Groups.Free) == 0 || r.ctx.Err() != nil {
+	if family := p.shared.Loss; family.Recedes == nil && (!family.Profiled || family.Quadratic) || !free.all && len(p.shared.Groups.Free) == 0 || r.ctx.Err() != nil {
 		return nil
 	}
 	r.mutex.Lock()
@@ -26,7 +26,7 @@ func (r *run) checkMinimum(d device.Device, x design.Design, target int, fit *Fi
 	r.mutex.Unlock()
 	if !known {
 		test := separation.Test{Sample: p.all, Target: target, AllColumns: free.all, Tolerance: r.options.Tolerance}
-		if columns, err = test.Run(r.ctx, d, x, (*homotopy.Fit)(fit)); err != nil {
+		if columns, err = test.Run(r.ctx, d, x, fit); err != nil {
 			return err
 		}
 		r.mutex.Lock()

@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
@@ -96,9 +97,16 @@ func (o occupied) place(column, count int) (place int, found bool) {
 	return slices.BinarySearchFunc(o, column, func(j int32, column int) int { return int(j) - column })
 }
 
-// outward returns one of the solver's fits in the caller's numbering.
-func (o occupied) outward(fit *Fit) *Fit {
-	numbered := *fit
-	numbered.Columns = o.columns(fit.Columns)
-	return &numbered
+// outward returns one of the solver's fits in the caller's form and numbering.
+func (p *Problem) outward(own *homotopy.Fit) *Fit {
+	fit := &Fit{
+		Lambda: own.Lambda, Baseline: own.Baseline, Objective: own.Objective, Explained: own.Explained,
+		Status: own.Status, Gap: own.Gap, KKT: own.KKT, Iterations: own.Iterations,
+	}
+	var predictors []Predictor
+	for _, linear := range own.Linear(p.shared.Size.Cols) {
+		predictors = append(predictors, Predictor{linear.Intercept, p.columns.columns(linear.Columns), linear.Coefficients})
+	}
+	fit.SetPredictors(predictors)
+	return fit
 }

@@ -2,14 +2,75 @@ package regress
 
 import (
 	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
+// SetPredictors gives a fit its one predictor, or its several and their norms.
+func (f *Fit) SetPredictors(predictors []Predictor) {
+	if f.Predictors = nil; len(predictors) == 1 {
+		f.Intercept, f.Columns, f.Coefficients = predictors[0].Intercept, predictors[0].Columns, predictors[0].Coefficients
+		return
+	}
+	norms := map[int]float64{}
+	for _, predictor := range predictors {
+		for k, j := range predictor.Columns {
+			norms[j] = math.Hypot(norms[j], predictor.Coefficients[k])
+		}
+	}
+	f.Intercept, f.Predictors, f.Columns, f.Coefficients = 0, predictors, slices.Sorted(maps.Keys(norms)), make([]float64, len(norms))
+	for k, j := range f.Columns {
+		f.Coefficients[k] = norms[j]
+	}
+}
+
+// Links is Link for each of a fit's Predictors, or for its only one.
+func (f *Fit) Links(x matrix.Matrix, offset []float64) (links [][]float64, err error) {
+	predictors := f.Predictors
+	if predictors == nil {
+		predictors = []Predictor{{f.Intercept, f.Columns, f.Coefficients}}
+	}
+	for _, predictor := range predictors {
+		link, err := predictor.link(x, offset)
+		if err != nil {
+			return nil, err
+		}
+		links = append(links, link)
+	}
+	return links, nil
+}
+
+// Probabilities turns the Links of a multinomial fit into those of its classes.
+func Probabilities(links [][]float64) [][]float64 {
+	probabilities, row := make([][]float64, len(links)), make([]float64, len(links))
+	for i := 0; len(links) > 0 && i < len(links[0]); i++ {
+		for k := range links {
+			row[k] = links[k][i]
+		}
+		total := floats.LogSumExp(row)
+		for k, link := range row {
+			probabilities[k] = append(probabilities[k], math.Exp(link-total))
+		}
+	}
+	return probabilities
+}
+
 // Link returns the linear predictor b₀ + Xw + offset for each row. The offset may be nil.
 func (f *Fit) Link(x matrix.Matrix, offset []float64) ([]float64, error) {
+	if f.Predictors != nil {
+		return nil, fmt.Errorf("the fit has %d predictors, so it needs Links", len(f.Predictors))
+	}
+	return Predictor{f.Intercept, f.Columns, f.Coefficients}.link(x, offset)
+}
+
+func (f Predictor) link(x matrix.Matrix, offset []float64) ([]float64, error) {
 	if err := design.Check(x); err != nil {
 		return nil, err
 	}

@@ -1,7 +1,11 @@
 package regress
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/memory"
@@ -22,6 +26,7 @@ type Problem struct {
 	all     *sample.Sample
 	entries []entry // by target
 	columns occupied
+	form    Model // without what is by column
 }
 
 // An entry is where a path starts: the model in which only the unpenalised columns are fitted.
@@ -57,7 +62,8 @@ func New(data Data, model Model) (*Problem, error) {
 		return nil, err
 	}
 	rows, _ := data.X.Dims()
-	p := &Problem{weights: data.Weights}
+	p := &Problem{weights: data.Weights, form: model}
+	p.form.Factors, p.form.Lower, p.form.Upper, p.form.Groups = nil, nil, nil, nil
 	data, model, p.columns = withoutEmpty(data, model)
 	if len(p.weights) == 0 {
 		p.weights = vec.Filled(rows, 1)
@@ -66,15 +72,14 @@ func New(data Data, model Model) (*Problem, error) {
 	if p.shared, err = share(data, model); err != nil {
 		return nil, err
 	}
-	targets := make([]int, len(data.Y))
+	targets := make([]int, len(p.shared.Y))
 	for target := range targets {
 		targets[target] = target
 	}
-	p.shared.Thresholds = vec.Filled(len(targets), model.HuberDelta)
 	// This mostly reads X once or twice, and so gains nothing from a GPU.
 	err = p.onHost(nil, 0, func(d device.Device, x design.Design) (err error) {
 		for target := 0; target < len(targets) && model.HuberDelta == 0 && model.Loss.HasDelta(); target++ {
-			if p.shared.Thresholds[target], err = p.defaultThreshold(d, x, target); err != nil {
+			if p.shared.Parameters[target], err = p.defaultThreshold(d, x, target); err != nil {
 				return err
 			}
 		}
@@ -89,22 +94,52 @@ func New(data Data, model Model) (*Problem, error) {
 	return p, nil
 }
 
-// share returns what every sample has in common, but for the thresholds.
+// responses returns a problem that has only its loss and what that is measured against.
+func responses(data Data, model Model) *sample.Problem {
+	p := &sample.Problem{Y: data.Y, Loss: model.Loss.family(), Predictors: 1, Intercept: !model.NoIntercept}
+	parameter := cmp.Or(model.HuberDelta, model.WithDefaults().Power)
+	switch {
+	case p.Loss.Classes:
+		p.Predictors = max(2, 1+int(slices.Max(p.Y[0])))
+	case model.Joint && len(p.Y) > 1:
+		p.Loss, p.Y, p.Others, p.Predictors = p.Loss.Joint, p.Y[:1], p.Y[1:], len(p.Y)
+	case p.Loss.Survival:
+		p.Others, p.Intercept = make([][]float64, 3), true // no shift of η matters, so the columns may be centred
+		p.Others[loss.Event], p.Others[loss.Start] = data.Event, append([]float64(nil), data.Start...)
+		for _, stratum := range data.Strata {
+			p.Others[loss.Stratum] = append(p.Others[loss.Stratum], float64(stratum))
+		}
+		if model.Breslow {
+			parameter = loss.Breslow
+		}
+	}
+	p.Parameters = vec.Filled(len(p.Y), parameter)
+	return p
+}
+
+// share returns what every sample has in common, but for thresholds that are left to choose.
 func share(data Data, model Model) (_ *sample.Problem, err error) {
 	rows, cols := data.X.Dims()
-	need, transposed := memory.Product(8, cols+rows, 16+2*len(data.Y)), int64(0)
+	p := responses(data, model)
+	if max(rows, cols) > math.MaxInt32/p.Predictors {
+		return nil, fmt.Errorf("%d predictors on %d × %d are beyond the limit of %d rows or coefficients in all", p.Predictors, rows, cols, math.MaxInt32)
+	}
+	need, transposed := memory.Product(8, cols+rows, 16*p.Predictors+2*len(data.Y)), int64(0)
 	if sparse, ok := data.X.(*matrix.Sparse); ok && !sparse.ColumnMajor {
 		transposed = 12 * int64(len(sparse.Values))
 	}
 	if err := memory.Check("the regression", need+transposed); err != nil {
 		return nil, err
 	}
-	p := &sample.Problem{Y: data.Y, Loss: model.Loss.family(), Standardize: !model.NoStandardize, Intercept: !model.NoIntercept, Memory: max(0, sample.Budget(data.X)-transposed)}
+	p.Standardize, p.Memory = !model.NoStandardize, max(0, sample.Budget(data.X, p.Predictors)-transposed)
 	if len(data.Offset) > 0 {
 		p.Offset = data.Offset
 	}
 	columns := penalty.Columns{Factors: model.Factors, Lower: model.Lower, Upper: model.Upper, Labels: model.Groups, NoGroupScaling: model.NoGroupScaling}
-	if p.Groups, err = penalty.NewGroups(columns, cols); err != nil {
+	if p.Groups, err = penalty.NewGroups(columns, cols); err == nil && p.Predictors > 1 {
+		p.Groups, err = p.Groups.Stacked(p.Predictors, model.Joint)
+	}
+	if err != nil {
 		return nil, err
 	}
 	err = tensorops.ProviderOf(nil).Run(hostWork(0), func(d device.Device) (err error) {
@@ -143,7 +178,23 @@ func (p *Problem) Spread(column int) float64 {
 }
 
 // HuberDelta returns the threshold of the Huber loss for a target, or 0 for another loss.
-func (p *Problem) HuberDelta(target int) float64 { return p.shared.Thresholds[target] }
+func (p *Problem) HuberDelta(target int) float64 {
+	if p.shared.Loss.Threshold == nil {
+		return 0
+	}
+	return p.shared.Parameters[target]
+}
+
+// Targets returns the number that paths choose among, which under a joint penalty is 1.
+func (p *Problem) Targets() int { return len(p.shared.Y) }
+
+// EventTimes returns, by stratum, the times of a Cox fit's Baseline: those of the events, or about 2000 of them. It is nil for another loss.
+func (p *Problem) EventTimes() [][]float64 {
+	if hazard, is := p.all.Targets[0].Loss.(loss.Hazard); is {
+		return hazard.Times()
+	}
+	return nil
+}
 
 // concave reports whether the penalty is not convex at some level of a path.
 func (p *Problem) concave(path *Path) bool {

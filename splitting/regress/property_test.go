@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
@@ -61,10 +63,12 @@ func stored(columns [][]float64, sparse, columnMajor bool) datasets.Matrix {
 	return dense
 }
 
-func draw(seed uint64) drawn {
+func draw(seed uint64) drawn { return drawWithin(seed, 200, 250) }
+
+func drawWithin(seed uint64, rows, cols float64) drawn {
 	r := rand.New(rand.NewPCG(seed, 7))
 	sometimes := func(chance float64) bool { return r.Float64() < chance }
-	n, p := int(logUniform(r, 3, 200)), int(logUniform(r, 1, 250))
+	n, p := int(logUniform(r, 3, rows)), int(logUniform(r, 1, cols))
 	rho, density := oneOf(r, 0, 0.5, 0.9, 0.99, 0.9999), oneOf(r, 1, 1, 0.3, 0.05)
 	columns, link := make([][]float64, p), make([]float64, n)
 	latent := make([]float64, n)
@@ -152,6 +156,71 @@ func draw(seed uint64) drawn {
 	}
 	d.summary = fmt.Sprintf("%d×%d ρ=%g density=%g units=%g/%g/%g %s %+v raw=%t origin=%t groups=%t factors=%t bounds=%t", n, p, rho, density, common, spread, unit,
 		d.model.Loss, d.penalty, d.model.NoStandardize, d.model.NoIntercept, d.model.Groups != nil, d.model.Factors != nil, d.model.Lower != nil || d.model.Upper != nil)
+	return d
+}
+
+// drawModel gives a random problem a Tweedie, a multinomial, a multi-task or a Cox response.
+func drawModel(seed uint64) drawn {
+	d, r := drawWithin(seed, 90, 120), rand.New(rand.NewPCG(seed, 17))
+	columns := denseColumns(d.data.X)
+	n, parts, strength := len(columns[0]), 2+r.IntN(4), oneOf(r, 0.3, 1, 3.0)
+	links := make([][]float64, parts)
+	for k := range links {
+		column := oneOf(r, columns...)
+		mean, spread := stat.PopMeanStdDev(column, nil)
+		for _, x := range column {
+			links[k] = append(links[k], max(-8, min(8, strength*(x-mean)/(spread+1e-9*math.Abs(mean)+1e-300))))
+		}
+	}
+	d.model.Loss, d.data.Y = []regress.Loss{tweedie, regress.Multinomial, regress.Squared, regress.Cox}[seed/3%4], [][]float64{make([]float64, n)}
+	for i := range d.data.Offset {
+		d.data.Offset[i] = r.NormFloat64() / 2
+	}
+	switch y, unit := d.data.Y[0], oneOf(r, 1, 1e-4, 1e6); d.model.Loss {
+	case tweedie:
+		d.model.Power = oneOf(r, 0, 1.05, 1.9)
+		for i, eta := range links[0] {
+			y[i] = unit * math.Exp(eta) * r.ExpFloat64() * oneOf(r, 1, float64(max(0, 1-i)))
+		}
+	case regress.Multinomial:
+		d.model.Joint, d.data.Offset = r.IntN(2) == 0, nil
+		for i := range y {
+			best := math.Inf(-1)
+			for k, link := range links[:min(parts, n/2+1)] {
+				if utility := link[i] - math.Log(r.ExpFloat64()); k == i || utility > best && i >= min(parts, n/2+1) {
+					best, y[i] = utility, float64(k)
+				}
+			}
+			if d.data.Weights != nil && i < parts {
+				d.data.Weights[i]++
+			}
+		}
+	case regress.Squared:
+		d.model.Joint, d.data.Y = true, links
+		for _, y := range links {
+			for i := range y {
+				y[i] = unit * (5 + y[i] + r.NormFloat64())
+			}
+		}
+	case regress.Cox:
+		d.model.Breslow, d.model.NoIntercept = r.IntN(2) == 0, false
+		ties, late, strata := r.IntN(2) == 0, r.IntN(3) == 0, oneOf(r, 0, 0, 3)
+		for i, eta := range links[0] {
+			if y[i] = r.ExpFloat64() * math.Exp(-eta); ties {
+				y[i] = math.Ceil(3 * y[i])
+			}
+			if d.data.Event = append(d.data.Event, oneOf(r, 1, 1, float64(max(0, 1-i)))); late {
+				d.data.Start = append(d.data.Start, y[i]*oneOf(r, 0, 0.5, r.Float64()))
+			}
+			if strata > 0 {
+				d.data.Strata = append(d.data.Strata, r.IntN(strata))
+			}
+		}
+	}
+	if d.model.Joint {
+		d.model.Lower, d.model.Upper = nil, nil
+	}
+	d.summary += fmt.Sprintf(", but %s joint=%t parts=%d strength=%g", d.model.Loss, d.model.Joint, parts, strength)
 	return d
 }
 
@@ -289,6 +358,9 @@ func TestRandomProblemsAreNeverFalselyCertified(t *testing.T) {
 					problems := []drawn{draw(seed)}
 					if seed%4 < 2 {
 						problems = append(problems, drawHard(seed))
+					}
+					if seed%3 == 0 {
+						problems = append(problems, drawModel(seed))
 					}
 					for _, d := range problems {
 						d.streamed = seed%5 == 0

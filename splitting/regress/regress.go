@@ -20,12 +20,20 @@ import (
 type Data struct {
 	// X is a *matrix.Dense, a *matrix.Sparse, or the caller's own matrix.Columns.
 	X matrix.Matrix
-	// Y has one slice for each target. The logistic loss takes 0 and 1, or proportions.
+	// Y has one slice for each target. The logistic loss takes 0 and 1, or proportions. The multinomial
+	// loss takes one target, which numbers the classes from 0, and the Cox loss one of times.
 	Y [][]float64
 	// Weights, if given, count each row that many times.
 	Weights []float64
 	// Offset, if given, is added to the linear predictor.
 	Offset []float64
+
+	// The rest are for the Cox loss. Event is 1 where a time ends with one, and 0 where it is censored.
+	Event []float64
+	// Start, if given, is the time after which each row is at risk.
+	Start []float64
+	// Strata, if given, number from 0 the sets of rows that share a baseline hazard.
+	Strata []int
 }
 
 // A Loss measures the fit. Each is a weighted mean over the rows.
@@ -37,6 +45,9 @@ const (
 	Logistic Loss = "logistic" // negative log-likelihood
 	Poisson  Loss = "poisson"  // negative log-likelihood, with its log y!
 	Huber    Loss = "huber"    // as Squared up to Model.HuberDelta, and linear beyond
+
+	Multinomial Loss = "multinomial" // negative log-likelihood, with a predictor for each class
+	Cox         Loss = "cox"         // negative log partial likelihood, with no intercept
 )
 
 // A Model is what all the fits of a Problem share. The zero value is least
@@ -45,7 +56,14 @@ type Model struct {
 	Loss Loss
 	// HuberDelta is in the units of y. Zero means 1.345 times a robust estimate
 	// of the residuals' standard deviation, from a pilot fit.
-	HuberDelta    float64
+	HuberDelta float64
+	// Power is that of the Tweedie loss, between 1 and 2. Zero means 1.5.
+	Power float64
+	// Breslow asks the Cox loss for his rule for tied events, in place of Efron's.
+	Breslow bool
+	// Joint puts one penalty on the norm of a column's coefficients over all the classes, or under the squared loss over all
+	// the targets. Those are then fitted as one, which is target 0, and their losses are added.
+	Joint         bool
 	NoStandardize bool
 	NoIntercept   bool
 
@@ -142,6 +160,11 @@ type Fit struct {
 	// Columns rise, and list the nonzero Coefficients.
 	Columns      []int
 	Coefficients []float64
+	// Predictors has one for each class of a multinomial fit, or each target of a joint one. The
+	// Columns above are then those that any uses, and the Coefficients the norms of theirs.
+	Predictors []Predictor
+	// Baseline has, by stratum, the logarithm of a Cox fit's cumulative hazard where η is 0, at [Problem.EventTimes].
+	Baseline [][]float64
 
 	// Objective is on the scale that was penalised.
 	Objective float64
@@ -155,16 +178,24 @@ type Fit struct {
 	Iterations int
 }
 
+// A Predictor is one of the linear predictors of a Fit that has several.
+type Predictor struct {
+	Intercept    float64
+	Columns      []int
+	Coefficients []float64
+}
+
 // A Measure scores predictions.
 type Measure string
 
-// The measures. Larger is better for AUC alone.
+// The measures. See [Measure.Rises].
 const (
 	SquaredError      Measure = "mse"
 	AbsoluteError     Measure = "mae"
 	Deviance          Measure = "deviance"
 	Misclassification Measure = "class"
 	AUC               Measure = "auc"
+	Concordance       Measure = "concordance" // Harrell's C
 )
 
 // CrossValidation holds the scores of a path on held-out rows.
@@ -172,6 +203,8 @@ type CrossValidation struct {
 	Measure Measure
 	// These are for the levels that every fold reached.
 	Lambdas, Mean, StandardError []float64
+	// ClassErrors has, for each of those levels of a multinomial path, the share of each class that is taken for another.
+	ClassErrors [][]float64
 	// Best has the best mean. Sparsest is the largest level within one standard error of it.
 	Best, Sparsest float64
 	// Pooled says that some folds had rows of one class only, and so no AUC. Each Mean is then

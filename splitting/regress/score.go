@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
@@ -19,16 +21,32 @@ func DefaultMeasure(loss Loss) Measure {
 	return Deviance
 }
 
-func (m Measure) check(loss Loss) error {
-	if (m == Misclassification || m == AUC) && !loss.Binary() {
+// Measures lists the measures.
+func Measures() []Measure {
+	return []Measure{SquaredError, AbsoluteError, Deviance, Misclassification, AUC, Concordance}
+}
+
+// Rises reports whether a larger score is better.
+func (m Measure) Rises() bool { return m == AUC || m == Concordance }
+
+// Suits returns an error unless the measure can score fits of a loss.
+func (m Measure) Suits(loss Loss) error {
+	switch {
+	case m == AUC && !loss.Binary():
 		return fmt.Errorf("the measure %s is for the logistic loss", m)
+	case m == Misclassification && !loss.Binary() && !loss.Classes():
+		return fmt.Errorf("the measure %s is for the logistic loss, or the multinomial", m)
+	case m == Concordance && !loss.Survival():
+		return fmt.Errorf("the measure %s is for the Cox loss", m)
+	case (m == SquaredError || m == AbsoluteError) && loss.Survival():
+		return fmt.Errorf("the measure %s needs a mean, and the Cox loss has only deviance and concordance", m)
 	}
 	return errors.Join(Options{Measure: m}.Validate(), Model{Loss: loss}.Validate())
 }
 
 // Score measures linear predictors, from Fit.Link, against a target. The weights
 // may be nil. The deviance is twice the loss beyond that of a perfect fit. The AUC
-// of rows that are all in one class is NaN.
+// of rows that are all in one class is NaN. [Problem.Score] serves every model.
 func Score(measure Measure, loss Loss, huberDelta float64, y, link, weights []float64) (float64, error) {
 	measure = cmp.Or(measure, DefaultMeasure(loss))
 	if len(weights) == 0 {
@@ -37,31 +55,131 @@ func Score(measure Measure, loss Loss, huberDelta float64, y, link, weights []fl
 	if len(y) == 0 || len(link) != len(y) || len(weights) != len(y) {
 		return 0, fmt.Errorf("there are %d predictions and %d weights for %d target values", len(link), len(weights), len(y))
 	}
-	if err := measure.check(loss); err != nil {
+	if err := measure.Suits(loss); err != nil {
+		return 0, err
+	} else if loss.family().Profiled {
+		return 0, fmt.Errorf("the %s loss needs more than one target and one link, so it needs Problem.Score", loss)
+	}
+	p := responses(Data{Y: [][]float64{y}}, Model{Loss: loss, HuberDelta: huberDelta})
+	return newScorer(measure, p.Loss, p.Response(0, nil, weights))([][]float64{link}), nil
+}
+
+// Score measures a fit of a target on other data, which have the same targets.
+func (p *Problem) Score(measure Measure, target int, fit *Fit, data Data) (float64, error) {
+	measure = cmp.Or(measure, DefaultMeasure(p.loss()))
+	if err := cmp.Or(measure.Suits(p.loss()), p.checkPath(&Path{Target: target, Lambdas: []float64{0}}), data.validate(p.form)); err != nil {
 		return 0, err
 	}
-	total := 0.0
+	links, err := fit.Links(data.X, data.Offset)
+	if err != nil {
+		return 0, err
+	}
+	other := responses(data, p.form)
+	if other.Loss.Classes {
+		other.Predictors = max(other.Predictors, p.shared.Predictors)
+	}
+	if len(other.Y) != len(p.shared.Y) || other.Predictors != len(links) {
+		return 0, errors.New("the data do not have the targets or the classes of the fit")
+	}
+	if other.Parameters = p.shared.Parameters; len(data.Weights) == 0 {
+		data.Weights = vec.Filled(len(links[0]), 1)
+	}
+	return newScorer(measure, other.Loss, other.Response(target, nil, data.Weights))(links), nil
+}
+
+// A scorer measures the links of a fit's predictors.
+type scorer func(links [][]float64) float64
+
+func newScorer(measure Measure, family *loss.Family, r loss.Response) scorer {
+	r.Intercept = false // the links have theirs
+	total := vec.Norm1(r.Weights)
 	switch measure {
 	case AUC:
-		return areaUnderCurve(y, link, weights), nil
+		return func(links [][]float64) float64 { return areaUnderCurve(r.Y, links[0], r.Weights) }
+	case Concordance:
+		return func(links [][]float64) float64 { return concordance(r, links[0]) }
 	case Deviance:
-		total = deviance(loss, huberDelta, y, link, weights)
-	default:
-		for i, weight := range weights {
-			switch miss := y[i] - loss.Mean(link[i]); {
+		f, at := family.New(r), loss.NewPoint(r.Predictors, len(r.Y))
+		return func(links [][]float64) float64 {
+			for k := range at {
+				at[k].Link = links[k]
+			}
+			return 2 * f.Evaluate(at) / total
+		}
+	case Misclassification:
+		return func(links [][]float64) float64 { return vec.Norm1(classErrors(r, links)) / total }
+	}
+	return func(links [][]float64) (sum float64) {
+		eachMiss(family, r, links, func(weight, miss float64) {
+			if measure == SquaredError {
+				sum += weight * miss * miss
+			} else {
+				sum += weight * math.Abs(miss)
+			}
+		})
+		return sum / total
+	}
+}
+
+// eachMiss visits the differences between the response and the fitted means, for every predictor.
+func eachMiss(family *loss.Family, r loss.Response, links [][]float64, visit func(weight, miss float64)) {
+	if family.Classes {
+		links = Probabilities(links)
+	}
+	targets := append([][]float64{r.Y}, r.Others...)
+	for k, link := range links {
+		for i, weight := range r.Weights {
+			switch {
 			case weight == 0:
-			case measure == SquaredError:
-				total += weight * miss * miss
-			case measure == AbsoluteError:
-				total += weight * math.Abs(miss)
-			case link[i] > 0:
-				total += weight * (1 - y[i])
+			case !family.Classes:
+				visit(weight, targets[k][i]-family.Mean(link[i]))
+			case int(r.Y[i]) == k:
+				visit(weight, 1-link[i])
 			default:
-				total += weight * y[i]
+				visit(weight, link[i])
 			}
 		}
 	}
-	return total / vec.Norm1(weights), nil
+}
+
+// classErrors returns the weight of each class that is taken for another.
+func classErrors(r loss.Response, links [][]float64) []float64 {
+	wrong := make([]float64, max(2, len(links)))
+	for i, weight := range r.Weights {
+		likeliest := 0
+		for k := range links {
+			if links[k][i] > links[likeliest][i] {
+				likeliest = k
+			}
+		}
+		switch y := r.Y[i]; {
+		case len(links) == 1 && links[0][i] > 0:
+			wrong[0] += weight * (1 - y)
+		case len(links) == 1:
+			wrong[1] += weight * y
+		case likeliest != int(y):
+			wrong[int(y)] += weight
+		}
+	}
+	return wrong
+}
+
+// ClassErrors returns the share of each class of the problem's own rows that a multinomial fit takes for another.
+func (p *Problem) ClassErrors(links [][]float64) []float64 {
+	if !p.shared.Loss.Classes || len(links) != p.shared.Predictors || len(links[0]) != len(p.weights) {
+		return nil
+	}
+	return p.sharesOfClasses(classErrors(p.shared.Response(0, nil, p.weights), links))
+}
+
+// sharesOfClasses divides by the weight of each class, in place.
+func (p *Problem) sharesOfClasses(weights []float64) []float64 {
+	totals := make([]float64, len(weights))
+	for i, y := range p.shared.Y[0] {
+		totals[int(y)] += p.weights[i]
+	}
+	floats.Div(weights, totals)
+	return weights
 }
 
 // areaUnderCurve is the chance that a positive row outranks a negative one, with ties as halves.
@@ -85,12 +203,6 @@ func areaUnderCurve(y, link, weights []float64) float64 {
 func areaError(area, positives, negatives float64) float64 {
 	variance := area*(1-area) + (positives-1)*(area/(2-area)-area*area) + (negatives-1)*(2*area*area/(1+area)-area*area)
 	return math.Sqrt(max(0, variance) / (positives * negatives))
-}
-
-func deviance(name Loss, threshold float64, y, link, weights []float64) float64 {
-	at := loss.NewPoint(1, len(y))
-	copy(at[0].Link, link)
-	return 2 * name.family().New(loss.Response{Y: y, Weights: weights, Threshold: threshold}).Evaluate(at)
 }
 
 // Title spells out a measure for people.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
 )
 
@@ -28,7 +29,7 @@ type run struct {
 
 // An answer collects one path's fits on one sample. It outlives a failing device.
 type answer struct {
-	fits    []*Fit // by level
+	fits    []*homotopy.Fit // by level
 	stopped string
 	full    bool
 	crowded bool // it stopped for lack of memory
@@ -39,7 +40,7 @@ type answer struct {
 func newAnswers(paths []Path) []answer {
 	answers := make([]answer, len(paths))
 	for i, path := range paths {
-		answers[i].fits = make([]*Fit, len(path.Lambdas))
+		answers[i].fits = make([]*homotopy.Fit, len(path.Lambdas))
 	}
 	return answers
 }
@@ -104,7 +105,7 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 		results[i] = Result{Stopped: cmp.Or(a.stopped, validator.crowded(i)), Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: validator.summarise(i, splitting.StatusOf(ctx))}
 		for _, fit := range a.fits {
 			if fit != nil {
-				results[i].Fits = append(results[i].Fits, *p.columns.outward(fit))
+				results[i].Fits = append(results[i].Fits, *p.outward(fit))
 			}
 		}
 		if cv := results[i].CV; cv != nil {
@@ -115,7 +116,7 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 }
 
 // report tells the caller of a fit.
-func (r *run) report(path, index int, fit *Fit, whole bool) error {
+func (r *run) report(path, index int, fit *homotopy.Fit, whole bool) error {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
 	if r.done++; r.options.Progress != nil {
@@ -124,5 +125,5 @@ func (r *run) report(path, index int, fit *Fit, whole bool) error {
 	if cutShort := fit.Status == splitting.Interrupted || fit.Status == splitting.TimeLimit; !whole || cutShort || r.options.Finished == nil {
 		return nil
 	}
-	return r.options.Finished(path, index, r.problem.columns.outward(fit))
+	return r.options.Finished(path, index, r.problem.outward(fit))
 }

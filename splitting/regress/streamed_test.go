@@ -57,6 +57,36 @@ func TestStreamedFitsAreThoseInMemory(t *testing.T) {
 	}
 }
 
+func TestFurtherModelsStreamToo(t *testing.T) {
+	for _, design := range []datasets.Design{{Rows: 60, Cols: 90}, {Kind: "text", Rows: 80, Cols: 100, PerRow: 20}} {
+		for _, model := range []regress.Model{{Loss: tweedie}, {Loss: regress.Multinomial}, {Loss: regress.Multinomial, Joint: true}, {Loss: regress.Squared, Joint: true}, {Loss: regress.Cox}} {
+			design.Response, design.Nonzero, design.Targets = string(model.Loss), 3, map[bool]int{true: 3}[model.Loss == regress.Squared]
+			drawn := must(datasets.Generate(design))
+			data := regress.Data{X: drawn.X, Y: drawn.Y}
+			if model.Loss == regress.Cox {
+				data.Y, data.Event = drawn.Y[:1], drawn.Y[1]
+			}
+			for i := range design.Rows {
+				data.Weights = append(data.Weights, float64(i%4))
+			}
+			solve := func(data regress.Data) regress.Result {
+				problem := must(regress.New(data, model))
+				path := regress.Path{Penalty: regress.Penalty{RidgeRatio: 0.1}, Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 8, 0.1))}
+				return must(problem.Solve(t.Context(), []regress.Path{path}, regress.Options{Tolerance: 1e-9, Folds: must(problem.Folds(3, 1))}))[0]
+			}
+			streamed, name := data, fmt.Sprint(design, model.Loss, model.Joint)
+			streamed.X = onDisk(t, data.X)
+			got, v := solve(streamed), newVerifier(data, model, 0, 0)
+			near(t, name+" scores", got.CV.Mean, solve(data).CV.Mean, 1e-4)
+			for _, fit := range got.Fits {
+				if err := v.verify(regress.Penalty{RidgeRatio: 0.1}, &fit, 1e-9); err != nil || fit.Status != splitting.Optimal {
+					t.Errorf("%s at λ = %g: %s, %v", name, fit.Lambda, fit.Status, err)
+				}
+			}
+		}
+	}
+}
+
 func TestFoldsAndTargetsShareTheirPasses(t *testing.T) {
 	data := generated(datasets.Design{Rows: 100, Cols: 600, Targets: 6, Response: "logistic"})
 	passes := func(targets, folds int) int {

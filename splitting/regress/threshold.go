@@ -44,7 +44,7 @@ func (p *Problem) defaultThreshold(d device.Device, x design.Design, target int)
 	}
 	const slopeSpread = 0.63 // of Gaussian residuals that are clipped at the threshold, over it
 	for range rounds {
-		pilot.Thresholds = []float64{threshold}
+		pilot.Parameters = []float64{threshold}
 		s, err := sample.New(&pilot, d, x, p.weights, []int{0})
 		if err != nil {
 			return 0, err
@@ -59,7 +59,7 @@ func (p *Problem) defaultThreshold(d device.Device, x design.Design, target int)
 			break
 		}
 		copy(residuals, y)
-		vec.SIMD.Axpy(residuals, pilot.Links(d, x, []sample.Linear{fit.Linear()}, nil)[0], -1)
+		vec.SIMD.Axpy(residuals, pilot.Links(d, x, fit.Linear(pilot.Size.Cols), nil)[0], -1)
 		next := max(least*first, p.shared.Loss.Threshold(residuals, p.weights)*math.Sqrt(rows/freedom))
 		steps := math.Round(math.Log(threshold/next) / math.Log(step))
 		threshold /= math.Pow(step, max(0, steps))

@@ -3,7 +3,6 @@ package regress
 import (
 	"context"
 	"fmt"
-	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
@@ -51,15 +50,21 @@ func (p *Problem) Convergence(ctx context.Context, path Path, fit *Fit, options 
 
 // inward returns a caller's fit in the solver's numbering, if it can be one of this problem's.
 func (p *Problem) inward(fit *Fit) (own homotopy.Fit, ok bool) {
-	if fit == nil || len(fit.Columns) != len(fit.Coefficients) {
+	if fit == nil {
 		return own, false
 	}
-	own = homotopy.Fit(*fit)
-	own.Columns = slices.Clone(fit.Columns)
-	for k, j := range fit.Columns {
-		if own.Columns[k], ok = p.columns.place(j, p.shared.Size.Cols); !ok {
-			return own, false
-		}
+	predictors, cols := fit.Predictors, p.shared.Size.Cols
+	if own.Lambda = fit.Lambda; predictors == nil {
+		predictors = []Predictor{{fit.Intercept, fit.Columns, fit.Coefficients}}
 	}
-	return own, true
+	for k, predictor := range predictors {
+		for _, j := range predictor.Columns {
+			place, found := p.columns.place(j, cols)
+			if own.Columns = append(own.Columns, k*cols+place); !found {
+				return own, false
+			}
+		}
+		own.Intercepts, own.Coefficients = append(own.Intercepts, predictor.Intercept), append(own.Coefficients, predictor.Coefficients...)
+	}
+	return own, len(predictors) == p.shared.Predictors && len(own.Columns) == len(own.Coefficients)
 }

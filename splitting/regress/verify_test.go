@@ -13,12 +13,14 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
-const gamma regress.Loss = "gamma"
+const gamma, tweedie regress.Loss = "gamma", "tweedie"
 
 // A verifier recomputes certificates from the definitions, with plain loops on a
 // dense copy. It shares no code with the solver.
 type verifier struct {
 	model               regress.Model
+	data                regress.Data
+	parts               int // linear predictors. Links, slopes and coefficients have those of each in turn.
 	delta               float64
 	y, weights, offset  []float64
 	columns             [][]float64 // centred, and scaled as they are penalised
@@ -60,7 +62,7 @@ func at(values []float64, i int, otherwise float64) float64 {
 }
 
 func newVerifier(data regress.Data, model regress.Model, target int, delta float64) *verifier {
-	v := &verifier{model: model, delta: delta, y: data.Y[target], columns: denseColumns(data.X)}
+	v := &verifier{model: model, data: data, parts: 1, delta: delta, y: data.Y[target], columns: denseColumns(data.X)}
 	total := 0.0
 	for i := range v.y {
 		total += at(data.Weights, i, 1)
@@ -105,7 +107,8 @@ func newVerifier(data regress.Data, model regress.Model, target int, delta float
 		}
 		v.groups[labels[label]] = append(v.groups[labels[label]], j)
 	}
-	link := slices.Clone(v.offset)
+	v.stack()
+	link := slices.Repeat(v.offset, v.parts)
 	if !model.NoIntercept {
 		link = v.shifted(link)
 	}
@@ -119,8 +122,11 @@ func newVerifier(data regress.Data, model regress.Model, target int, delta float
 
 // shifted adds the best intercept, found by bisection.
 func (v *verifier) shifted(link []float64) []float64 {
+	if v.parts > 1 || v.model.Loss == regress.Cox {
+		return v.shiftedParts(link)
+	}
 	reach := 700.0
-	if loss := v.model.Loss; loss != regress.Logistic && loss != regress.Poisson && loss != gamma {
+	if loss := v.model.Loss; loss != regress.Logistic && loss != regress.Poisson && loss != gamma && loss != tweedie {
 		reach = 2 * (norm(v.y) + norm(link))
 	}
 	low, high, moved := -reach, reach, slices.Clone(link)
@@ -160,6 +166,13 @@ func xlogx(x float64) float64 {
 
 // loss returns the mean loss and its weighted slopes.
 func (v *verifier) loss(link []float64) (value float64, slopes []float64) {
+	switch {
+	case v.model.Loss == regress.Cox:
+		value, slopes, _ = v.cox(link, 1)
+		return value, slopes
+	case v.parts > 1:
+		return v.lossOfParts(link)
+	}
 	for i, eta := range link {
 		y, e := v.y[i], eta-v.y[i]
 		each, slope := e*e/2, e
@@ -173,6 +186,8 @@ func (v *verifier) loss(link []float64) (value float64, slopes []float64) {
 			each, slope = math.Exp(eta)-y*eta+logFactorial, math.Exp(eta)-y
 		case v.model.Loss == gamma:
 			each, slope = eta-math.Log(y)+y*math.Exp(-eta)-1, 1-y*math.Exp(-eta)
+		case v.model.Loss == tweedie:
+			each, slope = v.tweedie(y, eta)
 		case v.model.Loss == regress.Huber && math.Abs(e) > v.delta:
 			each, slope = v.delta*(math.Abs(e)-v.delta/2), math.Copysign(v.delta, e)
 		}
@@ -182,12 +197,20 @@ func (v *verifier) loss(link []float64) (value float64, slopes []float64) {
 }
 
 // lossConjugate returns the conjugate of the mean loss at scale times the slopes.
-func (v *verifier) lossConjugate(slopes []float64, scale, intercept float64) (total float64) {
-	for i, slope := range slopes {
+func (v *verifier) lossConjugate(link, slopes []float64, scale float64, intercepts []float64) (total float64) {
+	if v.model.Loss == regress.Cox {
+		value, _, divergence := v.cox(link, scale)
+		for i, slope := range slopes {
+			total += scale * slope * (link[i] - v.offset[i])
+		}
+		return total - value + divergence
+	}
+	for place, slope := range slopes {
+		k, i := place/len(v.y), place%len(v.y)
 		if v.weights[i] == 0 {
 			continue
 		}
-		u, y := scale*slope/v.weights[i], v.y[i]
+		u, y, intercept := scale*slope/v.weights[i], v.response(k, i), intercepts[k]
 		each := u*u/2 + u*y
 		switch v.model.Loss {
 		case regress.Logistic:
@@ -197,6 +220,10 @@ func (v *verifier) lossConjugate(slopes []float64, scale, intercept float64) (to
 			each = xlogx(y+u) - (y + u) - logFactorial
 		case gamma:
 			each = u*math.Log(y) + xlogx(1-u) + u
+		case tweedie:
+			each = v.tweedieConjugate(y, u)
+		case regress.Multinomial:
+			each = xlogx(y + u)
 		}
 		// The slopes add up to zero, so the intercept only takes rounding error out.
 		total += v.weights[i] * (each - u*(v.offset[i]+intercept))
@@ -207,8 +234,8 @@ func (v *verifier) lossConjugate(slopes []float64, scale, intercept float64) (to
 func (v *verifier) gradient(slopes []float64, group []int) (gradient []float64) {
 	for _, j := range group {
 		total := 0.0
-		for i, x := range v.columns[j] {
-			total += x * slopes[i]
+		for i, x := range v.columns[j%len(v.columns)] {
+			total += x * slopes[j/len(v.columns)*len(v.y)+i]
 		}
 		gradient = append(gradient, total)
 	}
@@ -273,39 +300,48 @@ func (s shape) conjugate(pull, reach float64) float64 {
 
 // measure returns a fit's objective, relative gap and KKT violation, and whether the problem is convex.
 func (v *verifier) measure(penalty regress.Penalty, fit *regress.Fit) (objective, gap, kkt float64, convex bool) {
-	w, intercept := make([]float64, len(v.columns)), fit.Intercept
-	for k, j := range fit.Columns {
-		w[j], intercept = fit.Coefficients[k]*v.scale[j], math.FMA(fit.Coefficients[k], v.center[j], intercept)
+	p, predictors := len(v.columns), fit.Predictors
+	if v.parts == 1 {
+		predictors = []regress.Predictor{{Intercept: fit.Intercept, Columns: fit.Columns, Coefficients: fit.Coefficients}}
 	}
-	link := slices.Clone(v.offset)
-	for i := range link {
-		link[i] += intercept
-		for _, j := range fit.Columns {
-			link[i] += w[j] * v.columns[j][i]
+	w, link, intercepts := make([]float64, v.parts*p), slices.Repeat(v.offset, v.parts), make([]float64, v.parts)
+	for part, f := range predictors {
+		intercepts[part] = f.Intercept
+		for k, j := range f.Columns {
+			if w[part*p+j] = f.Coefficients[k] * v.scale[j]; v.model.Loss != regress.Cox {
+				intercepts[part] = math.FMA(f.Coefficients[k], v.center[j], intercepts[part])
+			}
+		}
+		for i := range v.y {
+			link[part*len(v.y)+i] += intercepts[part]
+			for _, j := range f.Columns {
+				link[part*len(v.y)+i] += w[part*p+j] * v.columns[j][i]
+			}
 		}
 	}
 	objective, slopes := v.loss(link)
 	if !v.model.NoIntercept {
 		// The dual point is that of the best intercept, and the objective that of the one reported.
-		_, slopes = v.loss(v.shifted(link))
+		link = v.shifted(link)
+		_, slopes = v.loss(link)
 	}
 	penalty = penalty.WithDefaults()
 	var shapes []shape
 	var pulls, reaches []float64
-	scales, concavity := []float64{1, 1}, make([]float64, len(w))
+	scales, concavity := []float64{1, 1}, make([]float64, p)
 	for _, group := range v.groups {
-		first, factor := group[0], at(v.model.Factors, group[0], 1)
+		first, factor := group[0]%p, at(v.model.Factors, group[0]%p, 1)
 		s := shape{penalty.Family, fit.Lambda * (1 - penalty.RidgeRatio) * factor, penalty.Shape, fit.Lambda * penalty.RidgeRatio * factor, math.Inf(-1), math.Inf(1)}
 		if !v.model.NoGroupScaling {
-			s.l *= math.Sqrt(float64(len(group)))
+			s.l *= math.Sqrt(float64(len(slices.DeleteFunc(slices.Clone(group), func(j int) bool { return j/p != group[0]/p }))))
 		}
 		if !math.IsInf(v.scale[first], 1) {
 			s.lower, s.upper = at(v.model.Lower, first, s.lower)*v.scale[first], at(v.model.Upper, first, s.upper)*v.scale[first]
 		}
 		gradient, size := v.gradient(slopes, group), 0.0
 		for _, j := range group {
-			if size = math.Hypot(size, w[j]); !math.IsInf(v.scale[j], 1) {
-				concavity[j] = s.concavity() - s.ridge
+			if size = math.Hypot(size, w[j]); !math.IsInf(v.scale[j%p], 1) {
+				concavity[j%p] = s.concavity() - s.ridge
 			}
 		}
 		value, slope := s.at(size)
@@ -325,7 +361,7 @@ func (v *verifier) measure(penalty regress.Penalty, fit *regress.Fit) (objective
 			}
 			violation = norm(gradient)
 		}
-		if w[first] < s.lower || w[first] > s.upper {
+		if w[group[0]] < s.lower || w[group[0]] > s.upper {
 			violation = math.Inf(1)
 		}
 		if kkt = max(kkt, violation); pull > s.l {
@@ -337,7 +373,7 @@ func (v *verifier) measure(penalty regress.Penalty, fit *regress.Fit) (objective
 	}
 	gap = math.Inf(1)
 	for _, scale := range scales {
-		dual := -v.lossConjugate(slopes, scale, intercept)
+		dual := -v.lossConjugate(link, slopes, scale, intercepts)
 		for g, s := range shapes {
 			dual -= s.conjugate(scale*pulls[g], reaches[g])
 		}
@@ -372,6 +408,9 @@ func (v *verifier) convex(concavity []float64) bool {
 
 // saturated returns the loss of a perfect fit.
 func (v *verifier) saturated() (total float64) {
+	if v.model.Loss == regress.Cox {
+		return v.coxSaturated()
+	}
 	for i, y := range v.y {
 		switch logFactorial, _ := math.Lgamma(y + 1); v.model.Loss {
 		case regress.Logistic:

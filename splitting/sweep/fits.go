@@ -17,7 +17,7 @@ import (
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
-// Fits is a sweep of regressions of one target. Its axes are among FitAxes, which are
+// Fits is a sweep of regressions of one target, or of several under a joint penalty. Its axes are among FitAxes, which are
 // named as the command line's flags are, and each point is Spec with those options changed.
 type Fits struct {
 	Grid Grid
@@ -28,7 +28,7 @@ type Fits struct {
 }
 
 // problemAxes change the model.Problem, across which nothing is shared.
-var problemAxes = []string{"loss", "huber-delta", "lower", "upper", "no-standardize", "no-intercept", "no-group-scaling", "cv"}
+var problemAxes = []string{"loss", "huber-delta", "power", "ties", "lower", "upper", "no-standardize", "no-intercept", "no-group-scaling", "cv"}
 
 var fitOptions = append([]option[model.Spec]{
 	parsed("lambda", func(s *model.Spec) *model.Level { return &s.Levels.Lambda }, model.ParseLevel),
@@ -40,6 +40,8 @@ var fitOptions = append([]option[model.Spec]{
 	parsed("lambda-min-ratio", func(s *model.Spec) *float64 { return &s.Levels.MinRatio }, parse.Fraction.Parse),
 	parsed("loss", func(s *model.Spec) *regress.Loss { return &s.Model.Loss }, oneOf(regress.Losses()...)),
 	parsed("huber-delta", func(s *model.Spec) *float64 { return &s.Model.HuberDelta }, parse.Positive.Parse),
+	parsed("power", func(s *model.Spec) *float64 { return &s.Model.Power }, parse.BetweenOneAndTwo.Parse),
+	parsed("ties", func(s *model.Spec) *bool { return &s.Model.Breslow }, parse.Breslow),
 	parsed("lower", func(s *model.Spec) **float64 { return &s.Lower }, optional(parse.Range{Admits: func(x float64) bool { return x <= 0 }, Phrase: "at most 0"})),
 	parsed("upper", func(s *model.Spec) **float64 { return &s.Upper }, optional(parse.NonNegative)),
 	parsed("no-standardize", func(s *model.Spec) *bool { return &s.Model.NoStandardize }, strconv.ParseBool),
@@ -63,8 +65,11 @@ func (f *Fits) at(point int) (model.Spec, error) {
 	if f.Grid.varies("penalty") && !spec.Penalty.HasShape() {
 		spec.Penalty.Shape = 0
 	}
-	if i := f.Grid.Index("loss"); i >= 0 && len(f.Grid[i].Values) > 1 {
+	if slices.ContainsFunc(f.Grid, func(axis Axis) bool { return (axis.Name == "loss" || axis.Name == "power") && len(axis.Values) > 1 }) {
 		spec.Options.Measure = cmp.Or(spec.Options.Measure, regress.SquaredError) // the losses' own defaults cannot be compared
+	}
+	if f.Grid.varies("loss") && !spec.Model.Loss.HasPower() {
+		spec.Model.Power = 0
 	}
 	if f.Grid.varies("loss") && !spec.Model.Loss.HasDelta() {
 		spec.Model.HuberDelta = 0
@@ -87,8 +92,12 @@ func (f *Fits) Plan() (Plan, error) {
 				plan.Along = axis.Name
 			}
 		case "loss":
-			if len(axis.Values) > 1 && slices.ContainsFunc(axis.Values, func(loss string) bool { return regress.Loss(strings.ToLower(loss)).Binary() }) {
-				return plan, errors.New("the logistic loss reads the target as classes, so it needs a sweep of its own")
+			for _, value := range axis.Values {
+				if loss := regress.Loss(strings.ToLower(value)); len(axis.Values) > 1 && (loss.Binary() || loss.Classes()) {
+					return plan, fmt.Errorf("the %s loss reads the target as classes, so it needs a sweep of its own", loss)
+				} else if len(axis.Values) > 1 && loss.Survival() {
+					return plan, fmt.Errorf("the %s loss reads the target as times, so it needs a sweep of its own", loss)
+				}
 			}
 		}
 	}
@@ -108,7 +117,7 @@ func (f *Fits) Plan() (Plan, error) {
 	if !f.Grid.varies("lambda") {
 		plan.Columns = append(plan.Columns, "lambda")
 	}
-	plan.Columns, plan.Maximise = append(plan.Columns, "nonzeros", "explained", "gap", "kkt", "iterations"), spec.Measure() == regress.AUC
+	plan.Columns, plan.Maximise = append(plan.Columns, "nonzeros", "explained", "gap", "kkt", "iterations"), spec.Measure().Rises()
 	plan.rankByIterations()
 	return plan, nil
 }
@@ -131,7 +140,7 @@ func (f *Fits) Job(data model.Data) (Job, error) {
 	switch {
 	case err != nil:
 		return Job{}, err
-	case data.Table == nil || data.Table.X == nil || len(data.Table.Y) != 1:
+	case data.Table == nil || data.Table.X == nil || len(data.Table.Y) != 1 && !f.Spec.Model.Joint:
 		return Job{}, errors.New("a sweep takes a table with one target")
 	case f.Tested != (data.Test != nil):
 		return Job{}, errors.New("the data must have test rows if, and only if, the sweep is Tested")

@@ -40,7 +40,7 @@ func (b *fitBatch) add(chain fitChain) error {
 	}
 	// The rows must be the same however the sweep was split or stopped. Which local minimum a nonconvex penalty
 	// finds depends on all the levels of its path, and where a path stops depends on the larger ones.
-	mayStop := spec.Model.Loss.Binary() || path.MaxFeatures > 0
+	mayStop := spec.Model.Loss.Binary() || spec.Model.Loss.Classes() || spec.Model.Loss.Survival() || path.MaxFeatures > 0
 	chain.points = slices.DeleteFunc(points, func(p fitPoint) bool {
 		return !p.wanted && !spec.Penalty.HasShape() && (!mayStop || p.lambda < least)
 	})

@@ -6,7 +6,7 @@
 #include "emulator.h"
 
 using emulator::blockDim, emulator::blockIdx, emulator::gridDim, emulator::threadIdx;
-using std::copysign, std::exp, std::fabs, std::log, std::log1p, std::nan, std::sqrt;
+using std::copysign, std::exp, std::expm1, std::fabs, std::log, std::log1p, std::nan, std::sqrt;
 
 #define INLINE inline
 // Blocks run one after another.

@@ -6,7 +6,8 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 )
 
-const threshold = 0.6
+// threshold is the Parameter of every form, and so also a power.
+const threshold = 1.3
 
 // A textbookLoss is one row's, as a textbook has it.
 type textbookLoss struct {
@@ -38,6 +39,19 @@ var textbook = [...]textbookLoss{
 		r := y * math.Exp(-eta)
 		return r - 1 - math.Log(r), 1 - r, r
 	}, func(slope, y float64) float64 { return math.Log(y / (1 - slope)) }},
+	device.TweedieLoss: {[]float64{0, 0.4, 3}, tweedie, func(slope, y float64) (eta float64) {
+		for step := 16.0; step > 1e-15; step /= 2 {
+			_, there, _ := tweedie(eta, y)
+			eta -= math.Copysign(step, there-slope)
+		}
+		return eta
+	}},
+}
+
+func tweedie(eta, y float64) (value, slope, curvature float64) {
+	const p = threshold
+	a, b := math.Exp((2-p)*eta), y*math.Exp((1-p)*eta)
+	return a/(2-p) - b/(1-p) + math.Pow(y, 2-p)/((1-p)*(2-p)), a - b, (2-p)*a - (1-p)*b
 }
 
 func checkLoss(f *fixture) {
@@ -46,7 +60,7 @@ func checkLoss(f *fixture) {
 		lanes, ids := f.hostLanes(rows)
 		op := device.Loss{
 			Form: form, Y: host(device.Float64, 1, cols, func(_, _ int) float64 { return textbook[form].responses[f.random.IntN(3)] }),
-			Weights: f.between(1, cols, 0.1, 1), Threshold: threshold, Lanes: lanes, Links: f.between(rows, cols, -2, 2),
+			Weights: f.between(1, cols, 0.1, 1), Parameter: threshold, Lanes: lanes, Links: f.between(rows, cols, -2, 2),
 			Slopes: f.between(rows, cols, 0, 1), Curvatures: f.between(rows, cols, 0, 1), Intercepts: f.between(rows, 1, -1, 1), Arguments: f.between(rows, 1, 0.2, 0.9),
 		}
 		tasks := []device.LossTask{device.Evaluate, device.Gap, device.Pearson}

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/resolvent-solver/resolvent/datasets"
@@ -19,12 +20,17 @@ func Doubts(table *datasets.Table, spec *Spec) (warnings []Warning) {
 	}
 	for k, y := range table.Y {
 		target := table.Schema.Targets[k]
-		if slices.Min(y) == slices.Max(y) && table.Offset == nil {
+		if slices.Min(y) == slices.Max(y) && table.Offset == nil && table.Event == nil {
 			warnings = append(warnings, warning(ConstantTarget, "the target %s is %g in every row, so there is nothing for the features to explain", target.Name, y[0]))
 		}
-		if target.Classes != nil && spec.CrossValidates() {
+		if spec.Model.Loss.Classes() && spec.CrossValidates() {
+			warnings = append(warnings, rareClasses(target, y, table.Weights)...)
+		} else if target.Classes != nil && spec.CrossValidates() {
 			warnings = append(warnings, rareClass(target, y, table.Weights)...)
 		}
+	}
+	if events := int(floats.Sum(table.Event)); table.Event != nil && events < fewRows && spec.CrossValidates() {
+		warnings = append(warnings, warning(RareClass, "with only %s, the score of cross-validation and its choice of λ are mostly chance", plural.Count(events, "event")))
 	}
 	return warnings
 }
@@ -32,13 +38,33 @@ func Doubts(table *datasets.Table, spec *Spec) (warnings []Warning) {
 // fewRows is the size of a class below which some folds have one of its rows or none.
 const fewRows = 10
 
-func rareClass(target datasets.Target, y, weights []float64) []Warning {
-	var counts [2]int
+func countClasses(target datasets.Target, y, weights []float64) []int {
+	counts := make([]int, len(target.Classes))
 	for i, class := range y {
 		if weights == nil || weights[i] > 0 {
 			counts[int(class)]++
 		}
 	}
+	return counts
+}
+
+func rareClasses(target datasets.Target, y, weights []float64) []Warning {
+	var rare []string
+	counts := countClasses(target, y, weights)
+	for k, count := range counts {
+		if count < fewRows {
+			rare = append(rare, target.Classes[k])
+		}
+	}
+	if rare == nil {
+		return nil
+	}
+	return []Warning{warning(RareClass, "%s has classes of under %d rows, and the rarest has %d: %s. Their errors in cross-validation are mostly chance, and a fold that lacks a class gives it almost no probability",
+		target.Name, fewRows, slices.Min(counts), quoted(rare))}
+}
+
+func rareClass(target datasets.Target, y, weights []float64) []Warning {
+	counts := countClasses(target, y, weights)
 	rare, side := 1, "positive"
 	if counts[0] < counts[1] {
 		rare, side = 0, "negative"

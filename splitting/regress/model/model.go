@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/jsontext"
 	"github.com/resolvent-solver/resolvent/internal/parse"
@@ -16,14 +17,15 @@ import (
 )
 
 const (
-	format  = "resolvent-model"
-	version = 1
+	format = "resolvent-model"
+	// version is the latest. Only the multinomial and the Cox loss need it, and other models are written as version 1.
+	version = 2
 )
 
 // A Model is the fits of one run.
 type Model struct {
 	Settings
-	// Targets follow Schema.Targets.
+	// Targets follow Schema.Targets, but those that were just trained under a joint penalty are one, with a Predictor for each.
 	Targets []Target
 	Schema  *datasets.Schema
 	Backend string
@@ -40,7 +42,10 @@ type (
 // Settings are what all the fits share.
 type Settings struct {
 	Loss         regress.Loss   `json:"loss"`
+	Power        float64        `json:"power,omitempty"`
+	Ties         string         `json:"ties,omitempty"`
 	Penalty      regress.Family `json:"penalty"`
+	Joint        bool           `json:"joint,omitempty"`
 	Gamma        float64        `json:"gamma,omitempty"`
 	L1Ratio      float64        `json:"l1_ratio"`
 	Standardized bool           `json:"standardize"`
@@ -62,6 +67,12 @@ type Target struct {
 	HuberDelta float64 `json:"huber_delta,omitempty"`
 	// Positive is the class whose probability is modelled.
 	Positive string `json:"positive,omitempty"`
+	// Classes are those of a multinomial model.
+	Classes []Class `json:"classes,omitempty"`
+	// These are for a Cox model. Concordance is the featured fit's on the training rows, and Times are those of each stratum's baseline.
+	Events      int         `json:"events,omitempty"`
+	Concordance *Number     `json:"concordance,omitempty"`
+	Times       [][]float64 `json:"baseline_times,omitempty"`
 	// OwnRows is set if the target has a value in only so many of the table's.
 	OwnRows int `json:"rows_used,omitempty"`
 	// Separating names unpenalised features that leave some fits without a minimum.
@@ -77,6 +88,43 @@ type Target struct {
 	Fits        []Fit           `json:"-"`
 	// Spreads has the standard deviation of each column that a fit on the way used. It is not stored.
 	Spreads map[int]float64 `json:"-"`
+}
+
+// A Class has the shares of its rows that the featured fit takes for another: in training, and when they are held out.
+type Class struct {
+	Name    string  `json:"class"`
+	Rows    int     `json:"rows"`
+	Error   Number  `json:"training_error"`
+	CVError *Number `json:"cv_error,omitempty"`
+}
+
+// Parts names the Predictors of a fit that has several: the classes, or the targets under a joint penalty.
+func (m *Model) Parts() (names []string) {
+	if m.Loss.Classes() {
+		return m.Schema.Targets[0].Classes
+	}
+	for k := 0; len(m.Targets) < len(m.Schema.Targets) && k < len(m.Schema.Targets); k++ {
+		names = append(names, m.Schema.Targets[k].Name)
+	}
+	return names
+}
+
+// apart returns the model with a target for each of the schema's, as it is stored.
+func (m *Model) apart() *Model {
+	if m.Loss.Classes() || m.Parts() == nil {
+		return m
+	}
+	own := *m
+	own.Targets = nil
+	for k, name := range m.Parts() {
+		target := m.Targets[0]
+		target.Name, target.Fits = name, slices.Clone(target.Fits)
+		for i := range target.Fits {
+			target.Fits[i].SetPredictors(target.Fits[i].Predictors[k : k+1])
+		}
+		own.Targets = append(own.Targets, target)
+	}
+	return &own
 }
 
 // A Fit is the solver's, with what was learnt about it afterwards.
@@ -200,7 +248,7 @@ func (t *Target) Featured() *Fit {
 	best := &t.Fits[len(t.Fits)-1]
 	for i := range t.Fits {
 		if fit := &t.Fits[i]; fit.TestError != nil && *fit.TestError != *best.TestError &&
-			*fit.TestError > *best.TestError == (t.TestMeasure == regress.AUC) {
+			*fit.TestError > *best.TestError == t.TestMeasure.Rises() {
 			best = fit
 		}
 	}

@@ -3,13 +3,16 @@ package model
 import (
 	"bytes"
 	"io"
+	"math"
 	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
 
 	"golang.org/x/text/encoding/unicode"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
@@ -45,7 +48,7 @@ func TestDamagedModelsAreRefused(t *testing.T) {
 		}
 	}
 	for _, edit := range [][3]string{
-		{`"version":1,"loss":"squared"`, `"version":2,"loss":{}`, "version 2 of the format resolvent-model"},
+		{`"version":1,"loss":"squared"`, `"version":3,"loss":{}`, "version 3 of the format resolvent-model"},
 		{`"version":1,`, ``, "no version"},
 		{`resolvent-model`, `other`, "not a model"},
 		{`"squared"`, `"hinge"`, "hinge"},
@@ -63,6 +66,53 @@ func TestDamagedModelsAreRefused(t *testing.T) {
 	} {
 		if _, err := decode([]byte(strings.Replace(text, edit[0], edit[1], 1))); err == nil || !strings.Contains(err.Error(), edit[2]) {
 			t.Errorf("%s gives %v, want %q", edit[1], err, edit[2])
+		}
+	}
+}
+
+func TestVersion2PredictsAndIsChecked(t *testing.T) {
+	data := filepath.Join(t.TempDir(), "new.csv")
+	if err := os.WriteFile(data, []byte("dose,site\n1,b\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for name, c := range map[string]struct {
+		times, want []float64
+		edits       [][3]string
+	}{
+		"multinomial": {nil, []float64{1 / (2 + math.E), 1 / (2 + math.E), math.E / (2 + math.E)}, [][3]string{
+			{`"class":"low"`, `"class":"mid"`, `that of the class "low"`},
+			{`"class":"mid","lambda":0.5`, `"class":"mid","lambda":0.4`, "same λ"},
+			{`"mid"]`, `"mid","more"]`, "lacks some classes"},
+			{`"multinomial"`, `"logistic"`, "do not match"},
+		}},
+		"cox": {[]float64{1, 2, 9}, []float64{math.E, 1, math.Exp(-math.Exp(-2)), math.Exp(-1)}, [][3]string{
+			{`[2,5]`, `[5,2]`, "does not match"},
+			{`[-3,-1]`, `[-3]`, "does not match"},
+			{`"cox"`, `"squared"`, "do not match"},
+		}},
+	} {
+		path := "testdata/version2-" + name + ".json"
+		m, err := Read(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		p, _ := m.Predictor(Level{})
+		p.Times = c.times
+		predictions, _, err := p.Predict(data, datasets.Options{})
+		var got []float64
+		for _, prediction := range predictions {
+			for _, column := range append([][]Number{prediction.Mean}, prediction.Survival...) {
+				got = append(got, float64(column[0]))
+			}
+		}
+		if err != nil || !floats.EqualApprox(got, c.want, 1e-14) {
+			t.Errorf("%s predicts %v, %v; want %v", name, got, err, c.want)
+		}
+		text, _ := os.ReadFile(path)
+		for _, edit := range c.edits {
+			if _, err := decode(bytes.Replace(text, []byte(edit[0]), []byte(edit[1]), 1)); err == nil || !strings.Contains(err.Error(), edit[2]) {
+				t.Errorf("%s gives %v, want %q", edit[1], err, edit[2])
+			}
 		}
 	}
 }

@@ -1,17 +1,23 @@
 package model
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
+	"sort"
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
 // A Predictor is one fit for each of some targets.
 type Predictor struct {
 	Warnings []Warning
+	// Times, if set, asks a Cox model for the probabilities of surviving them.
+	Times []float64
 
 	model   *Model
 	targets []int
@@ -19,20 +25,26 @@ type Predictor struct {
 }
 
 // A Prediction has an entry for each row of the input, which is NaN for a row that was dropped.
+// A multinomial model gives one for each Class. The Mean of a Cox model is the relative risk.
 type Prediction struct {
 	Target string  `json:"target"`
+	Class  string  `json:"class,omitempty"`
 	Lambda float64 `json:"lambda"`
 	// Classes, if there are two, end with the one whose probability is the Mean.
 	Classes  []string `json:"classes,omitempty"`
 	Positive string   `json:"positive,omitempty"`
 	Mean     []Number `json:"prediction"`
 	Link     []Number `json:"link,omitempty"`
+	// Survival has a probability for each row at each of the Times.
+	Times    []float64  `json:"times,omitempty"`
+	Survival [][]Number `json:"survival,omitempty"`
 	// Samples has the FID and the IID of each row of a .bed.
 	Samples [][2]string `json:"samples,omitempty"`
 }
 
 // Predictor takes the fits that a level names, for some targets or with none for all.
 func (m *Model) Predictor(level Level, targets ...string) (*Predictor, error) {
+	m = m.apart()
 	p := &Predictor{model: m}
 	for _, name := range targets {
 		k := slices.IndexFunc(m.Targets, func(t Target) bool { return t.Name == name })
@@ -70,24 +82,60 @@ func (p *Predictor) Predict(path string, options datasets.Options) ([]Prediction
 	for _, fit := range p.fits {
 		options.Needed = append(options.Needed, fit.Columns...)
 	}
+	if survival := p.model.Schema.Survival; p.Times != nil && survival == nil {
+		return nil, nil, fmt.Errorf("--times needs a Cox model, and this has the %s loss", p.model.Loss)
+	} else if p.Times != nil && survival.Strata != nil {
+		if options.Strata = cmp.Or(options.Strata, survival.StrataColumn); options.Strata == "" {
+			return nil, nil, errors.New("the model has a baseline for each stratum; give those of these rows with --strata")
+		}
+	}
 	table, err := p.model.Schema.Read(path, options)
 	if err != nil {
 		return nil, nil, err
 	}
-	predictions := make([]Prediction, len(p.fits))
+	var predictions []Prediction
 	for i, fit := range p.fits {
-		link, err := fit.Link(table.X, table.Offset)
+		links, err := fit.Links(table.X, table.Offset)
 		if err != nil {
 			return nil, nil, fmt.Errorf("%s: %w", path, err)
 		}
 		target := p.model.Schema.Targets[p.targets[i]]
-		predictions[i] = Prediction{
-			Target: target.Name, Lambda: fit.Lambda, Classes: target.Classes, Positive: target.Positive(), Samples: table.Samples,
-			Mean: byInputRow(link, p.model.Loss.Mean, table), Link: byInputRow(link, func(link float64) float64 { return link }, table),
+		common := Prediction{Target: target.Name, Lambda: fit.Lambda, Samples: table.Samples, Times: p.Times}
+		if p.model.Loss.Classes() {
+			for k, probabilities := range regress.Probabilities(links) {
+				common.Class, common.Mean, common.Link = target.Classes[k], byInputRow(probabilities, same, table), byInputRow(links[k], same, table)
+				predictions = append(predictions, common)
+			}
+			continue
 		}
+		common.Classes, common.Positive = target.Classes, target.Positive()
+		common.Mean, common.Link = byInputRow(links[0], p.model.Loss.Mean, table), byInputRow(links[0], same, table)
+		for _, time := range p.Times {
+			common.Survival = append(common.Survival, byInputRow(p.model.Targets[0].survival(fit, time, links[0], table.Strata), same, table))
+		}
+		predictions = append(predictions, common)
 	}
 	return predictions, table.TypedNotes, nil
 }
+
+// survival returns the probability that each row outlives a time. Strata may be nil.
+func (t *Target) survival(fit *Fit, time float64, link []float64, strata []int) []float64 {
+	probabilities := slices.Repeat([]float64{1}, len(link))
+	for i, stratum := 0, 0; i < len(link); i++ {
+		if strata != nil {
+			stratum = strata[i]
+		}
+		if stratum >= len(t.Times) {
+			continue // it had no event
+		}
+		if passed := sort.Search(len(t.Times[stratum]), func(k int) bool { return t.Times[stratum][k] > time }); passed > 0 {
+			probabilities[i] = math.Exp(-math.Exp(fit.Baseline[stratum][passed-1] + link[i]))
+		}
+	}
+	return probabilities
+}
+
+func same(x float64) float64 { return x }
 
 func byInputRow(links []float64, transform func(float64) float64, table *datasets.Table) []Number {
 	rows := slices.Repeat([]Number{Number(math.NaN())}, table.InputRows)

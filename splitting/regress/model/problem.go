@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
@@ -49,7 +50,7 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 		clear(form.Factors[:min(covariates, len(form.Factors))])
 	}
 	p := &Problem{data: data, loss: cmp.Or(form.Loss, regress.Squared)}
-	if p.Regression, err = regress.New(regress.Data{X: table.X, Y: table.Y, Weights: table.Weights, Offset: table.Offset}, form); err != nil {
+	if p.Regression, err = regress.New(dataOf(table), form); err != nil {
 		return nil, err
 	}
 	switch {
@@ -66,6 +67,10 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 		return nil, err
 	}
 	return p, nil
+}
+
+func dataOf(t *datasets.Table) regress.Data {
+	return regress.Data{X: t.X, Y: t.Y, Weights: t.Weights, Offset: t.Offset, Event: t.Event, Start: t.Start, Strata: t.Strata}
 }
 
 // Path returns the levels that a spec gives a target. A fixed λ comes first.
@@ -106,9 +111,5 @@ func (p *Problem) TestError(target int, fit *regress.Fit, measure regress.Measur
 	if test == nil || target >= len(test.Y) {
 		return 0, errors.New("there are no test rows with that target")
 	}
-	link, err := fit.Link(test.X, test.Offset)
-	if err != nil {
-		return 0, err
-	}
-	return regress.Score(measure, p.loss, p.Regression.HuberDelta(target), test.Y[target], link, test.Weights)
+	return p.Regression.Score(measure, target, fit, dataOf(test))
 }

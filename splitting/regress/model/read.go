@@ -107,8 +107,8 @@ func (d *document) model() (*Model, error) {
 		m.Targets = []Target{d.Target}
 	}
 	if !slices.EqualFunc(m.Targets, d.Schema.Targets, func(t Target, s datasets.Target) bool {
-		return t.Name == s.Name && (len(s.Classes) == 2 || slices.Contains(d.Schema.Proportions, s.Name)) == d.Loss.Binary()
-	}) {
+		return t.Name == s.Name && (d.Loss.Classes() && len(s.Classes) > 1 || (len(s.Classes) == 2 || slices.Contains(d.Schema.Proportions, s.Name)) == d.Loss.Binary() && len(s.Classes) <= 2 && !d.Loss.Classes())
+	}) || d.Loss.Survival() != (d.Schema.Survival != nil) || d.Loss.Classes() && len(m.Targets) > 1 {
 		return nil, errors.New("its targets or its loss do not match its schema")
 	}
 	targets := map[string]*Target{}
@@ -116,6 +116,8 @@ func (d *document) model() (*Model, error) {
 		targets[m.Targets[i].Name] = &m.Targets[i]
 	}
 	names := d.Schema.Names()
+	var parts []regress.Predictor // of a multinomial fit, so far
+	var level float64
 	for i, stored := range d.Fits {
 		target := targets[stored.Target]
 		if stored.Target == "" && len(m.Targets) == 1 {
@@ -130,7 +132,24 @@ func (d *document) model() (*Model, error) {
 		if err != nil {
 			return nil, fmt.Errorf("fit %d: %w", i+1, err)
 		}
+		if !slices.EqualFunc(fit.Baseline, target.Times, func(hazards, times []float64) bool { return len(hazards) == len(times) && slices.IsSorted(times) }) {
+			return nil, fmt.Errorf("fit %d: its baseline does not match baseline_times", i+1)
+		}
+		if classes := m.Parts(); classes != nil {
+			if stored.Class != classes[len(parts)] || len(parts) > 0 && fit.Lambda != level {
+				return nil, fmt.Errorf("fit %d: it should be that of the class %q, at the same λ as the other classes", i+1, classes[len(parts)])
+			}
+			level = fit.Lambda
+			if parts = append(parts, regress.Predictor{Intercept: fit.Intercept, Columns: fit.Columns, Coefficients: fit.Coefficients}); len(parts) < len(classes) {
+				continue
+			}
+			fit.SetPredictors(parts)
+			parts = nil
+		}
 		target.Fits = append(target.Fits, Fit{Fit: fit})
+	}
+	if parts != nil {
+		return nil, errors.New("its last fit lacks some classes")
 	}
 	return m, nil
 }
@@ -160,7 +179,7 @@ func (s *storedFit) fit(names *datasets.Names) (regress.Fit, error) {
 		entries = append(entries, entry{column, *value})
 	}
 	slices.SortFunc(entries, func(a, b entry) int { return cmp.Compare(a.column, b.column) })
-	fit := regress.Fit{Lambda: *s.Lambda, Intercept: float64(*s.Intercept), Status: s.Status}
+	fit := regress.Fit{Lambda: *s.Lambda, Intercept: float64(*s.Intercept), Status: s.Status, Baseline: convert[float64](s.Baseline)}
 	for _, e := range entries {
 		fit.Columns, fit.Coefficients = append(fit.Columns, e.column), append(fit.Coefficients, e.value)
 	}

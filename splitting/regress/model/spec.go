@@ -7,13 +7,14 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
 // Data are the tables that a model is trained and judged on.
 type Data struct {
-	// Table has two classes in each target if the loss is binary: see datasets.Options.Classes.
+	// Table is read as the loss needs: see [Spec.Reading].
 	Table *datasets.Table
 	// Test, if given, has rows on which each fit is scored. It comes from Table.Schema.ReadTest.
 	Test *datasets.Table
@@ -66,8 +67,13 @@ func (s *Spec) Validate() error {
 	switch measure := s.Options.Measure; {
 	case s.Model.HuberDelta != 0 && !s.Model.Loss.HasDelta():
 		return errors.New("--huber-delta needs --loss huber")
-	case (measure == regress.AUC || measure == regress.Misclassification) && !s.Model.Loss.Binary():
-		return fmt.Errorf("--measure %s needs --loss logistic", measure)
+	case s.Model.Power != 0 && !s.Model.Loss.HasPower():
+		return errors.New("--power needs --loss tweedie")
+	case s.Model.Breslow && !s.Model.Loss.Survival():
+		return errors.New("--ties needs --loss cox")
+	case measure != "" && slices.Contains(regress.Measures(), measure) && measure.Suits(s.Model.Loss) != nil:
+		suited := slices.DeleteFunc(regress.Losses(), func(loss regress.Loss) bool { return measure.Suits(loss) != nil })
+		return fmt.Errorf("--measure %s needs --loss %s", measure, plural.Either(suited))
 	case s.GroupedFolds && s.Folds == TableFolds:
 		return errors.New("--folds gives the folds, so it cannot go with --cv-groups")
 	case s.Levels.MaxFeatures > 0 && s.Penalty.Ratio() == 0:
@@ -75,7 +81,14 @@ func (s *Spec) Validate() error {
 	case s.Levels.Route != nil && !s.Levels.Fixed():
 		return errors.New("--route needs --lambda or --lambda-ratio, and is in the same units")
 	}
-	return cmp.Or(s.Penalty.validate(), s.Options.Validate())
+	return cmp.Or(s.Penalty.validate(), s.Options.Validate(), s.Model.Validate())
+}
+
+// Reading adds to some options how the targets are to be read.
+func (s *Spec) Reading(o datasets.Options) datasets.Options {
+	loss := s.Model.Loss
+	o.Classes, o.ManyClasses, o.OwnRows, o.Refuses = loss.Binary(), loss.Classes(), !s.Model.Joint && !loss.Survival(), loss.Refuses
+	return o
 }
 
 // A Penalty is one as its users name it. The zero value is the lasso.

@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/stream"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
@@ -36,7 +37,7 @@ func Train(ctx context.Context, data Data, spec Spec) (t *Training, err error) {
 	if err := spec.Validate(); err != nil {
 		return nil, err
 	}
-	if hasGaps(data.Table) || hasGaps(data.Test) {
+	if !spec.Model.Joint && (hasGaps(data.Table) || hasGaps(data.Test)) {
 		t, err = trainApart(ctx, data, spec)
 	} else {
 		t, err = train(ctx, data, spec)
@@ -61,10 +62,12 @@ func train(ctx context.Context, data Data, spec Spec) (_ *Training, err error) {
 		}
 		return nil, err
 	}
-	if _, features := data.Table.X.Dims(); data.Truth != nil && (len(data.Table.Y) > 1 || len(data.Truth) != features) {
+	if data.Truth != nil && spec.Model.Loss.Classes() {
+		return nil, errors.New("the truth is one coefficient for each feature, and a multinomial model has one for each class")
+	} else if _, features := data.Table.X.Dims(); data.Truth != nil && (len(data.Table.Y) > 1 || len(data.Truth) != features) {
 		return nil, fmt.Errorf("the truth needs one target and %d coefficients, and there are %d and %d", features, len(data.Table.Y), len(data.Truth))
 	}
-	t.Paths = make([]regress.Path, len(data.Table.Y))
+	t.Paths = make([]regress.Path, t.Problem.Regression.Targets())
 	for k := range t.Paths {
 		if t.Paths[k], err = t.Problem.Path(k, &spec); err != nil {
 			return nil, err
@@ -102,6 +105,10 @@ func (t *Training) settings(spec *Spec) Settings {
 	s := Settings{
 		Loss: t.Problem.loss, Penalty: penalty.Family, Gamma: penalty.Shape, L1Ratio: spec.Penalty.Ratio(), Grouped: spec.Model.Groups != nil,
 		Standardized: !spec.Model.NoStandardize, HasIntercept: !spec.Model.NoIntercept, Status: splitting.Optimal,
+		Power: spec.Model.WithDefaults().Power, Joint: spec.Model.Joint,
+	}
+	if s.Loss.Survival() {
+		s.HasIntercept, s.Ties = false, map[bool]string{false: "efron", true: "breslow"}[spec.Model.Breslow]
 	}
 	s.Rows, s.Features = t.Problem.data.Table.X.Dims()
 	return s
@@ -119,7 +126,12 @@ func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 	result, path, regression := &t.Results[k], t.Paths[k], t.Problem.Regression
 	target := Target{
 		Name: t.Model.Schema.Targets[k].Name, LambdaMax: Number(regression.LambdaMax(k, path.Penalty)), HuberDelta: regression.HuberDelta(k),
-		Stopped: result.Stopped, CV: storedCV(result.CV, t.Problem.Folds), Positive: t.Model.Schema.Targets[k].Positive(), Spreads: map[int]float64{},
+		Stopped: result.Stopped, CV: storedCV(result.CV, t.Problem.Folds), Times: regression.EventTimes(), Spreads: map[int]float64{},
+	}
+	if t.Model.Loss.Binary() {
+		target.Positive = t.Model.Schema.Targets[k].Positive()
+	} else if targets := len(t.Model.Schema.Targets); len(t.Paths) < targets {
+		target.Name = plural.Count(targets, "target")
 	}
 	if result.Separating != nil {
 		names := t.Model.Schema.Names()
@@ -188,10 +200,31 @@ func (t *Training) examine(ctx context.Context, k int, target *Target, spec *Spe
 	if data.Truth != nil {
 		target.Recovery = recovery(target.Featured(), data.Truth)
 	}
-	if spec.Resamples == 0 {
-		return nil
+	if err := t.describe(target); err != nil || spec.Resamples == 0 {
+		return err
 	}
 	return t.bootstrap(ctx, k, target, spec)
+}
+
+// describe adds the errors of the featured fit by class, or its concordance.
+func (t *Training) describe(target *Target) error {
+	table, fit, cv := t.Problem.data.Table, &target.Featured().Fit, t.Results[0].CV
+	if t.Model.Loss.Survival() {
+		concordance, err := t.Problem.Regression.Score(regress.Concordance, 0, fit, dataOf(table))
+		target.Events, target.Concordance = int(floats.Sum(table.Event)), new(Number(concordance))
+		return err
+	} else if !t.Model.Loss.Classes() {
+		return nil
+	}
+	links, err := fit.Links(table.X, nil)
+	for k, share := range t.Problem.Regression.ClassErrors(links) {
+		class := Class{Name: table.Schema.Targets[0].Classes[k], Rows: floats.Count(func(y float64) bool { return int(y) == k }, table.Y[0]), Error: Number(share)}
+		if cv != nil && slices.Contains(cv.Lambdas, fit.Lambda) {
+			class.CVError = new(Number(cv.ClassErrors[slices.Index(cv.Lambdas, fit.Lambda)][k]))
+		}
+		target.Classes = append(target.Classes, class)
+	}
+	return err
 }
 
 func (t *Training) bootstrap(ctx context.Context, k int, target *Target, spec *Spec) error {

@@ -2,10 +2,12 @@ package model
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/csv"
 	"encoding/json"
 	"errors"
 	"io"
+	"iter"
 	"maps"
 	"math"
 	"slices"
@@ -17,6 +19,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
 // The document is a head, the fits and a tail. The head describes the first target, and
@@ -38,6 +41,7 @@ type tail struct {
 // fitFacts is a fit without its features.
 type fitFacts struct {
 	Target     string           `json:"target,omitempty"`
+	Class      string           `json:"class,omitempty"`
 	Lambda     *float64         `json:"lambda"`
 	Intercept  *Number          `json:"intercept"`
 	Objective  Number           `json:"objective"`
@@ -48,31 +52,33 @@ type fitFacts struct {
 	Nonzeros   int              `json:"nonzeros"`
 	Explained  Number           `json:"explained"`
 	TestError  *Number          `json:"test_error,omitempty"`
+	Baseline   [][]Number       `json:"baseline,omitempty"`
 }
 
 // Save writes the document to a file. A failure leaves any earlier file as it was.
 func (m *Model) Save(path string) error { return atomicfile.Write(path, m.Write) }
 
-// Write writes the document, with a line for each fit. Coefficients can number millions,
+// Write writes the document, with a line for each fit and class. Coefficients can number millions,
 // so they are streamed, and in the order of their columns, which a map would lose.
 func (m *Model) Write(w io.Writer) error {
 	if len(m.Targets) == 0 || m.Schema == nil {
 		return errors.New("a model needs a target and a schema")
 	}
+	m = m.apart()
 	end := tail{Backend: m.Backend, Seconds: m.Seconds, Schema: m.Schema}
 	if len(m.Targets) > 1 {
 		end.Targets = m.Targets
 	}
 	e := encoder{w: w, names: m.Schema.Names()}
-	e.fields("{", head{format, version, m.Settings, m.Targets[0]})
+	e.fields("{", head{format, versionFor(m.Loss), m.Settings, m.Targets[0]})
 	e.text = append(e.text, ",\n \"fits\": ["...)
 	opening := "\n  {"
 	for _, target := range m.Targets {
-		for _, fit := range target.Fits {
+		for fit, class := range m.byClass(&target) {
 			facts := fitFacts{
-				Lambda: &fit.Lambda, Intercept: new(Number(fit.Intercept)), Objective: Number(fit.Objective), Status: fit.Status,
+				Class: class, Lambda: &fit.Lambda, Intercept: new(Number(fit.Intercept)), Objective: Number(fit.Objective), Status: fit.Status,
 				Gap: Number(fit.Gap), KKT: Number(fit.KKT), Iterations: fit.Iterations,
-				Nonzeros: len(fit.Columns), Explained: Number(fit.Explained), TestError: fit.TestError,
+				Nonzeros: len(fit.Columns), Explained: Number(fit.Explained), TestError: fit.TestError, Baseline: convert[Number](fit.Baseline),
 			}
 			if len(m.Targets) > 1 {
 				facts.Target = target.Name
@@ -90,6 +96,41 @@ func (m *Model) Write(w io.Writer) error {
 	e.fields("\n ],\n ", end)
 	e.flush("}\n")
 	return e.err
+}
+
+func versionFor(loss regress.Loss) int {
+	if loss.Classes() || loss.Survival() {
+		return 2
+	}
+	return 1
+}
+
+// byClass yields each fit of a target, or each class's part of it with the class.
+func (m *Model) byClass(target *Target) iter.Seq2[Fit, string] {
+	return func(yield func(Fit, string) bool) {
+		for _, fit := range target.Fits {
+			if fit.Predictors == nil && !yield(fit, "") {
+				return
+			}
+			for k, predictor := range fit.Predictors {
+				part := fit
+				if part.SetPredictors([]regress.Predictor{predictor}); !yield(part, m.Parts()[k]) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func convert[To, From ~float64](rows [][]From) (converted [][]To) {
+	for _, row := range rows {
+		values := make([]To, len(row))
+		for i, value := range row {
+			values[i] = To(value)
+		}
+		converted = append(converted, values)
+	}
+	return converted
 }
 
 type encoder struct {
@@ -139,15 +180,17 @@ func appendString(text []byte, s string) []byte {
 	return append(append(append(text, '"'), s...), '"')
 }
 
-// WriteCoefficients writes CSV with a row for the intercept and for each nonzero coefficient of each fit.
+// WriteCoefficients writes CSV with a row for the intercept and for each nonzero coefficient of each fit. A class stands in place of its target.
 func (m *Model) WriteCoefficients(w io.Writer) error {
 	table, names := csv.NewWriter(w), m.Schema.Names()
 	number := func(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }
 	_ = table.Write([]string{"target", "lambda", "feature", "coefficient"})
-	for _, target := range m.Targets {
-		for _, fit := range target.Fits {
-			name, lambda := safetext.CSVCell(target.Name), number(fit.Lambda)
-			_ = table.Write([]string{name, lambda, "(intercept)", number(fit.Intercept)})
+	for _, target := range m.apart().Targets {
+		for fit, class := range m.byClass(&target) {
+			name, lambda := safetext.CSVCell(cmp.Or(class, target.Name)), number(fit.Lambda)
+			if !m.Loss.Survival() {
+				_ = table.Write([]string{name, lambda, "(intercept)", number(fit.Intercept)})
+			}
 			for k, j := range fit.Columns {
 				_ = table.Write([]string{name, lambda, safetext.CSVCell(names.At(j)), number(fit.Coefficients[k])})
 			}

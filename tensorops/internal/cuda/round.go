@@ -81,7 +81,7 @@ func (e *Engine) Loss(op device.Loss) {
 	}
 	defer e.leave()
 	lanes := listed(op.Lanes, op.Links.Rows)
-	g, loss := byRows(lanes.count, op.Links.Cols), record{int(op.Form), op.Y, op.Weights, op.Threshold, op.Links, op.Slopes, op.Curvatures, op.Intercepts, op.Arguments}
+	g, loss := byRows(lanes.count, op.Links.Cols), record{int(op.Form), op.Y, op.Weights, op.Parameter, op.Links, op.Slopes, op.Curvatures, op.Intercepts, op.Arguments}
 	var s sums
 	switch op.Task {
 	case device.Evaluate:

@@ -85,7 +85,7 @@ func (x *denseDesign) addGram(dst device.Matrix, s Scaling, rows []int32, weight
 	for i, weight := range weights {
 		roots[i] = math.Sqrt(weight)
 	}
-	op := device.Gather{Src: x.x, Transpose: !x.ColumnMajor, Shift: arena.Share(vec.Row(s.Center)), Scale: arena.Share(vec.Row(s.Inverse))}
+	op := device.Gather{Src: x.x, Transpose: !x.ColumnMajor, Shift: arena.Share(vec.Row(s.Center[:x.Cols])), Scale: arena.Share(vec.Row(s.Inverse[:x.Cols]))}
 	picks, scales, buffer := arena.Share(vec.Row(rows)), vec.Resident(&arena, roots), arena.New(device.Float64, x.Cols, min(gramDepth, len(roots))+8)
 	for from := 0; from < len(roots); from += gramDepth {
 		count := min(gramDepth, len(roots)-from)

@@ -78,6 +78,8 @@ func (s *Scaling) of(arena *device.Arena, columns []int32) (shift, scale device.
 type Weights struct {
 	Row   device.Matrix
 	Scale float64
+	// Across is that of a loss.Coupling, for a Stacked block.
+	Across device.Matrix
 }
 
 // A Design is X on a device. As there, a failure is kept until Sync reports it.
@@ -111,11 +113,15 @@ type Block interface {
 	TransposeTimes(dst, src device.Matrix, lanes device.Lanes)
 	// Gram sets the lower triangle of Zᵀ·diag(weights)·Z, from row first on. If X is dense, dst may be Float32.
 	Gram(dst device.Matrix, first int, weights Weights)
-	// Outer sets the lower triangle of Z·Zᵀ.
-	Outer(dst device.Matrix)
 	// Cost returns the time of one product on one lane, in dense multiplications.
 	Cost() float64
 	Release()
+}
+
+// A Plain block is that of one predictor.
+type Plain interface {
+	// Outer sets the lower triangle of Z·Zᵀ.
+	Outer(dst device.Matrix)
 }
 
 // gramOfBlock is Design.Gram by way of a working copy of every column.
@@ -124,7 +130,7 @@ func gramOfBlock(d device.Device, b Block, dst device.Matrix, weights []float64)
 	defer arena.Release()
 	defer b.Release()
 	b.Assign(vec.UpTo(dst.Rows), nil)
-	b.Gram(dst, 0, Weights{vec.Resident(&arena, weights), 1})
+	b.Gram(dst, 0, Weights{Row: vec.Resident(&arena, weights), Scale: 1})
 	d.Mirror(dst)
 }
 

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 )
 
@@ -37,7 +38,8 @@ func (h *Hessian) cheapest() (kind formKind, best float64) {
 		launch = 1e6
 	}
 	best = inexactness * (best + 9*cgSteps*launch)
-	if cost := 2*c.block.Cost() + n*n + n*n*(n+m)/shared + 4*launch; cost < best && n <= largest {
+	_, plain := c.block.(design.Plain)
+	if cost := 2*c.block.Cost() + n*n + n*n*(n+m)/shared + 4*launch; cost < best && n <= largest && plain {
 		kind, best = woodburyForm, cost
 	}
 	if cost := m*m + m*m*m/bordered; cost < best && m <= largest {
@@ -70,7 +72,9 @@ func (h *Hessian) largestOrder() float64 {
 
 // capacity returns the order to make room for. It leaves out what memory would never allow.
 func (h *Hessian) capacity(order int) int {
-	return min(h.frame.Sample.Problem.Size.Capacity(order), (max(order, int(h.largestOrder()))+7)&^7|8)
+	size := h.frame.Sample.Problem.Size
+	size.Cols *= h.curvature.predictors
+	return min(size.Capacity(order), (max(order, int(h.largestOrder()))+7)&^7|8)
 }
 
 // adopt changes to a kind of form, and reports whether that is new.
@@ -88,7 +92,7 @@ func (h *Hessian) adopt(kind formKind) bool {
 		h.explicit = &explicit{of: c, fill: c.fill, capacity: h.capacity, gram: square{kind: device.Float64}, inverse: square{kind: device.Float64}}
 		h.explicit.onlyGuides = !h.quadratic() && !h.frame.Sample.Problem.Size.Sparse
 		if h.gram != nil {
-			h.explicit.fill = func(dst device.Matrix, first int, _ bool) { h.gram.fill(dst, h.columns, first) }
+			h.explicit.fill = func(dst device.Matrix, first int, _ bool) { h.gram.fill(dst, h.own, first) }
 		}
 		h.form = h.explicit
 	case woodburyForm:

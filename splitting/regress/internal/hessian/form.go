@@ -3,6 +3,7 @@ package hessian
 import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 )
 
 // A form is one way to solve with H + shift·I.
@@ -20,7 +21,7 @@ type form interface {
 // A Solve sets lanes of dst to (H + shift·I)⁻¹·rhs. Dst starts at zero, and keeps its values between calls.
 type Solve func(dst, rhs device.Matrix, shift float64, lanes device.Lanes)
 
-// curvature is what defines H = Zᵀ·diag(weights)·Z − total·means·meansᵀ.
+// curvature is what defines H = Zᵀ·diag(weights)·Z − total·meansᵀ·means. A coupling adds to the weights, and gives the means a row for each of its directions.
 type curvature struct {
 	device    device.Device
 	block     design.Block
@@ -31,12 +32,19 @@ type curvature struct {
 	// These are resident rows. The means are those of Z's columns under the weights, and are left out if they are known to be zero.
 	weights, ones, means device.Matrix
 	equal                bool // of the weights
+
+	predictors int // that its block and its rows stack
+	coupling   *loss.Coupling
+	across     device.Matrix // the coupling's, on the device
 }
 
 // refresh recomputes the means.
 func (c *curvature) refresh(centred bool) {
 	c.device.Release(c.means)
-	if c.means = (device.Matrix{}); centred || !c.intercept {
+	if c.means = (device.Matrix{}); c.coupling != nil {
+		c.project()
+		return
+	} else if centred || !c.intercept {
 		return
 	}
 	c.means = c.device.New(device.Float64, 1, c.size)
@@ -49,7 +57,9 @@ func (c *curvature) fill(dst device.Matrix, first int, rough bool) {
 	arena := device.Arena{Device: c.device}
 	defer arena.Release()
 	weights := design.Weights{Row: c.weights, Scale: 1}
-	if c.equal {
+	if weights.Across = c.across; !c.across.Empty() {
+		first = 0
+	} else if c.equal {
 		weights = design.Weights{Scale: c.total / float64(c.rows)}
 	}
 	if rough && c.total > 1e-12 && c.total < 1e12 {

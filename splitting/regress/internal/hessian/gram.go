@@ -117,7 +117,12 @@ func (g *Gram) Times(dst, w, columns device.Matrix, lanes device.Lanes) {
 	points := g.device.New(device.Float64, dst.Rows, dst.Cols)
 	defer g.device.Release(points)
 	g.device.Scatter(device.Scatter{Dst: points, Src: w, Lanes: lanes, Cols: columns})
-	g.device.Product(device.Product{Dst: dst, A: points, B: g.values.Resident, TransB: true, Scale: 1, Lanes: lanes})
+	arena, predictors := device.Arena{Device: g.device}, g.frame.Sample.Problem.Predictors
+	defer arena.Release()
+	g.device.Product(device.Product{
+		Dst: design.Unstacked(dst, predictors), A: design.Unstacked(points, predictors), B: g.values.Resident, TransB: true, Scale: 1,
+		Lanes: design.UnstackedLanes(&arena, lanes, dst.Rows, predictors),
+	})
 }
 
 // ProvesConvex reports whether the loss's curvature covers the penalty's concavity
@@ -134,6 +139,9 @@ func (g *Gram) ProvesConvex(p *arith.Penalty) bool {
 	for group := range int32(groups.Count) {
 		own := g.frame.Penalty.Of(p, group)
 		for _, j := range groups.Columns(group) {
+			if int(j) >= g.values.Host.Cols {
+				continue // later predictors repeat the first
+			}
 			out := factor.Row(int(j))
 			copy(out, g.values.Row(int(j)))
 			out[j] += own.Modulus() - 1e-10*math.Abs(out[j])

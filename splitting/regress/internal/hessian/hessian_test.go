@@ -17,7 +17,7 @@ func TestEveryFormSolvesTheSameSystem(t *testing.T) {
 		h := New(s.Device, s.X, s.Sample.Frame(false), nil)
 		defer h.Release()
 		h.Follow(columns, nil)
-		h.Reweigh(false, vec.Row(floats.Span(make([]float64, 9), 0.01, 0.2)))
+		h.Reweigh(false, vec.Row(floats.Span(make([]float64, 9), 0.01, 0.2)), nil)
 		whole, rhs := h.Restricted(vec.UpTo(len(columns)), device.Matrix{}), floats.Span(make([]float64, len(columns)), -1, 2)
 		for _, kind := range []formKind{woodburyForm, iterativeForm, explicitForm} {
 			h.adopt(kind)

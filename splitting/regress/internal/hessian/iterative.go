@@ -33,13 +33,21 @@ func (h *iterative) bind(arena *device.Arena, like device.Matrix) Solve {
 	c, kind := h.of, like.Kind
 	c.block.Prepare(kind)
 	lastRHS, rows := arena.New(kind, like.Rows, like.Cols), arena.New(kind, like.Rows, c.rows)
-	weights, means := arena.As(kind, c.weights), arena.As(kind, c.means).Repeated()
+	weigh, means, directions := c.bindWeights(arena, rows), arena.As(kind, c.means).Repeated(), device.Matrix{}
+	if c.coupling != nil {
+		means, directions = device.Matrix{}, arena.As(kind, c.means)
+	}
+	along := arena.New(kind, like.Rows, directions.Rows)
 	var solver *cg.Solver
 	shifted := 0.0
 	solver = cg.New(arena, like, alongMeans+1, func(dst, src device.Matrix, lanes device.Lanes) {
 		c.block.Times(rows, src, lanes)
-		c.device.Combine(device.Combine{Dst: rows, Lanes: lanes, Weights: weights, Terms: device.Terms{{Src: rows, Scale: 1}}})
+		weigh(lanes)
 		c.block.TransposeTimes(dst, rows, lanes)
+		if !directions.Empty() {
+			c.device.Product(device.Product{Dst: along, A: src, B: directions, TransB: true, Scale: 1, Lanes: lanes})
+			c.device.Product(device.Product{Dst: dst, A: along, B: directions, Scale: -c.total, Add: true, Lanes: lanes})
+		}
 		if !means.Empty() {
 			solver.Dot(alongMeans, src, means, lanes)
 		}

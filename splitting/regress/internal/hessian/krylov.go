@@ -28,13 +28,13 @@ type Krylov struct {
 // NewKrylov returns a solver for so many shifts, or nil unless H is factored. The gradient g is Zᵀ times the slopes.
 // It takes no more steps than are allowed, or than cost what a factorisation for every few shifts would.
 func (h *Hessian) NewKrylov(gradient []float64, slopes func() []float64, shifts, allowed int) *Krylov {
-	if !h.Factored() || h.lagging {
+	if !h.Factored() || h.lagging || h.copies != nil {
 		return nil
 	}
 	k := &Krylov{device: h.curvature.device}
 	start := slices.Clone(gradient)
 	if h.explicit != nil {
-		k.matrix = h.Matrix()
+		k.matrix = h.explicit.gram.matrix()
 	} else {
 		k.matrix, k.rows, start = h.woodbury.outer, &h.curvature, slopes()
 		k.device.Mirror(k.matrix)

@@ -2,6 +2,7 @@ package hessian
 
 import (
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 )
 
 // The woodbury form factors the side of the rows, for a set with many more columns.
@@ -18,7 +19,7 @@ func (h *woodbury) update([]int32) {
 	if n := h.of.rows; h.outer.Empty() {
 		h.outer, h.inverse = h.of.device.New(device.Float64, n, n), h.of.device.New(device.Float64, n, n)
 	}
-	h.of.block.Outer(h.outer)
+	h.of.block.(design.Plain).Outer(h.outer)
 	h.shift = 0
 }
 

@@ -3,6 +3,8 @@ package homotopy
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
@@ -10,12 +12,13 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
-// A Fit has the fields of regress.Fit, which describes them.
+// A Fit is like a regress.Fit, which describes its fields. But its Columns number the coefficients of all its predictors.
 type Fit struct {
 	Lambda       float64
-	Intercept    float64
+	Intercepts   []float64 // by predictor
 	Columns      []int
 	Coefficients []float64
+	Baseline     [][]float64
 	Objective    float64
 	Explained    float64
 	Status       splitting.Status
@@ -23,15 +26,49 @@ type Fit struct {
 	Iterations   int
 }
 
-// Linear returns what the fit predicts with.
-func (f *Fit) Linear() sample.Linear {
-	return sample.Linear{Intercept: f.Intercept, Columns: f.Columns, Coefficients: f.Coefficients}
+// Linear returns what each predictor predicts with, on an X of so many columns.
+func (f *Fit) Linear(cols int) []sample.Linear {
+	if len(f.Intercepts) == 1 {
+		return []sample.Linear{{Intercept: f.Intercepts[0], Columns: f.Columns, Coefficients: f.Coefficients}}
+	}
+	all := make([]sample.Linear, len(f.Intercepts))
+	for k := range all {
+		all[k].Intercept = f.Intercepts[k]
+	}
+	for at, c := range f.Columns {
+		own := &all[c/cols]
+		own.Columns, own.Coefficients = append(own.Columns, c%cols), append(own.Coefficients, f.Coefficients[at])
+	}
+	return all
 }
 
-// nearlySeparates reports whether a classifier leaves next to no deviance.
+// Features returns in order the columns of that X which some predictor uses.
+func (f *Fit) Features(cols int) []int {
+	if len(f.Intercepts) == 1 {
+		return f.Columns
+	}
+	features := make([]int, len(f.Columns))
+	for at, c := range f.Columns {
+		features[at] = c % cols
+	}
+	slices.Sort(features)
+	return slices.Compact(features)
+}
+
+// nearlySeparates reports whether a model of classes or of hazards leaves next to no deviance.
 func nearlySeparates(l *newton.Lane) bool {
-	_, classifies := l.Series.Target.Loss.(loss.Classifier)
-	return classifies && l.Loss < 1e-3*l.Series.Target.NullLoss
+	return perfection(l) != "" && l.Loss < 1e-3*l.Series.Target.NullLoss
+}
+
+// perfection describes a perfect fit, if only infinite coefficients give one.
+func perfection(l *newton.Lane) string {
+	switch l.Series.Target.Loss.(type) {
+	case loss.Classifier:
+		return "the classes separate perfectly"
+	case loss.Hazard:
+		return "the risks put the events in perfect order"
+	}
+	return ""
 }
 
 // hasNoMinimum reports whether a lane's coefficients can only grow, or have grown until rounding error blurs its odds or rates.
@@ -40,7 +77,8 @@ func hasNoMinimum(on *newton.Reduced, l *newton.Lane, w []float64) bool {
 	if problem.Loss.Origin == nil && vec.Norm1(w) > 1e12 {
 		return true
 	}
-	return l.Lambda == 0 && nearlySeparates(l) && problem.Groups.Lower == nil && l.Series.Target.Loss.(loss.Classifier).Separates(on.Point(l))
+	classifier, is := l.Series.Target.Loss.(loss.Classifier)
+	return is && l.Lambda == 0 && nearlySeparates(l) && problem.Groups.Lower == nil && classifier.Separates(on.Point(l))
 }
 
 // fitsOf puts lanes on the original scale.
@@ -48,6 +86,9 @@ func fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
 	fits, order, ws := make([]*Fit, len(lanes)), on.Set.InColumnOrder(), on.Coefficients(lanes)
 	on.ForEach(lanes, len(order), func(k int, l *newton.Lane, _ int) { fits[k] = fitOf(on, l, ws[k], order) })
 	for k, fit := range fits {
+		if hazard, is := lanes[k].Series.Target.Loss.(loss.Hazard); is {
+			fit.takeBaseline(on, lanes[k], hazard)
+		}
 		if hasNoMinimum(on, lanes[k], ws[k]) {
 			fit.Status = splitting.Diverged
 		}
@@ -58,13 +99,29 @@ func fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
 	return fits
 }
 
+// takeBaseline also gives the baseline what centring has put in the intercept.
+func (f *Fit) takeBaseline(on *newton.Reduced, l *newton.Lane, hazard loss.Hazard) {
+	if f.Baseline = l.Series.Target.Baseline; len(f.Columns) > 0 {
+		f.Baseline = hazard.Baseline(on.Point(l))
+		for _, stratum := range f.Baseline {
+			floats.AddConst(f.Intercepts[0], stratum)
+		}
+	}
+	f.Intercepts[0] = 0
+}
+
 func fitOf(on *newton.Reduced, l *newton.Lane, w []float64, order []int32) *Fit {
 	t, c, f := l.Series.Target, &l.Certificate, on.Frame
 	fit := &Fit{
-		Lambda: l.Lambda, Intercept: l.Intercept + t.Origin, Objective: c.Objective + t.Saturated, Explained: vec.Ratio(t.NullLoss-l.Loss, t.NullLoss),
+		Lambda: l.Lambda, Intercepts: []float64{l.Intercept + t.Origin}, Objective: c.Objective + t.Saturated, Explained: vec.Ratio(t.NullLoss-l.Loss, t.NullLoss),
 		Status: l.Status, Gap: vec.Ratio(c.Gap, t.NullLoss+t.Saturated), KKT: c.KKT, Iterations: l.Iterations,
 	}
 	places := slices.DeleteFunc(slices.Clone(order), func(at int32) bool { return w[at] == 0 })
+	if problem := f.Sample.Problem; problem.Loss.Profiled && len(places) == 0 {
+		fit.Intercepts = slices.Clone(t.Intercepts)
+	} else if problem.Loss.Profiled {
+		fit.Intercepts = on.Intercepts(l, w)
+	}
 	fit.Columns, fit.Coefficients = make([]int, len(places)), make([]float64, len(places))
 	for k, at := range places {
 		j := on.Set.Columns[at]
@@ -78,10 +135,10 @@ func fitOf(on *newton.Reduced, l *newton.Lane, w []float64, order []int32) *Fit 
 			}
 		}
 		fit.Columns[k], fit.Coefficients[k] = int(j), coefficient
-		fit.Intercept -= coefficient * f.Scaling.Center[j]
+		fit.Intercepts[int(j)/f.Sample.Problem.Size.Cols] -= coefficient * f.Scaling.Center[j]
 	}
 	switch {
-	case !vec.Finite(fit.Intercept + vec.Norm1(fit.Coefficients)):
+	case !vec.Finite(vec.Norm1(fit.Intercepts) + vec.Norm1(fit.Coefficients)):
 		fit.Status = splitting.Diverged
 	case !c.Passes():
 	case f.Penalty.Groups.Modulus(&l.Penalty) >= 0:
@@ -98,7 +155,7 @@ func Restore(on *newton.Reduced, p *Path, fit *Fit, tolerance float64) *newton.L
 	scaling, all := on.Frame.Scaling, on.Frame.Penalty.Groups
 	l := p.newLane(fit.Lambda, tolerance)
 	w, groups := make([]float64, len(scaling.Inverse)), []int32(nil)
-	l.Intercept = fit.Intercept - p.series.Target.Origin
+	l.Intercept = fit.Intercepts[0] - p.series.Target.Origin
 	for k, j := range fit.Columns {
 		if scaling.Inverse[j] > 0 {
 			w[j] = fit.Coefficients[k] / scaling.Inverse[j]

@@ -160,8 +160,8 @@ func (s *segment) conclude(on *newton.Reduced) error {
 			continue
 		}
 		fit := fits[k]
-		if most := p.request.MaxFeatures; most > 0 && len(fit.Columns) > most && fit.Status.Converged() {
-			p.Stopped = fmt.Sprintf("the model at λ = %.4g has %d features, and the limit is %d", l.Lambda, len(fit.Columns), most)
+		if most, features := p.request.MaxFeatures, len(fit.Features(on.Frame.Sample.Problem.Size.Cols)); most > 0 && features > most && fit.Status.Converged() {
+			p.Stopped = fmt.Sprintf("the model at λ = %.4g has %d features, and the limit is %d", l.Lambda, features, most)
 			p.Full, p.levels = true, nil
 			break
 		}
@@ -170,7 +170,7 @@ func (s *segment) conclude(on *newton.Reduced) error {
 		}
 		switch remain := k < len(s.lanes)-1 || len(p.levels) > 0; {
 		case nearlySeparates(l) && (remain || fit.Status == splitting.Diverged):
-			p.Stopped = fmt.Sprintf("the classes separate perfectly at λ = %.4g, and with less penalty the coefficients only grow", l.Lambda)
+			p.Stopped = fmt.Sprintf("%s at λ = %.4g, and with less penalty the coefficients only grow", perfection(l), l.Lambda)
 		case remain && fit.Status == splitting.TimeLimit:
 			p.Stopped = "the time limit was reached"
 		case remain && fit.Status == splitting.Interrupted:

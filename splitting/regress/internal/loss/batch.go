@@ -21,7 +21,7 @@ const (
 // A Batch is one loss at the points of several lanes. The points stay on the device, and each lane's numbers come back.
 // Lists of lanes rise.
 type Batch struct {
-	// Links are for the caller to set. The others are as of the last FitIntercepts.
+	// A lane has the rows of each predictor in turn. Links are for the caller to set. The others are as of the last FitIntercepts.
 	Links, Slopes, Curvatures device.Matrix
 
 	device         device.Device
@@ -33,25 +33,32 @@ type Batch struct {
 	parts  []Loss
 	size   int // of a part
 	ones   []float64
+	// intercepts has, by lane, those that a Profiled loss last found. It is nil for any other.
+	intercepts [][]float64
 }
 
 // NewBatch returns a batch of that many lanes for the family's loss of a response, which lasts as long as the arena.
 func (family *Family) NewBatch(arena *device.Arena, whole Loss, r Response, lanes int) *Batch {
-	d, n := arena.Device, len(r.Y)
+	d, n := arena.Device, len(r.Y)*max(1, r.Predictors)
 	b := &Batch{device: d, whole: whole, given: arena.Scratch(lanes, givenCols), results: arena.Scratch(lanes, resultCols), parts: []Loss{whole}, size: n}
 	b.Links, b.Slopes, b.Curvatures = arena.New(device.Float64, lanes, n), arena.New(device.Float64, lanes, n), arena.New(device.Float64, lanes, n)
 	if kernel, has := d.(device.Losses); has && family.Form != 0 {
-		b.kernel, b.op = kernel, device.Loss{Form: family.Form, Y: vec.Resident(arena, r.Y), Weights: vec.Resident(arena, r.Weights), Threshold: math.Inf(1)}
-		if family.Threshold != nil {
-			b.op.Threshold = r.Threshold
+		b.kernel, b.op = kernel, device.Loss{Form: family.Form, Y: vec.Resident(arena, r.Y), Weights: vec.Resident(arena, r.Weights), Parameter: math.Inf(1)}
+		if family.Threshold != nil || family.Power != 0 {
+			b.op.Parameter = r.Parameter
 		}
 		return b
 	}
 	if family.Form != 0 && n > partRows {
 		b.parts, b.size = make([]Loss, (n+partRows-1)/partRows), partRows
 		d.Pool().InRanges(n, partRows, func(from, to int) {
-			b.parts[from/partRows] = family.New(Response{r.Y[from:to], r.Weights[from:to], r.Threshold})
+			b.parts[from/partRows] = family.New(Response{Y: r.Y[from:to], Weights: r.Weights[from:to], Parameter: r.Parameter})
 		})
+	}
+	for range lanes {
+		if family.Profiled {
+			b.intercepts = append(b.intercepts, make([]float64, r.Predictors))
+		}
 	}
 	b.ones = vec.Filled(b.size, 1)
 	return b
@@ -95,11 +102,11 @@ func (b *Batch) Gaps(lanes []int32, scales []float64) []float64 {
 	return b.firstSums(device.Gap, lanes)
 }
 
-// GapBounds returns cheaply upper bounds on Gaps that are close to them near scale 1, or nil for a Piecewise loss.
+// GapBounds returns cheaply upper bounds on Gaps that are close to them near scale 1, or nil for a Piecewise or Profiled loss.
 // The conjugate of a likelihood curves as one over the variance, and on the way from the
 // fitted mean towards y the variance stays above scale times its first value.
 func (b *Batch) GapBounds(lanes []int32, scales []float64) []float64 {
-	if _, piecewise := b.whole.(Piecewise); piecewise {
+	if _, piecewise := b.whole.(Piecewise); piecewise || b.intercepts != nil {
 		return nil
 	}
 	bounds := b.firstSums(device.Pearson, lanes)
@@ -145,8 +152,23 @@ func (b *Batch) Point(lane int) Point {
 	row := func(m device.Matrix) []float64 {
 		return device.Row[float64](device.Download(b.device, m.RowRange(lane, 1)), 0)
 	}
-	return Point{{Link: row(b.Links), Intercept: b.given.Row(lane)[intercept], Slopes: row(b.Slopes), Curvatures: row(b.Curvatures)}}
+	return b.point(lane, row(b.Links), row(b.Slopes), row(b.Curvatures))
 }
+
+// point cuts a lane's vectors into those of its predictors.
+func (b *Batch) point(lane int, link, slopes, curvatures []float64) Point {
+	if b.intercepts == nil {
+		return Point{{link, b.given.Row(lane)[intercept], slopes, curvatures}}
+	}
+	at := make(Point, len(b.intercepts[lane]))
+	for k, n := 0, len(link)/len(at); k < len(at); k++ {
+		at[k] = Predictor{link[k*n:][:n], b.intercepts[lane][k], slopes[k*n:][:n], curvatures[k*n:][:n]}
+	}
+	return at
+}
+
+// Intercepts returns those that a Profiled loss last found for a lane.
+func (b *Batch) Intercepts(lane int) []float64 { return slices.Clone(b.intercepts[lane]) }
 
 func (b *Batch) launch(task device.LossTask, lanes []int32, results device.Matrix) {
 	arena, op := device.Arena{Device: b.device}, b.op
@@ -171,6 +193,9 @@ func (b *Batch) sum(task device.LossTask, lanes []int32) {
 		case device.Evaluate:
 			sums[0] = f.Evaluate(at)
 			sums[1], sums[2] = vec.SIMD.Dot(p.Slopes, b.ones), vec.SIMD.Dot(p.Curvatures, b.ones)
+			for k := 0; k < len(at) && b.intercepts != nil; k++ {
+				b.intercepts[lane][k] = at[k].Intercept
+			}
 		case device.Pearson:
 			sums[0] = vec.SIMD.Pearson(p.Slopes, p.Curvatures)
 		case device.Gap:
@@ -197,7 +222,7 @@ func (b *Batch) inParts(lanes []int32, body func(number int, f Loss, at Point, l
 		k, part := task%len(lanes), task/len(lanes)
 		lane, from := int(lanes[k]), part*b.size
 		of := func(m device.Matrix) []float64 { return device.Row[float64](m, lane)[from:min(from+b.size, n)] }
-		body(k*len(b.parts)+part, b.parts[part], Point{{of(links), b.given.Row(lane)[intercept], of(slopes), of(curvatures)}}, lane, from)
+		body(k*len(b.parts)+part, b.parts[part], b.point(lane, of(links), of(slopes), of(curvatures)), lane, from)
 	}))
 	d.Copy(b.Slopes, slopes)
 	d.Copy(b.Curvatures, curvatures)

@@ -28,14 +28,14 @@ type huberLoss Response
 
 func (f huberLoss) Evaluate(at Point) float64 {
 	p := at[0]
-	return vec.SIMD.Huber(p.Link, f.Y, f.Weights, p.Slopes, p.Curvatures, p.Intercept, f.Threshold)
+	return vec.SIMD.Huber(p.Link, f.Y, f.Weights, p.Slopes, p.Curvatures, p.Intercept, f.Parameter)
 }
 
 func (f huberLoss) Gap(at Point, scale float64) float64 {
 	p, total := at[0], 0.0
 	for i, weight := range f.Weights {
 		residual := p.Link[i] + p.Intercept - f.Y[i]
-		clipped := min(max(residual, -f.Threshold), f.Threshold)
+		clipped := min(max(residual, -f.Parameter), f.Parameter)
 		total += weight * (1 - scale) * clipped * (residual - clipped + (1-scale)*clipped/2)
 	}
 	return total
@@ -45,7 +45,7 @@ func (f huberLoss) Damp(curvatures []float64, at Point, share float64) {
 	p := at[0]
 	for i, curvature := range curvatures {
 		if curvature == 0 {
-			curvatures[i] = share * f.Weights[i] * f.Threshold / max(f.Threshold, math.Abs(p.Link[i]+p.Intercept-f.Y[i]))
+			curvatures[i] = share * f.Weights[i] * f.Parameter / max(f.Parameter, math.Abs(p.Link[i]+p.Intercept-f.Y[i]))
 		}
 	}
 }

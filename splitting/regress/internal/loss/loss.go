@@ -1,7 +1,10 @@
 // Package loss has a file for each loss, and the table of them.
 package loss
 
-import "github.com/resolvent-solver/resolvent/internal/device"
+import (
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
 
 // Largest bounds responses and offsets, whose squares must not overflow.
 const Largest = 1e140
@@ -27,6 +30,8 @@ type Family struct {
 	Origin func(Response) float64
 	// Threshold is set if the loss has one, and returns its default for some residuals.
 	Threshold func(residuals, weights []float64) float64
+	// Power is set if the loss has one, to its default.
+	Power float64
 	// Form is set if the loss is a sum over rows that a GPU has a kernel for. The CPU then shares out its rows.
 	// Without one it is evaluated whole, on the host.
 	Form device.LossForm
@@ -36,12 +41,26 @@ type Family struct {
 	LogLink bool
 	// Binary says that the mean is the probability of one class out of two.
 	Binary bool
+
+	// Profiled says that the loss needs no search for an intercept: Evaluate finds the best ones itself, or none would change it.
+	Profiled bool
+	// Classes says that the response numbers some classes from 0, and that each has a predictor.
+	Classes bool
+	// Joint, if set, is the loss of several targets at once, each with a predictor.
+	Joint *Family
+	// Survival says that the response is a time, with the Others that [Survival] lists. Its rows are not independent, and it has no intercept.
+	Survival bool
 }
 
 // A Response is what a loss is measured against.
 type Response struct {
 	Y, Weights []float64
-	Threshold  float64
+	// Parameter is a threshold, a power, or the rule for ties.
+	Parameter float64
+	// These are for a Profiled loss. Others are further columns beside Y.
+	Others     [][]float64
+	Predictors int
+	Intercept  bool
 }
 
 // A Loss is a convex function of whole vectors of linear predictors, so its rows need not be
@@ -57,8 +76,8 @@ type Point []Predictor
 // A Predictor is η = Link + Intercept, and the derivatives of a loss there, weights included.
 type Predictor struct {
 	Link      []float64
-	Intercept float64
-	// Curvatures are the diagonal of the Hessian, which only guides the Newton steps.
+	Intercept float64 // which a Profiled loss with an Intercept starts from, and sets
+	// Curvatures are the diagonal of the Hessian, or of what a Coupling takes from. They only guide the Newton steps.
 	Slopes, Curvatures []float64
 }
 
@@ -94,6 +113,34 @@ type Piecewise interface {
 type Classifier interface {
 	// Separates reports whether every row is on the right side.
 	Separates(at Point) bool
+}
+
+// A Coupled loss has a Hessian that is far from diagonal.
+type Coupled interface {
+	// Coupling describes it at an evaluated point, and does not keep that.
+	Coupling(at Point) Coupling
+}
+
+// A Coupling has vectors over the rows of each predictor in turn.
+type Coupling struct {
+	// Across, if set, gives the entry between two predictors of one row: minus the product of theirs.
+	Across []float64
+	// The Hessian also loses the outer products of so many Directions, as when intercepts are eliminated.
+	Directions int
+	Direction  func(k int, dst []float64)
+}
+
+// A Hazard is a loss of survival times.
+type Hazard interface {
+	// Times returns, for each stratum, those at which Baseline is taken.
+	Times() [][]float64
+	// Baseline returns the logarithms of the cumulative hazard where η is 0.
+	Baseline(at Point) [][]float64
+}
+
+// weightedExp sets dst and its twin to weights·exp(link + shift), and returns their sum. Zeros is as long.
+func weightedExp(dst, twin, link, weights, zeros []float64, shift float64) float64 {
+	return vec.SIMD.Poisson(link, zeros, zeros, weights, dst, twin, shift)
 }
 
 func identity(link float64) float64 { return link }

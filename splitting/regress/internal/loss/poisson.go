@@ -11,18 +11,20 @@ import (
 var poisson = Family{
 	Name: "poisson", Form: device.PoissonLoss, New: newPoissonLoss, Mean: math.Exp, LogLink: true,
 	Admits: func(y float64) bool { return y >= 0 }, Domain: "finite and not negative for the Poisson loss",
-	Recedes: func(y float64) float64 {
-		if y == 0 {
-			return -1
-		}
-		return 0
-	},
+	Recedes: recedesAtZero,
 	Unbounded: func(r Response) error {
 		if vec.SIMD.Dot(r.Y, r.Weights) > 0 {
 			return nil
 		}
 		return errors.New("every count is zero, so the Poisson model has no finite intercept")
 	},
+}
+
+func recedesAtZero(y float64) float64 {
+	if y == 0 {
+		return -1
+	}
+	return 0
 }
 
 // A poissonLoss is the negative log-likelihood of counts, with the log link.

@@ -7,8 +7,10 @@ import (
 )
 
 var squared = Family{
-	Name: "squared", Form: device.HuberLoss, Mean: identity, Quadratic: true,
-	New:    func(r Response) Loss { return squaredLoss{huberLoss{r.Y, r.Weights, math.Inf(1)}} },
+	Name: "squared", Form: device.HuberLoss, Mean: identity, Quadratic: true, Joint: &multitask,
+	New: func(r Response) Loss {
+		return squaredLoss{huberLoss{Y: r.Y, Weights: r.Weights, Parameter: math.Inf(1)}}
+	},
 	Origin: func(r Response) float64 { return r.Y[0] },
 }
 

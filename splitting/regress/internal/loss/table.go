@@ -7,6 +7,9 @@ var Families = []*Family{
 	&poisson,
 	&huber,
 	&gamma,
+	&tweedie,
+	&multinomial,
+	&cox,
 }
 
 // Named returns a family, or nil if there is none of that name.

@@ -51,7 +51,7 @@ func (r *Reduced) evaluateByHessian(lanes []*Lane) {
 		d.SparseProduct(device.SparseProduct{Dst: s.gradient, Src: s.w, S: r.sparseGram.Matrix, Lanes: listed})
 		uncentred = 1
 	} else {
-		d.Product(device.Product{Dst: s.gradient, A: s.w, B: r.Hessian.Matrix(), TransB: true, Scale: 1, Lanes: listed})
+		r.Hessian.Times(s.gradient, s.w, listed)
 	}
 	d.Dots(device.Dots{Table: products.Resident, Lanes: listed, Src: s.w, With: device.Operands{s.gradient, s.nullOnSet, means}})
 	d.Combine(device.Combine{Dst: s.gradient, Lanes: listed, Table: products.Resident, Terms: device.Terms{

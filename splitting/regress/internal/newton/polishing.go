@@ -156,7 +156,7 @@ func (p *polishing) propose(lanes []*Lane, damping float64) {
 	}
 	first.polisher.Share(pool)
 	switch {
-	case !h.Explicit() || r.Swept() || int(largest) > p.largest():
+	case !h.Whole() || r.Swept() || int(largest) > p.largest():
 		for k, l := range lanes {
 			p.runRestricted(hostLane{l, ws[k], gradients[k]}, damping)
 		}

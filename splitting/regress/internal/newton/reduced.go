@@ -8,6 +8,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
@@ -93,7 +94,11 @@ func (r *Reduced) reweigh(l *Lane, must bool, damping float64) {
 	r.weighedAt = l.Lambda
 	arena := device.Arena{Device: r.Device}
 	defer arena.Release()
-	r.Hessian.Reweigh(!must && r.keepsHessian(l), r.curvatures(&arena, l, damping))
+	var coupling func() loss.Coupling
+	if coupled, is := l.Series.Target.Loss.(loss.Coupled); is {
+		coupling = func() loss.Coupling { return coupled.Coupling(r.Point(l)) }
+	}
+	r.Hessian.Reweigh(!must && r.keepsHessian(l), r.curvatures(&arena, l, damping), coupling)
 }
 
 // curvatures returns a lane's, as the weights of a Hessian.

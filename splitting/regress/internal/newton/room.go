@@ -24,9 +24,14 @@ func (r *Reduced) besides() int64 {
 
 // Bytes returns what a group takes of the Room.
 func (r *Reduced) Bytes(group int32) (bytes int64) {
-	for _, j := range r.Frame.Penalty.Groups.Columns(group) {
+	p, columns := r.Frame.Sample.Problem, r.Frame.Penalty.Groups.Columns(group)
+	sharers := int64(1) // of each column of X, which a joint group lists once for every predictor
+	if len(columns) > 1 && int(columns[1]-columns[0]) == p.Size.Cols {
+		sharers = int64(p.Predictors)
+	}
+	for _, j := range columns {
 		if bytes += iterateBytes * int64(r.seats.count); r.Gram == nil {
-			bytes += r.Frame.Sample.Problem.X.ColumnBytes(j)
+			bytes += p.X.ColumnBytes(j%int32(p.Size.Cols)) / sharers
 		}
 	}
 	return bytes
@@ -39,7 +44,7 @@ func (r *Reduced) weigh() {
 		r.setBytes += r.Bytes(group)
 	}
 	r.Hessian.Room = r.Room() - r.setBytes
-	order := int64(min(len(r.Set.Columns), len(r.Frame.Sample.Weights), hessian.LargestOrder))
+	order := int64(min(len(r.Set.Columns), len(r.Frame.Sample.Weights)*r.Frame.Sample.Problem.Predictors, hessian.LargestOrder))
 	if r.Frame.Sample.Problem.Size.Sparse {
 		order = min(order, maxPolish)
 	}

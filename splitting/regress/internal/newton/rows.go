@@ -3,6 +3,7 @@ package newton
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
@@ -34,6 +35,19 @@ func (b *rows) of(m device.Matrix) device.Matrix { return m.RowRange(0, b.count)
 
 // Point returns the loss's point at a lane's last evaluation over the rows.
 func (r *Reduced) Point(l *Lane) loss.Point { return r.rows.Point(int(l.seat)) }
+
+// Intercepts returns a lane's, under a Profiled loss, in the working scale.
+func (r *Reduced) Intercepts(l *Lane, w []float64) []float64 {
+	if !r.Quadratic() {
+		return r.rows.Intercepts(int(l.seat))
+	}
+	s, intercepts := r.Frame.Sample, slices.Clone(l.Series.Target.Intercepts)
+	for at := 0; at < len(w) && s.Problem.Intercept; at++ {
+		j := r.Set.Columns[at]
+		intercepts[int(j)/s.Problem.Size.Cols] -= w[at] * (s.Mean[j] - r.Frame.Scaling.Center[j]) * r.Frame.Scaling.Inverse[j]
+	}
+	return intercepts
+}
 
 // evaluateRows computes each lane's loss row by row, at its best intercept. Unless exact
 // is set, a lane that is far from its solution may get there by a Taylor step of the slopes.

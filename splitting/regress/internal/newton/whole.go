@@ -30,7 +30,7 @@ func newWhole(d device.Device, x design.Design, f *sample.Frame, hasGram bool) *
 		w.places = vec.Order(members)
 		w.resident = w.arena.Share(vec.Row(w.places))
 	}
-	if p := s.Problem; p.Loss.Quadratic && p.Intercept && p.Size.Sparse {
+	if p := s.Problem; p.Loss.Quadratic && !p.Loss.Profiled && p.Intercept && p.Size.Sparse {
 		means := make([]float64, len(s.Mean))
 		for j, mean := range s.Mean {
 			means[j] = (mean - f.Scaling.Center[j]) * f.Scaling.Inverse[j]
@@ -111,11 +111,11 @@ func (r *Reduced) Complete() bool { return r.Set.usable == r.Frame.Sample.Usable
 
 // CheckCost returns the multiplications that Check takes for one lane.
 func (r *Reduced) CheckCost() float64 {
-	size := r.Frame.Sample.Problem.Size
+	p := r.Frame.Sample.Problem
 	if r.Gram != nil {
-		return float64(size.Cols) * float64(size.Cols)
+		return float64(p.Size.Cols) * float64(p.Coefficients())
 	}
-	return float64(size.Entries)
+	return float64(p.Size.Entries) * float64(p.Predictors)
 }
 
 // Gradient returns a lane's at its last check, by column and on the original scale.

@@ -19,8 +19,9 @@ const Unbounded = math.MaxInt64 / 4
 const SquareBytes = 36
 
 // Budget returns the Memory for the solves on a matrix.
-func Budget(x matrix.Matrix) int64 {
+func Budget(x matrix.Matrix, predictors int) int64 {
 	rows, cols := x.Dims()
+	rows, cols = rows*predictors, cols*predictors
 	order := min(rows, cols)
 	most := memory.Product(rows, cols, 64)/2 + memory.Product(order, order, 2*SquareBytes)/2
 	if most < 16<<20 {
@@ -39,11 +40,13 @@ func Budget(x matrix.Matrix) int64 {
 
 // Overhead returns what a solve takes before it has any lane or working set.
 func (p *Problem) Overhead() int64 {
-	return 80*int64(p.Size.Cols+p.Size.Rows) + min(memory.Spare(), p.Memory/32)
+	return 80*int64(p.Predictors)*int64(p.Size.Cols+p.Size.Rows) + min(memory.Spare(), p.Memory/32)
 }
 
 // LaneBytes returns what each lane takes for its vectors over all the rows and columns.
-func (p *Problem) LaneBytes() int64 { return 18*int64(p.Size.Cols) + 48*int64(p.Size.Rows) }
+func (p *Problem) LaneBytes() int64 {
+	return int64(p.Predictors) * (18*int64(p.Size.Cols) + 48*int64(p.Size.Rows))
+}
 
 // lanesIn returns how many lanes leave most of so much memory to the working set.
 func (p *Problem) lanesIn(bytes int64) int { return int(max(1, (bytes-p.Overhead())/4/p.LaneBytes())) }
@@ -66,5 +69,5 @@ func (p *Problem) MaxLanes(d device.Device) int {
 	if !d.OnHost() {
 		entries = min(entries, int(d.Capacity()/8/4))
 	}
-	return min(256, p.lanesIn(p.Memory), max(1, entries/(p.Size.Cols+4*p.Size.Rows)))
+	return min(256, p.lanesIn(p.Memory), max(1, entries/(p.Size.Cols+4*p.Size.Rows)/min(p.Predictors, 2)))
 }

@@ -22,15 +22,15 @@ type Frame struct {
 // Frame with concave set never magnifies a column, which would magnify the penalty's concavity as well.
 func (s *Sample) Frame(concave bool) *Frame {
 	p := s.Problem
-	scaling := design.Scaling{Center: make([]float64, p.Size.Cols), Inverse: s.ToPenalised}
-	for j := 0; j < p.Size.Cols && p.Intercept; j++ {
+	scaling := design.Scaling{Center: make([]float64, p.Coefficients()), Inverse: s.ToPenalised}
+	for j := 0; j < p.Coefficients() && p.Intercept; j++ {
 		if p.Size.Centres(s.Mean[j], s.Deviation[j]) {
 			scaling.Center[j] = s.Mean[j]
 		}
 	}
 	units := s.units(concave)
 	if units != nil {
-		scaling.Inverse = make([]float64, p.Size.Cols)
+		scaling.Inverse = make([]float64, p.Coefficients())
 	}
 	for group, unit := range units {
 		for _, j := range p.Groups.Columns(int32(group)) {

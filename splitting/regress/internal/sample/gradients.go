@@ -12,15 +12,17 @@ import (
 type Gradients struct {
 	device                    device.Device
 	x                         design.Design
-	allRows                   int
+	allRows, predictors       int
 	rows, ones, scales, means device.Matrix
 }
 
 // NewGradients returns those that are multiplied by some scales, or with nil on the original scale. They last as long as the arena.
 func (s *Sample) NewGradients(arena *device.Arena, x design.Design, scales []float64) *Gradients {
-	g := &Gradients{device: arena.Device, x: x, allRows: s.Problem.Size.Rows, rows: arena.Share(vec.Row(s.Rows)), scales: arena.Share(vec.Row(scales))}
+	cols := s.Problem.Size.Cols
+	scales = scales[:min(len(scales), cols)]
+	g := &Gradients{device: arena.Device, x: x, allRows: s.Problem.Size.Rows, predictors: s.Problem.Predictors, rows: arena.Share(vec.Row(s.Rows)), scales: arena.Share(vec.Row(scales))}
 	if s.Problem.Intercept && s.hasLargeMean() {
-		means := s.Mean
+		means := s.Mean[:cols]
 		if scales != nil {
 			means = make([]float64, len(scales))
 			vec.SIMD.Multiply(means, s.Mean, scales)
@@ -41,8 +43,10 @@ func (s *Sample) hasLargeMean() bool {
 
 // Of sets some lanes of dst, in one pass over X.
 func (g *Gradients) Of(dst, slopes device.Matrix, lanes device.Lanes) {
-	arena, padded := device.Arena{Device: g.device}, slopes
+	arena := device.Arena{Device: g.device}
 	defer arena.Release()
+	lanes, dst, slopes = design.UnstackedLanes(&arena, lanes, dst.Rows, g.predictors), design.Unstacked(dst, g.predictors), design.Unstacked(slopes, g.predictors)
+	padded := slopes
 	if !g.rows.Empty() {
 		padded = arena.New(device.Float64, slopes.Rows, g.allRows)
 		g.device.Scatter(device.Scatter{Dst: padded, Src: slopes, Lanes: lanes, Cols: g.rows})

@@ -22,17 +22,33 @@ const constant = 1e-14
 
 // A Problem is the data and the model, which every sample of them shares. It does not change.
 type Problem struct {
-	X      design.Storage
-	Size   design.Size
-	Y      [][]float64
-	Offset []float64 // or nil
+	X    design.Storage
+	Size design.Size
+	Y    [][]float64
+	// Others are the further columns of a response, if there is one target.
+	Others [][]float64
+	// Predictors is the number of each fit. Whatever is by column has that many copies, as design.Stack lays them out.
+	Predictors int
+	Offset     []float64 // or nil
 	// Memory is the bytes on the host that its solves have between them.
 	Memory int64
 
 	Loss                   *loss.Family
-	Thresholds             []float64 // of the loss, by target
+	Parameters             []float64 // of the loss, by target
 	Groups                 *penalty.Groups
 	Standardize, Intercept bool
+}
+
+// Coefficients returns the number of each fit.
+func (p *Problem) Coefficients() int { return p.Predictors * p.Size.Cols }
+
+// Response returns a target's on some rows, or with nil on all. The weights are for those.
+func (p *Problem) Response(target int, rows []int32, weights []float64) loss.Response {
+	r := loss.Response{Y: vec.Pick(p.Y[target], rows), Weights: weights, Parameter: p.Parameters[target], Predictors: p.Predictors, Intercept: p.Intercept}
+	for _, other := range p.Others {
+		r.Others = append(r.Others, vec.Pick(other, rows))
+	}
+	return r
 }
 
 // A Sample is the data under one weighting of its rows: all of them, the
@@ -40,7 +56,7 @@ type Problem struct {
 type Sample struct {
 	Problem *Problem
 	Rows    []int32 // those with weight, or nil for all
-	// These are for those rows. The weights add up to 1.
+	// These are for those rows. The weights add up to 1, and the offset is for each predictor in turn.
 	Weights, Offset, Ones []float64
 	EqualWeights          bool
 
@@ -77,11 +93,12 @@ func New(p *Problem, d device.Device, x design.Design, weights []float64, target
 			}
 		}
 	}
-	s.Weights, s.Offset = vec.Pick(shares, s.Rows), vec.Pick(p.Offset, s.Rows)
+	s.Weights, s.Offset = vec.Pick(shares, s.Rows), vec.Tiled(vec.Pick(p.Offset, s.Rows), p.Predictors)
 	s.Ones, s.EqualWeights = vec.Filled(len(s.Weights), 1), vec.Extent(s.Weights) == 0
 	if err := x.Moments(shares, s.Mean, s.Deviation); err != nil {
 		return nil, err
 	}
+	s.Mean, s.Deviation = vec.Tiled(s.Mean, p.Predictors), vec.Tiled(s.Deviation, p.Predictors)
 	if err := s.standardize(); err != nil {
 		return nil, err
 	}
@@ -95,7 +112,7 @@ func New(p *Problem, d device.Device, x design.Design, weights []float64, target
 
 func (s *Sample) standardize() error {
 	p := s.Problem
-	s.ToPenalised = make([]float64, p.Size.Cols)
+	s.ToPenalised = make([]float64, p.Coefficients())
 	for j, mean := range s.Mean {
 		if !vec.Finite(mean) || !vec.Finite(s.Deviation[j]) {
 			return fmt.Errorf("column %d of X has a value that is NaN or infinite", j+1)
@@ -120,7 +137,7 @@ func (s *Sample) standardize() error {
 	s.Usable = floats.Count(func(scale float64) bool { return scale != 0 }, s.ToPenalised)
 	s.toLevel = s.ToPenalised
 	if p.Groups.Levels != nil {
-		s.toLevel = make([]float64, p.Size.Cols)
+		s.toLevel = make([]float64, p.Coefficients())
 	}
 	for group, factor := range p.Groups.Levels {
 		for _, j := range p.Groups.Columns(int32(group)) {

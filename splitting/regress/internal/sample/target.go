@@ -20,14 +20,16 @@ type Target struct {
 
 	// The rest is of the null model.
 	Intercept, NullLoss float64
-	Curvature           float64   // of the loss, along a column of ones
-	Gradient            []float64 // by column, on the original scale
-	Steepest            float64   // the largest gradient of a group, on the penalised scale
+	Intercepts          []float64   // in place of that, for a Profiled loss
+	Baseline            [][]float64 // for a loss.Hazard
+	Curvature           float64     // of the loss, along a column of ones
+	Gradient            []float64   // by column, on the original scale
+	Steepest            float64     // the largest gradient of a group, on the penalised scale
 }
 
 // NewSearch starts one for a target's best intercept, which ends at once if the model has none.
 func (s *Sample) NewSearch(t *Target, from, enough float64) loss.Search {
-	if !s.Problem.Intercept {
+	if !s.Problem.Intercept || s.Problem.Loss.Profiled {
 		return loss.Search{}
 	}
 	return s.Problem.Loss.NewSearch(t.Loss, from, enough)
@@ -46,7 +48,7 @@ func (s *Sample) Null(arena *device.Arena, t *Target) (*loss.Batch, loss.Search)
 // fitNull returns a target without its gradient, and sets the slopes that give that.
 func (s *Sample) fitNull(d device.Device, index int, slopes device.Matrix) (t *Target, err error) {
 	p, t := s.Problem, new(Target)
-	response := loss.Response{Y: vec.Pick(p.Y[index], s.Rows), Weights: s.Weights, Threshold: p.Thresholds[index]}
+	response := p.Response(index, s.Rows, s.Weights)
 	if p.Intercept && p.Loss.Unbounded != nil {
 		if err := p.Loss.Unbounded(response); err != nil {
 			return nil, err
@@ -64,13 +66,19 @@ func (s *Sample) fitNull(d device.Device, index int, slopes device.Matrix) (t *T
 	defer arena.Release()
 	null, search := s.Null(&arena, t)
 	curvature, extent := arena.Scratch(1, 1), vec.Extent(response.Y)
-	d.Dots(device.Dots{Table: curvature.Resident, Src: null.Damped(&arena, []int32{0}, 1), With: device.Operands{vec.Resident(&arena, s.Ones)}})
+	d.Dots(device.Dots{Table: curvature.Resident, Src: null.Damped(&arena, []int32{0}, 1), With: device.Operands{vec.Resident(&arena, vec.Tiled(s.Ones, p.Predictors))}})
 	curvature.Pull()
-	t.NullLoss, t.Intercept, t.Curvature = search.Value, search.Intercept, curvature.Row(0)[0]
+	t.NullLoss, t.Intercept, t.Curvature = search.Value, search.Intercept, curvature.Row(0)[0]/float64(p.Predictors)
+	if p.Loss.Profiled {
+		t.Intercepts = null.Intercepts(0)
+	}
+	if hazard, is := t.Loss.(loss.Hazard); is {
+		t.Baseline = hazard.Baseline(null.Point(0))
+	}
 	if !vec.Finite(t.NullLoss) || extent > 0 && extent < 1/loss.Largest {
 		return nil, errors.New("the target or the offset is too large or too small to square: change its units")
 	}
-	if s.Offset == nil && p.Intercept && extent == 0 {
+	if s.Offset == nil && p.Intercept && extent == 0 && !p.Loss.Profiled {
 		t.NullLoss = 0
 	} else {
 		d.Copy(slopes, null.Slopes)
@@ -81,13 +89,13 @@ func (s *Sample) fitNull(d device.Device, index int, slopes device.Matrix) (t *T
 func (s *Sample) fitNulls(d device.Device, x design.Design, targets []int) (err error) {
 	arena := device.Arena{Device: d}
 	defer arena.Release()
-	slopes := arena.New(device.Float64, len(targets), len(s.Weights))
+	slopes := arena.New(device.Float64, len(targets), s.Problem.Predictors*len(s.Weights))
 	for k, index := range targets {
 		if s.Targets[index], err = s.fitNull(d, index, slopes.RowRange(k, 1)); err != nil {
 			return err
 		}
 	}
-	gradients := arena.Scratch(len(targets), s.Problem.Size.Cols)
+	gradients := arena.Scratch(len(targets), s.Problem.Coefficients())
 	s.NewGradients(&arena, x, nil).Of(gradients.Resident, slopes, device.Lanes{})
 	gradients.Pull()
 	for k, index := range targets {

@@ -12,6 +12,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
@@ -30,7 +32,7 @@ const (
 	farMargin = 15
 )
 
-// A Test is the question for one target, whose loss has a Recedes function.
+// A Test is the question for one target, whose loss may have no minimum.
 type Test struct {
 	Sample *sample.Sample
 	Target int
@@ -42,13 +44,16 @@ type Test struct {
 
 // Run returns the columns of a separating direction, from the most important down, or nil if it finds none.
 func (t Test) Run(ctx context.Context, d device.Device, x design.Design, fit *homotopy.Fit) ([]int, error) {
-	s := t.Sample
+	s, cols := t.Sample, t.Sample.Problem.Size.Cols
+	if s.Problem.Loss.Recedes == nil {
+		return t.alongRay(ctx, d, x)
+	}
 	sides := slices.Clone(vec.Pick(s.Problem.Y[t.Target], s.Rows))
 	for i, y := range sides {
 		sides[i] = s.Problem.Loss.Recedes(y)
 	}
 	at := loss.NewPoint(1, len(sides))
-	copy(at[0].Link, s.Problem.Links(d, x, []sample.Linear{fit.Linear()}, s.Rows)[0])
+	copy(at[0].Link, s.Problem.Links(d, x, fit.Linear(cols), s.Rows)[0])
 	s.Targets[t.Target].Loss.Evaluate(at)
 	problem, weights := t.auxiliary(sides, at[0].Slopes)
 	if problem == nil {
@@ -58,22 +63,55 @@ func (t Test) Run(ctx context.Context, d device.Device, x design.Design, fit *ho
 	if err != nil {
 		return nil, err
 	}
+	fits, links, err := t.twoFits(ctx, d, x, auxiliary, 0)
+	if fits == nil || !recedes(sides, links[0], links[1]) {
+		return nil, cmp.Or(err, x.Sync())
+	}
+	return leading(auxiliary, fits[0], fits[1]), x.Sync()
+}
+
+// twoFits returns a loose fit of the unpenalised columns and a tight one, with the links of each one's predictors. It returns nil if it is stopped.
+func (t Test) twoFits(ctx context.Context, d device.Device, x design.Design, s *sample.Sample, target int) (fits []*homotopy.Fit, links [][]float64, err error) {
 	lambda := loss.Largest
 	if t.AllColumns {
 		lambda = 0
 	}
-	var fits []sample.Linear
+	var linear []sample.Linear
 	for _, tolerance := range []float64{looseTolerance, tightTolerance} {
-		solved, _, err := homotopy.FitOne(ctx, d, x, auxiliary, 0, lambda, tolerance)
+		solved, _, err := homotopy.FitOne(ctx, d, x, s, target, lambda, tolerance)
 		if err != nil || ctx.Err() != nil {
-			return nil, err
+			return nil, nil, err
 		}
-		fits = append(fits, solved.Linear())
+		fits, linear = append(fits, solved), append(linear, solved.Linear(s.Problem.Size.Cols)...)
 	}
-	if links := problem.Links(d, x, fits, s.Rows); !recedes(sides, links[0], links[1]) {
+	return fits, s.Problem.Links(d, x, linear, t.Sample.Rows), nil
+}
+
+// alongRay is for a loss whose rows or predictors are coupled. Where there is no minimum a tighter
+// fit is far from a loose one, and much further along that line the loss has still not risen.
+func (t Test) alongRay(ctx context.Context, d device.Device, x design.Design) ([]int, error) {
+	const further = 4
+	cone, problem := *t.Sample, *t.Sample.Problem
+	cone.Problem, problem.Groups = &problem, problem.Groups.Cone()
+	fits, links, err := t.twoFits(ctx, d, x, &cone, t.Target)
+	if fits == nil {
+		return nil, err
+	}
+	target, at, moved := cone.Targets[t.Target], loss.NewPoint(problem.Predictors, len(cone.Weights)), 0.0
+	from, to := links[:len(at)], links[len(at):]
+	for k := range at {
+		copy(at[k].Link, to[k])
+	}
+	there := target.Loss.Evaluate(at)
+	for k := range at {
+		floats.SubTo(from[k], to[k], from[k])
+		floats.AddScaled(at[k].Link, further, from[k])
+		moved = max(moved, vec.Extent(from[k]))
+	}
+	if moved < leastMove/2 || !(target.Loss.Evaluate(at) <= there+1e-9*target.NullLoss) {
 		return nil, x.Sync()
 	}
-	return leading(auxiliary, fits[0], fits[1]), x.Sync()
+	return leading(&cone, fits[0], fits[1]), x.Sync()
 }
 
 // auxiliary returns the logistic problem and its weights, or nil if no row is suspect. With no coefficients
@@ -105,7 +143,7 @@ func (t Test) auxiliary(sides, weightedSlopes []float64) (_ *sample.Problem, wei
 			y[row], offset[row] = (1+side)/2, side*math.Log(1/miss-1)
 		}
 	}
-	p.Y, p.Offset, p.Thresholds, p.Loss, p.Groups = [][]float64{y}, offset, []float64{0}, loss.Named("logistic"), p.Groups.Cone()
+	p.Y, p.Offset, p.Parameters, p.Loss, p.Groups = [][]float64{y}, offset, []float64{0}, loss.Named("logistic"), p.Groups.Cone()
 	return &p, weights
 }
 
@@ -124,16 +162,16 @@ func recedes(sides, from, to []float64) bool {
 }
 
 // leading returns the columns that make up most of the step between two fits.
-func leading(s *sample.Sample, from, to sample.Linear) []int {
-	moves := make([]float64, len(s.Mean))
-	for k, j := range to.Columns {
-		moves[j] = to.Coefficients[k]
+func leading(s *sample.Sample, from, to *homotopy.Fit) []int {
+	steps, moves := make([]float64, len(s.Mean)), make([]float64, s.Problem.Size.Cols)
+	for k, c := range to.Columns {
+		steps[c] = to.Coefficients[k]
 	}
-	for k, j := range from.Columns {
-		moves[j] -= from.Coefficients[k]
+	for k, c := range from.Columns {
+		steps[c] -= from.Coefficients[k]
 	}
-	for j := range moves {
-		moves[j] = math.Abs(moves[j]) * s.Spread(j)
+	for c, step := range steps {
+		moves[c%len(moves)] = max(moves[c%len(moves)], math.Abs(step)*s.Spread(c))
 	}
 	columns, least := []int{}, slices.Max(moves)/100
 	for j, move := range moves {

@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/kernels"
 )
@@ -160,4 +162,15 @@ func Order[T int32 | int64](keys []T) []int32 {
 		order, next = next, order
 	}
 	return order
+}
+
+// Scale sets dst to a multiple of src, which may be dst.
+func Scale(dst, src []float64, by float64) { floats.ScaleTo(dst, by, src[:len(dst)]) }
+
+// Tiled returns so many copies of some values in a row. One copy is the values themselves, and nil stays nil.
+func Tiled(values []float64, copies int) []float64 {
+	if values == nil || copies == 1 {
+		return values
+	}
+	return slices.Repeat(values, copies)
 }

@@ -1,0 +1,286 @@
+package loss
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/resolvent-solver/resolvent/internal/cholesky"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// MostClasses bounds them, since an evaluation takes time as the square of their number.
+const MostClasses = 1000
+
+var multinomial = Family{
+	Name: "multinomial", New: newMultinomialLoss, Mean: identity, Profiled: true, Classes: true,
+	Admits: func(y float64) bool { return y >= 0 && y < MostClasses && y == math.Trunc(y) }, Domain: "the number of a class, from 0 to 999, for the multinomial loss",
+	Unbounded: func(r Response) error {
+		first := r.Y[vec.IndexOfLargest(r.Weights)]
+		for i, y := range r.Y {
+			if y != first && r.Weights[i] > 0 {
+				return nil
+			}
+		}
+		return errors.New("every row is in one class, so the multinomial model has no finite intercepts")
+	},
+}
+
+// A multinomialLoss is the negative log-likelihood of several classes: log Σₖ exp ηₖ − η_y.
+type multinomialLoss struct {
+	Response
+	shares      []float64 // of the weight, by class
+	present     []int     // the classes that have a probability. With intercepts, one without rows has none.
+	ones, zeros []float64
+	scratch     sync.Pool
+}
+
+func newMultinomialLoss(r Response) Loss {
+	f := &multinomialLoss{Response: r, shares: make([]float64, r.Predictors), ones: vec.Filled(len(r.Y), 1), zeros: make([]float64, len(r.Y))}
+	for i, y := range r.Y {
+		f.shares[int(y)] += r.Weights[i]
+	}
+	for k, share := range f.shares {
+		if share > 0 || !r.Intercept {
+			f.present = append(f.present, k)
+		}
+	}
+	f.scratch.New = func() any {
+		return &softmax{f, nil, make([]float64, len(r.Y)), make([]float64, len(r.Y)), make([]float64, len(r.Y))}
+	}
+	return f
+}
+
+// A softmax is one evaluation. The probabilities are in the point's Slopes, and those times the weights in its Curvatures.
+type softmax struct {
+	*multinomialLoss
+	at Point
+	// A row's Σₖ exp ηₖ is exp(top) times its norm.
+	tops, norms, sums []float64
+}
+
+func (s *softmax) start() {
+	for place, k := range s.present {
+		p := &s.at[k]
+		for i, link := range p.Link {
+			if place == 0 || link+p.Intercept > s.tops[i] {
+				s.tops[i] = link + p.Intercept
+			}
+		}
+	}
+	for _, k := range s.present {
+		p := &s.at[k]
+		floats.SubTo(s.sums, p.Link, s.tops)
+		weightedExp(p.Slopes, p.Curvatures, s.sums, s.ones, s.zeros, p.Intercept)
+	}
+	copy(s.norms, s.ones)
+	s.move(make([]float64, len(s.present)))
+}
+
+// move adds a step to the intercepts, which needs no new exponential of the rows.
+func (s *softmax) move(step []float64) {
+	clear(s.sums)
+	for place, k := range s.present {
+		if s.at[k].Intercept += step[place]; step[place] != 0 {
+			vec.Scale(s.at[k].Slopes, s.at[k].Slopes, math.Exp(step[place]))
+		}
+		vec.SIMD.Axpy(s.sums, s.at[k].Slopes, 1)
+	}
+	vec.SIMD.Multiply(s.norms, s.norms, s.sums)
+	floats.DivTo(s.sums, s.ones, s.sums)
+	for _, k := range s.present {
+		p := &s.at[k]
+		vec.SIMD.Multiply(p.Slopes, p.Slopes, s.sums)
+		vec.SIMD.Multiply(p.Curvatures, p.Slopes, s.Weights)
+	}
+}
+
+// interceptHessian returns that of the classes that are present, from their probabilities and those times the weights.
+func interceptHessian(probabilities, weighted [][]float64) [][]float64 {
+	h := make([][]float64, len(probabilities))
+	for a := range h {
+		h[a] = make([]float64, len(h))
+		for b := range a {
+			both := vec.SIMD.Dot(weighted[a], probabilities[b])
+			h[a][b], h[b][a], h[a][a], h[b][b] = -both, -both, h[a][a]+both, h[b][b]+both
+		}
+	}
+	return h
+}
+
+// newton returns the Newton step of the intercepts, or nil if there is none.
+func (s *softmax) newton(factor *cholesky.Factor) []float64 {
+	var probabilities, weighted [][]float64
+	var step []float64
+	for _, k := range s.present {
+		p := &s.at[k]
+		probabilities, weighted, step = append(probabilities, p.Slopes), append(weighted, p.Curvatures), append(step, s.shares[k]-vec.SIMD.Dot(p.Curvatures, s.ones))
+	}
+	h, largest := interceptHessian(probabilities, weighted), 0.0
+	for a := range h {
+		largest = max(largest, h[a][a])
+	}
+	// The loss ignores a common shift, which is given some curvature. The rest keeps a step that is only rounding error short.
+	factor.Reset(len(h))
+	for a := range h {
+		h[a][a] += 1e-10*largest + 1e-14
+		floats.AddConst(largest, h[a])
+		copy(factor.Row(a), h[a])
+	}
+	if floats.Norm(step, math.Inf(1)) < 1e-15 || !factor.Decompose() {
+		return nil
+	}
+	factor.Solve(step)
+	return step
+}
+
+// fitIntercepts damps each step as self-concordance allows (Sun and Tran-Dinh 2019), so that it lowers the loss.
+func (s *softmax) fitIntercepts() {
+	const mostSteps, farthest = 200, 30
+	var factor cholesky.Factor
+	for steps, moved := 0, 0.0; steps < mostSteps; steps++ {
+		step := s.newton(&factor)
+		if step == nil {
+			return
+		}
+		span := vec.Extent(step)
+		if span > 0.1 {
+			vec.Scale(step, step, math.Log1p(span)/span)
+		}
+		if s.move(step); !(span > Negligible) {
+			return
+		}
+		// Probabilities that were too small for a float64 may have come to matter.
+		if moved += vec.Extent(step); moved > farthest {
+			s.start()
+			moved = 0
+		}
+	}
+}
+
+func (f *multinomialLoss) Evaluate(at Point) (total float64) {
+	s := f.scratch.Get().(*softmax)
+	defer f.scratch.Put(s)
+	for k := range at {
+		if !vec.Finite(at[k].Intercept) {
+			at[k].Intercept = 0 // a failed step must not spoil the next
+		}
+		clear(at[k].Slopes)
+		clear(at[k].Curvatures)
+	}
+	s.at = at
+	if s.start(); f.Intercept {
+		s.fitIntercepts()
+	}
+	for i, y := range f.Y {
+		p, weight := &at[int(y)], f.Weights[i]
+		total += weight * (s.tops[i] - p.Link[i] - p.Intercept + math.Log(s.norms[i]))
+	}
+	for _, k := range f.present {
+		p := &at[k]
+		vec.SIMD.Multiply(s.sums, p.Curvatures, p.Slopes)
+		copy(p.Slopes, p.Curvatures)
+		vec.SIMD.Axpy(p.Curvatures, s.sums, -1)
+	}
+	for i, y := range f.Y {
+		at[int(y)].Slopes[i] -= f.Weights[i]
+	}
+	if f.Intercept {
+		f.centre(at)
+	}
+	return total
+}
+
+// centre makes the intercepts add up to zero. A class without rows gets one that makes it rarer than any row could show.
+func (f *multinomialLoss) centre(at Point) {
+	mean, least := 0.0, math.Inf(1)
+	for _, k := range f.present {
+		mean, least = mean+at[k].Intercept/float64(len(f.present)), min(least, at[k].Intercept)
+	}
+	for k := range at {
+		if at[k].Intercept -= mean; f.shares[k] == 0 {
+			at[k].Intercept = least - mean - math.Log(float64(len(f.Y)))
+		}
+	}
+}
+
+// Gap is the Kullback–Leibler divergence of the dual point's probabilities from the model's.
+func (f *multinomialLoss) Gap(at Point, scale float64) (total float64) {
+	logScale := math.Log(max(scale, math.SmallestNonzeroFloat64))
+	for i, y := range f.Y {
+		if p := &at[int(y)]; p.Slopes[i] < 0 {
+			right, wrong := max(p.Curvatures[i]/-p.Slopes[i], 1e-300), -p.Slopes[i]/f.Weights[i]
+			total += f.Weights[i] * (scale*wrong*logScale + (1-scale*wrong)*math.Log1p((1-scale)*wrong/right))
+		}
+	}
+	return total
+}
+
+func (f *multinomialLoss) Separates(at Point) bool {
+	for i, y := range f.Y {
+		own := &at[int(y)]
+		for _, k := range f.present {
+			if k != int(y) && at[k].Link[i]+at[k].Intercept >= own.Link[i]+own.Intercept {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// Coupling has a direction for each intercept that can be eliminated.
+func (f *multinomialLoss) Coupling(at Point) Coupling {
+	n := len(f.Y)
+	across, probabilities, weighted := make([]float64, len(at)*n), make([][]float64, len(at)), make([][]float64, len(at))
+	for k := range at {
+		weighted[k], probabilities[k] = slices.Clone(at[k].Slopes), make([]float64, n)
+	}
+	for i, y := range f.Y {
+		weighted[int(y)][i] += f.Weights[i]
+	}
+	roots := make([]float64, n)
+	for i, weight := range f.Weights {
+		roots[i] = math.Sqrt(weight)
+	}
+	for k := range at {
+		floats.DivTo(probabilities[k], weighted[k], f.Weights)
+		vec.SIMD.Multiply(across[k*n:][:n], probabilities[k], roots)
+	}
+	var basis [][]float64
+	if f.Intercept {
+		basis = orthonormal(interceptHessian(probabilities, weighted))
+	}
+	return Coupling{across, len(basis), func(number int, dst []float64) {
+		mean := make([]float64, n)
+		for k, move := range basis[number] {
+			vec.SIMD.Axpy(mean, probabilities[k], -move)
+		}
+		for k, move := range basis[number] {
+			vec.SIMD.Multiply(dst[k*n:][:n], weighted[k], mean)
+			vec.SIMD.Axpy(dst[k*n:][:n], weighted[k], move)
+		}
+	}}
+}
+
+// orthonormal returns vectors that are so under a positive semidefinite matrix, and span all that it does not nearly ignore.
+func orthonormal(h [][]float64) (basis [][]float64) {
+	var images [][]float64
+	for k, row := range h {
+		v, image := make([]float64, len(h)), slices.Clone(row)
+		v[k] = 1
+		for b := range basis {
+			along := floats.Dot(image, basis[b])
+			floats.AddScaled(v, -along, basis[b])
+			floats.AddScaled(image, -along, images[b])
+		}
+		if squared := floats.Dot(v, image); squared > 1e-8*row[k] {
+			floats.Scale(1/math.Sqrt(squared), v)
+			floats.Scale(1/math.Sqrt(squared), image)
+			basis, images = append(basis, v), append(images, image)
+		}
+	}
+	return basis
+}
