@@ -97,21 +97,26 @@ func (t Test) alongRay(ctx context.Context, d device.Device, x design.Design) ([
 	if fits == nil {
 		return nil, err
 	}
-	target, at, moved := cone.Targets[t.Target], loss.NewPoint(problem.Predictors, len(cone.Weights)), 0.0
-	from, to := links[:len(at)], links[len(at):]
+	target, at := cone.Targets[t.Target], loss.NewPoint(problem.Predictors, len(cone.Weights))
+	to := links[len(at):]
 	for k := range at {
 		copy(at[k].Link, to[k])
 	}
 	there := target.Loss.Evaluate(at)
-	for k := range at {
-		floats.SubTo(from[k], to[k], from[k])
-		floats.AddScaled(at[k].Link, further, from[k])
-		moved = max(moved, vec.Extent(from[k]))
+	// If every row is fitted perfectly the two fits end alike, and the line is the one from zero.
+	zero := problem.Links(d, x, make([]sample.Linear, len(at)), t.Sample.Rows)
+	for line, from := range [][][]float64{links, zero} {
+		moved := 0.0
+		for k := range at {
+			floats.SubTo(from[k], to[k], from[k])
+			floats.AddScaledTo(at[k].Link, to[k], further, from[k])
+			moved = max(moved, vec.Extent(from[k]))
+		}
+		if moved >= leastMove/2 && target.Loss.Evaluate(at) <= there+1e-9*target.NullLoss {
+			return leading(&cone, []*homotopy.Fit{fits[0], {}}[line], fits[1]), x.Sync()
+		}
 	}
-	if moved < leastMove/2 || !(target.Loss.Evaluate(at) <= there+1e-9*target.NullLoss) {
-		return nil, x.Sync()
-	}
-	return leading(&cone, fits[0], fits[1]), x.Sync()
+	return nil, x.Sync()
 }
 
 // auxiliary returns the logistic problem and its weights, or nil if no row is suspect. With no coefficients
