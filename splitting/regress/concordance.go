@@ -17,17 +17,25 @@ func concordance(r loss.Response, link []float64) float64 {
 	}
 	// Going back in time, a row that is censored at some time is there for that time's events, and one that starts then is not.
 	const leaves, censored, asks, joins = 0, 1, 2, 3
-	var changes []change
+	changes := make([]change, 0, 3*len(r.Y))
 	for i, time := range r.Y {
 		stratum := vec.At(r.Others[loss.Stratum], i, 0)
-		if changes = append(changes, change{stratum, vec.At(r.Others[loss.Start], i, -1), leaves, i}); r.Others[loss.Event][i] > 0 {
+		if r.Others[loss.Start] != nil || r.Others[loss.Stratum] != nil {
+			changes = append(changes, change{stratum, vec.At(r.Others[loss.Start], i, -1), leaves, i})
+		}
+		if r.Others[loss.Event][i] > 0 {
 			changes = append(changes, change{stratum, time, asks, i}, change{stratum, time, joins, i})
 		} else {
 			changes = append(changes, change{stratum, time, censored, i})
 		}
 	}
 	slices.SortFunc(changes, func(a, b change) int {
-		return cmp.Or(cmp.Compare(a.stratum, b.stratum), cmp.Compare(b.time, a.time), a.kind-b.kind)
+		if a.stratum != b.stratum {
+			return cmp.Compare(a.stratum, b.stratum)
+		} else if a.time != b.time {
+			return cmp.Compare(b.time, a.time)
+		}
+		return a.kind - b.kind
 	})
 	values := slices.Compact(slices.Sorted(slices.Values(link)))
 	atRisk, agreeing, pairs := make(fenwick, len(values)+1), 0.0, 0.0

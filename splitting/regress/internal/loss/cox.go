@@ -5,7 +5,10 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"sort"
 	"sync"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
@@ -31,9 +34,10 @@ var cox = Family{
 type coxLoss struct {
 	Response
 	instants []instant // by stratum, and then by time
-	// A row is at risk at the instants from its first up to, but not including, its end.
+	// A row is at risk at the instants from its first up to, but not including, its end. Both are 0 if it never is.
 	first, end []int32
-	events     []int32 // the rows that have one, which is at the last of those instants
+	events     []int32   // the rows that have one, in the order of the instants, of which it is at their last
+	dead       []float64 // the weights of those rows, and zeros for the others
 	zeros      []float64
 	scratch    sync.Pool
 }
@@ -42,47 +46,66 @@ type coxLoss struct {
 type instant struct {
 	stratum      int
 	time, weight float64
-	terms        int  // of the likelihood: one for each event by Efron's rule, and otherwise one
-	closes       bool // it is the stratum's last
+	share        float64 // of that weight, for each term
+	terms        int     // of the likelihood: one for each event by Efron's rule, and otherwise one
+	closes       bool    // it is the stratum's last
 }
 
 func newCoxLoss(r Response) Loss {
 	n := len(r.Y)
-	f := &coxLoss{Response: r, first: make([]int32, n), end: make([]int32, n), zeros: make([]float64, n)}
-	when := func(i int, time float64) instant {
-		return instant{stratum: int(vec.At(r.Others[Stratum], i, 0)), time: time}
-	}
-	order := func(a, b instant) int { return cmp.Or(a.stratum-b.stratum, cmp.Compare(a.time, b.time)) }
-	for i, event := range r.Others[Event] {
-		if event > 0 && r.Weights[i] > 0 {
-			f.events, f.instants = append(f.events, int32(i)), append(f.instants, when(i, r.Y[i]))
-		}
-	}
-	slices.SortFunc(f.instants, order)
-	f.instants = slices.Compact(f.instants)
-	after := func(i int, time float64) int32 {
-		at, found := slices.BinarySearchFunc(f.instants, when(i, time), order)
-		if found {
-			at++
-		}
-		return int32(at)
-	}
-	for i, time := range r.Y {
-		f.first[i], f.end[i] = after(i, vec.At(r.Others[Start], i, -1)), after(i, time)
-	}
-	for _, i := range f.events {
-		t := &f.instants[f.end[i]-1]
-		if t.weight += r.Weights[i]; t.terms == 0 || r.Parameter == Efron {
-			t.terms++
-		}
-	}
+	f := &coxLoss{Response: r, first: make([]int32, n), end: make([]int32, n), dead: make([]float64, n), zeros: make([]float64, n)}
+	f.findInstants()
 	for t := range f.instants {
+		f.instants[t].share = f.instants[t].weight / float64(f.instants[t].terms)
 		f.instants[t].closes = t+1 == len(f.instants) || f.instants[t+1].stratum != f.instants[t].stratum
 	}
 	f.scratch.New = func() any {
-		return &riskSets{coxLoss: f, risks: make([]float64, n), sets: make([]riskSet, len(f.instants)+1)}
+		m := len(f.instants) + 1
+		return &riskSets{coxLoss: f, risks: make([]float64, n), sets: make([]riskSet, m), change: make([]longSum, m), until: make([]longSum, m)}
 	}
 	return f
+}
+
+// findInstants sorts the rows by stratum and time, with the events of a time first, and goes through them once.
+func (f *coxLoss) findInstants() {
+	type entry struct {
+		time         float64
+		stratum, row int32
+	}
+	order := make([]entry, len(f.Y))
+	for i, time := range f.Y {
+		order[i], f.dead[i] = entry{time, int32(vec.At(f.Others[Stratum], i, 0)), int32(i)}, f.Weights[i]*f.Others[Event][i]
+	}
+	slices.SortFunc(order, func(a, b entry) int {
+		if a.stratum != b.stratum {
+			return int(a.stratum - b.stratum)
+		} else if a.time != b.time {
+			return cmp.Compare(a.time, b.time)
+		}
+		return cmp.Or(cmp.Compare(f.dead[b.row], f.dead[a.row]), int(a.row-b.row))
+	})
+	opening := 0 // the first instant of the stratum
+	for k, e := range order {
+		if k > 0 && e.stratum != order[k-1].stratum {
+			opening = len(f.instants)
+		}
+		if f.dead[e.row] > 0 {
+			if len(f.instants) == opening || f.instants[len(f.instants)-1].time != e.time {
+				f.instants = append(f.instants, instant{stratum: int(e.stratum), time: e.time})
+			}
+			now := &f.instants[len(f.instants)-1]
+			if f.events, now.weight = append(f.events, e.row), now.weight+f.dead[e.row]; now.terms == 0 || f.Parameter == Efron {
+				now.terms++
+			}
+		}
+		first, end := opening, len(f.instants)
+		if starts := f.Others[Start]; starts != nil {
+			first += sort.Search(end-opening, func(t int) bool { return f.instants[opening+t].time > starts[e.row] })
+		}
+		if first < end {
+			f.first[e.row], f.end[e.row] = int32(first), int32(end)
+		}
+	}
 }
 
 // A longSum has twice the digits of a float64, so that what is added and later taken away leaves nothing behind.
@@ -96,14 +119,8 @@ func (s *longSum) add(x float64) {
 
 func (s longSum) minus(o longSum) float64 { return (s.high - o.high) + (s.low - o.low) }
 
-// A riskSet is what an evaluation knows of an instant.
-type riskSet struct {
-	change       longSum // of the risk, from the next instant back to this one
-	risk, ofDead float64
-	// Each row at risk takes hazard times its risk, less relief if its event is here. Before has the hazards of the stratum's earlier instants.
-	hazard, relief float64
-	before         longSum
-}
+// A riskSet is what an evaluation knows of an instant. Each row at risk takes hazard times its risk, less relief if its event is here.
+type riskSet struct{ risk, ofDead, hazard, relief float64 }
 
 // riskSets is one evaluation. A row's risk is its weight times exp(η − top).
 type riskSets struct {
@@ -111,28 +128,31 @@ type riskSets struct {
 	top   float64
 	risks []float64
 	sets  []riskSet
+	// These are indexed by an instant's end, which is one more than its place. Change is that of
+	// the risk from the next instant back to it, and until the stratum's hazards up to and with it.
+	change, until []longSum
 }
 
-// at fills them in, and returns the loss. Spare is as long as the link.
-func (s *riskSets) at(link, spare []float64) (total float64) {
-	s.top = slices.Max(link)
-	weightedExp(s.risks, spare, link, s.Weights, s.zeros, -s.top)
+func (s *riskSets) at(link []float64) {
+	top, change := link[0], s.change
+	for _, eta := range link {
+		if eta > top {
+			top = eta
+		}
+	}
+	s.top = top
+	weightedExp(s.risks, s.risks, link, s.Weights, s.zeros, -top)
 	clear(s.sets)
-	late := s.Others[Start] != nil
-	for i, risk := range s.risks {
-		switch first, end := s.first[i], s.end[i]; {
-		case first == end:
-		case !late:
-			s.sets[end-1].change.high += risk
-		default:
-			if s.sets[end-1].change.add(risk); first > 0 && !s.instants[first-1].closes {
-				s.sets[first-1].change.add(-risk)
-			}
+	clear(change)
+	for i, end := range s.end {
+		if s.Others[Start] == nil {
+			change[end].high += s.risks[i]
+		} else if change[end].add(s.risks[i]); s.opensLate(s.first[i]) {
+			change[s.first[i]].add(-s.risks[i])
 		}
 	}
 	for _, i := range s.events {
 		s.sets[s.end[i]-1].ofDead += s.risks[i]
-		total -= s.Weights[i] * (link[i] - s.top)
 	}
 	var running longSum
 	for t := len(s.instants) - 1; t >= 0; t-- {
@@ -140,62 +160,100 @@ func (s *riskSets) at(link, spare []float64) (total float64) {
 		if now.closes {
 			running = longSum{}
 		}
-		running.add(set.change.high)
-		running.low += set.change.low
-		set.risk = max(running.high+running.low, set.ofDead, 1e-290)
-		share := now.weight / float64(now.terms)
-		for l := range now.terms {
+		running.add(change[t+1].high)
+		running.low += change[t+1].low
+		if set.risk = running.high + running.low; set.risk < set.ofDead+1e-290 {
+			set.risk = set.ofDead + 1e-290
+		}
+		set.hazard = now.share / set.risk
+		for l := 1; l < now.terms; l++ {
 			gone := float64(l) / float64(now.terms)
-			step := share / (set.risk - gone*set.ofDead)
-			total -= share * math.Log(step*float64(now.terms-l))
+			step := now.share / (set.risk - gone*set.ofDead)
 			set.hazard, set.relief = set.hazard+step, set.relief+gone*step
 		}
 	}
-	for t, now := range s.instants {
-		if !now.closes {
-			s.sets[t+1].before = s.sets[t].before
-			s.sets[t+1].before.add(s.sets[t].hazard)
+	running = longSum{}
+	for t := range s.instants {
+		running.add(s.sets[t].hazard)
+		if s.until[t+1] = running; s.instants[t].closes {
+			running = longSum{}
 		}
 	}
-	return max(0, total)
+}
+
+// opensLate reports whether an instant is not the first of its stratum.
+func (f *coxLoss) opensLate(t int32) bool { return t > 0 && !f.instants[t-1].closes }
+
+// left returns the risk in a term of the likelihood, and the weight of the events that are still to come at its instant.
+func (s *riskSets) left(t, term int) (risk, weight float64) {
+	now, set := &s.instants[t], &s.sets[t]
+	if term == 0 {
+		return set.risk, now.weight
+	}
+	return set.risk - float64(term)/float64(now.terms)*set.ofDead, now.share * float64(now.terms-term)
+}
+
+// value returns the loss. Terms of one weight are multiplied together, since a logarithm for each would take most of the time.
+func (s *riskSets) value(link []float64) float64 {
+	total, product, share := 0.0, 1.0, 0.0
+	for t := range s.instants {
+		for term := range s.instants[t].terms {
+			if own := s.instants[t].share; own != share || !(product > 1e-15 && product < 1e15) {
+				total, product, share = total+share*math.Log(product), 1, own
+			}
+			risk, weight := s.left(t, term)
+			product *= risk / weight
+		}
+	}
+	for _, i := range s.events {
+		total -= s.Weights[i] * (link[i] - s.top)
+	}
+	return max(0, total+share*math.Log(product))
 }
 
 // hazardOver returns the sum over some instants of one stratum.
 func (s *riskSets) hazardOver(first, end int32) float64 {
-	if first >= end {
+	switch {
+	case first >= end:
 		return 0
+	case s.opensLate(first):
+		return s.until[end].minus(s.until[first])
 	}
-	return s.sets[end-1].before.minus(s.sets[first].before) + s.sets[end-1].hazard
+	return s.until[end].high + s.until[end].low
 }
 
 // borrow returns the risk sets at a link, to be put back in the pool.
 func (f *coxLoss) borrow(link []float64) *riskSets {
 	s := f.scratch.Get().(*riskSets)
-	s.at(link, s.risks)
+	s.at(link)
 	return s
 }
 
 // Evaluate gives as a row's curvature its expected events. The Hessian is that less a Coupling.
 func (f *coxLoss) Evaluate(at Point) float64 {
-	s, p := f.scratch.Get().(*riskSets), at[0]
+	p := at[0]
+	s := f.borrow(p.Link)
 	defer f.scratch.Put(s)
-	total := s.at(p.Link, p.Slopes)
-	for i, risk := range s.risks {
-		p.Curvatures[i] = risk * s.hazardOver(f.first[i], f.end[i])
+	for i, end := range f.end {
+		if f.Others[Start] == nil {
+			p.Curvatures[i] = s.risks[i] * (s.until[end].high + s.until[end].low)
+		} else {
+			p.Curvatures[i] = s.risks[i] * s.hazardOver(f.first[i], end)
+		}
 	}
-	copy(p.Slopes, p.Curvatures)
-	for _, i := range f.events {
+	for k := 0; k < len(f.events) && len(f.events) > len(f.instants); k++ {
+		i := f.events[k]
 		p.Curvatures[i] -= s.risks[i] * s.sets[f.end[i]-1].relief
-		p.Slopes[i] = p.Curvatures[i] - f.Weights[i]
 	}
-	return total
+	floats.SubTo(p.Slopes, p.Curvatures, f.dead)
+	return s.value(p.Link)
 }
 
 // Saturated counts the weights as if their mean were 1.
 func (f *coxLoss) Saturated() (total float64) {
 	for _, now := range f.instants {
 		for l := range now.terms {
-			total += now.weight / float64(now.terms) * math.Log(now.weight*float64(len(f.Y))*float64(now.terms-l)/float64(now.terms))
+			total += now.share * math.Log(now.share*float64(len(f.Y))*float64(now.terms-l))
 		}
 	}
 	return total
@@ -204,19 +262,25 @@ func (f *coxLoss) Saturated() (total float64) {
 // Gap is an upper bound. Each term of the likelihood is a softmax over a risk set, whose dual point mixes its probabilities with
 // those of the events. Their divergence is at most their χ² distance, and by convexity at most 1 − scale times the term.
 func (f *coxLoss) Gap(at Point, scale float64) float64 {
-	s := f.scratch.Get().(*riskSets)
-	defer f.scratch.Put(s)
-	whole, inverses, distance := s.at(at[0].Link, s.risks), make([]float64, len(f.instants)), 0.0
-	for _, i := range f.events {
-		inverses[f.end[i]-1] += f.Weights[i] * f.Weights[i] / max(s.risks[i], 1e-290)
+	if scale == 1 {
+		return 0
 	}
-	for t, now := range f.instants {
-		for l := range now.terms {
-			left := s.sets[t].risk - float64(l)/float64(now.terms)*s.sets[t].ofDead
-			distance += max(0, left*inverses[t]/now.weight/float64(now.terms-l)-now.weight/float64(now.terms))
+	s, events, distance := f.borrow(at[0].Link), f.events, 0.0
+	defer f.scratch.Put(s)
+	for t := range f.instants {
+		now, inverses := &f.instants[t], 0.0
+		for ; len(events) > 0 && int(f.end[events[0]]) == t+1; events = events[1:] {
+			inverses += f.Weights[events[0]] * f.Weights[events[0]] / (s.risks[events[0]] + 1e-290)
+		}
+		for term := range now.terms {
+			risk, weight := s.left(t, term)
+			distance += now.share * math.Abs(risk*inverses/(now.weight*weight)-1)
 		}
 	}
-	return min((1-scale)*(1-scale)*distance, (1-scale)*whole)
+	if (1-scale)*distance < 1e-3 { // the other bound is then seldom the lower
+		return (1 - scale) * (1 - scale) * distance
+	}
+	return min((1-scale)*(1-scale)*distance, (1-scale)*s.value(at[0].Link))
 }
 
 // runs cuts the instants where the risk set has turned over, and returns the start of each run and the end of the last.
@@ -228,7 +292,7 @@ func (s *riskSets) runs() (starts []int32) {
 		for t := range s.instants {
 			// Whoever dies leaves, and the change also has those who are censored or come late.
 			set := &s.sets[t]
-			if turnover += min(1, max(set.ofDead, math.Abs(set.change.high))/set.risk); !(turnover < bound) || t+1 == len(s.instants) {
+			if turnover += min(1, max(set.ofDead, math.Abs(s.change[t+1].high))/set.risk); !(turnover < bound) || t+1 == len(s.instants) {
 				starts, turnover = append(starts, int32(t+1)), 0
 			}
 		}
@@ -281,5 +345,5 @@ func (f *coxLoss) Times() [][]float64 {
 func (f *coxLoss) Baseline(at Point) [][]float64 {
 	s := f.borrow(at[0].Link)
 	defer f.scratch.Put(s)
-	return f.onGrid(func(t int) float64 { return math.Log(s.sets[t].before.high+s.sets[t].hazard) - s.top })
+	return f.onGrid(func(t int) float64 { return math.Log(s.until[t+1].high) - s.top })
 }
