@@ -106,7 +106,7 @@ class Race:
         with tempfile.TemporaryDirectory(dir=self.options.cache) as folder:
             figures = report.MEASUREMENTS[name](Path(folder))
         for figure in figures:
-            print(f"{name:22}" + "  ".join(report.figure_cells(figure)), flush=True)
+            print(f"{name:26}" + "  ".join(report.figure_cells(figure)), flush=True)
         save_json(path, {"machine": hardware(), "figures": figures} | self.stamp)
 
 
