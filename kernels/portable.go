@@ -32,6 +32,8 @@ func portable[T arith.Float]() *arith.Table[T] {
 		FromFloat64: convert[T, float64],
 		SparseRows:  sparseRows[T],
 		SparseBlock: sparseBlock[T],
+		Correlate:   correlate[T],
+		PatchRun:    patchRun[T],
 		Prox:        prox[T],
 		Weighted:    weighted[T],
 		Step:        func(s *arith.Step[T]) { step(s, true) },

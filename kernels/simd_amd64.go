@@ -132,6 +132,12 @@ func stationarity1AVX2F64(record *byte)
 func stationarity2AVX2F64(record *byte)
 
 //go:noescape
+func correlateAVX2F64(dst []float64, src []float64, taps *[8]float64)
+
+//go:noescape
+func patchRunAVX2F64(record *byte)
+
+//go:noescape
 func tile1AVX2F32(record *byte)
 
 //go:noescape
@@ -292,6 +298,12 @@ func stationarity1AVX2F32(record *byte)
 
 //go:noescape
 func stationarity2AVX2F32(record *byte)
+
+//go:noescape
+func correlateAVX2F32(dst []float32, src []float32, taps *[8]float32)
+
+//go:noescape
+func patchRunAVX2F32(record *byte)
 
 //go:noescape
 func tile1AVX512F64(record *byte)
@@ -456,6 +468,12 @@ func stationarity1AVX512F64(record *byte)
 func stationarity2AVX512F64(record *byte)
 
 //go:noescape
+func correlateAVX512F64(dst []float64, src []float64, taps *[8]float64)
+
+//go:noescape
+func patchRunAVX512F64(record *byte)
+
+//go:noescape
 func tile1AVX512F32(record *byte)
 
 //go:noescape
@@ -586,3 +604,9 @@ func stationarity1AVX512F32(record *byte)
 
 //go:noescape
 func stationarity2AVX512F32(record *byte)
+
+//go:noescape
+func correlateAVX512F32(dst []float32, src []float32, taps *[8]float32)
+
+//go:noescape
+func patchRunAVX512F32(record *byte)

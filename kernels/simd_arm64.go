@@ -132,6 +132,12 @@ func stationarity1NEONF64(record *byte)
 func stationarity2NEONF64(record *byte)
 
 //go:noescape
+func correlateNEONF64(dst []float64, src []float64, taps *[8]float64)
+
+//go:noescape
+func patchRunNEONF64(record *byte)
+
+//go:noescape
 func tile1NEONF32(record *byte)
 
 //go:noescape
@@ -292,3 +298,9 @@ func stationarity1NEONF32(record *byte)
 
 //go:noescape
 func stationarity2NEONF32(record *byte)
+
+//go:noescape
+func correlateNEONF32(dst []float32, src []float32, taps *[8]float32)
+
+//go:noescape
+func patchRunNEONF32(record *byte)

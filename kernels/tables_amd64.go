@@ -61,6 +61,8 @@ func tableAVX2F64() *arith.Table[float64] {
 	t.Subgradient[3] = func(r *arith.Groups[float64, float64]) { subgradient4AVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[0] = func(r *arith.Samples[float64, float64]) { stationarity1AVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[1] = func(r *arith.Samples[float64, float64]) { stationarity2AVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.Correlate = correlateAVX2F64
+	t.PatchRun = func(r *arith.PatchRun[float64]) { patchRunAVX2F64((*byte)(unsafe.Pointer(r))) }
 	return t
 }
 
@@ -126,6 +128,8 @@ func tableAVX2F32() *arith.Table[float32] {
 	t.Subgradient[3] = func(r *arith.Groups[float32, float64]) { subgradient4AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[0] = func(r *arith.Samples[float32, float64]) { stationarity1AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[1] = func(r *arith.Samples[float32, float64]) { stationarity2AVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.Correlate = correlateAVX2F32
+	t.PatchRun = func(r *arith.PatchRun[float32]) { patchRunAVX2F32((*byte)(unsafe.Pointer(r))) }
 	return t
 }
 
@@ -194,6 +198,8 @@ func tableAVX512F64() *arith.Table[float64] {
 	t.Subgradient[3] = func(r *arith.Groups[float64, float64]) { subgradient4AVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[0] = func(r *arith.Samples[float64, float64]) { stationarity1AVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[1] = func(r *arith.Samples[float64, float64]) { stationarity2AVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.Correlate = correlateAVX512F64
+	t.PatchRun = func(r *arith.PatchRun[float64]) { patchRunAVX512F64((*byte)(unsafe.Pointer(r))) }
 	return t
 }
 
@@ -268,5 +274,7 @@ func tableAVX512F32() *arith.Table[float32] {
 	t.Subgradient[3] = func(r *arith.Groups[float32, float64]) { subgradient4AVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[0] = func(r *arith.Samples[float32, float64]) { stationarity1AVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[1] = func(r *arith.Samples[float32, float64]) { stationarity2AVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.Correlate = correlateAVX512F32
+	t.PatchRun = func(r *arith.PatchRun[float32]) { patchRunAVX512F32((*byte)(unsafe.Pointer(r))) }
 	return t
 }

@@ -61,6 +61,8 @@ func tableNEONF64() *arith.Table[float64] {
 	t.Subgradient[3] = func(r *arith.Groups[float64, float64]) { subgradient4NEONF64((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[0] = func(r *arith.Samples[float64, float64]) { stationarity1NEONF64((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[1] = func(r *arith.Samples[float64, float64]) { stationarity2NEONF64((*byte)(unsafe.Pointer(r))) }
+	t.Correlate = correlateNEONF64
+	t.PatchRun = func(r *arith.PatchRun[float64]) { patchRunNEONF64((*byte)(unsafe.Pointer(r))) }
 	return t
 }
 
@@ -126,5 +128,7 @@ func tableNEONF32() *arith.Table[float32] {
 	t.Subgradient[3] = func(r *arith.Groups[float32, float64]) { subgradient4NEONF32((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[0] = func(r *arith.Samples[float32, float64]) { stationarity1NEONF32((*byte)(unsafe.Pointer(r))) }
 	t.Stationarity[1] = func(r *arith.Samples[float32, float64]) { stationarity2NEONF32((*byte)(unsafe.Pointer(r))) }
+	t.Correlate = correlateNEONF32
+	t.PatchRun = func(r *arith.PatchRun[float32]) { patchRunNEONF32((*byte)(unsafe.Pointer(r))) }
 	return t
 }

@@ -61,6 +61,15 @@ func TestCUDADenoisingReferences(t *testing.T) {
 	})
 }
 
+func TestCUDAPatchesAgreeWithTheCPU(t *testing.T) {
+	w := gpuWorkspace(t, "slowdown=64")
+	w.ok(words("generate image -o noisy.png --kind photo --size 120x9 --noise 0.1")...)
+	w.ok(words("denoise noisy.png -o cpu.npy --penalty patch --device cpu")...)
+	if psnr := w.psnr("noisy.png", "cpu.npy", words("--penalty patch --device cuda")...); psnr < 90 {
+		t.Errorf("they agree to %.1f dB", psnr)
+	}
+}
+
 func TestCUDASweepsSpreadOverGPUs(t *testing.T) {
 	for generate, sweep := range map[string]string{
 		"image -o in.npy --size 16 --noise 0.1":                "denoise in.npy --grid weight=log:0.02:0.1:8",

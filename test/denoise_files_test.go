@@ -30,14 +30,42 @@ func (w *workspace) says(text string, args ...string) {
 func TestRealCamerasAreCleaned(t *testing.T) {
 	skipIfShort(t)
 	photographs, _ := filepath.Glob(filepath.Join(testenv.Shared(t, "data/camera-noise"), "*_real.JPG"))
-	w, mean := newWorkspace(t), 0.0
-	for _, path := range photographs {
-		var report struct{ Images []struct{ PSNR float64 } }
-		w.ok("denoise", path, "--reference", strings.Replace(path, "_real", "_mean", 1), "--json").decode(&report)
-		mean += report.Images[0].PSNR / float64(len(photographs))
+	w := newWorkspace(t)
+	for penalty, least := range map[string]float64{"tv": 37.2, "patch": 37.5} {
+		mean := 0.0
+		for _, path := range photographs {
+			mean += w.psnr(path, strings.Replace(path, "_real", "_mean", 1), "--penalty", penalty) / float64(len(photographs))
+		}
+		if mean < least {
+			t.Errorf("with %s the mean PSNR of %d photographs is %.2f dB", penalty, len(photographs), mean)
+		}
 	}
-	if mean < 37.2 {
+}
+
+func (w *workspace) psnr(noisy, clean string, flags ...string) float64 {
+	var report struct{ Images []struct{ PSNR float64 } }
+	w.ok(append([]string{"denoise", noisy, "--reference", clean, "--json"}, flags...)...).decode(&report)
+	return report.Images[0].PSNR
+}
+
+func TestPatchesCleanTheStandardPhotographs(t *testing.T) {
+	skipIfShort(t)
+	photographs, _ := filepath.Glob(filepath.Join(testenv.Shared(t, "data/photographs"), "*.png"))
+	w, mean := newWorkspace(t), 0.0
+	for k, path := range photographs {
+		clean, err := images.Read(path, images.Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		noisy, _ := images.AddNoise(clean, 25.0/255, uint64(k))
+		w.save("noisy.npy", noisy)
+		mean += w.psnr("noisy.npy", path, "--penalty", "patch") / float64(len(photographs))
+	}
+	if mean < 28.25 {
 		t.Errorf("the mean PSNR of %d photographs is %.2f dB", len(photographs), mean)
+	}
+	if summary := w.ok("denoise", "noisy.npy", "-o", "out.npy").stdout; !strings.Contains(summary, "--penalty patch") {
+		t.Errorf("the summary of a photograph is %s", summary)
 	}
 }
 

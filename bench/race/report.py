@@ -11,13 +11,19 @@ import disk
 import machine
 import models
 import numpy as np
+import photographs
 from defaults import PREFIX
 from machine import Figure
 from rows import ROWS, Row
 from search import Entry
 from shapes import SHAPES, Shape
 
-SECTIONS = {"Further models": models.MEASUREMENTS, "Data on disk": disk.MEASUREMENTS, "Kernels and memory": machine.MEASUREMENTS}
+SECTIONS = {
+    "Further models": models.MEASUREMENTS,
+    "Photographs": photographs.MEASUREMENTS,
+    "Data on disk": disk.MEASUREMENTS,
+    "Kernels and memory": machine.MEASUREMENTS,
+}
 MEASUREMENTS = {name: measure for section in SECTIONS.values() for name, measure in section.items()}
 BEGIN, END = "<!-- results: make race rewrites this part -->", "<!-- end of results -->"
 

@@ -39,15 +39,16 @@ type imageFile struct {
 	sliceOutputs     []string
 	bytes            int64 // the memory that it needs
 
-	noisy    *images.Image // as it was read, with any outliers
-	units    fileUnits
-	notes    []string
-	problem  denoise.Problem
-	result   denoise.Result
-	quality  quality
-	warnings []string
-	written  bool
-	err      error
+	noisy      *images.Image // as it was read, with any outliers
+	units      fileUnits
+	notes      []string
+	problem    denoise.Problem
+	result     denoise.Result
+	quality    quality
+	warnings   []string
+	written    bool
+	photograph bool // it may be one
+	err        error
 }
 
 func denoiseCommand(app *cli.App) *cobra.Command {
@@ -55,7 +56,8 @@ func denoiseCommand(app *cli.App) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "denoise IMAGE... -o OUT",
 		Short: "Denoise signals, images and volumes",
-		Long: `Denoise PNG, TIFF, JPEG, NIfTI, MRC or .npy files by total variation, or a concave relative of it.
+		Long: `Denoise PNG, TIFF, JPEG, NIfTI, MRC or .npy files by total variation, by a concave relative of it,
+or with --penalty patch by one that keeps the texture of photographs.
 
 The weight is chosen from the image unless you give it. The output keeps the input's depth,
 units and layout, in the format that its extension names. With several images OUT is a folder.`,
@@ -151,7 +153,7 @@ func (r *denoiseRun) load(f *imageFile) (err error) {
 	if f.noisy, err = f.input.read(r.reading); err != nil {
 		return err
 	}
-	f.units = unitsOf(f.noisy)
+	f.units, f.photograph = unitsOf(f.noisy), mayBePhotograph(f.noisy)
 	f.problem.Image, f.notes, err = r.prepare(f.noisy)
 	return err
 }
@@ -187,7 +189,7 @@ func (r *denoiseRun) describe(f *imageFile) {
 	if f.units.scale != 1 && !r.keepUnits && slices.ContainsFunc(f.outputs(), isArray) {
 		r.app.Notef("%s: the .npy output holds its numbers divided by %.10g; --keep-units keeps their units", f.input.name, f.units.scale)
 	}
-	if p := voxelProportions(img); r.spacing == "" && max(p[0], p[1], p[2]) > 1.1 {
+	if p := voxelProportions(img); r.spacing == "" && r.model.Penalty != denoise.Patch && max(p[0], p[1], p[2]) > 1.1 {
 		r.app.Notef("%s: its voxels' sides differ by a factor of %.3g, and are taken as equal; --spacing file uses them", f.input.name, max(p[0], p[1], p[2]))
 	}
 }

@@ -1,6 +1,9 @@
 package main
 
-import "github.com/resolvent-solver/resolvent/datasets/images"
+import (
+	"github.com/resolvent-solver/resolvent/datasets/images"
+	"github.com/resolvent-solver/resolvent/splitting/denoise"
+)
 
 // quality compares a result with its reference.
 type quality struct {
@@ -10,7 +13,9 @@ type quality struct {
 
 // warnOfResult says where a result is not what its user will expect.
 func (f *imageFile) warnOfResult() {
-	if f.problem.Auto && f.result.Weight == 0 {
+	if f.problem.Penalty == denoise.Patch && f.result.Noise == 0 {
+		f.warnings = append(f.warnings, f.input.name+": no noise was found, so it is unchanged; --sigma smooths it regardless")
+	} else if f.problem.Auto && f.result.Weight == 0 {
 		f.warnings = append(f.warnings, f.input.name+": no noise was found, so it is unchanged; --sigma or --weight smooths it regardless")
 	} else if r := f.result; r.Iterations == 0 && r.Status.Converged() && (r.Gap > 0 || r.Residual > 0) {
 		f.warnings = append(f.warnings, f.input.name+": the weight is negligible beside the range of the samples, so it is unchanged; if an extreme value stands for missing data, give it to --nodata")

@@ -33,11 +33,11 @@ func (f *denoiseFlags) register(command *cobra.Command) {
 	flags.Var(cli.Value(&f.weight, "number", func(text string) (string, error) {
 		_, _, err := parse.Weight(text)
 		return text, err
-	}), "weight", "strength of the smoothing, as in scikit-image, or auto to choose it from the image")
+	}), "weight", "strength of the smoothing, as in scikit-image, or auto to choose it from the image; for patch, a multiple of auto's")
 	flags.Var(cli.Float(&f.model.Sigma, parse.Positive), "sigma", "the noise's standard deviation for --weight auto, with integers scaled to 0..1 (default: estimated)")
 	flags.Var(cli.Choice(&f.tv, "isotropic", "anisotropic"), "tv", "one norm over the axes, or each difference alone")
 	flags.Var(cli.Choice(&f.model.Channels, denoise.Coupled, denoise.Separate), "channels", "whether channels share their edges (default: coupled, but separate for a microscope's channels)")
-	flags.Var(cli.Choice(&f.model.Penalty, denoise.Families()...), "penalty", "penalty on the gradient; the concave ones suit piecewise-constant images")
+	flags.Var(cli.Choice(&f.model.Penalty, denoise.Families()...), "penalty", "patch suits photographs; the others act on the gradient, and the concave ones suit piecewise-constant images")
 	flags.Var(cli.Float(&f.model.Shape, parse.Positive), "gamma", "shape of mcp, scad or logsum (default: the most concave that keeps the problem convex)")
 	flags.Var(cli.Value(&f.spacing, "Z,Y,X", func(text string) (string, error) {
 		_, err := parseSpacing(text)
@@ -75,7 +75,7 @@ func (f *denoiseFlags) toModel(app *cli.App) denoise.Model {
 func (f *denoiseFlags) check(app *cli.App) error {
 	model := f.toModel(app)
 	switch {
-	case model.Sigma != 0 && !model.Auto:
+	case model.Sigma != 0 && !model.Auto && model.Penalty != denoise.Patch:
 		return cli.Usagef("--sigma serves only to choose the weight: leave it out, or leave out --weight")
 	case model.Shape != 0 && model.Penalty == denoise.TV:
 		return cli.Usagef("--gamma is the shape of a concave penalty: add --penalty mcp, scad or logsum")

@@ -111,3 +111,8 @@ func (f channelAxisFlag) Set(text string) error {
 	f.options.ChannelAxis = &axis
 	return nil
 }
+
+func mayBePhotograph(img *images.Image) bool {
+	const smallest = 64
+	return img.Depth == 1 && img.Frames == 1 && (img.Colour || img.Channels == 1) && min(img.Height, img.Width) >= smallest
+}

@@ -23,7 +23,7 @@ type denoiseDocument struct {
 	Backend string           `json:"backend"`
 	Seconds jsontext.Seconds `json:"seconds"`
 
-	givenNoise bool
+	givenNoise, photograph bool
 }
 
 type denoisedImage struct {
@@ -67,6 +67,7 @@ func (r *denoiseRun) report() error {
 		}
 		if f.err == nil || f.written {
 			r.app.Record(f.result.Status)
+			document.photograph = document.photograph || f.problem.Penalty == denoise.TV && f.photograph
 			document.Images, document.Backend = append(document.Images, f.entry()), cmp.Or(f.result.Backend, document.Backend)
 		}
 	}
@@ -120,15 +121,21 @@ func (d *denoiseDocument) summarise(w io.Writer) {
 		for _, line := range describeChoices(e.Choices, e.units, d.givenNoise) {
 			fmt.Fprint(w, "\n  ", line)
 		}
-		certificate := fmt.Sprintf("gap %.1e", e.Gap)
-		if e.Penalty != denoise.TV {
+		certificate := fmt.Sprintf("objective %.7g, gap %.1e", e.Objective, e.Gap)
+		if e.Penalty == denoise.Patch {
+			fmt.Fprint(w, "; on patches")
+			certificate = fmt.Sprintf("residual at most %.1e of the noise in every tile", e.Residual)
+		} else if e.Penalty != denoise.TV {
 			fmt.Fprintf(w, "; %s with gamma %.4g", e.Penalty, e.Gamma)
-			certificate = fmt.Sprintf("residual %.1e", e.Residual)
+			certificate = fmt.Sprintf("objective %.7g, residual %.1e", e.Objective, e.Residual)
 		}
-		fmt.Fprintf(w, "\n  %s after %s: objective %.7g, %s\n", e.Status, plural.Count(e.Iterations, "iteration"), e.Objective, certificate)
+		fmt.Fprintf(w, "\n  %s after %s: %s\n", e.Status, plural.Count(e.Iterations, "iteration"), certificate)
 		if known(e.PSNR) {
 			fmt.Fprintf(w, "  PSNR %.2f dB, SSIM %.4f; the input has %.2f dB\n", e.PSNR, e.SSIM, e.InputPSNR)
 		}
+	}
+	if d.photograph {
+		fmt.Fprintln(w, "for a photograph, --penalty patch takes longer and keeps more texture")
 	}
 	if d.Backend != "" {
 		fmt.Fprintf(w, "solved in %.3g s on %s\n", d.Seconds.Solve, d.Backend)

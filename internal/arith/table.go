@@ -115,6 +115,10 @@ type Table[T Float] struct {
 	// Step computes z from the curve. Update reads it.
 	Step, Update func(*Step[T])
 
+	// Correlate adds Σ taps[j]·src[i+j] to dst[i].
+	Correlate func(dst, src []T, taps *[PatchSide]T)
+	PatchRun  func(*PatchRun[T])
+
 	StencilTable[T]
 	SweepTable
 }

@@ -76,6 +76,7 @@ type Device interface {
 
 	Smooth(Smooth)
 	Assess(Assess)
+	Patches(Patches)
 }
 
 // Streams is a Device on which small jobs can overlap.

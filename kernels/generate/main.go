@@ -24,6 +24,7 @@ var kernels = []func(*target){
 	sparseRows, sparseBlock, sweeps,
 	prox, weighted, step, update,
 	shrink, relax, subgradient, stationarity,
+	correlate, patchRun,
 }
 
 func main() {

@@ -29,6 +29,10 @@ const (
 	LogSum Family = "logsum"
 )
 
+// Patch is a log-sum penalty on the cosine coefficients of every 8 × 8 patch, in place of one on the gradient. It keeps the texture
+// of photographs. Its levels always come from the noise, and a Weight multiplies them. It is solved in tiles, and so has no Objective.
+const Patch Family = "patch"
+
 // A Coupling says whether an image's channels share their edges.
 type Coupling string
 
@@ -71,7 +75,7 @@ type Problem struct {
 
 // Options control Solve. The zero value is a good choice.
 type Options struct {
-	// Tolerance bounds the certificate, and is 1e-4 by default.
+	// Tolerance bounds the certificate, and is 1e-4 by default, or 0.03 for Patch.
 	Tolerance float64
 	// MaxIterations is 100000 by default.
 	MaxIterations int

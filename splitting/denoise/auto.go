@@ -8,6 +8,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/patch"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
 )
 
@@ -83,7 +84,7 @@ func (a *assembly) chooseWeights(ctx context.Context) error {
 			r.Choices = append(r.Choices, choice)
 		}
 	}
-	r.Noise = 0
+	r.Weight, r.Noise = 0, 0
 	for channel := range apart {
 		r.Weight, r.Noise = r.Weight+weights[channel]/float64(apart), r.Noise+deviations[channel]/float64(apart)
 	}
@@ -129,6 +130,10 @@ func (a *assembly) choose(ctx context.Context, c *cohort) (choice Choice, err er
 		}
 		choice.Noise = describe(model, spread)
 	}
+	if a.problem.Penalty == Patch {
+		choice.Weight = a.addPatches(c, model)
+		return choice, nil
+	}
 	// In units of the noise, float32 cannot hold an image whose range is far from it.
 	const resolution = 1e-6
 	sigma, weight := choice.Noise.Deviation, typicalWeight(&c.frames[0][0].Grid)
@@ -142,6 +147,25 @@ func (a *assembly) choose(ctx context.Context, c *cohort) (choice Choice, err er
 	}
 	choice.Weight = min(weight*sigma, math.MaxFloat64)
 	return choice, err
+}
+
+// addPatches hands a cohort's tasks to the penalty on patches, with the noise that was measured, and returns their weight.
+func (a *assembly) addPatches(c *cohort, model *noise.Model) float64 {
+	p, weight, unit := a.problem, a.problem.Weight, cmp.Or(c.spread(), 1)
+	if p.Auto {
+		weight = 1
+	}
+	if p.Sigma > 0 {
+		model = noise.White(p.Sigma / unit)
+	} else if model.Deviation == 0 {
+		weight = 0
+	}
+	for _, frame := range c.frames {
+		for k, task := range frame {
+			a.patches = append(a.patches, &patch.Task{Task: task, Noise: model, Unit: unit, NoiseChannels: len(frame) * task.Channels, FirstChannel: k * task.Channels, Weight: weight})
+		}
+	}
+	return weight
 }
 
 // describe returns a model of noise for samples that are a number of times as large.

@@ -12,6 +12,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/patch"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
 	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
 )
@@ -41,7 +42,9 @@ func (m *Model) Validate() error {
 		return fmt.Errorf("the channels are %q, and must be coupled or separate", m.Channels)
 	case m.Auto && m.Weight != 0:
 		return errors.New("the weight is both given and automatic")
-	case !m.Auto && m.Sigma != 0:
+	case m.Penalty == Patch && (m.Shape != 0 || m.Anisotropic || m.Spacing != [3]float64{}):
+		return errors.New("the penalty on patches has no shape, no spacing and no anisotropic form")
+	case !m.Auto && m.Sigma != 0 && m.Penalty != Patch:
 		return errors.New("a noise level serves only to choose the weight, which is given")
 	case named.Shape == 0 && m.Shape != 0:
 		return errors.New("total variation has no shape: that is for mcp, scad and logsum")
@@ -64,6 +67,10 @@ func (p *Problem) Admissible(scheme splitting.Scheme) error {
 		return err
 	}
 	if err := checkShape(p.Image); err != nil {
+		return err
+	}
+	if p.Penalty == Patch {
+		_, err := patch.Parameters(scheme, p.Parameters)
 		return err
 	}
 	task := p.task(1)
@@ -103,6 +110,9 @@ func (p *Problem) Memory(options Options) int64 {
 }
 
 func (p *Problem) workspace(settings tv.Settings) int64 {
+	if p.Penalty == Patch {
+		return patch.Bytes(p.grid())
+	}
 	task := p.task(1)
 	return task.Bytes(&settings, p.Image.Float32 == nil && (p.Image.Float64 != nil || p.Image.SampleBytes() >= 8*int64(p.Image.Len())))
 }
@@ -137,12 +147,12 @@ func Families() []Family {
 	for _, named := range arith.Penalties[1:] {
 		families = append(families, Family(named.Name))
 	}
-	return families
+	return append(families, Patch)
 }
 
-// named returns the penalty's entry in the table, where TV is the ℓ1 norm.
+// named returns the penalty's entry in the table, where TV is the ℓ1 norm. Patch has none, and gets that.
 func (m *Model) named() (arith.Named, bool) {
-	if m.Penalty == "" || m.Penalty == TV {
+	if m.Penalty == "" || m.Penalty == TV || m.Penalty == Patch {
 		return arith.Penalties[0], true
 	}
 	named, known := arith.PenaltyNamed(string(m.Penalty))

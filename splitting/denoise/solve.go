@@ -1,6 +1,7 @@
 package denoise
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -9,6 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/patch"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
 )
 
@@ -38,14 +40,13 @@ func Solve(ctx context.Context, problems []Problem, options Options) ([]Result, 
 		}
 	}
 	for _, a := range assemblies {
-		if a.problem.Auto {
+		if a.problem.Auto || a.problem.Penalty == Patch {
 			if err := a.chooseWeights(ctx); err != nil {
 				return nil, err
 			}
 		}
 	}
-	settings.Progress = options.Progress
-	if err := tv.Solve(ctx, tasks, &settings); err != nil {
+	if err := solveAll(ctx, assemblies, settings, &options); err != nil {
 		return results, err
 	}
 	for i, a := range assemblies {
@@ -54,6 +55,33 @@ func Solve(ctx context.Context, problems []Problem, options Options) ([]Result, 
 		}
 	}
 	return results, nil
+}
+
+// solveAll takes first the problems that penalise the gradient, which may iterate together.
+func solveAll(ctx context.Context, assemblies []*assembly, settings tv.Settings, options *Options) error {
+	var gradients []*tv.Task
+	var patches []*patch.Task
+	for _, a := range assemblies {
+		if patches = append(patches, a.patches...); a.patches == nil {
+			gradients = append(gradients, a.tasks...)
+		}
+	}
+	const units = 100 // of progress in a task
+	report := func(tasks float64) {
+		if options.Progress != nil {
+			options.Progress(int(math.Round(units*tasks)), units*(len(gradients)+len(patches)))
+		}
+	}
+	settings.Progress = func(done, total int) { report(float64(len(gradients)) * float64(done) / float64(total)) }
+	var err error
+	if gradients != nil {
+		err = tv.Solve(ctx, gradients, &settings)
+	}
+	settings.Tolerance = cmp.Or(options.Tolerance, patch.DefaultTolerance)
+	for k := 0; k < len(patches) && err == nil && ctx.Err() == nil; k++ {
+		err = patch.Solve(ctx, patches[k], &settings, func(share float64) { report(float64(len(gradients)+k) + share) })
+	}
+	return err
 }
 
 func numbered(err error, i, count int) error {
@@ -94,6 +122,7 @@ type assembly struct {
 	result  *Result
 	options *Options
 	tasks   []*tv.Task
+	patches []*patch.Task // the same, for the penalty on patches
 	left    int
 	samples []float64
 }
@@ -168,6 +197,8 @@ func (a *assembly) taskFinished() error {
 		r.Backend = task.Backend
 	}
 	switch {
+	case a.problem.Penalty == Patch:
+		r.Objective, r.Residual = math.NaN(), worst
 	case !math.IsNaN(r.Shape):
 		r.Residual = worst
 	case gap/r.Objective < worst:

@@ -50,7 +50,7 @@ func (s *Images) at(point int) (Images, error) {
 	if err := apply(s.Grid, imageOptions, &own, point); err != nil {
 		return own, err
 	}
-	if s.Grid.varies("penalty") && own.Model.Penalty == denoise.TV {
+	if s.Grid.varies("penalty") && (own.Model.Penalty == denoise.TV || own.Model.Penalty == denoise.Patch) {
 		own.Model.Shape = 0
 	}
 	return own, cmp.Or(own.Model.Validate(), own.Options.Validate())

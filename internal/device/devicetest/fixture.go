@@ -31,6 +31,7 @@ var Checks = []Check{
 	{"tally", checkTally, wide}, {"screen", checkScreen, wide}, {"select", checkSelect, wide}, {"extrapolate", checkExtrapolate, wide}, {"anchor", checkAnchor, wide},
 	{"pose and land", checkPoseAndLand, narrow}, {"sweep", checkSweep, narrow},
 	{"smooth", checkSmooth, both}, {"assess", checkAssess, both}, {"masked smooth", checkMaskedSmooth, both}, {"masked assess", checkMaskedAssess, both},
+	{"patches", checkPatches, both},
 }
 
 // For returns the checks of a device, which may have operations beyond the seam's.

@@ -65,7 +65,11 @@ func (p *Program) function(f *ir.Function, forms map[*ir.Instruction][]form) {
 	if f.LocalSize > 0 {
 		frame = f.LocalSize + locals
 	}
-	fmt.Fprintf(&p.Assembly, "\n// %s\nTEXT ·%s(SB), NOSPLIT, $%d-%d\n", Name(f.Stub()), Name(f.Name), frame, f.ArgumentBytes())
+	flags := "0"
+	if f.Attributes.NOSPLIT() {
+		flags = "NOSPLIT"
+	}
+	fmt.Fprintf(&p.Assembly, "\n// %s\nTEXT ·%s(SB), %s, $%d-%d\n", Name(f.Stub()), Name(f.Name), flags, frame, f.ArgumentBytes())
 	l := &lowering{out: &p.Assembly}
 	for _, node := range f.Nodes {
 		switch n := node.(type) {

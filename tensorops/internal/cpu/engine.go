@@ -40,6 +40,7 @@ type operations interface {
 	step(device.Step)
 	smooth(device.Smooth)
 	assess(device.Assess)
+	patches(device.Patches)
 }
 
 // typed holds a job for each operation, so that sharding one allocates nothing.
@@ -55,6 +56,7 @@ type typed[T arith.Float] struct {
 	squares[T]
 	smoother[T]
 	assessor[T]
+	patcher[T]
 }
 
 // base is what every job needs.
@@ -68,7 +70,7 @@ func newTyped[T arith.Float](pool *parallel.Pool) *typed[T] {
 	t := new(typed[T])
 	t.gatherer.base, t.combiner.base, t.dotter.base, t.multiplier.base = b, b, b, b
 	t.sparseMultiplier.base, t.deepMultiplier.base, t.stepper.base, t.squares.base = b, b, b, b
-	t.smoother.base, t.assessor.base, t.descender.base = b, b, b
+	t.smoother.base, t.assessor.base, t.descender.base, t.patcher.base = b, b, b, b
 	return t
 }
 
@@ -113,6 +115,7 @@ func (e *Engine) Prox(op device.Prox)                   { e.byKind[op.Dst.Kind].
 func (e *Engine) Step(op device.Step)                   { e.byKind[op.X.Kind].step(op) }
 func (e *Engine) Sweep(op device.Sweep)                 { e.sweeper.sweep(op) }
 func (e *Engine) Smooth(op device.Smooth)               { e.byKind[op.U.Kind].smooth(op) }
+func (e *Engine) Patches(op device.Patches)             { e.byKind[op.U.Kind].patches(op) }
 func (e *Engine) Assess(op device.Assess)               { e.byKind[op.U.Kind].assess(op) }
 
 // Product widens a single-precision B a few rows at a time, never all at once.

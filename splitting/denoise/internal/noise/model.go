@@ -9,6 +9,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/resolvent-solver/resolvent/internal/parallel"
@@ -75,7 +76,7 @@ func Measure(pool *parallel.Pool, f *Field) *Model {
 		variance := m.bands.variance(c.spectrum)
 		least, most, total = min(least, variance), max(most, variance), total+variance
 	}
-	if !(total > 0) || !slices.ContainsFunc(m.gains, func(c curve) bool { return c != nil }) && most <= alike*least && !m.Correlated() {
+	if !(total > 0) || !m.Varies() && most <= alike*least && !m.Correlated() {
 		return white
 	}
 	m.Deviation = math.Sqrt(total / float64(f.Channels))
@@ -201,4 +202,22 @@ func (m *Model) Gain(channel int, brightness float64) float64 {
 		return 1
 	}
 	return math.Sqrt(m.gains[channel].at(brightness))
+}
+
+// Varies reports whether Gain is ever other than 1.
+func (m *Model) Varies() bool {
+	return slices.ContainsFunc(m.gains, func(c curve) bool { return c != nil })
+}
+
+// Spectrum returns the deviation of the waves of a frequency in a mix of the channels, which is a unit vector. The fastest along an axis is 1.
+func (m *Model) Spectrum(mix []float64, frequency float64) float64 {
+	if m.components == nil {
+		return m.Deviation
+	}
+	variance := 0.0
+	for _, c := range m.components {
+		share := floats.Dot(mix, c.mix)
+		variance += share * share * m.bands.at(c.spectrum, frequency)
+	}
+	return math.Sqrt(variance)
 }

@@ -25,10 +25,8 @@ func (t *Task) settle(tolerance float64) bool {
 
 // keepNoisy makes the noisy image the output.
 func (t *Task) keepNoisy(tolerance float64) {
-	out, factor := t.Output(), t.scaling().factor
-	for i := range out {
-		out[i] = t.Noisy.stored(i)
-	}
+	factor := t.scaling().factor
+	t.Noisy.CopyTo(t.Output())
 	t.Objective, t.Certificate, t.Status = 0, 0, t.converged()
 	if t.least == t.most || t.Penalty.Level == 0 {
 		return

@@ -39,6 +39,13 @@ func (s *Samples) At(i int) float64 {
 	return s.stored(i)
 }
 
+// CopyTo copies the samples, and what stands in the place of missing ones.
+func (s *Samples) CopyTo(out []float64) {
+	for i := range out {
+		out[i] = s.stored(i)
+	}
+}
+
 // stored returns what stands in the place of sample i.
 func (s *Samples) stored(i int) float64 {
 	if s.wide() {

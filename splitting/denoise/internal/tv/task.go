@@ -88,6 +88,12 @@ func (t *Task) converged() splitting.Status {
 	return splitting.Optimal
 }
 
+// Conclude finishes a task whose output another solver has written.
+func (t *Task) Conclude(outcome Outcome) error {
+	t.Outcome = outcome
+	return t.finish()
+}
+
 func (t *Task) finish() error {
 	if t.finished = true; t.Finished != nil {
 		return t.Finished()
