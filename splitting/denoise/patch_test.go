@@ -27,6 +27,22 @@ func TestPatchesBeatTotalVariationOnTexture(t *testing.T) {
 	}
 }
 
+func TestPatchesDoNotTakeAllCorrelatedNoiseForACameras(t *testing.T) {
+	const side = 200
+	clean, _ := scene(t, "photo", 1, side, 0.1)
+	white, _ := images.AddNoise(clean, 0.03, 1)
+	noisy := images.WithSamples(clean, slices.Clone(clean.Float32))
+	for i := range noisy.Float32 {
+		for _, step := range []int{0, 1, side, side + 1} {
+			noisy.Float32[i] += white.Float32[(i+step)%(side*side)] - clean.Float32[(i+step)%(side*side)]
+		}
+	}
+	ours, _ := images.PSNR(clean, solve(t, noisy, patches, denoise.Options{}).Image)
+	if theirs, _ := images.PSNR(clean, solve(t, noisy, denoise.Model{Auto: true}, denoise.Options{}).Image); ours < theirs {
+		t.Errorf("%.2f dB, and total variation has %.2f", ours, theirs)
+	}
+}
+
 // The middle of an image is cut between tiles, and that of a crop is not.
 func TestTilesLeaveNoSeam(t *testing.T) {
 	const side, from, length, sigma = 200, 50, 100, 0.1

@@ -54,13 +54,15 @@ type component struct {
 const (
 	// A level is this many deviations of its coefficient's noise, times a power of the frequency. Pictures have less of the fast waves.
 	strength, slope = 1.9, 0.25
-	// Correlated noise is measured where it is least, and its blotches have edges. So it counts double, and for at least a share of its slowest waves.
+	// A camera smooths and compresses the plain parts, in which noise is measured. So its noise counts double, and for at least a share of its slowest waves.
 	boost, floor = 2, 0.6
 )
 
 // components returns the task's, from the cosine transform over its channels.
 func (t *Task) components() []component {
 	all, loudest := make([]component, t.Channels), 0.0
+	_, shared := t.Noise.Channels()
+	fromCamera := t.Noise.Correlated() && shared > 0.5 // as demosaicing leaves it
 	for k := range all {
 		c, mix := &all[k], make([]float64, t.NoiseChannels)
 		c.mix = mix[t.FirstChannel:][:t.Channels]
@@ -72,11 +74,10 @@ func (t *Task) components() []component {
 			along, down := wave/side, wave%side
 			frequency := math.Hypot(float64(along), float64(down))
 			deviation := t.Noise.Spectrum(mix, frequency/side)
-			c.deviation = math.Hypot(c.deviation, deviation/side)
-			c.levels[wave] = t.Weight * strength / side * math.Pow(frequency/5, slope) * max(deviation, floor*slowest) * mirrored(t.Sides[2], along) * mirrored(t.Sides[1], down)
-			if t.Noise.Correlated() {
-				c.levels[wave] *= boost
+			if c.deviation = math.Hypot(c.deviation, deviation/side); fromCamera {
+				deviation = boost * max(deviation, floor*slowest)
 			}
+			c.levels[wave] = t.Weight * strength / side * math.Pow(frequency/5, slope) * deviation * mirrored(t.Sides[2], along) * mirrored(t.Sides[1], down)
 		}
 		loudest = max(loudest, c.deviation)
 	}
