@@ -52,6 +52,15 @@ func TestFurtherModelsAreFullCitizens(t *testing.T) {
 	}
 }
 
+func TestSurvivalInASparseFile(t *testing.T) {
+	t.Parallel()
+	w := newWorkspace(t)
+	w.ok(words("generate regression -o d.libsvm --design text --cols 60 --per-row 9 --nonzero 2 --loss cox")...)
+	if m := w.fitted(words("fit d.libsvm --event d_event.csv --loss cox --lambda-ratio 0.3")...); m.Status != "optimal" || m.Fits[0].Explained < 0.02 {
+		t.Errorf("%s, explaining %g", m.Status, m.Fits[0].Explained)
+	}
+}
+
 func rowDeviance(t *testing.T, loss string, row, predicted map[string]string, rows, all []map[string]string) (total float64) {
 	switch loss {
 	case "multinomial":

@@ -141,8 +141,6 @@ func (g *regressionGenerator) run(app *cli.App) error {
 	part := func(path, targets string, from, to int) []generatedFile {
 		if together, _ := datasets.HoldsTargets(path); path != "" && !together && targets == "" {
 			targets = withSuffix(path, "_y")
-		} else if stem, _ := splitExtension(path); path != "" && targets == "" && g.design.Response == "cox" && featurePrefix(path) == "" {
-			targets = stem + "_y.csv" // a LIBSVM label has no room for the event
 		}
 		y := func() (y [][]float64) {
 			for _, target := range problem.Y {
@@ -151,7 +149,13 @@ func (g *regressionGenerator) run(app *cli.App) error {
 			return y
 		}
 		size := plural.Count(to-from, "row") + " of " + plural.Count(g.design.Cols, "feature")
-		if targets == "" {
+		if stem, _ := splitExtension(path); path != "" && targets == "" && g.design.Response == "cox" && featurePrefix(path) == "" {
+			// A LIBSVM label has no room for the event.
+			return []generatedFile{
+				{path, size + " and the times", func(path string) error { return datasets.Write(path, rowsOf(problem.X, from, to), y()[:1]) }},
+				{stem + "_event.csv", "the events", func(path string) error { return datasets.Write(path, nil, y()[1:]) }},
+			}
+		} else if targets == "" {
 			return []generatedFile{{path, size + " and the target", func(path string) error { return datasets.Write(path, rowsOf(problem.X, from, to), y()) }}}
 		}
 		return []generatedFile{
