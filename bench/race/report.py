@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Callable, Mapping
 from html import escape
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from rows import ROWS, Row
 from search import Entry
 from shapes import SHAPES, Shape
 
-SECTIONS = {
+SECTIONS: dict[str, Mapping[str, Callable[[Path], list[Figure]]]] = {
     "Further models": models.MEASUREMENTS,
     "Photographs": photographs.MEASUREMENTS,
     "Data on disk": disk.MEASUREMENTS,

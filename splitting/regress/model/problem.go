@@ -3,6 +3,7 @@ package model
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets"
@@ -24,6 +25,9 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 	table := data.Table
 	if table == nil || table.X == nil || table.Schema == nil {
 		return nil, errors.New("there is no table, or it has no schema")
+	}
+	if loss, targets := spec.Model.Loss, table.Schema.Targets; loss.Classes() && (len(targets) == 0 || targets[0].Classes == nil) || loss.Survival() && table.Schema.Survival == nil {
+		return nil, fmt.Errorf("the table was not read for the %s loss, which needs its classes or its events", loss)
 	}
 	rows, features := table.X.Dims()
 	folds, form, units := spec.Folds, spec.Model, rows
