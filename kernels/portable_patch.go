@@ -18,7 +18,7 @@ func correlate[T arith.Float](dst, src []T, taps *[side]T) {
 
 var cosines = func() (table [side][side]float64) {
 	for k := range side * side {
-		table[k/side][k%side] = arith.Cosine(k/side, k%side)
+		table[k/side][k%side] = arith.Cosine(side, k/side, k%side)
 	}
 	return table
 }()

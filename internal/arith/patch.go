@@ -5,9 +5,9 @@ import "math"
 // PatchSide is the side of a patch, and so the length of its cosine transform.
 const PatchSide = 8
 
-// Cosine returns an entry of that orthonormal transform.
-func Cosine(wave, at int) float64 {
-	return math.Sqrt(float64(1+min(wave, 1))/PatchSide) * math.Cos(math.Pi*float64(wave*(2*at+1))/(2*PatchSide))
+// Cosine returns an entry of the orthonormal cosine transform of length n.
+func Cosine(n, wave, at int) float64 {
+	return math.Sqrt(float64(1+min(wave, 1))/float64(n)) * math.Cos(math.Pi*float64(wave)*(float64(at)+0.5)/float64(n))
 }
 
 // A PatchRun is N patches side by side, at one frequency along their rows. Its kernel takes each one's cosine transform

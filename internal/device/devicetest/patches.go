@@ -21,7 +21,7 @@ func checkPatches(f *fixture) {
 	f.Patches(op)
 	var basis [waves][waves]float64
 	for k := range waves * waves {
-		basis[k/waves][k%waves] = arith.Cosine(k/waves/side, k%side) * arith.Cosine(k/waves%side, k%waves/side) / side
+		basis[k/waves][k%waves] = arith.Cosine(side, k/waves/side, k%side) * arith.Cosine(side, k/waves%side, k%waves/side) / side
 	}
 	for _, lane := range ids {
 		s, xs, us := schedule.want[lane], x.want[lane], u.want[lane]

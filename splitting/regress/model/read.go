@@ -106,9 +106,7 @@ func (d *document) model() (*Model, error) {
 	if len(m.Targets) == 0 {
 		m.Targets = []Target{d.Target}
 	}
-	if !slices.EqualFunc(m.Targets, d.Schema.Targets, func(t Target, s datasets.Target) bool {
-		return t.Name == s.Name && (d.Loss.Classes() && len(s.Classes) > 1 || (len(s.Classes) == 2 || slices.Contains(d.Schema.Proportions, s.Name)) == d.Loss.Binary() && len(s.Classes) <= 2 && !d.Loss.Classes())
-	}) || d.Loss.Survival() != (d.Schema.Survival != nil) || d.Loss.Classes() && len(m.Targets) > 1 {
+	if !m.matchesSchema() {
 		return nil, errors.New("its targets or its loss do not match its schema")
 	}
 	targets := map[string]*Target{}
@@ -152,6 +150,20 @@ func (d *document) model() (*Model, error) {
 		return nil, errors.New("its last fit lacks some classes")
 	}
 	return m, nil
+}
+
+// matchesSchema reports whether the schema has the model's targets, read as its loss needs them.
+func (m *Model) matchesSchema() bool {
+	if m.Loss.Survival() != (m.Schema.Survival != nil) || m.Loss.Classes() && len(m.Targets) > 1 {
+		return false
+	}
+	return slices.EqualFunc(m.Targets, m.Schema.Targets, func(t Target, s datasets.Target) bool {
+		if m.Loss.Classes() {
+			return t.Name == s.Name && len(s.Classes) > 1
+		}
+		binary := len(s.Classes) == 2 || slices.Contains(m.Schema.Proportions, s.Name)
+		return t.Name == s.Name && len(s.Classes) <= 2 && binary == m.Loss.Binary()
+	})
 }
 
 func (s *storedFit) fit(names *datasets.Names) (regress.Fit, error) {

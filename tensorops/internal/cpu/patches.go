@@ -51,7 +51,7 @@ func (p *patcher[T]) Do(k, worker int) {
 		for wave := range patchSide {
 			var taps [patchSide]T
 			for j := range taps {
-				taps[j] = T(arith.Cosine(wave, j) / patchSide)
+				taps[j] = T(arith.Cosine(patchSide, wave, j) / patchSide)
 			}
 			clear(along)
 			clear(back)

@@ -9,7 +9,7 @@ func (e *Engine) Patches(op device.Patches) {
 	const side = arith.PatchSide
 	table := make([]float64, side*side)
 	for k := range table {
-		table[k] = arith.Cosine(k/side, k%side)
+		table[k] = arith.Cosine(side, k/side, k%side)
 	}
 	cosines := e.Share(device.Of(table, side))
 	defer e.Release(cosines)

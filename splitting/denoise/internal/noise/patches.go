@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
@@ -64,8 +65,7 @@ func sortedBy(n int, key func(int) float64) []int {
 func cosines(n int) []float64 {
 	table := make([]float64, n*n)
 	for i := range table {
-		wave, at := float64(i/n), float64(i%n)
-		table[i] = math.Sqrt((1+min(wave, 1))/float64(n)) * math.Cos(math.Pi*wave*(at+0.5)/float64(n))
+		table[i] = arith.Cosine(n, i/n, i%n)
 	}
 	return table
 }

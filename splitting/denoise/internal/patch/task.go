@@ -16,13 +16,13 @@ import (
 
 const side, waves = arith.PatchSide, arith.PatchSide * arith.PatchSide
 
-// DefaultTolerance is a share of the noise. A tighter one moves a picture by some hundredths of a decibel.
+// DefaultTolerance is a share of the noise. A tighter one moves a picture by under a hundredth of a decibel.
 const DefaultTolerance = 0.03
 
 // A Task is the samples of a surveyed tv.Task, with their noise.
 type Task struct {
 	*tv.Task
-	// Noise is that of the samples over Unit. It has Channels channels, among which the task's start at FirstChannel.
+	// Noise is that of the samples over Unit. It has NoiseChannels channels, among which the task's start at FirstChannel.
 	Noise                       *noise.Model
 	Unit                        float64
 	NoiseChannels, FirstChannel int
@@ -67,7 +67,7 @@ func (t *Task) components() []component {
 		c, mix := &all[k], make([]float64, t.NoiseChannels)
 		c.mix = mix[t.FirstChannel:][:t.Channels]
 		for j := range c.mix {
-			c.mix[j] = math.Sqrt(float64(1+min(k, 1))/float64(t.Channels)) * math.Cos(math.Pi*float64(k)*(float64(j)+0.5)/float64(t.Channels))
+			c.mix[j] = arith.Cosine(t.Channels, k, j)
 		}
 		slowest := t.Noise.Spectrum(mix, 0)
 		for wave := 1; wave < waves; wave++ {
@@ -100,7 +100,7 @@ func mirrored(length, wave int) float64 {
 	for start := range 2 * length {
 		var shares [side]float64
 		for j := range side {
-			shares[reflect(start+j, length)] += arith.Cosine(wave, j)
+			shares[reflect(start+j, length)] += arith.Cosine(side, wave, j)
 		}
 		for _, share := range shares {
 			variance += share * share / float64(2*length)

@@ -2,7 +2,6 @@ package patch
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -71,7 +70,10 @@ func lay[T arith.Float](t *tiling, tile int, noisy, gains func(component int) []
 		variances = append(variances, t.variances(c, channels[c]))
 	}
 	for k, c := range t.components {
-		mixed, variance := make([]float64, t.samples()), slices.Repeat([]float64{float64(1 - min(1, len(variances)))}, t.samples())
+		mixed, variance := make([]float64, t.samples()), make([]float64, t.samples())
+		if variances == nil {
+			floats.AddConst(1, variance)
+		}
 		for channel, share := range c.mix {
 			if floats.AddScaled(mixed, share, channels[channel]); variances != nil {
 				floats.AddScaled(variance, share*share, variances[channel])
