@@ -69,6 +69,15 @@ func TestPatchesCleanTheStandardPhotographs(t *testing.T) {
 	}
 }
 
+func TestPatchesCertifyNothingBesideAVastValue(t *testing.T) {
+	w := withNoisyImage(t, "--size 64")
+	img := w.image("noisy.png")
+	img.Type, img.Float32[5] = images.Float32, -0x1p120
+	w.save("vast.npy", img)
+	w.exits(3, "give it to --nodata", words("denoise vast.npy -o out.npy --penalty patch")...)
+	w.ok(words("denoise vast.npy -o out.npy --penalty patch --nodata", fmt.Sprint(-0x1p120))...)
+}
+
 func TestMissingSamplesHaveNoEffect(t *testing.T) {
 	w := withNoisyImage(t, "--size 64")
 	img := w.image("noisy.png")

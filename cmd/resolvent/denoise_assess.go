@@ -1,6 +1,8 @@
 package main
 
 import (
+	"math"
+
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
 )
@@ -15,6 +17,8 @@ type quality struct {
 func (f *imageFile) warnOfResult() {
 	if f.problem.Penalty == denoise.Patch && f.result.Noise == 0 {
 		f.warnings = append(f.warnings, f.input.name+": no noise was found, so it is unchanged; --sigma smooths it regardless")
+	} else if f.problem.Penalty == denoise.Patch && math.IsInf(f.result.Residual, 1) {
+		f.warnings = append(f.warnings, f.input.name+": the noise is negligible beside the range of the samples, so it was not removed; if an extreme value stands for missing data, give it to --nodata")
 	} else if f.problem.Auto && f.result.Weight == 0 {
 		f.warnings = append(f.warnings, f.input.name+": no noise was found, so it is unchanged; --sigma or --weight smooths it regardless")
 	} else if r := f.result; r.Iterations == 0 && r.Status.Converged() && (r.Gap > 0 || r.Residual > 0) {

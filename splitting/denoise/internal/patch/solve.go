@@ -15,7 +15,7 @@ const (
 	// lanesEach evens out the tiles that take a worker longer. deviceBatch is enough to fill a GPU.
 	lanesEach, deviceBatch = 4, 1 << 30
 	flopsEach              = 2e5 // for a sample
-	// Noise that is this small a part of the samples' range is their rounding error, and there is nothing to remove.
+	// Beyond this range of the samples, in units of their noise, rounding error would hide it, and nothing can be certified.
 	mostContrast = 1e13
 )
 
@@ -38,8 +38,11 @@ func Solve(ctx context.Context, task *Task, settings *tv.Settings, progress func
 		quietest = min(quietest, c.deviation)
 	}
 	contrast := (most/2 - least/2) / task.Unit / quietest
-	if !(contrast*task.Weight > 0) || contrast > mostContrast {
+	switch {
+	case !(contrast*task.Weight > 0): // the samples are constant or every level is zero, so they are the minimum
 		next = t.tiles()
+	case contrast > mostContrast:
+		next, task.Status, task.Certificate = t.tiles(), splitting.MaxIterations, math.Inf(1)
 	}
 	solve := solveFrom[float32]
 	if settings.Precision == 64 || contrast*4e-6 > settings.Tolerance || settings.Tolerance < 1e-5 {
