@@ -35,6 +35,7 @@ type Pool struct {
 	workers []worker
 	size    int
 	done    chan struct{}
+	relay   Relay
 
 	_ [64]byte
 	// posted has the number of the job in its high half, and in the low half how many workers it has shares for.
@@ -92,7 +93,7 @@ func (p *Pool) Size() int { return p.size }
 // Close ends the workers.
 func (p *Pool) Close() { close(p.done) }
 
-// Run does tasks 0 to tasks-1 and returns when all have finished.
+// Run does tasks 0 to tasks-1 and returns when all have finished. A task's panic becomes the caller's.
 func (p *Pool) Run(tasks int, job Job) {
 	if tasks <= 1 || p.size == 1 {
 		p.RunIf(false, tasks, job)
@@ -118,6 +119,7 @@ func (p *Pool) Run(tasks int, job Job) {
 		}
 	}
 	p.job = nil
+	p.relay.Raise()
 }
 
 // RunIf is Run when shard is true. Otherwise the caller does every task.
@@ -150,7 +152,7 @@ func (p *Pool) drain(number, sharers int) {
 			if left == 1 {
 				p.open.Add(-1)
 			}
-			p.job.Do(task, number)
+			p.relay.Do(func() { p.job.Do(task, number) })
 			done++
 		}
 	}

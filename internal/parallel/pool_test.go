@@ -1,6 +1,7 @@
 package parallel
 
 import (
+	"sync/atomic"
 	"testing"
 	"time"
 )
@@ -25,6 +26,25 @@ func TestEveryTaskRunsOnceAndNoWorkerRunsTwo(t *testing.T) {
 		}
 		if round%100 == 0 {
 			time.Sleep(2 * patience) // so that the workers must be woken
+		}
+	}
+}
+
+func TestATasksPanicIsTheCallersAndThePoolLivesOn(t *testing.T) {
+	pool := NewPool(3)
+	defer pool.Close()
+	for round := range 20 {
+		var done atomic.Int64
+		var relay Relay
+		relay.Do(func() {
+			pool.Run(64, Func(func(task, _ int) {
+				if done.Add(1); task%2 == 1 && round%2 == 0 {
+					panic("odd")
+				}
+			}))
+		})
+		if p := relay.Take(); done.Load() != 64 || (p != nil) != (round%2 == 0) || p != nil && p.Value != "odd" {
+			t.Fatalf("round %d: %d tasks ran, and the panic was %v", round, done.Load(), p)
 		}
 	}
 }

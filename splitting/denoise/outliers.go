@@ -2,14 +2,12 @@ package denoise
 
 import (
 	"fmt"
-	"runtime"
 	"slices"
 	"sync/atomic"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/impulse"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
 )
@@ -32,28 +30,24 @@ func RemoveOutliers(img *images.Image) (*images.Image, int, error) {
 	out, area := *img, img.Height*img.Width
 	out.Float32, out.Float64 = slices.Clone(img.Float32), slices.Clone(img.Float64)
 	var replaced atomic.Int64
-	var group errgroup.Group
-	group.SetLimit(runtime.GOMAXPROCS(0))
-	for k := range img.Frames * img.Channels * img.Depth {
-		group.Go(func() error {
-			detector := impulse.NewDetector(planeOf(img, k))
-			found := detector.Find()
-			for i, is := range found {
-				if !is {
-					continue
-				}
-				replaced.Add(1)
-				if v := detector.Replacement(i, found); len(out.Float64) > 0 {
-					out.Float64[k*area+i] = v
-				} else {
-					out.Float32[k*area+i] = float32(v)
-				}
+	pool := parallel.NewPool(0)
+	defer pool.Close()
+	pool.Run(img.Frames*img.Channels*img.Depth, parallel.Func(func(k, _ int) {
+		detector := impulse.NewDetector(planeOf(img, k))
+		found := detector.Find()
+		for i, is := range found {
+			if !is {
+				continue
 			}
-			return nil
-		})
-	}
-	err := group.Wait()
-	return &out, int(replaced.Load()), err
+			replaced.Add(1)
+			if v := detector.Replacement(i, found); len(out.Float64) > 0 {
+				out.Float64[k*area+i] = v
+			} else {
+				out.Float32[k*area+i] = float32(v)
+			}
+		}
+	}))
+	return &out, int(replaced.Load()), nil
 }
 
 // SuspectOutliers reports, from a part of an image, whether outliers make up enough

@@ -73,21 +73,24 @@ func (e *Engine) Together(count int, bytesEach int64, job func(stream device.Dev
 	var running sync.WaitGroup
 	var stopped atomic.Bool
 	results := make([]error, count)
+	work := func(first int, helper *Engine) {
+		defer g.leave()
+		for index := first; index < count && helper.failure == nil && !stopped.Load(); index += len(helpers) {
+			if results[index] = cmp.Or(job(helper, index), helper.Sync()); IsOutOfMemory(results[index]) {
+				results[index] = nil
+			} else if results[index] != nil {
+				stopped.Store(true)
+			}
+		}
+	}
+	var relay parallel.Relay
 	for first, helper := range helpers {
 		helper.gang = g
-		running.Go(func() {
-			defer g.leave()
-			for index := first; index < count && helper.failure == nil && !stopped.Load(); index += len(helpers) {
-				if results[index] = cmp.Or(job(helper, index), helper.Sync()); IsOutOfMemory(results[index]) {
-					results[index] = nil
-				} else if results[index] != nil {
-					stopped.Store(true)
-				}
-			}
-		})
+		running.Go(func() { relay.Do(func() { work(first, helper) }) })
 	}
 	running.Wait()
 	e.disband(g, helpers)
+	relay.Raise()
 	return cmp.Or(e.failure, cmp.Or(results...))
 }
 

@@ -2,6 +2,7 @@ package design
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -149,11 +150,15 @@ func (g *Gang) Leave() {
 
 func (g *Gang) ask(r *request) error {
 	r.done = make(chan error, 1)
+	g.join(r)
+	return <-r.done
+}
+
+func (g *Gang) join(r *request) {
 	g.mutex.Lock()
+	defer g.mutex.Unlock()
 	g.waiting = append(g.waiting, r)
 	g.serve()
-	g.mutex.Unlock()
-	return <-r.done
 }
 
 // serve answers the earliest kind of request, once everyone waits. Those members then catch up with the rest.
@@ -166,9 +171,12 @@ func (g *Gang) serve() {
 	for count < len(g.waiting) && g.waiting[count].kind == g.waiting[0].kind {
 		count++
 	}
-	err := g.storage.serve(g.waiting[:count])
-	for _, r := range g.waiting[:count] {
-		r.done <- err
-	}
-	g.waiting = slices.Delete(g.waiting, 0, count)
+	err := errors.New("a pass over X panicked") // nobody may be left waiting if it does
+	defer func() {
+		for _, r := range g.waiting[:count] {
+			r.done <- err
+		}
+		g.waiting = slices.Delete(g.waiting, 0, count)
+	}()
+	err = g.storage.serve(g.waiting[:count])
 }
