@@ -555,3 +555,14 @@ func TestNearlyDependentColumnsConvergeAtTinyLevels(t *testing.T) {
 		}
 	}
 }
+
+// Without levels on the way this takes thousands of iterations.
+func TestOneTinyLevelOnWideDataIsReachedInSteps(t *testing.T) {
+	data := generated(datasets.Design{Rows: 60, Cols: 2000})
+	problem := must(regress.New(data, regress.Model{}))
+	path := regress.Path{Lambdas: []float64{1e-5 * problem.LambdaMax(0, regress.Penalty{})}}
+	fits := must(problem.Solve(t.Context(), []regress.Path{path}, regress.Options{MaxIterations: 1000}))[0].Fits
+	if err := newVerifier(data, regress.Model{}, 0, 0).verify(regress.Penalty{}, &fits[0], 1e-6); err != nil || len(fits) != 1 || fits[0].Status != splitting.Optimal {
+		t.Errorf("there are %d fits, and the first is %s: %v", len(fits), fits[0].Status, err)
+	}
+}

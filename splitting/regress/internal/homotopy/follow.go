@@ -70,7 +70,7 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 		most := max(1, min(levels, 2*levels/len(paths), room))
 		for _, p := range paths {
 			if ctx.Err() != nil {
-				p.levels = slices.DeleteFunc(p.levels, func(l level) bool { return l.index < 0 })
+				p.levels = slices.DeleteFunc(p.levels, level.onTheWay)
 			}
 			segments = append(segments, p.nextSegment(on, most, span, tolerance))
 		}
@@ -107,7 +107,7 @@ func (p *Path) nextSegment(on *newton.Reduced, most int, span, tolerance float64
 	p.levels, p.carried = p.levels[count:], nil
 	for _, level := range s.levels[first:] {
 		l := p.newLane(level.lambda, tolerance)
-		if level.index < 0 {
+		if level.onTheWay() {
 			l.Tolerance = max(tolerance, 1e-4)
 		}
 		s.lanes = append(s.lanes, l)
@@ -128,7 +128,7 @@ func (s *segment) remembered() []*newton.Lane {
 // an iteration wait for memory, so they cost little more with those lanes than without.
 func (s *segment) carry(unsettled *newton.Lane) bool {
 	first := slices.Index(s.lanes, unsettled)
-	if first < max(1, len(s.lanes)-s.mayCarry) || s.path.abandoned != nil {
+	if first < max(1, len(s.lanes)-s.mayCarry) || s.path.abandoned != nil || slices.ContainsFunc(s.levels[first:], level.onTheWay) {
 		return false
 	}
 	s.path.carried, s.path.levels = slices.Clone(s.lanes[first:]), slices.Concat(s.levels[first:], s.path.levels)
@@ -153,7 +153,7 @@ func (s *segment) conclude(on *newton.Reduced) error {
 			p.Crowded, p.levels = true, nil
 			break
 		}
-		if s.levels[k].index < 0 {
+		if s.levels[k].onTheWay() {
 			if nearlySeparates(l) {
 				p.levels = p.levels[max(0, slices.IndexFunc(p.levels, func(l level) bool { return l.index >= 0 })):]
 			}

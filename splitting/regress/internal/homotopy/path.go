@@ -20,6 +20,10 @@ import (
 // local minima are only good when each is reached from the last.
 const leastRatio = 0.94
 
+// On wide data, a convex fit whose λ is under longLeap of the last is reached through levels that are stepRatio apart.
+// From afar its first working sets fit every row, and the iteration then takes thousands of steps to thin them.
+const longLeap, stepRatio = 0.01, 0.25
+
 // A Request asks for fits of one target under one penalty.
 type Request struct {
 	Target     int
@@ -39,6 +43,8 @@ type level struct {
 	lambda float64
 	index  int // in Request.Lambdas, or -1 for one that is only on the way to another
 }
+
+func (l level) onTheWay() bool { return l.index < 0 }
 
 // A Path is a request in the order in which it is solved, from the largest λ down.
 type Path struct {
@@ -74,7 +80,13 @@ func NewPath(f *sample.Frame, request Request) *Path {
 		}
 	}
 	slices.SortStableFunc(wanted, func(a, b level) int { return cmp.Compare(b.lambda, a.lambda) })
+	wide := f.Sample.Problem.Size.Cols >= len(f.Sample.Weights) && request.Penalty.RidgeRatio < 1
 	for _, next := range wanted {
+		leaps := wide && !series.Concave && next.lambda < longLeap*top && next.lambda > 1e-12*p.last.Lambda
+		for leaps && top*stepRatio > 2*next.lambda {
+			top *= stepRatio
+			p.levels = append(p.levels, level{top, -1})
+		}
 		for series.Concave && top*leastRatio*leastRatio > next.lambda && top > 1e-4*p.last.Lambda {
 			top *= leastRatio
 			p.levels = append(p.levels, level{top, -1})
