@@ -9,10 +9,11 @@ import (
 
 	_ "github.com/resolvent-solver/resolvent/cmd/resolvent/internal/addresses"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/internal/memory"
 )
 
 func main() {
-	cli.LimitGarbage()
+	memory.LimitGarbage()
 	app := cli.New(os.Stdout, os.Stderr)
 	app.WatchSignals()
 	os.Exit(app.Execute(rootCommand(app), os.Args[1:]))

@@ -54,6 +54,11 @@ func Spare() int64 { return min(128<<20, Limit()/32) }
 // released ones as mapped, though the runtime can reuse both.
 type goHeap struct{ used, free, released int64 }
 
+// A Shortage is the error of Check.
+type Shortage string
+
+func (s Shortage) Error() string { return string(s) }
+
 // Check returns an error unless that many bytes can be allocated for what, a noun phrase.
 // A negative amount is taken for a product that overflowed.
 func Check(what string, bytes int64) error {
@@ -65,7 +70,7 @@ func Check(what string, bytes int64) error {
 	}
 	debug.FreeOSMemory()
 	if available := Available(); bytes > available {
-		return fmt.Errorf("%s needs %s of memory, and only %s is available", what, Format(bytes), Format(available))
+		return Shortage(fmt.Sprintf("%s needs %s of memory, and only %s is available", what, Format(bytes), Format(available)))
 	}
 	return nil
 }

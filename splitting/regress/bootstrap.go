@@ -34,7 +34,7 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 	if resamples < 1 || resamples > maxResamples {
 		return nil, fmt.Errorf("there are %d resamples, and must be from 1 to %d", resamples, maxResamples)
 	}
-	if len(options.Folds) > 0 {
+	if len(options.Folds)+len(options.Splits) > 0 {
 		return nil, errors.New("a bootstrap takes no folds")
 	}
 	paths := []Path{path}

@@ -3,9 +3,11 @@ package regress_test
 import (
 	"cmp"
 	"errors"
+	"slices"
 	"testing"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
@@ -71,4 +73,58 @@ func TestACallersColumnsGiveTheSameFitsOrItsError(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestFastColumnsAgreeWithThePlainOnes(t *testing.T) {
+	const n, p = 70, 45
+	data := generated(datasets.Design{Kind: "sparse", Rows: n, Cols: p, PerRow: 9, Targets: 3})
+	weights := slices.Repeat([]float64{0, 2.0 / n}, n/2)
+	results := func(x matrix.Columns) []float64 {
+		all := make([]float64, 5*p)
+		rows := slices.Collect(slices.Chunk(all, p))
+		if err := errors.Join(x.Moments(weights, rows[0], rows[1]), x.TransposeTimes(rows[2:], data.Y)); err != nil {
+			t.Fatal(err)
+		}
+		return all
+	}
+	for form := range 4 {
+		x := stored(denseColumns(data.X), form&1 == 0, form&2 == 0).(matrix.Columns)
+		fast := must(regress.FastColumns(nil, x))
+		near(t, "moments and products", results(fast), results(x), 1e-12)
+		if fast.Moments(weights[1:], nil, nil) == nil || fast.TransposeTimes(data.Y, data.Y) == nil {
+			t.Error("vectors of the wrong length are taken")
+		}
+	}
+}
+
+// Folds run on goroutines of their own, and wait for each other's passes.
+func TestAPanicInACallersColumnsReachesTheCaller(t *testing.T) {
+	data := generated(datasets.Design{Rows: 40, Cols: 60})
+	x, folds, panics := data.X.(matrix.Columns), slices.Repeat([]int{0, 1, 2, 3}, 10), 0
+	for calls, finished := 0, false; !finished; calls++ {
+		data.X = panicking{failing{x, new(calls)}}
+		var relay parallel.Relay
+		relay.Do(func() {
+			must(must(regress.New(data, regress.Model{})).Solve(t.Context(), []regress.Path{{Lambdas: []float64{0.5, 0.2}}}, regress.Options{Folds: folds}))
+			finished = true
+		})
+		if p := relay.Take(); p != nil && errors.Is(p.Value.(error), errBroken) {
+			panics++
+		} else if !finished {
+			t.Fatalf("after %d calls: %v", calls, p)
+		}
+	}
+	if panics < 6 {
+		t.Errorf("there were only %d panics", panics)
+	}
+}
+
+type panicking struct{ failing }
+
+func (p panicking) Moments(weights, mean, deviation []float64) error {
+	return must[error](nil, p.failing.Moments(weights, mean, deviation))
+}
+
+func (p panicking) TransposeTimes(dst, src [][]float64) error {
+	return must[error](nil, p.failing.TransposeTimes(dst, src))
 }

@@ -23,12 +23,11 @@ type crossValidator struct {
 	folds   []fold
 	problem *Problem
 	pooled  []bool // by path
+	equal   bool   // the folds count equally
 }
 
 type fold struct {
-	label   int
-	rows    []int32 // held out, and with weight
-	weight  float64
+	holdout
 	answers []answer
 	scores  []map[float64]float64 // by path and level
 	// links are the predictions for the rows, by path and level. Only pooled paths keep them.
@@ -41,25 +40,12 @@ type fold struct {
 }
 
 func (p *Problem) newCrossValidator(paths []Path, options Options) (*crossValidator, error) {
-	v := &crossValidator{problem: p, paths: paths, pooled: make([]bool, len(paths)), measure: cmp.Or(options.Measure, DefaultMeasure(p.loss()))}
-	if err := errors.Join(v.measure.Suits(p.loss()), sized("fold labels", len(options.Folds), len(p.weights), "rows")); err != nil {
-		return nil, err
+	v := &crossValidator{problem: p, paths: paths, pooled: make([]bool, len(paths)), equal: options.EqualFolds, measure: cmp.Or(options.Measure, DefaultMeasure(p.loss()))}
+	holdouts, err := p.holdouts(options)
+	for _, h := range holdouts {
+		v.folds = append(v.folds, fold{holdout: h})
 	}
-	place := map[int]int{}
-	for i, label := range options.Folds {
-		if p.weights[i] == 0 {
-			continue
-		}
-		if _, seen := place[label]; !seen {
-			place[label], v.folds = len(v.folds), append(v.folds, fold{label: label})
-		}
-		f := &v.folds[place[label]]
-		f.rows, f.weight = append(f.rows, int32(i)), f.weight+p.weights[i]
-	}
-	if len(v.folds) == 1 {
-		return nil, errors.New("every row is in one fold, and cross-validation needs at least two")
-	}
-	return v, nil
+	return v, errors.Join(v.measure.Suits(p.loss()), err)
 }
 
 // planPooling finds the paths whose AUC cannot be averaged over the folds.
@@ -74,13 +60,17 @@ func (v *crossValidator) planPooling() error {
 			levels += len(path.Lambdas)
 		}
 	}
-	return memory.Check("the held-out predictions", memory.Product(4, levels, len(p.weights)))
+	rows := 0
+	for _, f := range v.folds {
+		rows += len(f.rows)
+	}
+	return memory.Check("the held-out predictions", memory.Product(4, levels, rows))
 }
 
 // score fits one fold's training rows at the levels that all the data reached, and scores the rest.
 func (v *crossValidator) score(r *run, at site, index int, reached []answer) error {
 	p, f, d, x := r.problem, &v.folds[index], at.device, at.x
-	paths, weights, targets := slices.Clone(v.paths), slices.Clone(p.weights), []int(nil)
+	paths, targets := slices.Clone(v.paths), []int(nil)
 	for i := range paths {
 		paths[i].Lambdas, targets = nil, append(targets, paths[i].Target)
 		for _, fit := range reached[i].fits {
@@ -89,9 +79,7 @@ func (v *crossValidator) score(r *run, at site, index int, reached []answer) err
 			}
 		}
 	}
-	for _, i := range f.rows {
-		weights[i] = 0
-	}
+	weights, as := p.training(&f.holdout)
 	slices.Sort(targets)
 	s, err := sample.New(p.shared, d, x, weights, slices.Compact(targets))
 	if err != nil {
@@ -100,7 +88,7 @@ func (v *crossValidator) score(r *run, at site, index int, reached []answer) err
 	if f.answers == nil {
 		f.answers = newAnswers(paths)
 	}
-	if err := r.solveSample(at, s, paths, f.answers, trainingRows); err != nil {
+	if err := r.solveSample(at, s, paths, f.answers, as); err != nil {
 		return err
 	}
 	f.scores, f.links, f.status = make([]map[float64]float64, len(paths)), make([]map[float64][]float32, len(paths)), make([]splitting.Status, len(paths))
@@ -122,15 +110,16 @@ func (v *crossValidator) score(r *run, at site, index int, reached []answer) err
 func (v *crossValidator) heldOut(f *fold, target int) (_ scorer, rows []int32) {
 	p := v.problem
 	if !p.shared.Loss.Survival || v.measure != Deviance {
-		return newScorer(v.measure, p.shared.Loss, p.shared.Response(target, f.rows, vec.Pick(p.weights, f.rows))), f.rows
+		return newScorer(v.measure, p.shared.Loss, p.shared.Response(target, f.rows, f.weights)), f.rows
 	}
 	// A fold's own risk sets would be too small, so it gets what it adds to the deviance of the training rows (Verweij and van Houwelingen 1993).
-	training := slices.Clone(p.weights)
-	for _, i := range f.rows {
-		training[i] = 0
+	training, _ := p.training(&f.holdout)
+	both := slices.Clone(training)
+	for k, i := range f.rows {
+		both[i] += f.weights[k]
 	}
-	all, rest := newScorer(Deviance, p.shared.Loss, p.shared.Response(target, nil, p.weights)), newScorer(Deviance, p.shared.Loss, p.shared.Response(target, nil, training))
-	total := vec.Norm1(p.weights)
+	all, rest := newScorer(Deviance, p.shared.Loss, p.shared.Response(target, nil, both)), newScorer(Deviance, p.shared.Loss, p.shared.Response(target, nil, training))
+	total := vec.Norm1(both)
 	return func(links [][]float64) float64 { return (total*all(links) - (total-f.weight)*rest(links)) / f.weight }, nil
 }
 
@@ -157,7 +146,7 @@ func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, pa
 				f.status[path], f.failed[path] = cmp.Or(f.status[path], fit.Status), max(f.failed[path], fit.Lambda)
 			}
 			if p.shared.Loss.Classes {
-				wrong[fit.Lambda] = classErrors(p.shared.Response(target, rows, vec.Pick(p.weights, rows)), own)
+				wrong[fit.Lambda] = classErrors(p.shared.Response(target, rows, f.weights), own)
 			}
 			for i := 0; i < len(rows) && v.pooled[path]; i++ {
 				links[fit.Lambda] = append(links[fit.Lambda], float32(own[0][i]))
@@ -196,16 +185,24 @@ func (v *crossValidator) summarise(path int, ifNotStarted splitting.Status) *Cro
 		}
 		cv.Status, cv.failed = cmp.Or(cv.Status, f.status[path]), max(cv.failed, f.failed[path])
 	}
-	join := v.average
-	if cv.Pooled {
-		join = v.pool
+	y, weights := []float64(nil), []float64(nil)
+	if p := v.problem.shared; cv.Pooled || p.Loss.Classes {
+		y, weights = joined(v.folds, p.Y[v.paths[path].Target])
 	}
 	for _, lambda := range v.paths[path].Lambdas {
 		if slices.ContainsFunc(v.folds, func(f fold) bool { _, scored := f.scores[path][lambda]; return !scored }) {
 			continue
 		}
-		if mean, standardError := join(path, lambda); !math.IsNaN(mean) {
-			cv.Lambdas, cv.Mean, cv.StandardError = append(cv.Lambdas, lambda), append(cv.Mean, mean), append(cv.StandardError, standardError)
+		scores := make([]float64, len(v.folds))
+		for k, f := range v.folds {
+			scores[k] = f.scores[path][lambda]
+		}
+		mean, standardError := v.average(scores)
+		if cv.Pooled {
+			mean, standardError = v.pool(path, lambda, y, weights)
+		}
+		if !math.IsNaN(mean) {
+			cv.Lambdas, cv.Mean, cv.StandardError, cv.Scores = append(cv.Lambdas, lambda), append(cv.Mean, mean), append(cv.StandardError, standardError), append(cv.Scores, scores)
 		}
 	}
 	for k := 0; k < len(cv.Lambdas) && v.problem.shared.Loss.Classes; k++ {
@@ -213,43 +210,47 @@ func (v *crossValidator) summarise(path int, ifNotStarted splitting.Status) *Cro
 		for _, f := range v.folds {
 			vec.SIMD.Axpy(wrong, f.wrong[path][cv.Lambdas[k]], 1)
 		}
-		cv.ClassErrors = append(cv.ClassErrors, v.problem.sharesOfClasses(wrong))
+		cv.ClassErrors = append(cv.ClassErrors, sharesOfClasses(wrong, y, weights))
 	}
 	cv.choose()
 	return cv
 }
 
-// average weighs the folds' scores by their rows' weights. A fold without a pair of rows to compare has no concordance, and does not count.
-func (v *crossValidator) average(path int, lambda float64) (mean, standardError float64) {
+// average joins a score for each fold. A fold without a pair of rows to compare has no concordance, and does not count.
+func (v *crossValidator) average(byFold []float64) (mean, standardError float64) {
 	var scores, weights []float64
-	for _, f := range v.folds {
-		if score := f.scores[path][lambda]; !math.IsNaN(score) || v.measure != Concordance {
-			scores, weights = append(scores, score), append(weights, f.weight)
+	for k, score := range byFold {
+		if !math.IsNaN(score) || v.measure != Concordance {
+			scores, weights = append(scores, score), append(weights, v.folds[k].weight)
 		}
 	}
-	if len(scores) < 2 {
+	if len(scores) < min(2, len(v.folds)) {
 		return math.NaN(), math.NaN()
+	} else if v.equal {
+		weights = vec.Filled(len(scores), 1)
 	}
 	total := vec.Norm1(weights)
 	mean, variance := vec.SIMD.Dot(scores, weights)/total, 0.0
 	for k, score := range scores {
 		variance += weights[k] / total * (score - mean) * (score - mean)
 	}
+	if len(scores) == 1 {
+		return scores[0], math.NaN()
+	}
 	return mean, math.Sqrt(variance / float64(len(scores)-1))
 }
 
-// pool returns the AUC of all the held-out rows together.
-func (v *crossValidator) pool(path int, lambda float64) (area, standardError float64) {
-	p, link := v.problem, make([]float64, len(v.problem.weights))
+// pool returns the AUC of all the held-out rows together, whose targets and weights are joined.
+func (v *crossValidator) pool(path int, lambda float64, y, weights []float64) (area, standardError float64) {
+	link := make([]float64, 0, len(y))
 	for _, f := range v.folds {
-		for k, i := range f.rows {
-			link[i] = float64(f.links[path][lambda][k])
+		for _, value := range f.links[path][lambda] {
+			link = append(link, float64(value))
 		}
 	}
-	y := p.shared.Y[v.paths[path].Target]
-	area = areaUnderCurve(y, link, p.weights)
-	rows := p.sampleSize()
-	positives := rows * vec.SIMD.Dot(y, p.weights) / vec.Norm1(p.weights)
+	area = areaUnderCurve(y, link, weights)
+	rows := v.problem.sampleSize() * min(1, vec.Norm1(weights)/vec.Norm1(v.problem.weights))
+	positives := rows * vec.SIMD.Dot(y, weights) / vec.Norm1(weights)
 	return area, areaError(area, max(1, positives), max(1, rows-positives))
 }
 

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
@@ -41,7 +42,7 @@ func (r *run) distribute(count int, first func(site) error, each task) error {
 		}
 		return cmp.Or(err, x.Sync())
 	}
-	err := tensorops.ProviderOf(r.options.Engine).Run(r.work(), r.problem.withDesign(func(d device.Device, x design.Design) error {
+	err := tensorops.ProviderOf(r.options.Engine).Run(r.work(), withDesign(r.problem.shared.X, func(d device.Device, x design.Design) error {
 		at := site{d, x, r.problem.shared.Memory}
 		err := first(at)
 		if alone = at.sharesPasses() || r.affordable() < 2; err == nil {
@@ -56,7 +57,7 @@ func (r *run) distribute(count int, first func(site) error, each task) error {
 		return err
 	}
 	left, err = r.apart(left, min(threads, r.affordable(), len(left)), func(d device.Device, _ int, job func(design.Design) error) error {
-		return r.problem.withDesign(func(_ device.Device, x design.Design) error { return job(x) })(d)
+		return withDesign(r.problem.shared.X, func(_ device.Device, x design.Design) error { return job(x) })(d)
 	}, each)
 	if alone = true; err != nil || len(left) == 0 {
 		return err
@@ -81,22 +82,28 @@ func (r *run) apart(tasks []int32, width int, with func(d device.Device, place i
 	group, failed := errgroup.WithContext(context.Background())
 	group.SetLimit(width)
 	threads, crowded := max(1, r.options.Engine.Threads()/width), make([]bool, len(tasks))
-	for k, index := range tasks {
-		group.Go(func() error {
-			return tensorops.ProviderOf(r.options.Engine).Run(hostWork(threads), func(d device.Device) error {
-				return with(d, k, func(x design.Design) (err error) {
-					if failed.Err() == nil && r.ctx.Err() == nil {
-						err = each(site{d, x, r.problem.shared.Memory / int64(width)}, int(index))
-					}
-					if crowded[k] = errors.Is(err, errCrowded); crowded[k] {
-						return nil
-					}
-					return err
-				})
+	one := func(k int) error {
+		return tensorops.ProviderOf(r.options.Engine).Run(hostWork(threads), func(d device.Device) error {
+			return with(d, k, func(x design.Design) (err error) {
+				if failed.Err() == nil && r.ctx.Err() == nil {
+					err = each(site{d, x, r.problem.shared.Memory / int64(width)}, int(tasks[k]))
+				}
+				if crowded[k] = errors.Is(err, errCrowded); crowded[k] {
+					return nil
+				}
+				return err
 			})
 		})
 	}
+	var relay parallel.Relay
+	for k := range tasks {
+		group.Go(func() (err error) {
+			relay.Do(func() { err = one(k) })
+			return err
+		})
+	}
 	err := group.Wait()
+	relay.Raise()
 	var left []int32
 	for k, index := range tasks {
 		if crowded[k] {

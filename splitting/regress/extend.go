@@ -73,7 +73,7 @@ func (p *Problem) dropFailures(path *Path, r *Result) {
 	}
 	path.Lambdas, r.Fits, r.Stopped, r.Full = path.Lambdas[:end], r.Fits[:end], "", false
 	cv.Lambdas, cv.Mean, cv.StandardError, cv.Status, cv.failed = cv.Lambdas[:end], cv.Mean[:end], cv.StandardError[:end], "", 0
-	cv.ClassErrors = cv.ClassErrors[:min(end, len(cv.ClassErrors))]
+	cv.Scores, cv.ClassErrors = cv.Scores[:end], cv.ClassErrors[:min(end, len(cv.ClassErrors))]
 	cv.choose()
 	cv.Unfinished = p.unfinished(path, r)
 }
@@ -107,7 +107,7 @@ func (p *Problem) unfinished(path *Path, result *Result) bool {
 	for earlier > 0 && 0.4*cv.Lambdas[earlier] < cv.Lambdas[last] {
 		earlier--
 	}
-	if end > best+max(best*leastGain, cv.StandardError[at]) {
+	if end > best+best*leastGain && !(end <= best+cv.StandardError[at]) {
 		return false
 	}
 	// A score that is flat while the loss on the training rows still falls shows overfitting, and no plateau.

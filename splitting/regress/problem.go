@@ -37,7 +37,7 @@ type entry struct {
 
 // onHost runs a job on the CPU, with so many threads or with zero all.
 func (p *Problem) onHost(engine *tensorops.Engine, threads int, job func(device.Device, design.Design) error) error {
-	return tensorops.ProviderOf(engine).Run(hostWork(threads), p.withDesign(job))
+	return tensorops.ProviderOf(engine).Run(hostWork(threads), withDesign(p.shared.X, job))
 }
 
 func hostWork(threads int) device.Work {
@@ -45,16 +45,19 @@ func hostWork(threads int) device.Work {
 }
 
 // withDesign returns a job that first puts X on its device.
-func (p *Problem) withDesign(job func(device.Device, design.Design) error) func(device.Device) error {
+func withDesign(x design.Storage, job func(device.Device, design.Design) error) func(device.Device) error {
 	return func(d device.Device) error {
 		arena := device.Arena{Device: d}
 		defer arena.Release()
-		return job(d, p.shared.X.On(&arena))
+		return job(d, x.On(&arena))
 	}
 }
 
 // New checks the data against the model, and makes a first pass over them.
-func New(data Data, model Model) (*Problem, error) {
+func New(data Data, model Model) (*Problem, error) { return NewOn(nil, data, model) }
+
+// NewOn is New within the threads of an engine.
+func NewOn(engine *tensorops.Engine, data Data, model Model) (*Problem, error) {
 	if err := model.Validate(); err != nil {
 		return nil, err
 	}
@@ -69,7 +72,7 @@ func New(data Data, model Model) (*Problem, error) {
 		p.weights = vec.Filled(rows, 1)
 	}
 	var err error
-	if p.shared, err = share(data, model); err != nil {
+	if p.shared, err = share(engine, data, model); err != nil {
 		return nil, err
 	}
 	targets := make([]int, len(p.shared.Y))
@@ -77,7 +80,7 @@ func New(data Data, model Model) (*Problem, error) {
 		targets[target] = target
 	}
 	// This mostly reads X once or twice, and so gains nothing from a GPU.
-	err = p.onHost(nil, 0, func(d device.Device, x design.Design) (err error) {
+	err = p.onHost(engine, 0, func(d device.Device, x design.Design) (err error) {
 		for target := 0; target < len(targets) && model.HuberDelta == 0 && model.Loss.HasDelta(); target++ {
 			if p.shared.Parameters[target], err = p.defaultThreshold(d, x, target); err != nil {
 				return err
@@ -118,7 +121,7 @@ func responses(data Data, model Model) *sample.Problem {
 }
 
 // share returns what every sample has in common, but for thresholds that are left to choose.
-func share(data Data, model Model) (_ *sample.Problem, err error) {
+func share(engine *tensorops.Engine, data Data, model Model) (_ *sample.Problem, err error) {
 	rows, cols := data.X.Dims()
 	p := responses(data, model)
 	if max(rows, cols) > math.MaxInt32/p.Predictors {
@@ -142,7 +145,7 @@ func share(data Data, model Model) (_ *sample.Problem, err error) {
 	if err != nil {
 		return nil, err
 	}
-	err = tensorops.ProviderOf(nil).Run(hostWork(0), func(d device.Device) (err error) {
+	err = tensorops.ProviderOf(engine).Run(hostWork(0), func(d device.Device) (err error) {
 		p.X, err = design.New(data.X, d.Pool(), p.Memory)
 		return err
 	})

@@ -127,6 +127,10 @@ type Options struct {
 	Precision int
 	// Folds asks for cross-validation, and gives each row's fold, counted from 0.
 	Folds []int
+	// Splits asks for it in place of Folds, on any sets of rows. One is enough.
+	Splits []Split
+	// EqualFolds counts the folds' scores equally, as scikit-learn does, and not by their rows' weights.
+	EqualFolds bool
 	// Measure scores cross-validation. The default suits the loss.
 	Measure Measure
 	// Finished, if set, is called with each fit to all the data as it is
@@ -137,6 +141,9 @@ type Options struct {
 	// Engine is the hardware. Nil lets the library choose.
 	Engine *tensorops.Engine
 }
+
+// A Split lists the rows to fit and those to score, counted from 0. A row counts as often as it is listed.
+type Split struct{ Train, Test []int }
 
 // A Result answers a Path.
 type Result struct {
@@ -202,7 +209,10 @@ const (
 type CrossValidation struct {
 	Measure Measure
 	// These are for the levels that every fold reached.
+	// The standard error of a single split is NaN.
 	Lambdas, Mean, StandardError []float64
+	// Scores has, for each of those levels, the score of each fold: in the order of Splits, or of the folds' first rows.
+	Scores [][]float64
 	// ClassErrors has, for each of those levels of a multinomial path, the share of each class that is taken for another.
 	ClassErrors [][]float64
 	// Best has the best mean. Sparsest is the largest level within one standard error of it.

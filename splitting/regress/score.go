@@ -169,17 +169,17 @@ func (p *Problem) ClassErrors(links [][]float64) []float64 {
 	if !p.shared.Loss.Classes || len(links) != p.shared.Predictors || len(links[0]) != len(p.weights) {
 		return nil
 	}
-	return p.sharesOfClasses(classErrors(p.shared.Response(0, nil, p.weights), links))
+	return sharesOfClasses(classErrors(p.shared.Response(0, nil, p.weights), links), p.shared.Y[0], p.weights)
 }
 
-// sharesOfClasses divides by the weight of each class, in place.
-func (p *Problem) sharesOfClasses(weights []float64) []float64 {
-	totals := make([]float64, len(weights))
-	for i, y := range p.shared.Y[0] {
-		totals[int(y)] += p.weights[i]
+// sharesOfClasses divides, in place, by the weight that each class has among some rows.
+func sharesOfClasses(parts, y, weights []float64) []float64 {
+	totals := make([]float64, len(parts))
+	for i, class := range y {
+		totals[int(class)] += weights[i]
 	}
-	floats.Div(weights, totals)
-	return weights
+	floats.Div(parts, totals)
+	return parts
 }
 
 // areaUnderCurve is the chance that a positive row outranks a negative one, with ties as halves.

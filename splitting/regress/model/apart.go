@@ -21,6 +21,9 @@ func trainApart(ctx context.Context, data Data, spec Spec) (*Training, error) {
 	if table == nil || table.X == nil || table.Schema == nil || len(table.Y) != len(table.Schema.Targets) || test != nil && len(test.Y) != len(table.Y) {
 		return nil, errors.New("the tables and their schema do not have the same targets")
 	}
+	if len(spec.Options.Splits) > 0 {
+		return nil, errors.New("splits number the rows of the whole table, so no target may be missing")
+	}
 	var sets [][]int
 	for k := range table.Y {
 		at := slices.IndexFunc(sets, func(set []int) bool { return table.SameRows(set[0], k) && (test == nil || test.SameRows(set[0], k)) })

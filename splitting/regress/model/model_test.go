@@ -2,6 +2,7 @@ package model
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"math"
 	"os"
@@ -152,7 +153,7 @@ func FuzzRead(f *testing.F) {
 		if err := m.Write(&written); err != nil {
 			t.Fatal(err)
 		}
-		if again, err := decode(written.Bytes()); err != nil || !reflect.DeepEqual(again.Targets[0].Fits, m.Targets[0].Fits) {
+		if again, err := decode(written.Bytes()); err != nil || fmt.Sprint(again.Targets[0].Fits) != fmt.Sprint(m.Targets[0].Fits) {
 			t.Fatalf("%s is not read back: %v", &written, err)
 		}
 	})

@@ -111,15 +111,15 @@ func (p *Predictor) Predict(path string, options datasets.Options) ([]Prediction
 		common.Classes, common.Positive = target.Classes, target.Positive()
 		common.Mean, common.Link = byInputRow(links[0], p.model.Loss.Mean, table), byInputRow(links[0], same, table)
 		for _, time := range p.Times {
-			common.Survival = append(common.Survival, byInputRow(p.model.Targets[0].survival(fit, time, links[0], table.Strata), same, table))
+			common.Survival = append(common.Survival, byInputRow(p.model.Targets[0].Survival(fit, time, links[0], table.Strata), same, table))
 		}
 		predictions = append(predictions, common)
 	}
 	return predictions, table.TypedNotes, nil
 }
 
-// survival returns the probability that each row outlives a time. Strata may be nil.
-func (t *Target) survival(fit *Fit, time float64, link []float64, strata []int) []float64 {
+// Survival returns the probability that each row outlives a time, from its link under a Cox fit. Strata may be nil.
+func (t *Target) Survival(fit *Fit, time float64, link []float64, strata []int) []float64 {
 	probabilities := slices.Repeat([]float64{1}, len(link))
 	for i, stratum := 0, 0; i < len(link); i++ {
 		if strata != nil {

@@ -36,7 +36,7 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 	} else if spec.GroupedFolds {
 		units = len(slices.Compact(slices.Sorted(slices.Values(table.CVGroups))))
 	}
-	if folds == 0 && spec.CrossValidates() {
+	if folds == 0 && len(spec.Options.Splits) == 0 && spec.CrossValidates() {
 		if folds = min(defaultFolds, units); folds < 2 {
 			return nil, errors.New("one row is too few to choose λ by cross-validation: give --lambda")
 		}
@@ -54,7 +54,7 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 		clear(form.Factors[:min(covariates, len(form.Factors))])
 	}
 	p := &Problem{data: data, loss: cmp.Or(form.Loss, regress.Squared)}
-	if p.Regression, err = regress.New(dataOf(table), form); err != nil {
+	if p.Regression, err = regress.NewOn(spec.Options.Engine, dataOf(table), form); err != nil {
 		return nil, err
 	}
 	switch {

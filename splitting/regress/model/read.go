@@ -19,7 +19,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
-// Read reads a model, or standard input for the path "-". It keeps what predict needs, and checks all of that.
+// Read reads a model, or standard input for the path "-". It keeps each fit with its certificate, and checks all that predict needs.
 func Read(path string) (*Model, error) {
 	file := os.Stdin
 	if path != "-" {
@@ -191,7 +191,10 @@ func (s *storedFit) fit(names *datasets.Names) (regress.Fit, error) {
 		entries = append(entries, entry{column, *value})
 	}
 	slices.SortFunc(entries, func(a, b entry) int { return cmp.Compare(a.column, b.column) })
-	fit := regress.Fit{Lambda: *s.Lambda, Intercept: float64(*s.Intercept), Status: s.Status, Baseline: convert[float64](s.Baseline)}
+	fit := regress.Fit{
+		Lambda: *s.Lambda, Intercept: float64(*s.Intercept), Baseline: convert[float64](s.Baseline),
+		Objective: float64(s.Objective), Explained: float64(s.Explained), Status: s.Status, Gap: float64(s.Gap), KKT: float64(s.KKT), Iterations: s.Iterations,
+	}
 	for _, e := range entries {
 		fit.Columns, fit.Coefficients = append(fit.Columns, e.column), append(fit.Coefficients, e.value)
 	}

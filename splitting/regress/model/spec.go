@@ -54,7 +54,7 @@ const defaultFolds = 5
 
 // CrossValidates reports whether the fits are scored on folds: on request, or as the only way to choose λ.
 func (s *Spec) CrossValidates() bool {
-	return s.Folds != 0 || s.GroupedFolds || !s.WholePath && !s.Levels.Fixed()
+	return s.Folds != 0 || s.GroupedFolds || len(s.Options.Splits) > 0 || !s.WholePath && !s.Levels.Fixed()
 }
 
 // Measure returns the one that scores the fits.

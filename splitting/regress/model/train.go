@@ -126,7 +126,7 @@ func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 	result, path, regression := &t.Results[k], t.Paths[k], t.Problem.Regression
 	target := Target{
 		Name: t.Model.Schema.Targets[k].Name, LambdaMax: Number(regression.LambdaMax(k, path.Penalty)), HuberDelta: regression.HuberDelta(k),
-		Stopped: result.Stopped, CV: storedCV(result.CV, t.Problem.Folds), Times: regression.EventTimes(), Spreads: map[int]float64{},
+		Stopped: result.Stopped, CV: storedCV(result.CV), Times: regression.EventTimes(), Spreads: map[int]float64{},
 	}
 	if t.Model.Loss.Binary() {
 		target.Positive = t.Model.Schema.Targets[k].Positive()
@@ -166,11 +166,11 @@ func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 }
 
 // storedCV returns nil if no level was scored.
-func storedCV(cv *regress.CrossValidation, folds []int) *CrossValidation {
+func storedCV(cv *regress.CrossValidation) *CrossValidation {
 	if cv == nil || len(cv.Lambdas) == 0 {
 		return nil
 	}
-	stored := &CrossValidation{Measure: cv.Measure, Folds: slices.Max(folds) + 1, Lambdas: cv.Lambdas, Best: cv.Best, Sparsest: cv.Sparsest, Pooled: cv.Pooled}
+	stored := &CrossValidation{Measure: cv.Measure, Folds: len(cv.Scores[0]), Lambdas: cv.Lambdas, Best: cv.Best, Sparsest: cv.Sparsest, Pooled: cv.Pooled}
 	for i, mean := range cv.Mean {
 		stored.Mean, stored.StandardError = append(stored.Mean, Number(mean)), append(stored.StandardError, Number(cv.StandardError[i]))
 	}
@@ -229,7 +229,7 @@ func (t *Training) describe(target *Target) error {
 
 func (t *Training) bootstrap(ctx context.Context, k int, target *Target, spec *Spec) error {
 	path, options := t.Paths[k], t.Problem.Options(spec)
-	path.Lambdas, options.Folds, options.Progress = nil, nil, spec.stage("Resampling "+target.Name)
+	path.Lambdas, options.Folds, options.Splits, options.Progress = nil, nil, nil, spec.stage("Resampling "+target.Name)
 	for _, fit := range target.Fits {
 		path.Lambdas = append(path.Lambdas, fit.Lambda)
 	}

@@ -1,0 +1,67 @@
+package regress
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+	"github.com/resolvent-solver/resolvent/tensorops"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
+)
+
+// FastColumns returns a *matrix.Dense or a *matrix.Sparse whose moments and products use the solver's kernels, on the
+// host threads of an engine that may be nil. It is for the blocks of a matrix.Columns of your own.
+func FastColumns(engine *tensorops.Engine, x matrix.Matrix) (matrix.Columns, error) {
+	if err := design.Check(x); err != nil {
+		return nil, err
+	}
+	if rows, cols := x.Dims(); rows == 0 || cols == 0 {
+		return nil, fmt.Errorf("the matrix is %d × %d, and needs a row and a column", rows, cols)
+	}
+	c := &fastColumns{Columns: x.(matrix.Columns), engine: engine}
+	return c, tensorops.ProviderOf(engine).Run(hostWork(0), func(d device.Device) (err error) {
+		c.storage, err = design.New(x, d.Pool(), sample.Unbounded)
+		return err
+	})
+}
+
+type fastColumns struct {
+	matrix.Columns
+	engine  *tensorops.Engine
+	storage design.Storage
+}
+
+func (c *fastColumns) run(job func(device.Device, design.Design) error) error {
+	return tensorops.ProviderOf(c.engine).Run(hostWork(0), withDesign(c.storage, job))
+}
+
+func (c *fastColumns) Moments(weights, mean, deviation []float64) error {
+	if rows, cols := c.Dims(); len(weights) != rows || len(mean) != cols || len(deviation) != cols {
+		return fmt.Errorf("the weights, means and deviations do not fit a %d × %d matrix", rows, cols)
+	}
+	return c.run(func(_ device.Device, x design.Design) error { return x.Moments(weights, mean, deviation) })
+}
+
+func (c *fastColumns) TransposeTimes(dst, src [][]float64) error {
+	rows, cols := c.Dims()
+	if !slices.EqualFunc(dst, src, func(dst, src []float64) bool { return len(dst) == cols && len(src) == rows }) {
+		return fmt.Errorf("the vectors do not fit a %d × %d matrix", rows, cols)
+	} else if len(dst) == 0 {
+		return nil
+	}
+	return c.run(func(d device.Device, x design.Design) error {
+		arena := device.Arena{Device: d}
+		defer arena.Release()
+		given, products := arena.New(device.Float64, len(src), rows), arena.New(device.Float64, len(dst), cols)
+		for k := range src {
+			copy(device.Row[float64](given, k), src[k])
+		}
+		x.TransposeTimes(products, given, device.Lanes{})
+		for k := range dst {
+			copy(dst[k], device.Row[float64](products, k))
+		}
+		return x.Sync()
+	})
+}
