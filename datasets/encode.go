@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/matrixfile"
@@ -19,6 +20,8 @@ type encoder struct {
 	first    int // feature
 	levels   []string
 	resolved map[int]float64 // by word; nil if the column has none
+	// truthful says that a model's numbers came as True and False, as pandas writes its indicators.
+	truthful bool
 }
 
 func (r *reading) fromTable(f *frame.Frame) error {
@@ -72,7 +75,7 @@ func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err 
 	if f.Bulk != nil {
 		bulk = slices.Repeat([]int{unneeded}, len(f.Bulk.Names))
 	}
-	var empty []string
+	var empty, truthful []string
 	for k, j := range r.roles.features {
 		e := encoder{column: column{r.path, f, j}, first: first}
 		if !r.learning && s.Numbered == 0 {
@@ -98,12 +101,17 @@ func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err 
 				empty = append(empty, e.name())
 				continue
 			}
-			encoders = append(encoders, e)
+			if encoders = append(encoders, e); e.truthful {
+				truthful = append(truthful, e.name())
+			}
 		}
 		first += max(1, len(e.levels))
 	}
 	if r.learning {
 		r.noteColumns(empty)
+	}
+	if truthful != nil {
+		r.note("took True for 1 and False for 0 in %s", frame.List(truthful))
 	}
 	if r.learning && !f.Header {
 		s.Width = len(f.Names)
@@ -176,7 +184,9 @@ func (r *reading) lookUp(e *encoder, uses []frame.Use) error {
 	for _, use := range uses {
 		word := e.frame.Words[use.Word]
 		value := word.Value
-		if e.levels == nil {
+		if truth := slices.Index([]string{"false", "true"}, strings.ToLower(word.Text)); e.levels == nil && truth >= 0 && !r.learning {
+			value, e.truthful = float64(truth), true
+		} else if e.levels == nil {
 			if err := e.notNumber(use.FirstRow, word, ""); err != nil {
 				return err
 			}
