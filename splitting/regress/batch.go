@@ -55,15 +55,17 @@ func (p *Problem) batches(paths []Path, hasGram bool) (order []batchKey, batches
 }
 
 func (p *Problem) wantsGram(s *sample.Sample, paths []Path) bool {
-	levels := 0
-	for i := range paths {
-		levels += len(paths[i].Lambdas)
+	levels, violators := 0, 0
+	for i, path := range paths {
+		if levels += len(path.Lambdas); len(path.Lambdas) > 0 {
+			violators += s.Violators(s.Targets[path.Target].Gradient, slices.Min(path.Lambdas)*(1-path.Penalty.RidgeRatio))
+		}
 		// Only the whole matrix can prove a concave penalty's problem convex.
 		if p.concave(&paths[i]) {
 			levels += 100
 		}
 	}
-	return hessian.WantsGram(s, levels)
+	return hessian.WantsGram(s, levels, violators)
 }
 
 // solveSample fills in the answers that are missing.

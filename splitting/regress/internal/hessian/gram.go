@@ -28,15 +28,18 @@ type Moments struct {
 }
 
 // WantsGram weighs one symmetric product against the passes over X that it saves, on paths with so many levels in all.
-func WantsGram(s *sample.Sample, levels int) bool {
+// Violators is about how many columns may enter them.
+func WantsGram(s *sample.Sample, levels, violators int) bool {
 	size := s.Problem.Size
 	n, p := len(s.Weights), size.Cols
 	if !s.Problem.Loss.Quadratic || p >= n || p > design.MostBanded || 2*sample.SquareBytes*int64(p*p) > s.Problem.Memory {
 		return false
 	} else if size.External {
 		return size.Banded
+	} else if size.Sparse {
+		return p <= 1024
 	}
-	return p <= 200+20*levels && !size.Sparse || p <= 1024
+	return p <= 200+20*levels || p <= 1024 && 4*violators > p
 }
 
 // NewGram takes the rows that a fold leaves out from the moments of all the data,

@@ -159,6 +159,16 @@ func (s *Sample) LambdaMax(gradient []float64, ridgeRatio float64) float64 {
 	return highest / (1 - ridgeRatio)
 }
 
+// Violators counts the columns that a gradient, each alone, would move from zero at a level. The unpenalised ones count too.
+func (s *Sample) Violators(gradient []float64, level float64) (count int) {
+	for j, slope := range gradient {
+		if math.Abs(slope*s.toLevel[j]) >= level || s.toLevel[j] == 0 && s.ToPenalised[j] != 0 {
+			count++
+		}
+	}
+	return count
+}
+
 // Spread returns a column's standard deviation, or its magnitude if it is constant.
 func (s *Sample) Spread(column int) float64 {
 	return cmp.Or(s.Deviation[column], math.Abs(s.Mean[column]))
