@@ -1,5 +1,5 @@
 # Further targets are in make/*.mk.
-.PHONY: build test generate clean
+.PHONY: build test test-go test-python generate clean
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 LDFLAGS = -X main.version=$(VERSION)
@@ -8,8 +8,13 @@ LDFLAGS = -X main.version=$(VERSION)
 build:
 	CGO_ENABLED=0 GOGC=800 go build -gcflags=all=-dwarf=false -ldflags '-w $(LDFLAGS)' -o bin/resolvent ./cmd/resolvent
 
-test:
+test: test-go test-python
+
+test-go:
 	go test ./...
+
+test-python:
+	python/test.sh
 
 # Rewrites the assembly in kernels/.
 generate:

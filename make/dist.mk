@@ -1,14 +1,17 @@
-.PHONY: dist dist-completions
+.PHONY: dist dist-completions dist-wheel
 
 PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64 windows-amd64 windows-arm64
 DIST ?= dist
 DIST_FLAGS ?= -trimpath
 RELEASE = resolvent-$(or $(VERSION),devel)
 
-# An archive for each platform, with the binary, the manual and shell completions, and a list of their checksums.
-dist: $(PLATFORMS:%=dist-%)
+# An archive for each platform, with the binary, the manual and shell completions; a wheel for this one; and a list of their checksums.
+dist: dist-wheel $(PLATFORMS:%=dist-%)
 	rm -rf $(DIST)/completions
-	cd $(DIST) && $$(command -v sha256sum || echo shasum -a 256) $(RELEASE)-* >SHA256SUMS
+	cd $(DIST) && $$(command -v sha256sum || echo shasum -a 256) $$(ls $(RELEASE)-* resolvent-*.whl | uniq) >SHA256SUMS
+
+dist-wheel:
+	python3 -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir $(DIST) .
 
 dist-completions: build
 	mkdir -p $(DIST)/completions

@@ -8,6 +8,7 @@ RACE_COMMAND = env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE R_LIBS='$(RACE_CACHE
 # Races the peers and rewrites docs/performance.md. "make race RACE=--help" lists the options.
 race: build $(RACE_CACHE)/installed
 	CGO_ENABLED=0 go build -o bin/race-worker ./bench/race/worker
+	'$(RACE_CACHE)/venv/bin/pip' install --quiet --disable-pip-version-check --no-deps .
 	set -f; $(RACE_COMMAND) $(RACE)
 
 # Rewrites the page from the saved results.

@@ -9,6 +9,7 @@ from html import escape
 from pathlib import Path
 
 import disk
+import estimators
 import machine
 import models
 import numpy as np
@@ -22,6 +23,7 @@ from shapes import SHAPES, Shape
 SECTIONS: dict[str, Mapping[str, Callable[[Path], list[Figure]]]] = {
     "Further models": models.MEASUREMENTS,
     "Photographs": photographs.MEASUREMENTS,
+    "Python": estimators.MEASUREMENTS,
     "Data on disk": disk.MEASUREMENTS,
     "Kernels and memory": machine.MEASUREMENTS,
 }

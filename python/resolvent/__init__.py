@@ -1,0 +1,31 @@
+"""Sparse regression and image denoising, with a certificate for every answer."""
+
+from ._denoise import DenoiseReport, denoise
+from ._dropins import ElasticNet, ElasticNetCV, Lasso, LassoCV
+from ._functions import load, path
+from ._messages import ResolventWarning
+from ._path import CrossValidation, Path
+from ._sparse_classifier import SparseClassifier
+from ._sparse_cox import SparseCox
+from ._sparse_regressor import SparseRegressor
+
+__all__ = [
+    "CrossValidation",
+    "DenoiseReport",
+    "ElasticNet",
+    "ElasticNetCV",
+    "Lasso",
+    "LassoCV",
+    "Path",
+    "ResolventWarning",
+    "SparseClassifier",
+    "SparseCox",
+    "SparseRegressor",
+    "denoise",
+    "load",
+    "path",
+]
+
+# Pickles then name the public module, and outlive a change to the private ones.
+for _name in __all__:
+    globals()[_name].__module__ = __name__

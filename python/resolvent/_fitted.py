@@ -1,0 +1,67 @@
+"""What every estimator does: it has Go train its paths, and takes one fit from each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from ._matrix import Matrix, describe
+from ._messages import warn
+from ._native import Message, call
+from ._path import File, Path, paths_of, save
+
+NOT_CONVERGED = ("not_converged", "no_minimum")
+NOTES = ("pooled_auc", "feature_limit")  # these only tell of what was asked for
+
+
+def train(x: Matrix, request: Message, *, n_jobs: int | None, verbose: bool, device: str = "auto", doubts: bool = True) -> list[Path]:
+    """Takes what _inputs.checked returns. A failure to converge always gives a warning, and `doubts` asks for the others."""
+    remote = hasattr(x, "answer")
+    request = {**request, "X": x.describe() if remote else describe(x)}
+    document = call("fit", request, n_jobs=n_jobs, device=device, verbose=verbose, answer=x.answer if remote else None)
+    for warning in document.get("Warnings", ()):
+        if warning["Kind"] in NOT_CONVERGED or doubts and warning["Kind"] not in NOTES:
+            warn(warning["Text"], converged=warning["Kind"] not in NOT_CONVERGED)
+    return paths_of(document, request["Schema"])
+
+
+class Fitted:
+    """The attributes that go beyond scikit-learn's. With several targets that have their own fits, each has an entry for each."""
+
+    coef_: Any
+    intercept_: Any
+    path_: Path | list[Path]
+    status_: Any
+    gap_: Any
+    kkt_: Any
+    objective_: Any
+    n_iter_: Any
+    backend_: str
+
+    def _adopt(self, paths: list[Path], places: list[int]) -> None:
+        self._paths, self._places = paths, places
+        self.path_, self.backend_ = paths[0] if len(paths) == 1 else paths, paths[0]._header["Backend"]
+        self.coef_ = _gathered([path._coef(k) for path, k in zip(paths, places)])
+        self.intercept_, self.gap_, self.kkt_ = self._chosen("intercepts"), self._chosen("gap"), self._chosen("kkt")
+        self.status_, self.objective_ = self._chosen("status"), self._chosen("objective")
+        # A fit whose start is already the answer has still been checked once, and scikit-learn counts from 1.
+        self.n_iter_ = np.maximum(self._chosen("n_iter"), 1).tolist()
+
+    def _chosen(self, name: str) -> Any:
+        return _gathered([getattr(path, name)[k] for path, k in zip(self._paths, self._places)])
+
+    def _schema(self, count: int) -> Message:
+        names = getattr(self, "feature_names_in_", None)
+        return {"numbered": count} if names is None else {"columns": list(names)}
+
+    def save(self, file: File) -> None:
+        """Writes the fit as a model file, which `resolvent predict` and `resolvent.load` read."""
+        check_is_fitted(self)
+        save(self._paths, file, self._places)
+
+
+def _gathered(by_target: Sequence[Any]) -> Any:
+    return by_target[0] if len(by_target) == 1 else np.array(by_target)

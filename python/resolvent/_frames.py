@@ -1,0 +1,145 @@
+"""Turns the columns of a data frame into features as the command line does: by name, with an indicator for each level of a text column."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Iterator
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ._matrix import Floats, Matrix
+from ._messages import warn
+from ._native import Message
+
+Frame = nw.DataFrame[Any]
+
+ABSENT = "(missing)"  # the level of a missing text value, under --missing level
+
+
+def named(x: Matrix) -> Frame | None:
+    """Returns a data frame in memory whose columns all have names, and otherwise None."""
+    if not hasattr(x, "columns") or hasattr(x, "__dask_graph__"):
+        return None
+    frame: Any = nw.from_native(x, eager_only=True, pass_through=True)
+    return frame if isinstance(frame, nw.DataFrame) and all(isinstance(name, str) for name in frame.columns) else None
+
+
+def feature_names(schema: Message) -> list[str]:
+    if "columns" not in schema:
+        return [f"x{j}" for j in range(schema["numbered"])]
+    levels = schema.get("levels", {})
+    return [name if level is None else f"{name}={level}" for name in schema["columns"] for level in levels.get(name, [None])]
+
+
+def width(schema: Message) -> int:
+    """Returns the number of features."""
+    return schema.get("numbered") or len(schema["columns"]) + sum(len(levels) - 1 for levels in schema.get("levels", {}).values())
+
+
+def find_levels(frame: Frame) -> dict[str, list[str]]:
+    """Returns those of each column of text or of categories."""
+    found = {}
+    for name, kind in frame.schema.items():
+        declared = kind in (nw.Categorical, nw.Enum)
+        if not declared and kind not in (nw.String, nw.Object):
+            continue
+        levels = sorted({word for word in _words(frame[name]) if word is not None})
+        numeric = sum(isinstance(_key(level), float) for level in levels)
+        if not declared and numeric == len(levels):
+            continue
+        if not declared and (2 * numeric > len(levels) or len(levels) > 1000 or len(levels) > max(20, len(frame) / 2)):
+            looks = "numbers with a mistyped cell" if 2 * numeric > len(levels) else "an identifier"
+            raise ValueError(f"the column {name!r} looks like {looks}: drop it, mend it, or make it categorical to get an indicator for each of its {len(levels)} levels")
+        found[name] = levels or [ABSENT]
+    return found
+
+
+def encode(frame: Frame, schema: Message, needed: NDArray[np.bool_] | None = None) -> Matrix:
+    """Returns a sparse matrix of the schema's features. The columns of those that are not needed may be absent, and are left zero."""
+    present, levels, means = set(frame.columns), schema.get("levels", {}), schema.get("means")
+    entries: list[tuple[NDArray[np.intp], Floats]] = []
+    for name in schema["columns"]:
+        span = slice(len(entries), len(entries) + len(levels.get(name, [None])))
+        if needed is not None and not needed[span].any():
+            entries += [(np.empty(0, np.intp), np.empty(0))] * (span.stop - span.start)
+            continue
+        if name not in present:
+            raise ValueError(f"X lacks the column {name!r}, which the model uses")
+        fills = None if means is None else means[span]
+        if name in levels:
+            entries += _indicators(frame[name], levels[name], fills, schema.get("missing") == "level")
+        else:
+            values = _numbers(frame[name], fills)
+            entries.append((np.flatnonzero(values), values[values != 0]))
+    rows, values_by_feature = zip(*entries)
+    starts = np.cumsum([0, *map(len, rows)])
+    return sparse.csc_array((np.concatenate(values_by_feature), np.concatenate(rows), starts), shape=(len(frame), len(entries)))
+
+
+def column(frame: Frame | None, name: str | None) -> NDArray[Any] | None:
+    return frame[name].to_numpy() if frame is not None and name is not None and name in frame.columns else None
+
+
+def match(words: list[str], levels: list[str]) -> list[int]:
+    """Returns the place of each word among the levels, or -1. A frame does not keep the spelling of 01 or of TRUE."""
+    exact = {level: k for k, level in enumerate(levels)}
+    alike = {_key(level): k for level, k in exact.items()}
+    return [exact.get(word, alike.get(_key(word), -1)) for word in words]
+
+
+def _key(word: str) -> float | str:
+    try:
+        return float(word)
+    except ValueError:
+        return word.lower() if word.lower() in ("true", "false") else word
+
+
+def _words(series: nw.Series[Any]) -> list[str | None]:
+    cells = series.to_list()
+    missing = series.is_null().to_list()
+    texts = [None if gap or isinstance(cell, float) and math.isnan(cell) else str(cell) for cell, gap in zip(cells, missing)]
+    clean = {text: unicodedata.normalize("NFC", text.strip()) or None for text in set(texts) if text is not None}
+    return [None if text is None else clean[text] for text in texts]
+
+
+def _missing(series: nw.Series[Any], row: int) -> ValueError:
+    return ValueError(f"the column {series.name!r} has a value that is missing (NaN) or infinite, at position {row}")
+
+
+def _numbers(series: nw.Series[Any], fills: list[float] | None) -> Floats:
+    if series.dtype.is_temporal():
+        raise ValueError(f"the column {series.name!r} has dates or times: drop it, or make numbers of it")
+    gaps = series.is_null().to_numpy()
+    values = np.full(len(series), np.nan)
+    try:
+        values[~gaps] = series.drop_nulls().to_numpy()
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"the column {series.name!r} must hold numbers: {error}") from None
+    if fills is not None and np.isnan(values).any():
+        warn(f"{np.isnan(values).sum()} missing values of {series.name!r} get its mean in the training data")
+        values[np.isnan(values)] = fills[0]
+    if not np.isfinite(values).all():
+        raise _missing(series, int(np.argmin(np.isfinite(values))))
+    return values
+
+
+def _indicators(series: nw.Series[Any], levels: list[str], fills: list[float] | None, as_level: bool) -> Iterator[tuple[NDArray[np.intp], Floats]]:
+    words = [ABSENT if word is None and as_level else word for word in _words(series)]
+    distinct = sorted({word for word in words if word is not None})
+    places: dict[str | None, int] = {None: -2, **dict(zip(distinct, match(distinct, levels)))}
+    if unseen := [word for word in distinct if places[word] < 0]:
+        warn(f"the column {series.name!r} has {len(unseen)} levels that the model never saw, such as {unseen[0]!r}; their indicators are all 0")
+    codes = np.array([places[word] for word in words], np.intp)
+    if (codes == -2).any():
+        if fills is None:
+            raise _missing(series, int(np.argmin(codes)))
+        warn(f"{(codes == -2).sum()} missing values of {series.name!r} get each level's share in the training data")
+    order = np.argsort(codes, kind="stable")
+    gaps, _, *by_level = np.split(order, np.searchsorted(codes[order], np.arange(-1, len(levels))))
+    for k, rows in enumerate(by_level):
+        yield np.concatenate([rows, gaps]), np.repeat([1.0, fills[k] if fills else 0.0], [len(rows), len(gaps)])

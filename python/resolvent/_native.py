@@ -1,0 +1,100 @@
+"""Calls Go. python/internal/bridge describes the messages, whose fields have the names that they have there."""
+
+from __future__ import annotations
+
+import ctypes
+import json
+import logging
+import os
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import joblib
+import numpy as np
+
+from ._library import library
+from ._messages import ProgressLine, in_our_terms
+
+Message = dict[str, Any]
+
+_TYPES = {np.dtype(name): name for name in ("float64", "float32", "int64", "int32", "bool")}
+_EXCEPTIONS = {kind.__name__: kind for kind in (ValueError, MemoryError, RuntimeError, OSError)}
+
+
+def call(
+    operation: str,
+    arguments: Message,
+    *,
+    n_jobs: int | None = None,
+    device: str = "auto",
+    verbose: bool = False,
+    answer: Callable[[Message], object] | None = None,
+) -> Any:
+    """Runs an operation to its end, with the interpreter's lock released. `answer` serves its questions about a remote X."""
+    go = library()
+    lent: list[object] = []
+    message = _encode({"Operation": operation, "Device": device, "Threads": _threads(n_jobs), "Arguments": arguments}, lent)
+    answered: list[object] = []
+    job, line = go.open([lent, answered]), ProgressLine()
+    try:
+        while True:
+            event = _DECODER.decode(go.exchange(job, message).decode())
+            for note in event.get("Notes", ()):
+                logging.getLogger("resolvent").info("%s", note)
+            if verbose and "Progress" in event:
+                line.show(event["Progress"]["Stage"], event["Progress"]["Done"], event["Progress"]["Total"])
+            if "Failure" in event:
+                _fail(event["Failure"])
+            if "Result" in event:
+                return event["Result"]
+            message = b""
+            if "Question" in event and answer is not None:
+                answered.clear()
+                message = _encode(answer(event["Question"]), answered)
+    finally:
+        go.close(job)
+        line.end()
+
+
+def _fail(failure: Message) -> NoReturn:
+    text = in_our_terms(failure["Text"])
+    if failure["Errno"]:
+        raise OSError(failure["Errno"], text)
+    raise _EXCEPTIONS[failure["Exception"]](text)
+
+
+def _threads(n_jobs: int | None) -> int:
+    """Zero means every core. joblib and Dask set OMP_NUM_THREADS in their workers, so that those share the cores."""
+    if n_jobs is None:
+        limit = os.environ.get("OMP_NUM_THREADS", "")
+        return int(limit) if limit.isdecimal() else 0
+    if n_jobs == 0:
+        raise ValueError("n_jobs is 0, and must be a number of threads, or -1 for all")
+    return n_jobs if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs)
+
+
+def _encode(message: object, lent: list[object]) -> bytes:
+    def lend(value: object) -> object:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray):
+            raise ValueError(f"a parameter is {value!r}, and resolvent takes no {type(value).__name__} there")  # noqa: TRY004
+        flags = value.flags
+        array = value if flags.c_contiguous and flags.aligned else np.array(value, order="C")
+        lent.append(array)
+        return {"Address": array.ctypes.data, "Length": array.size, "Type": _TYPES[array.dtype]}
+
+    return json.dumps(message, default=lend, allow_nan=False).encode()
+
+
+def _copy_array(fields: Message) -> object:
+    # A model's own maps may have such keys too, but their values are lists.
+    if not isinstance(fields.get("Address"), int):
+        return fields
+    array = np.empty(fields["Length"], fields["Type"])
+    if array.size:
+        ctypes.memmove(ctypes.byref(ctypes.c_char.from_buffer(array.data)), fields["Address"], array.nbytes)
+    return array
+
+
+_DECODER = json.JSONDecoder(object_hook=_copy_array)

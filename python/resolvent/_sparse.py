@@ -1,0 +1,226 @@
+"""What the estimators with the command line's conventions share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.model_selection import check_cv
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from . import _frames, _inputs
+from ._fitted import Fitted, train
+from ._matrix import Floats, Matrix
+from ._native import Message
+from ._path import Level, Path, offset_of
+
+ByFeature = ArrayLike | Mapping[str, Any] | None
+
+
+@dataclass
+class Response:
+    """A target in Go's terms: its part of the request and of the schema, and what a splitter is to see of it."""
+
+    request: Message
+    schema: Message
+    for_splitter: Any
+
+
+# The fields are scikit-learn's parameters, and the constructor only stores them.
+@dataclass(kw_only=True, eq=False, repr=False)
+class SparseModel(Fitted, BaseEstimator):
+    penalty: str = "lasso"
+    alpha: Level = None
+    alpha_ratio: float | None = None
+    l1_ratio: float | None = None
+    gamma: float | None = None
+    alphas: int | ArrayLike | None = None
+    alpha_min_ratio: float | None = None
+    max_features: int | None = None
+    cv: Any = None
+    measure: str | None = None
+    standardize: bool = True
+    penalty_factors: ByFeature = None
+    lower: ByFeature = None
+    upper: ByFeature = None
+    feature_groups: ByFeature | Literal["columns"] = None
+    group_scaling: bool = True
+    tol: float = 1e-6
+    max_iter: int = 100_000
+    random_state: int | np.random.RandomState | None = 0
+    n_jobs: int | None = None
+    device: str = "auto"
+    verbose: bool = False
+
+    # Go checks the values, and these are the types that it can be given.
+    _types: ClassVar[dict[Any, str]] = {
+        str: "loss penalty measure ties device",
+        Real: "alpha_ratio l1_ratio gamma alpha_min_ratio tol huber_delta power",
+        Integral: "max_features max_iter n_jobs",
+        (bool, np.bool_): "standardize group_scaling fit_intercept joint",
+    }
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.target_tags.required = True
+        return tags
+
+    def _response(self, y: Any, rows: int, weights: Floats | None, **others: Any) -> Response:
+        raise NotImplementedError
+
+    def _train(self, X: Matrix, y: Any, whole_path: bool, sample_weight: Any = None, groups: Any = None, offset: Any = None, exposure: Any = None, **others: Any) -> list[Path]:
+        self._check_types()
+        y = _inputs.required(y, self)
+        x, schema = self._features(X)
+        rows = x.shape[0]
+        if rows == 1:
+            raise ValueError("X has 1 sample, and a fit needs at least 2")
+        weights = _inputs.weights(sample_weight, rows)
+        response = self._response(y, rows, weights, **others)
+        if exposure is not None and response.request["Loss"] in ("squared", "huber", "logistic"):
+            raise ValueError("exposure needs a loss with the log link")
+        request = {
+            "Schema": {**schema, **response.schema, "has_offset": offset is not None or exposure is not None, "has_exposure": exposure is not None},
+            "Weights": weights,
+            "Offset": offset_of(offset, exposure, rows),
+            "WholePath": whole_path,
+            "NoStandardize": not self.standardize,
+            "Tolerance": self.tol,
+            "MaxIterations": self.max_iter,
+            "Levels": self._levels(),
+            **self._penalty(schema),
+            **self._folds(X if hasattr(X, "shape") else x, response.for_splitter, groups),
+            **response.request,
+        }
+        return train(x, request, n_jobs=self.n_jobs, device=self.device, verbose=bool(self.verbose))
+
+    def _fit(self, X: Matrix, y: Any, **by_row: Any) -> None:
+        paths = self._train(X, y, False, **by_row)
+        fixed = self.alpha_ratio is not None or isinstance(self.alpha, Real)
+        self._adopt(paths, [0 if fixed else path.index(self.alpha if len(path) > 1 else None) for path in paths])
+
+    def _adopt(self, paths: list[Path], places: list[int]) -> None:
+        super()._adopt(paths, places)
+        self.alpha_ = self._chosen("alphas")
+
+    def _restore(self, paths: list[Path], places: list[int]) -> None:
+        """Takes the fits of a model file, whose columns are then matched by name."""
+        schema = paths[0]._header["Schema"]
+        self._adopt(paths, places)
+        self._by_name, self.n_features_in_ = True, schema.get("numbered") or len(schema["columns"])
+        if "columns" in schema and "width" not in schema:
+            self.feature_names_in_ = np.array(schema["columns"], object)
+
+    @property
+    def feature_names_(self) -> list[str]:
+        """The name of each coefficient. A text column has one for each level, as in "cut=Ideal"."""
+        check_is_fitted(self)
+        return self._paths[0].feature_names
+
+    def _check_types(self) -> None:
+        for kind, names in self._types.items():
+            for name in names.split():
+                value = getattr(self, name, None)
+                if value is not None and (not isinstance(value, kind) or kind is Real and not np.isfinite(value)):
+                    raise ValueError(f"{name} cannot be {value!r}")
+        for name in ("gamma", "alpha_min_ratio", "tol", "max_iter", "max_features", "huber_delta", "power"):
+            # Go would take zero for the default.
+            if (value := getattr(self, name, None)) is not None and value <= 0:
+                raise ValueError(f"{name} is {value}, and must be positive")
+
+    def _features(self, X: Matrix) -> tuple[Matrix, Message]:
+        self._by_name = False
+        frame = _frames.named(X)
+        levels = {} if frame is None else _frames.find_levels(frame)
+        if frame is None or not levels:
+            x = _inputs.features(self, X, reset=True)
+            return x, self._schema(x.shape[1])
+        validate_data(self, X, reset=True, skip_check_array=True)
+        schema = {"columns": frame.columns, "levels": levels}
+        x = _frames.encode(frame, schema)
+        return x.toarray() if 4 * x.nnz > x.shape[0] * x.shape[1] else x, schema
+
+    def _levels(self) -> Message:
+        levels: Message = {"Ratio": self.alpha_ratio, "MinRatio": self.alpha_min_ratio, "MaxFeatures": self.max_features}
+        if self.alpha_ratio is not None and self.alpha is not None:
+            raise ValueError("give alpha or alpha_ratio, and not both")
+        if isinstance(self.alpha, Real) and 0 <= float(self.alpha) < np.inf:
+            levels["Lambda"] = {"Rule": "value", "Value": self.alpha}
+        elif self.alpha is None or isinstance(self.alpha, str) and self.alpha in ("min", "1se"):
+            levels["Lambda"] = {"Rule": self.alpha}
+        else:
+            raise ValueError(f'alpha is {self.alpha!r}, and must be a number that is not negative, "min" or "1se"')
+        if isinstance(self.alphas, Integral) and int(self.alphas) > 0:
+            levels["Count"] = self.alphas
+        elif self.alphas is not None:
+            levels["List"] = _inputs.levels(self.alphas)
+        return levels
+
+    def _penalty(self, schema: Message) -> Message:
+        request = {
+            "Penalty": {"Name": self.penalty, "Shape": self.gamma, "L1Ratio": self.l1_ratio},
+            "NoGroupScaling": not self.group_scaling,
+        }
+        for key, name, unlisted in (("Factors", "penalty_factors", 1), ("Lower", "lower", -np.inf), ("Upper", "upper", np.inf)):
+            if getattr(self, name) is not None:
+                request[key] = np.array(_by_feature(getattr(self, name), name, schema, unlisted), np.float64)
+        if self.feature_groups is not None:
+            by_column = isinstance(self.feature_groups, str) and self.feature_groups == "columns"
+            labels = _sources(schema) if by_column else _by_feature(self.feature_groups, "feature_groups", schema, None)
+            places: dict[Any, int] = {}
+            request["Groups"] = np.array([places.setdefault(object() if label is None else label, len(places)) for label in labels], np.int64)
+        return request
+
+    def _folds(self, x: Matrix, y: Any, groups: Any) -> Message:
+        """A number of folds is drawn by Go, as the command line draws it from the same seed."""
+        request: Message = {"Measure": self.measure}
+        if self.cv is not None and not isinstance(self.cv, Integral):
+            return request | {"Splits": _inputs.splits(check_cv(self.cv).split(x, y, _inputs.local(groups)), len(y))}
+        if self.cv is not None and int(self.cv) < 2:
+            raise ValueError(f"cv is {self.cv}, and must be at least 2")
+        seed = self.random_state
+        if not isinstance(seed, Integral) or int(seed) < 0:
+            seed = check_random_state(seed).randint(2**31)
+        return request | {"Folds": self.cv, "Seed": seed, "CVGroups": None if groups is None else _inputs.labels(groups, len(y), "groups")[1]}
+
+    def _links(self, X: Matrix) -> Floats:
+        """Returns the linear predictors without an offset."""
+        check_is_fitted(self)
+        path = self._paths[0]
+        if self._by_name or "levels" in path._header["Schema"]:
+            if not self._by_name:
+                validate_data(self, X, reset=False, skip_check_array=True)
+            x = path._matrix(X, self.coef_)
+        else:
+            x = _inputs.features(self, X, reset=False)
+        links: Floats = x @ self.coef_.T + self.intercept_
+        return links
+
+
+def _sources(schema: Message) -> list[Any]:
+    """Returns the column that each feature comes from."""
+    if "columns" not in schema:
+        return list(range(schema["numbered"]))
+    return [name for name in schema["columns"] for _ in schema.get("levels", {}).get(name, [None])]
+
+
+def _by_feature(given: Any, name: str, schema: Message, unlisted: Any) -> list[Any]:
+    """Takes one value for all, one for each feature or column, or a mapping from the names of some."""
+    features, sources = _frames.feature_names(schema), _sources(schema)
+    if isinstance(given, Mapping):
+        if unknown := set(given) - {*features, *sources}:
+            raise ValueError(f"{name} names {unknown.pop()!r}, which is not a feature")
+        return [given.get(feature, given.get(source, unlisted)) for feature, source in zip(features, sources)]
+    if isinstance(given, Real):
+        return [given] * len(features)
+    if np.ndim(given) == 1 and len(given) == len(features):
+        return list(given)
+    if np.ndim(given) == 1 and len(given) == len(schema.get("columns", ())) > 0:
+        return _by_feature(dict(zip(schema["columns"], given)), name, schema, unlisted)
+    raise ValueError(f"{name} must have a value for each of the {len(features)} features, or map the names of some to theirs")

@@ -1,0 +1,131 @@
+"""Penalised logistic and multinomial regression."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import assert_all_finite, column_or_1d
+from typing_extensions import Self
+
+from . import _inputs
+from ._matrix import Floats, Matrix
+from ._path import Path, means
+from ._sparse import Response, SparseModel
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class SparseClassifier(ClassifierMixin, SparseModel):
+    """Penalised classification as `resolvent fit` does it: on standardised features, at the alpha that cross-validation chooses.
+
+    `loss` is "logistic" or "multinomial", and "auto" takes the first for two classes. With `joint`, the classes of a multinomial model share
+    their features. `class_weight` is scikit-learn's. The other parameters are those of SparseRegressor.
+    """
+
+    loss: Literal["auto", "logistic", "multinomial"] = "auto"
+    joint: bool = False
+    fit_intercept: bool = True
+    class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
+
+    def _response(self, y: Any, rows: int, weights: Floats | None, **others: Any) -> Response:
+        given = column_or_1d(y, warn=True)
+        if given.dtype.kind == "f":
+            assert_all_finite(given, input_name="y")
+        self.classes_, codes = _inputs.labels(given, rows, "y")
+        check_classification_targets(given)
+        count = len(self.classes_)
+        if self.loss not in ("auto", "logistic", "multinomial"):
+            raise ValueError(f'loss is {self.loss!r}, and must be "auto", "logistic" or "multinomial"')
+        if count < 2 or weights is not None and len(np.unique(codes[weights > 0])) < 2:
+            raise ValueError("y has one class among the rows with weight, and a classifier needs at least two")
+        if count > 2 and self.loss == "logistic":
+            raise ValueError(f"the logistic loss takes two classes, and y has {count}")
+        logistic = count == 2 and self.loss != "multinomial"
+        request = {
+            "Y": codes.astype(np.float64),
+            "Weights": self._weights(given, codes, weights),
+            "Loss": "logistic" if logistic else "multinomial",
+            "Joint": self.joint and not logistic,
+            "NoIntercept": not self.fit_intercept,
+        }
+        names = [str(int(label)) if isinstance(label, float) else str(label) for label in self.classes_.tolist()]
+        return Response(request, {"targets": [{"name": _inputs.target_names(y, 1)[0], "classes": names}]}, given)
+
+    def _weights(self, y: NDArray[Any], codes: NDArray[np.int64], weights: Floats | None) -> Floats | None:
+        if self.class_weight is None:
+            return weights
+        if self.class_weight == "balanced":
+            totals = np.bincount(codes, weights)
+            by_class = totals.mean() / np.where(totals > 0, totals, 1)
+        else:
+            by_class = compute_class_weight(self.class_weight, classes=self.classes_, y=y)
+        combined: Floats = by_class[codes] * (1 if weights is None else weights)
+        return combined
+
+    def _adopt(self, paths: list[Path], places: list[int]) -> None:
+        super()._adopt(paths, places)
+        if len(self.classes_) == 2 and self.coef_.ndim == 2:
+            # scikit-learn gives two classes one predictor, which is the difference of the multinomial's.
+            self.coef_, self.intercept_ = self.coef_[1] - self.coef_[0], self.intercept_[1] - self.intercept_[0]
+        self.coef_, self.intercept_ = np.atleast_2d(self.coef_), np.atleast_1d(self.intercept_)
+
+    def _restore(self, paths: list[Path], places: list[int]) -> None:
+        """A file has its classes as text, and --positive may have put them out of order."""
+        if len(paths) > 1:
+            raise ValueError("the model classifies several targets, so choose one with target")
+        stored = _typed(paths[0].classes or [])
+        order = np.argsort(stored)
+        self.classes_ = stored[order]
+        super()._restore(paths, places)
+        if len(order) > 2:
+            self.coef_, self.intercept_ = self.coef_[order], self.intercept_[order]
+        elif order[0] == 1:
+            self.coef_, self.intercept_ = -self.coef_, -self.intercept_
+
+    def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None) -> Self:
+        """Rows with one label in `groups` stay in one fold. `offset` is added to the log odds of two classes."""
+        self._fit(X, y, sample_weight=sample_weight, groups=groups, offset=offset)
+        return self
+
+    def decision_function(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
+        """Returns the log odds of the second of two classes, or a predictor for each of more."""
+        links = self._links(X)
+        if len(self.classes_) > 2:
+            return links
+        # An offset belongs to the class that was modelled.
+        sign = 1 if self._by_name is False or _typed(self._paths[0].classes or [])[1] == self.classes_[1] else -1
+        return sign * self._paths[0]._with_offset(sign * links[:, 0], X, offset, None)
+
+    def predict_proba(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
+        """Returns the probability of each of `classes_`."""
+        links = self.decision_function(X, offset=offset)
+        return means("multinomial", np.column_stack([np.zeros_like(links), links]) if links.ndim == 1 else links)
+
+    def predict(self, X: Matrix, *, offset: ArrayLike | None = None) -> NDArray[Any]:
+        """Returns the likeliest class."""
+        links = self.decision_function(X, offset=offset)
+        likeliest: NDArray[Any] = self.classes_[(links > 0).astype(int) if links.ndim == 1 else links.argmax(axis=1)]
+        return likeliest
+
+    def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None, *, offset: ArrayLike | None = None) -> float:
+        """Returns the accuracy."""
+        return float(accuracy_score(_inputs.local(y), self.predict(X, offset=offset), sample_weight=_inputs.local(sample_weight)))
+
+
+def _typed(names: list[str]) -> NDArray[Any]:
+    """Returns classes as a reader of tables would: as truth values or whole numbers, if all are."""
+    if sorted(name.lower() for name in names) == ["false", "true"]:
+        return np.array([name.lower() == "true" for name in names])
+    try:
+        numbers = np.array(names, np.float64)
+    except ValueError:
+        return np.array(names, object)
+    exact = np.all(np.abs(numbers) < 2**53) and np.all(numbers % 1 == 0) and len(np.unique(numbers)) == len(names)
+    return numbers.astype(np.int64) if exact else np.array(names, object)
