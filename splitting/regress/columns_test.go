@@ -2,6 +2,7 @@ package regress_test
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"slices"
 	"testing"
@@ -127,4 +128,18 @@ func (p panicking) Moments(weights, mean, deviation []float64) error {
 
 func (p panicking) TransposeTimes(dst, src [][]float64) error {
 	return must[error](nil, p.failing.TransposeTimes(dst, src))
+}
+
+func TestAnEndedContextCutsThePilotFitsShort(t *testing.T) {
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	calls := func(ctx context.Context) int {
+		data, left := generated(datasets.Design{Rows: 100, Cols: 200}), 1<<20
+		data.X = failing{data.X.(matrix.Columns), &left}
+		must(regress.NewOn(ctx, nil, data, regress.Model{Loss: regress.Huber, Factors: append(make([]float64, 2), slices.Repeat([]float64{1}, 198)...)}))
+		return 1<<20 - left
+	}
+	if whole, cut := calls(t.Context()), calls(ended); 2*cut > whole {
+		t.Errorf("X is used %d times, and %d times after the context has ended", whole, cut)
+	}
 }

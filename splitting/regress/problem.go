@@ -54,10 +54,12 @@ func withDesign(x design.Storage, job func(device.Device, design.Design) error) 
 }
 
 // New checks the data against the model, and makes a first pass over them.
-func New(data Data, model Model) (*Problem, error) { return NewOn(nil, data, model) }
+func New(data Data, model Model) (*Problem, error) {
+	return NewOn(context.Background(), nil, data, model)
+}
 
-// NewOn is New within the threads of an engine.
-func NewOn(engine *tensorops.Engine, data Data, model Model) (*Problem, error) {
+// NewOn is New within the threads of an engine. If ctx ends first, a default Huber threshold and λmax are only rough.
+func NewOn(ctx context.Context, engine *tensorops.Engine, data Data, model Model) (*Problem, error) {
 	if err := model.Validate(); err != nil {
 		return nil, err
 	}
@@ -82,14 +84,14 @@ func NewOn(engine *tensorops.Engine, data Data, model Model) (*Problem, error) {
 	// This mostly reads X once or twice, and so gains nothing from a GPU.
 	err = p.onHost(engine, 0, func(d device.Device, x design.Design) (err error) {
 		for target := 0; target < len(targets) && model.HuberDelta == 0 && model.Loss.HasDelta(); target++ {
-			if p.shared.Parameters[target], err = p.defaultThreshold(d, x, target); err != nil {
+			if p.shared.Parameters[target], err = p.defaultThreshold(ctx, d, x, target); err != nil {
 				return err
 			}
 		}
 		if p.all, err = sample.New(p.shared, d, x, p.weights, targets); err != nil {
 			return err
 		}
-		return p.fitUnpenalised(d, x)
+		return p.fitUnpenalised(ctx, d, x)
 	})
 	if err != nil {
 		return nil, err
@@ -156,11 +158,11 @@ func share(engine *tensorops.Engine, data Data, model Model) (_ *sample.Problem,
 	return p, nil
 }
 
-func (p *Problem) fitUnpenalised(d device.Device, x design.Design) error {
+func (p *Problem) fitUnpenalised(ctx context.Context, d device.Device, x design.Design) error {
 	for index, t := range p.all.Targets {
 		start := entry{t.NullLoss, t.Gradient}
 		if len(p.shared.Groups.Free) > 0 && t.Steepest > 0 {
-			fit, gradient, err := homotopy.FitOne(context.Background(), d, x, p.all, index, loss.Largest, 1e-9)
+			fit, gradient, err := homotopy.FitOne(ctx, d, x, p.all, index, loss.Largest, 1e-9)
 			if err != nil {
 				return err
 			}

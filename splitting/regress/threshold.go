@@ -17,7 +17,7 @@ import (
 // defaultThreshold returns the loss's threshold for the residuals of a pilot fit. The pilot is a scaled
 // lasso (Sun and Zhang 2012) under that loss: its level and its threshold follow the spread of its own
 // residuals, down from that of the target. It ignores the penalty, so that all the fits to some data compare.
-func (p *Problem) defaultThreshold(d device.Device, x design.Design, target int) (_ float64, err error) {
+func (p *Problem) defaultThreshold(ctx context.Context, d device.Device, x design.Design, target int) (_ float64, err error) {
 	const (
 		rounds = 20
 		// The threshold moves in steps of this ratio, so that the pilot's last digits do not show in it.
@@ -49,13 +49,13 @@ func (p *Problem) defaultThreshold(d device.Device, x design.Design, target int)
 		if err != nil {
 			return 0, err
 		}
-		fit, _, err := homotopy.FitOne(context.Background(), d, x, s, 0, quantile*slopeSpread*threshold/math.Sqrt(rows), 1e-5)
+		fit, _, err := homotopy.FitOne(ctx, d, x, s, 0, quantile*slopeSpread*threshold/math.Sqrt(rows), 1e-5)
 		if err != nil {
 			return 0, err
 		}
 		freedom := rows - float64(len(fit.Columns)+1)
 		// A fit that could pass through half the rows says nothing of their median residual.
-		if fit.Status == splitting.Diverged || freedom <= max(4, rows/2) {
+		if ctx.Err() != nil || fit.Status == splitting.Diverged || freedom <= max(4, rows/2) {
 			break
 		}
 		copy(residuals, y)

@@ -2,6 +2,7 @@ package model
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -21,7 +22,9 @@ type Problem struct {
 }
 
 // Pose checks and standardises the data, and draws the folds.
-func Pose(data Data, spec *Spec) (_ *Problem, err error) {
+func Pose(data Data, spec *Spec) (*Problem, error) { return pose(context.Background(), data, spec) }
+
+func pose(ctx context.Context, data Data, spec *Spec) (_ *Problem, err error) {
 	table := data.Table
 	if table == nil || table.X == nil || table.Schema == nil {
 		return nil, errors.New("there is no table, or it has no schema")
@@ -37,7 +40,9 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 		units = len(slices.Compact(slices.Sorted(slices.Values(table.CVGroups))))
 	}
 	if folds == 0 && len(spec.Options.Splits) == 0 && spec.CrossValidates() {
-		if folds = min(defaultFolds, units); folds < 2 {
+		if folds = min(defaultFolds, units); folds < 2 && spec.GroupedFolds {
+			return nil, errors.New("every row is in one group, and cross-validation needs at least two")
+		} else if folds < 2 {
 			return nil, errors.New("one row is too few to choose λ by cross-validation: give --lambda")
 		}
 	}
@@ -54,7 +59,7 @@ func Pose(data Data, spec *Spec) (_ *Problem, err error) {
 		clear(form.Factors[:min(covariates, len(form.Factors))])
 	}
 	p := &Problem{data: data, loss: cmp.Or(form.Loss, regress.Squared)}
-	if p.Regression, err = regress.NewOn(spec.Options.Engine, dataOf(table), form); err != nil {
+	if p.Regression, err = regress.NewOn(ctx, spec.Options.Engine, dataOf(table), form); err != nil {
 		return nil, err
 	}
 	switch {

@@ -56,7 +56,7 @@ func Train(ctx context.Context, data Data, spec Spec) (t *Training, err error) {
 // train fits targets that share their rows.
 func train(ctx context.Context, data Data, spec Spec) (_ *Training, err error) {
 	t := new(Training)
-	if t.Problem, err = Pose(data, &spec); err != nil {
+	if t.Problem, err = pose(ctx, data, &spec); err != nil {
 		if doubt := rawOffset(data.Table, spec.Model.Loss); doubt != "" {
 			err = fmt.Errorf("%w; %s", err, doubt)
 		}
