@@ -114,6 +114,10 @@ def denoise(
     auto = isinstance(weight, str) and weight == "auto"
     if not auto and not isinstance(weight, Real):
         raise ValueError(f'weight is {weight!r}, and must be a number or "auto"')
+    if scale > 1 and sigma is not None and sigma >= 1:
+        warn(f"sigma is on a scale from 0 to 1, where {sigma:g} is vast: for that many counts, give {sigma / scale:.3g}")
+    elif scale > 2**16 and not (auto and keep_units):
+        warn(f"{given.dtype} samples are divided by {scale}: convert them to floats to keep their units")
     model = {"Auto": auto, "Weight": 0 if auto else weight, "Sigma": sigma, "Penalty": penalty, "Shape": gamma, "Anisotropic": tv == "anisotropic", "Channels": channels}
     request = {
         "Shape": shape,

@@ -123,6 +123,8 @@ class _ManyAlphas(_DropIn):
         splits = check_cv(self.cv).split(X if _inputs.is_dask(X) else x, target, **self._split_params(sample_weight, params))
         folds = {"Splits": _inputs.splits(splits, len(target)), "EqualFolds": True, "Tolerance": _tolerance(self.tol)}
         ratios = np.atleast_1d(getattr(self, "l1_ratio", 1.0))
+        if ratios.size == 0:
+            raise ValueError("l1_ratio is an empty list")
         paths, curves = zip(*(self._cross_validate(x, request | folds, float(ratio)) for ratio in ratios))
         best = int(np.argmin([curve.mean.min() for curve in curves]))
         self.alpha_, self.mse_path_ = np.float64(curves[best].alpha_min), np.squeeze([curve.scores for curve in curves])

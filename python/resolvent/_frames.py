@@ -45,6 +45,7 @@ def find_levels(frame: Frame) -> dict[str, list[str]]:
     """Returns those of each column of text or of categories."""
     found = {}
     for name, kind in frame.schema.items():
+        _refuse_dates(name, kind)
         declared = kind in (nw.Categorical, nw.Enum)
         if not declared and kind not in (nw.String, nw.Object):
             continue
@@ -107,13 +108,17 @@ def _words(series: nw.Series[Any]) -> list[str | None]:
     return [None if text is None else clean[text] for text in texts]
 
 
+def _refuse_dates(name: str, kind: nw.dtypes.DType) -> None:
+    if kind.is_temporal():
+        raise ValueError(f"the column {name!r} has dates or times: drop it, or make numbers of it")
+
+
 def _missing(series: nw.Series[Any], row: int) -> ValueError:
     return ValueError(f"the column {series.name!r} has a value that is missing (NaN) or infinite, at position {row}")
 
 
 def _numbers(series: nw.Series[Any], fills: list[float] | None) -> Floats:
-    if series.dtype.is_temporal():
-        raise ValueError(f"the column {series.name!r} has dates or times: drop it, or make numbers of it")
+    _refuse_dates(series.name, series.dtype)
     gaps = series.is_null().to_numpy()
     values = np.full(len(series), np.nan)
     try:

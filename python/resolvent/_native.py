@@ -78,13 +78,16 @@ def _encode(message: object, lent: list[object]) -> bytes:
         if isinstance(value, np.generic):
             return value.item()
         if not isinstance(value, np.ndarray):
-            raise ValueError(f"a parameter is {value!r}, and resolvent takes no {type(value).__name__} there")  # noqa: TRY004
+            raise TypeError(repr(value))
         flags = value.flags
         array = value if flags.c_contiguous and flags.aligned else np.array(value, order="C")
         lent.append(array)
         return {"Address": array.ctypes.data, "Length": array.size, "Type": _TYPES[array.dtype]}
 
-    return json.dumps(message, default=lend, allow_nan=False).encode()
+    try:
+        return json.dumps(message, default=lend, allow_nan=False).encode()
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"a parameter is NaN, infinite or of the wrong type: {error}") from None
 
 
 def _copy_array(fields: Message) -> object:

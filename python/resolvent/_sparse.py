@@ -126,8 +126,9 @@ class SparseModel(Fitted, BaseEstimator):
     def _check_types(self) -> None:
         for kind, names in self._types.items():
             for name in names.split():
-                value = getattr(self, name, None)
-                if value is not None and (not isinstance(value, kind) or kind is Real and not np.isfinite(value)):
+                value: Any = getattr(self, name, None)
+                unset = value is None and getattr(type(self), name, None) is None
+                if not unset and (not isinstance(value, kind) or kind is Real and not np.isfinite(value)):
                     raise ValueError(f"{name} cannot be {value!r}")
         for name in ("gamma", "alpha_min_ratio", "tol", "max_iter", "max_features", "huber_delta", "power"):
             # Go would take zero for the default.
@@ -213,6 +214,8 @@ def _sources(schema: Message) -> list[Any]:
 def _by_feature(given: Any, name: str, schema: Message, unlisted: Any) -> list[Any]:
     """Takes one value for all, one for each feature or column, or a mapping from the names of some."""
     features, sources = _frames.feature_names(schema), _sources(schema)
+    if hasattr(given, "to_dict") and all(isinstance(label, str) for label in given.to_dict()):
+        given = given.to_dict()
     if isinstance(given, Mapping):
         if unknown := set(given) - {*features, *sources}:
             raise ValueError(f"{name} names {unknown.pop()!r}, which is not a feature")

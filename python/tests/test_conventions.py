@@ -166,6 +166,12 @@ def test_text_columns_become_indicators():
     assert_allclose(unseen, want.predict(plain * [1, 0, 0, 0, 1, 1]))
 
 
+def test_a_series_of_factors_is_matched_by_name():
+    x, y = generated(cols=3)
+    fitted = SparseRegressor(penalty_factors=pd.Series({"c": np.inf, "a": 1, "b": 1})).fit(pd.DataFrame(x, columns=list("abc")), y)
+    assert_array_equal(fitted.coef_ != 0, [True, True, False])
+
+
 X, Y = generated(30, 4)
 FRAME = pd.DataFrame(X, columns=list("abcd"))
 BAD = {
@@ -196,6 +202,10 @@ BAD = {
     "the target of row": lambda: SparseRegressor(loss="gamma").fit(X, -np.abs(Y)),
     "log link": lambda: SparseRegressor().fit(X, Y, exposure=np.ones(30)),
     "fitted with an offset": lambda: SparseRegressor().fit(X, Y, offset=np.ones(30)).predict(X),
+    "'when' has dates": lambda: SparseRegressor().fit(FRAME.assign(when=pd.date_range("2020", periods=30)), Y),
+    "standardize cannot be None": lambda: SparseRegressor(standardize=None).fit(X, Y),
+    "in one group": lambda: SparseRegressor().fit(X, Y, groups=[0] * 30),
+    "MaxIterations cannot be": lambda: Lasso(max_iter=10**30).fit(X, Y),
     "an identifier": lambda: SparseRegressor().fit(FRAME.assign(id=[f"p{i}" for i in range(30)]), Y),
     "mistyped": lambda: SparseRegressor().fit(FRAME.assign(n=[*map(str, range(29)), "3o"]), Y),
     "'site' has a value that is missing": lambda: SparseRegressor().fit(FRAME.assign(site=["a", "b", None] * 10), Y),

@@ -10,6 +10,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -194,5 +195,9 @@ func (j *job) report(stage string, done, total int) { j.progress.Store(&progress
 func decode(text []byte, into any) error {
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
-	return decoder.Decode(into)
+	err := decoder.Decode(into)
+	if mistyped, is := errors.AsType[*json.UnmarshalTypeError](err); is {
+		return fmt.Errorf("the parameter that sets %s cannot be this %s", mistyped.Field, mistyped.Value)
+	}
+	return err
 }

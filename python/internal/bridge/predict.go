@@ -52,7 +52,7 @@ type concordance struct {
 
 func (o *concordance) run(c call) (any, error) {
 	data := regress.Data{X: &matrix.Dense{Rows: len(o.Link), Cols: 1, Values: o.Link}, Y: [][]float64{o.Y}, Weights: o.Weights, Event: o.Event, Start: o.Start, Strata: o.Strata}
-	problem, err := regress.NewOn(c.engine, data, regress.Model{Loss: regress.Cox})
+	problem, err := regress.NewOn(c.ctx, c.engine, data, regress.Model{Loss: regress.Cox})
 	if err != nil {
 		return nil, err
 	}
