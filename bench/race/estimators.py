@@ -14,6 +14,7 @@ import numpy as np
 from disk import Floats
 from machine import Figure, figure
 
+LONGEST = 30  # seconds in all, after which a work is not repeated
 DESIGNS = {"equicorrelated": "equicorrelated at 0.7", "ar6": "AR(1) at 0.6", "ar9": "AR(1) at 0.9"}
 
 
@@ -35,10 +36,10 @@ def in_turn(works: list[Callable[[], Any]], seconds: float) -> tuple[list[float]
     """Returns the median time and the last result of each. They take turns, so that all meet the same moods of the machine."""
     times: list[list[float]] = [[] for _ in works]
     results: list[Any] = [None] * len(works)
-    while len(times[0]) < 3 or sum(map(sum, times)) < seconds:
+    while len(times[0]) < 5 or sum(map(sum, times)) < seconds:
         for k, work in enumerate(works):
             turn = 0.0
-            while turn < seconds / 100:
+            while turn < seconds / 100 and sum(times[k]) < LONGEST:
                 start = time.perf_counter()
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
@@ -56,10 +57,10 @@ def cross_validation(design: str, tol: float | None, _: Path) -> list[Figure]:
     # scikit-learn's tol allows twice the gap that ours does.
     ours, theirs = ({}, {}) if tol is None else ({"tol": tol}, {"tol": tol / 2, "max_iter": 10**6})
     exact = resolvent.LassoCV(tol=1e-10, max_iter=10**6).fit(x, y).mse_path_
-    fits = [lambda: resolvent.LassoCV(**ours).fit(x, y), lambda: linear_model.LassoCV(**theirs).fit(x, y), lambda: linear_model.LassoCV(n_jobs=-1, **theirs).fit(x, y)]
+    fits = [lambda: resolvent.LassoCV(**ours).fit(x, y), lambda: linear_model.LassoCV(**theirs).fit(x, y)]
     seconds, fitted = in_turn(fits, 30)
     errors = [f"{np.abs(each.mse_path_ / exact - 1).max():.0e}" for each in fitted]
-    detail = f"{seconds[0]:.3g} s against {seconds[1]:.3g} s, or {seconds[2]:.3g} s with `n_jobs=-1`; scores off by {errors[0]} and {errors[1]}"
+    detail = f"{seconds[0]:.3g} s against {seconds[1]:.3g} s; scores off by {errors[0]} and {errors[1]}"
     title = f"`LassoCV`, 500 × 8000, {DESIGNS[design]}, {'at the defaults' if tol is None else f'to a gap of {tol:g}'}"
     return [figure(title, seconds[1] / seconds[0], "× as fast", detail)]
 
