@@ -89,7 +89,8 @@ def cluster(_: Path) -> list[Figure]:
         x = da.random.default_rng(0).normal(size=(10_000, 20_000), chunks=(5000, 2500)).persist()
         wait(x)
         y = x[:, ::400].sum(axis=1).compute() + 2 * np.random.default_rng(1).normal(size=10_000)
-        (remote, local), (fits, _same) = in_turn([partial(solve, x, y), partial(solve, x.compute(), y)], 20)
+        whole = np.array(x.compute())  # what arrives is not aligned, and each fit would copy it
+        (remote, local), (fits, _same) = in_turn([partial(solve, x, y), partial(solve, whole, y)], 20)
     detail = f"{remote:.3g} s against {local:.3g} s; {fits.n_nonzero[-1]} features at the end"
     return [figure("50 λ on 10,000 × 20,000 in 16 chunks, on two Dask workers that share the client's cores", remote / local, "× the time in memory", detail)]
 

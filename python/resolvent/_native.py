@@ -18,6 +18,9 @@ from ._messages import ProgressLine, in_our_terms
 Message = dict[str, Any]
 
 _TYPES = {np.dtype(name): name for name in ("float64", "float32", "int64", "int32", "bool")}
+# joblib and Dask set this in their workers, so that those share the cores. It is read once, as
+# OpenMP reads it, since starting a local cluster also leaves it set in the client.
+_OMP_THREADS = os.environ.get("OMP_NUM_THREADS", "")
 _EXCEPTIONS = {kind.__name__: kind for kind in (ValueError, MemoryError, RuntimeError, OSError)}
 
 
@@ -64,10 +67,9 @@ def _fail(failure: Message) -> NoReturn:
 
 
 def _threads(n_jobs: int | None) -> int:
-    """Zero means every core. joblib and Dask set OMP_NUM_THREADS in their workers, so that those share the cores."""
+    """Zero means every core."""
     if n_jobs is None:
-        limit = os.environ.get("OMP_NUM_THREADS", "")
-        return int(limit) if limit.isdecimal() else 0
+        return int(_OMP_THREADS) if _OMP_THREADS.isdecimal() else 0
     if n_jobs == 0:
         raise ValueError("n_jobs is 0, and must be a number of threads, or -1 for all")
     return n_jobs if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs)

@@ -86,6 +86,16 @@ while not library()._lent:
 """)
 
 
+def test_the_limit_on_threads_is_that_at_import():
+    assert script("""
+import os
+os.environ["OMP_NUM_THREADS"] = "3"
+from resolvent._native import _threads
+os.environ["OMP_NUM_THREADS"] = "1"
+print(_threads(None), _threads(5))
+""") == "3 5\n"
+
+
 def test_progress(capsys):
     SparseRegressor(verbose=True).fit(*generated())
     assert re.fullmatch(r"(\rFitting: +\d+%)*\rFitting: 100%\n", capsys.readouterr().err)
