@@ -17,13 +17,13 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d
 from typing_extensions import Self
 
 from . import _inputs
-from ._fitted import Fitted, train
+from ._fitted import Fitted, failures, tell, train
 from ._matrix import Floats, Matrix
 from ._native import Message
 from ._path import CrossValidation, Path
 
-# Every fit meets scikit-learn's bound on the gap, which is tol. That also waits for its steps
-# to become small, and so often ends far within the bound. The fit that is kept goes further too.
+# Every fit meets scikit-learn's bound on the gap, which is tol. That also waits for its steps to become
+# small, and so often ends far within the bound. The fit that is kept goes further too, if max_iter lets it.
 FINAL_SHARE = 0.01
 
 
@@ -34,7 +34,7 @@ def _tolerance(tol: float) -> float:
 
 @functools.cache
 def _defaults(kind: type) -> list[tuple[str, object]]:
-    return [(name, parameter.default) for name, parameter in inspect.signature(kind).parameters.items()]
+    return [(name, each.default) for name, each in inspect.signature(kind).parameters.items() if each.kind != each.VAR_KEYWORD]
 
 
 class _DropIn(Fitted):
@@ -60,13 +60,22 @@ class _DropIn(Fitted):
             "NoStandardize": True,
             "NoIntercept": not self.fit_intercept,
             "Lower": np.zeros(x.shape[1]) if self.positive else None,
-            "Tolerance": _tolerance(self.tol * FINAL_SHARE),
+            "Tolerance": _tolerance(self.tol),
             "MaxIterations": self.max_iter,
         }
 
-    def _solve(self, x: Matrix, request: Message, l1_ratio: float, levels: Message) -> list[Path]:
-        request = {**request, "Penalty": {"L1Ratio": l1_ratio}, "Levels": levels}
-        return train(x, request, n_jobs=getattr(self, "n_jobs", None), verbose=bool(getattr(self, "verbose", False)), doubts=False)
+    def _train(self, x: Matrix, request: Message) -> tuple[list[Path], list[Message]]:
+        """Of the warnings, scikit-learn's users expect only those about convergence."""
+        paths, warnings = train(x, request, n_jobs=getattr(self, "n_jobs", None), verbose=bool(getattr(self, "verbose", False)))
+        return paths, failures(warnings)
+
+    def _fit_at(self, x: Matrix, request: Message, l1_ratio: float, alpha: float) -> list[Path]:
+        request = {**request, "Penalty": {"L1Ratio": l1_ratio}, "Levels": {"List": [alpha]}}
+        paths, warnings = self._train(x, {**request, "Tolerance": _tolerance(self.tol * FINAL_SHARE)})
+        if warnings:
+            paths, warnings = self._train(x, request)
+        tell(warnings)
+        return paths
 
     def _finish(self, x: Matrix, y: Floats, weights: Floats | None) -> None:
         """Adds the gap in the units of the objective, and gives the coefficients the precision of X."""
@@ -96,7 +105,7 @@ class _OneAlpha(_DropIn):
         x = _inputs.features(self, X, reset=True)
         targets, weights = _inputs.numbers(y, x.shape[0], "y"), _inputs.weights(sample_weight, x.shape[0])
         request = self._request(x, targets, _inputs.target_names(y, targets.size // len(targets)), weights)
-        paths = self._solve(x, request, self.l1_ratio, {"List": [self.alpha]})
+        paths = self._fit_at(x, request, self.l1_ratio, self.alpha)
         self._adopt(paths, [0] * len(paths))
         self._finish(x, targets, weights)
         return self
@@ -121,7 +130,7 @@ class _ManyAlphas(_DropIn):
         target = target if target.ndim == 1 else column_or_1d(target, warn=True)
         request = self._request(x, target, _inputs.target_names(y, 1), weights)
         splits = check_cv(self.cv).split(X if _inputs.is_dask(X) else x, target, **self._split_params(sample_weight, params))
-        folds = {"Splits": _inputs.splits(splits, len(target)), "EqualFolds": True, "Tolerance": _tolerance(self.tol)}
+        folds = {"Splits": _inputs.splits(splits, len(target)), "EqualFolds": True}
         ratios = np.atleast_1d(getattr(self, "l1_ratio", 1.0))
         if ratios.size == 0:
             raise ValueError("l1_ratio is an empty list")
@@ -132,7 +141,7 @@ class _ManyAlphas(_DropIn):
         self.alphas_ = np.array([path.alphas for path in paths]) if own_grids else paths[0].alphas
         if hasattr(self, "l1_ratio"):
             self.l1_ratio_ = ratios[best]
-        final = self._solve(x, request, float(ratios[best]), {"List": [self.alpha_]})[0]
+        final = self._fit_at(x, request, float(ratios[best]), self.alpha_)[0]
         final._fits["Target"]["cv"] = paths[best]._fits["Target"]["cv"]
         self._adopt([final], [0])
         self._finish(x, target, weights)
@@ -161,10 +170,12 @@ class _ManyAlphas(_DropIn):
             raise ValueError("Automatic alpha grid generation is not supported for l1_ratio=0, so give a list of alphas")
         else:
             levels = {"Count": grid, "MinRatio": self.eps}
-        path = self._solve(x, request, l1_ratio, levels)[0]
+        request = {**request, "Penalty": {"L1Ratio": l1_ratio}, "Levels": levels}
+        (path,), warnings = self._train(x, request)
         if path.alpha_max == 0 and "Count" in levels:
             # No feature can explain y, and this is scikit-learn's grid for that.
-            path = self._solve(x, request, l1_ratio, {"List": [np.finfo(np.float64).resolution] * levels["Count"]})[0]
+            (path,), warnings = self._train(x, {**request, "Levels": {"List": [np.finfo(np.float64).resolution] * levels["Count"]}})
+        tell(warnings)
         curve = path.cv
         if curve is None or path.stopped:
             raise MemoryError(path.stopped)

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from ._matrix import Matrix, describe
-from ._messages import warn
+from ._messages import note, warn
 from ._native import Message, call
 from ._path import File, Path, paths_of, save
 
@@ -17,15 +17,24 @@ NOT_CONVERGED = ("not_converged", "no_minimum")
 NOTES = ("pooled_auc", "feature_limit")  # these only tell of what was asked for
 
 
-def train(x: Matrix, request: Message, *, n_jobs: int | None, verbose: bool, device: str = "auto", doubts: bool = True) -> list[Path]:
-    """Takes what _inputs.checked returns. A failure to converge always gives a warning, and `doubts` asks for the others."""
+def train(x: Matrix, request: Message, *, n_jobs: int | None, verbose: bool, device: str = "auto") -> tuple[list[Path], list[Message]]:
+    """Takes what _inputs.checked returns, and gives the paths and Go's warnings."""
     remote = hasattr(x, "answer")
     request = {**request, "X": x.describe() if remote else describe(x)}
     document = call("fit", request, n_jobs=n_jobs, device=device, verbose=verbose, answer=x.answer if remote else None)
-    for warning in document.get("Warnings", ()):
-        if warning["Kind"] in NOT_CONVERGED or doubts and warning["Kind"] not in NOTES:
+    return paths_of(document, request["Schema"]), document.get("Warnings", [])
+
+
+def failures(warnings: list[Message]) -> list[Message]:
+    return [warning for warning in warnings if warning["Kind"] in NOT_CONVERGED]
+
+
+def tell(warnings: list[Message]) -> None:
+    for warning in warnings:
+        if warning["Kind"] in NOTES:
+            note(warning["Text"])
+        else:
             warn(warning["Text"], converged=warning["Kind"] not in NOT_CONVERGED)
-    return paths_of(document, request["Schema"])
 
 
 class Fitted:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import logging
 import re
 import sys
 import warnings
@@ -35,6 +36,10 @@ def in_our_terms(text: str) -> str:
 def printable(text: str) -> str:
     """Spells out the characters of a user's text that a terminal would obey."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def note(text: str) -> None:
+    logging.getLogger("resolvent").info("%s", printable(in_our_terms(text)))
 
 
 def warn(text: str, converged: bool = True) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import json
-import logging
 import os
 from collections.abc import Callable
 from typing import Any, NoReturn
@@ -13,7 +12,7 @@ import joblib
 import numpy as np
 
 from ._library import library
-from ._messages import ProgressLine, in_our_terms
+from ._messages import ProgressLine, in_our_terms, note
 
 Message = dict[str, Any]
 
@@ -42,8 +41,8 @@ def call(
     try:
         while True:
             event = _DECODER.decode(go.exchange(job, message).decode())
-            for note in event.get("Notes", ()):
-                logging.getLogger("resolvent").info("%s", note)
+            for text in event.get("Notes", ()):
+                note(text)
             if verbose and "Progress" in event:
                 line.show(event["Progress"]["Stage"], event["Progress"]["Done"], event["Progress"]["Total"])
             if "Failure" in event:

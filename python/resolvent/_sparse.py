@@ -15,7 +15,7 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _frames, _inputs
-from ._fitted import Fitted, train
+from ._fitted import Fitted, tell, train
 from ._matrix import Floats, Matrix
 from ._native import Message
 from ._path import Level, Path, offset_of
@@ -83,8 +83,6 @@ class SparseModel(Fitted, BaseEstimator):
             raise ValueError("X has 1 sample, and a fit needs at least 2")
         weights = _inputs.weights(sample_weight, rows)
         response = self._response(y, rows, weights, **others)
-        if exposure is not None and response.request["Loss"] in ("squared", "huber", "logistic"):
-            raise ValueError("exposure needs a loss with the log link")
         request = {
             "Schema": {**schema, **response.schema, "has_offset": offset is not None or exposure is not None, "has_exposure": exposure is not None},
             "Weights": weights,
@@ -98,7 +96,9 @@ class SparseModel(Fitted, BaseEstimator):
             **self._folds(X if hasattr(X, "shape") else x, response.for_splitter, groups),
             **response.request,
         }
-        return train(x, request, n_jobs=self.n_jobs, device=self.device, verbose=bool(self.verbose))
+        paths, warnings = train(x, request, n_jobs=self.n_jobs, device=self.device, verbose=bool(self.verbose))
+        tell(warnings)
+        return paths
 
     def _fit(self, X: Matrix, y: Any, **by_row: Any) -> None:
         paths = self._train(X, y, False, **by_row)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -113,3 +115,11 @@ def test_the_gap_bounds_the_distance_from_the_minimum(tol):
     assert fitted.status_ == "optimal"
     assert_allclose([fitted.objective_, fitted.dual_gap_], [primal, primal - dual], rtol=1e-6, atol=1e-12)
     assert fitted.dual_gap_ <= tol * centred @ centred / 60
+
+
+def test_a_fit_that_meets_tol_does_not_warn_for_missing_the_hundredth():
+    x, y = generated(60, 300)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        gaps = [fit.gap_ for limit in range(5, 200, 5) if (fit := resolvent.Lasso(0.02, tol=1e-2, max_iter=limit).fit(x, y)).status_ == "optimal"]
+    assert 1e-4 < max(gaps) <= 1e-2 and gaps[-1] <= 1e-4
