@@ -1,8 +1,8 @@
-"""Go's matrix.Columns on a Dask array. The workers keep the chunks, and run our kernels on them."""
+"""Go's matrix.Reducible on a Dask array. The workers keep the chunks, and run our kernels on them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import dask
@@ -13,9 +13,10 @@ from scipy import sparse
 from ._matrix import Floats, Integers, Matrix, describe
 from ._native import Message, call
 
-Work = Callable[[Matrix, Any], object]
+Work = Callable[..., object]
 
 FAN_IN = 8  # results that one task joins
+BAND_ENTRIES = 1 << 24  # the most that one task joins side by side, for a Gram matrix
 
 
 class Chunks:
@@ -42,19 +43,41 @@ class Chunks:
         return {"Rows": self.shape[0], "Cols": self.shape[1], "Remote": True}
 
     def answer(self, question: Message) -> object:
-        if question["Method"] == "gather":
-            return describe(self._gather(question["Columns"]))
-        if question["Method"] == "moments":
-            parts = self._down_columns(_moments, _join_moments, question["Weights"])
-            return np.hstack([part["Moments"].reshape(2, -1) for part in parts])
+        match question["Method"]:
+            case "gather":
+                return describe(self._gather(question["Columns"]))
+            case "moments":
+                parts = self._down_columns(_moments, _join_moments, question["Weights"])
+                return np.hstack([part["Moments"].reshape(2, -1) for part in parts])
+            case "gram":
+                return self._gram(question["Weights"], question["Shift"], question["Scale"])
+            case "times":
+                return self._along_rows(question["Vectors"].reshape(-1, self.shape[1]).T, _cut(question["Rows"], self._rows)).T
         return np.hstack(self._down_columns(_products, _add, question["Vectors"].reshape(-1, self.shape[0])))
 
     def __matmul__(self, coefficients: Floats) -> Floats:
-        parts = {j: dask.delayed(coefficients[span], traverse=False) for j, span in self._columns.items()}
-        return np.concatenate(_compute([_reduce(_add, [self._task(_times, i, j, part) for j, part in parts.items()]) for i in self._rows]))
+        return self._along_rows(coefficients, dict.fromkeys(self._rows, slice(None)))
 
-    def _task(self, work: Work, i: int, j: int, given: object) -> Any:
-        return dask.delayed(_on_chunk)(work, self._chunks[i][j], (self._sizes[0][i], self._sizes[1][j]), given)
+    def _task(self, work: Work, i: int, j: int, *given: object) -> Any:
+        return dask.delayed(_on_chunk)(work, self._chunks[i][j], (self._sizes[0][i], self._sizes[1][j]), *given)
+
+    def _along_rows(self, coefficients: Floats, rows: Mapping[int, Integers | slice]) -> Floats:
+        """Multiplies the rows that are given for some rows of chunks."""
+        parts = {j: dask.delayed(coefficients[span], traverse=False) for j, span in self._columns.items()}
+        return np.concatenate(_compute([_reduce(_add, [self._task(_times, i, j, own, part) for j, part in parts.items()]) for i, own in rows.items()]))
+
+    def _gram(self, weights: Floats, shift: Floats, scale: Floats) -> Floats:
+        """Where chunks cut the columns, the workers pass each other bands of rows."""
+        scaling = dask.delayed(np.array([shift, scale]), traverse=False)
+        tasks = []
+        for i, span in self._rows.items():
+            own = weights[span]
+            step = len(own) if len(self._columns) == 1 else BAND_ENTRIES // self.shape[1]
+            for band in (slice(first, first + step) for first in range(0, len(own), step)):
+                if own[band].any():
+                    tasks.append(dask.delayed(_gram)(own[band], scaling, *(self._task(_band, i, j, band) for j in self._columns)))
+        gram: Floats = _compute([_reduce(_add, tasks)])[0]
+        return gram
 
     def _down_columns(self, work: Work, join: Callable[..., object], by_row: Floats) -> list[Any]:
         """Gives each chunk its rows of a block, and joins the results of each column of chunks on the workers."""
@@ -62,18 +85,12 @@ class Chunks:
         return _compute([_reduce(join, [self._task(work, i, j, part) for i, part in parts.items()]) for j in self._columns])
 
     def _gather(self, wanted: Integers) -> Matrix:
-        """The columns rise."""
-        tasks = []
-        for j, span in self._columns.items():
-            own = wanted[(wanted >= span.start) & (wanted < span.stop)] - span.start
-            if own.size:
-                tasks.append([self._task(_pick, i, j, own) for i in self._rows])
-        pieces = _compute(tasks)
+        pieces = _compute([[self._task(_pick, i, j, own) for i in self._rows] for j, own in _cut(wanted, self._columns).items()])
         if self._sparse is None:
             self._sparse = any(sparse.issparse(piece) for column in pieces for piece in column)
         if self._sparse:
             return sparse.hstack([sparse.vstack([sparse.csc_array(piece) for piece in column], "csc") for column in pieces], "csc")
-        transposed = np.block([[(piece.toarray() if sparse.issparse(piece) else piece).T for piece in column] for column in pieces])
+        transposed = np.block([[_dense(piece).T for piece in column] for column in pieces])
         return np.ascontiguousarray(transposed, np.float64).T
 
 
@@ -81,6 +98,12 @@ def _spans(sizes: Sequence[int]) -> dict[int, slice]:
     """Returns the places of the chunks along an axis that are not empty."""
     ends = np.cumsum(sizes)
     return {k: slice(int(ends[k] - size), int(ends[k])) for k, size in enumerate(sizes) if size}
+
+
+def _cut(places: Integers, spans: dict[int, slice]) -> dict[int, Integers]:
+    """Returns rising places along an axis as places in the chunks that have any."""
+    within = {k: places[slice(*np.searchsorted(places, [span.start, span.stop]))] - span.start for k, span in spans.items()}
+    return {k: own for k, own in within.items() if own.size}
 
 
 def _on_cluster() -> bool:
@@ -104,7 +127,7 @@ def _compute(tasks: list[Any]) -> list[Any]:
 # The rest run on the workers, each task on one thread.
 
 
-def _on_chunk(work: Work, chunk: Matrix, shape: tuple[int, int], given: object) -> object:
+def _on_chunk(work: Work, chunk: Matrix, shape: tuple[int, int], *given: object) -> object:
     if chunk.shape != shape:
         raise ValueError(f"a chunk of X has the shape {chunk.shape}, and its array declares {shape}")
     if np.ma.is_masked(chunk):
@@ -112,8 +135,8 @@ def _on_chunk(work: Work, chunk: Matrix, shape: tuple[int, int], given: object) 
     if hasattr(chunk, "to_scipy_sparse"):
         chunk = chunk.to_scipy_sparse()
     if sparse.issparse(chunk):
-        return work(chunk if chunk.format in ("csc", "csr") else chunk.tocsc(), given)
-    return work(np.asarray(chunk), given)
+        return work(chunk if chunk.format in ("csc", "csr") else chunk.tocsc(), *given)
+    return work(np.asarray(chunk), *given)
 
 
 def _moments(chunk: Matrix, weights: Floats) -> Message:
@@ -131,6 +154,25 @@ def _products(chunk: Matrix, vectors: Floats) -> Floats:
     return products.reshape(len(vectors), -1)
 
 
+def _band(chunk: Matrix, rows: slice) -> Matrix:
+    return chunk[rows]
+
+
+def _gram(weights: Floats, scaling: Floats, *pieces: Matrix) -> Floats:
+    if len(pieces) == 1:
+        band = pieces[0]
+    elif all(map(sparse.issparse, pieces)):
+        band = sparse.hstack(pieces, "csc")
+    else:
+        band = np.hstack(list(map(_dense, pieces)))
+    gram: Floats = call("gram", {"X": describe(band), "Weights": weights, "Shift": scaling[0], "Scale": scaling[1]}, n_jobs=1)
+    return gram
+
+
+def _dense(piece: Matrix) -> Matrix:
+    return piece.toarray() if sparse.issparse(piece) else piece
+
+
 def _add(*parts: Floats) -> Floats:
     return sum(parts[1:], parts[0])
 
@@ -139,8 +181,8 @@ def _pick(chunk: Matrix, columns: Integers) -> Matrix:
     return chunk[:, columns]
 
 
-def _times(chunk: Matrix, coefficients: Floats) -> Floats:
-    links: Floats = chunk @ coefficients
+def _times(chunk: Matrix, rows: Integers | slice, coefficients: Floats) -> Floats:
+    links: Floats = chunk[rows] @ coefficients
     if not np.isfinite(links).all():
         raise ValueError("a chunk of X has a value that is NaN or infinite")
     return links

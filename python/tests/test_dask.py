@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 from resolvent import (
     ElasticNetCV,
     Lasso,
+    LassoCV,
     SparseClassifier,
     SparseCox,
     SparseRegressor,
@@ -73,6 +74,24 @@ def test_every_kind_of_estimator(estimator, y):
     fitted, want = clone(estimator).fit(x, y), clone(estimator).fit(single.astype(float), y)
     assert_allclose(fitted.coef_, want.coef_, atol=1e-6)
     assert fitted.score(x, y) == pytest.approx(want.score(X, y), abs=1e-4)
+
+
+@pytest.mark.parametrize("chunks", [(700, -1), (-1, 7), ((1000, 0, 2000), (9, 0, 11))], ids=["rows", "columns", "both"])
+@pytest.mark.parametrize("form", ["dense", "sparse", "mixed"])
+def test_a_tall_array_is_reduced_where_it_lies(chunks, form, monkeypatch):
+    x, y = generated(3000, 20)
+    x, weights = x * (np.random.default_rng(0).random(x.shape) < 0.7), np.arange(3000) % 3
+    given = da.from_array(x, chunks)
+    if form != "dense":
+        given = given.map_blocks(sparse.csr_array if form == "sparse" else mixed, meta=x[:0, :0])
+    gather, gathered = _dask.Chunks._gather, []
+    monkeypatch.setattr(_dask, "BAND_ENTRIES", 20 * 900)
+    monkeypatch.setattr(_dask.Chunks, "_gather", lambda self, wanted: gathered.extend(wanted) or gather(self, wanted))
+    estimator = SparseRegressor(alphas=[0.1, 1e-3], cv=ShuffleSplit(2, random_state=0), tol=1e-12)
+    fitted, want = clone(estimator).fit(given, y, weights), clone(estimator).fit(x, y, weights)
+    assert_allclose(fitted.path_.cv.scores, want.path_.cv.scores, rtol=1e-7)
+    assert_allclose(fitted.coef_, want.coef_, atol=1e-7)
+    assert len(gathered) == 8 < np.count_nonzero(fitted.coef_)
 
 
 def test_chunks_of_small_integers():
@@ -158,6 +177,16 @@ def test_a_path_on_a_cluster_is_the_local_one_and_x_stays_there(cluster, kind):
     assert remote.status == ["optimal"] * 20 and remote.n_nonzero[-1] >= 8
     assert_allclose(remote.coefs, local.coefs, atol=1e-6)
     assert_allclose(remote.cv.scores, local.cv.scores, rtol=1e-6)
+
+
+def test_a_tall_x_stays_on_the_cluster_though_every_column_is_selected(cluster):
+    _, meter = cluster
+    x = da.random.default_rng(0).normal(size=(40_000, 200), chunks=(10_000, 100))
+    y = (x.sum(axis=1) + da.random.default_rng(1).normal(size=40_000)).compute()
+    meter.received.clear()
+    remote = LassoCV(alphas=10, cv=3).fit(x, y)
+    assert 0 < sum(meter.received) < x.nbytes / 5 and np.all(remote.coef_ != 0)
+    assert_allclose(remote.coef_, LassoCV(alphas=10, cv=3).fit(x.compute(), y).coef_, atol=1e-6)
 
 
 def test_a_path_survives_the_loss_of_a_worker(cluster, monkeypatch):

@@ -7,13 +7,14 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
 // FastColumns returns a *matrix.Dense or a *matrix.Sparse whose moments and products use the solver's kernels, on the
 // host threads of an engine that may be nil. It is for the blocks of a matrix.Columns of your own.
-func FastColumns(engine *tensorops.Engine, x matrix.Matrix) (matrix.Columns, error) {
+func FastColumns(engine *tensorops.Engine, x matrix.Matrix) (matrix.Reducible, error) {
 	if err := design.Check(x); err != nil {
 		return nil, err
 	}
@@ -46,22 +47,55 @@ func (c *fastColumns) Moments(weights, mean, deviation []float64) error {
 
 func (c *fastColumns) TransposeTimes(dst, src [][]float64) error {
 	rows, cols := c.Dims()
-	if !slices.EqualFunc(dst, src, func(dst, src []float64) bool { return len(dst) == cols && len(src) == rows }) {
-		return fmt.Errorf("the vectors do not fit a %d × %d matrix", rows, cols)
-	} else if len(dst) == 0 {
+	return c.multiply(dst, src, cols, rows, func(x design.Design, dst, src device.Matrix) { x.TransposeTimes(dst, src, device.Lanes{}) })
+}
+
+func (c *fastColumns) Times(dst, src [][]float64, rows []int) error {
+	n, cols := c.Dims()
+	picks := make([]int32, len(rows))
+	for k, i := range rows {
+		if i < 0 || i >= n || k > 0 && i <= rows[k-1] {
+			return fmt.Errorf("the rows must rise, and be among the %d of the matrix", n)
+		}
+		picks[k] = int32(i)
+	}
+	return c.multiply(dst, src, len(rows), cols, func(x design.Design, dst, src device.Matrix) { x.Times(dst, src, vec.UpTo(cols), picks) })
+}
+
+// multiply runs a product on vectors that must have those lengths.
+func (c *fastColumns) multiply(dst, src [][]float64, dstLength, srcLength int, product func(x design.Design, dst, src device.Matrix)) error {
+	if !slices.EqualFunc(dst, src, func(dst, src []float64) bool { return len(dst) == dstLength && len(src) == srcLength }) {
+		return fmt.Errorf("the product takes vectors of %d numbers to as many of %d", srcLength, dstLength)
+	} else if len(dst) == 0 || dstLength == 0 {
 		return nil
 	}
 	return c.run(func(d device.Device, x design.Design) error {
 		arena := device.Arena{Device: d}
 		defer arena.Release()
-		given, products := arena.New(device.Float64, len(src), rows), arena.New(device.Float64, len(dst), cols)
+		given, products := arena.New(device.Float64, len(src), srcLength), arena.New(device.Float64, len(dst), dstLength)
 		for k := range src {
 			copy(device.Row[float64](given, k), src[k])
 		}
-		x.TransposeTimes(products, given, device.Lanes{})
+		product(x, products, given)
 		for k := range dst {
 			copy(dst[k], device.Row[float64](products, k))
 		}
+		return x.Sync()
+	})
+}
+
+func (c *fastColumns) Gram(dst, weights, shift, scale []float64) error {
+	rows, cols := c.Dims()
+	if len(dst) != cols*cols || len(weights) != rows || len(shift) != cols || len(scale) != cols {
+		return fmt.Errorf("the Gram matrix, weights, shifts and scales do not fit a %d × %d matrix", rows, cols)
+	}
+	clear(dst)
+	weighted := slices.DeleteFunc(vec.UpTo(rows), func(i int32) bool { return weights[i] == 0 })
+	if len(weighted) == 0 {
+		return nil
+	}
+	return c.run(func(_ device.Device, x design.Design) error {
+		x.Gram(device.Of(dst, cols), design.Scaling{Center: shift, Inverse: scale}, weighted, vec.Pick(weights, weighted))
 		return x.Sync()
 	})
 }

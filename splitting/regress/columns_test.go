@@ -98,6 +98,83 @@ func TestFastColumnsAgreeWithThePlainOnes(t *testing.T) {
 	}
 }
 
+func TestFastColumnsFormTheGramMatrixAndSomeRowsOfAProduct(t *testing.T) {
+	const n, p = 70, 45
+	columns := denseColumns(generated(datasets.Design{Kind: "sparse", Rows: n, Cols: p, PerRow: 9}).X)
+	weights, shift, scale := slices.Repeat([]float64{0, 1, 0.5, 0, 3}, n/5), slices.Repeat([]float64{0, 0.7, -2}, p/3), slices.Repeat([]float64{1, 0, 2, 3, 0.1}, p/5)
+	rows := []int{3, 4, 69}
+	wantGram, wantLinks := make([]float64, p*p), make([]float64, len(rows))
+	for j, left := range columns {
+		for k, right := range columns {
+			for i, weight := range weights {
+				wantGram[j*p+k] += weight * (left[i] - shift[j]) * scale[j] * (right[i] - shift[k]) * scale[k]
+			}
+		}
+		for k, i := range rows {
+			wantLinks[k] += left[i] * shift[j]
+		}
+	}
+	for form := range 4 {
+		x := must(regress.FastColumns(nil, stored(columns, form&1 == 0, form&2 == 0)))
+		gram, links := slices.Repeat([]float64{7}, p*p), [][]float64{make([]float64, len(rows))}
+		if err := errors.Join(x.Gram(gram, weights, shift, scale), x.Times(links, [][]float64{shift}, rows)); err != nil {
+			t.Fatal(err)
+		}
+		near(t, "the Gram matrix", gram, wantGram, 1e-11)
+		near(t, "the product", links[0], wantLinks, 1e-12)
+		if x.Gram(gram[1:], weights, shift, scale) == nil || x.Times(links, [][]float64{shift}, []int{3, 4, n}) == nil {
+			t.Error("a short matrix or a row out of range is taken")
+		}
+	}
+}
+
+// counted is a caller's matrix that counts the columns which leave it, and may break in its own two products.
+type counted struct {
+	matrix.Reducible
+	gathered *int
+	breaks   failing
+}
+
+func (c counted) Gather(columns []int) (matrix.Matrix, error) {
+	*c.gathered += len(columns)
+	return c.Reducible.Gather(columns)
+}
+
+func (c counted) Gram(dst, weights, shift, scale []float64) error {
+	return cmp.Or(c.breaks.use(), c.Reducible.Gram(dst, weights, shift, scale))
+}
+
+func (c counted) Times(dst, src [][]float64, rows []int) error {
+	return cmp.Or(c.breaks.use(), c.Reducible.Times(dst, src, rows))
+}
+
+func TestATallReducibleMatrixKeepsItsColumns(t *testing.T) {
+	const probed, calls = 8, 7 // a Gram matrix for all the rows, and that and a product for each fold
+	for _, kind := range []string{"ar1", "sparse"} {
+		data := generated(datasets.Design{Kind: kind, Rows: 4000, Cols: 20, PerRow: 8, Nonzero: 15, Targets: 2})
+		for _, model := range []regress.Model{{}, {NoIntercept: true, NoStandardize: true}, {Joint: true}} {
+			solve := func(x matrix.Matrix) ([]float64, error) {
+				problem := must(regress.New(regress.Data{X: x, Y: data.Y}, model))
+				path := regress.Path{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 4, 0.001))}
+				results, err := problem.Solve(t.Context(), []regress.Path{path}, regress.Options{Tolerance: 1e-12, Folds: must(problem.Folds(3, 1))})
+				if err != nil {
+					return nil, err
+				}
+				return slices.Concat(results[0].CV.Mean, results[0].Fits[3].Coefficients), nil
+			}
+			for allowed := range calls + 1 {
+				x := counted{must(regress.FastColumns(nil, data.X)), new(0), failing{left: new(allowed)}}
+				got, err := solve(x)
+				if *x.gathered != probed || errors.Is(err, errBroken) != (allowed < calls) {
+					t.Fatalf("%s, %+v, %d calls: %d columns are gathered, and the error is %v", kind, model, allowed, *x.gathered, err)
+				} else if allowed == calls {
+					near(t, kind+" scores and coefficients", got, must(solve(data.X)), 1e-7)
+				}
+			}
+		}
+	}
+}
+
 // Folds run on goroutines of their own, and wait for each other's passes.
 func TestAPanicInACallersColumnsReachesTheCaller(t *testing.T) {
 	data := generated(datasets.Design{Rows: 40, Cols: 60})

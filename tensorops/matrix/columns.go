@@ -20,6 +20,17 @@ type Columns interface {
 	Gather(columns []int) (Matrix, error)
 }
 
+// Reducible is Columns that can form its Gram matrix where it lies. If it is tall, a squared
+// loss that would select many of its columns is solved from that, and they are not gathered.
+type Reducible interface {
+	Columns
+	// Gram sets dst, which is square, to Zᵀ·diag(weights)·Z. Column j of Z is that of X less
+	// shift[j], times scale[j]. There is a weight for each row, and most may be zero.
+	Gram(dst, weights, shift, scale []float64) error
+	// Times sets each dst[k] to some rows of X·src[k]. The rows rise.
+	Times(dst, src [][]float64, rows []int) error
+}
+
 // Dense and Sparse implement Columns plainly, for other implementations to
 // build on. The solvers use their own kernels for these two.
 

@@ -84,3 +84,19 @@ func (o *chunkProducts) run(c call) (any, error) {
 	}
 	return products, nil
 }
+
+// A band is some rows, with all their columns.
+type bandGram struct {
+	long
+	X                     givenMatrix
+	Weights, Shift, Scale floats
+}
+
+func (o *bandGram) run(c call) (any, error) {
+	x, err := regress.FastColumns(c.engine, o.X.matrix(c.job))
+	if err != nil {
+		return nil, err
+	}
+	gram := make(floats, o.X.Cols*o.X.Cols)
+	return gram, x.Gram(gram, o.Weights, o.Shift, o.Scale)
+}

@@ -44,6 +44,7 @@ var operations = map[string]func() operation{
 	"moments":     func() operation { return new(chunkMoments) },
 	"join":        func() operation { return new(joinMoments) },
 	"products":    func() operation { return new(chunkProducts) },
+	"gram":        func() operation { return new(bandGram) },
 	"denoise":     func() operation { return new(denoising) },
 }
 

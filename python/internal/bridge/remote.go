@@ -8,7 +8,7 @@ import (
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
-// A remote is a matrix.Columns whose operations are questions to Python, which has them done on a cluster.
+// A remote is a matrix.Reducible whose operations are questions to Python, which has them done on a cluster.
 type remote struct {
 	job        *job
 	rows, cols int
@@ -25,10 +25,9 @@ type column struct {
 }
 
 type question struct {
-	Method  string
-	Weights floats     `json:",omitempty"`
-	Vectors floats     `json:",omitempty"`
-	Columns array[int] `json:",omitempty"`
+	Method                         string
+	Weights, Vectors, Shift, Scale floats     `json:",omitempty"`
+	Rows, Columns                  array[int] `json:",omitempty"`
 }
 
 func newRemote(j *job, rows, cols int) *remote {
@@ -38,16 +37,20 @@ func newRemote(j *job, rows, cols int) *remote {
 
 func (x *remote) Dims() (rows, cols int) { return x.rows, x.cols }
 
-// fill asks a question whose answer is a vector over the columns for each of dst.
+// fill asks a question whose answer is each of dst in turn. Those have one length.
 func (x *remote) fill(q question, dst ...[]float64) error {
+	if len(dst) == 0 {
+		return nil
+	}
 	var answer floats
+	length := len(dst[0])
 	if err := x.job.ask(q, &answer); err != nil {
 		return err
-	} else if len(answer) != len(dst)*x.cols {
-		return fmt.Errorf("%d numbers came for %d vectors of %d", len(answer), len(dst), x.cols)
+	} else if len(answer) != len(dst)*length {
+		return fmt.Errorf("%d numbers came for %d vectors of %d", len(answer), len(dst), length)
 	}
 	for k := range dst {
-		copy(dst[k], answer[k*x.cols:])
+		copy(dst[k], answer[k*length:])
 	}
 	return nil
 }
@@ -57,10 +60,15 @@ func (x *remote) Moments(weights, mean, deviation []float64) error {
 }
 
 func (x *remote) TransposeTimes(dst, src [][]float64) error {
-	if len(src) == 0 {
-		return nil
-	}
 	return x.fill(question{Method: "products", Vectors: slices.Concat(src...)}, dst...)
+}
+
+func (x *remote) Gram(dst, weights, shift, scale []float64) error {
+	return x.fill(question{Method: "gram", Weights: weights, Shift: shift, Scale: scale}, dst)
+}
+
+func (x *remote) Times(dst, src [][]float64, rows []int) error {
+	return x.fill(question{Method: "times", Vectors: slices.Concat(src...), Rows: rows}, dst...)
 }
 
 func (x *remote) Gather(columns []int) (matrix.Matrix, error) {

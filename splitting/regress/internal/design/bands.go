@@ -24,7 +24,9 @@ func (x *externalDesign) onHost(dst device.Matrix, job func(d device.Device, dst
 func (x *externalDesign) Gram(dst device.Matrix, s Scaling, rows []int32, weights []float64) {
 	x.onHost(dst, func(d device.Device, dst device.Matrix) error {
 		arena := &device.Arena{Device: d}
-		if x.storage.inMemory != nil {
+		if x.reduced = x.storage.size.Reducible; x.reduced {
+			return x.storage.reducedGram(dst, s, rows, weights)
+		} else if x.storage.inMemory != nil {
 			x.storage.inMemory.On(arena).Gram(dst, s, rows, weights)
 			return nil
 		}
@@ -44,12 +46,15 @@ func unlessAll(places []int32, band *matrix.Dense) []int32 {
 }
 
 func (x *externalDesign) Times(dst, w device.Matrix, columns, rows []int32) {
-	if !x.storage.size.Banded {
+	if !x.storage.size.Banded && !x.reduced {
 		timesOfBlock(x.Block(Scaling{}, rows), dst, w, columns)
 		return
 	}
 	w = device.Download(x.device, w)
 	x.onHost(dst, func(d device.Device, dst device.Matrix) error {
+		if x.reduced {
+			return x.storage.reducedTimes(dst, w, columns, rows)
+		}
 		arena := &device.Arena{Device: d}
 		return x.storage.file.Bands(rows, func(band *matrix.Dense, places []int32, first int) {
 			newDenseStorage(band).resident(arena).Times(dst.ColRange(first, len(places)), w, columns, unlessAll(places, band))

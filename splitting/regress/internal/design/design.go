@@ -44,6 +44,8 @@ type Size struct {
 	External bool
 	// Banded says that it is so narrow that its rows are better read in bands than its columns gathered.
 	Banded bool
+	// Reducible says that it can form its own Gram matrix, and that this is far smaller than it.
+	Reducible bool
 }
 
 // Centres reports whether working copies of a column have its mean taken out. Where they do not, the

@@ -52,6 +52,9 @@ func newExternalStorage(x matrix.Columns) (*externalStorage, error) {
 	if sparse, ok := part.(*matrix.Sparse); ok {
 		s.size.Sparse, s.size.Entries = true, (len(sparse.Values)/len(probed)+1)*cols
 	}
+	const leastGain = 32 // each fold needs a Gram matrix too
+	_, reducible := x.(matrix.Reducible)
+	s.size.Reducible = reducible && s.size.Entries/leastGain >= cols*cols
 	return s, err
 }
 
@@ -108,6 +111,8 @@ type externalDesign struct {
 	gang    *Gang // or nil
 	member  int
 	err     error
+	// reduced says that a Reducible has given its Gram matrix, so that no columns are at hand.
+	reduced bool
 }
 
 func (x *externalDesign) Size() Size  { return x.storage.size }

@@ -32,14 +32,15 @@ type Moments struct {
 func WantsGram(s *sample.Sample, levels, violators int) bool {
 	size := s.Problem.Size
 	n, p := len(s.Weights), size.Cols
+	many := 4*violators > p
 	if !s.Problem.Loss.Quadratic || p >= n || p > design.MostBanded || 2*sample.SquareBytes*int64(p*p) > s.Problem.Memory {
 		return false
 	} else if size.External {
-		return size.Banded
+		return size.Banded || size.Reducible && many
 	} else if size.Sparse {
 		return p <= 1024
 	}
-	return p <= 200+20*levels || p <= 1024 && 4*violators > p
+	return p <= 200+20*levels || p <= 1024 && many
 }
 
 // NewGram takes the rows that a fold leaves out from the moments of all the data,
