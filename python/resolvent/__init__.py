@@ -9,6 +9,7 @@ from ._sparse_classifier import SparseClassifier
 from ._sparse_cox import SparseCox
 from ._sparse_regressor import SparseRegressor
 
+__version__ = "0.1.0"
 __all__ = [
     "CrossValidation",
     "DenoiseReport",

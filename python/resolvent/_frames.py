@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ._inputs import array_of
 from ._matrix import Floats, Matrix
-from ._messages import warn
+from ._messages import note, warn
 from ._native import Message
 
 Frame = nw.DataFrame[Any]
@@ -41,7 +43,35 @@ def width(schema: Message) -> int:
     return schema.get("numbered") or len(schema["columns"]) + sum(len(levels) - 1 for levels in schema.get("levels", {}).values())
 
 
-def find_levels(frame: Frame) -> dict[str, list[str]]:
+def is_numeric(frame: Frame) -> bool:
+    """Reports whether every column is a feature as it stands."""
+    if array_of(frame.to_native()) is not None:
+        return True
+    # Narwhals knows no sparse column, and scikit-learn keeps a frame of those sparse.
+    return all(kind.is_numeric() or kind in (nw.Boolean, nw.Unknown) for kind in frame.schema.values()) and not any(frame.null_count().row(0))
+
+
+def learn(frame: Frame, missing: str) -> Message:
+    """Returns the schema of a frame's features, with what a rule for missing values needs."""
+    levels = _find_levels(frame, missing == "level")
+    schema: Message = {"columns": frame.columns, "levels": levels}
+    if missing == "error":
+        return schema
+    means = [mean for name in frame.columns for mean in _means(frame[name], levels.get(name), missing == "level")]
+    return {**schema, "missing": missing, "means": means}
+
+
+def _means(series: nw.Series[Any], levels: list[str] | None, as_level: bool) -> list[float]:
+    """Returns that of each of a column's features, over the rows that have a value."""
+    if levels is None:
+        values = _numbers(series)
+        known = values[~np.isnan(values)]
+        return [float((known / len(known)).sum())]
+    counts = Counter(_words(series, ABSENT if as_level else None))
+    return [counts[level] / max(1, len(series) - counts[None]) for level in levels]
+
+
+def _find_levels(frame: Frame, as_level: bool) -> dict[str, list[str]]:
     """Returns those of each column of text or of categories."""
     found = {}
     for name, kind in frame.schema.items():
@@ -49,14 +79,15 @@ def find_levels(frame: Frame) -> dict[str, list[str]]:
         declared = kind in (nw.Categorical, nw.Enum)
         if not declared and kind not in (nw.String, nw.Object):
             continue
-        levels = sorted({word for word in _words(frame[name]) if word is not None})
+        words = set(_words(frame[name]))
+        levels = sorted(word for word in words if word is not None)
         numeric = sum(isinstance(_key(level), float) for level in levels)
         if not declared and numeric == len(levels):
             continue
         if not declared and (2 * numeric > len(levels) or len(levels) > 1000 or len(levels) > max(20, len(frame) / 2)):
             looks = "numbers with a mistyped cell" if 2 * numeric > len(levels) else "an identifier"
             raise ValueError(f"the column {name!r} looks like {looks}: drop it, mend it, or make it categorical to get an indicator for each of its {len(levels)} levels")
-        found[name] = levels or [ABSENT]
+        found[name] = [*levels, ABSENT] if not levels or as_level and None in words and ABSENT not in words else levels
     return found
 
 
@@ -73,9 +104,9 @@ def encode(frame: Frame, schema: Message, needed: NDArray[np.bool_] | None = Non
             raise ValueError(f"X lacks the column {name!r}, which the model uses")
         fills = None if means is None else means[span]
         if name in levels:
-            entries += _indicators(frame[name], levels[name], fills, schema.get("missing") == "level")
+            entries += _indicators(frame[name], levels[name], fills, schema.get("missing") == "level" and ABSENT in levels[name])
         else:
-            values = _numbers(frame[name], fills)
+            values = _filled(frame[name], fills)
             entries.append((np.flatnonzero(values), values[values != 0]))
     rows, values_by_feature = zip(*entries)
     starts = np.cumsum([0, *map(len, rows)])
@@ -100,12 +131,12 @@ def _key(word: str) -> float | str:
         return word.lower() if word.lower() in ("true", "false") else word
 
 
-def _words(series: nw.Series[Any]) -> list[str | None]:
+def _words(series: nw.Series[Any], absent: str | None = None) -> list[str | None]:
     cells = series.to_list()
     missing = series.is_null().to_list()
     texts = [None if gap or isinstance(cell, float) and math.isnan(cell) else str(cell) for cell, gap in zip(cells, missing)]
-    clean = {text: unicodedata.normalize("NFC", text.strip()) or None for text in set(texts) if text is not None}
-    return [None if text is None else clean[text] for text in texts]
+    clean = {text: unicodedata.normalize("NFC", text.strip()) or absent for text in set(texts) if text is not None}
+    return [absent if text is None else clean[text] for text in texts]
 
 
 def _refuse_dates(name: str, kind: nw.dtypes.DType) -> None:
@@ -114,27 +145,36 @@ def _refuse_dates(name: str, kind: nw.dtypes.DType) -> None:
 
 
 def _missing(series: nw.Series[Any], row: int) -> ValueError:
-    return ValueError(f"the column {series.name!r} has a value that is missing (NaN) or infinite, at position {row}")
+    remedy = 'fit with missing="mean" to fill in features, or missing="level" to also make a missing text a level of its own'
+    return ValueError(f"the column {series.name!r} has a value that is missing (NaN), at position {row}: {remedy}")
 
 
-def _numbers(series: nw.Series[Any], fills: list[float] | None) -> Floats:
+def _numbers(series: nw.Series[Any]) -> Floats:
+    """A missing one is NaN."""
     _refuse_dates(series.name, series.dtype)
-    gaps = series.is_null().to_numpy()
-    values = np.full(len(series), np.nan)
+    values, given = np.full(len(series), np.nan), series.to_numpy()
+    known = slice(None) if given.dtype.kind in "fiub" else ~series.is_null().to_numpy()
     try:
-        values[~gaps] = series.drop_nulls().to_numpy()
+        values[known] = given[known]
     except (TypeError, ValueError) as error:
         raise ValueError(f"the column {series.name!r} must hold numbers: {error}") from None
-    if fills is not None and np.isnan(values).any():
-        warn(f"{np.isnan(values).sum()} missing values of {series.name!r} get its mean in the training data")
-        values[np.isnan(values)] = fills[0]
-    if not np.isfinite(values).all():
-        raise _missing(series, int(np.argmin(np.isfinite(values))))
+    if np.isinf(values).any():
+        raise ValueError(f"the column {series.name!r} has an infinite value, at position {np.argmax(np.isinf(values))}")
+    return values
+
+
+def _filled(series: nw.Series[Any], fills: list[float] | None) -> Floats:
+    values = _numbers(series)
+    if (gaps := np.isnan(values)).any():
+        if fills is None:
+            raise _missing(series, int(np.argmax(gaps)))
+        note(f"{gaps.sum()} missing values of {series.name!r} get its mean in the training data")
+        values[gaps] = fills[0]
     return values
 
 
 def _indicators(series: nw.Series[Any], levels: list[str], fills: list[float] | None, as_level: bool) -> Iterator[tuple[NDArray[np.intp], Floats]]:
-    words = [ABSENT if word is None and as_level else word for word in _words(series)]
+    words = _words(series, ABSENT if as_level else None)
     distinct = sorted({word for word in words if word is not None})
     places: dict[str | None, int] = {None: -2, **dict(zip(distinct, match(distinct, levels)))}
     if unseen := [word for word in distinct if places[word] < 0]:
@@ -143,7 +183,7 @@ def _indicators(series: nw.Series[Any], levels: list[str], fills: list[float] | 
     if (codes == -2).any():
         if fills is None:
             raise _missing(series, int(np.argmin(codes)))
-        warn(f"{(codes == -2).sum()} missing values of {series.name!r} get each level's share in the training data")
+        note(f"{(codes == -2).sum()} missing values of {series.name!r} get each level's share in the training data")
     order = np.argsort(codes, kind="stable")
     gaps, _, *by_level = np.split(order, np.searchsorted(codes[order], np.arange(-1, len(levels))))
     for k, rows in enumerate(by_level):

@@ -69,6 +69,8 @@ def load(file: File, alpha: Level = None, *, target: str | None = None) -> Estim
     places = [path.index(alpha) for path in paths]
     settings = document["Settings"]
     params = _params(settings, paths[0]._fits["Target"])
+    if document["Schema"].get("missing") in ("mean", "level") and "columns" in document["Schema"]:
+        params["missing"] = document["Schema"]["missing"]
     levels = {float(path.alphas[k]) for path, k in zip(paths, places)}
     estimator = _estimator(settings["loss"], paths[0].classes is not None, {**params, "alpha": levels.pop() if len(levels) == 1 else None})
     estimator._restore(paths, places)

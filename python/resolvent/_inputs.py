@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable
 from numbers import Number
 from typing import Any
@@ -44,6 +45,21 @@ def _is_ready(values: object) -> bool:
         return bool(np.isfinite(values.sum()))
 
 
+def array_of(frame: object) -> NDArray[Any] | None:
+    """Returns the numbers of a pandas frame that has only finite ones in NumPy's types, as check_array would.
+
+    That asks each column for its type, which on a wide frame takes longer than a fit.
+    """
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(frame, pandas.DataFrame):
+        return None
+    kinds = set(frame.dtypes.to_numpy())
+    if not kinds or not all(isinstance(kind, np.dtype) and kind.kind in "fiub" for kind in kinds):
+        return None
+    values: NDArray[Any] = frame.to_numpy(np.float32 if np.result_type(*kinds) == np.float32 else np.float64)
+    return values if _is_ready(values) else None
+
+
 def features(estimator: BaseEstimator, x: Matrix, reset: bool) -> Matrix:
     """Is `checked`, and records the number and the names of the columns, or compares them with those recorded."""
     if is_dask(x):
@@ -54,6 +70,9 @@ def features(estimator: BaseEstimator, x: Matrix, reset: bool) -> Matrix:
     if _is_ready(x) and x.ndim == 2 and not hasattr(estimator, "feature_names_in_") and (reset or x.shape[1] == getattr(estimator, "n_features_in_", None)):
         estimator.n_features_in_ = x.shape[1]
         return x
+    if (values := array_of(x)) is not None:
+        validate_data(estimator, x, reset=reset, skip_check_array=True)
+        return values
     return validate_data(estimator, x, reset=reset, accept_sparse=COMPRESSED, dtype=PRECISIONS)
 
 

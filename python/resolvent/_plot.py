@@ -23,9 +23,9 @@ def coefficients(path: Path, ax: Axes | None) -> Axes:
     values[np.repeat(np.arange(len(values)), np.diff(path._fits["Starts"])), places] = path._fits["Coefficients"]
     label = "coefficient"
     if path._predictors > 1:
-        values, label = np.linalg.norm(values.reshape(len(path), path._predictors, -1), axis=1), "norm of the coefficients"
+        values, label = np.linalg.norm(values.reshape(len(path), path._predictors, -1), axis=1), "coefficients' norm"
     if "Spreads" in path._fits:
-        values, label = values * path._fits["Spreads"], label + " × the feature's standard deviation"
+        values, label = values * path._fits["Spreads"], "standardised " + label
     ax, order = _axes(path, ax, label), np.argsort(path.alphas)
     alphas, values = path.alphas[order], values[order]
     shown = values[0] if path.cv is None else values[np.argmin(np.abs(alphas - path.cv.alpha_min))]
@@ -43,7 +43,7 @@ def scores(path: Path, ax: Axes | None) -> Axes:
     cv = path.cv
     if cv is None:
         raise ValueError(f"{path!r} was not cross-validated: give cv")
-    ax, order = _axes(path, ax, f"{cv.measure} on held-out rows ± standard error"), np.argsort(cv.alphas)
+    ax, order = _axes(path, ax, f"held-out {cv.measure} ± standard error"), np.argsort(cv.alphas)
     ax.fill_between(cv.alphas[order], (cv.mean - cv.standard_error)[order], (cv.mean + cv.standard_error)[order], alpha=0.25, linewidth=0)
     ax.plot(cv.alphas[order], cv.mean[order])
     ax.legend()

@@ -46,6 +46,7 @@ class SparseModel(Fitted, BaseEstimator):
     cv: Any = None
     measure: str | None = None
     standardize: bool = True
+    missing: Literal["error", "mean", "level"] = "error"
     penalty_factors: ByFeature = None
     lower: ByFeature = None
     upper: ByFeature = None
@@ -60,7 +61,7 @@ class SparseModel(Fitted, BaseEstimator):
 
     # Go checks the values, and these are the types that it can be given.
     _types: ClassVar[dict[Any, str]] = {
-        str: "loss penalty measure ties device",
+        str: "loss penalty measure missing ties device",
         Real: "alpha_ratio l1_ratio gamma alpha_min_ratio tol huber_delta power",
         Integral: "max_features max_iter n_jobs",
         (bool, np.bool_): "standardize group_scaling fit_intercept joint",
@@ -137,13 +138,16 @@ class SparseModel(Fitted, BaseEstimator):
 
     def _features(self, X: Matrix) -> tuple[Matrix, Message]:
         self._by_name = False
+        if self.missing not in ("error", "mean", "level"):
+            raise ValueError(f'missing is {self.missing!r}, and must be "error", "mean" or "level"')
         frame = _frames.named(X)
-        levels = {} if frame is None else _frames.find_levels(frame)
-        if frame is None or not levels:
+        if frame is None and self.missing != "error":
+            raise ValueError("missing needs X to be a data frame in memory whose columns have names; for an array, use scikit-learn's SimpleImputer")
+        if frame is None or self.missing == "error" and _frames.is_numeric(frame):
             x = _inputs.features(self, X, reset=True)
             return x, self._schema(x.shape[1])
         validate_data(self, X, reset=True, skip_check_array=True)
-        schema = {"columns": frame.columns, "levels": levels}
+        schema = _frames.learn(frame, self.missing)
         x = _frames.encode(frame, schema)
         return x.toarray() if 4 * x.nnz > x.shape[0] * x.shape[1] else x, schema
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
@@ -105,13 +106,21 @@ class SparseClassifier(ClassifierMixin, SparseModel):
 
     def predict_proba(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
         """Returns the probability of each of `classes_`."""
+        return means("multinomial", self._by_class(X, offset))
+
+    def predict_log_proba(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
+        """Returns the logarithms of those, which stay finite where a probability rounds to zero."""
+        logarithms: Floats = log_softmax(self._by_class(X, offset), axis=1)
+        return logarithms
+
+    def _by_class(self, X: Matrix, offset: ArrayLike | None) -> Floats:
         links = self.decision_function(X, offset=offset)
-        return means("multinomial", np.column_stack([np.zeros_like(links), links]) if links.ndim == 1 else links)
+        return np.column_stack([np.zeros_like(links), links]) if links.ndim == 1 else links
 
     def predict(self, X: Matrix, *, offset: ArrayLike | None = None) -> NDArray[Any]:
         """Returns the likeliest class."""
-        links = self.decision_function(X, offset=offset)
-        likeliest: NDArray[Any] = self.classes_[(links > 0).astype(int) if links.ndim == 1 else links.argmax(axis=1)]
+        links = self._by_class(X, offset)
+        likeliest: NDArray[Any] = self.classes_[links.argmax(axis=1)]
         return likeliest
 
     def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None, *, offset: ArrayLike | None = None) -> float:

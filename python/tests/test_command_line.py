@@ -130,14 +130,25 @@ def test_paths(cli, data):
 
 
 @pytest.mark.parametrize("rule", ["mean", "level"])
-def test_a_model_fills_missing_values_as_it_was_told(cli, data, rule):
+@pytest.mark.parametrize("gaps", [["a", "site"], ["a"], []], ids=["both kinds", "numbers", "only new rows"])
+def test_missing_values_are_filled_by_one_rule(cli, data, rule, gaps, caplog):
     data("y")
     frame = pd.read_csv("data.csv")
-    frame.loc[::7, "a"], frame.loc[::5, "site"] = np.nan, None
+    frame.loc[::7, gaps] = None
     frame.to_csv("data.csv", index=False)
-    cli(f"fit data.csv --target y --missing {rule} --lambda 0.001 -o model.json")
-    with pytest.warns(ResolventWarning, match="missing values"):
-        assert_allclose(load("model.json").predict(frame), predicted(cli, "model.json").prediction)
+    cli(f"fit data.csv --target y --missing {rule} --lambda 0.001 -o theirs.json")
+    ours = SparseRegressor(missing=rule, alpha=0.001).fit(frame.drop(columns="y"), frame.y)
+    ours.save("ours.json")
+    assert ("site=(missing)" in ours.feature_names_) == (rule == "level" and "site" in gaps)
+    frame.loc[::5, ["d", "site"]] = None
+    frame.to_csv("data.csv", index=False)
+    want, loaded = predicted(cli, "theirs.json").prediction, load("theirs.json")
+    assert loaded.missing == rule
+    assert_allclose(loaded.predict(frame), want)
+    assert_allclose(predicted(cli, "ours.json").prediction, want, atol=1e-3)
+    with caplog.at_level("INFO", "resolvent"):
+        assert_allclose(ours.predict(frame.drop(columns="y")), want, atol=1e-3)
+    assert "30 missing values of 'd'" in caplog.text
 
 
 def test_a_drop_in_on_indicators_and_on_a_plain_array(cli, data):

@@ -19,8 +19,10 @@ from resolvent import (
     path,
 )
 from scipy import sparse
+from sklearn import linear_model
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV, GroupKFold, KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -97,6 +99,9 @@ FORMS = {
     "long indices": long_indices,
     "scrambled": scrambled,
     "pandas": pd.DataFrame,
+    "pandas, nullable": lambda x: pd.DataFrame(x).add_prefix("f").astype("Int64"),
+    "pandas, sparse": lambda x: pd.DataFrame(x).add_prefix("f").astype(pd.SparseDtype(float, 0)),
+    "pandas, objects": lambda x: pd.DataFrame(x).add_prefix("f").astype(object),
     "polars": pl.DataFrame,
 }
 
@@ -166,6 +171,31 @@ def test_text_columns_become_indicators():
     assert_allclose(unseen, want.predict(plain * [1, 0, 0, 0, 1, 1]))
 
 
+@pytest.mark.parametrize("kinds", [["float32"] * 3, ["float32", "int8", "bool"], ["float32", "int64", "bool"], ["bool"] * 3, ["float16", "uint8", "bool"], ["Float32", "int8", "bool"]], ids=str)
+def test_a_frame_of_several_types_gets_scikit_learns_precision(kinds):
+    x, y = generated(cols=3)
+    frame = pd.DataFrame(x > 0, columns=list("abc")).astype(dict(zip("abc", kinds)))
+    ours, theirs = Lasso(0.01).fit(frame, y), linear_model.Lasso(0.01, tol=1e-6).fit(frame, y)
+    assert ours.coef_.dtype == theirs.coef_.dtype
+    assert_allclose(ours.coef_, theirs.coef_, atol=1e-3)
+
+
+def test_every_spelling_of_a_gap_gets_the_mean():
+    x, y = generated(cols=3)
+    x = np.round(x)
+    columns = {"a": [None, *x[1:, 0]], "b": [*map(int, x[:-1, 1]), None], "c": [None, *map(bool, x[1:, 2] > 0)]}
+    want = SparseRegressor(alpha=0.1).fit(SimpleImputer().fit_transform(np.array([*columns.values()], float).T), y)
+    for frame in (pd.DataFrame(columns, dtype=float), pd.DataFrame(columns).convert_dtypes(), pl.DataFrame(columns)):
+        assert_allclose(SparseRegressor(alpha=0.1, missing="mean").fit(frame, y).coef_, want.coef_, atol=1e-6)
+
+
+def test_log_probabilities_stay_finite():
+    x, y = generated()
+    fitted = SparseClassifier(alpha=0.01).fit(x, y > 3)
+    far = 1e4 * x[:5]
+    assert_allclose(fitted.predict_log_proba(far).min(axis=1), -np.abs(fitted.decision_function(far)))
+
+
 def test_a_series_of_factors_is_matched_by_name():
     x, y = generated(cols=3)
     fitted = SparseRegressor(penalty_factors=pd.Series({"c": np.inf, "a": 1, "b": 1})).fit(pd.DataFrame(x, columns=list("abc")), y)
@@ -209,6 +239,11 @@ BAD = {
     "an identifier": lambda: SparseRegressor().fit(FRAME.assign(id=[f"p{i}" for i in range(30)]), Y),
     "mistyped": lambda: SparseRegressor().fit(FRAME.assign(n=[*map(str, range(29)), "3o"]), Y),
     "'site' has a value that is missing": lambda: SparseRegressor().fit(FRAME.assign(site=["a", "b", None] * 10), Y),
+    "missing is 'drop'": lambda: SparseRegressor(missing="drop").fit(FRAME, Y),
+    "SimpleImputer": lambda: SparseRegressor(missing="mean").fit(X, Y),
+    "'b' has an infinite value, at position 0": lambda: SparseRegressor(missing="mean").fit(FRAME.assign(b=np.inf), Y),
+    "'b' has a value that is missing.*fit with missing=": lambda: SparseRegressor().fit(FRAME.assign(b=np.nan), Y),
+    "contains NaN": lambda: Lasso().fit(FRAME.assign(b=np.nan), Y),
     "takes two classes": lambda: SparseClassifier(loss="logistic").fit(X, np.arange(30) % 3),
     "event of row": lambda: SparseCox().fit(X, np.column_stack([np.ones(30), np.arange(30)])),
     "a path has one target": lambda: path(X, X),
