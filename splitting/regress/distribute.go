@@ -97,6 +97,10 @@ func (r *run) apart(tasks []int32, width int, with func(d device.Device, place i
 	}
 	var relay parallel.Relay
 	for k := range tasks {
+		// The first may be a gang, each of whose members has to leave it.
+		if k >= width && (failed.Err() != nil || r.ctx.Err() != nil) {
+			break
+		}
 		group.Go(func() (err error) {
 			relay.Do(func() { err = one(k) })
 			return err
