@@ -8,6 +8,7 @@ import itertools
 import os
 import shutil
 import sys
+import tempfile
 import threading
 from pathlib import Path
 
@@ -85,7 +86,11 @@ def _fresh_copy() -> Library:
     if sys.platform != "linux":
         raise RuntimeError(FORKED)
     # It stays open, so that a grandchild's copy gets another name.
-    descriptor = os.memfd_create("resolvent")
+    if hasattr(os, "memfd_create"):
+        descriptor = os.memfd_create("resolvent")
+    else:  # conda builds Python for a C library that is older than that call
+        descriptor, name = tempfile.mkstemp()
+        os.unlink(name)
     with FILE.open("rb") as source, open(descriptor, "wb", closefd=False) as copy:
         shutil.copyfileobj(source, copy)
     return Library(f"/proc/self/fd/{descriptor}")

@@ -184,9 +184,10 @@ def test_a_tall_x_stays_on_the_cluster_though_every_column_is_selected(cluster):
     x = da.random.default_rng(0).normal(size=(40_000, 200), chunks=(10_000, 100))
     y = (x.sum(axis=1) + da.random.default_rng(1).normal(size=40_000)).compute()
     meter.received.clear()
-    remote = LassoCV(alphas=10, cv=3).fit(x, y)
+    estimator = LassoCV(alphas=np.geomspace(1, 1e-3, 10), cv=3)
+    remote = clone(estimator).fit(x, y)
     assert 0 < sum(meter.received) < x.nbytes / 5 and np.all(remote.coef_ != 0)
-    assert_allclose(remote.coef_, LassoCV(alphas=10, cv=3).fit(x.compute(), y).coef_, atol=1e-6)
+    assert_allclose(remote.coef_, estimator.fit(x.compute(), y).coef_, atol=1e-6)
 
 
 def test_a_path_survives_the_loss_of_a_worker(cluster, monkeypatch):

@@ -104,8 +104,9 @@ def test_progress(capsys):
 
 
 @linux
-def test_forked_children_work_even_during_a_solve():
-    assert script(ENDLESS + """
+@pytest.mark.parametrize("build", ["", "vars(os).pop('memfd_create', None)"], ids=["as it is", "as conda's"])
+def test_forked_children_work_even_during_a_solve(build):
+    assert script(ENDLESS + build + """
 def child(depth):
     if (pid := os.fork()) == 0:
         signal.alarm(100)
