@@ -130,7 +130,7 @@ class _ManyAlphas(_DropIn):
         target = target if target.ndim == 1 else column_or_1d(target, warn=True)
         request = self._request(x, target, _inputs.target_names(y, 1), weights)
         splits = check_cv(self.cv).split(X if _inputs.is_dask(X) else x, target, **self._split_params(sample_weight, params))
-        folds = {"Splits": _inputs.splits(splits, len(target)), "EqualFolds": True}
+        folds = {"Splits": _inputs.splits(splits, len(target)), "EqualFolds": True, "EndAtBest": True}
         ratios = np.atleast_1d(getattr(self, "l1_ratio", 1.0))
         if ratios.size == 0:
             raise ValueError("l1_ratio is an empty list")
@@ -138,7 +138,7 @@ class _ManyAlphas(_DropIn):
         best = int(np.argmin([curve.mean.min() for curve in curves]))
         self.alpha_, self.mse_path_ = np.float64(curves[best].alpha_min), np.squeeze([curve.scores for curve in curves])
         own_grids = len(paths) > 1 and isinstance(self._grid(), Integral)
-        self.alphas_ = np.array([path.alphas for path in paths]) if own_grids else paths[0].alphas
+        self.alphas_ = np.array([curve.alphas for curve in curves]) if own_grids else curves[0].alphas
         if hasattr(self, "l1_ratio"):
             self.l1_ratio_ = ratios[best]
         final = self._fit_at(x, request, float(ratios[best]), self.alpha_)[0]
@@ -191,7 +191,7 @@ class ElasticNet(_OneAlpha, linear_model.ElasticNet):
 
 
 class LassoCV(_ManyAlphas, linear_model.LassoCV):
-    """`sklearn.linear_model.LassoCV`, with a certificate in `status_`, `gap_` and `kkt_`, every fit in `path_`, and `save`."""
+    """`sklearn.linear_model.LassoCV`, with a certificate in `status_`, `gap_` and `kkt_`, the fits on the way in `path_`, and `save`."""
 
 
 class ElasticNetCV(_ManyAlphas, linear_model.ElasticNetCV):

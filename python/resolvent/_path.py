@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 Level = float | Literal["min", "1se"] | None
 File = str | os.PathLike[str]
 
+FACTS_OF_FIT = 6  # as in python/internal/bridge
+
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
@@ -51,15 +53,15 @@ class Path:
         self._header, self._fits = header, fits
 
     def __len__(self) -> int:
-        return len(self.status)
+        return len(self._fits["Status"])
 
     def __repr__(self) -> str:
         settings = self._header["Settings"]
         return f"<Path of {len(self)} fits, {settings['loss']} loss, {settings['penalty']} penalty, alpha {self.alphas.max():.4g} to {self.alphas.min():.4g}>"
 
     def _fact(self, place: int) -> Floats:
-        facts: Floats = self._fits["Facts"].reshape(len(self), -1)
-        return facts[:, place].copy()
+        facts: Floats = self._fits["Facts"][place::FACTS_OF_FIT].copy()
+        return facts
 
     @property
     def alphas(self) -> Floats:

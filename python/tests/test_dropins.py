@@ -84,6 +84,11 @@ def test_cross_validation_is_scikit_learns(params):
     agree("ElasticNetCV", params, X, Y)
 
 
+def test_a_wide_path_ends_at_the_best_alpha_and_keeps_the_whole_curve():
+    fitted = agree("ElasticNetCV", {"l1_ratio": [0.5, 1], "eps": 0.01}, *generated(50, 120))
+    assert fitted.path_.alphas[-1] == fitted.alpha_ > fitted.path_.cv.alphas[-1]
+
+
 def test_groups_are_routed_to_the_splitter():
     with sklearn.config_context(enable_metadata_routing=True):
         agree("LassoCV", {"cv": GroupKFold(3)}, X, Y, groups=np.arange(80) % 7)

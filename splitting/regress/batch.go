@@ -128,7 +128,9 @@ func (r *run) solveBatch(on *newton.Reduced, paths []Path, answers []answer, bat
 	followed := make([]*homotopy.Path, len(batch))
 	for k, i := range batch {
 		a, request := &answers[i], paths[i].request()
-		request.Done = func(index int) bool { return a.fits[index] != nil || a.stopped != "" }
+		request.Done = func(index int) bool {
+			return a.fits[index] != nil || a.stopped != "" || request.Lambdas[index] < a.floor
+		}
 		if as != allRows {
 			request.MaxFeatures = 0 // the levels are those that all the rows reached
 		}

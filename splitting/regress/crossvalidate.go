@@ -67,15 +67,15 @@ func (v *crossValidator) planPooling() error {
 	return memory.Check("the held-out predictions", memory.Product(4, levels, rows))
 }
 
-// score fits one fold's training rows at the levels that all the data reached, and scores the rest.
+// score fits one fold's training rows at the levels that all the data reached or has put off, and scores the rest.
 func (v *crossValidator) score(r *run, at site, index int, reached []answer) error {
 	p, f, d, x := r.problem, &v.folds[index], at.device, at.x
 	paths, targets := slices.Clone(v.paths), []int(nil)
 	for i := range paths {
 		paths[i].Lambdas, targets = nil, append(targets, paths[i].Target)
-		for _, fit := range reached[i].fits {
-			if fit != nil {
-				paths[i].Lambdas = append(paths[i].Lambdas, fit.Lambda)
+		for k, lambda := range v.paths[i].Lambdas {
+			if reached[i].fits[k] != nil || lambda < reached[i].floor {
+				paths[i].Lambdas = append(paths[i].Lambdas, lambda)
 			}
 		}
 	}

@@ -97,7 +97,7 @@ func (r *Result) converged() bool {
 // score is still improving there, or is flat while the penalty can still hide a real effect.
 func (p *Problem) unfinished(path *Path, result *Result) bool {
 	cv, last := result.CV, len(path.Lambdas)-1
-	if last < 1 || result.Stopped != "" || !result.converged() || len(cv.Lambdas) <= last || path.Lambdas[last] == 0 || path.Lambdas[last] != slices.Min(path.Lambdas) {
+	if last < 1 || result.Stopped != "" || !result.converged() || min(len(cv.Lambdas), len(result.Fits)) <= last || path.Lambdas[last] == 0 || path.Lambdas[last] != slices.Min(path.Lambdas) {
 		return false
 	}
 	at := slices.Index(cv.Lambdas, cv.Best)

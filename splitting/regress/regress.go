@@ -131,6 +131,8 @@ type Options struct {
 	Splits []Split
 	// EqualFolds counts the folds' scores equally, as scikit-learn does, and not by their rows' weights.
 	EqualFolds bool
+	// EndAtBest lets the fits to all the data end at the level that cross-validation chooses, where that saves time. The folds score every level.
+	EndAtBest bool
 	// Measure scores cross-validation. The default suits the loss.
 	Measure Measure
 	// Finished, if set, is called with each fit to all the data as it is

@@ -3,8 +3,12 @@ package regress
 import (
 	"cmp"
 	"context"
+	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
@@ -33,6 +37,8 @@ type answer struct {
 	stopped string
 	full    bool
 	crowded bool // it stopped for lack of memory
+	// floor is the level below which no fit is wanted yet.
+	floor float64
 	// separating lists the columns that leave some of the fits without a minimum.
 	separating []int
 }
@@ -91,18 +97,33 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 		return nil, err
 	}
 	answers, backend := newAnswers(paths), ""
-	err = r.distribute(len(validator.folds), func(at site) error {
+	whole := func(at site) error {
 		backend = at.device.Name()
 		return r.solveSample(at, p.all, paths, answers, allRows)
-	}, func(at site, fold int) error {
-		return validator.score(r, at, fold, answers)
-	})
-	if err != nil {
+	}
+	foldsFirst := options.EndAtBest && len(validator.folds) > 0 && p.mayEndEarly(paths)
+	for i := 0; i < len(answers) && foldsFirst; i++ {
+		answers[i].floor = math.Inf(1)
+	}
+	if err := r.distribute(len(validator.folds), whole, func(at site, fold int) error { return validator.score(r, at, fold, answers) }); err != nil {
 		return nil, err
+	}
+	curves := make([]*CrossValidation, len(paths))
+	for i := range curves {
+		curves[i] = validator.summarise(i, splitting.StatusOf(ctx))
+	}
+	if foldsFirst && ctx.Err() == nil {
+		for i, cv := range curves {
+			answers[i].floor = cv.Best
+			r.total -= floats.Count(func(lambda float64) bool { return lambda < cv.Best }, paths[i].Lambdas)
+		}
+		if err := r.distribute(0, whole, nil); err != nil {
+			return nil, err
+		}
 	}
 	results := make([]Result, len(paths))
 	for i, a := range answers {
-		results[i] = Result{Stopped: cmp.Or(a.stopped, validator.crowded(i)), Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: validator.summarise(i, splitting.StatusOf(ctx))}
+		results[i] = Result{Stopped: cmp.Or(a.stopped, validator.crowded(i)), Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: curves[i]}
 		for _, fit := range a.fits {
 			if fit != nil {
 				results[i].Fits = append(results[i].Fits, *p.outward(fit))
@@ -113,6 +134,12 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 		}
 	}
 	return results, nil
+}
+
+// mayEndEarly reports whether the folds can do without the fits to all the data. Those otherwise
+// find where a path stops or whether it goes on, or make the Gram matrix from which the folds' follow.
+func (p *Problem) mayEndEarly(paths []Path) bool {
+	return p.shared.Loss.Quadratic && !p.wantsGram(p.all, paths) && !slices.ContainsFunc(paths, func(path Path) bool { return path.Extend || path.MaxFeatures > 0 })
 }
 
 // report tells the caller of a fit.

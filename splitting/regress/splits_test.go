@@ -84,3 +84,54 @@ func TestBadSplitsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestFoldsOfNeighbouringRowsScoreAsShuffledOnesDo(t *testing.T) {
+	const n = 60
+	data := generated(datasets.Design{Rows: n, Cols: 90, Nonzero: 3})
+	columns, folds := denseColumns(data.X), make([]int, n)
+	for i := range folds {
+		folds[i] = i / 20
+	}
+	shuffled := func(values []float64) []float64 {
+		moved := make([]float64, n)
+		for i, v := range values {
+			moved[i%20*3+i/20] = v
+		}
+		return moved
+	}
+	var others [][]float64
+	for _, column := range columns {
+		others = append(others, shuffled(column))
+	}
+	scores := func(data regress.Data, folds []int) []float64 {
+		return solved(t, data, regress.Model{}, regress.Penalty{}, 5, 0.05, regress.Options{Tolerance: 1e-12, Folds: folds}).CV.Mean
+	}
+	for form := range 4 {
+		want := scores(regress.Data{X: stored(others, form&1 == 0, form&2 == 0), Y: [][]float64{shuffled(data.Y[0])}}, slices.Repeat([]int{0, 1, 2}, 20))
+		near(t, "the scores", scores(regress.Data{X: stored(columns, form&1 == 0, form&2 == 0), Y: data.Y}, folds), want, 1e-7)
+	}
+}
+
+func TestAPathMayEndAtItsBestLevel(t *testing.T) {
+	const levels = 20
+	for _, c := range []struct {
+		cols int
+		loss regress.Loss
+		ends bool
+	}{{200, regress.Squared, true}, {30, regress.Squared, false}, {200, regress.Logistic, false}} {
+		data, done, total := generated(datasets.Design{Rows: 60, Cols: c.cols, Nonzero: 3, Response: string(c.loss)}), 0, 0
+		options := regress.Options{Tolerance: 1e-12, Folds: slices.Repeat([]int{0, 1, 2}, 20)}
+		want := solved(t, data, regress.Model{Loss: c.loss}, regress.Penalty{}, levels, 0.01, options)
+		options.EndAtBest, options.Progress = true, func(d, n int) { done, total = d, n }
+		got := solved(t, data, regress.Model{Loss: c.loss}, regress.Penalty{}, levels, 0.01, options)
+		near(t, "the scores", got.CV.Mean, want.CV.Mean, 1e-9)
+		best, length := slices.Index(want.CV.Lambdas, want.CV.Best), levels
+		if c.ends {
+			length = best + 1
+		}
+		if len(got.Fits) != length || best == levels-1 || done != total {
+			t.Fatalf("%+v: %d fits, with the best at %d, and progress ends at %d of %d", c, len(got.Fits), best, done, total)
+		}
+		near(t, "the best fit", got.Fits[best].Coefficients, want.Fits[best].Coefficients, 1e-7)
+	}
+}

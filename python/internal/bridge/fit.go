@@ -27,6 +27,7 @@ type fit struct {
 	Folds         int
 	Splits        []struct{ Train, Test array[int] }
 	EqualFolds    bool
+	EndAtBest     bool
 	Measure       regress.Measure
 	Seed          uint64
 	Tolerance     float64
@@ -41,7 +42,7 @@ func (o *fit) brief() bool {
 func (o *fit) spec(c call) model.Spec {
 	spec := model.Spec{
 		Model: o.Model, Penalty: o.Penalty, Levels: o.Levels, WholePath: o.WholePath, Folds: o.Folds, GroupedFolds: o.CVGroups != nil, Seed: o.Seed, Progress: c.job.report,
-		Options: regress.Options{Tolerance: o.Tolerance, MaxIterations: o.MaxIterations, EqualFolds: o.EqualFolds, Measure: o.Measure, Engine: c.engine},
+		Options: regress.Options{Tolerance: o.Tolerance, MaxIterations: o.MaxIterations, EqualFolds: o.EqualFolds, EndAtBest: o.EndAtBest, Measure: o.Measure, Engine: c.engine},
 	}
 	spec.Model.Factors, spec.Model.Lower, spec.Model.Upper, spec.Model.Groups = o.Factors, o.Lower, o.Upper, o.Groups
 	for _, split := range o.Splits {

@@ -106,13 +106,13 @@ func (t *Training) warnOfEdge(target *Target, result *regress.Result, levels Lev
 	if len(cv.Lambdas) < 2 {
 		return
 	}
-	best := result.Fits[slices.IndexFunc(result.Fits, func(fit regress.Fit) bool { return fit.Lambda == cv.Best })]
+	selects := slices.ContainsFunc(result.Fits, func(fit regress.Fit) bool { return fit.Lambda == cv.Best && len(fit.Columns) > 0 })
 	switch {
 	case cv.Best == slices.Min(cv.Lambdas) && cv.Best > 0 && levels.given():
 		t.add(BestAtEdge, "the best λ of %s is the smallest on the path, at its edge, and a smaller one may do better", target.Name)
 	case cv.Unfinished:
 		t.add(BestAtEdge, "the score of %s may still be improving at the end of the path: try a smaller λ, as with --lambda-min-ratio", target.Name)
-	case cv.Best == slices.Max(cv.Lambdas) && levels.given() && len(best.Columns) > 0 && cv.Best < float64(target.LambdaMax):
+	case cv.Best == slices.Max(cv.Lambdas) && levels.given() && selects && cv.Best < float64(target.LambdaMax):
 		t.add(BestAtEdge, "the best λ of %s is the largest on the path, at its edge, and a larger one may do better", target.Name)
 	}
 }

@@ -69,6 +69,18 @@ func (x *denseDesign) TransposeTimes(dst, src device.Matrix, lanes device.Lanes)
 	x.device.Product(device.Product{Dst: dst, A: src, B: x.x, TransB: x.ColumnMajor, Scale: 1, Lanes: lanes})
 }
 
+func (x *denseDesign) TransposeTimesRuns(dst, src device.Matrix, runs []Run, lanes device.Lanes) {
+	at := 0
+	for k, run := range runs {
+		part := x.x.RowRange
+		if x.ColumnMajor {
+			part = x.x.ColRange
+		}
+		x.device.Product(device.Product{Dst: dst, A: src.ColRange(at, run.Count), B: part(run.First, run.Count), TransB: x.ColumnMajor, Scale: 1, Add: k > 0, Lanes: lanes})
+		at += run.Count
+	}
+}
+
 // gramDepth is the number of rows that enter a Gram matrix at a time.
 const gramDepth = 1024
 

@@ -104,6 +104,29 @@ type Design interface {
 	Through(stream device.Device) Design
 }
 
+// A Run is some neighbouring rows.
+type Run struct{ First, Count int }
+
+// A Sliced design can leave whole runs of rows unread, as those that scikit-learn's folds hold out.
+type Sliced interface {
+	// TransposeTimesRuns is TransposeTimes for a src that has only the rows of the runs.
+	TransposeTimesRuns(dst, src device.Matrix, runs []Run, lanes device.Lanes)
+}
+
+// Runs returns those of rising rows, or nil if they are too many to be worth a product each.
+func Runs(rows []int32) (runs []Run) {
+	const most = 3
+	for k, i := range rows {
+		if k == 0 || i != rows[k-1]+1 {
+			if runs = append(runs, Run{First: int(i)}); len(runs) > most {
+				return nil
+			}
+		}
+		runs[len(runs)-1].Count++
+	}
+	return runs
+}
+
 // A Block is Z: some working columns, on the device.
 type Block interface {
 	// Assign changes the columns. The first ones are those that stood at the positions kept.

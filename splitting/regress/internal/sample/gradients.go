@@ -14,6 +14,7 @@ type Gradients struct {
 	x                         design.Design
 	allRows, predictors       int
 	rows, ones, scales, means device.Matrix
+	runs                      []design.Run
 }
 
 // NewGradients returns those that are multiplied by some scales, or with nil on the original scale. They last as long as the arena.
@@ -21,6 +22,7 @@ func (s *Sample) NewGradients(arena *device.Arena, x design.Design, scales []flo
 	cols := s.Problem.Size.Cols
 	scales = scales[:min(len(scales), cols)]
 	g := &Gradients{device: arena.Device, x: x, allRows: s.Problem.Size.Rows, predictors: s.Problem.Predictors, rows: arena.Share(vec.Row(s.Rows)), scales: arena.Share(vec.Row(scales))}
+	g.runs = design.Runs(s.Rows)
 	if s.Problem.Intercept && s.hasLargeMean() {
 		means := s.Mean[:cols]
 		if scales != nil {
@@ -46,12 +48,16 @@ func (g *Gradients) Of(dst, slopes device.Matrix, lanes device.Lanes) {
 	arena := device.Arena{Device: g.device}
 	defer arena.Release()
 	lanes, dst, slopes = design.UnstackedLanes(&arena, lanes, dst.Rows, g.predictors), design.Unstacked(dst, g.predictors), design.Unstacked(slopes, g.predictors)
-	padded := slopes
-	if !g.rows.Empty() {
-		padded = arena.New(device.Float64, slopes.Rows, g.allRows)
+	switch sliced, is := g.x.(design.Sliced); {
+	case g.rows.Empty():
+		g.x.TransposeTimes(dst, slopes, lanes)
+	case is && g.runs != nil:
+		sliced.TransposeTimesRuns(dst, slopes, g.runs, lanes)
+	default:
+		padded := arena.New(device.Float64, slopes.Rows, g.allRows)
 		g.device.Scatter(device.Scatter{Dst: padded, Src: slopes, Lanes: lanes, Cols: g.rows})
+		g.x.TransposeTimes(dst, padded, lanes)
 	}
-	g.x.TransposeTimes(dst, padded, lanes)
 	op := device.Combine{Dst: dst, Lanes: lanes, Weights: g.scales, Terms: device.Terms{{Src: dst, Scale: 1}}}
 	// The slopes add up to zero only to rounding error, which a large mean magnifies.
 	if !g.means.Empty() {
