@@ -15,7 +15,8 @@ from disk import Floats
 from machine import Figure, figure
 
 LONGEST = 30  # seconds in all, after which a work is not repeated
-DESIGNS = {"equicorrelated": "equicorrelated at 0.7", "ar6": "AR(1) at 0.6", "ar9": "AR(1) at 0.9"}
+DESIGNS = {"equicorrelated": "equicorrelated at 0.7", "ar6": "AR(1) at 0.6", "ar9": "AR(1) at 0.9", "quiet": "AR(1) at 0.5 with little noise"}
+CORRELATIONS = {"ar6": 0.6, "ar9": 0.9, "quiet": 0.5}
 
 
 def problem(design: str, rows: int, cols: int) -> tuple[Floats, Floats]:
@@ -24,12 +25,12 @@ def problem(design: str, rows: int, cols: int) -> tuple[Floats, Floats]:
     if design == "equicorrelated":
         x = np.sqrt(0.3) * x + np.sqrt(0.7) * random.normal(size=(rows, 1))
     else:
-        correlation = int(design[-1]) / 10
+        correlation = CORRELATIONS[design]
         for j in range(1, cols):
             x[:, j] = correlation * x[:, j - 1] + np.sqrt(1 - correlation**2) * x[:, j]
     true = min(20, cols // 3)
     signal = x[:, random.choice(cols, true, replace=False)] @ random.normal(size=true)
-    return x, signal + signal.std() / 3 * random.normal(size=rows)
+    return x, signal + signal.std() / (30 if design == "quiet" else 3) * random.normal(size=rows)
 
 
 def in_turn(works: list[Callable[[], Any]], seconds: float) -> tuple[list[float], list[Any]]:
@@ -84,15 +85,20 @@ def cluster(_: Path) -> list[Figure]:
     import resolvent
     from distributed import Client, wait
 
-    solve = partial(resolvent.path, alphas=50, alpha_min_ratio=0.03)
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
-        x = da.random.default_rng(0).normal(size=(10_000, 20_000), chunks=(5000, 2500)).persist()
+    def race(title: str, solve: Callable[[Any, Floats], Any], shape: tuple[int, int], chunks: tuple[int, int]) -> Figure:
+        x = da.random.default_rng(0).normal(size=shape, chunks=chunks).persist()
         wait(x)
-        y = x[:, ::400].sum(axis=1).compute() + 2 * np.random.default_rng(1).normal(size=10_000)
+        y = x[:, :: shape[1] // 50].sum(axis=1).compute() + 2 * np.random.default_rng(1).normal(size=shape[0])
         whole = np.array(x.compute())  # what arrives is not aligned, and each fit would copy it
         (remote, local), (fits, _same) = in_turn([partial(solve, x, y), partial(solve, whole, y)], 20)
-    detail = f"{remote:.3g} s against {local:.3g} s; {fits.n_nonzero[-1]} features at the end"
-    return [figure("50 λ on 10,000 × 20,000 in 16 chunks, on two Dask workers that share the client's cores", remote / local, "× the time in memory", detail)]
+        detail = f"{remote:.3g} s against {local:.3g} s; {fits.n_nonzero[-1]} features at the end"
+        return figure(f"{title} on {shape[0]:,} × {shape[1]:,} in {x.npartitions} chunks, on two Dask workers that share the client's cores", remote / local, "× the time in memory", detail)
+
+    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
+        return [
+            race("50 λ", partial(resolvent.path, alphas=50, alpha_min_ratio=0.03), (10_000, 20_000), (5000, 2500)),
+            race("`LassoCV`", lambda x, y: resolvent.LassoCV().fit(x, y).path_, (200_000, 500), (25_000, 500)),
+        ]
 
 
 MEASUREMENTS: dict[str, Callable[[Path], list[Figure]]] = {
