@@ -11,7 +11,7 @@ fi
 arm=$(mktemp -d)
 trap 'rm -rf "$arm"' EXIT
 # Without CUDA the binary is static, and needs no arm64 C library.
-GOARCH=arm64 GOGC=800 go build -tags nocuda -ldflags -w -o "$arm/binary" ./cmd/resolvent
+GOARCH=arm64 go build -tags nocuda -ldflags -w -o "$arm/binary" ./cmd/resolvent
 GOARCH=arm64 go test -tags nocuda -short -vet=asmdecl -exec qemu-aarch64 ./kernels ./tensorops/internal/cpu
 printf '#!/bin/sh\nexec qemu-aarch64 "%s/binary" "$@"\n' "$arm" >"$arm/resolvent"
 chmod +x "$arm/resolvent"
