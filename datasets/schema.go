@@ -81,8 +81,10 @@ func (s *Schema) Validate() error {
 	}
 	var fault string
 	switch {
-	case s.Numbered < 0 || s.Numbered > matrixfile.MaxFeatures+1 || (s.Numbered == 0) == (len(s.Columns) == 0):
-		fault = "it needs either columns or a count of numbered features within the limit"
+	case s.Numbered > matrixfile.MaxFeatures+1:
+		return fmt.Errorf("there are %d features, and the description of the columns holds at most %d", s.Numbered, matrixfile.MaxFeatures)
+	case s.Numbered < 0 || (s.Numbered == 0) == (len(s.Columns) == 0):
+		fault = "it needs either columns or a count of numbered features"
 	case s.FirstIndex != nil && (s.Numbered == 0 || *s.FirstIndex < 0 || *s.FirstIndex > 1):
 		fault = "the first index is not 0 or 1"
 	case hasRepeats(s.Columns):

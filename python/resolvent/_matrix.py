@@ -22,7 +22,7 @@ def describe(x: Matrix) -> Message:
     """Takes a two-dimensional array of real numbers, or a SciPy matrix."""
     rows, cols = map(int, x.shape)
     if max(rows, cols) >= 2**31:
-        raise ValueError(f"X is {rows} × {cols}, and each side must be below 2³¹")
+        raise ValueError(f"X is {rows} × {cols}, and needs fewer than 2³¹ rows and at most 2²⁸ columns")
     if not sparse.issparse(x):
         if x.dtype not in PRECISIONS:
             x = x.astype(np.float32 if np.can_cast(x.dtype, np.float32) else np.float64)

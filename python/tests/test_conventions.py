@@ -246,6 +246,7 @@ BAD = {
     "contains NaN": lambda: Lasso().fit(FRAME.assign(b=np.nan), Y),
     "takes two classes": lambda: SparseClassifier(loss="logistic").fit(X, np.arange(30) % 3),
     "event of row": lambda: SparseCox().fit(X, np.column_stack([np.ones(30), np.arange(30)])),
+    "1073741824 features.*at most 268435456": lambda: Lasso().fit(sparse.eye(30, 2**30, format="csr"), Y),
     "a path has one target": lambda: path(X, X),
     "was not cross-validated": lambda: path(X, Y).predict(X),
 }
