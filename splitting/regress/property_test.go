@@ -7,7 +7,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-	"sync/atomic"
+	"sync"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
@@ -18,7 +18,10 @@ import (
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
-var firstSeed = flag.Uint64("first-seed", 0, "where the random problems start")
+var (
+	firstSeed = flag.Uint64("first-seed", 0, "where the random problems start")
+	seeds     = flag.Uint64("seeds", 2000, "how many there are; 80000 give over 5000 problems of every loss")
+)
 
 // A drawn problem has every option chosen at random.
 type drawn struct {
@@ -176,7 +179,7 @@ func drawModel(seed uint64) drawn {
 	for i := range d.data.Offset {
 		d.data.Offset[i] = r.NormFloat64() / 2
 	}
-	switch y, unit := d.data.Y[0], oneOf(r, 1, 1e-4, 1e6); d.model.Loss {
+	switch y, unit := d.data.Y[0], oneOf(r, 1, 1e-4, 1e6, 1e12); d.model.Loss {
 	case tweedie:
 		d.model.Power = oneOf(r, 0, 1.05, 1.9)
 		for i, eta := range links[0] {
@@ -283,7 +286,7 @@ func (d *drawn) separate(r *rand.Rand, columns [][]float64) (_ [][]float64, y []
 	return append(columns, last), y
 }
 
-// solveAndVerify reports whether every fit converged, and fails the test if one claims too much.
+// solveAndVerify reports whether every fit converged or rightly diverged, and fails the test if one claims too much.
 func (d drawn) solveAndVerify(t *testing.T, options regress.Options) bool {
 	d.summary = t.Name() + " " + d.summary
 	given := d.data
@@ -311,7 +314,9 @@ func (d drawn) solveAndVerify(t *testing.T, options regress.Options) bool {
 		if err := v.verify(d.penalty, &fits[k], 1e-6); err != nil {
 			t.Errorf("%s at λ = %g: %v", d.summary, fits[k].Lambda, err)
 		}
-		if diverged := fits[k].Status == splitting.Diverged; d.separated && !diverged || d.hasMinimum && diverged {
+		diverged := fits[k].Status == splitting.Diverged
+		recedes := func(j int) bool { return v.recedes(j, fits[k].Lambda) }
+		if diverged != d.separated && (!diverged || d.hasMinimum || !slices.ContainsFunc(results[0].Separating, recedes)) {
 			t.Errorf("%s at λ = %g: the status is %s", d.summary, fits[k].Lambda, fits[k].Status)
 		}
 	}
@@ -321,7 +326,7 @@ func (d drawn) solveAndVerify(t *testing.T, options regress.Options) bool {
 		}
 		return true
 	}
-	failed := slices.IndexFunc(fits, func(fit regress.Fit) bool { return !fit.Status.Converged() })
+	failed := slices.IndexFunc(fits, func(fit regress.Fit) bool { return !fit.Status.Converged() && fit.Status != splitting.Diverged })
 	if failed >= 0 {
 		fit := fits[failed]
 		t.Logf("%s: %s after %d at λ = %.3g, gap %.2g, KKT %.2g", d.summary, fit.Status, fit.Iterations, fit.Lambda, fit.Gap, fit.KKT)
@@ -330,14 +335,32 @@ func (d drawn) solveAndVerify(t *testing.T, options regress.Options) bool {
 }
 
 func TestRareRandomProblems(t *testing.T) {
-	for _, seed := range []uint64{
-		2704, 7747, // under a bounded penalty, a column that separates some rows can grow until the links lose their digits
-		17190, 34469, // the null model answers a level that has no dual, and so no gap
+	for _, d := range []drawn{
+		draw(2704), draw(7747), // under a bounded penalty, a column that separates some rows can grow until the links lose their digits
+		draw(17190), draw(34469), // the null model answers a level that has no dual, and so no gap
+		drawModel(11361), drawModel(21081), // the null model's gradient is only rounding error
+		draw(21254),   // Huber's pilot can pass through a few heavy rows, which would take its threshold to nothing
+		drawCox(2527), // the loss is nearly flat along an unpenalised column whose strata are far apart
 	} {
-		if !draw(seed).solveAndVerify(t, regress.Options{}) {
-			t.Errorf("problem %d did not converge", seed)
+		if !d.solveAndVerify(t, regress.Options{}) {
+			t.Errorf("%s did not converge", d.summary)
 		}
 	}
+}
+
+// drawAll returns the problems of a seed.
+func drawAll(seed uint64) []drawn {
+	problems := []drawn{draw(seed)}
+	if seed%4 < 2 {
+		problems = append(problems, drawHard(seed))
+	}
+	if seed%3 == 0 {
+		problems = append(problems, drawModel(seed))
+	}
+	if seed%7 == 0 {
+		problems = append(problems, drawCox(seed))
+	}
+	return problems
 }
 
 func TestRandomProblemsAreNeverFalselyCertified(t *testing.T) {
@@ -346,33 +369,34 @@ func TestRandomProblemsAreNeverFalselyCertified(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer engine.Close()
-	for precision, count := range map[int]uint64{0: 2000, 32: 200} {
+	for precision, count := range map[int]uint64{0: *seeds, 32: 200} {
 		if testing.Short() {
 			count /= 20
 		}
-		var ran, failures atomic.Int64
+		var mutex sync.Mutex
+		ran, failed := map[regress.Loss]int{}, map[regress.Loss]int{}
 		t.Run(fmt.Sprint("precision", precision), func(t *testing.T) {
 			for seed := *firstSeed; seed < *firstSeed+count; seed++ {
 				t.Run(fmt.Sprint(seed), func(t *testing.T) {
 					t.Parallel()
-					problems := []drawn{draw(seed)}
-					if seed%4 < 2 {
-						problems = append(problems, drawHard(seed))
-					}
-					if seed%3 == 0 {
-						problems = append(problems, drawModel(seed))
-					}
-					for _, d := range problems {
+					for _, d := range drawAll(seed) {
 						d.streamed = seed%5 == 0
-						if ran.Add(1); !d.solveAndVerify(t, regress.Options{Precision: precision, Engine: engine}) {
-							failures.Add(1)
+						converged := d.solveAndVerify(t, regress.Options{Precision: precision, Engine: engine})
+						mutex.Lock()
+						ran[d.model.Loss]++
+						if !converged {
+							failed[d.model.Loss]++
 						}
+						mutex.Unlock()
 					}
 				})
 			}
 		})
-		if t.Logf("%d of %d did not converge", failures.Load(), ran.Load()); 200*failures.Load() > max(ran.Load(), 200) {
-			t.Errorf("fewer than 99.5%% converged at precision %d", precision)
+		t.Logf("at precision %d, of %v these did not converge: %v", precision, ran, failed)
+		for loss, count := range failed {
+			if 1000*count > max(ran[loss], 1000) {
+				t.Errorf("over 1 in 1000 with the %s loss did not converge at precision %d", loss, precision)
+			}
 		}
 	}
 }

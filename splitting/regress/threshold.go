@@ -2,6 +2,7 @@ package regress
 
 import (
 	"context"
+	"maps"
 	"math"
 	"slices"
 
@@ -58,8 +59,12 @@ func (p *Problem) defaultThreshold(ctx context.Context, d device.Device, x desig
 		if ctx.Err() != nil || fit.Status == splitting.Diverged || freedom <= max(4, rows/2) {
 			break
 		}
+		links := pilot.Links(d, x, fit.Linear(pilot.Size.Cols), nil)[0]
+		if p.heaviestShare(y, links, len(fit.Columns)+1) >= 0.5 {
+			break // it could likewise, where rows are repeated or weighted
+		}
 		copy(residuals, y)
-		vec.SIMD.Axpy(residuals, pilot.Links(d, x, fit.Linear(pilot.Size.Cols), nil)[0], -1)
+		vec.SIMD.Axpy(residuals, links, -1)
 		next := max(least*first, p.shared.Loss.Threshold(residuals, p.weights)*math.Sqrt(rows/freedom))
 		steps := math.Round(math.Log(threshold/next) / math.Log(step))
 		threshold /= math.Pow(step, max(0, steps))
@@ -68,6 +73,16 @@ func (p *Problem) defaultThreshold(ctx context.Context, d device.Device, x desig
 		}
 	}
 	return threshold, x.Sync()
+}
+
+// heaviestShare returns the share of the weight in so many of the heaviest rows. Rows of one target and one link count as one.
+func (p *Problem) heaviestShare(y, links []float64, count int) float64 {
+	distinct := map[[2]float64]float64{}
+	for i, weight := range p.weights {
+		distinct[[2]float64{y[i], links[i]}] += weight
+	}
+	weights := slices.Sorted(maps.Values(distinct))
+	return vec.Norm1(weights[max(0, len(weights)-count):]) / vec.Norm1(weights)
 }
 
 // sampleSize counts whole weights as repeated rows, and otherwise is Kish's effective size.

@@ -127,7 +127,10 @@ func (v *verifier) tweedieConjugate(y, u float64) float64 {
 // eachTerm visits those of the partial likelihood, one for each event. Risk is the share of a row that is in
 // the term's risk set, dead its share of the events at that time, and weight the term's own.
 func (v *verifier) eachTerm(visit func(weight float64, risk, dead []float64)) {
-	stratum := func(i int) int { return append(v.data.Strata, 0)[min(i, len(v.data.Strata))] }
+	strata := v.data.Strata
+	if strata == nil {
+		strata = make([]int, len(v.y))
+	}
 	risk, dead := make([]float64, len(v.y)), make([]float64, len(v.y))
 	for e, time := range v.y {
 		if v.data.Event[e] == 0 || v.weights[e] == 0 {
@@ -136,7 +139,7 @@ func (v *verifier) eachTerm(visit func(weight float64, risk, dead []float64)) {
 		tied, before := 0.0, 0.0
 		for i, weight := range v.weights {
 			risk[i], dead[i] = 0, 0
-			if stratum(i) == stratum(e) && v.y[i] >= time && at(v.data.Start, i, -1) < time {
+			if strata[i] == strata[e] && v.y[i] >= time && at(v.data.Start, i, -1) < time {
 				risk[i] = weight
 			}
 			if risk[i] > 0 && v.y[i] == time && v.data.Event[i] == 1 {
@@ -199,4 +202,34 @@ func (v *verifier) coxSaturated() (total float64) {
 		total += weight * math.Log(left*v.rowsThatCount())
 	})
 	return total
+}
+
+// recedes reports whether an unpenalised column leaves the loss without a minimum. It tries each cut of the column, with each
+// set of classes on its far side, for a direction along which the loss never rises, though it does the other way.
+func (v *verifier) recedes(j int, lambda float64) bool {
+	if lambda*at(v.model.Factors, j, 1) != 0 {
+		return false
+	}
+	n, column, cuts := len(v.y), v.columns[j], v.columns[j]
+	if v.model.NoIntercept || v.model.Loss == regress.Cox {
+		cuts = []float64{0}
+	}
+	lossAt := func(cut, distance float64, classes int) float64 {
+		link := make([]float64, v.parts*n)
+		for place := range link {
+			link[place] = distance * (column[place%n] - cut) * float64(classes>>(place/n)&1)
+		}
+		value, _ := v.loss(link)
+		return value
+	}
+	far, origin := 1e9/norm(column), lossAt(0, 0, 0)
+	for _, cut := range cuts {
+		for classes := 1; classes < 1<<v.parts; classes++ {
+			up, down := lossAt(cut, far, classes), lossAt(cut, -far, classes)
+			if up <= origin && down > 2*origin || down <= origin && up > 2*origin {
+				return true
+			}
+		}
+	}
+	return false
 }

@@ -27,6 +27,7 @@ type verifier struct {
 	center, scale       []float64
 	groups              [][]int
 	nullValue, steepest float64
+	flat                bool // the null model's gradient is only rounding error, in each column's own units
 }
 
 func denseColumns(x datasets.Matrix) [][]float64 {
@@ -116,6 +117,11 @@ func newVerifier(data regress.Data, model regress.Model, target int, delta float
 	v.nullValue, slopes = v.loss(link)
 	for _, group := range v.groups {
 		v.steepest = max(v.steepest, norm(v.gradient(slopes, group)))
+	}
+	v.flat = true
+	for j := range v.parts * len(v.columns) {
+		size := norm(v.columns[j%len(v.columns)]) + math.Abs(v.center[j%len(v.columns)]/v.scale[j%len(v.columns)])
+		v.flat = v.flat && norm(v.gradient(slopes, []int{j})) <= 1e-14*size*math.Sqrt(v.nullValue)
 	}
 	return v
 }
@@ -446,7 +452,7 @@ func (v *verifier) verify(penalty regress.Penalty, fit *regress.Fit, tolerance f
 		return fmt.Errorf("the gap is %g, and reported as %g", gap, fit.Gap)
 	case !math.IsNaN(fit.Gap) && !(gap <= 100*tolerance*(objective-v.saturated())/v.nullValue+v.resolution()+blur*blur*(objective-v.saturated())/v.nullValue):
 		return fmt.Errorf("the gap is %g, and the objective only %g above that of a perfect fit", gap*v.nullValue, objective-v.saturated())
-	case math.IsNaN(fit.Gap) && !(kkt <= tolerance+rounding) && v.steepest > 1e-13*math.Sqrt(v.nullValue):
+	case math.IsNaN(fit.Gap) && !(kkt <= tolerance+rounding) && !v.flat:
 		return fmt.Errorf("the KKT violation is %g, and reported as %g", kkt, fit.KKT)
 	}
 	return nil

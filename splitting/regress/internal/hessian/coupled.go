@@ -6,16 +6,37 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 )
 
+// mostDirections returns how many a coupling may have. Their products with the set should take no more than the set does, or than memory allows.
+func (h *Hessian) mostDirections() int {
+	const few, fewEntries, entryBytes = 128, 1 << 20, 64
+	c := &h.curvature
+	entries := min(max(c.block.Cost(), fewEntries), float64(h.Room)/entryBytes)
+	return max(few, int(entries/float64(max(1, c.size))))
+}
+
 // project sets the means to the products of the columns with the coupling's directions.
 func (c *curvature) project() {
 	count := c.coupling.Directions
 	if count == 0 {
 		return
 	}
+	c.means = c.device.New(device.Float64, count, c.size)
+	if c.coupling.Project != nil && c.size < count {
+		c.projectByColumns()
+	} else {
+		c.projectByDirections()
+	}
+	c.device.Combine(device.Combine{Dst: c.means, Terms: device.Terms{{Src: c.means, Scale: 1 / math.Sqrt(c.total)}}})
+}
+
+// atOnce returns how many of so many vectors over the rows to hold together.
+func (c *curvature) atOnce(count int) int { return min(count, max(1, 1<<20/c.rows)) }
+
+func (c *curvature) projectByDirections() {
 	arena := device.Arena{Device: c.device}
 	defer arena.Release()
-	c.means = c.device.New(device.Float64, count, c.size)
-	some := arena.Scratch(min(count, max(1, 1<<20/c.rows)), c.rows)
+	count := c.coupling.Directions
+	some := arena.Scratch(c.atOnce(count), c.rows)
 	for first := 0; first < count; first += some.Host.Rows {
 		part := some.RowRange(0, min(some.Host.Rows, count-first))
 		c.device.Pool().InRanges(part.Host.Rows, 1+4096/c.rows, func(from, to int) {
@@ -26,7 +47,33 @@ func (c *curvature) project() {
 		part.Push()
 		c.block.TransposeTimes(c.means.RowRange(first, part.Host.Rows), part.Resident, device.Lanes{})
 	}
-	c.device.Combine(device.Combine{Dst: c.means, Terms: device.Terms{{Src: c.means, Scale: 1 / math.Sqrt(c.total)}}})
+}
+
+func (c *curvature) projectByColumns() {
+	arena := device.Arena{Device: c.device}
+	defer arena.Release()
+	count, step := c.coupling.Directions, c.atOnce(c.size)
+	units, columns, means := arena.NewTwin(step, c.size), arena.NewTwin(step, c.rows), make([]float64, count*c.size)
+	for first := 0; first < c.size; first += step {
+		taken := min(step, c.size-first)
+		for k := range taken {
+			clear(units.Row(k))
+			units.Row(k)[first+k] = 1
+		}
+		units.Push()
+		c.block.Times(columns.Resident, units.Resident, device.Lanes{})
+		columns.Pull()
+		c.device.Pool().InRanges(taken, 1+4096/c.rows, func(from, to int) {
+			products := make([]float64, count)
+			for k := from; k < to; k++ {
+				c.coupling.Project(products, columns.Row(k))
+				for direction, product := range products {
+					means[direction*c.size+first+k] = product
+				}
+			}
+		})
+	}
+	c.device.Copy(c.means, device.Of(means, count))
 }
 
 // bindWeights returns a function that multiplies some lanes of a batch over the rows by the weights, in place.

@@ -74,7 +74,7 @@ func perfection(l *newton.Lane) string {
 // hasNoMinimum reports whether a lane's coefficients can only grow, or have grown until rounding error blurs its odds or rates.
 func hasNoMinimum(on *newton.Reduced, l *newton.Lane, w []float64) bool {
 	problem := on.Frame.Sample.Problem
-	if problem.Loss.Origin == nil && vec.Norm1(w) > 1e12 {
+	if problem.Loss.Unitless() && vec.Norm1(w) > 1e12 {
 		return true
 	}
 	classifier, is := l.Series.Target.Loss.(loss.Classifier)

@@ -30,12 +30,13 @@ var cox = Family{
 	},
 }
 
-// A coxLoss is the negative log partial likelihood. After the sort that makes it, all its work is linear in the rows.
+// A coxLoss is the negative log partial likelihood. It sorts the rows once, and cox_sets.go then sums their risks.
 type coxLoss struct {
 	Response
 	instants []instant // by stratum, and then by time
 	// A row is at risk at the instants from its first up to, but not including, its end. Both are 0 if it never is.
 	first, end []int32
+	forest     forest
 	events     []int32   // the rows that have one, in the order of the instants, of which it is at their last
 	dead       []float64 // the weights of those rows, and zeros for the others
 	zeros      []float64
@@ -59,10 +60,8 @@ func newCoxLoss(r Response) Loss {
 		f.instants[t].share = f.instants[t].weight / float64(f.instants[t].terms)
 		f.instants[t].closes = t+1 == len(f.instants) || f.instants[t+1].stratum != f.instants[t].stratum
 	}
-	f.scratch.New = func() any {
-		m := len(f.instants) + 1
-		return &riskSets{coxLoss: f, risks: make([]float64, n), sets: make([]riskSet, m), change: make([]longSum, m), until: make([]longSum, m)}
-	}
+	f.forest = f.newForest()
+	f.scratch.New = func() any { return f.newRiskSets() }
 	return f
 }
 
@@ -94,7 +93,8 @@ func (f *coxLoss) findInstants() {
 				f.instants = append(f.instants, instant{stratum: int(e.stratum), time: e.time})
 			}
 			now := &f.instants[len(f.instants)-1]
-			if f.events, now.weight = append(f.events, e.row), now.weight+f.dead[e.row]; now.terms == 0 || f.Parameter == Efron {
+			f.events, now.weight = append(f.events, e.row), now.weight+f.dead[e.row]
+			if now.terms == 0 || f.Parameter == Efron {
 				now.terms++
 			}
 		}
@@ -102,81 +102,8 @@ func (f *coxLoss) findInstants() {
 		if starts := f.Others[Start]; starts != nil {
 			first += sort.Search(end-opening, func(t int) bool { return f.instants[opening+t].time > starts[e.row] })
 		}
-		if first < end {
+		if first < end && f.Weights[e.row] > 0 {
 			f.first[e.row], f.end[e.row] = int32(first), int32(end)
-		}
-	}
-}
-
-// A longSum has twice the digits of a float64, so that what is added and later taken away leaves nothing behind.
-type longSum struct{ high, low float64 }
-
-func (s *longSum) add(x float64) {
-	high := s.high + x
-	part := high - s.high
-	s.high, s.low = high, s.low+(s.high-(high-part))+(x-part)
-}
-
-func (s longSum) minus(o longSum) float64 { return (s.high - o.high) + (s.low - o.low) }
-
-// A riskSet is what an evaluation knows of an instant. Each row at risk takes hazard times its risk, less relief if its event is here.
-type riskSet struct{ risk, ofDead, hazard, relief float64 }
-
-// riskSets is one evaluation. A row's risk is its weight times exp(η − top).
-type riskSets struct {
-	*coxLoss
-	top   float64
-	risks []float64
-	sets  []riskSet
-	// These are indexed by an instant's end, which is one more than its place. Change is that of
-	// the risk from the next instant back to it, and until the stratum's hazards up to and with it.
-	change, until []longSum
-}
-
-func (s *riskSets) at(link []float64) {
-	top, change := link[0], s.change
-	for _, eta := range link {
-		if eta > top {
-			top = eta
-		}
-	}
-	s.top = top
-	weightedExp(s.risks, s.risks, link, s.Weights, s.zeros, -top)
-	clear(s.sets)
-	clear(change)
-	for i, end := range s.end {
-		if s.Others[Start] == nil {
-			change[end].high += s.risks[i]
-		} else if change[end].add(s.risks[i]); s.opensLate(s.first[i]) {
-			change[s.first[i]].add(-s.risks[i])
-		}
-	}
-	for _, i := range s.events {
-		s.sets[s.end[i]-1].ofDead += s.risks[i]
-	}
-	var running longSum
-	for t := len(s.instants) - 1; t >= 0; t-- {
-		now, set := &s.instants[t], &s.sets[t]
-		if now.closes {
-			running = longSum{}
-		}
-		running.add(change[t+1].high)
-		running.low += change[t+1].low
-		if set.risk = running.high + running.low; set.risk < set.ofDead+1e-290 {
-			set.risk = set.ofDead + 1e-290
-		}
-		set.hazard = now.share / set.risk
-		for l := 1; l < now.terms; l++ {
-			gone := float64(l) / float64(now.terms)
-			step := now.share / (set.risk - gone*set.ofDead)
-			set.hazard, set.relief = set.hazard+step, set.relief+gone*step
-		}
-	}
-	running = longSum{}
-	for t := range s.instants {
-		running.add(s.sets[t].hazard)
-		if s.until[t+1] = running; s.instants[t].closes {
-			running = longSum{}
 		}
 	}
 }
@@ -206,20 +133,9 @@ func (s *riskSets) value(link []float64) float64 {
 		}
 	}
 	for _, i := range s.events {
-		total -= s.Weights[i] * (link[i] - s.top)
+		total -= s.Weights[i] * (link[i] - s.scale(s.end[i]-1))
 	}
 	return max(0, total+share*math.Log(product))
-}
-
-// hazardOver returns the sum over some instants of one stratum.
-func (s *riskSets) hazardOver(first, end int32) float64 {
-	switch {
-	case first >= end:
-		return 0
-	case s.opensLate(first):
-		return s.until[end].minus(s.until[first])
-	}
-	return s.until[end].high + s.until[end].low
 }
 
 // borrow returns the risk sets at a link, to be put back in the pool.
@@ -234,17 +150,7 @@ func (f *coxLoss) Evaluate(at Point) float64 {
 	p := at[0]
 	s := f.borrow(p.Link)
 	defer f.scratch.Put(s)
-	for i, end := range f.end {
-		if f.Others[Start] == nil {
-			p.Curvatures[i] = s.risks[i] * (s.until[end].high + s.until[end].low)
-		} else {
-			p.Curvatures[i] = s.risks[i] * s.hazardOver(f.first[i], end)
-		}
-	}
-	for k := 0; k < len(f.events) && len(f.events) > len(f.instants); k++ {
-		i := f.events[k]
-		p.Curvatures[i] -= s.risks[i] * s.sets[f.end[i]-1].relief
-	}
+	s.expectedEvents(p.Curvatures, s.sums, 0, int32(len(f.instants)))
 	floats.SubTo(p.Slopes, p.Curvatures, f.dead)
 	return s.value(p.Link)
 }
@@ -270,7 +176,7 @@ func (f *coxLoss) Gap(at Point, scale float64) float64 {
 	for t := range f.instants {
 		now, inverses := &f.instants[t], 0.0
 		for ; len(events) > 0 && int(f.end[events[0]]) == t+1; events = events[1:] {
-			inverses += f.Weights[events[0]] * f.Weights[events[0]] / (s.risks[events[0]] + 1e-290)
+			inverses += f.Weights[events[0]] * f.Weights[events[0]] / (s.riskIn(events[0], int32(t)) + 1e-290)
 		}
 		for term := range now.terms {
 			risk, weight := s.left(t, term)
@@ -281,44 +187,6 @@ func (f *coxLoss) Gap(at Point, scale float64) float64 {
 		return (1 - scale) * (1 - scale) * distance
 	}
 	return min((1-scale)*(1-scale)*distance, (1-scale)*s.value(at[0].Link))
-}
-
-// runs cuts the instants where the risk set has turned over, and returns the start of each run and the end of the last.
-func (s *riskSets) runs() (starts []int32) {
-	const most = 128
-	for bound := 0.5; starts == nil || len(starts) > most+1; bound *= 1.5 {
-		starts = append(starts[:0], 0)
-		turnover := 0.0
-		for t := range s.instants {
-			// Whoever dies leaves, and the change also has those who are censored or come late.
-			set := &s.sets[t]
-			if turnover += min(1, max(set.ofDead, math.Abs(s.change[t+1].high))/set.risk); !(turnover < bound) || t+1 == len(s.instants) {
-				starts, turnover = append(starts, int32(t+1)), 0
-			}
-		}
-	}
-	return starts
-}
-
-// Coupling takes out one mean of the risk sets for each run of instants, where the Hessian has one for each. What is left lies above the Hessian, and close to it.
-func (f *coxLoss) Coupling(at Point) Coupling {
-	s := f.borrow(at[0].Link)
-	starts := s.runs()
-	return Coupling{Directions: len(starts) - 1, Direction: func(k int, dst []float64) {
-		from, to, weight := starts[k], starts[k+1], 0.0
-		for _, now := range f.instants[from:to] {
-			weight += now.weight
-		}
-		for i, risk := range s.risks {
-			dst[i] = risk * s.hazardOver(max(from, f.first[i]), min(to, f.end[i]))
-		}
-		for _, i := range f.events {
-			if t := f.end[i] - 1; t >= from && t < to {
-				dst[i] -= s.risks[i] * s.sets[t].relief
-			}
-		}
-		vec.Scale(dst, dst, 1/math.Sqrt(weight))
-	}}
 }
 
 // mostTimes is about the number of instants that a baseline keeps.
@@ -345,5 +213,14 @@ func (f *coxLoss) Times() [][]float64 {
 func (f *coxLoss) Baseline(at Point) [][]float64 {
 	s := f.borrow(at[0].Link)
 	defer f.scratch.Put(s)
-	return f.onGrid(func(t int) float64 { return math.Log(s.until[t+1].high) - s.top })
+	// The hazard up to an instant is its sum times exp(−scale).
+	sums, scales := make([]float64, len(f.instants)), make([]float64, len(f.instants))
+	for t := range int32(len(f.instants)) {
+		sums[t], scales[t] = s.sets[t].hazard, s.scale(t)
+		if f.opensLate(t) {
+			least := min(scales[t], scales[t-1])
+			sums[t], scales[t] = sums[t]*shrinkage(least, scales[t])+sums[t-1]*shrinkage(least, scales[t-1]), least
+		}
+	}
+	return f.onGrid(func(t int) float64 { return math.Log(sums[t]) - scales[t] })
 }

@@ -52,6 +52,9 @@ type Family struct {
 	Survival bool
 }
 
+// Unitless reports whether η is a logarithm, and not in the units of y.
+func (f *Family) Unitless() bool { return f.Origin == nil && !f.Quadratic }
+
 // A Response is what a loss is measured against.
 type Response struct {
 	Y, Weights []float64
@@ -117,8 +120,8 @@ type Classifier interface {
 
 // A Coupled loss has a Hessian that is far from diagonal.
 type Coupled interface {
-	// Coupling describes it at an evaluated point, and does not keep that.
-	Coupling(at Point) Coupling
+	// Coupling describes it at an evaluated point, and does not keep that. If it can choose its directions, it takes no more than most.
+	Coupling(at Point, most int) Coupling
 }
 
 // A Coupling has vectors over the rows of each predictor in turn.
@@ -128,6 +131,8 @@ type Coupling struct {
 	// The Hessian also loses the outer products of so many Directions, as when intercepts are eliminated.
 	Directions int
 	Direction  func(k int, dst []float64)
+	// Project, if set, gives the products of a column with all the directions, at about the cost of one Direction.
+	Project func(dst, column []float64)
 }
 
 // A Hazard is a loss of survival times.

@@ -232,7 +232,7 @@ func (f *multinomialLoss) Separates(at Point) bool {
 }
 
 // Coupling has a direction for each intercept that can be eliminated.
-func (f *multinomialLoss) Coupling(at Point) Coupling {
+func (f *multinomialLoss) Coupling(at Point, _ int) Coupling {
 	n := len(f.Y)
 	across, probabilities, weighted := make([]float64, len(at)*n), make([][]float64, len(at)), make([][]float64, len(at))
 	for k := range at {
@@ -253,7 +253,7 @@ func (f *multinomialLoss) Coupling(at Point) Coupling {
 	if f.Intercept {
 		basis = orthonormal(interceptHessian(probabilities, weighted))
 	}
-	return Coupling{across, len(basis), func(number int, dst []float64) {
+	return Coupling{Across: across, Directions: len(basis), Direction: func(number int, dst []float64) {
 		mean := make([]float64, n)
 		for k, move := range basis[number] {
 			vec.SIMD.Axpy(mean, probabilities[k], -move)

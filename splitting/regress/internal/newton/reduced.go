@@ -94,9 +94,9 @@ func (r *Reduced) reweigh(l *Lane, must bool, damping float64) {
 	r.weighedAt = l.Lambda
 	arena := device.Arena{Device: r.Device}
 	defer arena.Release()
-	var coupling func() loss.Coupling
+	var coupling func(most int) loss.Coupling
 	if coupled, is := l.Series.Target.Loss.(loss.Coupled); is {
-		coupling = func() loss.Coupling { return coupled.Coupling(r.Point(l)) }
+		coupling = func(most int) loss.Coupling { return coupled.Coupling(r.Point(l), most) }
 	}
 	r.Hessian.Reweigh(!must && r.keepsHessian(l), r.curvatures(&arena, l, damping), coupling)
 }

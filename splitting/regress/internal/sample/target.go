@@ -101,12 +101,28 @@ func (s *Sample) fitNulls(d device.Device, x design.Design, targets []int) (err 
 	for k, index := range targets {
 		t := s.Targets[index]
 		t.Gradient = slices.Clone(gradients.Row(k))
-		t.Steepest = s.Problem.Groups.LargestNorm(t.Gradient, s.ToPenalised)
-		// What is left of a gradient that should be zero must not set the scale.
-		if _, piecewise := t.Loss.(loss.Piecewise); t.Steepest < 1e-14*math.Sqrt(t.NullLoss) && s.Problem.Standardize && !piecewise {
-			t.Steepest = 0
+		if s.onlyRounding(t) {
 			clear(t.Gradient)
 		}
+		t.Steepest = s.Problem.Groups.LargestNorm(t.Gradient, s.ToPenalised)
 	}
 	return nil
+}
+
+// onlyRounding reports whether a null model's gradient is what is left of one that should be zero. That must not set the scale.
+func (s *Sample) onlyRounding(t *Target) bool {
+	if _, piecewise := t.Loss.(loss.Piecewise); piecewise {
+		return false
+	}
+	slope := math.Sqrt(t.NullLoss) // a typical one
+	if s.Problem.Loss.Unitless() {
+		// A slope is then the difference of an expected and an observed count, and has their rounding error even where they agree.
+		slope = math.Sqrt(t.NullLoss*t.Curvature) + t.Curvature
+	}
+	for j, gradient := range t.Gradient {
+		if s.ToPenalised[j] != 0 && !(math.Abs(gradient) <= slope*(1e-14*s.Spread(j)+2e-16*math.Abs(s.Mean[j]))) {
+			return false
+		}
+	}
+	return true
 }

@@ -87,10 +87,12 @@ func (t Test) twoFits(ctx context.Context, d device.Device, x design.Design, s *
 	return fits, s.Problem.Links(d, x, linear, t.Sample.Rows), nil
 }
 
-// alongRay is for a loss whose rows or predictors are coupled. Where there is no minimum a tighter
-// fit is far from a loose one, and much further along that line the loss has still not risen.
+// alongRay is for a loss whose rows or predictors are coupled. Where there is no minimum a tighter fit is far from a loose one.
+// Much further along that line the loss has still not risen, though it has as far the other way. A line along
+// which the loss is simply flat, as when whole risk sets move together, fails that last test.
 func (t Test) alongRay(ctx context.Context, d device.Device, x design.Design) ([]int, error) {
 	const further = 4
+	const noRise, clearRise = 1e-9, 1e-6 // of the null model's loss
 	cone, problem := *t.Sample, *t.Sample.Problem
 	cone.Problem, problem.Groups = &problem, problem.Groups.Cone()
 	fits, links, err := t.twoFits(ctx, d, x, &cone, t.Target)
@@ -99,20 +101,22 @@ func (t Test) alongRay(ctx context.Context, d device.Device, x design.Design) ([
 	}
 	target, at := cone.Targets[t.Target], loss.NewPoint(problem.Predictors, len(cone.Weights))
 	to := links[len(at):]
-	for k := range at {
-		copy(at[k].Link, to[k])
+	lossAlong := func(step [][]float64, times float64) float64 {
+		for k := range at {
+			floats.AddScaledTo(at[k].Link, to[k], times, step[k])
+		}
+		return target.Loss.Evaluate(at) / target.NullLoss
 	}
-	there := target.Loss.Evaluate(at)
+	there := lossAlong(to, 0)
 	// If every row is fitted perfectly the two fits end alike, and the line is the one from zero.
 	zero := problem.Links(d, x, make([]sample.Linear, len(at)), t.Sample.Rows)
-	for line, from := range [][][]float64{links, zero} {
+	for line, step := range [][][]float64{links[:len(at)], zero} {
 		moved := 0.0
 		for k := range at {
-			floats.SubTo(from[k], to[k], from[k])
-			floats.AddScaledTo(at[k].Link, to[k], further, from[k])
-			moved = max(moved, vec.Extent(from[k]))
+			floats.SubTo(step[k], to[k], step[k])
+			moved = max(moved, vec.Extent(step[k]))
 		}
-		if moved >= leastMove/2 && target.Loss.Evaluate(at) <= there+1e-9*target.NullLoss {
+		if moved >= leastMove/2 && lossAlong(step, further) <= there+noRise && lossAlong(step, -further) > there+clearRise {
 			return leading(&cone, []*homotopy.Fit{fits[0], {}}[line], fits[1]), x.Sync()
 		}
 	}
