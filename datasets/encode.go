@@ -72,6 +72,9 @@ func (r *reading) fromTable(f *frame.Frame) error {
 // Columns of the frame's bulk need none: bulk gives their features, or unneeded.
 func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err error) {
 	s, uses, first := r.schema, f.Survey(), 0
+	if r.learning {
+		uses = r.declareBands(f, uses)
+	}
 	if f.Bulk != nil {
 		bulk = slices.Repeat([]int{unneeded}, len(f.Bulk.Names))
 	}

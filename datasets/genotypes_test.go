@@ -67,6 +67,15 @@ func TestPhenotypesAndCovariatesAreMatchedByID(t *testing.T) {
 		{"0 e 4\n0 c 3\n0 a 1.5\n", "", three, "by IID alone"},
 		{"1.5\n-9\n3\n-9\n4\n", "", three, "it has no IDs"},
 		{"FID IID h\nf a 1\nf c 2\nf a 3\n", "", `error: line 4: the sample "a" has a row already, at line 2`, ""},
+		{"ID,sex,h\ne,1,4\nc,2,3\na,1,1.5\n", "", "[rs1 rs2] [[2 0] [0 1] [1 0.5]] [[1 2 1] [1.5 3 4]]", ""},
+		{"FID IID h\nf\te\t4\nf\tc\t3\nf\ta\t1.5\n", "", three, ""},
+		{"FID IID\th\nf e\t4\nf c\t3\nf a\t1.5\n", "", three, ""},
+		{"#IID SID h\ne 1 4\nc 2 3\na 1 1.5\n", "", three, ""},
+		{"FID IID h\nf a 1\nf c 2\nf E 3\nf D 4\nf B 5\n", "", "error: only 2 of the 5 samples", ""},
+		{"FID IID h\nf a -1.5\nf b -9\nf c 3\n", "", `error: line 3, column "h": -9 is PLINK's code for a missing value, but may be a number here, since line 2 has -1.5; --na`, ""},
+		{"", "FID IID pc\nf a -0.1\nf b -9\nf d 3\n", "error: --na=-9,NA", ""},
+		{"FID IID h\nf a 1\nf b 2.5\nf c 3\n", "#FID\tIID\tSID\tsite\nf\ta\t1\tNew York\nf\tb\t2\tNONE\nf\tc\t1\tNone\n",
+			"[site=New York site=None rs1 rs2] [[1 0 2 0] [0 1 0 1]] [[1 3]]", "NONE is a missing value"},
 		{"FID IID h\nx y 1\nx z 2\n", "", "error: none of its samples", ""},
 		{"FID IID h\nf a 1\nf b 2.5\nf c 3\nf e 4\n", "FID IID age sex\nf e 30 m\nf c 40 f\nf b -9 f\nf a 50 m\nf d 1 m\n",
 			"[age sex=f sex=m rs1 rs2] [[50 0 1 2 0] [40 1 0 0 1] [30 0 1 1 0.5]] [[1 3 4]]", "made 2 indicators"},
@@ -84,6 +93,74 @@ func TestPhenotypesAndCovariatesAreMatchedByID(t *testing.T) {
 		if expect(t, table, err, c.want, c.note); err == nil {
 			table, err = reloaded(t, table.Schema).ReadTest(path, o)
 			expect(t, table, err, c.want)
+		}
+	}
+}
+
+func TestPLINKsCodesHoldInEverySideFile(t *testing.T) {
+	path, y := plinkSet(t, smallBed, smallBim, smallFam), file(t, "y", "1\n2\n3\n4\n5\n")
+	numbers, labels := file(t, "numbers", "IID v\na 1\nb -9\nc 2\nd 1\ne 2\n"), file(t, "labels", "IID v\na p\nb NONE\nc q\nd p\ne q\n")
+	for _, o := range []Options{
+		{Offset: numbers}, {Weights: numbers}, {Exposure: numbers}, {Folds: numbers}, {CVGroups: labels}, {Event: numbers}, {Covariates: numbers},
+	} {
+		o.TargetFile = y
+		if kept := mustRead(t, path, o).Kept; !slices.Equal(kept, []int{0, 2, 3, 4}) {
+			t.Errorf("%+v keeps the samples %v", o, kept)
+		}
+	}
+	signed := file(t, "signed", "IID v\na -1\nb -9\nc 2\nd 1\ne 2\n")
+	for na, want := range map[string][]float64{"NA": {-1, -9, 2, 1, 2}, "-9": {-1, 2, 1, 2}} {
+		if got := mustRead(t, path, Options{TargetFile: y, Offset: signed, NA: []string{na}}).Offset; !slices.Equal(got, want) {
+			t.Errorf("with --na %s the offsets are %v", na, got)
+		}
+	}
+}
+
+func TestAFileOfFewSamplesIsAWarningUnlessARuleIsGiven(t *testing.T) {
+	path, y := plinkSet(t, smallBed, smallBim, smallFam), file(t, "y", "IID h\na 3\nb 4\n")
+	for rule, want := range map[string]bool{"": true, "drop": false} {
+		notes := mustRead(t, path, Options{TargetFile: y, Missing: rule}).TypedNotes
+		if warned := slices.ContainsFunc(notes, func(n Note) bool { return n.Kind.Warns() }); warned != want {
+			t.Errorf("the rule %q gives %v", rule, notes)
+		}
+	}
+}
+
+// Such models came from files whose SID and NONE were read as values.
+func TestAModelKeepsTheCovariatesThatItWasFittedWith(t *testing.T) {
+	schema := &Schema{
+		Columns: []string{"SID", "site", "rs1"}, Levels: map[string][]string{"site": {"a", "NONE"}}, Alleles: [][2]string{{"A", "G"}}, Means: []float64{1, 0.5, 0.5, 1},
+	}
+	covariates := file(t, "covariates", "#IID SID site\na 1 NONE\nb 2 a\nc 3 a\n")
+	table, err := schema.Read(plinkSet(t, smallBed, smallBim, smallFam), Options{Covariates: covariates})
+	expect(t, table, err, "[SID site=a site=NONE rs1] [[1 0 1 2] [2 1 0 1] [3 1 0 0]] []")
+}
+
+func TestVariantsOfOneLocusAreToldApart(t *testing.T) {
+	const both = "[[2 0] [1 0] [0 1] [1 2] [1 0.75]]"
+	trained := mustRead(t, plinkSet(t, smallBed, "23 . 0 500 A AT\n23 . 0 500 AT A\n", smallFam), Options{TargetFile: file(t, "y", "1\n2\n3\n4\n5\n")})
+	for bim, want := range map[string]string{
+		"23 . 0 500 A AT\n23 . 0 500 AT A\n":    both,
+		"X . 0 500 A AT\nchrX rs7 0 500 AT A\n": both,
+		"23 . 0 500 AT A\n23 . 0 500 A AT\n":    "[[0 2] [0 1] [1 0] [2 0.75] [1 1]]",
+		"23 . 0 500 AT A\n22 . 0 500 A AT\n":    "[[1 2] [1 1] [1 0] [1 0.75] [1 1]]",
+	} {
+		table, err := reloaded(t, trained.Schema).Read(plinkSet(t, smallBed, bim, smallFam), Options{})
+		expect(t, table, err, "[23:500:A:AT 23:500:A:AT.1] "+want+" []")
+	}
+}
+
+func TestAnAmbiguousStrandIsAWarning(t *testing.T) {
+	schema := mustRead(t, plinkSet(t, smallBed, "1 rs1 0 100 A T\n1 rs2 0 200 C T\n", smallFam), Options{TargetFile: file(t, "y", "1\n2\n3\n4\n5\n")}).Schema
+	for bim, want := range map[string]bool{
+		"1 rs1 0 100 A T\n1 rs2 0 200 C T\n": false,
+		"1 rs1 0 100 A T\n1 rs2 0 200 T C\n": false,
+		"1 rs1 0 100 T A\n1 rs2 0 200 C T\n": true,
+		"1 rs1 0 100 A T\n1 rs2 0 200 G A\n": true,
+	} {
+		table, err := schema.Read(plinkSet(t, smallBed, bim, smallFam), Options{})
+		if err != nil || want != slices.ContainsFunc(table.TypedNotes, func(n Note) bool { return n.Kind == NoteAmbiguousStrand && n.Kind.Warns() }) {
+			t.Errorf("%q gives %v, %v", bim, table.Notes, err)
 		}
 	}
 }

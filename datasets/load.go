@@ -41,6 +41,12 @@ func load(path string, o Options, plan frame.Plan) (c contents, err error) {
 	}
 	defer file.Close()
 	file.Space = plan.Space
+	c, err = parse(file, path, o, plan)
+	// Text that is cut short between two lines looks whole.
+	return c, cmp.Or(file.CheckUnchanged(), err)
+}
+
+func parse(file *source.File, path string, o Options, plan frame.Plan) (c contents, err error) {
 	lead, err := file.Peek(8)
 	if err != nil && err != io.EOF {
 		return c, err
@@ -78,6 +84,9 @@ func loadText(file *source.File, path string, o Options, plan frame.Plan) (c con
 		first, _, _ := bytes.Cut(text.Head(), []byte{'\n'})
 		if plan.Header = plan.HeaderOf(first); plan.Header == "yes" && first[0] == '#' {
 			text.Discard(1)
+		}
+		if mixesSpaces(text.Head()) {
+			o.Delimiter = "space"
 		}
 	}
 	extension, _ := source.Extension(path)

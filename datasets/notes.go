@@ -7,19 +7,22 @@ type NoteKind string
 
 // The kinds of note.
 const (
-	NoteDetected       NoteKind = "detected"        // how the file was read
-	NoteMissingValues  NoteKind = "missing_values"  // rows were left out, or values filled in
-	NoteOddColumn      NoteKind = "odd_column"      // a feature looks like an identifier or a date
-	NoteAlikeLabels    NoteKind = "alike_labels"    // two labels may be one, typed in two ways
-	NoteUnseenLevels   NoteKind = "unseen_levels"   // a text column has values that the model never saw
-	NotePairedRows     NoteKind = "paired_rows"     // the rows of two files were matched by their labels
-	NoteUnpairedRows   NoteKind = "unpaired_rows"   // they were matched by position, though their labels differ
-	NoteAbsentVariants NoteKind = "absent_variants" // the genotypes lack some of the model's
+	NoteDetected        NoteKind = "detected"         // how the file was read
+	NoteMissingValues   NoteKind = "missing_values"   // rows were left out, or values filled in
+	NoteOddColumn       NoteKind = "odd_column"       // a feature looks like an identifier or a date
+	NoteAlikeLabels     NoteKind = "alike_labels"     // two labels may be one, typed in two ways
+	NoteUnseenLevels    NoteKind = "unseen_levels"    // a text column has values that the model never saw
+	NotePairedRows      NoteKind = "paired_rows"      // the rows of two files were matched by their labels
+	NoteUnpairedRows    NoteKind = "unpaired_rows"    // they were matched by position, though their labels differ
+	NoteAbsentVariants  NoteKind = "absent_variants"  // the genotypes lack some of the model's
+	NoteAmbiguousStrand NoteKind = "ambiguous_strand" // an A/T or C/G variant may be counted backwards
+	NoteFewSamples      NoteKind = "few_samples"      // a file lists under half of the samples of a .bed
+	NoteNoExposure      NoteKind = "no_exposure"      // rows without one were left out
 )
 
 // Warns reports whether a note of this kind puts the results in doubt, and so is to be shown even in a quiet run.
 func (k NoteKind) Warns() bool {
-	return k == NoteUnseenLevels || k == NoteUnpairedRows || k == NoteAbsentVariants
+	return k == NoteUnseenLevels || k == NoteUnpairedRows || k == NoteAbsentVariants || k == NoteAmbiguousStrand || k == NoteFewSamples
 }
 
 // A Note is a sentence for the user, which starts with the name of a file.

@@ -17,6 +17,7 @@ import (
 )
 
 // Table is a data set that is ready for a solver: every number in it is finite, unless Options.OwnRows is set.
+// In rows to predict for, an exposure of 0 gives the offset −∞.
 type Table struct {
 	X        Matrix      // a *Dense, a *Sparse, or if it is on disk another matrix.Columns
 	Y        [][]float64 // a slice for each of Schema.Targets
@@ -112,10 +113,11 @@ type reading struct {
 	// samples are those of a .bed, to which other files are matched. Covariates are themselves read with them.
 	samples *samples
 
-	table      Table
-	incomplete []bool // by input row; nil while there is none
-	filled     int    // missing values replaced by means
-	obstacles  obstacles
+	table         Table
+	incomplete    []bool // by input row; nil while there is none
+	filled        int    // missing values replaced by means
+	unexposedRows int    // which count as incomplete
+	obstacles     obstacles
 }
 
 // fileError is a fault in a named file.
@@ -226,6 +228,10 @@ func (r *reading) leaveOut(row int, in gapSite, place func() string) {
 	if r.Missing != missingDrop && !fills(r.Missing) {
 		r.obstacles.addGap(in, place)
 	}
+	r.exclude(row)
+}
+
+func (r *reading) exclude(row int) {
 	if r.incomplete == nil {
 		r.incomplete = make([]bool, r.table.InputRows)
 	}
@@ -252,7 +258,9 @@ func (r *reading) settleRows() (int, error) {
 	if kept == 0 && r.labelled {
 		return 0, errors.New("every row has a missing value; leave out the emptiest columns with --drop, or use --missing mean")
 	}
-	r.noteAs(NoteMissingValues, "left out %d of %s for missing values", r.table.InputRows-kept, plural.Count(r.table.InputRows, "row"))
+	if missing := r.table.InputRows - kept - r.unexposedRows; missing > 0 {
+		r.noteAs(NoteMissingValues, "left out %d of %s for missing values", missing, plural.Count(r.table.InputRows, "row"))
+	}
 	return kept, nil
 }
 

@@ -40,8 +40,10 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 	if err != nil {
 		return p, err
 	}
-	for k := 0; k < len(targets) && r.samples != nil; k++ {
-		r.decodePhenotype(targets[k])
+	for _, c := range targets {
+		if err := r.decodePhenotype(c); err != nil {
+			return p, err
+		}
 	}
 	if p.classes, err = r.readTargets(f, targets); err != nil {
 		return p, err
@@ -60,6 +62,9 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 				return p, err
 			}
 			c = found[0]
+		}
+		if err := r.decodeMissing(c); err != nil {
+			return p, err
 		}
 		remembered := ""
 		if isColumn && (c.frame.Header || c.frame != f) {
@@ -88,7 +93,23 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 			return p, err
 		}
 	}
-	return p, nil
+	return p, r.checkDomain(targets)
+}
+
+// checkDomain refuses a target that the loss cannot take, in a row that has some exposure.
+func (r *reading) checkDomain(targets []column) error {
+	for k := 0; k < len(targets) && r.Refuses != nil; k++ {
+		for row, y := range r.table.Y[k] {
+			if !math.IsNaN(y) && r.Refuses(y) != "" && !r.unexposed(row) {
+				return inFile(targets[k].path, fmt.Errorf("%s: the target is %v, and must be %s", targets[k].place(row), y, r.Refuses(y)))
+			}
+		}
+	}
+	return nil
+}
+
+func (r *reading) unexposed(row int) bool {
+	return r.table.Offset != nil && math.IsInf(r.table.Offset[row], -1)
 }
 
 // leavingOut returns what to do with a row in which a column that is no feature lacks its value.
@@ -130,11 +151,6 @@ func (r *reading) readTargets(f *frame.Frame, targets []column) (classes []*labe
 			err = inFile(c.path, fmt.Errorf("%w; a target of %d classes needs --loss multinomial", errors.Unwrap(err), c.countLabels()))
 		} else if binary = binary && err == nil && IsBinary(r.table.Y[k]); err == nil && slices.Contains(r.schema.Proportions, r.schema.Targets[k].Name) {
 			err = c.refuse(r.table.Y[k], func(y float64) bool { return y < 0 || y > 1 }, "%v is not a proportion, as the model's target is")
-		}
-		for row := 0; row < len(r.table.Y[k]) && r.Refuses != nil && err == nil; row++ {
-			if y := r.table.Y[k][row]; !math.IsNaN(y) && r.Refuses(y) != "" {
-				err = inFile(c.path, fmt.Errorf("%s: the target is %v, and must be %s", c.place(row), y, r.Refuses(y)))
-			}
 		}
 		if err != nil {
 			return nil, err
@@ -200,14 +216,29 @@ func (c column) refuse(values []float64, bad func(float64) bool, format string) 
 	return nil
 }
 
-// readExposure returns the logarithms.
+// readExposure returns the logarithms, once the targets are known. A row with no exposure says nothing about a rate, so only a prediction keeps it.
 func (r *reading) readExposure(c column) ([]float64, error) {
 	values, err := r.readNumbers(c, r.leavingOut(c))
-	err = cmp.Or(err, c.refuse(values, func(v float64) bool { return v <= 0 }, "the exposure %v is not above 0, so it has no logarithm; such a row says nothing about a rate"))
-	for i, value := range values {
-		values[i] = math.Log(value)
+	if err := cmp.Or(err, c.refuse(values, func(v float64) bool { return v < 0 }, "the exposure %v is negative")); err != nil {
+		return nil, err
 	}
-	return values, err
+	for row, value := range values {
+		values[row] = math.Log(value)
+		if value != 0 || !r.labelled {
+			continue
+		}
+		if slices.ContainsFunc(r.table.Y, func(y []float64) bool { return y != nil && y[row] > 0 }) {
+			return nil, inFile(c.path, fmt.Errorf("%s: the exposure is 0 and the target is not, which no rate can explain", c.place(row)))
+		}
+		r.exclude(row)
+		r.unexposedRows++
+	}
+	if r.unexposedRows == len(values) {
+		return nil, inFile(c.path, errors.New("every exposure is 0"))
+	} else if r.unexposedRows > 0 {
+		r.noteAs(NoteNoExposure, "left out %s whose exposure and target are both 0", plural.Count(r.unexposedRows, "row"))
+	}
+	return values, nil
 }
 
 // finishResponses removes the rows that were left out, and numbers the labels.

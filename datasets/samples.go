@@ -1,6 +1,7 @@
 package datasets
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -19,10 +20,11 @@ type samples struct {
 	path         string
 	ids          [][2]string // FID and IID
 	byIndividual map[string]bool
+	mayLoseMost  bool // the user has given a rule for those that another file lacks
 }
 
-func newSamples(set *plink.Set) *samples {
-	s := &samples{path: set.FamPath, byIndividual: map[string]bool{}}
+func newSamples(set *plink.Set, rule string) *samples {
+	s := &samples{path: set.FamPath, mayLoseMost: rule != "", byIndividual: map[string]bool{}}
 	for _, sample := range set.Samples {
 		s.ids, s.byIndividual[sample.Individual] = append(s.ids, [2]string{sample.Family, sample.Individual}), true
 	}
@@ -43,14 +45,48 @@ func (s *samples) headerOf(line []byte) string {
 	return ""
 }
 
-// labelSamples makes labels of the IDs with which a table starts: FID and IID, or IID alone. Columns without a name get PLINK's.
-func labelSamples(f *frame.Frame, prefix string, mode frame.Mode) error {
-	isIID := func(name string) bool { return frame.Fold(strings.TrimPrefix(name, "#")) == "iid" }
-	if at := slices.IndexFunc(f.Names[:min(len(f.Names), f.Labels+2)], isIID); at >= 0 {
-		f.Labels = at + 1
-	} else if f.Labels == 0 {
-		f.Labels = min(2, len(f.Names)-1)
+// mixesSpaces reports whether some lines are a table only by PLINK's rule, that tabs and spaces part fields alike.
+func mixesSpaces(lines []byte) bool {
+	width, hasTabs, hasSpaces := 0, false, false
+	for line := range bytes.Lines(lines) {
+		fields := len(bytes.Fields(line))
+		if fields == 0 {
+			continue
+		}
+		if width != 0 && fields != width {
+			return false
+		}
+		tabs := bytes.Count(line, []byte{'\t'})
+		width, hasTabs, hasSpaces = fields, hasTabs || tabs > 0, hasSpaces || tabs != fields-1
 	}
+	return hasTabs && hasSpaces
+}
+
+var familyName = regexp.MustCompile(`(?i)^#?(fid|fam|family)([ _.]?id)?$`)
+
+// idColumns counts those with which a table starts: FID and IID, or IID alone.
+func idColumns(f *frame.Frame) int {
+	isIID := func(name string) bool { return frame.Fold(strings.TrimPrefix(name, "#")) == "iid" }
+	isID := func(name string) bool { return frame.IsKeyName(name) || frame.Fold(name) == "eid" }
+	switch at := slices.IndexFunc(f.Names[:min(len(f.Names), f.Labels+2)], isIID); {
+	case at >= 0:
+		return at + 1
+	case f.Labels > 0:
+		return f.Labels
+	case len(f.Names) > 2 && isID(f.Names[0]) && !familyName.MatchString(f.Names[0]) && !isID(f.Names[1]):
+		return 1
+	}
+	return min(2, len(f.Names)-1)
+}
+
+// isSource reports whether a column is PLINK 2's SID, which follows the IID and tells one individual's samples apart. A .fam has none.
+func isSource(f *frame.Frame, j int) bool {
+	return j == f.Labels && j > 0 && j+1 < len(f.Names) && f.Names[j] == "SID"
+}
+
+// labelSamples makes labels of the IDs with which a table starts. Columns without a name get PLINK's.
+func labelSamples(f *frame.Frame, prefix string, mode frame.Mode) error {
+	f.Labels = idColumns(f)
 	for j := range f.Names {
 		if j < f.Labels {
 			f.Modes[j] = mode
@@ -78,8 +114,11 @@ func (r *reading) matchSamples(path string, f *frame.Frame) (order []int, err er
 	case err != nil:
 		return nil, err
 	case found == 0:
-		return nil, fmt.Errorf("none of its samples, such as %s (%s), is in %s, which begins with %s; its first columns should be FID and IID",
-			frame.Quote(f.Cell(0, f.Labels-1).Spelling()), f.Place(0), s.path, frame.Quote(s.ids[0][1]))
+		return nil, fmt.Errorf("none of its samples, such as %s (%s), is in %s, which begins with %s; %s",
+			frame.Quote(f.Cell(0, f.Labels-1).Spelling()), f.Place(0), s.path, frame.Quote(s.ids[0][1]), idsTaken(f))
+	case 2*found < min(len(order), f.Rows) && !s.mayLoseMost:
+		return nil, fmt.Errorf("only %d of the %d samples of %s are among its %s, and %s is not; %s. If so few are meant, --missing drop leaves out the rest",
+			found, len(order), s.path, plural.Count(f.Rows, "row"), frame.Quote(s.ids[slices.Index(order, -1)][1]), idsTaken(f))
 	case found < f.Rows:
 		say(NotePairedRows, "left out %s whose IDs are not in %s", plural.Count(f.Rows-found, "row"), s.path)
 	}
@@ -88,9 +127,17 @@ func (r *reading) matchSamples(path string, f *frame.Frame) (order []int, err er
 		if r.Missing == missingError {
 			return nil, fmt.Errorf("it lacks %d of the samples of %s, such as %s; --missing drop leaves them out", absent, s.path, frame.Quote(first[1]))
 		}
-		say(NotePairedRows, "it lacks %d of the %d samples of %s, such as %s", absent, len(order), s.path, frame.Quote(first[1]))
+		kind := NotePairedRows
+		if absent > found && !s.mayLoseMost {
+			kind = NoteFewSamples
+		}
+		say(kind, "it lacks %d of the %d samples of %s, such as %s", absent, len(order), s.path, frame.Quote(first[1]))
 	}
 	return order, nil
+}
+
+func idsTaken(f *frame.Frame) string {
+	return fmt.Sprintf("its IDs were taken from %s, and its first columns should be FID and IID, or IID alone", frame.List(f.Names[max(0, f.Labels-2):f.Labels]))
 }
 
 func (s *samples) match(f *frame.Frame, withFamily bool) (order []int, found int, err error) {
@@ -124,31 +171,6 @@ func (s *samples) match(f *frame.Frame, withFamily bool) (order []int, found int
 	return order, found, nil
 }
 
-// plinkMissing is PLINK's number for a missing phenotype or covariate.
-const plinkMissing = -9
-
-// decodePhenotype applies PLINK's codes, unless the user has named the missing values.
-func (r *reading) decodePhenotype(c column) {
-	if r.NA != nil {
-		return
-	}
-	say := func(format string) {
-		r.table.addNotes(NoteMissingValues, c.path, fmt.Sprintf(format+"; --na names other codes", frame.Quote(c.name())))
-	}
-	if c.frame.MarkMissing(c.index, plinkMissing) > 0 {
-		say("in %s, -9 is a missing value, as in PLINK")
-	}
-	hasCases := false
-	if c.each(func(_ int, cell frame.Word) error {
-		if hasCases = hasCases || cell.Value == 2; cell.Kind == frame.Text || cell.Kind == frame.Number && cell.Value != 0 && cell.Value != 1 && cell.Value != 2 {
-			return errors.ErrUnsupported
-		}
-		return nil
-	}) == nil && hasCases && c.frame.MarkMissing(c.index, 0) > 0 {
-		say("%s has 1 for a control and 2 for a case, so 0 is a missing value, as in PLINK")
-	}
-}
-
 // famPhenotype returns the last column of a .fam.
 func (r *reading) famPhenotype(set *plink.Set) ([]column, error) {
 	if r.Targets != nil {
@@ -177,7 +199,11 @@ func (r *reading) readCovariates(schema *Schema) (*Dense, error) {
 	plan := own.plan()
 	plan.HeaderOf, plan.Labels, plan.Side = r.samples.headerOf, true, true
 	plan.Prepare = func(f *frame.Frame) error {
-		err := cmp.Or(labelSamples(f, "COVAR", frame.Skipped), own.assignRoles(f))
+		err := labelSamples(f, "COVAR", frame.Skipped)
+		if isSource(f, f.Labels) {
+			f.Modes[f.Labels] = frame.Skipped // unless the model or an option names it
+		}
+		err = cmp.Or(err, own.assignRoles(f))
 		for j := range f.Labels {
 			f.Modes[j] = frame.AsLabels
 		}
@@ -193,9 +219,11 @@ func (r *reading) readCovariates(schema *Schema) (*Dense, error) {
 	}
 	if err == nil {
 		c.table.Reorder(order)
-		for j := c.table.Labels; j < len(c.table.Names) && r.NA == nil; j++ {
-			c.table.MarkMissing(j, plinkMissing)
+		for j := c.table.Labels; j < len(c.table.Names) && err == nil; j++ {
+			err = own.decodeMissing(column{own.path, c.table, j})
 		}
+	}
+	if err == nil {
 		err = own.fromTable(c.table)
 	}
 	table, err := own.finish(err)

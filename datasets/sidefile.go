@@ -3,6 +3,7 @@ package datasets
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/internal/plural"
@@ -119,6 +120,7 @@ func (r *reading) rowFile(data *frame.Frame, path string, names []string, single
 			return nil, err
 		}
 		f.Reorder(order)
+		columns = slices.DeleteFunc(columns, func(c column) bool { return isSource(f, c.index) && len(columns) > 1 })
 	} else if r.samples != nil {
 		f.Note("it has no IDs, so its rows are taken in the order of %s", r.samples.path)
 	}

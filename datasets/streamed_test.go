@@ -8,6 +8,7 @@ import (
 	"runtime"
 	"testing"
 
+	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
@@ -41,5 +42,21 @@ func TestLargeFilesGoByWayOfTheDisk(t *testing.T) {
 		o.Scratch = filepath.Join(folder, "absent")
 		table, err := Read(path, o)
 		expect(t, table, err, "error: create a scratch file in "+o.Scratch)
+	}
+}
+
+func TestAFileThatChangesWhileItIsReadIsAnError(t *testing.T) {
+	text := lines("y,a", 100000, func(i int) string { return "1,2" })
+	defer func() { openFile = source.Open }()
+	for want, after := range map[string]string{"cut short": text[:len(text)/2+2], "was changed": text + "3,4\n"} {
+		for _, memory := range []int64{0, 1} {
+			path := file(t, "data.csv", text)
+			openFile = func(name string) (*source.File, error) {
+				defer overwrite(t, path, after)
+				return source.Open(name)
+			}
+			table, err := Read(path, Options{Targets: []string{"y"}, Memory: memory})
+			expect(t, table, err, "error: "+want)
+		}
 	}
 }

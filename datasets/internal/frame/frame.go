@@ -145,16 +145,40 @@ func (f *Frame) missing() float64 {
 	return box(len(f.Words) - 1)
 }
 
-// MarkMissing takes a number for a missing value in one column, and counts its cells.
-func (f *Frame) MarkMissing(col int, value float64) (count int) {
+// MarkMissing takes the cells of one column that pass a test for missing values, and counts them.
+func (f *Frame) MarkMissing(col int, test func(Word) bool) (count int) {
 	for _, b := range f.Blocks {
 		for _, row := range f.Edit(b) {
-			if word, boxed := Unbox(row[col]); row[col] == value || boxed && f.Words[word].Value == value {
+			cell := Word{Kind: Number, Value: row[col]}
+			if word, boxed := Unbox(row[col]); boxed {
+				cell = f.Words[word]
+			}
+			if test(cell) {
 				row[col], b.HasWords, count = f.missing(), true, count+1
 			}
 		}
 	}
 	return count
+}
+
+// Spell turns the plain numbers of a column into words.
+func (f *Frame) Spell(col int) {
+	words := map[float64]float64{}
+	for _, b := range f.Blocks {
+		for _, row := range f.Edit(b) {
+			value := row[col]
+			if math.IsNaN(value) {
+				continue
+			}
+			if _, known := words[value]; !known {
+				word := Word{Kind: Number, Value: value}
+				word.Text = word.Spelling()
+				words[value], f.Words = box(len(f.Words)), append(f.Words, word)
+			}
+			row[col], b.HasWords = words[value], true
+		}
+	}
+	f.Modes[col] = AsWords
 }
 
 func (f *Frame) number() {

@@ -2,9 +2,11 @@
 package plink
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
@@ -44,6 +46,24 @@ type Variant struct {
 // Locus names a variant by its place and its alleles.
 func (v *Variant) Locus() string {
 	return v.Chromosome + ":" + v.Position + ":" + min(v.Alleles[0], v.Alleles[1]) + ":" + max(v.Alleles[0], v.Alleles[1])
+}
+
+// chromosomeNames are those of PLINK's numbers for humans, and of the regions that X shares with Y.
+var chromosomeNames = map[string]string{"23": "X", "24": "Y", "25": "X", "XY": "X", "PAR1": "X", "PAR2": "X", "26": "MT", "M": "MT"}
+
+// Canonical gives one spelling to a name that begins with a chromosome and a colon, so that chrX:5 is 23:5. Other names stay as they are.
+func Canonical(name string) string {
+	chromosome, rest, isLocus := strings.Cut(name, ":")
+	if !isLocus {
+		return name
+	}
+	chromosome = strings.TrimPrefix(strings.ToUpper(chromosome), "CHR")
+	return cmp.Or(chromosomeNames[chromosome], chromosome) + ":" + strings.ToUpper(rest)
+}
+
+// IsPalindromic reports whether two alleles are each other's complement, and so read alike on both strands.
+func IsPalindromic(alleles [2]string) bool {
+	return len(alleles[0]) == 1 && slices.Contains([]string{"AT", "TA", "CG", "GC"}, strings.ToUpper(alleles[0]+alleles[1]))
 }
 
 // A Set is the three files.

@@ -46,6 +46,7 @@ type File struct {
 	// Space is for contents that are too large for memory, and may be nil.
 	Space   *scratch.Space
 	file    *os.File
+	opened  fs.FileInfo // nil unless it is a regular file
 	closers []io.Closer
 }
 
@@ -61,6 +62,9 @@ func Open(path string) (*File, error) {
 		if info, err := f.file.Stat(); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
 			f.Size, f.Packed = info.Size(), info.Size()
 		}
+	}
+	if info, err := f.file.Stat(); err == nil && info.Mode().IsRegular() {
+		f.opened = info
 	}
 	if err := f.unpack(f.file); err != nil {
 		f.Close()
@@ -161,6 +165,23 @@ func (u *unpacker) Read(p []byte) (n int, err error) {
 
 func (u *unpacker) damaged(err error) error {
 	return fmt.Errorf("the %s data is damaged or cut short: %v", u.method, err)
+}
+
+// CheckUnchanged compares the file's size and time of writing with those that it was opened with.
+func (f *File) CheckUnchanged() error {
+	if f.opened == nil {
+		return nil
+	}
+	now, err := f.file.Stat()
+	switch {
+	case err != nil:
+		return cause(err)
+	case now.Size() < f.opened.Size():
+		return fmt.Errorf("it was cut short while it was being read, from %d bytes to %d", f.opened.Size(), now.Size())
+	case now.Size() != f.opened.Size() || !now.ModTime().Equal(f.opened.ModTime()):
+		return errors.New("it was changed while it was being read; run on a copy, or when nothing writes to it")
+	}
+	return nil
 }
 
 // Close releases the file.
