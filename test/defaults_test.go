@@ -157,8 +157,8 @@ func TestAnExposureIsTheLogarithmOfAnOffset(t *testing.T) {
 	if w.ok("predict", "days.json", "claims.csv").stdout != w.ok("predict", "logs.json", "claims.csv").stdout {
 		t.Error("predict does not take the logarithm of the exposure")
 	}
-	w.write("new.csv", "x0,days\n1,2\n1,0\n")
-	w.exits(1, `line 3, column "days": the exposure 0`, "predict", "days.json", "new.csv")
+	w.write("new.csv", "x0,days\n1,2\n1,-1\n")
+	w.exits(1, `line 3, column "days": the exposure -1 is negative`, "predict", "days.json", "new.csv")
 }
 
 func TestAColumnOfOnesStandsInForTheIntercept(t *testing.T) {

@@ -45,11 +45,39 @@ func TestFurtherModelsAreFullCitizens(t *testing.T) {
 			for i, row := range rows {
 				score += rowDeviance(t, m.Loss, row, predicted[i], rows, predicted) / float64(len(rows))
 			}
+			if m.Loss == "cox" {
+				score = coxTestError(t, score, rows, csvRows(t, w.read("data.csv"), ','))
+			}
 			if !closeTo(score, m.Fits[0].TestError, 1e-9) {
 				t.Errorf("the predictions score %g, and the model says %g", score, m.Fits[0].TestError)
 			}
 		})
 	}
+}
+
+// coxTestError puts the deviance of some test rows on the scale of cross-validation, by the manual's rule. No times are tied.
+func coxTestError(t *testing.T, deviance float64, test, training []map[string]string) float64 {
+	null := func(rows []map[string]string) (total, events float64) {
+		ones := slices.Repeat([]map[string]string{{"prediction": "1"}}, len(rows))
+		for _, row := range rows {
+			total, events = total+rowDeviance(t, "cox", row, ones[0], rows, ones), events+cellNumber(t, row["y2"])
+		}
+		return total, events
+	}
+	whole, events := null(training)
+	added := 0.0
+	for fold := range 10 {
+		var rest []map[string]string
+		for i, row := range training {
+			if i%10 != fold {
+				rest = append(rest, row)
+			}
+		}
+		without, _ := null(rest)
+		added += whole - without
+	}
+	own, ownEvents := null(test)
+	return (added - (own-deviance*float64(len(test)))*events/ownEvents) / float64(len(training))
 }
 
 func TestSurvivalInASparseFile(t *testing.T) {

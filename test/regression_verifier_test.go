@@ -43,6 +43,8 @@ type modelFit struct {
 	Explained                    float64
 	TestError                    float64            `json:"test_error"`
 	Selected                     map[string]float64 `json:"selection_frequency"`
+	SelectedText                 map[string]float64 `json:"column_selection_frequency"`
+	Centered                     bool
 }
 
 func (w *workspace) model(name string) (m modelFile) {

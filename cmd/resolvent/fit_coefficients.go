@@ -16,8 +16,8 @@ import (
 )
 
 // largest returns the places of a fit's coefficients, from the largest standardised one down.
-func largest(fit *regress.Fit, spreads map[int]float64, count int) []int {
-	size := func(k int) float64 { return math.Abs(fit.Coefficients[k]) * spreads[fit.Columns[k]] }
+func largest(fit *regress.Fit, spread func(column int) float64, count int) []int {
+	size := func(k int) float64 { return math.Abs(fit.Coefficients[k]) * spread(fit.Columns[k]) }
 	order := make([]int, len(fit.Columns))
 	for k := range order {
 		order[k] = k
@@ -42,7 +42,22 @@ func coefficientIn(p regress.Predictor, column int) float64 {
 	return 0
 }
 
-func layoutOf(m *model.Model, fit *regress.Fit, spreads map[int]float64) layout {
+// ratioName says what the exponential of a coefficient is, or returns nothing.
+func ratioName(m *model.Model) string {
+	switch {
+	case m.Loss.Survival():
+		return "hazard ratio"
+	case m.Loss.Binary():
+		return "odds ratio"
+	case m.Loss == regress.Poisson || m.Schema.HasExposure:
+		return "rate ratio"
+	case m.Loss.LogLink():
+		return "ratio of means"
+	}
+	return ""
+}
+
+func layoutOf(m *model.Model, fit *regress.Fit, spread func(column int) float64, contrasts map[int]model.Contrast) layout {
 	long := func(x float64) string { return fmt.Sprintf("% .5g", x) }
 	short := func(x float64) string { return fmt.Sprintf("% .3g", x) }
 	parts := m.Parts()
@@ -57,15 +72,22 @@ func layoutOf(m *model.Model, fit *regress.Fit, spreads map[int]float64) layout 
 	}
 	switch {
 	case m.Loss.Survival():
-		return layout{header: []string{"coefficient", "hazard ratio", "per standard deviation"}, cells: func(column int, w float64) []string {
-			return []string{long(w), long(math.Exp(w)), short(math.Exp(w * spreads[column]))}
+		return layout{header: []string{"coefficient", ratioName(m), "per standard deviation"}, cells: func(column int, w float64) []string {
+			if _, isLevel := contrasts[column]; isLevel {
+				return []string{long(w), long(math.Exp(w)), ""}
+			}
+			return []string{long(w), long(math.Exp(w)), short(math.Exp(w * spread(column)))}
+		}}
+	case ratioName(m) != "":
+		return layout{[]string{"coefficient", ratioName(m), "standardised"}, []string{long(fit.Intercept), "", ""}, func(column int, w float64) []string {
+			return []string{long(w), long(math.Exp(w)), short(w * spread(column))}
 		}}
 	case len(parts) > summaryColumns:
 		return layout{header: []string{"standardised norm", "nonzero for", "largest", "for"}, cells: func(column int, norm float64) []string {
 			values, _ := inColumn(column)
 			k := slices.Index(values, slices.MaxFunc(values, func(a, b float64) int { return cmp.Compare(math.Abs(a), math.Abs(b)) }))
 			count := floats.Count(func(w float64) bool { return w != 0 }, values)
-			return []string{short(norm * spreads[column]), fmt.Sprintf("%d of %d", count, len(parts)), long(values[k]), parts[k]}
+			return []string{short(norm * spread(column)), fmt.Sprintf("%d of %d", count, len(parts)), long(values[k]), parts[k]}
 		}}
 	case parts != nil:
 		_, intercepts := byPart(func(p regress.Predictor) float64 { return p.Intercept })
@@ -75,13 +97,15 @@ func layoutOf(m *model.Model, fit *regress.Fit, spreads map[int]float64) layout 
 		}}
 	}
 	return layout{[]string{"coefficient", "standardised"}, []string{long(fit.Intercept), ""}, func(column int, w float64) []string {
-		return []string{long(w), short(w * spreads[column])}
+		return []string{long(w), short(w * spread(column))}
 	}}
 }
 
+// coefficientTable shows each level of a text column against one of reference.
 func coefficientTable(w io.Writer, m *model.Model, target *model.Target) {
 	fit, names := target.Featured(), m.Schema.Names()
-	l := layoutOf(m, &fit.Fit, target.Spreads)
+	effects, contrasts := m.Contrasts(target, &fit.Fit)
+	l := layoutOf(m, &effects, target.Spread, contrasts)
 	var rows [][]string
 	line := func(name string, cells []string, selected string) {
 		if fit.Selected == nil {
@@ -90,25 +114,57 @@ func coefficientTable(w io.Writer, m *model.Model, target *model.Target) {
 		rows = append(rows, slices.Concat([]string{name}, cells, []string{selected}))
 	}
 	add := func(column int, coefficient float64) {
-		line(names.At(column), l.cells(column, coefficient), percent(fit.Selected[column]))
+		name, selected := names.At(column), percent(fit.Selected[column])
+		if c, isLevel := contrasts[column]; isLevel {
+			name, selected = name+" vs "+c.Against, fmt.Sprintf("%s for any level of %s, %s for this", percent(fit.SelectedText[c.Column]), c.Column, selected)
+		}
+		line(name, l.cells(column, coefficient), selected)
 	}
 	line("feature", l.header, "selected in "+plural.Count(target.Resamples, "resample"))
-	if m.HasIntercept && l.intercept != nil {
+	if l.intercept != nil && (m.HasIntercept || hasIntercept(&effects)) {
 		line("(intercept)", l.intercept, "")
 	}
-	for _, k := range largest(&fit.Fit, target.Spreads, summaryRows) {
-		add(fit.Columns[k], fit.Coefficients[k])
+	for _, k := range largest(&effects, target.Spread, summaryRows) {
+		add(effects.Columns[k], effects.Coefficients[k])
 	}
-	// A feature that most resamples select deserves a line even where this fit leaves it out.
-	for _, column := range slices.Sorted(maps.Keys(fit.Selected)) {
-		if _, kept := slices.BinarySearch(fit.Columns, column); !kept && fit.Selected[column] >= 0.5 && len(rows) < 2*summaryRows {
+	for _, column := range oftenSelected(fit, &effects, contrasts) {
+		if len(rows) < 2*summaryRows {
 			add(column, 0)
 		}
 	}
-	if more := len(fit.Columns) - summaryRows; more > 0 {
+	if more := len(effects.Columns) - summaryRows; more > 0 {
 		rows = append(rows, []string{fmt.Sprintf("and %d smaller", more)})
 	}
 	table(w, rows)
+	if !slices.Equal(effects.Columns, fit.Columns) {
+		fmt.Fprint(w, "  The model itself has a coefficient for every level, and the table shows their differences.\n\n")
+	}
+}
+
+func hasIntercept(fit *regress.Fit) bool {
+	return fit.Intercept != 0 || slices.ContainsFunc(fit.Predictors, func(p regress.Predictor) bool { return p.Intercept != 0 })
+}
+
+// oftenSelected lists the features that most resamples select, which deserve a line even where the effects leave them out.
+// So does one level of a text column that they select, whichever of its levels each takes.
+func oftenSelected(fit *model.Fit, effects *regress.Fit, contrasts map[int]model.Contrast) (columns []int) {
+	shown := map[string]bool{}
+	for _, column := range effects.Columns {
+		shown[contrasts[column].Column] = true
+	}
+	candidates := slices.Compact(slices.Sorted(slices.Values(slices.AppendSeq(slices.Collect(maps.Keys(fit.Selected)), maps.Keys(contrasts)))))
+	slices.SortStableFunc(candidates, func(a, b int) int { return cmp.Compare(fit.Selected[b], fit.Selected[a]) })
+	for _, column := range candidates {
+		c, isLevel := contrasts[column]
+		_, kept := slices.BinarySearch(effects.Columns, column)
+		if kept || isLevel && column == c.Reference {
+			continue
+		}
+		if fit.Selected[column] >= 0.5 || isLevel && !shown[c.Column] && fit.SelectedText[c.Column] >= 0.5 {
+			columns, shown[c.Column] = append(columns, column), true
+		}
+	}
+	return columns
 }
 
 // classTable shows the errors by class. Of many classes it takes those with the most.
@@ -123,7 +179,9 @@ func classTable(w io.Writer, classes []model.Class) {
 	}
 	for _, class := range classes {
 		row := []string{class.Name, fmt.Sprint(class.Rows), percent(float64(class.Error)), ""}
-		if class.CVError != nil {
+		if math.IsNaN(float64(class.Error)) {
+			row[2] = "has no weight"
+		} else if class.CVError != nil {
 			rows[0][3], row[3] = "wrong when held out", percent(float64(*class.CVError))
 		}
 		rows = append(rows, row)

@@ -195,7 +195,11 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 		if strata := len(m.Schema.Survival.Strata); strata > 1 {
 			events += fmt.Sprintf(", in %d strata", strata)
 		}
-		rows = append(rows, []string{"Events", events}, []string{"Concordance", fmt.Sprintf("%.3f on the training rows", *target.Concordance)})
+		concordance := fmt.Sprintf("%.3f on the training rows", *target.Concordance)
+		if math.IsNaN(float64(*target.Concordance)) {
+			concordance = "none, since no row outlives another's event"
+		}
+		rows = append(rows, []string{"Events", events}, []string{"Concordance", concordance})
 	}
 	if score := cvScore(target.CV, fit.Lambda); score != "" {
 		rows = append(rows, []string{"Cross-validation", fmt.Sprintf("%s %s, %s", target.CV.Measure.Title(), score, overFolds(target.CV))})

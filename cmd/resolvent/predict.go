@@ -39,7 +39,8 @@ func predictCommand(app *cli.App) *cobra.Command {
 
 The result is CSV with a row for each row of DATA. The first column is the fitted mean,
 which for the logistic loss is a probability, and is followed by the likelier class.
-A multinomial model gives the probability of each class, and a Cox model the relative risk.`,
+A multinomial model gives the probability of each class, and a Cox model exp η, with the
+risk relative to the average training row in relative_risk.`,
 		Example: "  resolvent predict model.json new.csv --lambda 1se -o predictions.csv",
 		Args:    cli.Arguments("MODEL", "DATA"),
 		RunE:    func(_ *cobra.Command, args []string) error { return p.run(args[0], args[1]) },
@@ -94,6 +95,9 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	}
 	report(p.app, notes)
 	for _, prediction := range predictions {
+		if m.Loss.Survival() && prediction.RelativeRisk == nil && slices.ContainsFunc(prediction.Mean, outOfRange) {
+			p.app.Warnf("some risks are 0 or Inf, since they are relative to a row of zeros: use --link, or fit again to measure them against the average row")
+		}
 		if prediction.Positive != "" && prediction.Positive != "1" {
 			p.app.Notef("the prediction is the probability that %q is %q", prediction.Target, prediction.Positive)
 		}
@@ -113,6 +117,8 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	}
 	return p.app.Print(func(w io.Writer) error { return writePredictions(w, predictions, safetext.Terminal) })
 }
+
+func outOfRange(risk model.Number) bool { return risk == 0 || math.IsInf(float64(risk), 1) }
 
 // absent stands for a dropped row. An empty cell alone would be an empty line, which readers skip.
 const absent = "NA"
@@ -154,6 +160,9 @@ func writePredictions(w io.Writer, predictions []model.Prediction, spell func(st
 		for k, time := range p.Times {
 			add("survival_"+strconv.FormatFloat(time, 'f', -1, 64), p, numbers(p.Survival[k]))
 		}
+	}
+	if first := predictions[0]; first.RelativeRisk != nil {
+		add("relative_risk", first, numbers(first.RelativeRisk))
 	}
 	if predictions[0].Class != "" {
 		cells, columns = append(cells, "class"), append(columns, func(row int) string {

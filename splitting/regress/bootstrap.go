@@ -19,6 +19,8 @@ type Selection struct {
 	Lambdas []float64
 	// Frequency has, for each level, the share of the resamples that select a column.
 	Frequency []map[int]float64
+	// ByVariable likewise has the share that select any column of each of Options.Variables. It is nil without those.
+	ByVariable []map[int]float64
 	// Resamples counts those that were finished.
 	Resamples int
 	// Status is the first among the fits that did not converge, or is empty.
@@ -37,6 +39,9 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 	if len(options.Folds)+len(options.Splits) > 0 {
 		return nil, errors.New("a bootstrap takes no folds")
 	}
+	if err := sized("variable labels", len(options.Variables), p.width, "columns"); err != nil {
+		return nil, err
+	}
 	paths := []Path{path}
 	r, err := p.newRun(ctx, paths, options, resamples)
 	if err != nil {
@@ -45,6 +50,9 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 	selection := &Selection{Lambdas: slices.Clone(path.Lambdas)}
 	for range path.Lambdas {
 		selection.Frequency = append(selection.Frequency, map[int]float64{})
+		if len(options.Variables) > 0 {
+			selection.ByVariable = append(selection.ByVariable, map[int]float64{})
+		}
 	}
 	err = r.distribute(resamples, func(site) error { return nil }, func(at site, index int) error {
 		answers := newAnswers(paths)
@@ -61,7 +69,7 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 		r.mutex.Lock()
 		defer r.mutex.Unlock()
 		if ctx.Err() == nil {
-			selection.count(answers[0].fits, p)
+			selection.count(answers[0].fits, p, options.Variables)
 		}
 		return nil
 	})
@@ -71,7 +79,7 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 	if selection.Resamples < resamples {
 		selection.Status = splitting.StatusOf(ctx)
 	}
-	for _, frequency := range selection.Frequency {
+	for _, frequency := range slices.Concat(selection.Frequency, selection.ByVariable) {
 		for j := range frequency {
 			frequency[j] /= float64(selection.Resamples)
 		}
@@ -80,7 +88,7 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 }
 
 // count adds one resample. A path that stopped early keeps its last selection.
-func (s *Selection) count(fits []*homotopy.Fit, p *Problem) {
+func (s *Selection) count(fits []*homotopy.Fit, p *Problem, variables []int) {
 	var last *homotopy.Fit
 	for _, fit := range fits {
 		if fit != nil && (last == nil || fit.Lambda < last.Lambda) {
@@ -92,8 +100,15 @@ func (s *Selection) count(fits []*homotopy.Fit, p *Problem) {
 		if !fit.Status.Converged() {
 			s.Status = cmp.Or(s.Status, fit.Status)
 		}
-		for _, j := range fit.Features(p.shared.Size.Cols) {
-			s.Frequency[k][p.columns.column(j)]++
+		selected := map[int]bool{}
+		for _, j := range p.columns.columns(fit.Features(p.shared.Size.Cols)) {
+			s.Frequency[k][j]++
+			if len(variables) > 0 {
+				selected[variables[j]] = true
+			}
+		}
+		for variable := range selected {
+			s.ByVariable[k][variable]++
 		}
 	}
 	s.Resamples++

@@ -44,6 +44,8 @@ func (m Model) Validate() error {
 		return fmt.Errorf("the power is %g, and must be between 1 and 2 and go with the Tweedie loss", m.Power)
 	case m.Breslow && !m.Loss.Survival():
 		return errors.New("a rule for ties goes only with the Cox loss")
+	case m.Exposure && !m.Loss.LogLink():
+		return errors.New("an exposure needs a loss with the log link")
 	case m.Joint && !m.Loss.Classes() && m.Loss.family().Joint == nil:
 		return errors.New("a joint penalty goes only with the squared and the multinomial loss")
 	}

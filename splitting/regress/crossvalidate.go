@@ -28,6 +28,7 @@ type crossValidator struct {
 
 type fold struct {
 	holdout
+	size    float64 // what its scores count for
 	answers []answer
 	scores  []map[float64]float64 // by path and level
 	// links are the predictions for the rows, by path and level. Only pooled paths keep them.
@@ -106,21 +107,14 @@ func (v *crossValidator) score(r *run, at site, index int, reached []answer) err
 	return nil
 }
 
-// heldOut returns how a fold scores a target, and the rows whose links that needs.
-func (v *crossValidator) heldOut(f *fold, target int) (_ scorer, rows []int32) {
+// heldOut returns how a fold scores a target, the rows whose links that needs, and what the score counts for.
+func (v *crossValidator) heldOut(f *fold, target int) (score scorer, rows []int32, size float64) {
 	p := v.problem
-	if !p.shared.Loss.Survival || v.measure != Deviance {
-		return newScorer(v.measure, p.shared.Loss, p.shared.Response(target, f.rows, f.weights)), f.rows
+	if p.hasRiskSets(v.measure) {
+		return p.addedDeviance(&f.holdout), nil, f.weight
 	}
-	// A fold's own risk sets would be too small, so it gets what it adds to the deviance of the training rows (Verweij and van Houwelingen 1993).
-	training, _ := p.training(&f.holdout)
-	both := slices.Clone(training)
-	for k, i := range f.rows {
-		both[i] += f.weights[k]
-	}
-	all, rest := newScorer(Deviance, p.shared.Loss, p.shared.Response(target, nil, both)), newScorer(Deviance, p.shared.Loss, p.shared.Response(target, nil, training))
-	total := vec.Norm1(both)
-	return func(links [][]float64) float64 { return (total*all(links) - (total-f.weight)*rest(links)) / f.weight }, nil
+	score, size = scorerOfRates(v.measure, p.shared.Loss, p.shared.Response(target, f.rows, f.weights), vec.Pick(p.exposures, f.rows))
+	return score, f.rows, size
 }
 
 // scorePath scores a fold's fits of one path on its held-out rows.
@@ -129,7 +123,8 @@ func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, pa
 	fits := slices.DeleteFunc(slices.Clone(f.answers[path].fits), func(fit *homotopy.Fit) bool { return fit == nil })
 	scores, links, wrong := map[float64]float64{}, map[float64][]float32{}, map[float64][]float64{}
 	f.scores[path], f.links[path], f.wrong[path] = scores, links, wrong
-	score, rows := v.heldOut(f, target)
+	score, rows, size := v.heldOut(f, target)
+	f.size = size
 	lanes := p.shared.MaxLanes(d)
 	if p.shared.Size.External {
 		lanes *= 4 * p.shared.Size.Rows / cmp.Or(len(rows), p.shared.Size.Rows) // each group is a pass, and a lane here is one short vector
@@ -193,11 +188,14 @@ func (v *crossValidator) summarise(path int, ifNotStarted splitting.Status) *Cro
 		if slices.ContainsFunc(v.folds, func(f fold) bool { _, scored := f.scores[path][lambda]; return !scored }) {
 			continue
 		}
-		scores := make([]float64, len(v.folds))
+		scores, sizes := make([]float64, len(v.folds)), make([]float64, len(v.folds))
 		for k, f := range v.folds {
-			scores[k] = f.scores[path][lambda]
+			scores[k], sizes[k] = f.scores[path][lambda], f.size
 		}
-		mean, standardError := v.average(scores)
+		if v.problem.hasRiskSets(v.measure) {
+			scores, sizes = v.problem.byEvents(v.folds, scores)
+		}
+		mean, standardError := v.average(scores, sizes)
 		if cv.Pooled {
 			mean, standardError = v.pool(path, lambda, y, weights)
 		}
@@ -217,11 +215,11 @@ func (v *crossValidator) summarise(path int, ifNotStarted splitting.Status) *Cro
 }
 
 // average joins a score for each fold. A fold without a pair of rows to compare has no concordance, and does not count.
-func (v *crossValidator) average(byFold []float64) (mean, standardError float64) {
+func (v *crossValidator) average(byFold, sizes []float64) (mean, standardError float64) {
 	var scores, weights []float64
 	for k, score := range byFold {
 		if !math.IsNaN(score) || v.measure != Concordance {
-			scores, weights = append(scores, score), append(weights, v.folds[k].weight)
+			scores, weights = append(scores, score), append(weights, sizes[k])
 		}
 	}
 	if len(scores) < min(2, len(v.folds)) {

@@ -108,5 +108,8 @@ func (p *Problem) outward(own *homotopy.Fit) *Fit {
 		predictors = append(predictors, Predictor{linear.Intercept, p.columns.columns(linear.Columns), linear.Coefficients})
 	}
 	fit.SetPredictors(predictors)
+	if p.shared.Loss.Survival {
+		p.centre(fit)
+	}
 	return fit
 }

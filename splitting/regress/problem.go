@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/memory"
@@ -23,10 +24,15 @@ import (
 type Problem struct {
 	shared  *sample.Problem
 	weights []float64 // as given, or ones
-	all     *sample.Sample
-	entries []entry // by target
-	columns occupied
-	form    Model // without what is by column
+	// exposures are set if the targets have been divided by them, and the weights multiplied.
+	exposures []float64
+	all       *sample.Sample
+	entries   []entry // by target
+	columns   occupied
+	width     int   // of the caller's X
+	form      Model // without what is by column
+	// nullDeviance is heldOutNull, which is worked out once.
+	nullDeviance func() float64
 }
 
 // An entry is where a path starts: the model in which only the unpenalised columns are fitted.
@@ -66,8 +72,10 @@ func NewOn(ctx context.Context, engine *tensorops.Engine, data Data, model Model
 	if err := data.validate(model); err != nil {
 		return nil, err
 	}
-	rows, _ := data.X.Dims()
-	p := &Problem{weights: data.Weights, form: model}
+	rows, width := data.X.Dims()
+	data, exposures := data.asRates(model)
+	p := &Problem{weights: data.Weights, exposures: exposures, width: width, form: model}
+	p.nullDeviance = sync.OnceValue(p.heldOutNull)
 	p.form.Factors, p.form.Lower, p.form.Upper, p.form.Groups = nil, nil, nil, nil
 	data, model, p.columns = withoutEmpty(data, model)
 	if len(p.weights) == 0 {
@@ -106,6 +114,12 @@ func responses(data Data, model Model) *sample.Problem {
 	switch {
 	case p.Loss.Classes:
 		p.Predictors = max(2, 1+int(slices.Max(p.Y[0])))
+		p.Impossible = slices.Repeat([]bool{true}, p.Predictors)
+		for i, class := range p.Y[0] {
+			if len(data.Weights) == 0 || data.Weights[i] > 0 {
+				p.Impossible[int(class)] = false
+			}
+		}
 	case model.Joint && len(p.Y) > 1:
 		p.Loss, p.Y, p.Others, p.Predictors = p.Loss.Joint, p.Y[:1], p.Y[1:], len(p.Y)
 	case p.Loss.Survival:
@@ -178,6 +192,14 @@ func (p *Problem) fitUnpenalised(ctx context.Context, d device.Device, x design.
 func (p *Problem) Spread(column int) float64 {
 	if place, found := p.columns.place(column, p.shared.Size.Cols); found {
 		return p.all.Spread(place)
+	}
+	return 0
+}
+
+// Mean returns a column's, under the weights. That of an indicator is the share of its level.
+func (p *Problem) Mean(column int) float64 {
+	if place, found := p.columns.place(column, p.shared.Size.Cols); found {
+		return p.all.Mean[place]
 	}
 	return 0
 }

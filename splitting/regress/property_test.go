@@ -315,8 +315,7 @@ func (d drawn) solveAndVerify(t *testing.T, options regress.Options) bool {
 			t.Errorf("%s at λ = %g: %v", d.summary, fits[k].Lambda, err)
 		}
 		diverged := fits[k].Status == splitting.Diverged
-		recedes := func(j int) bool { return v.recedes(j, fits[k].Lambda) }
-		if diverged != d.separated && (!diverged || d.hasMinimum || !slices.ContainsFunc(results[0].Separating, recedes)) {
+		if diverged != d.separated && (!diverged || d.hasMinimum || !v.lacksMinimum(fits[k].Lambda)) {
 			t.Errorf("%s at λ = %g: the status is %s", d.summary, fits[k].Lambda, fits[k].Status)
 		}
 	}

@@ -47,7 +47,7 @@ const (
 	Huber    Loss = "huber"    // as Squared up to Model.HuberDelta, and linear beyond
 
 	Multinomial Loss = "multinomial" // negative log-likelihood, with a predictor for each class
-	Cox         Loss = "cox"         // negative log partial likelihood, with no intercept
+	Cox         Loss = "cox"         // negative log partial likelihood, which no intercept changes
 )
 
 // A Model is what all the fits of a Problem share. The zero value is least
@@ -66,6 +66,9 @@ type Model struct {
 	Joint         bool
 	NoStandardize bool
 	NoIntercept   bool
+	// Exposure says that the Offset is the logarithm of one, and that a target is the total over it. The gamma
+	// and Tweedie losses then fit the amounts per exposure, with the weights multiplied by it.
+	Exposure bool
 
 	// The rest have an entry for each column, or are nil.
 
@@ -135,6 +138,8 @@ type Options struct {
 	EndAtBest bool
 	// Measure scores cross-validation. The default suits the loss.
 	Measure Measure
+	// Variables, if given, label each column with the variable that it encodes, such as the text column of an indicator. A bootstrap then counts those too.
+	Variables []int
 	// Finished, if set, is called with each fit to all the data as it is
 	// finished, one call at a time. An error from it ends Solve.
 	Finished func(path, index int, fit *Fit) error
@@ -174,6 +179,8 @@ type Fit struct {
 	Predictors []Predictor
 	// Baseline has, by stratum, the logarithm of a Cox fit's cumulative hazard where η is 0, at [Problem.EventTimes].
 	Baseline [][]float64
+	// MeanLink is the η of a Cox fit's average training row. Where that would be beyond ±100, the Intercept makes it 0. Otherwise the Intercept is 0.
+	MeanLink float64
 
 	// Objective is on the scale that was penalised.
 	Objective float64

@@ -70,6 +70,7 @@ func (p *Problem) Score(measure Measure, target int, fit *Fit, data Data) (float
 	if err := cmp.Or(measure.Suits(p.loss()), p.checkPath(&Path{Target: target, Lambdas: []float64{0}}), data.validate(p.form)); err != nil {
 		return 0, err
 	}
+	data, exposures := data.asRates(p.form)
 	links, err := fit.Links(data.X, data.Offset)
 	if err != nil {
 		return 0, err
@@ -84,7 +85,8 @@ func (p *Problem) Score(measure Measure, target int, fit *Fit, data Data) (float
 	if other.Parameters = p.shared.Parameters; len(data.Weights) == 0 {
 		data.Weights = vec.Filled(len(links[0]), 1)
 	}
-	return newScorer(measure, other.Loss, other.Response(target, nil, data.Weights))(links), nil
+	score, _ := scorerOfRates(measure, other.Loss, other.Response(target, nil, data.Weights), exposures)
+	return score(links), nil
 }
 
 // A scorer measures the links of a fit's predictors.

@@ -204,12 +204,18 @@ func (v *verifier) coxSaturated() (total float64) {
 	return total
 }
 
-// recedes reports whether an unpenalised column leaves the loss without a minimum. It tries each cut of the column, with each
-// set of classes on its far side, for a direction along which the loss never rises, though it does the other way.
-func (v *verifier) recedes(j int, lambda float64) bool {
-	if lambda*at(v.model.Factors, j, 1) != 0 {
-		return false
+// lacksMinimum reports whether some unpenalised column alone leaves the loss without one.
+func (v *verifier) lacksMinimum(lambda float64) bool {
+	for j := range v.columns {
+		if lambda*at(v.model.Factors, j, 1) == 0 && v.recedes(j) {
+			return true
+		}
 	}
+	return false
+}
+
+// recedes tries each cut of a column, with each set of classes on its far side, for a direction along which the loss never rises, though it does the other way.
+func (v *verifier) recedes(j int) bool {
 	n, column, cuts := len(v.y), v.columns[j], v.columns[j]
 	if v.model.NoIntercept || v.model.Loss == regress.Cox {
 		cuts = []float64{0}

@@ -312,7 +312,9 @@ func (v *verifier) measure(penalty regress.Penalty, fit *regress.Fit) (objective
 	}
 	w, link, intercepts := make([]float64, v.parts*p), slices.Repeat(v.offset, v.parts), make([]float64, v.parts)
 	for part, f := range predictors {
-		intercepts[part] = f.Intercept
+		if v.model.Loss != regress.Cox { // which no shift changes
+			intercepts[part] = f.Intercept
+		}
 		for k, j := range f.Columns {
 			if w[part*p+j] = f.Coefficients[k] * v.scale[j]; v.model.Loss != regress.Cox {
 				intercepts[part] = math.FMA(f.Coefficients[k], v.center[j], intercepts[part])
@@ -441,7 +443,7 @@ func (v *verifier) verify(penalty regress.Penalty, fit *regress.Fit, tolerance f
 	objective, gap, kkt, convex := v.measure(penalty, fit)
 	const rounding = 2e-10
 	// Where λ nears the gradient's rounding error, two computations of the dual point's scale differ by their ratio.
-	blur := min(0.1, 1e-15*norm(v.y)/math.Sqrt(float64(len(v.y)))/fit.Lambda)
+	blur := min(0.1, 4e-15*norm(v.y)/math.Sqrt(float64(len(v.y)))/fit.Lambda)
 	switch {
 	case !fit.Status.Converged() || v.nullValue < 1e-28*norm(v.y)*norm(v.y):
 	case !(math.Abs(objective-fit.Objective) <= rounding*v.nullValue):

@@ -23,6 +23,9 @@ func Doubts(table *datasets.Table, spec *Spec) (warnings []Warning) {
 		if slices.Min(y) == slices.Max(y) && table.Offset == nil && table.Event == nil {
 			warnings = append(warnings, warning(ConstantTarget, "the target %s is %g in every row, so there is nothing for the features to explain", target.Name, y[0]))
 		}
+		if spec.Model.Loss.Classes() {
+			warnings = append(warnings, emptyClasses(target, countClasses(target, y, table.Weights), spec)...)
+		}
 		if spec.Model.Loss.Classes() && spec.CrossValidates() {
 			warnings = append(warnings, rareClasses(target, y, table.Weights)...)
 		} else if target.Classes != nil && spec.CrossValidates() {
@@ -48,19 +51,36 @@ func countClasses(target datasets.Target, y, weights []float64) []int {
 	return counts
 }
 
+func emptyClasses(target datasets.Target, counts []int, spec *Spec) []Warning {
+	var empty []string
+	for k, count := range counts {
+		if count == 0 {
+			empty = append(empty, target.Classes[k])
+		}
+	}
+	if empty == nil {
+		return nil
+	}
+	outcome := "so the model gives that no probability"
+	if spec.Model.NoIntercept {
+		outcome = "but a model without intercepts still gives that some probability"
+	}
+	return []Warning{warning(EmptyClass, "every row in which %s is %s has the weight 0, %s", target.Name, quoted(empty), outcome)}
+}
+
 func rareClasses(target datasets.Target, y, weights []float64) []Warning {
 	var rare []string
-	counts := countClasses(target, y, weights)
-	for k, count := range counts {
-		if count < fewRows {
-			rare = append(rare, target.Classes[k])
+	rarest := fewRows
+	for k, count := range countClasses(target, y, weights) {
+		if count > 0 && count < fewRows {
+			rare, rarest = append(rare, target.Classes[k]), min(rarest, count)
 		}
 	}
 	if rare == nil {
 		return nil
 	}
 	return []Warning{warning(RareClass, "%s has classes of under %d rows, and the rarest has %d: %s. Their errors in cross-validation are mostly chance, and a fold that lacks a class gives it almost no probability",
-		target.Name, fewRows, slices.Min(counts), quoted(rare))}
+		target.Name, fewRows, rarest, quoted(rare))}
 }
 
 func rareClass(target datasets.Target, y, weights []float64) []Warning {

@@ -88,6 +88,8 @@ type Target struct {
 	Fits        []Fit           `json:"-"`
 	// Spreads has the standard deviation of each column that a fit on the way used. It is not stored.
 	Spreads map[int]float64 `json:"-"`
+
+	shares map[int]float64 // of the weight, by indicator
 }
 
 // A Class has the shares of its rows that the featured fit takes for another: in training, and when they are held out.
@@ -133,6 +135,8 @@ type Fit struct {
 	TestError *Number
 	// Selected gives the share of the bootstrap's resamples that selected each column.
 	Selected map[int]float64
+	// SelectedText gives, by the name of a text column, the share that selected any of its indicators.
+	SelectedText map[string]float64
 }
 
 // CrossValidation is regress.CrossValidation as it is stored.

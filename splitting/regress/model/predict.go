@@ -25,7 +25,7 @@ type Predictor struct {
 }
 
 // A Prediction has an entry for each row of the input, which is NaN for a row that was dropped.
-// A multinomial model gives one for each Class. The Mean of a Cox model is the relative risk.
+// A multinomial model gives one for each Class. The Mean of a Cox model is exp η.
 type Prediction struct {
 	Target string  `json:"target"`
 	Class  string  `json:"class,omitempty"`
@@ -35,6 +35,8 @@ type Prediction struct {
 	Positive string   `json:"positive,omitempty"`
 	Mean     []Number `json:"prediction"`
 	Link     []Number `json:"link,omitempty"`
+	// RelativeRisk is a Cox model's, against the average training row. It is nil if the model does not know that row.
+	RelativeRisk []Number `json:"relative_risk,omitempty"`
 	// Survival has a probability for each row at each of the Times.
 	Times    []float64  `json:"times,omitempty"`
 	Survival [][]Number `json:"survival,omitempty"`
@@ -71,6 +73,7 @@ func (m *Model) Predictor(level Level, targets ...string) (*Predictor, error) {
 		if !fit.Status.Converged() {
 			p.Warnings = append(p.Warnings, warning(NotConverged, "the fit of %s at λ = %.4g did not converge: its status is %q", target.Name, fit.Lambda, fit.Status))
 		}
+		p.Warnings = append(p.Warnings, m.noteCentre(fit)...)
 		p.fits = append(p.fits, fit)
 	}
 	return p, nil
@@ -110,12 +113,25 @@ func (p *Predictor) Predict(path string, options datasets.Options) ([]Prediction
 		}
 		common.Classes, common.Positive = target.Classes, target.Positive()
 		common.Mean, common.Link = byInputRow(links[0], p.model.Loss.Mean, table), byInputRow(links[0], same, table)
+		if p.model.Loss.Survival() && !math.IsNaN(fit.MeanLink) {
+			common.RelativeRisk = byInputRow(links[0], func(link float64) float64 { return math.Exp(link - fit.MeanLink) }, table)
+		}
 		for _, time := range p.Times {
 			common.Survival = append(common.Survival, byInputRow(p.model.Targets[0].Survival(fit, time, links[0], table.Strata), same, table))
 		}
 		predictions = append(predictions, common)
 	}
 	return predictions, table.TypedNotes, nil
+}
+
+// Centred reports whether a Cox fit measures η from the average training row, and not from a row of zeros.
+func (m *Model) Centred(fit *Fit) bool { return m.Loss.Survival() && fit.Intercept != 0 }
+
+func (m *Model) noteCentre(fit *Fit) []Warning {
+	if !m.Centred(fit) {
+		return nil
+	}
+	return []Warning{warning(CentredRisk, "the prediction is the risk relative to the average training row, since against a row of zeros that has η = %.4g, whose exponential is out of range", -fit.Intercept)}
 }
 
 // Survival returns the probability that each row outlives a time, from its link under a Cox fit. Strata may be nil.

@@ -46,6 +46,7 @@ func pose(ctx context.Context, data Data, spec *Spec) (_ *Problem, err error) {
 			return nil, errors.New("one row is too few to choose λ by cross-validation: give --lambda")
 		}
 	}
+	form.Exposure = table.Schema.HasExposure
 	if spec.Lower != nil {
 		form.Lower = slices.Repeat([]float64{*spec.Lower}, features)
 	}
@@ -114,11 +115,11 @@ func (p *Problem) Options(spec *Spec) regress.Options {
 	return options
 }
 
-// TestError scores a fit of a target on the test rows.
+// TestError scores a fit of a target on the test rows, on the scale of cross-validation.
 func (p *Problem) TestError(target int, fit *regress.Fit, measure regress.Measure) (float64, error) {
 	test := p.data.Test
 	if test == nil || target >= len(test.Y) {
 		return 0, errors.New("there are no test rows with that target")
 	}
-	return p.Regression.Score(measure, target, fit, dataOf(test))
+	return p.Regression.TestScore(measure, target, fit, dataOf(test))
 }

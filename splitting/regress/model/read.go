@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"slices"
 
@@ -130,6 +131,9 @@ func (d *document) model() (*Model, error) {
 		if err != nil {
 			return nil, fmt.Errorf("fit %d: %w", i+1, err)
 		}
+		if m.Loss.Survival() && stored.MeanLink == nil {
+			fit.MeanLink = math.NaN() // the first Cox models did not keep it
+		}
 		if !slices.EqualFunc(fit.Baseline, target.Times, func(hazards, times []float64) bool { return len(hazards) == len(times) && slices.IsSorted(times) }) {
 			return nil, fmt.Errorf("fit %d: its baseline does not match baseline_times", i+1)
 		}
@@ -194,6 +198,9 @@ func (s *storedFit) fit(names *datasets.Names) (regress.Fit, error) {
 	fit := regress.Fit{
 		Lambda: *s.Lambda, Intercept: float64(*s.Intercept), Baseline: convert[float64](s.Baseline),
 		Objective: float64(s.Objective), Explained: float64(s.Explained), Status: s.Status, Gap: float64(s.Gap), KKT: float64(s.KKT), Iterations: s.Iterations,
+	}
+	if s.MeanLink != nil {
+		fit.MeanLink = float64(*s.MeanLink)
 	}
 	for _, e := range entries {
 		fit.Columns, fit.Coefficients = append(fit.Columns, e.column), append(fit.Coefficients, e.value)

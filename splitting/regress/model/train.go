@@ -126,7 +126,7 @@ func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 	result, path, regression := &t.Results[k], t.Paths[k], t.Problem.Regression
 	target := Target{
 		Name: t.Model.Schema.Targets[k].Name, LambdaMax: Number(regression.LambdaMax(k, path.Penalty)), HuberDelta: regression.HuberDelta(k),
-		Stopped: result.Stopped, CV: storedCV(result.CV), Times: regression.EventTimes(), Spreads: map[int]float64{},
+		Stopped: result.Stopped, CV: storedCV(result.CV), Times: regression.EventTimes(), Spreads: map[int]float64{}, shares: levelShares(t.Model.Schema, regression),
 	}
 	if t.Model.Loss.Binary() {
 		target.Positive = t.Model.Schema.Targets[k].Positive()
@@ -233,6 +233,9 @@ func (t *Training) bootstrap(ctx context.Context, k int, target *Target, spec *S
 	for _, fit := range target.Fits {
 		path.Lambdas = append(path.Lambdas, fit.Lambda)
 	}
+	if len(t.Model.Schema.Levels) > 0 {
+		options.Variables = t.Model.Schema.Groups()
+	}
 	selection, err := t.Problem.Regression.Bootstrap(ctx, path, spec.Resamples, spec.Seed, options)
 	if err != nil {
 		return err
@@ -241,6 +244,12 @@ func (t *Training) bootstrap(ctx context.Context, k int, target *Target, spec *S
 	target.Resamples = selection.Resamples
 	for i, frequency := range selection.Frequency {
 		target.Fits[i].Selected = frequency
+	}
+	for i, frequency := range selection.ByVariable {
+		target.Fits[i].SelectedText = map[string]float64{}
+		for place, c := range textColumns(t.Model.Schema) {
+			target.Fits[i].SelectedText[c.name] = frequency[place]
+		}
 	}
 	return nil
 }

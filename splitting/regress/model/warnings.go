@@ -25,10 +25,14 @@ const (
 	RawOffset      WarningKind = "raw_offset"   // it looks like an exposure
 	PooledAUC      WarningKind = "pooled_auc"
 	FeatureLimit   WarningKind = "feature_limit" // the path ended where it was asked to
+	CentredRisk    WarningKind = "centred_risk"  // a Cox model predicts against the average training row
+	EmptyClass     WarningKind = "empty_class"   // all its rows have the weight 0
 )
 
 // IsNote reports whether a warning of this kind only tells what was done, and so may be left out of a quiet run.
-func (k WarningKind) IsNote() bool { return k == PooledAUC || k == FeatureLimit }
+func (k WarningKind) IsNote() bool {
+	return k == PooledAUC || k == FeatureLimit || k == CentredRisk || k == EmptyClass
+}
 
 // A Warning puts a result in doubt.
 type Warning struct {
@@ -68,6 +72,9 @@ func (t *Training) warn(spec *Spec) {
 		}
 		if target.CV != nil && target.CV.Pooled {
 			t.add(PooledAUC, "some folds hold only one class of %s, so the AUC is pooled over all the held-out rows", target.Name)
+		}
+		if len(target.Fits) > 0 {
+			t.Warnings = append(t.Warnings, t.Model.noteCentre(target.Featured())...)
 		}
 		switch result := &t.Results[k]; {
 		case result.Full:

@@ -40,19 +40,22 @@ type tail struct {
 
 // fitFacts is a fit without its features.
 type fitFacts struct {
-	Target     string           `json:"target,omitempty"`
-	Class      string           `json:"class,omitempty"`
-	Lambda     *float64         `json:"lambda"`
-	Intercept  *Number          `json:"intercept"`
-	Objective  Number           `json:"objective"`
-	Status     splitting.Status `json:"status"`
-	Gap        Number           `json:"gap"`
-	KKT        Number           `json:"kkt"`
-	Iterations int              `json:"iterations"`
-	Nonzeros   int              `json:"nonzeros"`
-	Explained  Number           `json:"explained"`
-	TestError  *Number          `json:"test_error,omitempty"`
-	Baseline   [][]Number       `json:"baseline,omitempty"`
+	Target       string             `json:"target,omitempty"`
+	Class        string             `json:"class,omitempty"`
+	Lambda       *float64           `json:"lambda"`
+	Intercept    *Number            `json:"intercept"`
+	Objective    Number             `json:"objective"`
+	Status       splitting.Status   `json:"status"`
+	Gap          Number             `json:"gap"`
+	KKT          Number             `json:"kkt"`
+	Iterations   int                `json:"iterations"`
+	Nonzeros     int                `json:"nonzeros"`
+	Explained    Number             `json:"explained"`
+	TestError    *Number            `json:"test_error,omitempty"`
+	Baseline     [][]Number         `json:"baseline,omitempty"`
+	MeanLink     *Number            `json:"mean_link,omitempty"`
+	Centered     bool               `json:"centered,omitempty"`
+	SelectedText map[string]float64 `json:"column_selection_frequency,omitempty"`
 }
 
 // Save writes the document to a file. A failure leaves any earlier file as it was.
@@ -79,6 +82,10 @@ func (m *Model) Write(w io.Writer) error {
 				Class: class, Lambda: &fit.Lambda, Intercept: new(Number(fit.Intercept)), Objective: Number(fit.Objective), Status: fit.Status,
 				Gap: Number(fit.Gap), KKT: Number(fit.KKT), Iterations: fit.Iterations,
 				Nonzeros: len(fit.Columns), Explained: Number(fit.Explained), TestError: fit.TestError, Baseline: convert[Number](fit.Baseline),
+				SelectedText: fit.SelectedText, Centered: m.Centred(&fit),
+			}
+			if m.Loss.Survival() && !math.IsNaN(fit.MeanLink) {
+				facts.MeanLink = new(Number(fit.MeanLink))
 			}
 			if len(m.Targets) > 1 {
 				facts.Target = target.Name
@@ -188,7 +195,7 @@ func (m *Model) WriteCoefficients(w io.Writer) error {
 	for _, target := range m.apart().Targets {
 		for fit, class := range m.byClass(&target) {
 			name, lambda := safetext.CSVCell(cmp.Or(class, target.Name)), number(fit.Lambda)
-			if !m.Loss.Survival() {
+			if !m.Loss.Survival() || m.Centred(&fit) {
 				_ = table.Write([]string{name, lambda, "(intercept)", number(fit.Intercept)})
 			}
 			for k, j := range fit.Columns {

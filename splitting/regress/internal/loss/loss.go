@@ -39,6 +39,8 @@ type Family struct {
 	Quadratic bool
 	// LogLink says that the mean is exp η, so that an exposure multiplies it.
 	LogLink bool
+	// Amounts says that a total over some exposure has less spread than one amount of its size would.
+	Amounts bool
 	// Binary says that the mean is the probability of one class out of two.
 	Binary bool
 
@@ -64,6 +66,8 @@ type Response struct {
 	Others     [][]float64
 	Predictors int
 	Intercept  bool
+	// Impossible, if set, marks the classes that have no weight in all the data, and not just in these rows.
+	Impossible []bool
 }
 
 // A Loss is a convex function of whole vectors of linear predictors, so its rows need not be

@@ -194,14 +194,22 @@ func (f *multinomialLoss) Evaluate(at Point) (total float64) {
 	return total
 }
 
-// centre makes the intercepts add up to zero. A class without rows gets one that makes it rarer than any row could show.
+// impossible stands for the intercept −∞, which a file cannot hold. Its exponential is 0.
+const impossible = -1e4
+
+// centre makes the intercepts add up to zero. A class that only these rows lack, as a fold's may, gets one that makes it rarer than any row could show.
 func (f *multinomialLoss) centre(at Point) {
 	mean, least := 0.0, math.Inf(1)
 	for _, k := range f.present {
 		mean, least = mean+at[k].Intercept/float64(len(f.present)), min(least, at[k].Intercept)
 	}
 	for k := range at {
-		if at[k].Intercept -= mean; f.shares[k] == 0 {
+		switch {
+		case f.shares[k] > 0:
+			at[k].Intercept -= mean
+		case f.Impossible != nil && f.Impossible[k]:
+			at[k].Intercept = impossible
+		default:
 			at[k].Intercept = least - mean - math.Log(float64(len(f.Y)))
 		}
 	}

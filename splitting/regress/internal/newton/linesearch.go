@@ -7,6 +7,10 @@ import (
 
 const firstDamping = 0.1
 
+// A step is given up after so many halvings. Where an exponential loss has next to no curvature it can
+// be too long by far more than that, so it gets up to mostHalvings while it still doubles the objective.
+const halvings, mostHalvings = 20, 100
+
 // A lineSearch moves lanes to their proposals by backtracking.
 type lineSearch struct {
 	on *Reduced
@@ -38,14 +42,14 @@ func (s *lineSearch) accept(lanes []*Lane, shifts []float64) {
 	if len(lanes) > 0 {
 		s.damping = min(s.damping*64, 1)
 	}
-	const halvings = 20
-	for step := 1; len(lanes) > 0 && step <= halvings; step++ {
+	for step := 1; len(lanes) > 0 && step <= mostHalvings; step++ {
 		var lost []*Lane
 		for _, l := range lanes {
 			d := from[l]
 			d.guess = (d.guess + d.intercept) / 2
 			l.Intercept = d.guess
-			if step == halvings || !vec.Finite(d.guess+l.tally.Size) || l.Series.Concave && !l.tactics.fixedCentre && step > 3 {
+			overshot := !(l.Certificate.Objective <= 2*d.objective)
+			if step == mostHalvings || step >= halvings && !overshot || !vec.Finite(d.guess+l.tally.Size) || l.Series.Concave && !l.tactics.fixedCentre && step > 3 {
 				l.Intercept, l.tactics.fixedCentre, l.tactics.float64, lost = d.intercept, l.Series.Concave, true, append(lost, l)
 			}
 		}

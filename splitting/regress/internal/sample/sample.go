@@ -30,6 +30,7 @@ type Problem struct {
 	// Predictors is the number of each fit. Whatever is by column has that many copies, as design.Stack lays them out.
 	Predictors int
 	Offset     []float64 // or nil
+	Impossible []bool    // by class, as in a loss.Response
 	// Memory is the bytes on the host that its solves have between them.
 	Memory int64
 
@@ -44,7 +45,7 @@ func (p *Problem) Coefficients() int { return p.Predictors * p.Size.Cols }
 
 // Response returns a target's on some rows, or with nil on all. The weights are for those.
 func (p *Problem) Response(target int, rows []int32, weights []float64) loss.Response {
-	r := loss.Response{Y: vec.Pick(p.Y[target], rows), Weights: weights, Parameter: p.Parameters[target], Predictors: p.Predictors, Intercept: p.Intercept}
+	r := loss.Response{Y: vec.Pick(p.Y[target], rows), Weights: weights, Parameter: p.Parameters[target], Predictors: p.Predictors, Intercept: p.Intercept, Impossible: p.Impossible}
 	for _, other := range p.Others {
 		r.Others = append(r.Others, vec.Pick(other, rows))
 	}
