@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -29,11 +30,16 @@ def check_tools(environment: dict[str, str]) -> None:
         raise SystemExit(f"resolvent needs a C compiler to link its library, and there is no {compiler} on the PATH. Install gcc or clang, or name one in CC. {INSTEAD}")
 
 
-def platform_tag() -> str:
-    """The library needs no more than the C library of the machine that built it."""
-    name, version = platform.libc_ver()
-    if name == "glibc":
-        return f"manylinux_{'_'.join(version.split('.')[:2])}_{platform.machine()}"
+def glibc_needed(library: Path) -> int:
+    """Returns the minor version of the latest glibc whose symbols a library asks for by name."""
+    contents = library.read_bytes()
+    least = 36 if b"GLIBC_ABI_DT_RELR" in contents else 17
+    return max([least, *map(int, re.findall(rb"\0GLIBC_2\.(\d+)", contents))])
+
+
+def platform_tag(library: Path) -> str:
+    if platform.libc_ver()[0] == "glibc":
+        return f"manylinux_2_{glibc_needed(library)}_{platform.machine()}"
     if sys.platform == "darwin":
         return f"macosx_{platform.mac_ver()[0].split('.')[0]}_0_{platform.machine()}"
     return sysconfig.get_platform().replace("-", "_").replace(".", "_")
@@ -49,12 +55,12 @@ class GoLibrary(BuildHookInterface):  # type: ignore[type-arg]
         flags = ["-buildmode=c-shared", "-buildvcs=false", "-trimpath", "-gcflags=all=-dwarf=false", "-ldflags=-s -w"]
         if subprocess.run(["go", "build", *flags, "-o", library, "./python/native"], cwd=self.root, env=environment, check=False).returncode:
             raise SystemExit(f"Go could not build resolvent's library, and has said why above. It needs Go 1.26 and the C library's headers. {INSTEAD}")
+        # It is loaded with ctypes, so one wheel serves every version of Python.
+        build_data.update(pure_python=False, tag=f"py3-none-{platform_tag(library)}")
         if version == "editable":
             shutil.move(library, Path(self.root, "python", "resolvent", NAME))
         else:
             build_data["force_include"][str(library)] = f"resolvent/{NAME}"
-        # It is loaded with ctypes, so one wheel serves every version of Python.
-        build_data.update(pure_python=False, tag=f"py3-none-{platform_tag()}")
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self.folder.cleanup()

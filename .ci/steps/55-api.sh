@@ -1,9 +1,9 @@
 #!/bin/bash
-# The exported API keeps all that the latest release has.
+# The exported API, in Go and in Python, keeps all that the latest release has.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
-RELEASE=9186127
+RELEASE=7dcf8ba
 APIDIFF=v0.0.0-20261211212107-2c960c75c82f
 module=$(go list -m)
 
@@ -17,14 +17,11 @@ old=$(mktemp -d)
 trap 'rm -rf "$old"' EXIT
 git archive "$RELEASE" | tar -x -C "$old"
 
-# apidiff takes a type that has moved behind an alias for a new type. So the release's
-# matrix types are moved in the same way, and are then compared field by field.
-mkdir "$old/tensorops/matrix"
-sed 's/^package datasets/package matrix/' "$old/datasets/matrix.go" >"$old/tensorops/matrix/matrix.go"
-cp datasets/matrix.go "$old/datasets/"
-
 (cd "$old" && "$apidiff" -m -w release.api "$module")
 changes=$("$apidiff" -m -incompatible "$old/release.api" "$module" | sed '/^Ignoring internal package/d')
+# The tests' environment has what the package imports.
+[ -x .cache/python/bin/pip ] || python/test.sh --collect-only >/dev/null
+changes+=$(.cache/python/bin/python python/api.py "$old/python" python)
 if [ -n "$changes" ]; then
 	printf 'These changes break programs written against %s:\n%s\n' "$RELEASE" "$changes" >&2
 	exit 1

@@ -51,6 +51,12 @@ wheel=$(ls resolvent-*.whl)
 (PATH=$away/tools && install from-wheel "./$wheel" && from-wheel/bin/python job.py) &
 refused 'there is no go on the PATH'
 wait $!
+# The tag asks for the glibc that the library needs, and not for this machine's.
+needed=$(readelf --version-info from-wheel/lib/*/site-packages/resolvent/libresolvent.so | grep -o 'GLIBC_2\.[0-9]*' | cut -d. -f2 | sort -n | tail -1)
+case $wheel in
+*-manylinux_2_"$needed"_*) ;;
+*) echo "$wheel should be tagged for glibc 2.$needed" >&2 && exit 1 ;;
+esac
 ln -s "$(go env GOROOT)/bin/go" tools/
 refused 'needs a C compiler'
 

@@ -1,5 +1,6 @@
 """Sparse regression and image denoising, with a certificate for every answer."""
 
+from . import _selection
 from ._denoise import DenoiseReport, denoise
 from ._dropins import ElasticNet, ElasticNetCV, Lasso, LassoCV
 from ._functions import load, path
@@ -30,3 +31,5 @@ __all__ = [
 # Pickles then name the public module, and outlive a change to the private ones.
 for _name in __all__:
     globals()[_name].__module__ = __name__
+
+_selection.install()

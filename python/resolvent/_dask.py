@@ -29,6 +29,7 @@ class Chunks:
             x = x.copy().compute_chunk_sizes()
         if 0 in x.shape:
             raise ValueError(f"X has the shape {x.shape}, and needs a row and a column")
+        self.array = x
         self.shape: tuple[int, int] = x.shape
         self.dtype = np.dtype(np.float64)
         self._sizes = x.chunks

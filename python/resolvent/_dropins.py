@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn import get_config, linear_model
+from sklearn.metrics import r2_score
 from sklearn.model_selection import check_cv
 from sklearn.utils._param_validation import validate_parameter_constraints
 from sklearn.utils.metadata_routing import UNUSED, process_routing
@@ -20,6 +21,7 @@ from . import _inputs
 from ._fitted import Fitted, failures, tell, train
 from ._matrix import Floats, Matrix
 from ._native import Message
+from ._pairing import paired
 from ._path import CrossValidation, Path
 
 # Every fit meets scikit-learn's bound on the gap, which is tol. That also waits for its steps to become
@@ -86,11 +88,17 @@ class _DropIn(Fitted):
         self.coef_ = self.coef_.astype(x.dtype, copy=False)
         self.intercept_ = np.asarray(self.intercept_, x.dtype).reshape(y.shape[1:])[()] if self.fit_intercept else 0.0
 
+    @paired
     def predict(self, X: Matrix) -> NDArray[Any]:
         """Returns X·coef_ + intercept_."""
         check_is_fitted(self)
         links: NDArray[Any] = _inputs.features(self, X, reset=False) @ self.coef_.T + self.intercept_
         return links
+
+    @paired
+    def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Returns R²."""
+        return float(r2_score(_inputs.local(y), self.predict(X), sample_weight=_inputs.local(sample_weight)))
 
 
 class _OneAlpha(_DropIn):
@@ -98,6 +106,7 @@ class _OneAlpha(_DropIn):
     alpha: float
     l1_ratio: float
 
+    @paired
     def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None, check_input: bool = True) -> Self:
         """Fits y, or each of its columns. The input is always checked, and never changed."""
         self._check_params()
@@ -119,6 +128,7 @@ class _ManyAlphas(_DropIn):
     alphas_: Floats
     mse_path_: Floats
 
+    @paired
     def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any) -> Self:
         """Chooses alpha by cross-validation. With metadata routing, `params` go to the splitter."""
         self._check_params()
@@ -129,7 +139,7 @@ class _ManyAlphas(_DropIn):
             raise ValueError("for multi-task outputs, use SparseRegressor(joint=True)")
         target = target if target.ndim == 1 else column_or_1d(target, warn=True)
         request = self._request(x, target, _inputs.target_names(y, 1), weights)
-        splits = check_cv(self.cv).split(X if _inputs.is_dask(X) else x, target, **self._split_params(sample_weight, params))
+        splits = check_cv(self.cv).split(_inputs.for_splitter(X, x), target, **self._split_params(sample_weight, params))
         folds = {"Splits": _inputs.splits(splits, len(target)), "EqualFolds": True, "EndAtBest": True}
         ratios = np.atleast_1d(getattr(self, "l1_ratio", 1.0))
         if ratios.size == 0:

@@ -14,7 +14,7 @@ from ._native import Message, call
 from ._path import File, Path, paths_of, save
 
 NOT_CONVERGED = ("not_converged", "no_minimum")
-NOTES = ("pooled_auc", "feature_limit")  # these only tell of what was asked for
+NOTES = ("pooled_auc", "feature_limit", "centred_risk", "empty_class")  # these only tell what was done
 
 
 def train(x: Matrix, request: Message, *, n_jobs: int | None, verbose: bool, device: str = "auto") -> tuple[list[Path], list[Message]]:

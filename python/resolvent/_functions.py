@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from . import _inputs
 from ._matrix import Matrix
 from ._native import Message, call
+from ._pairing import paired
 from ._path import File, Level, Path, paths_of
 from ._sparse_classifier import SparseClassifier
 from ._sparse_cox import SparseCox
@@ -19,6 +20,7 @@ from ._sparse_regressor import SparseRegressor
 Estimator = SparseRegressor | SparseClassifier | SparseCox
 
 
+@paired
 def path(
     X: Matrix,
     y: ArrayLike,

@@ -142,6 +142,13 @@ def target_names(y: Any, count: int) -> list[str]:
     return ["y"] if count == 1 else [f"y{k + 1}" for k in range(count)]
 
 
+def for_splitter(given: Matrix, checked: Matrix) -> Matrix:
+    """Returns X in a form whose rows can be counted."""
+    if is_dask(given) and not hasattr(given, "columns"):
+        return checked.array
+    return given if hasattr(given, "shape") else checked
+
+
 def splits(pairs: Iterable[tuple[ArrayLike, ArrayLike]], rows: int) -> list[Message]:
     """Takes what indexes the rows: their numbers, or masks."""
     every = np.arange(rows, dtype=np.int64)

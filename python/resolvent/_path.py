@@ -14,6 +14,7 @@ from . import _frames, _inputs
 from ._matrix import Floats, Integers, Matrix
 from ._messages import warn
 from ._native import Message, call
+from ._pairing import paired
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 Level = float | Literal["min", "1se"] | None
 File = str | os.PathLike[str]
 
-FACTS_OF_FIT = 6  # as in python/internal/bridge
+FACTS_OF_FIT = 7  # as in python/internal/bridge
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,10 @@ class Path:
     @property
     def n_iter(self) -> Integers:
         return self._fact(5).astype(np.int64)
+
+    @property
+    def _mean_links(self) -> Floats:
+        return self._fact(6)
 
     @property
     def status(self) -> list[str]:
@@ -180,6 +185,7 @@ class Path:
         """Returns the coefficients of the fit that `index` names."""
         return self._coef(self.index(alpha))
 
+    @paired
     def predict(self, X: Matrix, alpha: Level = None, *, offset: ArrayLike | None = None, exposure: ArrayLike | None = None) -> Floats:
         """Returns the fitted mean, the probabilities of the classes or the relative risk, from the fit that `index` names."""
         index = self.index(alpha)
@@ -243,9 +249,10 @@ def offset_of(offset: ArrayLike | None, exposure: ArrayLike | None, rows: int) -
     sizes = _inputs.vector(exposure, rows, "exposure")
     if sizes is None:
         return _inputs.vector(offset, rows, "offset")
-    if offset is not None or sizes.min() <= 0:
-        raise ValueError("exposure must be positive, and its logarithm takes the place of offset")
-    return np.log(sizes)
+    if offset is not None or sizes.min() < 0:
+        raise ValueError("exposure must not be negative, and its logarithm takes the place of offset")
+    with np.errstate(divide="ignore"):
+        return np.log(sizes)
 
 
 def paths_of(document: Message, schema: Message) -> list[Path]:

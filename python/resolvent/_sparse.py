@@ -17,6 +17,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from . import _frames, _inputs
 from ._fitted import Fitted, tell, train
 from ._matrix import Floats, Matrix
+from ._messages import note
 from ._native import Message
 from ._path import Level, Path, offset_of
 
@@ -70,6 +71,7 @@ class SparseModel(Fitted, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
+        tags.input_tags.allow_nan = self.missing in ("mean", "level")
         return tags
 
     def _response(self, y: Any, rows: int, weights: Floats | None, **others: Any) -> Response:
@@ -84,19 +86,22 @@ class SparseModel(Fitted, BaseEstimator):
             raise ValueError("X has 1 sample, and a fit needs at least 2")
         weights = _inputs.weights(sample_weight, rows)
         response = self._response(y, rows, weights, **others)
+        offsets = offset_of(offset, exposure, rows)
         request = {
             "Schema": {**schema, **response.schema, "has_offset": offset is not None or exposure is not None, "has_exposure": exposure is not None},
             "Weights": weights,
-            "Offset": offset_of(offset, exposure, rows),
+            "Offset": offsets,
             "WholePath": whole_path,
             "NoStandardize": not self.standardize,
             "Tolerance": self.tol,
             "MaxIterations": self.max_iter,
             "Levels": self._levels(),
             **self._penalty(schema),
-            **self._folds(X if hasattr(X, "shape") else x, response.for_splitter, groups),
+            **self._folds(_inputs.for_splitter(X, x), response.for_splitter, groups),
             **response.request,
         }
+        if exposure is not None and offsets is not None:
+            request |= _without_unexposed(offsets, request["Y"], request["Weights"])
         paths, warnings = train(x, request, n_jobs=self.n_jobs, device=self.device, verbose=bool(self.verbose))
         tell(warnings)
         return paths
@@ -206,6 +211,17 @@ class SparseModel(Fitted, BaseEstimator):
             x = _inputs.features(self, X, reset=False)
         links: Floats = x @ self.coef_.T + self.intercept_
         return links
+
+
+def _without_unexposed(offsets: Floats, y: Floats, weights: Floats | None) -> Message:
+    """Gives no weight to the rows whose exposure is 0, and values that every loss takes."""
+    unexposed = np.isneginf(offsets)
+    if not unexposed.any():
+        return {}
+    if (claimed := unexposed & np.any(np.atleast_2d(y) != 0, axis=0)).any():
+        raise ValueError(f"exposure is 0 at position {np.argmax(claimed)} and y is not, which no rate can explain")
+    note(f"left out {unexposed.sum()} rows whose exposure and y are both 0")
+    return {"Offset": np.where(unexposed, 0, offsets), "Y": np.where(unexposed, 1, y), "Weights": ~unexposed * (1.0 if weights is None else weights)}
 
 
 def _sources(schema: Message) -> list[Any]:

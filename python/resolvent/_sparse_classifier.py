@@ -18,6 +18,7 @@ from typing_extensions import Self
 
 from . import _inputs
 from ._matrix import Floats, Matrix
+from ._pairing import paired
 from ._path import Path, means
 from ._sparse import Response, SparseModel
 
@@ -90,11 +91,13 @@ class SparseClassifier(ClassifierMixin, SparseModel):
         elif order[0] == 1:
             self.coef_, self.intercept_ = -self.coef_, -self.intercept_
 
+    @paired
     def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None, *, groups: ArrayLike | None = None, offset: ArrayLike | None = None) -> Self:
         """Rows with one label in `groups` stay in one fold. `offset` is added to the log odds of two classes."""
         self._fit(X, y, sample_weight=sample_weight, groups=groups, offset=offset)
         return self
 
+    @paired
     def decision_function(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
         """Returns the log odds of the second of two classes, or a predictor for each of more."""
         links = self._links(X)
@@ -123,6 +126,7 @@ class SparseClassifier(ClassifierMixin, SparseModel):
         likeliest: NDArray[Any] = self.classes_[links.argmax(axis=1)]
         return likeliest
 
+    @paired
     def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None, *, offset: ArrayLike | None = None) -> float:
         """Returns the accuracy."""
         return float(accuracy_score(_inputs.local(y), self.predict(X, offset=offset), sample_weight=_inputs.local(sample_weight)))

@@ -13,6 +13,7 @@ from typing_extensions import Self
 from . import _frames, _inputs
 from ._matrix import Floats, Integers, Matrix
 from ._native import Message, call
+from ._pairing import paired
 from ._sparse import Response, SparseModel
 
 
@@ -42,6 +43,7 @@ class SparseCox(SparseModel):
             survival |= {"strata": list(map(str, labels)), "strata_column": name if isinstance(name, str) else ""}
         return Response(request, {"targets": [{"name": "time"}], "survival": survival}, request["Event"])
 
+    @paired
     def fit(
         self,
         X: Matrix,
@@ -57,11 +59,21 @@ class SparseCox(SparseModel):
         self._fit(X, y, sample_weight=sample_weight, event=event, strata=strata, groups=groups, offset=offset)
         return self
 
+    @paired
     def predict(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
-        """Returns the risk relative to a row of zeros."""
+        """Returns the risk relative to a row of zeros. Where that is out of range, `intercept_` is not 0 and makes it `predict_relative_risk`."""
         links = self._links(X)
         return self._paths[0]._means(links, X, offset, None)
 
+    @paired
+    def predict_relative_risk(self, X: Matrix, *, offset: ArrayLike | None = None) -> Floats:
+        """Returns the risk relative to the average training row."""
+        links, average = self._links(X), self._paths[0]._mean_links[self._places[0]]
+        if np.isnan(average):
+            raise ValueError("the model file does not have the average training row, so fit it again")
+        return self._paths[0]._means(links - average, X, offset, None)
+
+    @paired
     def predict_survival(self, X: Matrix, times: ArrayLike, *, strata: ArrayLike | None = None, offset: ArrayLike | None = None) -> Floats:
         """Returns the probability that each row outlives each of some times."""
         links = self._links(X)
@@ -82,6 +94,7 @@ class SparseCox(SparseModel):
             raise ValueError(f"the model has no baseline for the stratum {str(labels[places.argmin()])!r}")
         return places[codes]
 
+    @paired
     def score(
         self,
         X: Matrix,

@@ -13,6 +13,7 @@ from typing_extensions import Self
 
 from . import _inputs
 from ._matrix import Floats, Matrix
+from ._pairing import paired
 from ._sparse import Response, SparseModel
 
 
@@ -45,6 +46,7 @@ class SparseRegressor(RegressorMixin, SparseModel):
         request = {"Y": targets.T, "Loss": self.loss, "HuberDelta": self.huber_delta, "Power": self.power, "Joint": self.joint, "NoIntercept": not self.fit_intercept}
         return Response(request, {"targets": [{"name": name} for name in names], "proportions": names if self.loss == "logistic" else []}, targets)
 
+    @paired
     def fit(
         self,
         X: Matrix,
@@ -59,11 +61,13 @@ class SparseRegressor(RegressorMixin, SparseModel):
         self._fit(X, y, sample_weight=sample_weight, groups=groups, offset=offset, exposure=exposure)
         return self
 
+    @paired
     def predict(self, X: Matrix, *, offset: ArrayLike | None = None, exposure: ArrayLike | None = None) -> Floats:
         """Returns the fitted mean."""
         links = self._links(X)
         return self._paths[0]._means(links, X, offset, exposure)
 
+    @paired
     def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None, *, offset: ArrayLike | None = None, exposure: ArrayLike | None = None) -> float:
         """Returns R²."""
         return float(r2_score(_inputs.local(y), self.predict(X, offset=offset, exposure=exposure), sample_weight=_inputs.local(sample_weight)))

@@ -16,6 +16,7 @@ from resolvent import (
     SparseClassifier,
     SparseCox,
     SparseRegressor,
+    load,
     path,
 )
 from scipy import sparse
@@ -256,3 +257,36 @@ BAD = {
 def test_bad_input_is_a_value_error(message):
     with pytest.raises(ValueError, match=message):
         BAD[message]()
+
+
+def test_risks_are_relative_to_the_average_row(tmp_path):
+    x, y = generated()
+    near = SparseCox(alpha=0.1, tol=1e-10).fit(x, np.exp(y))
+    far = SparseCox(alpha=0.1, tol=1e-10).fit(x + 2000, np.exp(y))
+    want = np.exp((x - x.mean(axis=0)) @ near.coef_)
+    assert_allclose(near.predict(x), np.exp(x @ near.coef_))
+    assert_allclose(near.predict_relative_risk(x), want)
+    assert_allclose(far.predict(x + 2000), want, rtol=1e-6)
+    assert_allclose(far.predict_survival(x + 2000, [20]), near.predict_survival(x, [20]), atol=1e-6)
+    for fitted, rows in ((near, x), (far, x + 2000)):
+        fitted.save(tmp_path / "m.json")
+        assert_allclose(load(tmp_path / "m.json").predict_relative_risk(rows), want, rtol=1e-6)
+
+
+@pytest.mark.parametrize("loss", ["tweedie", "gamma"])
+def test_an_exposure_makes_a_model_of_rates(loss):
+    x, y = generated()
+    exposure = np.arange(80) % 7 / 4
+    totals, some = exposure * np.exp(y / 4), exposure > 0
+    fitted = SparseRegressor(loss=loss, alpha=0.05, tol=1e-12).fit(x, totals, exposure=exposure)
+    rates = SparseRegressor(loss=loss, alpha=0.05, tol=1e-12).fit(x[some], totals[some] / exposure[some], exposure[some])
+    assert_allclose(fitted.predict(x, exposure=exposure), exposure * rates.predict(x), rtol=1e-6)
+    with pytest.raises(ValueError, match="exposure is 0 at position 0 and y is not"):
+        fitted.fit(x, totals + 1, exposure=exposure)
+
+
+def test_a_class_of_no_weight_gets_no_probability():
+    x, y = generated()
+    classes = np.digitize(y, [2, 4])
+    probabilities = SparseClassifier(alpha=0.05, class_weight={0: 0, 1: 1, 2: 1}).fit(x, classes).predict_proba(x)
+    assert not probabilities[:, 0].any() and np.allclose(probabilities.sum(axis=1), 1)

@@ -24,7 +24,7 @@ type document struct {
 // A path is the fits of one target.
 type path struct {
 	Target model.Target
-	// Facts has λ, the objective, the share explained, the gap, the KKT violation and the iterations of each fit.
+	// Facts has λ, the objective, the share explained, the gap, the KKT violation, the iterations and the mean link of each fit.
 	Facts    floats
 	Status   []splitting.Status
 	Baseline floats `json:",omitempty"` // by fit and stratum
@@ -39,10 +39,10 @@ type path struct {
 	Spreads floats `json:",omitempty"`
 }
 
-const factsOfFit = 6
+const factsOfFit = 7
 
 func (p *path) add(fit *regress.Fit) {
-	p.Facts = append(p.Facts, fit.Lambda, fit.Objective, fit.Explained, fit.Gap, fit.KKT, float64(fit.Iterations))
+	p.Facts = append(p.Facts, fit.Lambda, fit.Objective, fit.Explained, fit.Gap, fit.KKT, float64(fit.Iterations), fit.MeanLink)
 	p.Status, p.Baseline = append(p.Status, fit.Status), append(p.Baseline, slices.Concat(fit.Baseline...)...)
 	predictors := fit.Predictors
 	if predictors == nil {
@@ -58,6 +58,7 @@ func (p *path) add(fit *regress.Fit) {
 func (p *path) fit(index int) (fit model.Fit) {
 	facts, count := p.Facts[index*factsOfFit:], len(p.Intercepts)/len(p.Status)
 	fit.Lambda, fit.Objective, fit.Explained, fit.Gap, fit.KKT, fit.Iterations, fit.Status = facts[0], facts[1], facts[2], facts[3], facts[4], int(facts[5]), p.Status[index]
+	fit.MeanLink = facts[6]
 	var predictors []regress.Predictor
 	for k := index * count; k < (index+1)*count; k++ {
 		from, to := p.Starts[k], p.Starts[k+1]

@@ -56,9 +56,6 @@ func (o *fit) run(c call) (any, error) {
 	if err := errors.Join(err, o.Schema.Validate()); err != nil {
 		return nil, err
 	}
-	if o.Schema.HasExposure && !o.Loss.LogLink() {
-		return nil, errors.New("an exposure needs a loss with the log link")
-	}
 	table := &datasets.Table{
 		X: o.X.matrix(c.job), Y: y, Weights: o.Weights, Offset: o.Offset, Event: o.Event, Start: o.Start, Strata: o.Strata, CVGroups: o.CVGroups,
 		InputRows: o.X.Rows, Schema: &o.Schema,
