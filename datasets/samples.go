@@ -81,7 +81,7 @@ func idColumns(f *frame.Frame) int {
 
 // isSource reports whether a column is PLINK 2's SID, which follows the IID and tells one individual's samples apart. A .fam has none.
 func isSource(f *frame.Frame, j int) bool {
-	return j == f.Labels && j > 0 && j+1 < len(f.Names) && f.Names[j] == "SID"
+	return j == f.Labels && j > 0 && j+1 < len(f.Names) && strings.EqualFold(f.Names[j], "SID")
 }
 
 // labelSamples makes labels of the IDs with which a table starts. Columns without a name get PLINK's.

@@ -338,7 +338,9 @@ func TestRareRandomProblems(t *testing.T) {
 		draw(2704), draw(7747), // under a bounded penalty, a column that separates some rows can grow until the links lose their digits
 		draw(17190), draw(34469), // the null model answers a level that has no dual, and so no gap
 		drawModel(11361), drawModel(21081), // the null model's gradient is only rounding error
-		draw(21254),   // Huber's pilot can pass through a few heavy rows, which would take its threshold to nothing
+		draw(21254),                        // Huber's pilot can pass through a few heavy rows, which would take its threshold to nothing
+		drawModel(69147), drawModel(35883), // one class separates from the rest, and leaves its intercept no curvature
+		draw(3087),    // without an intercept, a gamma loss far from its minimum takes a Newton step that is 1e8 times too long
 		drawCox(2527), // the loss is nearly flat along an unpenalised column whose strata are far apart
 	} {
 		if !d.solveAndVerify(t, regress.Options{}) {

@@ -275,6 +275,8 @@ func (f *multinomialLoss) Coupling(at Point, _ int) Coupling {
 
 // orthonormal returns vectors that are so under a positive semidefinite matrix, and span all that it does not nearly ignore.
 func orthonormal(h [][]float64) (basis [][]float64) {
+	// A class that has separated has next to no curvature, and its vector would be rounding error, magnified.
+	const leastCurvature = 1e-14
 	var images [][]float64
 	for k, row := range h {
 		v, image := make([]float64, len(h)), slices.Clone(row)
@@ -284,7 +286,7 @@ func orthonormal(h [][]float64) (basis [][]float64) {
 			floats.AddScaled(v, -along, basis[b])
 			floats.AddScaled(image, -along, images[b])
 		}
-		if squared := floats.Dot(v, image); squared > 1e-8*row[k] {
+		if squared := floats.Dot(v, image); squared > max(1e-8*row[k], leastCurvature) {
 			floats.Scale(1/math.Sqrt(squared), v)
 			floats.Scale(1/math.Sqrt(squared), image)
 			basis, images = append(basis, v), append(images, image)
