@@ -62,7 +62,8 @@ func (r *reading) encodeDense(f *frame.Frame, encoders []encoder, rows int) (Mat
 			var aside []float64
 			r.eachRow(f, b, func(row []float64) {
 				out := b.Cells[end : end+cols]
-				if end += cols; !direct {
+				end += cols
+				if !direct {
 					aside = append(aside[:0], row...)
 					row = aside
 					clear(out)

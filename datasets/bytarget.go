@@ -36,7 +36,8 @@ func (t *Table) ByTarget(targets ...int) (*Table, error) {
 	}
 	own.Weights, own.Offset, own.Folds, own.CVGroups = pick(t.Weights, rows), pick(t.Offset, rows), pick(t.Folds, rows), pick(t.CVGroups, rows)
 	own.Event, own.Start, own.Strata = pick(t.Event, rows), pick(t.Start, rows), pick(t.Strata, rows)
-	if own.Kept = pick(t.Kept, rows); t.Kept == nil {
+	own.Kept = pick(t.Kept, rows)
+	if t.Kept == nil {
 		own.Kept = rows
 	}
 	what := fmt.Sprintf("a copy of the rows of %s", schema.Targets[0].Name)

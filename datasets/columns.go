@@ -107,7 +107,8 @@ func (c column) census(uses []frame.Use) census {
 		case frame.Number:
 			n.numbers, n.distinctNumbers = n.numbers+use.Count, n.distinctNumbers+1
 		case frame.Text:
-			if n.texts += use.Count; n.firstText < 0 {
+			n.texts += use.Count
+			if n.firstText < 0 {
 				n.firstText = use.FirstRow
 			}
 			switch {
@@ -233,7 +234,8 @@ func removeTotals(f *frame.Frame) {
 			return nil
 		})
 		if terms > 1 && math.Abs(sum-cell.Value) <= 1e-4*cell.Value {
-			if sums++; terms >= 10 {
+			sums++
+			if terms >= 10 {
 				strong++
 			}
 		}

@@ -87,7 +87,8 @@ func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err 
 		switch {
 		case j == unneeded:
 		case j >= len(f.Names):
-			if bulk[j-len(f.Names)] = first; r.learning {
+			bulk[j-len(f.Names)] = first
+			if r.learning {
 				s.Columns = append(s.Columns, f.Bulk.Names[j-len(f.Names)])
 			}
 		case r.learning && f.Rows > 2 && !r.roles.categorical[j] && e.counts() && f.Unnamed(j):
@@ -104,7 +105,8 @@ func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err 
 				empty = append(empty, e.name())
 				continue
 			}
-			if encoders = append(encoders, e); e.truthful {
+			encoders = append(encoders, e)
+			if e.truthful {
 				truthful = append(truthful, e.name())
 			}
 		}
@@ -133,7 +135,8 @@ func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err 
 // prepare readies the encoder of the feature column at some position, and adds it to a schema that is being learnt.
 func (r *reading) prepare(e *encoder, uses []frame.Use, position int) (empty bool, err error) {
 	if r.learning {
-		if e.levels, empty, err = r.learnLevels(e.column, uses); err != nil || empty {
+		e.levels, empty, err = r.learnLevels(e.column, uses)
+		if err != nil || empty {
 			return empty, err
 		}
 	}
@@ -141,7 +144,8 @@ func (r *reading) prepare(e *encoder, uses []frame.Use, position int) (empty boo
 		return false, err
 	}
 	s := r.schema
-	if s.Columns = append(s.Columns, e.name()); e.levels != nil {
+	s.Columns = append(s.Columns, e.name())
+	if e.levels != nil {
 		if s.Levels == nil {
 			s.Levels = map[string][]string{}
 		}
@@ -160,7 +164,8 @@ func (r *reading) noteColumns(empty []string) {
 	indicators := 0
 	for _, name := range r.schema.Columns {
 		levels := r.schema.Levels[name]
-		if indicators += len(levels); levels != nil {
+		indicators += len(levels)
+		if levels != nil {
 			text = append(text, name)
 		}
 		if r.Missing == missingLevel && slices.Contains(levels, absentLevel) {
@@ -195,7 +200,8 @@ func (r *reading) lookUp(e *encoder, uses []frame.Use) error {
 			}
 		} else if word.Kind != frame.Missing {
 			level := finder.Find(word.Text)
-			if value = float64(level); level < 0 {
+			value = float64(level)
+			if level < 0 {
 				unseen, unseenRows = append(unseen, word.Text), unseenRows+use.Count
 			} else if e.levels[level] != word.Text {
 				respelled = append(respelled, word.Text)
@@ -228,7 +234,8 @@ func (r *reading) resolve(f *frame.Frame, encoders []encoder) {
 				if !ok {
 					continue
 				}
-				if row[e.index] = e.resolved[word]; !math.IsNaN(row[e.index]) {
+				row[e.index] = e.resolved[word]
+				if !math.IsNaN(row[e.index]) {
 					continue
 				}
 				if fills(r.Missing) && r.keeps(b.First+i) {
@@ -258,7 +265,8 @@ func (r *reading) tableMeans(f *frame.Frame, encoders []encoder, bulk []int) []f
 			for k := range encoders {
 				e := &encoders[k]
 				if value := row[e.index]; !math.IsNaN(value) {
-					if counts[k]++; e.levels == nil {
+					counts[k]++
+					if e.levels == nil {
 						means[e.first] = runningMean(means[e.first], value, counts[k])
 					} else {
 						means[e.first+int(value)]++

@@ -64,7 +64,8 @@ func keepRows(x Matrix, kept []int) Matrix {
 		for to, from := range kept {
 			moved[from] = int32(to)
 		}
-		if x.Rows = len(kept); x.ColumnMajor {
+		x.Rows = len(kept)
+		if x.ColumnMajor {
 			reindex(x, func(_ int, row int32) int32 { return moved[row] })
 			return x
 		}

@@ -22,7 +22,8 @@ func (s *Schema) ReadValues(path string, unlisted float64, o Options) (values []
 	}
 	values = make([]float64, len(rows))
 	for j, row := range rows {
-		if values[j] = unlisted; row < 0 {
+		values[j] = unlisted
+		if row < 0 {
 			continue
 		}
 		switch cell := c.frame.Cell(row, c.index); cell.Kind {
@@ -52,7 +53,8 @@ func (s *Schema) ReadGroups(path string, o Options) (groups []int, notes []strin
 	for j, row := range rows {
 		key := -1 - groups[j]
 		if row >= 0 {
-			if key = l.rows[row]; key < 0 {
+			key = l.rows[row]
+			if key < 0 {
 				return nil, nil, inFile(path, fmt.Errorf("%s: the group is missing", c.place(row)))
 			}
 		}
@@ -85,7 +87,8 @@ func (s *Schema) featureFile(path string, o Options) (c column, rows []int, note
 	features, sources := s.features(), s.Numbered+len(s.Columns)
 	inOrder := func(n int) bool { return n == features || n == sources }
 	var names []string
-	switch c = columns[len(columns)-1]; {
+	c = columns[len(columns)-1]
+	switch {
 	case f.Rows == 1 && len(columns) > 1 && f.Header && match(columns[0].name()) != nil:
 		for _, c := range columns {
 			names = append(names, c.name())
@@ -113,7 +116,8 @@ func (s *Schema) featureFile(path string, o Options) (c column, rows []int, note
 	switch {
 	case err != nil:
 	case names != nil:
-		if rows, err = rowsByName(c.frame, names, features, match); err == nil && slices.Contains(rows, -1) {
+		rows, err = rowsByName(c.frame, names, features, match)
+		if err == nil && slices.Contains(rows, -1) {
 			notes = append(notes, notesOn(path, "features that it does not name keep the default")...)
 		}
 	case c.frame.Rows == sources:

@@ -48,7 +48,8 @@ func (r *reading) fromMatrix(m *matrixfile.Contents) error {
 	fillers := r.schema.Means
 	if fills(r.Missing) && (r.learning || gaps) {
 		var means []float64
-		if means, r.filled, err = columnMeans(r.table.X); err != nil {
+		means, r.filled, err = columnMeans(r.table.X)
+		if err != nil {
 			return err
 		} else if r.learning {
 			r.schema.Means, fillers = means, means
@@ -70,7 +71,8 @@ func (r *reading) numberFeatures(m *matrixfile.Contents) (err error) {
 	case r.learning && cols == 0:
 		return errors.New("no row has a feature")
 	case r.learning:
-		if s.Numbered = cols; libsvm {
+		s.Numbered = cols
+		if libsvm {
 			s.FirstIndex = new(m.FirstIndex)
 		}
 		if libsvm && m.FirstIndex == 0 {
@@ -86,8 +88,11 @@ func (r *reading) numberFeatures(m *matrixfile.Contents) (err error) {
 		var lost int
 		if m.Streamed == nil {
 			lost = renumber((*Sparse)(m.Sparse), m.FirstIndex-first, s.Numbered)
-		} else if r.table.X, lost, err = r.renumbered(m.Streamed, m.FirstIndex-first, s.Numbered); err != nil {
-			return err
+		} else {
+			r.table.X, lost, err = r.renumbered(m.Streamed, m.FirstIndex-first, s.Numbered)
+			if err != nil {
+				return err
+			}
 		}
 		if lost > 0 {
 			r.note("left out %s whose index is outside the model's, which run from %d to %d", plural.Count(lost, "value"), first, first+s.Numbered-1)

@@ -158,7 +158,8 @@ func FuzzParquet(f *testing.F) {
 	files := inMemory(f)
 	f.Fuzz(func(t *testing.T, contents string, hasList bool) {
 		o := Options{Format: "parquet", Targets: []string{"y"}, Missing: "mean"}
-		if files["data"] = contents; hasList {
+		files["data"] = contents
+		if hasList {
 			o.Drop = []string{"list"}
 		}
 		if used := allocated(func() { readTwice(t, o) }); used > 1<<29 {

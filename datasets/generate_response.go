@@ -111,7 +111,8 @@ func winners(utilities [][]float64) []float64 {
 func censor(times []float64, random *rand.Rand) []float64 {
 	events := make([]float64, len(times))
 	for i, time := range times {
-		if times[i] = min(time, 3*random.ExpFloat64()); times[i] == time {
+		times[i] = min(time, 3*random.ExpFloat64())
+		if times[i] == time {
 			events[i] = 1
 		}
 	}

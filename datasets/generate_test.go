@@ -84,7 +84,8 @@ func TestSeedAloneDecides(t *testing.T) {
 		runtime.GOMAXPROCS(4)
 		together := generated(t, d)
 		runtime.GOMAXPROCS(threads)
-		if d.Seed++; !reflect.DeepEqual(alone, together) || reflect.DeepEqual(alone.X, generated(t, d).X) {
+		d.Seed++
+		if !reflect.DeepEqual(alone, together) || reflect.DeepEqual(alone.X, generated(t, d).X) {
 			t.Errorf("%s depends on more than the seed, or not on it", kind)
 		}
 	}
@@ -113,9 +114,12 @@ func TestWhatIsWrittenReadsBackExactly(t *testing.T) {
 				continue
 			} else if both {
 				err = Write(path, p.X, p.Y)
-			} else if o.TargetFile = filepath.Join(t.TempDir(), name); err == nil {
-				if err = Write(path, p.X, nil); err == nil {
-					err = Write(o.TargetFile, nil, p.Y)
+			} else {
+				o.TargetFile = filepath.Join(t.TempDir(), name)
+				if err == nil {
+					if err = Write(path, p.X, nil); err == nil {
+						err = Write(o.TargetFile, nil, p.Y)
+					}
 				}
 			}
 			if err != nil {

@@ -41,10 +41,12 @@ func loadGenotypes(bed *source.File, path string) (set *plink.Set, err error) {
 		return nil, err
 	}
 	set = &plink.Set{FamPath: companion(path, ".fam")}
-	if set.Samples, err = readCompanion(set.FamPath, plink.ReadSamples); err != nil {
+	set.Samples, err = readCompanion(set.FamPath, plink.ReadSamples)
+	if err != nil {
 		return nil, err
 	}
-	if set.Variants, err = readCompanion(companion(path, ".bim"), plink.ReadVariants); err != nil {
+	set.Variants, err = readCompanion(companion(path, ".bim"), plink.ReadVariants)
+	if err != nil {
 		return nil, err
 	}
 	return set, set.Attach(bed)

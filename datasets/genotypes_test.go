@@ -90,7 +90,8 @@ func TestPhenotypesAndCovariatesAreMatchedByID(t *testing.T) {
 		}
 		path := plinkSet(t, smallBed, smallBim, smallFam)
 		table, err := Read(path, o)
-		if expect(t, table, err, c.want, c.note); err == nil {
+		expect(t, table, err, c.want, c.note)
+		if err == nil {
 			table, err = reloaded(t, table.Schema).ReadTest(path, o)
 			expect(t, table, err, c.want)
 		}

@@ -196,7 +196,8 @@ func (r *reading) learnClasses(c column, target *Target, present []frame.Word, r
 func (r *reading) placesAmong(known []string, what string, l *labels, present []frame.Word, ranks []int) ([]int, error) {
 	finder, places := frame.NewFinder(known, levelKey), make([]int, len(present))
 	for rank, label := range present {
-		if places[rank] = finder.Find(label.Spelling()); places[rank] < 0 {
+		places[rank] = finder.Find(label.Spelling())
+		if places[rank] < 0 {
 			return nil, inFile(l.path, fmt.Errorf("%s: %s is not one of the model's %s, %s", r.placeOf(l, ranks, rank), frame.Quote(label.Spelling()), what, frame.List(known)))
 		}
 	}

@@ -82,7 +82,8 @@ func loadText(file *source.File, path string, o Options, plan frame.Plan) (c con
 	}
 	if plan.HeaderOf != nil {
 		first, _, _ := bytes.Cut(text.Head(), []byte{'\n'})
-		if plan.Header = plan.HeaderOf(first); plan.Header == "yes" && first[0] == '#' {
+		plan.Header = plan.HeaderOf(first)
+		if plan.Header == "yes" && first[0] == '#' {
 			text.Discard(1)
 		}
 		if mixesSpaces(text.Head()) {
@@ -98,7 +99,8 @@ func loadText(file *source.File, path string, o Options, plan frame.Plan) (c con
 	case o.Format == "libsvm" || detect && (formats[extension] == "libsvm" && !plan.Side || matrixfile.IsLIBSVM(text.Head())):
 		c.matrix, err = matrixfile.ReadLIBSVM(text)
 	default:
-		if c.table, err = delimited.Read(text, o.delimiter(), plan); err == nil && text.Encoding != "" && o.Encoding == "" {
+		c.table, err = delimited.Read(text, o.delimiter(), plan)
+		if err == nil && text.Encoding != "" && o.Encoding == "" {
 			c.table.Note("the text is in %s", text.Encoding)
 		}
 	}
@@ -160,7 +162,8 @@ func tabulate(m *matrixfile.Contents, plan frame.Plan) (*frame.Frame, error) {
 	if err != nil {
 		return nil, err
 	}
-	if f.Notes = m.Notes; m.Streamed != nil {
+	f.Notes = m.Notes
+	if m.Streamed != nil {
 		return f, tabulateBands(f, m.Streamed)
 	}
 	if err := memory.Check(fmt.Sprintf("a table of %d × %d", rows, cols), memory.Product(rows, cols, 16)); err != nil {

@@ -62,7 +62,8 @@ func (c column) readMoney(decimal byte) {
 			cell := &row[c.index]
 			if word, boxed := frame.Unbox(*cell); boxed && c.frame.Words[word].Kind == frame.Text {
 				read := values[c.frame.Words[word].Text]
-				if *cell = read[0]; !fits[0] {
+				*cell = read[0]
+				if !fits[0] {
 					*cell = read[1]
 				}
 			}

@@ -54,7 +54,8 @@ type obstacles struct {
 }
 
 func (o *obstacles) addColumn(c column, fault error) {
-	if o.Drop = append(o.Drop, c.name()); len(o.Drop) <= maxFaults {
+	o.Drop = append(o.Drop, c.name())
+	if len(o.Drop) <= maxFaults {
 		o.Faults = append(o.Faults, inFile(c.path, fault))
 	}
 }

@@ -120,7 +120,8 @@ func matchLabels(wanted, given []string) (order []int, absent int) {
 	finder := frame.NewFinder(given, levelKey)
 	order = make([]int, len(wanted))
 	for i, label := range wanted {
-		if order[i] = finder.Find(label); order[i] < 0 {
+		order[i] = finder.Find(label)
+		if order[i] < 0 {
 			absent++
 		}
 	}

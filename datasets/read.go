@@ -47,7 +47,8 @@ type Table struct {
 // A table needs Options.Targets or Options.TargetFile.
 func Read(path string, o Options) (*Table, error) {
 	schema := &Schema{Missing: o.Missing, NA: o.NA, HasOffset: o.Offset+o.Exposure != "", HasExposure: o.Exposure != "", Transposed: o.Transpose}
-	if o.Needed = nil; o.Event != "" {
+	o.Needed = nil
+	if o.Event != "" {
 		schema.Survival = &Survival{HasStart: o.Start != ""}
 	} else if o.Start+o.Strata != "" {
 		return nil, errors.New("--start and --strata need --event")

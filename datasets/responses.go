@@ -32,7 +32,8 @@ func (r *reading) hasClasses(target int) bool {
 // readResponses reads the targets, weights, offset and folds: from the columns of f, which may be nil, or from files.
 func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, err error) {
 	if r.TargetFile != "" {
-		if targets, err = r.rowFile(f, r.TargetFile, r.Targets, false, !r.hasClasses(0)); err != nil {
+		targets, err = r.rowFile(f, r.TargetFile, r.Targets, false, !r.hasClasses(0))
+		if err != nil {
 			return p, err
 		}
 	}
@@ -45,7 +46,8 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 			return p, err
 		}
 	}
-	if p.classes, err = r.readTargets(f, targets); err != nil {
+	p.classes, err = r.readTargets(f, targets)
+	if err != nil {
 		return p, err
 	}
 	for _, option := range r.sideOptions() {
@@ -75,11 +77,13 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 			r.table.Weights, err = r.readNumbers(c, r.leavingOut(c))
 			err = cmp.Or(err, c.refuse(r.table.Weights, func(w float64) bool { return w < 0 }, "the weight %v is negative"))
 		case "--offset":
-			if r.table.Offset, err = r.readNumbers(c, r.leavingOut(c)); r.learning {
+			r.table.Offset, err = r.readNumbers(c, r.leavingOut(c))
+			if r.learning {
 				r.schema.OffsetColumn = remembered
 			}
 		case "--exposure":
-			if r.table.Offset, err = r.readExposure(c); r.learning {
+			r.table.Offset, err = r.readExposure(c)
+			if r.learning {
 				r.schema.ExposureColumn = remembered
 			}
 		case "--folds":
@@ -133,7 +137,8 @@ func (r *reading) readTargets(f *frame.Frame, targets []column) (classes []*labe
 		onGap := r.leavingOut(c)
 		if leaveOut := onGap; r.OwnRows && (r.Missing == missingDrop || fills(r.Missing)) {
 			onGap = func(row int) {
-				if gaps[row]++; gaps[row] == len(targets) {
+				gaps[row]++
+				if gaps[row] == len(targets) {
 					leaveOut(row)
 				}
 			}
@@ -143,14 +148,20 @@ func (r *reading) readTargets(f *frame.Frame, targets []column) (classes []*labe
 		}
 		if r.hasClasses(k) {
 			classes[k], err = readLabels(c, onGap)
-		} else if r.table.Y[k], err = r.readNumbers(c, onGap); err != nil && r.learning && c.countLabels() == 2 {
-			r.obstacles.Faults = append(r.obstacles.Faults, fmt.Errorf("%w; a target of two classes needs --loss logistic", err))
-			textual++
-			_, err = readLabels(c, onGap)
-		} else if err != nil && r.learning && c.holdsClasses() {
-			err = inFile(c.path, fmt.Errorf("%w; a target of %d classes needs --loss multinomial", errors.Unwrap(err), c.countLabels()))
-		} else if binary = binary && err == nil && IsBinary(r.table.Y[k]); err == nil && slices.Contains(r.schema.Proportions, r.schema.Targets[k].Name) {
-			err = c.refuse(r.table.Y[k], func(y float64) bool { return y < 0 || y > 1 }, "%v is not a proportion, as the model's target is")
+		} else {
+			r.table.Y[k], err = r.readNumbers(c, onGap)
+			if err != nil && r.learning && c.countLabels() == 2 {
+				r.obstacles.Faults = append(r.obstacles.Faults, fmt.Errorf("%w; a target of two classes needs --loss logistic", err))
+				textual++
+				_, err = readLabels(c, onGap)
+			} else if err != nil && r.learning && c.holdsClasses() {
+				err = inFile(c.path, fmt.Errorf("%w; a target of %d classes needs --loss multinomial", errors.Unwrap(err), c.countLabels()))
+			} else {
+				binary = binary && err == nil && IsBinary(r.table.Y[k])
+				if err == nil && slices.Contains(r.schema.Proportions, r.schema.Targets[k].Name) {
+					err = c.refuse(r.table.Y[k], func(y float64) bool { return y < 0 || y > 1 }, "%v is not a proportion, as the model's target is")
+				}
+			}
 		}
 		if err != nil {
 			return nil, err
@@ -248,10 +259,12 @@ func (r *reading) finishResponses(p responses) (err error) {
 	if t.Weights != nil && slices.Max(t.Weights) == 0 {
 		return errors.New("every weight is 0")
 	}
-	if t.Folds, err = r.numberLabels(p.folds, "fold"); err != nil {
+	t.Folds, err = r.numberLabels(p.folds, "fold")
+	if err != nil {
 		return err
 	}
-	if t.CVGroups, err = r.numberLabels(p.cvGroups, "group"); err != nil {
+	t.CVGroups, err = r.numberLabels(p.cvGroups, "group")
+	if err != nil {
 		return err
 	}
 	if err := r.finishSurvival(p); err != nil {
@@ -260,8 +273,11 @@ func (r *reading) finishResponses(p responses) (err error) {
 	for k, l := range p.classes {
 		if l == nil {
 			t.Y[k] = keptOf(r, t.Y[k])
-		} else if t.Y[k], err = r.encodeClasses(l, &r.schema.Targets[k]); err != nil {
-			return inFile(l.path, err)
+		} else {
+			t.Y[k], err = r.encodeClasses(l, &r.schema.Targets[k])
+			if err != nil {
+				return inFile(l.path, err)
+			}
 		}
 		name, present := frame.Quote(r.schema.Targets[k].Name), len(rowsWith(t.Y[k]))
 		if present == 0 {

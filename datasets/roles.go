@@ -104,7 +104,8 @@ func (r *reading) assignRoles(f *frame.Frame) error {
 		if err != nil {
 			return 0, err
 		}
-		if r.roles.flags[j] = flag; f.Modes[j] == frame.Skipped {
+		r.roles.flags[j] = flag
+		if f.Modes[j] == frame.Skipped {
 			f.Modes[j] = frame.AsNumbers
 		}
 		return j, nil

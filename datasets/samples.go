@@ -106,7 +106,8 @@ func (r *reading) matchSamples(path string, f *frame.Frame) (order []int, err er
 	s, withFamily := r.samples, f.Labels > 1
 	order, found, err := s.match(f, withFamily)
 	if err == nil && found == 0 && withFamily {
-		if order, found, err = s.match(f, false); found > 0 {
+		order, found, err = s.match(f, false)
+		if found > 0 {
 			say(NotePairedRows, "none of its FIDs goes with its IID as in %s, so the samples were matched by IID alone", s.path)
 		}
 	}

@@ -20,7 +20,8 @@ func keepLabels(f *frame.Frame) error {
 // loadSide reads a file of targets, weights, labels or the like as a table, whatever its format.
 // Its row labels are kept. The columns that follow them and have values are returned.
 func loadSide(path string, o Options, plan frame.Plan) (*frame.Frame, []column, error) {
-	if plan.Side = true; plan.Prepare == nil {
+	plan.Side = true
+	if plan.Prepare == nil {
 		plan.Prepare = keepLabels
 	}
 	c, err := load(path, o.forSideFile(), plan)

@@ -34,7 +34,8 @@ func (r *reading) transposed(x *stream.Matrix) (*stream.Matrix, error) {
 func (r *reading) renumbered(x *stream.Matrix, shift, cols int) (_ *stream.Matrix, lost int, err error) {
 	shifted, _, err := matrixfile.Spill(r.space, rowCount(x), cols, func(visit func(i, j int, value float64)) error {
 		return x.EachEntry(func(i, j int, value float64) {
-			if j += shift; j >= 0 && j < cols {
+			j += shift
+			if j >= 0 && j < cols {
 				visit(i, j, value)
 			}
 		})

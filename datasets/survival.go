@@ -45,11 +45,13 @@ func (r *reading) takeFromTargets(targets []column) (taken map[string]column, re
 			continue
 		}
 		c := targets[0]
-		if c.index, err = findColumn(c.frame, frame.NewFinder(c.frame.Names, frame.Fold), option.flag, option.value); err != nil {
+		c.index, err = findColumn(c.frame, frame.NewFinder(c.frame.Names, frame.Fold), option.flag, option.value)
+		if err != nil {
 			return nil, nil, inFile(c.path, err)
 		}
 		taken[option.flag] = c
-		if targets = slices.DeleteFunc(targets, func(target column) bool { return target == c }); len(targets) == 0 {
+		targets = slices.DeleteFunc(targets, func(target column) bool { return target == c })
+		if len(targets) == 0 {
 			return nil, nil, inFile(c.path, fmt.Errorf("column %s is given to %s, which leaves none for the times", frame.Quote(c.name()), option.flag))
 		}
 	}
@@ -106,7 +108,8 @@ func (r *reading) finishSurvival(p responses) (err error) {
 	}
 	present, ranks := l.ranks(keptOf(r, l.rows))
 	if r.learning {
-		if s.Outcomes, err = r.learnOutcomes(l.column, spellings(present)); err != nil {
+		s.Outcomes, err = r.learnOutcomes(l.column, spellings(present))
+		if err != nil {
 			return inFile(l.path, err)
 		}
 	}
@@ -133,7 +136,8 @@ func (r *reading) learnOutcomes(c column, values []string) ([]string, error) {
 	event, name := slices.IndexFunc(values, eventWord.MatchString), frame.Quote(c.name())
 	switch {
 	case r.Positive != "":
-		if event = frame.NewFinder(values, levelKey).Find(r.Positive); event < 0 {
+		event = frame.NewFinder(values, levelKey).Find(r.Positive)
+		if event < 0 {
 			return nil, fmt.Errorf("there are no events: --positive %s is not among the values of column %s, which are %s", frame.Quote(r.Positive), name, frame.List(values))
 		}
 	case within("0", "1"):

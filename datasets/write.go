@@ -157,7 +157,8 @@ func writeDelimited(w io.Writer, delimiter byte, x Matrix, y [][]float64) error 
 	rows, cols := x.Dims()
 	var head []byte
 	for k := range y {
-		if head = append(head, 'y'); len(y) > 1 {
+		head = append(head, 'y')
+		if len(y) > 1 {
 			head = appendIndex(head, k, delimiter)
 		} else {
 			head = append(head, delimiter)

@@ -32,7 +32,8 @@ var (
 // choose returns the best supported set that is no higher than the one named.
 func choose(name string) (set, error) {
 	best := supported[len(supported)-1]
-	switch name = strings.ToLower(strings.TrimSpace(name)); name {
+	name = strings.ToLower(strings.TrimSpace(name))
+	switch name {
 	case "", "auto":
 		return best, nil
 	case "go", "generic", "scalar", "none", "off":

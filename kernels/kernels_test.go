@@ -105,7 +105,8 @@ func TestNaNSurvivesEveryCurve(t *testing.T) {
 		for _, family := range []float64{arith.Folded, arith.LogSum, arith.Huber} {
 			curve := arith.CurveOf[float64](&arith.Penalty{Family: family, Level: 1, Concavity: 0.1, Knee: 1, Lower: -1, Upper: 1}, 1)
 			result := []float64{0}
-			if s.float64.Prox(result, []float64{math.NaN()}, &curve); !math.IsNaN(result[0]) {
+			s.float64.Prox(result, []float64{math.NaN()}, &curve)
+			if !math.IsNaN(result[0]) {
 				t.Errorf("%s turns NaN into %g in family %g", s.name, result[0], family)
 			}
 		}

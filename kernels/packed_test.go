@@ -25,7 +25,8 @@ func checkUnpack[T arith.Float](t *testing.T, name string, table *arith.Table[T]
 		for i := range n {
 			want[cap(frame)-cap(got)+i] = values[codes[i/4]>>(i%4*2)&3]
 		}
-		if table.Unpack(got, codes, &values); !slices.Equal(frame, want) {
+		table.Unpack(got, codes, &values)
+		if !slices.Equal(frame, want) {
 			t.Fatalf("%s: %d codes gave %v, not %v", name, n, frame, want)
 		}
 	}

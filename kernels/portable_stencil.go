@@ -53,7 +53,8 @@ type pixelBurst[T, A arith.Float] struct {
 
 // next moves to the next burst, and finds its ratios. It leaves the group's last difference in y and v.
 func (b *pixelBurst[T, A]) next(run *int) bool {
-	if b.from += burst; b.group == nil || b.from >= b.group[0].Length {
+	b.from += burst
+	if b.group == nil || b.from >= b.group[0].Length {
 		if *run == b.Runs {
 			return false
 		}

@@ -75,7 +75,8 @@ func (c *column) setMove(next arith.Bundle) {
 		c.Target[lane] = next[lane] - move
 		c.sweep.Shift[lane] += c.Mean[lane] * c.Target[lane]
 	}
-	if c.Move = next; c.form == arith.GramRows {
+	c.Move = next
+	if c.form == arith.GramRows {
 		unsafe.Slice(c.sweep.Own, c.sweep.Columns)[c.number] = next
 	}
 }

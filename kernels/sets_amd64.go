@@ -22,7 +22,8 @@ func vectorised() []set {
 func withRuns[T arith.Float](runs func(dst []T, codes []byte, values *[4]T)) func(dst []T, codes []byte, values *[4]T) {
 	return func(dst []T, codes []byte, values *[4]T) {
 		whole := len(dst) &^ (arith.PackedRun - 1)
-		if runs(dst[:whole], codes[:whole/4], values); whole < len(dst) {
+		runs(dst[:whole], codes[:whole/4], values)
+		if whole < len(dst) {
 			unpack(dst[whole:], codes[whole/4:], values)
 		}
 	}

@@ -96,7 +96,8 @@ func (j *judge) review(s *hook.State) {
 		if s.Done[lane] || m.fixed || s.Iteration < int(h.nextRetune) || h.retunes == maxRetunes {
 			continue
 		}
-		if s.Steps[lane] = m.retuned(plan.scheme); s.Steps[lane] != m.step {
+		s.Steps[lane] = m.retuned(plan.scheme)
+		if s.Steps[lane] != m.step {
 			h.retunes++
 		}
 		h.nextRetune = int32(min(s.Iteration+s.Iteration/2, math.MaxInt32))

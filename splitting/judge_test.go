@@ -93,7 +93,8 @@ func TestNoStepOrStartFakesConvergence(t *testing.T) {
 					if !lane.Status.Converged() {
 						continue
 					}
-					if converged++; !(distance < tolerance) {
+					converged++
+					if !(distance < tolerance) {
 						t.Errorf("%s at step %g from %g, float32 %v: %+v at a distance of %g", p.name, step, start, single, lane, distance)
 					}
 				}

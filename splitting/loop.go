@@ -55,7 +55,8 @@ func (l *loop) run(ctx context.Context, stepper hook.Stepper) error {
 
 func (l *loop) nextPlan(newSteps bool) hook.Plan {
 	plan := hook.Plan{Schedule: l.plan.table.Resident, First: l.plan.first.on(l.Lanes), Second: l.plan.second.on(l.Lanes)}
-	if plan.Rescales = l.plan.update(l.Lanes.IDs, l.Steps, newSteps); l.Checking {
+	plan.Rescales = l.plan.update(l.Lanes.IDs, l.Steps, newSteps)
+	if l.Checking {
 		plan.Sums = l.sums.Resident
 	}
 	return plan
@@ -116,7 +117,8 @@ func StatusOf(ctx context.Context) Status {
 func newLoop(arena *device.Arena, batch hook.Batch, moduli func(int) (a, b Properties), options *Options) (_ *loop, err error) {
 	lanes := batch.X.Rows
 	l := &loop{options: options, report: make([]Lane, lanes)}
-	if l.plan, err = newSchedule(arena, moduli, lanes, options); err != nil {
+	l.plan, err = newSchedule(arena, moduli, lanes, options)
+	if err != nil {
 		return nil, err
 	}
 	ids := make([]int32, lanes)

@@ -144,7 +144,8 @@ func TestNothingAdmissibleBeatsBest(t *testing.T) {
 		keep(&given)
 		best, err := Adaptive.Best(a, b, given)
 		kept := best
-		if keep(&kept); err != nil || kept != best {
+		keep(&kept)
+		if err != nil || kept != best {
 			t.Fatalf("%+v, %+v, given %+v: got %+v, %v", a, b, given, best, err)
 		}
 		least := guarantee(t, Adaptive, a, b, best).Rate

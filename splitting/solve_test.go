@@ -95,7 +95,8 @@ func TestCancellingKeepsFinishedLanes(t *testing.T) {
 
 	late, stop := context.WithDeadline(t.Context(), time.Unix(0, 0))
 	defer stop()
-	if result, err = splitting.Solve(late, a, b, start(), splitting.Options{}); err != nil || result.Lanes[4].Status != splitting.TimeLimit {
+	result, err = splitting.Solve(late, a, b, start(), splitting.Options{})
+	if err != nil || result.Lanes[4].Status != splitting.TimeLimit {
 		t.Errorf("past the deadline: %+v, %v", result, err)
 	}
 }

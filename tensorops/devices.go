@@ -64,10 +64,12 @@ func (d Device) Check(ctx context.Context, report func(operation string, err err
 	}
 	defer engine.Close()
 	engine.Begin(host.Pool())
-	if c.run(engine, devicetest.For(engine), ""); c.first != nil {
+	c.run(engine, devicetest.For(engine), "")
+	if c.first != nil {
 		return c.first
 	}
-	if c.record("every kernel", engine.Guard()); c.first != nil {
+	c.record("every kernel", engine.Guard())
+	if c.first != nil {
 		return c.first
 	}
 	if library, err := engine.UseBLAS(); err == nil {
@@ -96,7 +98,8 @@ func (c *checker) record(operation string, err error) {
 // run goes on after a wrong answer, but not after the device has failed.
 func (c *checker) run(d device.Device, checks []devicetest.Check, suffix string) {
 	for _, check := range checks {
-		if c.record(check.Name+suffix, c.trials(d, check)); d.Sync() != nil {
+		c.record(check.Name+suffix, c.trials(d, check))
+		if d.Sync() != nil {
 			return
 		}
 	}

@@ -80,7 +80,8 @@ func Open(options Options) (*Engine, error) {
 		e.threshold, e.perByte, err = autoThreshold(options.Threads)
 	default:
 		var ordinal int
-		if ordinal, err = parseOrdinal(name); err == nil {
+		ordinal, err = parseOrdinal(name)
+		if err == nil {
 			e.gpus, e.insists = newFleet(ordinal, e.note), true
 			_, err = e.gpus.usable()
 			err = e.blame(err)

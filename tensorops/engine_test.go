@@ -211,7 +211,8 @@ func TestFailureInMidRun(t *testing.T) {
 				t.Fatalf("got %v", err)
 			}
 			u.notes = nil
-			if u.expect(t, large, "cuda/host emulation 1"); ProviderOf(u.Engine).GPUs(large) != 1 {
+			u.expect(t, large, "cuda/host emulation 1")
+			if ProviderOf(u.Engine).GPUs(large) != 1 {
 				t.Error("the failed GPU still counts")
 			}
 		})
@@ -259,7 +260,8 @@ func TestConcurrentJobsSpreadAndQueue(t *testing.T) {
 				if running[d.Name()] || !d.PrefersFloat32() {
 					t.Errorf("%s is shared, or does not prefer float32", d.Name())
 				}
-				if running[d.Name()] = true; !seen[d.Name()] {
+				running[d.Name()] = true
+				if !seen[d.Name()] {
 					seen[d.Name()] = true
 					both.Done()
 				}
@@ -274,7 +276,8 @@ func TestConcurrentJobsSpreadAndQueue(t *testing.T) {
 			}
 		})
 	}
-	if jobs.Wait(); len(seen) != 2 || len(u.notes) != 0 {
+	jobs.Wait()
+	if len(seen) != 2 || len(u.notes) != 0 {
 		t.Errorf("ran on %v, with notes %q", seen, u.notes)
 	}
 }

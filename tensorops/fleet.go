@@ -101,7 +101,8 @@ func (f *fleet) run(work device.Work, pool *parallel.Pool, job func(device.Devic
 			f.note("trying another GPU: " + failure.Error())
 		}
 		var started bool
-		if started, result, failure = f.runOn(m, work, pool, job); started {
+		started, result, failure = f.runOn(m, work, pool, job)
+		if started {
 			return result, failure
 		}
 		refused = append(refused, m)
@@ -145,7 +146,8 @@ func (f *fleet) runOn(m *member, work device.Work, pool *parallel.Pool, job func
 		return false, nil, m.tooSmall(work.Bytes, m.gpu.Memory)
 	}
 	if m.engine == nil {
-		if m.engine, retired = f.start(m, pool); retired != nil {
+		m.engine, retired = f.start(m, pool)
+		if retired != nil {
 			return false, nil, retired
 		}
 	}

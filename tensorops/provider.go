@@ -33,7 +33,8 @@ func (p provider) Run(work device.Work, job func(device.Device) error) error {
 	e := p.Engine
 	if e == nil {
 		var err error
-		if e, err = defaultEngine(); err != nil {
+		e, err = defaultEngine()
+		if err != nil {
 			return err
 		}
 	}

@@ -63,7 +63,8 @@ func TestBenchReportsEverySection(t *testing.T) {
 		if m.Section == "kernels" && m.Of != "" && m.Share != m.Median/limits[m.Of] {
 			t.Errorf("the share of %s is not its rate over that of %s", m.Name, m.Of)
 		}
-		if limits[m.Name] = m.Median; strings.HasPrefix(m.Name, "peak") {
+		limits[m.Name] = m.Median
+		if strings.HasPrefix(m.Name, "peak") {
 			limits[m.Name] = m.Highest
 		}
 	}
@@ -74,7 +75,8 @@ func TestBenchReportsEverySection(t *testing.T) {
 			t.Errorf("wrong outcome: %+v", c)
 		}
 		if c.PaperRate > 0 {
-			if bounded++; !(0 < c.ObservedRate && c.ObservedRate <= c.PaperRate) {
+			bounded++
+			if !(0 < c.ObservedRate && c.ObservedRate <= c.PaperRate) {
 				t.Errorf("the observed rate breaks the paper's bound: %+v", c)
 			}
 		}

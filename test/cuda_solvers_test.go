@@ -93,7 +93,8 @@ func TestCUDAFailureInMidRunLosesNothing(t *testing.T) {
 				var notes *[]string
 				run.engine, notes = startEngine(t, "auto")
 				driver.Set(fmt.Sprint("failAt=", driver.Count("operations")+at))
-				if w.expect(t, run, want, ""); len(*notes) != 1 || !strings.Contains((*notes)[0], "CUDA_ERROR_LAUNCH_FAILED") {
+				w.expect(t, run, want, "")
+				if len(*notes) != 1 || !strings.Contains((*notes)[0], "CUDA_ERROR_LAUNCH_FAILED") {
 					t.Errorf("the notes are %q", *notes)
 				}
 			})

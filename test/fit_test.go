@@ -70,7 +70,8 @@ func TestEveryModelFlagMeansWhatTheManualSays(t *testing.T) {
 				t.Fatalf("%d fits and %d scores", len(m.Fits), len(m.CV.Mean))
 			}
 			v := newVerifier(t, m, w.path("data.csv"), options)
-			if c.expect(v); fmt.Sprint(v.modelFile) != fmt.Sprint(m) {
+			c.expect(v)
+			if fmt.Sprint(v.modelFile) != fmt.Sprint(m) {
 				t.Errorf("the model describes itself wrongly: %+v", m)
 			}
 			v.check(t, 1e-4)
@@ -154,7 +155,8 @@ func TestGroupsFromTextColumns(t *testing.T) {
 	m := w.fitted(words("fit data.csv --target y --groups columns --lambda 0.1 --tol 1e-11")...)
 	v := newVerifier(t, m, w.path("data.csv"), targetY)
 	v.groups = []float64{0, 0, 0, 1, 2, 2, 2, 2}
-	if v.check(t, 1e-4); len(m.Fits[0].Coefficients) != 4 || m.Fits[0].Coefficients["site=b"] == 0 {
+	v.check(t, 1e-4)
+	if len(m.Fits[0].Coefficients) != 4 || m.Fits[0].Coefficients["site=b"] == 0 {
 		t.Errorf("coefficients = %v", m.Fits[0].Coefficients)
 	}
 }

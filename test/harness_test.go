@@ -40,7 +40,8 @@ func binary(t testing.TB) string {
 	}
 	root := testenv.Root(t)
 	built.once.Do(func() {
-		if built.dir, built.err = os.MkdirTemp("", "resolvent-test-"); built.err != nil {
+		built.dir, built.err = os.MkdirTemp("", "resolvent-test-")
+		if built.err != nil {
 			return
 		}
 		built.path = filepath.Join(built.dir, "resolvent")

@@ -28,7 +28,8 @@ func TestABatchThatWhollyFailsIsStillReported(t *testing.T) {
 	t.Parallel()
 	var report struct{ Images, Failed []struct{ Input string } }
 	o := newWorkspace(t).exits(1, "2 of the 2 images failed", words("denoise a.png b.png -o out --json")...)
-	if o.decode(&report); len(report.Images) != 0 || len(report.Failed) != 2 || strings.Count(o.stderr, "b.png") != 1 {
+	o.decode(&report)
+	if len(report.Images) != 0 || len(report.Failed) != 2 || strings.Count(o.stderr, "b.png") != 1 {
 		t.Errorf("the report is %+v, after %q", report, o.stderr)
 	}
 }

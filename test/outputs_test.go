@@ -51,7 +51,8 @@ func TestMergeSparesTheInputFromAnyFolder(t *testing.T) {
 	inside := &workspace{t: t, dir: w.path("runs")}
 	for _, name := range []string{"noisy.png", "clean.png"} {
 		before := w.read(name)
-		if inside.exits(1, "never overwritten", "merge", ".", "--plot", "../"+name); w.read(name) != before {
+		inside.exits(1, "never overwritten", "merge", ".", "--plot", "../"+name)
+		if w.read(name) != before {
 			t.Errorf("%s was changed", name)
 		}
 	}
@@ -77,7 +78,8 @@ func TestNamesCannotDriveTheTerminal(t *testing.T) {
 	w.write("d.csv", "y,"+feature+"\na,1\na,2\n"+class+",3\n"+class+",4\n")
 	fit := w.ok(words("fit d.csv --target y --loss logistic --lambda 0.1 -o m.json --json")...)
 	var m modelFile
-	if fit.decode(&m); m.Fits[0].Coefficients[feature] <= 0 {
+	fit.decode(&m)
+	if m.Fits[0].Coefficients[feature] <= 0 {
 		t.Errorf("the coefficients are %v", m.Fits[0].Coefficients)
 	}
 	w.ok(words("fit d.csv --target", feature, "--lambda", "0.1", "-o", "other.json")...)

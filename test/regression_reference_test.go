@@ -60,8 +60,11 @@ func checkRegressionReference(t *testing.T, w *workspace, row map[string]string,
 	v := newVerifier(t, m, data[0], options)
 	if m.Penalty != "lasso" {
 		v.check(t, tolerance)
-	} else if v.check(t, 1e-4); fit.Gap == nil || *fit.Gap > tolerance || !(math.Abs(v.gap(fit)) <= tolerance) {
-		t.Errorf("the gap is recomputed as %g in %+v", v.gap(fit), fit)
+	} else {
+		v.check(t, 1e-4)
+		if fit.Gap == nil || *fit.Gap > tolerance || !(math.Abs(v.gap(fit)) <= tolerance) {
+			t.Errorf("the gap is recomputed as %g in %+v", v.gap(fit), fit)
+		}
 	}
 	return m.Backend
 }

@@ -140,7 +140,8 @@ func newVerifier(t testing.TB, m modelFile, path string, options datasets.Option
 	}
 	total := 0.0
 	for i := range n {
-		if v.share[i] = 1; table.Weights != nil {
+		v.share[i] = 1
+		if table.Weights != nil {
 			v.share[i] = table.Weights[i]
 		}
 		total += v.share[i]
@@ -153,7 +154,8 @@ func newVerifier(t testing.TB, m modelFile, path string, options datasets.Option
 		for _, e := range column {
 			mean, square = mean+v.share[e.row]*e.value, square+v.share[e.row]*e.value*e.value
 		}
-		if v.scale[j] = 1; m.Standardize {
+		v.scale[j] = 1
+		if m.Standardize {
 			v.scale[j] = cmp.Or(math.Sqrt(max(square-mean*mean, 0)), math.Abs(mean), 1)
 		}
 		if m.Intercept {

@@ -152,7 +152,8 @@ func freePorts(t *testing.T) (ports [2]string) {
 func startDaemon(cluster *workspace, name string, args ...string) {
 	path, err := exec.LookPath(name)
 	if err != nil {
-		if path, err = exec.LookPath("/usr/sbin/" + name); err != nil {
+		path, err = exec.LookPath("/usr/sbin/" + name)
+		if err != nil {
 			testenv.Missing(cluster.t, name)
 		}
 	}
@@ -170,7 +171,8 @@ func startDaemon(cluster *workspace, name string, args ...string) {
 		_ = daemon.Process.Signal(syscall.SIGTERM)
 		defer time.AfterFunc(5*time.Second, func() { _ = daemon.Process.Kill() }).Stop()
 		_ = daemon.Wait()
-		if log.Close(); cluster.t.Failed() {
+		log.Close()
+		if cluster.t.Failed() {
 			cluster.t.Logf("%s:\n%s", name, cluster.read(name+".log"))
 		}
 	})

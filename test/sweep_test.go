@@ -176,7 +176,8 @@ func TestShardedAndKilledSweepsAgreeWithAWholeOne(t *testing.T) {
 				wanted := stored + random.IntN(30)
 				ready := func() bool { return w.storedLines("killed") >= wanted }
 				code := signalAfter(t, w.command(words(sweep+" -o killed")...), ready, time.Duration(random.IntN(5000))*time.Microsecond, signal)
-				if stops++; code != 0 && code != 130 && code != -1 {
+				stops++
+				if code != 0 && code != 130 && code != -1 {
 					t.Fatalf("%v gives exit code %d", signal, code)
 				}
 			}

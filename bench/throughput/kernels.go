@@ -101,7 +101,8 @@ func (s *session) kernels() error {
 		err := s.onDevice(func(a *device.Arena) (err error) {
 			x, y, z := filled(a, kind, 1, n, 0), filled(a, kind, 1, n, n), a.New(kind, 1, n)
 			if bandwidth == nil {
-				if bandwidth, err = s.bandwidth(a.Device, x, y, z); err != nil {
+				bandwidth, err = s.bandwidth(a.Device, x, y, z)
+				if err != nil {
 					return err
 				}
 			}

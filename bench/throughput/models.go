@@ -40,11 +40,13 @@ func (s *session) threads() error {
 		var single *Measurement
 		for m.Size < all.Threads() {
 			m.Size = min(max(1, 2*m.Size), all.Threads())
-			if s.engine, err = tensorops.Open(tensorops.Options{Device: s.Device, Threads: m.Size}); err != nil {
+			s.engine, err = tensorops.Open(tensorops.Options{Device: s.Device, Threads: m.Size})
+			if err != nil {
 				return err
 			}
 			timed, err := s.record(m, single, []trial{path, image}[k])
-			if s.engine.Close(); err != nil {
+			s.engine.Close()
+			if err != nil {
 				return err
 			}
 			if single == nil {

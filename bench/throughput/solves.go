@@ -48,7 +48,8 @@ func (s *session) ladder(w workload, sizes []int) error {
 		if s.up > 0 {
 			m.TransferSeconds = float64(size) * (float64(w.up)/s.up + float64(w.down)/s.down)
 		}
-		if last, err = s.record(m, nil, t); err != nil {
+		last, err = s.record(m, nil, t)
+		if err != nil {
 			return err
 		}
 	}

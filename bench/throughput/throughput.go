@@ -96,7 +96,8 @@ type session struct {
 func Measure(ctx context.Context, options Options) (Report, error) {
 	s := &session{Options: options, ctx: ctx, Report: Report{[]Measurement{}, []Convergence{}, []string{}}}
 	var err error
-	if s.engine, err = tensorops.Open(tensorops.Options{Device: s.Device, Threads: s.Threads}); err != nil {
+	s.engine, err = tensorops.Open(tensorops.Options{Device: s.Device, Threads: s.Threads})
+	if err != nil {
 		return s.Report, err
 	}
 	defer s.engine.Close()

@@ -115,7 +115,8 @@ func runBench(app *cli.App, options throughput.Options, plot string) error {
 	var failures []error
 	for _, d := range devices {
 		entry, err := benchDevice{ID: d.ID, Backend: d.Backend, Memory: d.Memory, Details: d.Details}, d.Unusable
-		if options.Device = d.ID; err == nil {
+		options.Device = d.ID
+		if err == nil {
 			entry.Report, err = throughput.Measure(ctx, options)
 			runtime.GC()
 		}

@@ -169,7 +169,8 @@ func schemesPanel(all []throughput.Convergence) chart.Lines {
 			observed.X, observed.Y = append(observed.X, float64(n+1)), append(observed.Y, movement/c.Movement[0])
 			bound.X, bound.Y = observed.X, append(bound.Y, math.Pow(c.PaperRate, float64(n)))
 		}
-		if lines.Series = append(lines.Series, observed); c.PaperRate > 0 {
+		lines.Series = append(lines.Series, observed)
+		if c.PaperRate > 0 {
 			bounds = append(bounds, bound)
 		}
 	}

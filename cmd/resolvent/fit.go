@@ -121,7 +121,8 @@ func inputsOf(dataPath string, byFlag map[string]string) []string {
 
 func (f *fitter) run(dataPath string) (err error) {
 	spec := f.flags.toSpec(f.app)
-	if spec.Options.Engine, err = f.app.Engine(); err != nil {
+	spec.Options.Engine, err = f.app.Engine()
+	if err != nil {
 		return err
 	}
 	start := time.Now()
@@ -133,7 +134,8 @@ func (f *fitter) run(dataPath string) (err error) {
 		return cli.Usagef("--truth takes one target, and there are %d", len(data.Table.Y))
 	}
 	if f.truthFile != "" {
-		if data.Truth, _, err = data.Table.Schema.ReadValues(f.truthFile, 0, f.flags.data); err != nil {
+		data.Truth, _, err = data.Table.Schema.ReadValues(f.truthFile, 0, f.flags.data)
+		if err != nil {
 			return err
 		}
 	}

@@ -33,7 +33,8 @@ func (f *fitter) checkPlot() error {
 	scored := f.flags.crossValidates() || f.flags.test != ""
 	for i, name := range f.panels {
 		var err error
-		if f.panels[i], err = parse.Choose(name, panelNames...); err != nil {
+		f.panels[i], err = parse.Choose(name, panelNames...)
+		if err != nil {
 			return fmt.Errorf("--panels %s: %w", name, err)
 		} else if f.panels[i] == cvPanel && !scored {
 			return errors.New("--panels cv needs --cv, --folds or --test")
@@ -137,7 +138,8 @@ func scoreCurves(target *model.Target) chart.Lines {
 		for _, fit := range target.Fits {
 			series.X, series.Y = append(series.X, fit.Lambda), append(series.Y, float64(*fit.TestError))
 		}
-		if lines.Series = append(lines.Series, series.Sorted()); target.CV != nil {
+		lines.Series = append(lines.Series, series.Sorted())
+		if target.CV != nil {
 			lines.Series[0].Name = "cross-validation"
 		}
 	}

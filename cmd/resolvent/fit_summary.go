@@ -50,7 +50,8 @@ func modelTitle(m *model.Model) string {
 	case m.L1Ratio == 0:
 		name, details = "Ridge", nil
 	case m.L1Ratio < 1:
-		if details = append(details, fmt.Sprintf("ℓ1 ratio %g", m.L1Ratio)); m.Penalty == regress.Lasso {
+		details = append(details, fmt.Sprintf("ℓ1 ratio %g", m.L1Ratio))
+		if m.Penalty == regress.Lasso {
 			name = "Elastic net"
 		}
 	}
@@ -227,7 +228,8 @@ func certificate(m *model.Model) string {
 	for _, target := range m.Targets {
 		for _, fit := range target.Fits {
 			counts[fit.Status]++
-			if fits, iterations = fits+1, iterations+fit.Iterations; math.IsNaN(fit.Gap) {
+			fits, iterations = fits+1, iterations+fit.Iterations
+			if math.IsNaN(fit.Gap) {
 				kkt = max(kkt, fit.KKT)
 			} else {
 				gap = max(gap, fit.Gap, 0)

@@ -217,7 +217,8 @@ func rowsOf(x datasets.Matrix, from, to int) datasets.Matrix {
 func writeTruth(w io.Writer, truth [][]float64, prefix string) error {
 	text := []byte("feature")
 	for k := range truth {
-		if text = append(text, ",coefficient"...); len(truth) > 1 {
+		text = append(text, ",coefficient"...)
+		if len(truth) > 1 {
 			text = strconv.AppendInt(text, int64(k+1), 10)
 		}
 	}
@@ -264,7 +265,8 @@ func generateImageCommand(app *cli.App) *cobra.Command {
 				return cli.Usagef("-o FILE is needed")
 			}
 			if kind == "volume" {
-				if size = cmp.Or(size, imageSize{64, 64, 1}); size[2] == 1 {
+				size = cmp.Or(size, imageSize{64, 64, 1})
+				if size[2] == 1 {
 					size[2] = size[0]
 				}
 			}
@@ -287,7 +289,8 @@ func generateImageCommand(app *cli.App) *cobra.Command {
 				{app.Output, fmt.Sprintf("%s, with noise of standard deviation %g", kind, noise), save(&noisy)},
 				{cleanPath, "the same without noise", save(&clean)},
 			}, func() (err error) {
-				if clean, err = images.Generate(kind, size[2], size[1], size[0], app.Seed); err == nil {
+				clean, err = images.Generate(kind, size[2], size[1], size[0], app.Seed)
+				if err == nil {
 					noisy, err = images.AddNoise(clean, noise, app.Seed)
 				}
 				return err

@@ -136,7 +136,8 @@ func reportSweep(app *cli.App, folder *sweep.Folder, plot string) error {
 	plan, rows, best := &folder.Plan, folder.Rows(), folder.Best()
 	report := sweepReport{Results: folder.ResultsPath(), Points: plan.Grid.Len(), Finished: len(rows), Score: plan.Score, Statuses: map[splitting.Status]int{}}
 	for _, row := range rows {
-		if report.Statuses[row.Status]++; row.Reason != "" && report.Statuses[row.Status] == 1 {
+		report.Statuses[row.Status]++
+		if row.Reason != "" && report.Statuses[row.Status] == 1 {
 			app.Notef("%s is %s: %s", pointName(plan.Grid, row.Point), row.Status, row.Reason)
 		}
 		app.Record(row.Status)
@@ -243,7 +244,8 @@ func describeBest(folder *sweep.Folder, row *sweep.Row) *bestPoint {
 	args := storedArguments(plan)
 	for i, value := range plan.Grid.Point(row.Point) {
 		name := plan.Grid[i].Name
-		if best.Point[name] = value; strings.HasPrefix(name, "no-") {
+		best.Point[name] = value
+		if strings.HasPrefix(name, "no-") {
 			args = append(args, "--"+name+"="+value)
 		} else {
 			args = append(args, "--"+name, value)

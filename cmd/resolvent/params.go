@@ -176,7 +176,8 @@ func (r *paramsReport) summarise(w io.Writer) {
 	table := tabwriter.NewWriter(w, 0, 0, 3, ' ', 0)
 	muRule, kappaRule := ", within 2 − 2γβ ≤ μ ≤ 2 + 2γα", ""
 	if r.Scheme == splitting.Classical.String() {
-		if muRule = ""; min(r.Alpha, r.Beta) < 0 {
+		muRule = ""
+		if min(r.Alpha, r.Beta) < 0 {
 			kappaRule = ", within κ < 1 + γαβ/(α+β)"
 		}
 	}

@@ -84,7 +84,8 @@ func (p *predictor) run(modelPath, dataPath string) error {
 		return fmt.Errorf("%s: %w", modelPath, err)
 	}
 	warn(p.app, chosen.Warnings)
-	if chosen.Times = p.times; p.times != nil && m.Targets[0].Times != nil {
+	chosen.Times = p.times
+	if p.times != nil && m.Targets[0].Times != nil {
 		if last := slices.Max(append(slices.Concat(m.Targets[0].Times...), 0)); slices.Max(p.times) > last {
 			p.app.Warnf("the model's last event is at %g, and it knows of no risk after that", last)
 		}

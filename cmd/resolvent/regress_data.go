@@ -52,7 +52,8 @@ func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (dat
 		{&form.Lower, f.lower, math.Inf(-1), parse.Range{Admits: func(x float64) bool { return x <= 0 }, Phrase: "at most 0"}},
 		{&form.Upper, f.upper, math.Inf(1), parse.Range{Admits: func(x float64) bool { return x >= 0 }, Phrase: "at least 0"}},
 	} {
-		if *side.to, err = readValues(app, table.Schema, side.file, side.unlisted, side.admitted, options); err != nil {
+		*side.to, err = readValues(app, table.Schema, side.file, side.unlisted, side.admitted, options)
+		if err != nil {
 			return data, err
 		}
 	}
@@ -60,7 +61,8 @@ func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (dat
 		form.Groups = table.Schema.Groups()
 	} else if f.groups != "" {
 		var notes []string
-		if form.Groups, notes, err = table.Schema.ReadGroups(f.groups, options); err != nil {
+		form.Groups, notes, err = table.Schema.ReadGroups(f.groups, options)
+		if err != nil {
 			return data, err
 		}
 		app.Notes(notes...)
@@ -72,7 +74,8 @@ func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (dat
 			options.Weights = ""
 		}
 		options.TargetFile, options.Offset, options.Exposure = f.testY, f.testOffset, f.testExposure
-		if data.Test, err = table.Schema.ReadTest(f.test, withinMemory(options)); err != nil {
+		data.Test, err = table.Schema.ReadTest(f.test, withinMemory(options))
+		if err != nil {
 			return data, fmt.Errorf("--test: %s", testFlags.Replace(err.Error()))
 		}
 		report(app, data.Test.TypedNotes)

@@ -58,7 +58,8 @@ func routeOf(text string, axis sweep.Axis) string {
 
 func (s *fitSweep) load(path string) (job sweep.Job, err error) {
 	work := s.work()
-	if work.Spec.Options.Engine, err = s.app.Engine(); err != nil {
+	work.Spec.Options.Engine, err = s.app.Engine()
+	if err != nil {
 		return job, err
 	}
 	s.flags.lossVaries = s.grid.Index("loss") >= 0
@@ -70,7 +71,8 @@ func (s *fitSweep) load(path string) (job sweep.Job, err error) {
 		return job, cli.Usagef("a sweep takes one target, and there are %d: choose one with --target, or fit them as one with --joint", len(data.Table.Y))
 	}
 	warn(s.app, model.Doubts(data.Table, &work.Spec))
-	if job, err = work.Job(data); err != nil {
+	job, err = work.Job(data)
+	if err != nil {
 		return job, fmt.Errorf("%s: %w", path, err)
 	}
 	return job, nil

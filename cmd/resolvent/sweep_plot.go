@@ -49,7 +49,8 @@ func sweepPanel(folder *sweep.Folder) chart.Panel {
 		}
 		cell := &heat.Values[line][column]
 		if row.Status.Converged() && !math.IsNaN(value) && (math.IsNaN(*cell) || value > *cell == plan.Maximise) {
-			if *cell = value; plan.Score == "mean_error" && spread >= 0 {
+			*cell = value
+			if plan.Score == "mean_error" && spread >= 0 {
 				errors[column] = row.Values[spread]
 			}
 		}

@@ -18,7 +18,8 @@ const stepsPerPoint = 1000
 
 func (p *sweepProgress) stored(done, total int) {
 	if p.total == 0 {
-		if p.total = total; done > 0 {
+		p.total = total
+		if done > 0 {
 			p.app.Notef("resuming: %d of %d points are already solved", done, total)
 			p.bar.Resume(done * stepsPerPoint)
 		}

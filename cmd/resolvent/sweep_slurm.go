@@ -30,7 +30,8 @@ type arraySize struct{ shards, atOnce int }
 // parseArraySize reads N or N%M, as sbatch writes a limit on the tasks that run at once.
 func parseArraySize(text string) (size arraySize, err error) {
 	shards, atOnce, limited := strings.Cut(text, "%")
-	if size.shards, err = parse.Int(shards, 1); err == nil && limited {
+	size.shards, err = parse.Int(shards, 1)
+	if err == nil && limited {
 		size.atOnce, err = parse.Int(atOnce, 1)
 	}
 	return size, err
@@ -80,7 +81,8 @@ func (s *sweeper) array(dataPath string) (*slurm.Array, error) {
 	if !flags.Changed("threads") {
 		array.ThreadFlag = "--threads"
 	}
-	if array.Dir, err = os.Getwd(); err == nil {
+	array.Dir, err = os.Getwd()
+	if err == nil {
 		array.Logs, err = filepath.Abs(s.app.Output)
 	}
 	return array, err

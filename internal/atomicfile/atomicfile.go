@@ -109,7 +109,8 @@ func locate(path string) (destination, error) {
 		if err != nil {
 			return destination{path: path, earlier: info}, nil
 		}
-		if path = link; !filepath.IsAbs(link) {
+		path = link
+		if !filepath.IsAbs(link) {
 			path = real + string(filepath.Separator) + link
 		}
 	}

@@ -35,7 +35,8 @@ func (f *Factor) Reset(n int) {
 	// The padding is an identity matrix, so that every panel is whole.
 	for i := range f.padded {
 		row := f.values[i*f.stride:][:f.padded]
-		if clear(row[n:]); i >= n {
+		clear(row[n:])
+		if i >= n {
 			clear(row)
 			row[i] = 1
 		}

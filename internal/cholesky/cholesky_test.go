@@ -25,7 +25,8 @@ func TestSolvesAndDetectsIndefiniteness(t *testing.T) {
 		}
 		least := 2 - 2*math.Cos(math.Pi/float64(n+1))
 		for _, share := range []float64{1.001, 0.999} {
-			if fill(share*least, 0); f.Decompose() != (share < 1) {
+			fill(share*least, 0)
+			if f.Decompose() != (share < 1) {
 				t.Errorf("order %d, shifted by %g of its least eigenvalue, is misjudged", n, share)
 			}
 		}
@@ -35,7 +36,8 @@ func TestSolvesAndDetectsIndefiniteness(t *testing.T) {
 				b[i] += (entry(i, j) + 1) * math.Sin(float64(j))
 			}
 		}
-		if fill(0, 1); !f.Decompose() {
+		fill(0, 1)
+		if !f.Decompose() {
 			t.Fatalf("order %d is refused", n)
 		}
 		f.Solve(b)
@@ -57,7 +59,8 @@ func TestAPoolChangesNothing(t *testing.T) {
 		for at := range n * n {
 			f.Row(at / n)[at%n] = math.Pow(0.9, math.Abs(float64(at/n-at%n)))
 		}
-		if solutions[k] = slices.Repeat([]float64{1}, n); !f.Decompose() {
+		solutions[k] = slices.Repeat([]float64{1}, n)
+		if !f.Decompose() {
 			t.Fatal("the matrix was refused")
 		}
 		f.Solve(solutions[k])

@@ -32,7 +32,8 @@ func Dense(pool *parallel.Pool, x *matrix.Dense, weights, mean, deviation []floa
 	origin := slices.Index(weights, slices.Max(weights))
 	finish := func(j int, first, second float64) {
 		variance := second - first*first
-		if mean[j], deviation[j] = x.At(origin, j)+first, math.Sqrt(variance); !(variance > 1e-280 && variance < 1e280) {
+		mean[j], deviation[j] = x.At(origin, j)+first, math.Sqrt(variance)
+		if !(variance > 1e-280 && variance < 1e280) {
 			mean[j], deviation[j] = carefulColumn(x, j, origin, weights)
 		}
 	}
@@ -51,7 +52,8 @@ func Dense(pool *parallel.Pool, x *matrix.Dense, weights, mean, deviation []floa
 		n, top, bottom := min(width, x.Cols-from), part*x.Rows/down, (part+1)*x.Rows/down
 		vector := func() []float64 { return hugepage.Make[float64](n + 8)[:n] }
 		first, second := vector(), vector()
-		if sums[task] = [2][]float64{first, second}; x.ColumnMajor {
+		sums[task] = [2][]float64{first, second}
+		if x.ColumnMajor {
 			buffer := make([]float64, bottom-top)
 			for k := range first {
 				first[k], second[k] = columnSums(stretch(x, from+k, top, buffer), weights[top:bottom], x.At(origin, from+k))

@@ -172,13 +172,15 @@ func (p *Pool) serve(number int) {
 		idleSince := time.Now()
 		for spins := 1; ; spins++ {
 			if posted := p.posted.Load(); posted != seen {
-				if seen = posted; number < int(uint32(posted)) {
+				seen = posted
+				if number < int(uint32(posted)) {
 					p.drain(number, int(uint32(posted)))
 					idleSince = time.Now()
 				}
 			} else if spins%1024 == 0 && time.Since(idleSince) > patience {
 				// A job that was posted just now may have found this worker awake.
-				if w.asleep.Store(true); p.posted.Load() == seen || !w.asleep.CompareAndSwap(true, false) {
+				w.asleep.Store(true)
+				if p.posted.Load() == seen || !w.asleep.CompareAndSwap(true, false) {
 					break
 				}
 			}

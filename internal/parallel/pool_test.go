@@ -38,7 +38,8 @@ func TestATasksPanicIsTheCallersAndThePoolLivesOn(t *testing.T) {
 		var relay Relay
 		relay.Do(func() {
 			pool.Run(64, Func(func(task, _ int) {
-				if done.Add(1); task%2 == 1 && round%2 == 0 {
+				done.Add(1)
+				if task%2 == 1 && round%2 == 0 {
 					panic("odd")
 				}
 			}))

@@ -61,7 +61,8 @@ func Seed(text string) (uint64, error) {
 func Choose[T ~string](text string, choices ...T) (T, error) {
 	words := make([]string, len(choices))
 	for i, choice := range choices {
-		if words[i] = string(choice); strings.EqualFold(text, words[i]) {
+		words[i] = string(choice)
+		if strings.EqualFold(text, words[i]) {
 			return choice, nil
 		}
 	}

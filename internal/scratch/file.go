@@ -26,7 +26,8 @@ type File struct {
 func Create(folder string) (*File, error) {
 	f := &File{folder: cmp.Or(folder, defaultFolder())}
 	var err error
-	if f.file, err = createNameless(f.folder); err != nil {
+	f.file, err = createNameless(f.folder)
+	if err != nil {
 		return nil, f.explain("create", err)
 	}
 	return f, nil

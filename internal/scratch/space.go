@@ -48,7 +48,8 @@ func (s *Space) claim(bytes int64) *File {
 	}
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	if s.held += bytes; s.held > s.Most && s.file == nil && s.err == nil {
+	s.held += bytes
+	if s.held > s.Most && s.file == nil && s.err == nil {
 		s.file, s.err = Create(s.Folder)
 	}
 	return s.file

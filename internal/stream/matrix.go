@@ -134,7 +134,8 @@ func mend[T float32 | float64](g gaps, values []T, column func(at int) int) {
 	for at := 0; at < len(values) && g.fills != nil; at++ {
 		if values[at] != values[at] {
 			fill := g.fills[column(at)]
-			if values[at] = T(fill); math.IsInf(float64(values[at]), 0) {
+			values[at] = T(fill)
+			if math.IsInf(float64(values[at]), 0) {
 				values[at] = T(math.Copysign(math.MaxFloat32, fill))
 			}
 		}

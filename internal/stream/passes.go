@@ -119,7 +119,8 @@ func (m *Matrix) EachMoments(weights, means, deviations [][]float64) error {
 				key, mean, deviation := [2]int{k, at.first()}, means[k][at.first():], deviations[k][at.first():]
 				tileMean, tileDeviation := own(k)
 				before := seen[key]
-				if seen[key] += total; before == 0 {
+				seen[key] += total
+				if before == 0 {
 					copy(mean, tileMean)
 					copy(deviation, tileDeviation)
 				}

@@ -83,7 +83,8 @@ func (w *worker) readLines(f *File, dst []byte, offset, stride int64, count int)
 		if err := f.readAt(stretch, offset); err != nil {
 			return err
 		}
-		if offset += stride; f.own != nil {
+		offset += stride
+		if f.own != nil {
 			w.checksum = crc32.Update(w.checksum, castagnoli, stretch)
 		}
 	}
@@ -165,7 +166,8 @@ func (m *Matrix) scan(stops []stop, visit visitor) error {
 			for mutex.Lock(); finished < k; {
 				turn.Wait()
 			}
-			if failure = cmp.Or(failure, err); failure == nil && commit != nil {
+			failure = cmp.Or(failure, err)
+			if failure == nil && commit != nil {
 				commit()
 			}
 			finished++

@@ -38,7 +38,8 @@ func main() {
 			kernel(t)
 		}
 		table := fmt.Sprintf("\nfunc table%s() *arith.Table[%s] {\nt := portable[%[2]s]()\nt.Width = %d\n%sreturn t\n}\n", t.name, t.float(), t.width(), t.entries.String())
-		if tables.WriteString(table); !t.wide() {
+		tables.WriteString(table)
+		if !t.wide() {
 			armTables.WriteString(neon.Name(table))
 		}
 	}

@@ -58,7 +58,8 @@ func patchRun(t *target) {
 	}
 	addCosine := func(wave, at int, v, sum VecVirtual) {
 		k := wave * (2*at + 1) % 32
-		if k = min(k, 32-k); wave == 0 {
+		k = min(k, 32-k)
+		if wave == 0 {
 			t.fma(v, magnitudes[4], sum)
 		} else if k < 8 {
 			t.fma(v, magnitudes[k], sum)

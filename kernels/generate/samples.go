@@ -85,7 +85,8 @@ func relax(t *target) {
 				place = pointer.parked
 			}
 			axis, at := s.addAxis(pull, place), s.axis(k)
-			if axis.before = place(computed(s.record.Offset(8), at, s.size)); k > 0 {
+			axis.before = place(computed(s.record.Offset(8), at, s.size))
+			if k > 0 {
 				axis.after = place(computed(s.record.Offset(8), at.Offset(8), s.size))
 			}
 			coupling := s.broadcast(at.Offset(32 + s.size))

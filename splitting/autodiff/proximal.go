@@ -79,7 +79,8 @@ func (p *proximal) solve(w, x []float64, step float64) error {
 			break
 		}
 		stiffness = max(1, stiffness/4, min(p.accept(w), maxStiffness))
-		if residual, idle = floats.Norm(p.residual, 2), idle+1; residual < least/2 {
+		residual, idle = floats.Norm(p.residual, 2), idle+1
+		if residual < least/2 {
 			least, idle = residual, 0
 		} else if idle >= 50*patience && residual <= noise*scale() {
 			break

@@ -54,7 +54,8 @@ func (a *affine) prove(eigenvalues span) splitting.Properties {
 			eigenvalues = eigenvalues.narrowed(dense)
 		}
 	}
-	if p.Lipschitz = eigenvalues.radius(); !a.symmetric {
+	p.Lipschitz = eigenvalues.radius()
+	if !a.symmetric {
 		p.Lipschitz = math.Sqrt(gramSpan(m, device.Matrix{}).high)
 	}
 	p.Modulus = eigenvalues.modulus(min(m.rows, 1<<14), min(p.Lipschitz, math.MaxFloat64))

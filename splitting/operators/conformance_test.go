@@ -49,7 +49,8 @@ func conform[T float64 | float32](t *testing.T, c conformanceCase, tolerance flo
 		dst, x := slices.Repeat([]T{untouched}, len(src)), as[float64](src)
 		steps, listed, skipped := make([]float64, lanes), []int32{}, trial
 		for lane := range lanes {
-			if steps[lane] = []float64{0.2, 1, 4}[(lane+trial)%3]; trial%2 == 0 {
+			steps[lane] = []float64{0.2, 1, 4}[(lane+trial)%3]
+			if trial%2 == 0 {
 				steps[lane] *= 0.5 + random.Float64()
 			}
 			if modulus := c.operator.Properties(lane).Modulus; modulus < 0 {

@@ -45,7 +45,8 @@ func (s span) enclose(m device.Matrix) span {
 					break
 				}
 				d.Combine(device.Combine{Dst: work, Terms: device.Terms{{Src: m, Scale: sign}}})
-				if device.AddToDiagonal(d, work, -bound); positiveDefinite(d, work) {
+				device.AddToDiagonal(d, work, -bound)
+				if positiveDefinite(d, work) {
 					return bound - margin
 				}
 			}

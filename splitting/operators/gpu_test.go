@@ -45,7 +45,8 @@ func TestOperatorsAgreeOnAGPU(t *testing.T) {
 			var results [2]*splitting.Result
 			for i, on := range []*tensorops.Engine{nil, engine} {
 				options.Engine = on
-				if results[i], err = splitting.Solve(t.Context(), a, b, batch(floats.Span(make([]float64, lanes*length), -2, 2), lanes), options); err != nil {
+				results[i], err = splitting.Solve(t.Context(), a, b, batch(floats.Span(make([]float64, lanes*length), -2, 2), lanes), options)
+				if err != nil {
 					t.Fatalf("%s: %v", c.name, err)
 				}
 			}

@@ -63,7 +63,8 @@ func newInverses(arena *device.Arena, like device.Matrix, m *linearMap, symmetri
 func (s *inverses) solve(dst, src device.Matrix, at *hook.Request) (err error) {
 	if !s.assign(at) {
 		if s.general == nil {
-			if s.general, err = s.makeGeneral(); err != nil {
+			s.general, err = s.makeGeneral()
+			if err != nil {
 				return err
 			}
 		}

@@ -27,7 +27,8 @@ type leastSquares struct {
 func LeastSquares(x matrix.Matrix, y []float64) splitting.Operator {
 	l := new(leastSquares)
 	var err error
-	if l.x, err = newLinearMap(x); err == nil {
+	l.x, err = newLinearMap(x)
+	if err == nil {
 		l.y, err = vectorsOf("target", y, l.x.rows)
 	}
 	if err == nil && !l.x.isSparse() {

@@ -29,7 +29,8 @@ func newLinearMap(given matrix.Matrix) (*linearMap, error) {
 		return nil, errors.New("the matrix must be a *matrix.Dense or a *matrix.Sparse, and not nil")
 	}
 	m := new(linearMap)
-	if m.rows, m.cols = given.Dims(); min(m.rows, m.cols) < 1 || max(m.rows, m.cols) > math.MaxInt32 {
+	m.rows, m.cols = given.Dims()
+	if min(m.rows, m.cols) < 1 || max(m.rows, m.cols) > math.MaxInt32 {
 		return nil, fmt.Errorf("the matrix is %d×%d, and each side must be from 1 to 2³¹−1", m.rows, m.cols)
 	}
 	if dense != nil {
@@ -46,11 +47,14 @@ func (m *linearMap) setDense(given *matrix.Dense) (err error) {
 	if int64(stored.Cols) != memory.Product(m.rows, m.cols) {
 		return fmt.Errorf("the matrix is %d×%d, and has %d values", m.rows, m.cols, stored.Cols)
 	}
-	if stored = stored.Reshaped(m.rows, m.cols); given.ColumnMajor {
+	stored = stored.Reshaped(m.rows, m.cols)
+	if given.ColumnMajor {
 		stored = stored.Reshaped(m.cols, m.rows)
 	}
-	if m.dense = stored; given.ColumnMajor || stored.Kind != device.Float64 {
-		if m.dense, err = hostMatrix(m.rows, m.cols); err != nil {
+	m.dense = stored
+	if given.ColumnMajor || stored.Kind != device.Float64 {
+		m.dense, err = hostMatrix(m.rows, m.cols)
+		if err != nil {
 			return err
 		}
 		err = onHost(func(d device.Device) error {
@@ -97,7 +101,8 @@ func (m *linearMap) setSparse(given *matrix.Sparse) error {
 	if err := memory.Check("the matrix's transpose", 12*int64(len(s.Values))+8*int64(s.Cols)); err != nil {
 		return err
 	}
-	if m.byRows, m.byCols = &s, transposed(&s); given.ColumnMajor {
+	m.byRows, m.byCols = &s, transposed(&s)
+	if given.ColumnMajor {
 		m.byRows, m.byCols = m.byCols, m.byRows
 	}
 	return nil

@@ -54,7 +54,8 @@ func (s *separable) altered(constructor string, values perLane[float64], change 
 	for lane := range altered.penalties {
 		p := &altered.penalties[lane]
 		*p = s.penalties.at(lane)
-		if change(p, values.at(lane)); math.IsInf(max(p.Level, p.Concavity, p.Knee, math.Abs(p.Ridge)), 0) {
+		change(p, values.at(lane))
+		if math.IsInf(max(p.Level, p.Concavity, p.Knee, math.Abs(p.Ridge)), 0) {
 			return refuse(constructor, fmt.Errorf("%g makes the penalty overflow", values.at(lane)))
 		}
 	}

@@ -57,7 +57,8 @@ func (p *Problem) batches(paths []Path, hasGram bool) (order []batchKey, batches
 func (p *Problem) wantsGram(s *sample.Sample, paths []Path) bool {
 	levels, violators := 0, 0
 	for i, path := range paths {
-		if levels += len(path.Lambdas); len(path.Lambdas) > 0 {
+		levels += len(path.Lambdas)
+		if len(path.Lambdas) > 0 {
 			violators += s.Violators(s.Targets[path.Target].Gradient, slices.Min(path.Lambdas)*(1-path.Penalty.RidgeRatio))
 		}
 		// Only the whole matrix can prove a concave penalty's problem convex.
@@ -82,7 +83,8 @@ func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []ans
 		own := key.concave && !s.Problem.Standardize
 		if frames[own] == nil {
 			frames[own] = s.Frame(own)
-			if frames[own].Memory = at.memory; hasGram {
+			frames[own].Memory = at.memory
+			if hasGram {
 				grams[own] = r.newGram(&arena, at.x, frames[own], as)
 			}
 		}

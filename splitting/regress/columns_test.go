@@ -22,7 +22,8 @@ type failing struct {
 var errBroken = errors.New("the disk is gone")
 
 func (f failing) use() error {
-	if *f.left--; *f.left < 0 {
+	*f.left--
+	if *f.left < 0 {
 		return errBroken
 	}
 	return nil

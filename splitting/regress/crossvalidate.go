@@ -137,7 +137,8 @@ func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, pa
 		all := p.shared.Links(d, x, models, rows)
 		for k, fit := range group {
 			own := all[k*predictors:][:predictors]
-			if scores[fit.Lambda] = score(own); !fit.Status.Converged() {
+			scores[fit.Lambda] = score(own)
+			if !fit.Status.Converged() {
 				f.status[path], f.failed[path] = cmp.Or(f.status[path], fit.Status), max(f.failed[path], fit.Lambda)
 			}
 			if p.shared.Loss.Classes {

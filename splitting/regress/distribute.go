@@ -45,7 +45,8 @@ func (r *run) distribute(count int, first func(site) error, each task) error {
 	err := tensorops.ProviderOf(r.options.Engine).Run(r.work(), withDesign(r.problem.shared.X, func(d device.Device, x design.Design) error {
 		at := site{d, x, r.problem.shared.Memory}
 		err := first(at)
-		if alone = at.sharesPasses() || r.affordable() < 2; err == nil {
+		alone = at.sharesPasses() || r.affordable() < 2
+		if err == nil {
 			left, err = r.together(at, left, each)
 		}
 		if err != nil {
@@ -59,7 +60,8 @@ func (r *run) distribute(count int, first func(site) error, each task) error {
 	left, err = r.apart(left, min(threads, r.affordable(), len(left)), func(d device.Device, _ int, job func(design.Design) error) error {
 		return withDesign(r.problem.shared.X, func(_ device.Device, x design.Design) error { return job(x) })(d)
 	}, each)
-	if alone = true; err != nil || len(left) == 0 {
+	alone = true
+	if err != nil || len(left) == 0 {
 		return err
 	}
 	return r.problem.onHost(r.options.Engine, 0, inTurn)
@@ -88,7 +90,8 @@ func (r *run) apart(tasks []int32, width int, with func(d device.Device, place i
 				if failed.Err() == nil && r.ctx.Err() == nil {
 					err = each(site{d, x, r.problem.shared.Memory / int64(width)}, int(tasks[k]))
 				}
-				if crowded[k] = errors.Is(err, errCrowded); crowded[k] {
+				crowded[k] = errors.Is(err, errCrowded)
+				if crowded[k] {
 					return nil
 				}
 				return err

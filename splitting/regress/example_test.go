@@ -20,7 +20,8 @@ func Example() {
 		log.Fatal(err)
 	}
 	path := regress.Path{Penalty: regress.Penalty{Family: regress.MCP}}
-	if path.Lambdas, err = problem.Lambdas(0, path.Penalty, 30, 0.03); err != nil {
+	path.Lambdas, err = problem.Lambdas(0, path.Penalty, 30, 0.03)
+	if err != nil {
 		log.Fatal(err)
 	}
 	folds, err := problem.Folds(5, 1)

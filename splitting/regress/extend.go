@@ -31,7 +31,8 @@ func (p *Problem) extend(ctx context.Context, paths []Path, results []Result, op
 		var places []int
 		for i, path := range paths {
 			if cv := results[i].CV; path.Extend && cv != nil && cv.Unfinished {
-				if path.Lambdas = continued(path.Lambdas, factor); len(path.Lambdas) > len(results[i].Fits) {
+				path.Lambdas = continued(path.Lambdas, factor)
+				if len(path.Lambdas) > len(results[i].Fits) {
 					longer, places = append(longer, path), append(places, i)
 				}
 			}
@@ -53,7 +54,8 @@ func (p *Problem) extend(ctx context.Context, paths []Path, results []Result, op
 		}
 		paths = slices.Clone(paths)
 		for k, i := range places {
-			if paths[i].Extend = again[k].converged(); !paths[i].Extend && ctx.Err() == nil {
+			paths[i].Extend = again[k].converged()
+			if !paths[i].Extend && ctx.Err() == nil {
 				p.dropFailures(&longer[k], &again[k])
 			}
 			if again[k].converged() && len(again[k].Fits) > len(results[i].Fits) {
@@ -68,7 +70,8 @@ func (p *Problem) extend(ctx context.Context, paths []Path, results []Result, op
 func (p *Problem) dropFailures(path *Path, r *Result) {
 	cv := r.CV
 	end := slices.IndexFunc(r.Fits, func(fit Fit) bool { return !fit.Status.Converged() || fit.Lambda <= cv.failed })
-	if end = min(end, len(cv.Lambdas)); end < 2 {
+	end = min(end, len(cv.Lambdas))
+	if end < 2 {
 		return
 	}
 	path.Lambdas, r.Fits, r.Stopped, r.Full = path.Lambdas[:end], r.Fits[:end], "", false

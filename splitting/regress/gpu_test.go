@@ -83,7 +83,8 @@ func TestCUDAKeepsTheRound(t *testing.T) {
 		moved()
 		solved(t, data, regress.Model{Loss: regress.Logistic}, regress.Penalty{}, 100, ratio, options)
 		times := float64(moved()) / float64(bytes)
-		if t.Logf("%d × %d: %.2f times the data", design.Rows, design.Cols, times); times < 1 || times > float64(allowed) {
+		t.Logf("%d × %d: %.2f times the data", design.Rows, design.Cols, times)
+		if times < 1 || times > float64(allowed) {
 			t.Errorf("that should be from 1 to %d", allowed)
 		}
 	}

@@ -42,7 +42,8 @@ func (l Loss) Refuses(y float64) string {
 
 // WithDefaults returns the model with its loss and its power filled in.
 func (m Model) WithDefaults() Model {
-	if m.Loss = cmp.Or(m.Loss, Squared); m.Loss.HasPower() {
+	m.Loss = cmp.Or(m.Loss, Squared)
+	if m.Loss.HasPower() {
 		m.Power = cmp.Or(m.Power, m.Loss.family().Power)
 	}
 	return m

@@ -26,7 +26,8 @@ func (r *run) checkMinimum(d device.Device, x design.Design, target int, fit *ho
 	r.mutex.Unlock()
 	if !known {
 		test := separation.Test{Sample: p.all, Target: target, AllColumns: free.all, Tolerance: r.options.Tolerance}
-		if columns, err = test.Run(r.ctx, d, x, fit); err != nil {
+		columns, err = test.Run(r.ctx, d, x, fit)
+		if err != nil {
 			return err
 		}
 		r.mutex.Lock()

@@ -204,7 +204,8 @@ func TestCrossValidationEqualsSeparateFits(t *testing.T) {
 		data := generated(datasets.Design{Rows: n, Cols: shape.p})
 		columns, folds := denseColumns(data.X), make([]int, n)
 		for i := range folds {
-			if folds[i] = i % k; folds[i] != 0 {
+			folds[i] = i % k
+			if folds[i] != 0 {
 				columns[1][i], columns[2][i] = 0, 7 // constant without fold 0
 			}
 		}
@@ -436,7 +437,8 @@ func TestABootstrapStopsAtOnce(t *testing.T) {
 	defer cancel()
 	fits := 0
 	selection := must(problem.Bootstrap(ctx, regress.Path{Lambdas: []float64{0.1}}, 1000000, 1, regress.Options{Progress: func(done, _ int) {
-		if fits = done; done == 10 {
+		fits = done
+		if done == 10 {
 			cancel()
 		}
 	}}))

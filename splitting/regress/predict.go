@@ -15,7 +15,8 @@ import (
 
 // SetPredictors gives a fit its one predictor, or its several and their norms.
 func (f *Fit) SetPredictors(predictors []Predictor) {
-	if f.Predictors = nil; len(predictors) == 1 {
+	f.Predictors = nil
+	if len(predictors) == 1 {
 		f.Intercept, f.Columns, f.Coefficients = predictors[0].Intercept, predictors[0].Columns, predictors[0].Coefficients
 		return
 	}

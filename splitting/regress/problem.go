@@ -82,7 +82,8 @@ func NewOn(ctx context.Context, engine *tensorops.Engine, data Data, model Model
 		p.weights = vec.Filled(rows, 1)
 	}
 	var err error
-	if p.shared, err = share(engine, data, model); err != nil {
+	p.shared, err = share(engine, data, model)
+	if err != nil {
 		return nil, err
 	}
 	targets := make([]int, len(p.shared.Y))
@@ -92,11 +93,13 @@ func NewOn(ctx context.Context, engine *tensorops.Engine, data Data, model Model
 	// This mostly reads X once or twice, and so gains nothing from a GPU.
 	err = p.onHost(engine, 0, func(d device.Device, x design.Design) (err error) {
 		for target := 0; target < len(targets) && model.HuberDelta == 0 && model.Loss.HasDelta(); target++ {
-			if p.shared.Parameters[target], err = p.defaultThreshold(ctx, d, x, target); err != nil {
+			p.shared.Parameters[target], err = p.defaultThreshold(ctx, d, x, target)
+			if err != nil {
 				return err
 			}
 		}
-		if p.all, err = sample.New(p.shared, d, x, p.weights, targets); err != nil {
+		p.all, err = sample.New(p.shared, d, x, p.weights, targets)
+		if err != nil {
 			return err
 		}
 		return p.fitUnpenalised(ctx, d, x)
@@ -155,7 +158,8 @@ func share(engine *tensorops.Engine, data Data, model Model) (_ *sample.Problem,
 		p.Offset = data.Offset
 	}
 	columns := penalty.Columns{Factors: model.Factors, Lower: model.Lower, Upper: model.Upper, Labels: model.Groups, NoGroupScaling: model.NoGroupScaling}
-	if p.Groups, err = penalty.NewGroups(columns, cols); err == nil && p.Predictors > 1 {
+	p.Groups, err = penalty.NewGroups(columns, cols)
+	if err == nil && p.Predictors > 1 {
 		p.Groups, err = p.Groups.Stacked(p.Predictors, model.Joint)
 	}
 	if err != nil {

@@ -54,7 +54,8 @@ func stored(columns [][]float64, sparse, columnMajor bool) datasets.Matrix {
 	for line := range lines {
 		for k := range width {
 			v := entry(line, k)
-			if dense.Values = append(dense.Values, v); v != 0 {
+			dense.Values = append(dense.Values, v)
+			if v != 0 {
 				compressed.Indices, compressed.Values = append(compressed.Indices, int32(k)), append(compressed.Values, v)
 			}
 		}
@@ -82,7 +83,8 @@ func drawWithin(seed uint64, rows, cols float64) drawn {
 			effect = r.NormFloat64()
 		}
 		for i := range n {
-			if latent[i] = rho*latent[i] + math.Sqrt(1-rho*rho)*r.NormFloat64(); j == 0 {
+			latent[i] = rho*latent[i] + math.Sqrt(1-rho*rho)*r.NormFloat64()
+			if j == 0 {
 				latent[i] = r.NormFloat64()
 			}
 			if sometimes(density) {
@@ -209,10 +211,12 @@ func drawModel(seed uint64) drawn {
 		d.model.Breslow, d.model.NoIntercept = r.IntN(2) == 0, false
 		ties, late, strata := r.IntN(2) == 0, r.IntN(3) == 0, oneOf(r, 0, 0, 3)
 		for i, eta := range links[0] {
-			if y[i] = r.ExpFloat64() * math.Exp(-eta); ties {
+			y[i] = r.ExpFloat64() * math.Exp(-eta)
+			if ties {
 				y[i] = math.Ceil(3 * y[i])
 			}
-			if d.data.Event = append(d.data.Event, oneOf(r, 1, 1, float64(max(0, 1-i)))); late {
+			d.data.Event = append(d.data.Event, oneOf(r, 1, 1, float64(max(0, 1-i))))
+			if late {
 				d.data.Start = append(d.data.Start, y[i]*oneOf(r, 0, 0.5, r.Float64()))
 			}
 			if strata > 0 {

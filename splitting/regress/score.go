@@ -82,7 +82,8 @@ func (p *Problem) Score(measure Measure, target int, fit *Fit, data Data) (float
 	if len(other.Y) != len(p.shared.Y) || other.Predictors != len(links) {
 		return 0, errors.New("the data do not have the targets or the classes of the fit")
 	}
-	if other.Parameters = p.shared.Parameters; len(data.Weights) == 0 {
+	other.Parameters = p.shared.Parameters
+	if len(data.Weights) == 0 {
 		data.Weights = vec.Filled(len(links[0]), 1)
 	}
 	score, _ := scorerOfRates(measure, other.Loss, other.Response(target, nil, data.Weights), exposures)

@@ -146,7 +146,8 @@ func (p *Problem) mayEndEarly(paths []Path) bool {
 func (r *run) report(path, index int, fit *homotopy.Fit, whole bool) error {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	if r.done++; r.options.Progress != nil {
+	r.done++
+	if r.options.Progress != nil {
 		r.options.Progress(min(r.done, r.total), r.total)
 	}
 	if cutShort := fit.Status == splitting.Interrupted || fit.Status == splitting.TimeLimit; !whole || cutShort || r.options.Finished == nil {

@@ -27,7 +27,8 @@ func oneHot(rows int, factors []int, loss regress.Loss) regress.Data {
 			y[i] += math.Sin(float64(j * j))
 		}
 		x.Starts = append(x.Starts, int64(len(x.Values)))
-		switch y[i] += r.NormFloat64(); loss {
+		y[i] += r.NormFloat64()
+		switch loss {
 		case regress.Logistic:
 			y[i] = max(0, math.Copysign(1, y[i]))
 		case regress.Poisson:

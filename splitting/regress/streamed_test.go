@@ -33,7 +33,8 @@ func TestStreamedFitsAreThoseInMemory(t *testing.T) {
 			design.Response = map[bool]string{false: responseOf(loss), true: "poisson"}[loss == gamma]
 			data, model := generated(design), regress.Model{Loss: loss}
 			for i := range data.Y[0] {
-				if data.Weights = append(data.Weights, float64(i%4)); loss == gamma {
+				data.Weights = append(data.Weights, float64(i%4))
+				if loss == gamma {
 					data.Y[0][i] += 0.5
 				}
 			}

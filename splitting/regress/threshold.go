@@ -34,7 +34,8 @@ func (p *Problem) defaultThreshold(ctx context.Context, d device.Device, x desig
 	}
 	pilot := *p.shared
 	pilot.Y, pilot.Standardize = [][]float64{y}, true
-	if pilot.Groups, err = penalty.NewGroups(penalty.Columns{Factors: p.shared.Groups.Exclusions()}, pilot.Size.Cols); err != nil {
+	pilot.Groups, err = penalty.NewGroups(penalty.Columns{Factors: p.shared.Groups.Exclusions()}, pilot.Size.Cols)
+	if err != nil {
 		return 0, err
 	}
 	rows, threshold := p.sampleSize(), first

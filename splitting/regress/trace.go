@@ -54,13 +54,15 @@ func (p *Problem) inward(fit *Fit) (own homotopy.Fit, ok bool) {
 		return own, false
 	}
 	predictors, cols := fit.Predictors, p.shared.Size.Cols
-	if own.Lambda = fit.Lambda; predictors == nil {
+	own.Lambda = fit.Lambda
+	if predictors == nil {
 		predictors = []Predictor{{fit.Intercept, fit.Columns, fit.Coefficients}}
 	}
 	for k, predictor := range predictors {
 		for _, j := range predictor.Columns {
 			place, found := p.columns.place(j, cols)
-			if own.Columns = append(own.Columns, k*cols+place); !found {
+			own.Columns = append(own.Columns, k*cols+place)
+			if !found {
 				return own, false
 			}
 		}

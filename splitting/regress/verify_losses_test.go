@@ -143,7 +143,8 @@ func (v *verifier) eachTerm(visit func(weight float64, risk, dead []float64)) {
 				risk[i] = weight
 			}
 			if risk[i] > 0 && v.y[i] == time && v.data.Event[i] == 1 {
-				if dead[i], tied = weight, tied+1; i < e {
+				dead[i], tied = weight, tied+1
+				if i < e {
 					before++
 				}
 			}

@@ -316,7 +316,8 @@ func (v *verifier) measure(penalty regress.Penalty, fit *regress.Fit) (objective
 			intercepts[part] = f.Intercept
 		}
 		for k, j := range f.Columns {
-			if w[part*p+j] = f.Coefficients[k] * v.scale[j]; v.model.Loss != regress.Cox {
+			w[part*p+j] = f.Coefficients[k] * v.scale[j]
+			if v.model.Loss != regress.Cox {
 				intercepts[part] = math.FMA(f.Coefficients[k], v.center[j], intercepts[part])
 			}
 		}
@@ -348,13 +349,15 @@ func (v *verifier) measure(penalty regress.Penalty, fit *regress.Fit) (objective
 		}
 		gradient, size := v.gradient(slopes, group), 0.0
 		for _, j := range group {
-			if size = math.Hypot(size, w[j]); !math.IsInf(v.scale[j%p], 1) {
+			size = math.Hypot(size, w[j])
+			if !math.IsInf(v.scale[j%p], 1) {
 				concavity[j%p] = s.concavity() - s.ridge
 			}
 		}
 		value, slope := s.at(size)
 		pull, reach := norm(gradient), s.upper
-		if objective += value; gradient[0] > 0 {
+		objective += value
+		if gradient[0] > 0 {
 			reach = -s.lower
 		}
 		if reach == 0 {
@@ -363,7 +366,8 @@ func (v *verifier) measure(penalty regress.Penalty, fit *regress.Fit) (objective
 		violation := max(0, pull-s.l)
 		if size > 0 {
 			for k, j := range group {
-				if gradient[k] += slope * w[j] / size; w[j] >= s.upper && gradient[k] < 0 || w[j] <= s.lower && gradient[k] > 0 {
+				gradient[k] += slope * w[j] / size
+				if w[j] >= s.upper && gradient[k] < 0 || w[j] <= s.lower && gradient[k] > 0 {
 					gradient[k] = 0
 				}
 			}
@@ -372,8 +376,10 @@ func (v *verifier) measure(penalty regress.Penalty, fit *regress.Fit) (objective
 		if w[group[0]] < s.lower || w[group[0]] > s.upper {
 			violation = math.Inf(1)
 		}
-		if kkt = max(kkt, violation); pull > s.l {
-			if scales[1] = min(scales[1], s.l/pull); s.ridge == 0 && math.IsInf(reach, 1) {
+		kkt = max(kkt, violation)
+		if pull > s.l {
+			scales[1] = min(scales[1], s.l/pull)
+			if s.ridge == 0 && math.IsInf(reach, 1) {
 				scales[0] = min(scales[0], s.l/pull)
 			}
 		}
@@ -407,7 +413,8 @@ func (v *verifier) convex(concavity []float64) bool {
 			}
 			hessian.SetSym(a, b, total)
 		}
-		if hessian.SetSym(a, a, hessian.At(a, a)-concavity[a]); math.IsInf(v.scale[a], 1) {
+		hessian.SetSym(a, a, hessian.At(a, a)-concavity[a])
+		if math.IsInf(v.scale[a], 1) {
 			hessian.SetSym(a, a, 1)
 		}
 	}

@@ -133,7 +133,8 @@ func (b *fitBatch) finish(path int, point *fitPoint, fit *regress.Fit, cv *regre
 		}
 	}
 	if b.job.data.Test != nil {
-		if values["test_error"], err = b.problem.TestError(0, fit, b.chains[path].spec.Measure()); err != nil {
+		values["test_error"], err = b.problem.TestError(0, fit, b.chains[path].spec.Measure())
+		if err != nil {
 			return err
 		}
 	}

@@ -36,7 +36,8 @@ func ParseAxis(text string) (Axis, error) {
 	}
 	if spacing, ends, _ := strings.Cut(strings.TrimSpace(values), ":"); spacing == "log" || spacing == "lin" {
 		var err error
-		if axis.Values, err = parseRange(ends, spacing == "log"); err != nil {
+		axis.Values, err = parseRange(ends, spacing == "log")
+		if err != nil {
 			return Axis{}, err
 		}
 	} else {
@@ -55,7 +56,8 @@ func parseRange(text string, geometric bool) ([]string, error) {
 	var ends [2]float64
 	for i := range ends {
 		var err error
-		if ends[i], err = strconv.ParseFloat(parts[i], 64); err != nil || !(math.Abs(ends[i]) <= 1e300) {
+		ends[i], err = strconv.ParseFloat(parts[i], 64)
+		if err != nil || !(math.Abs(ends[i]) <= 1e300) {
 			return nil, fmt.Errorf("the end %q is not a finite number", parts[i])
 		}
 		if geometric && ends[i] <= 0 {
@@ -92,7 +94,8 @@ func (g Grid) Validate() error {
 	}
 	points := 1.0
 	for i, axis := range g {
-		switch points *= float64(len(axis.Values)); {
+		points *= float64(len(axis.Values))
+		switch {
 		case axis.Name == "":
 			return errors.New("an axis of the grid has no name")
 		case g.Index(axis.Name) != i:

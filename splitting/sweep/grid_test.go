@@ -85,7 +85,8 @@ func TestShardsPartitionTheGridAndKeepChainsWhole(t *testing.T) {
 				all = append(all, chain.Wanted...)
 			}
 		}
-		if slices.Sort(all); len(all) != len(f.rows) || len(slices.Compact(all)) != len(f.rows) {
+		slices.Sort(all)
+		if len(all) != len(f.rows) || len(slices.Compact(all)) != len(f.rows) {
 			t.Fatalf("the shards cover %v", all)
 		}
 	})

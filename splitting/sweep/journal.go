@@ -91,7 +91,8 @@ func (f *Folder) readJournals() error {
 			return err
 		}
 		err = f.readJournal(file)
-		if file.Close(); err != nil {
+		file.Close()
+		if err != nil {
 			return fmt.Errorf("%s: %w", file.Name(), err)
 		}
 	}
@@ -108,7 +109,8 @@ func (f *Folder) readJournal(r io.Reader) error {
 			return err
 		}
 		// Zeros are a block that has not reached the disk, or not yet this client of a network file system.
-		if line = bytes.TrimSpace(line); len(line) == 0 || bytes.IndexByte(line, 0) >= 0 {
+		line = bytes.TrimSpace(line)
+		if len(line) == 0 || bytes.IndexByte(line, 0) >= 0 {
 			continue
 		}
 		row, revision, err := f.parseRow(line)

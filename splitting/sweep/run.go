@@ -65,10 +65,12 @@ func (f *Folder) Run(ctx context.Context, job Job) (left int, err error) {
 	for _, chain := range r.pending {
 		r.done -= len(chain.Wanted)
 	}
-	if r.report(); len(r.pending) == 0 {
+	r.report()
+	if len(r.pending) == 0 {
 		return 0, nil
 	}
-	if r.journal, err = f.newJournal(job.Shard); err != nil {
+	r.journal, err = f.newJournal(job.Shard)
+	if err != nil {
 		return r.total - r.done, err
 	}
 	f.shards = max(f.shards, job.Shard.Count)

@@ -55,7 +55,8 @@ func (p *Plan) order() (points []int, chain int) {
 					longer = append(longer, point+k*stride)
 				}
 			}
-			if points = longer; level == 2 {
+			points = longer
+			if level == 2 {
 				chain = len(axis.Values)
 			}
 		}
@@ -88,7 +89,8 @@ func (f *Folder) chains(shard Shard) (chains []Chain, total int) {
 
 // ShardRows returns the finished rows of one shard.
 func (f *Folder) ShardRows(shard Shard) (rows []*Row) {
-	if shard = cmp.Or(shard, Shard{0, 1}); !shard.valid() {
+	shard = cmp.Or(shard, Shard{0, 1})
+	if !shard.valid() {
 		return nil
 	}
 	order, length := f.Plan.order()

@@ -157,7 +157,8 @@ func (s *Sparse) Gather(columns []int) (Matrix, error) {
 	}
 	wanted := make(map[int]*column, len(columns))
 	for _, j := range columns {
-		if wanted[j] = new(column); s.ColumnMajor {
+		wanted[j] = new(column)
+		if s.ColumnMajor {
 			wanted[j] = &column{s.Indices[s.Starts[j]:s.Starts[j+1]], s.Values[s.Starts[j]:s.Starts[j+1]]}
 		}
 	}

@@ -106,8 +106,11 @@ func (j *job) image() {
 	var err error
 	if j.File != "" {
 		img, err = images.Read(j.File, images.Options{})
-	} else if img, err = images.Generate("photo", 1, j.Rows, j.Cols, 1); err == nil {
-		img, err = images.AddNoise(img, j.Noise, 2)
+	} else {
+		img, err = images.Generate("photo", 1, j.Rows, j.Cols, 1)
+		if err == nil {
+			img, err = images.AddNoise(img, j.Noise, 2)
+		}
 	}
 	check(err)
 	samples := img.Float64
@@ -129,7 +132,8 @@ func (j *job) regress(engine *tensorops.Engine) {
 	}
 	var results []regress.Result
 	j.time(func() {
-		if results = nil; !j.Separately {
+		results = nil
+		if !j.Separately {
 			results = solve(data, j.Paths)
 			return
 		}

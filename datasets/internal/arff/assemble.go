@@ -55,7 +55,8 @@ func layOut(attributes []attribute, blocks []*rows, plan frame.Plan) (f *frame.F
 	}
 	prepare := plan.Prepare
 	plan.Prepare = func(f *frame.Frame) error {
-		if f.Nominal, f.Unit = nominal, "line"; rest.Names != nil {
+		f.Nominal, f.Unit = nominal, "line"
+		if rest.Names != nil {
 			f.Bulk = rest
 		}
 		for j, a := range attributes {
@@ -99,7 +100,8 @@ func assemble(attributes []attribute, blocks []*rows, plan frame.Plan) (*frame.F
 		for i, end := range b.ends {
 			cells := builder.AddRow(int(b.lines[i]))
 			for place, j := range own {
-				if cells[place] = 0; !attributes[j].numeric || f.Modes[place] != frame.AsNumbers {
+				cells[place] = 0
+				if !attributes[j].numeric || f.Modes[place] != frame.AsNumbers {
 					cells[place] = builder.Text(place, []byte(attributes[j].omitted))
 				}
 			}

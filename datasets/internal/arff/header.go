@@ -23,7 +23,8 @@ type attribute struct {
 // Is reports whether the first line that is no comment declares a relation or an attribute.
 func Is(head []byte) bool {
 	for line := range bytes.Lines(head) {
-		if line = bytes.TrimSpace(line); len(line) > 0 && line[0] != '%' {
+		line = bytes.TrimSpace(line)
+		if len(line) > 0 && line[0] != '%' {
 			word, _ := keyword(line)
 			return word == "@relation" || word == "@attribute"
 		}
@@ -69,7 +70,8 @@ func readHeader(text *source.Text) (attributes []attribute, err error) {
 
 func readAttribute(s *scanner) (a attribute, err error) {
 	name, _, err := s.token(" \t{")
-	if a.name, a.omitted = frame.Clean(string(name)), "0"; err != nil {
+	a.name, a.omitted = frame.Clean(string(name)), "0"
+	if err != nil {
 		return a, err
 	}
 	if s.skip('{') {

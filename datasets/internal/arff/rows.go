@@ -74,7 +74,8 @@ func (p *parser) row() (err error) {
 	} else {
 		err = p.denseRow()
 	}
-	switch p.skip(','); {
+	p.skip(',')
+	switch {
 	case err != nil || p.done():
 		return err
 	case p.skip('{'):

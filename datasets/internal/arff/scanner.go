@@ -54,7 +54,8 @@ func (s *scanner) token(ends string) (text []byte, quoted bool, err error) {
 		}
 		if c == '\\' && at+1 < len(s.text) {
 			at++
-			if c = s.text[at]; strings.IndexByte("nrt", c) >= 0 {
+			c = s.text[at]
+			if strings.IndexByte("nrt", c) >= 0 {
 				c = "\n\r\t"[strings.IndexByte("nrt", c)]
 			}
 		}

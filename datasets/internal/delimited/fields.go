@@ -30,7 +30,8 @@ func (d dialect) field(text []byte, at int) (cell []byte, quoted bool, next int,
 	at = start
 	closing := -1
 	if text[start] == '"' {
-		if closing = closingQuote(text, start); closing < 0 {
+		closing = closingQuote(text, start)
+		if closing < 0 {
 			return nil, false, -1, true
 		}
 		at = closing + 1
@@ -42,11 +43,13 @@ func (d dialect) field(text []byte, at int) (cell []byte, quoted bool, next int,
 	for end > start && d.pads(text[end-1]) {
 		end--
 	}
-	if quoted = closing >= 0 && closing == end-1; quoted {
+	quoted = closing >= 0 && closing == end-1
+	if quoted {
 		start, end = start+1, closing
 	}
 	if d == ' ' {
-		if at = d.skip(text, at); text[at] != '\n' {
+		at = d.skip(text, at)
+		if text[at] != '\n' {
 			return text[start:end], quoted, at, false
 		}
 	}
@@ -59,7 +62,8 @@ func closingQuote(text []byte, opening int) int {
 		if n < 0 {
 			return -1
 		}
-		if at += n; at+1 == len(text) || text[at+1] != '"' {
+		at += n
+		if at+1 == len(text) || text[at+1] != '"' {
 			return at
 		}
 	}
@@ -90,7 +94,8 @@ func (d dialect) cut(text []byte) int {
 			before--
 		}
 		if before < 0 || d.ends(text[before]) {
-			if at = closingQuote(text, at); at < 0 {
+			at = closingQuote(text, at)
+			if at < 0 {
 				return whole
 			}
 		}

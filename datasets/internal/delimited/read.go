@@ -110,7 +110,8 @@ func (p *parser) record(text []byte, start, line int) (next, breaks int, err err
 		if col < len(p.runs) && int(p.runs[col]) > col {
 			var n int
 			n, at = number.Run(text, at, mark, byte(p.dialect), row[col:p.runs[col]])
-			if col, values = col+n, values+n; n > 0 && p.dialect == ' ' && text[p.skip(text, at)] == '\n' {
+			col, values = col+n, values+n
+			if n > 0 && p.dialect == ' ' && text[p.skip(text, at)] == '\n' {
 				at = p.skip(text, at) + 1 // spaces at the end of a line make no field
 				break
 			}
@@ -125,12 +126,14 @@ func (p *parser) record(text []byte, start, line int) (next, breaks int, err err
 		}
 		var cell []byte
 		var quoted bool
-		if cell, quoted, at, last = p.field(text, at); at < 0 {
+		cell, quoted, at, last = p.field(text, at)
+		if at < 0 {
 			return 0, 0, fmt.Errorf("opens a quote that is never closed")
 		}
 		if quoted || len(cell) > 0 && cell[0] == '"' {
 			n := bytes.Count(cell, []byte{'\n'})
-			if breaks += n; n > 0 && !quoted {
+			breaks += n
+			if n > 0 && !quoted {
 				return 0, 0, fmt.Errorf("opens a quote that is not closed at the end of a field")
 			}
 		}
@@ -145,7 +148,8 @@ func (p *parser) record(text []byte, start, line int) (next, breaks int, err err
 	}
 	misfit := col < p.fields || surplus
 	if values == 0 || p.isComment(text[start:at], misfit) {
-		if p.RemoveRow(); col > 1 || values > 0 {
+		p.RemoveRow()
+		if col > 1 || values > 0 {
 			p.Blank++
 		}
 		return at, breaks, nil

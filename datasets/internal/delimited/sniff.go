@@ -36,7 +36,8 @@ func (d dialect) sample(head []byte, line, limit int) (records []frame.Record, o
 		}
 		if !blank {
 			records, offsets = append(records, frame.Record{Cells: cells, Line: line}), append(offsets, at)
-			if width = len(cells); !comment || len(records) > 10_000 {
+			width = len(cells)
+			if !comment || len(records) > 10_000 {
 				limit--
 			}
 			if !comment && width >= 500 {

@@ -33,7 +33,8 @@ func (b *Block) cells() scratch.Array[float64] {
 }
 
 func (b *Block) setCells(cells scratch.Array[float64]) {
-	if b.Cells, b.onDisk = nil, cells; !cells.OnDisk() {
+	b.Cells, b.onDisk = nil, cells
+	if !cells.OnDisk() {
 		b.Cells, b.onDisk = cells.Load(), scratch.Array[float64]{}
 	}
 }
@@ -161,7 +162,8 @@ func (g *Gatherer) AddColumns(rows int, line func(i int) int, fill func(b *Build
 		for i := range band[0] {
 			row := g.AddRow(line(top + i))
 			for col := range row {
-				if row[col] = band[col][i]; math.IsNaN(row[col]) {
+				row[col] = band[col][i]
+				if math.IsNaN(row[col]) {
 					word, _ := Unbox(row[col])
 					row[col] = g.Text(col, []byte(staged.words[word]))
 				}

@@ -206,7 +206,8 @@ func (f *Frame) Finish(blocks []*Block) error {
 			}
 			shared[k] = box(word)
 		}
-		if b.HasWords, b.words = len(b.words) > 0, nil; b.HasWords {
+		b.HasWords, b.words = len(b.words) > 0, nil
+		if b.HasWords {
 			cells := b.cells().Load()
 			for i, cell := range cells {
 				if word, ok := Unbox(cell); ok {
@@ -262,7 +263,8 @@ func (f *Frame) Survey() [][]Use {
 				}
 				at := homes[word].at
 				if key := [2]int32{int32(col), int32(word)}; homes[word].col != int32(col) {
-					if at = others[key]; at == 0 {
+					at = others[key]
+					if at == 0 {
 						at, others[key] = next, next
 					}
 				}

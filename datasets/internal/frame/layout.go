@@ -64,7 +64,8 @@ func UsualWidth(records []Record) (width, count int) {
 		}
 		counts[n]++
 		// A title of many words must not outweigh the rows below it, nor a few titles a short table.
-		if weights[n] += weight * float64(min(n, 3)+n/50); weights[n] >= weights[width] {
+		weights[n] += weight * float64(min(n, 3)+n/50)
+		if weights[n] >= weights[width] {
 			width = n
 		}
 	}
@@ -193,7 +194,8 @@ func (l *layout) find() error {
 	at := -1
 	if l.plan.Header != "no" {
 		var err error
-		if at, err = l.findHeader(data, hasNumbers); err != nil {
+		at, err = l.findHeader(data, hasNumbers)
+		if err != nil {
 			return err
 		}
 	}
@@ -208,7 +210,8 @@ func (l *layout) find() error {
 		for l.first < data && l.isTitle(l.records[l.first].Cells) {
 			l.first++
 		}
-		if above = l.first; !l.plan.Side && l.plan.Header == "" {
+		above = l.first
+		if !l.plan.Side && l.plan.Header == "" {
 			l.notes = append(l.notes, "there is no header, so columns are named by number from 1")
 		}
 	}

@@ -84,7 +84,8 @@ func named(names []string, width int, plan Plan) (*Frame, error) {
 			}
 		}
 	}
-	if f.Repeated = Distinct(f.Names); f.Repeated != nil {
+	f.Repeated = Distinct(f.Names)
+	if f.Repeated != nil {
 		f.Note("the header repeats %s; later columns get the endings .1, .2 and so on", List(f.Repeated))
 	}
 	return f, nil
@@ -123,7 +124,8 @@ func Start(sample Sample, plan Plan, unit string) (f *Frame, first, fields int, 
 	if err != nil {
 		return nil, 0, 0, err
 	}
-	if f, err = named(names, width, plan); err != nil {
+	f, err = named(names, width, plan)
+	if err != nil {
 		return nil, 0, 0, err
 	}
 	f.Unit, f.legacy, f.Notes = unit, legacy, append(l.notes, f.Notes...)
@@ -141,7 +143,8 @@ func Start(sample Sample, plan Plan, unit string) (f *Frame, first, fields int, 
 	if err := f.prepare(plan); err != nil {
 		return nil, 0, 0, err
 	}
-	if fields = width; names != nil {
+	fields = width
+	if names != nil {
 		fields = extent(names)
 	} else if l.span < width {
 		fields = l.span

@@ -22,7 +22,8 @@ func IsLIBSVM(head []byte) bool {
 	votes, rows, headed := 0, 0, false
 	for line := range bytes.Lines(head) {
 		line, _, _ = bytes.Cut(line[:min(len(line), 120)], []byte{'#'})
-		switch line = bytes.TrimSpace(line); {
+		line = bytes.TrimSpace(line)
+		switch {
 		case pairs.Match(line):
 			votes++
 		case len(line) == 0 || number.Is(string(line)):
@@ -32,7 +33,8 @@ func IsLIBSVM(head []byte) bool {
 			// A header above times of day is a table.
 			headed = headed || rows == 0 && line[0]|0x20-'a' < 26
 		}
-		if rows++; rows == 20 {
+		rows++
+		if rows == 20 {
 			break
 		}
 	}
@@ -62,7 +64,8 @@ func ReadLIBSVM(text *source.Text) (*Contents, error) {
 		c.FirstIndex, s.Cols, queries = min(c.FirstIndex, int(b.lowest)), max(s.Cols, int(b.highest)), queries || b.queries
 	}
 	count := entryOf[len(blocks)]
-	if s.Rows, s.Cols = rowOf[len(blocks)], s.Cols+1-c.FirstIndex; s.Rows == 0 {
+	s.Rows, s.Cols = rowOf[len(blocks)], s.Cols+1-c.FirstIndex
+	if s.Rows == 0 {
 		return nil, errors.New("it has no rows of data")
 	}
 	if err := checkShape(s.Rows, max(s.Cols, 1)); err != nil {
@@ -130,9 +133,11 @@ func (p *svmParser) block(text []byte, line int) (*svmRows, int, error) {
 	p.svmRows = svmRows{labels: p.labels[:0], lines: p.lines[:0], ends: p.ends[:0], lowest: 1}
 	p.indices, p.values = p.indices[:0], p.values[:0]
 	for at := 0; at < len(text); at, line = at+1, line+1 {
-		if at = skipBlanks(text, at); text[at] != '\n' && text[at] != '#' && text[at] != '`' {
+		at = skipBlanks(text, at)
+		if text[at] != '\n' && text[at] != '#' && text[at] != '`' {
 			var err error
-			if at, err = p.row(text, at); err != nil {
+			at, err = p.row(text, at)
+			if err != nil {
 				return nil, 0, fmt.Errorf("line %d: %w", line, err)
 			}
 			p.lines = append(p.lines, int32(min(line, math.MaxInt32)))
@@ -156,7 +161,8 @@ func (p *svmParser) row(text []byte, at int) (int, error) {
 		}
 		label = math.NaN()
 	}
-	if at = skipBlanks(text, end); bytes.HasPrefix(text[at:], []byte("qid:")) {
+	at = skipBlanks(text, end)
+	if bytes.HasPrefix(text[at:], []byte("qid:")) {
 		at, p.queries = skipBlanks(text, at+len(token(text, at))), true
 	}
 	indices, values := p.indices, p.values
@@ -170,7 +176,8 @@ func (p *svmParser) row(text []byte, at int) (int, error) {
 		}
 		value, end := number.Scan(text, colon+1, '.')
 		if text[end] != ' ' || end == colon+1 {
-			if value, end = scanValue(text, colon+1); end == colon+1 {
+			value, end = scanValue(text, colon+1)
+			if end == colon+1 {
 				return 0, fmt.Errorf("the value of %s is not a number", quoteToken(text, at))
 			}
 		}

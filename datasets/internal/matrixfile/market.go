@@ -96,7 +96,8 @@ func readMarketHeader(text *source.Text) (m market, err error) {
 		lines := 0
 		for line := range bytes.Lines(text.Head()) {
 			lines++
-			if line = bytes.TrimSpace(line); len(line) > 0 && banner == nil {
+			line = bytes.TrimSpace(line)
+			if len(line) > 0 && banner == nil {
 				banner = strings.Fields(strings.ToLower(fmt.Sprintf("%.200s", line)))
 			} else if len(line) > 0 && line[0] != '%' {
 				sizes = strings.Fields(fmt.Sprintf("%.200s", line))
@@ -115,7 +116,8 @@ func readMarketHeader(text *source.Text) (m market, err error) {
 		return m, fmt.Errorf("the matrix holds %s entries, not real numbers", frame.Quote(banner[3]))
 	}
 	var known bool
-	if m.mirror, known = map[string]float64{"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}[banner[4]]; !known {
+	m.mirror, known = map[string]float64{"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}[banner[4]]
+	if !known {
 		return m, fmt.Errorf("the symmetry %s is not known", frame.Quote(banner[4]))
 	}
 	return m, m.setSizes(sizes, text)
@@ -140,7 +142,8 @@ func (m *market) setSizes(sizes []string, text *source.Text) error {
 		return fmt.Errorf("a symmetric matrix cannot be %d × %d", m.rows, m.cols)
 	}
 	if m.array {
-		if m.entries = m.rows * m.cols; m.mirror != 0 {
+		m.entries = m.rows * m.cols
+		if m.mirror != 0 {
 			m.entries = m.rows * (m.rows + int(m.mirror)) / 2
 		}
 	}
@@ -172,7 +175,8 @@ func (m market) dense(space *scratch.Space, runs []*marketRun) (*Contents, error
 		}
 		for _, value := range run.values.Load() {
 			d.Values[i*m.rows+j], d.Values[j*m.rows+i] = m.mirror*value, value
-			if i++; i == m.rows {
+			i++
+			if i == m.rows {
 				j++
 				i = j + below
 			}
@@ -191,9 +195,11 @@ type marketParser struct {
 func (p *marketParser) block(text []byte, line int) (*marketRun, int, error) {
 	p.run, p.read = marketRun{}, triplets{p.read.rows[:0], p.read.cols[:0], p.read.values[:0]}
 	for at := 0; at < len(text); at, line = at+1, line+1 {
-		if at = skipBlanks(text, at); text[at] != '\n' && text[at] != '%' {
+		at = skipBlanks(text, at)
+		if text[at] != '\n' && text[at] != '%' {
 			var err error
-			if at, err = p.entry(text, at); err != nil {
+			at, err = p.entry(text, at)
+			if err != nil {
 				return nil, 0, fmt.Errorf("line %d: %w", line, err)
 			}
 		}
@@ -222,7 +228,8 @@ func (p *marketParser) entry(text []byte, at int) (int, error) {
 	value, run := 1.0, &p.read
 	if !p.pattern {
 		var end int
-		if value, end = scanValue(text, at); end == at {
+		value, end = scanValue(text, at)
+		if end == at {
 			return 0, fmt.Errorf("the value %s is not a number", quoteToken(text, at))
 		}
 		at = skipBlanks(text, end)

@@ -109,7 +109,8 @@ func (s *Sparse) Canonical() int {
 		var scratch []entry
 		for i := part * share; i < min(lines, (part+1)*share); i++ {
 			if indices := s.Indices[s.Starts[i]:s.Starts[i+1]]; !rises(indices) {
-				if scratch = sortEntries(indices, s.Values[s.Starts[i]:], scratch); !rises(indices) {
+				scratch = sortEntries(indices, s.Values[s.Starts[i]:], scratch)
+				if !rises(indices) {
 					once.Do(func() { repeats = true })
 				}
 			}
@@ -147,7 +148,8 @@ func compress(rows, cols int, runs []*triplets) (s *Sparse, repeats int, err err
 	for _, run := range runs {
 		byRows, byCols = byRows && slices.IsSorted(run.rows), byCols && slices.IsSorted(run.cols)
 	}
-	if s.ColumnMajor = byCols && !byRows; s.ColumnMajor {
+	s.ColumnMajor = byCols && !byRows
+	if s.ColumnMajor {
 		rows = cols
 		for _, run := range runs {
 			run.rows, run.cols = run.cols, run.rows

@@ -82,7 +82,8 @@ func member[T npy.Number](z *npz, name string) (values []T, shape []int) {
 		if err == nil && h.Fortran && len(h.Shape) > 1 {
 			err = errFortran
 		}
-		if shape = h.Shape; err == nil {
+		shape = h.Shape
+		if err == nil {
 			values, err = readAll[T](r, h)
 		}
 		return err
@@ -172,10 +173,12 @@ func (z *npz) cursor(name string) *cursor {
 		return c
 	}
 	r, err := z.members[name].Open()
-	if c.reader = bufio.NewReader(r); err == nil {
+	c.reader = bufio.NewReader(r)
+	if err == nil {
 		c.header, err = npy.ReadHeader(c.reader, int64(z.members[name].UncompressedSize64))
 	}
-	if c.left = c.header.Len(); err == nil && c.header.Fortran && len(c.header.Shape) > 1 {
+	c.left = c.header.Len()
+	if err == nil && c.header.Fortran && len(c.header.Shape) > 1 {
 		err = errFortran
 	}
 	z.fail(name, err)
@@ -191,7 +194,8 @@ func (c *cursor) next() float64 {
 		}
 		c.buffer, c.at = slices.Grow(c.buffer[:0], 1<<13)[:min(c.left, 1<<13)], 0
 		c.z.fail(c.name, npy.Read(c.reader, c.header.Type, c.buffer))
-		if c.left -= len(c.buffer); c.left == 0 {
+		c.left -= len(c.buffer)
+		if c.left == 0 {
 			_, err := io.Copy(io.Discard, c.reader) // which verifies the checksum
 			c.z.fail(c.name, err)
 		}
@@ -243,7 +247,8 @@ func (z *npz) places(format string, count int) func(k int) (i, j float64) {
 			return first.next(), second.next()
 		}
 		for ; end <= float64(k) && z.err == nil; line++ {
-			if end = first.next(); end < float64(k) || end > float64(count) {
+			end = first.next()
+			if end < float64(k) || end > float64(count) {
 				z.err = cmp.Or(z.err, errInconsistent)
 			}
 		}

@@ -62,10 +62,12 @@ func (c *Contents) before(surplus int64) *Contents {
 
 func streamNPY(r *source.File, t npy.Type, layout stream.Layout) (*Contents, error) {
 	file, offset, size, err := r.Lasting()
-	if size -= memory.Product(layout.Rows, layout.Cols, layout.Size); err != nil || size < 0 {
+	size -= memory.Product(layout.Rows, layout.Cols, layout.Size)
+	if err != nil || size < 0 {
 		return nil, cmp.Or(err, npy.ErrTruncated)
 	}
-	if layout.Offset = offset; !t.IsNative() {
+	layout.Offset = offset
+	if !t.IsNative() {
 		layout.Decode = func(tile *matrix.Dense, raw []byte) error {
 			if layout.Single {
 				return npy.Decode(raw, t, tile.Values32)

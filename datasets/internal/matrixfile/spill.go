@@ -85,12 +85,14 @@ func deal(space *scratch.Space, each Entries, bandOf []int32, firsts []int, star
 	}
 	failure := each(func(i, j int, value float64) {
 		band := bandOf[j]
-		if buffers[band] = append(buffers[band], placed{int32(i), int32(j), value}); len(buffers[band]) == most {
+		buffers[band] = append(buffers[band], placed{int32(i), int32(j), value})
+		if len(buffers[band]) == most {
 			flush(band)
 		}
 	})
 	for band := range buffers {
-		if flush(int32(band)); err == nil && written[band] != starts[firsts[band+1]]-starts[firsts[band]] {
+		flush(int32(band))
+		if err == nil && written[band] != starts[firsts[band+1]]-starts[firsts[band]] {
 			err = errChanged
 		}
 	}

@@ -39,7 +39,8 @@ var fortran = strings.NewReplacer("D", "e", "d", "e")
 
 // scanValue reads a token that is a number, or NaN for a missing value. It returns at for anything else.
 func scanValue(text []byte, at int) (value float64, end int) {
-	if value, end = number.Scan(text, at, '.'); endsToken(text[end]) {
+	value, end = number.Scan(text, at, '.')
+	if endsToken(text[end]) {
 		return value, end
 	}
 	word := token(text, at)

@@ -86,7 +86,8 @@ func decodeEach[T Number](raw []byte, t Type, dst []T) error {
 			slices.Reverse(element)
 		}
 		value := decode(element)
-		if dst[i] = T(value); whole && float64(dst[i]) != value {
+		dst[i] = T(value)
+		if whole && float64(dst[i]) != value {
 			return fmt.Errorf("the array holds %v where a whole number of %d bits belongs", value, 8*typeOf[T]().Size)
 		}
 	}

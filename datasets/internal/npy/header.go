@@ -110,7 +110,8 @@ func parseHeader(text string) (Header, error) {
 	h, bytes := Header{Type: t, Fortran: fortran[1] == "True"}, float64(t.Size)
 	for _, field := range strings.Fields(strings.NewReplacer(",", " ", "L", " ").Replace(shape[1])) {
 		size, err := strconv.Atoi(field)
-		if bytes *= math.Max(1, float64(size)); err != nil || bytes > maxBytes {
+		bytes *= math.Max(1, float64(size))
+		if err != nil || bytes > maxBytes {
 			return Header{}, fmt.Errorf("the .npy header claims the impossible shape (%.60s)", shape[1])
 		}
 		h.Shape = append(h.Shape, size)

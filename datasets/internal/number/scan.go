@@ -44,7 +44,8 @@ func Scan(text []byte, at int, mark byte) (value float64, end int) {
 		digits, n = digits*wholePowers[more&15]+valueOf(word<<uint(64-8*more)), 8+more
 		if more == 8 {
 			word = binary.LittleEndian.Uint64(window[16:]) ^ zeros
-			if more = bits.TrailingZeros64(nonDigits(word)) >> 3; more == 8 || digits >= extensible[more&7] {
+			more = bits.TrailingZeros64(nonDigits(word)) >> 3
+			if more == 8 || digits >= extensible[more&7] {
 				return scanBytes(text, at, mark)
 			}
 			digits, n = digits*wholePowers[more&15]+valueOf(word<<uint(64-8*more)), 16+more
@@ -107,7 +108,8 @@ func Run(text []byte, at int, mark, delimiter byte, values []float64) (n, next i
 	for ; n < len(values); n++ {
 		if vectorised {
 			var k int
-			if k, at = runVector(text, at, mark, delimiter, values[n:]); n+k == len(values) {
+			k, at = runVector(text, at, mark, delimiter, values[n:])
+			if n+k == len(values) {
 				break
 			}
 			n += k

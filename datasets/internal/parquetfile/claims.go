@@ -29,7 +29,8 @@ func checkSize(file *parquet.File, width int) (int, error) {
 			}
 			unpacked += float64(chunk.MetaData.TotalUncompressedSize)
 		}
-		if rows += float64(group.NumRows); group.NumRows < 0 || rows > math.MaxInt32 || width == 0 {
+		rows += float64(group.NumRows)
+		if group.NumRows < 0 || rows > math.MaxInt32 || width == 0 {
 			return 0, errDamaged
 		}
 	}
@@ -43,7 +44,8 @@ func checkPages(file *parquet.File, chunk *format.ColumnMetaData) error {
 	pages, buffer := io.NewSectionReader(file, start, chunk.TotalCompressedSize), bufio.NewReaderSize(nil, 512)
 	for {
 		var header format.PageHeader
-		if buffer.Reset(pages); thrift.NewDecoder(new(thrift.CompactProtocol).NewReader(buffer)).Decode(&header) != nil {
+		buffer.Reset(pages)
+		if thrift.NewDecoder(new(thrift.CompactProtocol).NewReader(buffer)).Decode(&header) != nil {
 			return nil
 		}
 		packed, unpacked := int64(header.CompressedPageSize), int64(header.UncompressedPageSize)

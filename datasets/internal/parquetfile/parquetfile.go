@@ -133,7 +133,8 @@ func readChunk(chunk parquet.ColumnChunk, builder *frame.Builder, col int, cells
 				at++
 			}
 		}
-		if parquet.Release(page); err != nil && err != io.EOF {
+		parquet.Release(page)
+		if err != nil && err != io.EOF {
 			return fmt.Errorf("%w: %v", errDamaged, err)
 		}
 	}
@@ -213,7 +214,8 @@ func decimal(v parquet.Value, scale int32) float64 {
 	digits := big.NewInt(whole(v))
 	if v.Kind() == parquet.ByteArray || v.Kind() == parquet.FixedLenByteArray {
 		octets := v.ByteArray() // big-endian, in two's complement
-		if digits.SetBytes(octets); len(octets) > 0 && octets[0] >= 0x80 {
+		digits.SetBytes(octets)
+		if len(octets) > 0 && octets[0] >= 0x80 {
 			digits.Sub(digits, new(big.Int).Lsh(big.NewInt(1), uint(8*len(octets))))
 		}
 	}

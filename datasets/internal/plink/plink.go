@@ -98,7 +98,8 @@ func CheckMode(bed io.Reader) error {
 // Attach takes those calls, once the samples and the variants are known.
 func (s *Set) Attach(bed *source.File) (err error) {
 	var size int64
-	if s.calls, s.offset, size, err = bed.Lasting(); err != nil {
+	s.calls, s.offset, size, err = bed.Lasting()
+	if err != nil {
 		return err
 	}
 	if want := memory.Product((len(s.Samples)+3)/4, len(s.Variants)); size != want {

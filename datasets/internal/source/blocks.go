@@ -18,7 +18,8 @@ type Budget struct{ held, checked int64 }
 
 // Add counts a block. It fails once memory could not hold a second copy of them all, which joining them takes.
 func (b *Budget) Add(size int) error {
-	if b.held += int64(size); b.held < b.checked+max(8<<20, b.checked/16) {
+	b.held += int64(size)
+	if b.held < b.checked+max(8<<20, b.checked/16) {
 		return nil
 	}
 	b.checked = b.held
@@ -54,12 +55,14 @@ func Parse[T any](t *Text, cut func([]byte) int, newParser func() Parser[T]) ([]
 			var size int
 			var err error
 			results = append(results, result)
-			if buffer, err = t.next(buffer, cut); err == nil {
+			buffer, err = t.next(buffer, cut)
+			if err == nil {
 				lock.Unlock()
 				result, size, err = parse(buffer, line)
 				lock.Lock()
 			}
-			if results[at] = result; err == nil {
+			results[at] = result
+			if err == nil {
 				err = cmp.Or(t.Space.Err(), budget.Add(size))
 			}
 			fail(at, err)
@@ -76,7 +79,8 @@ func Parse[T any](t *Text, cut func([]byte) int, newParser func() Parser[T]) ([]
 // next returns the next block, and takes over spare, the caller's last one, to hold what follows it.
 func (t *Text) next(spare []byte, cut func([]byte) int) (block []byte, err error) {
 	for size := max(blockSize, len(t.pending)); ; size *= 2 {
-		if t.pending, err = t.fill(t.pending, min(size, MaxLine)); err != nil {
+		t.pending, err = t.fill(t.pending, min(size, MaxLine))
+		if err != nil {
 			return nil, err
 		}
 		end := len(t.pending)

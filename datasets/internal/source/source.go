@@ -55,7 +55,8 @@ func Open(path string) (*File, error) {
 	f := &File{file: os.Stdin, Size: -1, Packed: -1}
 	if path != "-" {
 		var err error
-		if f.file, err = os.Open(path); err != nil {
+		f.file, err = os.Open(path)
+		if err != nil {
 			return nil, cause(err)
 		}
 		f.closers = append(f.closers, f.file)
@@ -106,7 +107,8 @@ func (f *File) unpack(stored io.Reader) error {
 		}
 	case strings.HasPrefix(lead, "\x28\xb5\x2f\xfd"), len(lead) > 4 && lead[0]>>4 == 5 && lead[1:4] == "\x2a\x4d\x18":
 		var decoder *zstd.Decoder
-		if decoder, err = zstd.NewReader(f.Reader, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(256<<20)); err == nil {
+		decoder, err = zstd.NewReader(f.Reader, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(256<<20))
+		if err == nil {
 			f.closers = append(f.closers, decoder.IOReadCloser())
 		}
 		u.method, u.contents = "zstd", decoder
@@ -223,7 +225,8 @@ func (f *File) Lasting() (file *stream.File, offset, size int64, err error) {
 		}
 		return stream.Private(rest), 0, rest.Size(), nil
 	}
-	if offset, err = f.file.Seek(0, io.SeekCurrent); err != nil {
+	offset, err = f.file.Seek(0, io.SeekCurrent)
+	if err != nil {
 		return nil, 0, 0, cause(err)
 	}
 	offset, f.closers = offset-int64(f.Buffered()), nil
@@ -234,7 +237,8 @@ func (f *File) Lasting() (file *stream.File, offset, size int64, err error) {
 // Extension returns the extensions of a path in lower case: that of its format, and that of its compression.
 func Extension(path string) (format, compression string) {
 	path = strings.ToLower(path)
-	switch format = filepath.Ext(path); format {
+	format = filepath.Ext(path)
+	switch format {
 	case ".gz", ".bz2", ".xz", ".zst":
 		return filepath.Ext(strings.TrimSuffix(path, format)), format
 	}

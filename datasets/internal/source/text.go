@@ -68,7 +68,8 @@ func NewText(f *File, name string) (*Text, error) {
 		t.Encoding, from = "UTF-16", unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
 	case name != "":
 		var err error
-		if from, err = Encoding(name); err != nil {
+		from, err = Encoding(name)
+		if err != nil {
 			return nil, err
 		}
 		t.Encoding = name
@@ -82,7 +83,8 @@ func NewText(f *File, name string) (*Text, error) {
 // readHead reads enough to tell a file's layout: a dozen lines of data, or a few long ones.
 func (t *Text) readHead() (err error) {
 	for size := int(min(uint64(t.Size), headSize-64)) + 64; ; size *= 2 {
-		if t.pending, err = t.fill(t.pending, min(size, MaxLine)); err != nil {
+		t.pending, err = t.fill(t.pending, min(size, MaxLine))
+		if err != nil {
 			return err
 		}
 		if looksBinary(t.pending[:min(len(t.pending), 1024)]) {
@@ -154,13 +156,15 @@ func (t *Text) fill(buffer []byte, size int) ([]byte, error) {
 	for len(buffer) < size && !t.ended {
 		n, err := t.reader.Read(buffer[len(buffer):size])
 		buffer = buffer[:len(buffer)+n]
-		if t.ended = err == io.EOF; err != nil && !t.ended {
+		t.ended = err == io.EOF
+		if err != nil && !t.ended {
 			return nil, err
 		}
 	}
 	if t.ended {
 		// DOS ends a text file with Ctrl-Z.
-		if buffer = bytes.TrimSuffix(buffer, []byte{0x1a}); !bytes.HasSuffix(buffer, []byte{'\n'}) {
+		buffer = bytes.TrimSuffix(buffer, []byte{0x1a})
+		if !bytes.HasSuffix(buffer, []byte{'\n'}) {
 			buffer = append(buffer, '\n')
 		}
 	}

@@ -42,7 +42,8 @@ func scanSheet(r io.Reader, unevaluated map[string]bool) error {
 		case nil:
 			return err
 		case xml.StartElement:
-			if inside = token.Name.Local; inside == "c" {
+			inside = token.Name.Local
+			if inside == "c" {
 				cell, formula, valued = token.Attr, false, false
 			}
 			// A formula whose result is text may store an empty one.
@@ -50,7 +51,8 @@ func scanSheet(r io.Reader, unevaluated map[string]bool) error {
 		case xml.CharData:
 			valued = valued || inside == "v"
 		case xml.EndElement:
-			if inside = ""; token.Name.Local == "c" && formula && !valued {
+			inside = ""
+			if token.Name.Local == "c" && formula && !valued {
 				unevaluated[attribute(cell, "r")] = true
 			}
 		}

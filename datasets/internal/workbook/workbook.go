@@ -107,7 +107,8 @@ type sheet struct {
 
 func (s *sheet) read(plan frame.Plan) (f *frame.Frame, err error) {
 	for _, rows := range []**excelize.Rows{&s.stored, &s.shown} {
-		if *rows, err = s.book.Rows(s.name); err != nil {
+		*rows, err = s.book.Rows(s.name)
+		if err != nil {
 			return nil, err
 		}
 		defer (*rows).Close()
@@ -169,19 +170,24 @@ func (s *sheet) fill(f *frame.Frame, records []frame.Record) (err error) {
 		var record frame.Record
 		if len(records) > 0 {
 			record, records = records[0], records[1:]
-		} else if record, err = s.next(); err != nil {
-			return err
+		} else {
+			record, err = s.next()
+			if err != nil {
+				return err
+			}
 		}
 		if len(record.Cells) > len(f.Names) {
 			return fmt.Errorf("row %d has a value to the right of the table", record.Line)
 		}
-		if done = record.Cells == nil; !done {
+		done = record.Cells == nil
+		if !done {
 			row := builder.AddRow(record.Line)
 			for j, cell := range append(record.Cells, make([]string, len(row)-len(record.Cells))...) {
 				// In a column of levels, a time keeps its spelling.
 				if shown, is := s.durations[[2]int{record.Line, j}]; is {
 					delete(s.durations, [2]int{record.Line, j})
-					if timed[j] = f.Modes[j] == frame.AsNumbers; !timed[j] {
+					timed[j] = f.Modes[j] == frame.AsNumbers
+					if !timed[j] {
 						cell = shown
 					}
 				}
@@ -190,7 +196,8 @@ func (s *sheet) fill(f *frame.Frame, records []frame.Record) (err error) {
 		}
 		if done || len(builder.Cells) > sampleCells {
 			block, size := builder.Take()
-			if blocks, err = append(blocks, block), budget.Add(size); err != nil {
+			blocks, err = append(blocks, block), budget.Add(size)
+			if err != nil {
 				return err
 			}
 		}
@@ -224,14 +231,18 @@ func (s *sheet) next() (frame.Record, error) {
 		if err := cmp.Or(err, shownErr); err != nil {
 			return frame.Record{}, fmt.Errorf("row %d: %w", s.row, err)
 		}
-		if s.cells += len(cells); s.cells > maxCells {
+		s.cells += len(cells)
+		if s.cells > maxCells {
 			return frame.Record{}, fmt.Errorf("the sheet spans more than the limit of %d cells; save it as CSV", maxCells)
 		}
 		for j := range min(len(cells), len(shown)) {
 			if meaning := s.meaning(cells[j], shown[j]); isDuration(cells[j], shown[j]) {
 				s.durations[[2]int{s.row, j}] = meaning
-			} else if cells[j] = meaning; meaning == "" {
-				s.noteEmpty(j)
+			} else {
+				cells[j] = meaning
+				if meaning == "" {
+					s.noteEmpty(j)
+				}
 			}
 		}
 		for len(cells) > 0 && frame.Clean(cells[len(cells)-1]) == "" {

@@ -68,7 +68,8 @@ func checkSparseGather(f *fixture) {
 	m, positions, kept := f.ragged(rows, cols), make([]int32, cols), []int(nil)
 	all := f.coin()
 	for j := range positions {
-		if positions[j] = -1; all || j == 0 || f.coin() {
+		positions[j] = -1
+		if all || j == 0 || f.coin() {
 			positions[j], kept = int32(len(kept)), append(kept, j)
 		}
 	}

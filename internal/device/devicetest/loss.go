@@ -96,7 +96,8 @@ func defineLoss(op *device.Loss, lane int) {
 			there, _, _ := f.at(touch, y)
 			results[0] += weight * (value - there - argument*slope*(eta-touch))
 		case device.Damp:
-			if results[i] = weight * curvature; curvature == 0 {
+			results[i] = weight * curvature
+			if curvature == 0 {
 				results[i] = argument * weight * slope / (eta - y)
 			}
 		}

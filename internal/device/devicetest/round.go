@@ -79,7 +79,8 @@ func checkTally(f *fixture) {
 		Penalty: f.hostSeparable(rows, cols, true), Scales: f.maybe(f.between(rows, 1, 0.5, 1)),
 	}
 	groups := plain.Groups(&op.Penalty, cols)
-	if op.W = f.maybe(f.coefficients(rows, cols, &op.Penalty)); op.W.Empty() {
+	op.W = f.maybe(f.coefficients(rows, cols, &op.Penalty))
+	if op.W.Empty() {
 		op.Skip = f.maybe(f.partlyZero(1, groups))
 	}
 	against(f, 16*float64(cols), op, f.Tally, func(op *device.Tally) {
@@ -148,7 +149,8 @@ func checkPoseAndLand(f *fixture) {
 	}
 	against(f, 16, pose, f.Pose, func(op *device.Pose) {
 		for k := range ids {
-			if plain.PoseCoordinates(op, k, 0, cols); !op.Rows.Empty() {
+			plain.PoseCoordinates(op, k, 0, cols)
+			if !op.Rows.Empty() {
 				plain.PoseRows(op, k/arith.BundleLanes, 0, n)
 			}
 		}
@@ -213,7 +215,8 @@ func checkMixedProduct(f *fixture) {
 	lanes, ids := f.hostLanes(rows)
 	op := device.Product{Dst: f.between(rows, cols, 0, 1), A: f.between(rows, depth, -1, 1), TransB: f.coin(), Scale: 0.5, Add: f.coin(), Lanes: lanes}
 	down, across := cols, 1 // B's strides, along the depth and along a row of the result
-	if op.B = host(device.Float32, depth, cols, func(_, _ int) float64 { return f.random.NormFloat64() }); op.TransB {
+	op.B = host(device.Float32, depth, cols, func(_, _ int) float64 { return f.random.NormFloat64() })
+	if op.TransB {
 		op.B, down, across = op.B.Reshaped(cols, depth), 1, depth
 	}
 	against(f, 4*float64(depth), op, f.Product, func(op *device.Product) {

@@ -18,7 +18,8 @@ func (f *fixture) penalties(lanes int, bounded bool) *operand {
 				{Family: arith.LogSum, Concavity: 0.3}, {Family: arith.Huber, Knee: 1},
 			}[f.random.IntN(5)]
 			p.Level, p.Ridge = f.random.Float64()*float64(min(1, f.random.IntN(8))), f.random.Float64()*float64(f.random.IntN(2))
-			if p.Lower, p.Upper = math.Inf(-1), math.Inf(1); bounded && f.coin() {
+			p.Lower, p.Upper = math.Inf(-1), math.Inf(1)
+			if bounded && f.coin() {
 				p.Lower = f.random.NormFloat64()
 				p.Upper = max(p.Lower, 0) + f.random.Float64()
 			}
@@ -49,7 +50,8 @@ func (f *fixture) separable(lanes, cols int) (device.Separable, func(lane int, s
 	table := f.penalties(lanes, !grouped)
 	s, starts := device.Separable{Table: table.Matrix}, []int32{0}
 	for end := 0; end < cols; starts = append(starts, int32(end)) {
-		if end++; grouped {
+		end++
+		if grouped {
 			end = min(cols, end+f.random.IntN(5))
 		}
 	}

@@ -29,7 +29,8 @@ func checkSweep(f *fixture) {
 			d.op.X, d.op.Sums, d.op.Count = x.Matrix, sums.Matrix, 1+f.random.IntN(3)
 			f.Sweep(d.op)
 			for lane := range lanes {
-				if sums.want[lane][device.SumResidual] = math.NaN(); slices.Contains(ids, int32(lane)) {
+				sums.want[lane][device.SumResidual] = math.NaN()
+				if slices.Contains(ids, int32(lane)) {
 					sums.want[lane][device.SumResidual] = d.solve(lane, x.want[lane])
 				}
 			}

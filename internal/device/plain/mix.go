@@ -18,7 +18,8 @@ func Mix(op *device.Mix, lane int) {
 	}
 	var recent [slots]int // newest first
 	for k, product := range weights {
-		if recent[k] = op.Newest - k; recent[k] < 0 {
+		recent[k] = op.Newest - k
+		if recent[k] < 0 {
 			recent[k] += depth
 		}
 		gram[op.Newest*depth+k], gram[k*depth+op.Newest] = product, product
@@ -28,7 +29,8 @@ func Mix(op *device.Mix, lane int) {
 		weights[recent[1]], count, combined = 1, 0, false
 	} else {
 		count = min(count+1, depth)
-		if combined = count > 1 && leastNorm(weights, gram, recent[:count], op.Ridge); !combined {
+		combined = count > 1 && leastNorm(weights, gram, recent[:count], op.Ridge)
+		if !combined {
 			weights[op.Newest] = 1
 		}
 	}
@@ -37,7 +39,8 @@ func Mix(op *device.Mix, lane int) {
 	} else if events != 0 {
 		count, combined = 0, false
 	}
-	if memory[0], memory[1] = float64(count), 0; combined {
+	memory[0], memory[1] = float64(count), 0
+	if combined {
 		memory[1] = 1
 	}
 }

@@ -55,7 +55,8 @@ func GatherLengths(op *device.SparseGather, first, last int) {
 	picks, positions := device.Values[int32](op.Picks), device.Values[int32](op.Positions)
 	for a := first; a < last; a++ {
 		indices, _ := src.Line(int(picks[a]))
-		if lengths[a] = int64(op.Dst.Cols); entry(shift, a, 0) == 0 {
+		lengths[a] = int64(op.Dst.Cols)
+		if entry(shift, a, 0) == 0 {
 			lengths[a] = int64(Kept(indices, positions))
 		}
 	}

@@ -67,7 +67,8 @@ func (s *sorting) byBlocks(parts int, starts []int64) {
 			for stop := min(end, s.src.Starts[row+1]); at < stop; at++ {
 				j := s.src.Indices[at]
 				to := next[j>>shift]
-				if s.dst.Indices[to], s.dst.Values[to], next[j>>shift] = int32(row), s.src.Values[at], to+1; s.within != nil {
+				s.dst.Indices[to], s.dst.Values[to], next[j>>shift] = int32(row), s.src.Values[at], to+1
+				if s.within != nil {
 					s.within[to] = uint16(j & (1<<shift - 1))
 				}
 			}

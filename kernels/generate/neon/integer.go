@@ -70,7 +70,8 @@ func (l *lowering) integer() {
 		if len(l.Operands) == 2 {
 			by = l.value(first)
 		}
-		if l.emit("%s %s, %s", arithmetic[op], by, l.value(last)); operand.IsMem(last) {
+		l.emit("%s %s, %s", arithmetic[op], by, l.value(last))
+		if operand.IsMem(last) {
 			l.emit("MOVD %s, %s", spare, l.address(last, 0))
 		}
 	case op == "MOVQ" && operand.IsMem(last):

@@ -92,7 +92,8 @@ func Exchange(id uint64, message []byte) []byte {
 		j.answers <- message
 	}
 	var ready bool
-	if j.last, ready = receive(j.events); !ready {
+	j.last, ready = receive(j.events)
+	if !ready {
 		j.last = j.encode(event{})
 	}
 	return j.last.text

@@ -78,7 +78,8 @@ func (r request) serve(ctx context.Context, j *job) (result any, err error) {
 	var relay parallel.Relay
 	relay.Do(func() {
 		c := call{ctx: ctx, job: j}
-		if c.engine, err = engineFor(r.hardware); err == nil {
+		c.engine, err = engineFor(r.hardware)
+		if err == nil {
 			result, err = r.operation.run(c)
 		}
 	})

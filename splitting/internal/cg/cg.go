@@ -34,7 +34,8 @@ func New(arena *device.Arena, like device.Matrix, tableCols int, times, timesTra
 		Residual: batch(), Table: arena.Scratch(like.Rows, tableCols), device: arena.Device, times: times, timesTransposed: timesTransposed,
 		direction: batch(), image: batch(), now: squares, before: squares + 1,
 	}
-	if s.gradient = s.Residual; timesTransposed != nil {
+	s.gradient = s.Residual
+	if timesTransposed != nil {
 		s.gradient = batch()
 	}
 	return s

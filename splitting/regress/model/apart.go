@@ -60,7 +60,8 @@ func trainApart(ctx context.Context, data Data, spec Spec) (*Training, error) {
 }
 
 func trainSome(ctx context.Context, data Data, spec Spec, targets []int) (_ *Training, err error) {
-	if data.Table, err = data.Table.ByTarget(targets...); err == nil && data.Test != nil {
+	data.Table, err = data.Table.ByTarget(targets...)
+	if err == nil && data.Test != nil {
 		data.Test, err = data.Test.ByTarget(targets...)
 	}
 	if err != nil {

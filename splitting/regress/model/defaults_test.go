@@ -82,7 +82,8 @@ func TestTheDefaultModelDoesNotDependOnUnits(t *testing.T) {
 			// The elastic net's mix of its two terms is defined in the units of y, so there it is another model.
 			tolerance := 1e-3
 			if d.spec.Penalty.Name == "elasticnet" {
-				if tolerance = 0.03; d.x.Cols > d.x.Rows/4 {
+				tolerance = 0.03
+				if d.x.Cols > d.x.Rows/4 {
 					continue
 				}
 			}

@@ -88,7 +88,8 @@ func (p *Predictor) Predict(path string, options datasets.Options) ([]Prediction
 	if survival := p.model.Schema.Survival; p.Times != nil && survival == nil {
 		return nil, nil, fmt.Errorf("--times needs a Cox model, and this has the %s loss", p.model.Loss)
 	} else if p.Times != nil && survival.Strata != nil {
-		if options.Strata = cmp.Or(options.Strata, survival.StrataColumn); options.Strata == "" {
+		options.Strata = cmp.Or(options.Strata, survival.StrataColumn)
+		if options.Strata == "" {
 			return nil, nil, errors.New("the model has a baseline for each stratum; give those of these rows with --strata")
 		}
 	}

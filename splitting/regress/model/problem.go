@@ -40,7 +40,8 @@ func pose(ctx context.Context, data Data, spec *Spec) (_ *Problem, err error) {
 		units = len(slices.Compact(slices.Sorted(slices.Values(table.CVGroups))))
 	}
 	if folds == 0 && len(spec.Options.Splits) == 0 && spec.CrossValidates() {
-		if folds = min(defaultFolds, units); folds < 2 && spec.GroupedFolds {
+		folds = min(defaultFolds, units)
+		if folds < 2 && spec.GroupedFolds {
 			return nil, errors.New("every row is in one group, and cross-validation needs at least two")
 		} else if folds < 2 {
 			return nil, errors.New("one row is too few to choose λ by cross-validation: give --lambda")
@@ -54,13 +55,15 @@ func pose(ctx context.Context, data Data, spec *Spec) (_ *Problem, err error) {
 		form.Upper = slices.Repeat([]float64{*spec.Upper}, features)
 	}
 	if covariates := table.Schema.Covariates(); covariates > 0 {
-		if form.Factors = slices.Clone(form.Factors); form.Factors == nil {
+		form.Factors = slices.Clone(form.Factors)
+		if form.Factors == nil {
 			form.Factors = slices.Repeat([]float64{1}, features)
 		}
 		clear(form.Factors[:min(covariates, len(form.Factors))])
 	}
 	p := &Problem{data: data, loss: cmp.Or(form.Loss, regress.Squared)}
-	if p.Regression, err = regress.NewOn(ctx, spec.Options.Engine, dataOf(table), form); err != nil {
+	p.Regression, err = regress.NewOn(ctx, spec.Options.Engine, dataOf(table), form)
+	if err != nil {
 		return nil, err
 	}
 	switch {

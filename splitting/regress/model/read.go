@@ -25,7 +25,8 @@ func Read(path string) (*Model, error) {
 	file := os.Stdin
 	if path != "-" {
 		var err error
-		if file, err = os.Open(path); err != nil {
+		file, err = os.Open(path)
+		if err != nil {
 			return nil, err
 		}
 		defer file.Close()
@@ -142,7 +143,8 @@ func (d *document) model() (*Model, error) {
 				return nil, fmt.Errorf("fit %d: it should be that of the class %q, at the same λ as the other classes", i+1, classes[len(parts)])
 			}
 			level = fit.Lambda
-			if parts = append(parts, regress.Predictor{Intercept: fit.Intercept, Columns: fit.Columns, Coefficients: fit.Coefficients}); len(parts) < len(classes) {
+			parts = append(parts, regress.Predictor{Intercept: fit.Intercept, Columns: fit.Columns, Coefficients: fit.Coefficients})
+			if len(parts) < len(classes) {
 				continue
 			}
 			fit.SetPredictors(parts)

@@ -56,7 +56,8 @@ func Train(ctx context.Context, data Data, spec Spec) (t *Training, err error) {
 // train fits targets that share their rows.
 func train(ctx context.Context, data Data, spec Spec) (_ *Training, err error) {
 	t := new(Training)
-	if t.Problem, err = pose(ctx, data, &spec); err != nil {
+	t.Problem, err = pose(ctx, data, &spec)
+	if err != nil {
 		if doubt := rawOffset(data.Table, spec.Model.Loss); doubt != "" {
 			err = fmt.Errorf("%w; %s", err, doubt)
 		}
@@ -69,13 +70,15 @@ func train(ctx context.Context, data Data, spec Spec) (_ *Training, err error) {
 	}
 	t.Paths = make([]regress.Path, t.Problem.Regression.Targets())
 	for k := range t.Paths {
-		if t.Paths[k], err = t.Problem.Path(k, &spec); err != nil {
+		t.Paths[k], err = t.Problem.Path(k, &spec)
+		if err != nil {
 			return nil, err
 		}
 	}
 	options := t.Problem.Options(&spec)
 	options.Progress = spec.stage("Fitting")
-	if t.Results, err = t.Problem.Regression.Solve(ctx, t.Paths, options); err != nil {
+	t.Results, err = t.Problem.Regression.Solve(ctx, t.Paths, options)
+	if err != nil {
 		return nil, err
 	}
 	t.Model = &Model{Schema: data.Table.Schema, Settings: t.settings(&spec), Backend: t.Results[0].Backend}
@@ -258,7 +261,8 @@ func recovery(fit *Fit, truth []float64) *Recovery {
 	r := &Recovery{Lambda: fit.Lambda, True: floats.Count(func(x float64) bool { return x != 0 }, truth)}
 	found := make([]float64, len(truth))
 	for k, j := range fit.Columns {
-		if found[j] = fit.Coefficients[k]; truth[j] != 0 {
+		found[j] = fit.Coefficients[k]
+		if truth[j] != 0 {
 			r.Found++
 		}
 	}

@@ -121,7 +121,8 @@ func (m *Model) byClass(target *Target) iter.Seq2[Fit, string] {
 			}
 			for k, predictor := range fit.Predictors {
 				part := fit
-				if part.SetPredictors([]regress.Predictor{predictor}); !yield(part, m.Parts()[k]) {
+				part.SetPredictors([]regress.Predictor{predictor})
+				if !yield(part, m.Parts()[k]) {
 					return
 				}
 			}
@@ -171,7 +172,8 @@ func (e *encoder) features(field string, columns []int, value func(k int) float6
 }
 
 func (e *encoder) flush(closing string) {
-	if e.text = append(e.text, closing...); e.err == nil {
+	e.text = append(e.text, closing...)
+	if e.err == nil {
 		_, e.err = e.w.Write(e.text)
 	}
 	e.text = e.text[:0]

@@ -35,7 +35,8 @@ type assessScratch[T arith.Float] struct {
 func (a *assessor[T]) assess(op device.Assess) {
 	a.op, a.lattice, a.workers = op, latticeOf(op.Stencil), resize(a.workers, a.pool.Size())
 	l, lanes := &a.lattice, op.Lanes.Count(op.U.Rows)
-	if a.each = mostSlabs; l.slabRows > 1 {
+	a.each = mostSlabs
+	if l.slabRows > 1 {
 		a.each = min(max(l.slabs/assessTasks, leastSlabs), mostSlabs)
 	}
 	a.slabSize, a.pieces = l.slabRows*l.Width, ceilDiv(l.slabs, a.each)
@@ -70,7 +71,8 @@ func (a *assessor[T]) Do(task, worker int) {
 			at := slab*a.slabSize + row*l.Width
 			g.Differences, g.U, g.X = &a.plans[0].differences[l.border(slab, row)][0], &u[at], &x[at]
 			g.P = &w.p[slab%2*a.slabSize+row*l.Width]
-			if a.kernels.Subgradient[l.form()](g); slab < first {
+			a.kernels.Subgradient[l.form()](g)
+			if slab < first {
 				continue
 			}
 			if penalty.Soft() {

@@ -55,7 +55,8 @@ func (b *blocks) Release(m device.Matrix) {
 		return
 	}
 	delete(b.lent, m.Host)
-	if b.held += size; b.held > b.most {
+	b.held += size
+	if b.held > b.most {
 		clear(b.spare)
 		b.held = size
 	}

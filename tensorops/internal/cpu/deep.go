@@ -25,7 +25,8 @@ type deepMultiplier[T arith.Float] struct {
 
 // deepProduct reports whether the product was deep, and so is done.
 func (m *deepMultiplier[T]) deepProduct(op device.Product) bool {
-	if m.depth = op.A.Cols; op.TransA || m.depth < deepParts*deepPart || max(op.Dst.Rows, op.Dst.Cols) > deepSide || op.Dst.Empty() {
+	m.depth = op.A.Cols
+	if op.TransA || m.depth < deepParts*deepPart || max(op.Dst.Rows, op.Dst.Cols) > deepSide || op.Dst.Empty() {
 		return false
 	}
 	for len(m.alone) < m.pool.Size() {

@@ -58,7 +58,8 @@ func (g *gatherer[T]) rescale(sum *arith.Sum[T], dst device.Matrix, row, col int
 		sum.Scales[0], sum.Constant = 1, T(-shift[a])
 		g.kernels.Sum(sum)
 		sum.Scales[0], sum.Constant = T(scale[a]), 0
-		if g.kernels.Sum(sum); !g.op.Weights.Empty() {
+		g.kernels.Sum(sum)
+		if !g.op.Weights.Empty() {
 			g.kernels.Multiply(values, values, device.Row[T](g.op.Weights, 0)[col:])
 		}
 	}

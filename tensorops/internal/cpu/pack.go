@@ -17,7 +17,8 @@ func (m *multiplier[T]) packLeft(s *productScratch[T], row, rows, k, depth int) 
 	sum.Length, sum.Terms, sum.Scales[0] = depth, 1, T(op.Scale)
 	for i := range rows {
 		sum.Dst = &s.left[i*arith.PackedStride]
-		if sum.Srcs[0] = sum.Dst; !op.TransA {
+		sum.Srcs[0] = sum.Dst
+		if !op.TransA {
 			sum.Srcs[0] = &device.Row[T](op.A, op.Lanes.At(row+i))[k]
 		}
 		m.kernels.Sum(sum)

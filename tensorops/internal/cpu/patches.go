@@ -22,7 +22,8 @@ type patcher[T arith.Float] struct {
 }
 
 func (p *patcher[T]) patches(op device.Patches) {
-	if p.op = op; p.scratch == nil {
+	p.op = op
+	if p.scratch == nil {
 		p.scratch = make([][]T, p.pool.Size())
 	}
 	p.pool.Run(op.Lanes.Count(op.U.Rows), p)
@@ -40,7 +41,8 @@ func (p *patcher[T]) Do(k, worker int) {
 	ring, along, back, sum := room[:long], room[long:2*long], room[2*long:3*long], room[3*long:]
 	run := arith.PatchRun[T]{N: op.Width, Reflect: T(schedule[device.Reflect]), Delta: T(schedule[device.Delta]), Relax: T(schedule[device.Relax])}
 	for iteration := range op.Iterations {
-		if run.Rescale = 1; iteration == 0 && op.Fresh {
+		run.Rescale = 1
+		if iteration == 0 && op.Fresh {
 			run.Rescale = 0
 		}
 		for at := 0; at < long; at += n {

@@ -27,7 +27,8 @@ func BenchmarkProduct(b *testing.B) {
 				return m
 			}
 			op := device.Product{Dst: resident(shape.rows, shape.cols), A: resident(shape.rows, shape.depth), TransB: shape.transB, Lower: shape.lower, Scale: 1}
-			if op.B = resident(shape.depth, shape.cols); shape.transB {
+			op.B = resident(shape.depth, shape.cols)
+			if shape.transB {
 				op.B = op.B.Reshaped(shape.cols, shape.depth)
 			}
 			flops := 2 * float64(shape.rows*shape.cols*shape.depth)

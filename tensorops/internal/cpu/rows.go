@@ -111,7 +111,8 @@ func (plans *rowPlans[A]) fill(l *lattice, p gradientLayout) {
 				if k%l.axes == 0 {
 					d.Inner = r.Inner
 				}
-				if differences = append(differences, d); len(differences)%l.groupSize == 0 {
+				differences = append(differences, d)
+				if len(differences)%l.groupSize == 0 {
 					norm += r.Length
 				}
 			}

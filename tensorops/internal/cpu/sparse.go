@@ -36,10 +36,12 @@ func (m *sparseMultiplier[T]) sparseProduct(op device.SparseProduct) {
 	lanes := op.Lanes.Count(op.Dst.Rows)
 	m.tasks = ceilDiv(op.S.Indices.Cols+op.S.Rows, sparseTask)
 	for m.first = 0; m.first < lanes; m.first += m.width {
-		if m.width, m.kernel = m.kernels.Width, m.kernels.SparseBlock; m.kernels.SparsePair != nil && lanes-m.first > m.width {
+		m.width, m.kernel = m.kernels.Width, m.kernels.SparseBlock
+		if m.kernels.SparsePair != nil && lanes-m.first > m.width {
 			m.width, m.kernel = 2*m.width, m.kernels.SparsePair
 		}
-		if m.count = min(m.width, lanes-m.first); m.count > 1 {
+		m.count = min(m.width, lanes-m.first)
+		if m.count > 1 {
 			if need := op.S.Cols * m.width; len(m.interleaved) < need || m.results == nil {
 				m.interleaved = hugepage.Make[T](need + need/4)
 				m.results = hugepage.Make[T](m.pool.Size() * sparseRun * 2 * m.kernels.Width)
@@ -73,7 +75,8 @@ func (m *sparseMultiplier[T]) Do(task, worker int) {
 		part[0], part[1] = max(starts[row], first), min(starts[row+1], first+sparseTask)
 		return starts[row+1]-starts[row] > sparseTask && part[0] < part[1]
 	}
-	if m.tailRows[task] = -1; top > 0 && share(top-1) {
+	m.tailRows[task] = -1
+	if top > 0 && share(top-1) {
 		m.tailRows[task] = top - 1
 		m.multiply(m.tails[task*width:][:width], part)
 	}

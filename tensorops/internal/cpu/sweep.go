@@ -50,7 +50,8 @@ func (p *phase) Do(task, worker int) {
 }
 
 func (s *sweeper) sweep(op device.Sweep) {
-	if s.op, s.workers = op, resize(s.workers, s.pool.Size()); op.Z.Rows == 0 {
+	s.op, s.workers = op, resize(s.workers, s.pool.Size())
+	if op.Z.Rows == 0 {
 		return
 	}
 	if op.Fresh {
@@ -115,7 +116,8 @@ func (s *sweeper) passes(only, worker int) {
 			if before != nil {
 				each(len(r.pieces), phase.sumPiece, before, r)
 			}
-			if each(1, join, inOrder, r); after != nil {
+			each(1, join, inOrder, r)
+			if after != nil {
 				each(len(r.pieces), phase.scatterPiece, after, r)
 			}
 		}
@@ -123,7 +125,8 @@ func (s *sweeper) passes(only, worker int) {
 	k, form := s.kernels, s.op.Form
 	var reach, scatter func(*arith.Sweep)
 	if form != arith.GramRows {
-		if reach, scatter = k.Reach[form], k.Scatter[form]; s.op.Fresh {
+		reach, scatter = k.Reach[form], k.Scatter[form]
+		if s.op.Fresh {
 			pass(k.Weigh[form], k.Weigh[form], nil, nil, phase.joinWeights)
 		}
 	}
@@ -182,7 +185,8 @@ func (p phase) scatterPiece(b *bundle, task, worker int) {
 
 func (p *phase) onPiece(b *bundle, own *piece, coordinates []arith.Coordinate, worker int) {
 	r, starts := &p.workers[worker].scratch, p.plan.starts[own.from:]
-	if *r = b.record; own.part > 0 {
+	*r = b.record
+	if own.part > 0 {
 		starts = own.entries[:]
 	}
 	p.call(r, starts, coordinates)
@@ -199,7 +203,8 @@ func (p *phase) addParts(b *bundle, means bool, finish func(*arith.Coordinate)) 
 				mean[lane], target[lane] = mean[lane]+part.Mean[lane], target[lane]+part.Target[lane]
 			}
 		}
-		if b.coordinates[j].Target = target; means {
+		b.coordinates[j].Target = target
+		if means {
 			b.coordinates[j].Mean = mean
 		}
 		finish(&b.coordinates[j])

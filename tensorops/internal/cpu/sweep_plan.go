@@ -60,7 +60,8 @@ func (p *sweepPlan) addInTurn(from, to int) {
 		if j > from {
 			p.runs = append(p.runs, run{from: from, to: j})
 		}
-		if from = j + 1; j < to {
+		from = j + 1
+		if j < to {
 			p.addPieces(j, j+1)
 		}
 	}

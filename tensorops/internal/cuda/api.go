@@ -117,7 +117,8 @@ type api [functionCount]uintptr
 // bind looks up the functions from first to last.
 func (a *api) bind(library uintptr, first, last function) (err error) {
 	for f := first; f <= last; f++ {
-		if a[f], err = findSymbol(library, symbols[f]); err != nil {
+		a[f], err = findSymbol(library, symbols[f])
+		if err != nil {
 			return fmt.Errorf("it lacks %s", symbols[f])
 		}
 	}

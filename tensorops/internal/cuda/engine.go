@@ -122,7 +122,8 @@ func (e *Engine) enter() bool {
 		return false
 	}
 	runtime.LockOSThread()
-	if e.do(cuCtxPushCurrent, e.context); e.failure != nil {
+	e.do(cuCtxPushCurrent, e.context)
+	if e.failure != nil {
 		runtime.UnlockOSThread()
 	}
 	return e.failure == nil
@@ -148,13 +149,15 @@ func (e *Engine) enqueue(f function, args ...uintptr) {
 	if e.failure != nil {
 		return
 	}
-	if e.do(f, args...); e.failure != nil && (f >= cublasCreate || IsOutOfMemory(e.failure)) && e.maySpare() {
+	e.do(f, args...)
+	if e.failure != nil && (f >= cublasCreate || IsOutOfMemory(e.failure)) && e.maySpare() {
 		e.failure = nil
 		e.wait()
 		e.freeSpare()
 		e.do(f, args...)
 	}
-	if e.busy = true; f >= cuLaunchKernel {
+	e.busy = true
+	if f >= cuLaunchKernel {
 		e.traffic.Launches++
 	}
 }

@@ -243,7 +243,8 @@ func TestLargeTransfers(t *testing.T) {
 		for i := range host.Rows {
 			want[(i+1)*host.Cols-1] = 0
 		}
-		if mustSync(t, e); !slices.Equal(device.Values[float64](host), want) {
+		mustSync(t, e)
+		if !slices.Equal(device.Values[float64](host), want) {
 			t.Errorf("%v came back changed", shape)
 		}
 	}
@@ -298,7 +299,8 @@ func TestPoolIsEmptiedBeforeGivingUp(t *testing.T) {
 			arena.New(device.Float64, 1, int(capacity)/8/parts)
 		}
 		arena.Release()
-		if mustSync(t, e); e.Capacity() != capacity {
+		mustSync(t, e)
+		if e.Capacity() != capacity {
 			t.Errorf("the capacity went from %d to %d", capacity, e.Capacity())
 		}
 	}
@@ -334,7 +336,8 @@ func TestThePoolIsCapped(t *testing.T) {
 	for entries := 10_000; entries < 100_000; entries += 10_000 {
 		e.Release(e.New(device.Float64, 1, entries))
 	}
-	if mustSync(t, e); e.spareBytes > 1_000_000 || e.spareBytes == 0 {
+	mustSync(t, e)
+	if e.spareBytes > 1_000_000 || e.spareBytes == 0 {
 		t.Errorf("%d bytes are pooled", e.spareBytes)
 	}
 }

@@ -76,7 +76,8 @@ func (e *Engine) Together(count int, bytesEach int64, job func(stream device.Dev
 	work := func(first int, helper *Engine) {
 		defer g.leave()
 		for index := first; index < count && helper.failure == nil && !stopped.Load(); index += len(helpers) {
-			if results[index] = cmp.Or(job(helper, index), helper.Sync()); IsOutOfMemory(results[index]) {
+			results[index] = cmp.Or(job(helper, index), helper.Sync())
+			if IsOutOfMemory(results[index]) {
 				results[index] = nil
 			} else if results[index] != nil {
 				stopped.Store(true)

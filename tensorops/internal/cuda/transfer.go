@@ -41,7 +41,8 @@ type direction bool
 const up, down direction = true, false
 
 func (e *Engine) Copy(dst, src device.Matrix) {
-	if e.Fetch(dst, src); dst.Host != nil && src.Host == nil {
+	e.Fetch(dst, src)
+	if dst.Host != nil && src.Host == nil {
 		_ = e.Sync() // which goes on reporting a failure
 	}
 }
@@ -51,7 +52,8 @@ func (e *Engine) Fetch(dst, src device.Matrix) {
 		return
 	}
 	defer e.leave()
-	switch src.Rows, src.Cols = dst.Rows, dst.Cols; {
+	src.Rows, src.Cols = dst.Rows, dst.Cols
+	switch {
 	case dst.Host != nil && src.Host != nil:
 		e.copyOnHost(dst, src)
 	case src.Host != nil:
@@ -75,7 +77,8 @@ func flattened(a, b device.Matrix) (device.Matrix, device.Matrix) {
 
 // copyOnHost shares a large copy among the threads, since one cannot keep up with the bus.
 func (e *Engine) copyOnHost(dst, src device.Matrix) {
-	if dst, src = flattened(dst, src); e.pool == nil || dst.Rows*dst.Cols*dst.Kind.Size() < 4*packBytes {
+	dst, src = flattened(dst, src)
+	if e.pool == nil || dst.Rows*dst.Cols*dst.Kind.Size() < 4*packBytes {
 		copyRows(dst, src)
 	} else {
 		copyInParts(e.pool, dst, src)

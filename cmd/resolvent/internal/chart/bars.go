@@ -32,7 +32,8 @@ func (b Bars) draw(c draw.Canvas) {
 		span.include(reference)
 	}
 	if b.Log {
-		if base = math.Ceil(span.low) - 1; marked {
+		base = math.Ceil(span.low) - 1
+		if marked {
 			base = reference
 		}
 	}

@@ -89,7 +89,8 @@ func (h HeatMap) cells(c draw.Canvas, r ranking, x, y func(float64) vg.Length) {
 			at := vg.Point{X: x(float64(j)), Y: y(float64(i))}
 			shade := rgb(0xe4e4e4)
 			if !math.IsNaN(score) {
-				if shade = r.shade(r.place(score)); best == nil && score == r.best() {
+				shade = r.shade(r.place(score))
+				if best == nil && score == r.best() {
 					best = &at
 				}
 			}

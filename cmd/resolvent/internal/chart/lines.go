@@ -52,7 +52,8 @@ func (l Lines) curves() []curve {
 		c := curve{name: label(s.Name, 40), line: draw.LineStyle{Color: faint, Width: 0.6}}
 		for i := range min(len(s.X), len(s.Y)) {
 			p := point{x: l.X.place(s.X[i]), y: l.Y.place(s.Y[i])}
-			if p.low, p.high = p.y, p.y; i < len(s.Error) {
+			p.low, p.high = p.y, p.y
+			if i < len(s.Error) {
 				if low, high := l.Y.place(s.Y[i]-s.Error[i]), l.Y.place(s.Y[i]+s.Error[i]); drawable(low) && drawable(high) {
 					p.low, p.high = low, high
 				}
@@ -61,7 +62,8 @@ func (l Lines) curves() []curve {
 				c.points = append(c.points, p)
 			}
 		}
-		if c.dots = s.Points || len(c.points) == 1; s.Dashed {
+		c.dots = s.Points || len(c.points) == 1
+		if s.Dashed {
 			c.line.Dashes = dashes
 		}
 		if s.Name == "" && len(l.Series) > 1 {
@@ -126,7 +128,8 @@ func (k curve) draw(c draw.Canvas, x, y func(float64) vg.Length) {
 	bar := draw.LineStyle{Color: color.NRGBA{uint8(r >> 8), uint8(g >> 8), uint8(b >> 8), 0x60}, Width: 0.9}
 	line := make([]vg.Point, len(k.points))
 	for i, p := range k.points {
-		if line[i] = (vg.Point{X: x(p.x), Y: y(p.y)}); p.low != p.high {
+		line[i] = (vg.Point{X: x(p.x), Y: y(p.y)})
+		if p.low != p.high {
 			c.StrokeLine2(bar, line[i].X, y(p.low), line[i].X, y(p.high))
 		}
 	}
@@ -169,7 +172,8 @@ func legend(c draw.Canvas, named []curve) draw.Canvas {
 	for _, curve := range named {
 		width := 20 + nameStyle(ink).Width(curve.name)
 		if at.X > c.Min.X && at.X+width > c.Max.X {
-			if at = (vg.Point{X: c.Min.X, Y: at.Y - 13}); at.Y < c.Max.Y-50 {
+			at = (vg.Point{X: c.Min.X, Y: at.Y - 13})
+			if at.Y < c.Max.Y-50 {
 				break
 			}
 		}

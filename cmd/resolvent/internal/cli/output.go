@@ -26,7 +26,8 @@ func (a *App) Report(document any, summary func(io.Writer)) error {
 
 // SaveAndReport is Report for a command whose -o saves the document.
 func (a *App) SaveAndReport(document any, summary func(io.Writer)) error {
-	if a.DashMeansJSON(); a.Output != "" {
+	a.DashMeansJSON()
+	if a.Output != "" {
 		a.WarnOfExtension(a.Output, "JSON")
 		if err := atomicfile.Write(a.Output, func(w io.Writer) error { return WriteJSON(w, document) }); err != nil {
 			return err

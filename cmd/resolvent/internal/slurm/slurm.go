@@ -90,16 +90,19 @@ func (j Jobs) Name(number string) string {
 // Submit queues both jobs. With wait it returns when the merge has ended, whether or not that succeeded.
 // It calls queued as soon as the array is.
 func (a *Array) Submit(wait bool, queued func(Jobs)) (jobs Jobs, err error) {
-	if jobs.Array, jobs.Cluster, err = a.sbatch(a.Script(), append(audible(a.Options), a.indices()), os.Environ()); err != nil {
+	jobs.Array, jobs.Cluster, err = a.sbatch(a.Script(), append(audible(a.Options), a.indices()), os.Environ())
+	if err != nil {
 		return jobs, err
 	}
 	queued(jobs)
 	options := audible(append(forMerge(a.Options, jobs.Cluster), a.MergeOptions...))
 	script := fmt.Sprintf("%s\ncd %s || exit 1\nexec %s\n", head("resolvent-merge", options), safetext.Shell(a.Dir), quote(a.Merge))
-	if options = append(options, "--dependency=afterany:"+jobs.Array); wait {
+	options = append(options, "--dependency=afterany:"+jobs.Array)
+	if wait {
 		options = append(options, "--wait")
 	}
-	if jobs.Merge, _, err = a.sbatch(script, options, environmentForMerge(os.Environ())); err != nil {
+	jobs.Merge, _, err = a.sbatch(script, options, environmentForMerge(os.Environ()))
+	if err != nil {
 		return jobs, fmt.Errorf("the shards are queued as %s, but their merge is not: %w", jobs.Name(jobs.Array), err)
 	}
 	return jobs, nil

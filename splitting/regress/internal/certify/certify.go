@@ -125,7 +125,8 @@ func gaps(fits []Fit, dual Dual) []float64 {
 	var open []int32 // the fits that still lack the loss's part
 	for k := range fits {
 		f := &fits[k]
-		if scales[k], all[k] = f.dualPoint(); f.HasDual && f.Exact && scales[k] != 1 {
+		scales[k], all[k] = f.dualPoint()
+		if f.HasDual && f.Exact && scales[k] != 1 {
 			open = append(open, int32(k))
 		} else {
 			all[k] += f.ofSquares(scales[k])

@@ -24,7 +24,8 @@ func (x *externalDesign) onHost(dst device.Matrix, job func(d device.Device, dst
 func (x *externalDesign) Gram(dst device.Matrix, s Scaling, rows []int32, weights []float64) {
 	x.onHost(dst, func(d device.Device, dst device.Matrix) error {
 		arena := &device.Arena{Device: d}
-		if x.reduced = x.storage.size.Reducible; x.reduced {
+		x.reduced = x.storage.size.Reducible
+		if x.reduced {
 			return x.storage.reducedGram(dst, s, rows, weights)
 		} else if x.storage.inMemory != nil {
 			x.storage.inMemory.On(arena).Gram(dst, s, rows, weights)

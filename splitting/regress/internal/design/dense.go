@@ -101,7 +101,8 @@ func (x *denseDesign) addGram(dst device.Matrix, s Scaling, rows []int32, weight
 	picks, scales, buffer := arena.Share(vec.Row(rows)), vec.Resident(&arena, roots), arena.New(device.Float64, x.Cols, min(gramDepth, len(roots))+8)
 	for from := 0; from < len(roots); from += gramDepth {
 		count := min(gramDepth, len(roots)-from)
-		switch op.Dst, op.Weights = buffer.ColRange(0, count), scales.ColRange(from, count); {
+		op.Dst, op.Weights = buffer.ColRange(0, count), scales.ColRange(from, count)
+		switch {
 		case rows != nil:
 			op.Cols = picks.ColRange(from, count)
 		case x.ColumnMajor:

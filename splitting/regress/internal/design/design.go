@@ -118,7 +118,8 @@ func Runs(rows []int32) (runs []Run) {
 	const most = 3
 	for k, i := range rows {
 		if k == 0 || i != rows[k-1]+1 {
-			if runs = append(runs, Run{First: int(i)}); len(runs) > most {
+			runs = append(runs, Run{First: int(i)})
+			if len(runs) > most {
 				return nil
 			}
 		}

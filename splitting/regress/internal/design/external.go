@@ -39,7 +39,8 @@ const MostBanded = 4096
 func newExternalStorage(x matrix.Columns) (*externalStorage, error) {
 	rows, cols := x.Dims()
 	s := &externalStorage{x: x, size: Size{Rows: rows, Cols: cols, Entries: rows * cols, External: true}, lent: map[int32]*loan{}}
-	if s.file, _ = x.(*stream.Matrix); s.file != nil {
+	s.file, _ = x.(*stream.Matrix)
+	if s.file != nil {
 		s.size.Sparse, s.size.Entries, s.size.Banded = s.file.Sparse(), s.file.Entries(), s.file.Banded() && cols < rows && cols <= MostBanded
 		return s, nil
 	}
@@ -124,7 +125,8 @@ func (x *externalDesign) Through(stream device.Device) Design {
 
 // ask returns once a pass has answered the request.
 func (x *externalDesign) ask(r *request) {
-	switch r.member = x.member; {
+	r.member = x.member
+	switch {
 	case x.err != nil:
 	case x.gang != nil:
 		x.err = x.gang.ask(r)
@@ -144,7 +146,8 @@ func (x *externalDesign) TransposeTimes(dst, src device.Matrix, lanes device.Lan
 		r.dst, r.src = append(r.dst, device.Row[float64](results, lanes.At(k))), append(r.src, device.Row[float64](given, lanes.At(k)))
 		clear(r.dst[k])
 	}
-	if x.ask(r); !x.device.OnHost() {
+	x.ask(r)
+	if !x.device.OnHost() {
 		x.device.Copy(dst, results)
 	}
 }

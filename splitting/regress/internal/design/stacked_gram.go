@@ -118,7 +118,8 @@ func (b *compactBlock) rowsFrom(dst, picks device.Matrix, from int) {
 		top, end = int(b.rows[from])&^3, int(b.rows[end-1])+1
 	}
 	for k := range cols {
-		if cols[k] = int32(from + k - top); b.rows != nil {
+		cols[k] = int32(from + k - top)
+		if b.rows != nil {
 			cols[k] = b.rows[from+k] - int32(top)
 		}
 	}

@@ -47,7 +47,8 @@ func (s *square) keep(arena *device.Arena, kept []int32, n int, capacity func(in
 		inPlace = inPlace && to == int(from)
 	}
 	old, oldRoom := s.matrix(), s.room
-	if s.order = len(kept); inPlace && n <= s.room.Rows {
+	s.order = len(kept)
+	if inPlace && n <= s.room.Rows {
 		return
 	}
 	if n > s.room.Rows {
@@ -78,7 +79,8 @@ func (h *explicit) update(kept []int32) {
 		h.shrinkInverse(&arena, kept)
 	}
 	h.gram.keep(&arena, kept, h.of.size, h.capacity)
-	if h.gram.order = h.of.size; len(kept) < h.of.size {
+	h.gram.order = h.of.size
+	if len(kept) < h.of.size {
 		h.fill(h.gram.matrix(), len(kept), h.onlyGuides && h.inverse.kind == device.Float32)
 		h.of.device.Mirror(h.gram.matrix())
 	}

@@ -41,7 +41,8 @@ type curvature struct {
 // refresh recomputes the means.
 func (c *curvature) refresh(centred bool) {
 	c.device.Release(c.means)
-	if c.means = (device.Matrix{}); c.coupling != nil {
+	c.means = (device.Matrix{})
+	if c.coupling != nil {
 		c.project()
 		return
 	} else if centred || !c.intercept {
@@ -57,7 +58,8 @@ func (c *curvature) fill(dst device.Matrix, first int, rough bool) {
 	arena := device.Arena{Device: c.device}
 	defer arena.Release()
 	weights := design.Weights{Row: c.weights, Scale: 1}
-	if weights.Across = c.across; !c.across.Empty() {
+	weights.Across = c.across
+	if !c.across.Empty() {
 		first = 0
 	} else if c.equal {
 		weights = design.Weights{Scale: c.total / float64(c.rows)}

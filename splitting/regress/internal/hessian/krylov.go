@@ -52,7 +52,8 @@ func (h *Hessian) NewKrylov(gradient []float64, slopes func() []float64, shifts,
 // push makes a vector the next of the basis, and returns its length.
 func (k *Krylov) push(v []float64) float64 {
 	length := vec.Norm2(v)
-	if k.exhausted = !(length > 0 && vec.Finite(length)); !k.exhausted {
+	k.exhausted = !(length > 0 && vec.Finite(length))
+	if !k.exhausted {
 		for i := range v {
 			v[i] /= length
 		}
@@ -109,7 +110,8 @@ func (k *Krylov) coordinates(shift float64) (c []float64, residual float64) {
 	for i := steps - 2; i >= 0; i-- {
 		c[i] = (c[i] - k.off[i]*c[i+1]) / pivots[i]
 	}
-	if residual = math.Abs(c[steps-1] * k.off[steps-1]); k.rows != nil {
+	residual = math.Abs(c[steps-1] * k.off[steps-1])
+	if k.rows != nil {
 		residual *= math.Sqrt(slices.Max(k.diagonal))
 	}
 	return c, residual

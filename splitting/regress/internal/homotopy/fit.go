@@ -101,7 +101,8 @@ func fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
 
 // takeBaseline also gives the baseline what centring has put in the intercept.
 func (f *Fit) takeBaseline(on *newton.Reduced, l *newton.Lane, hazard loss.Hazard) {
-	if f.Baseline = l.Series.Target.Baseline; len(f.Columns) > 0 {
+	f.Baseline = l.Series.Target.Baseline
+	if len(f.Columns) > 0 {
 		f.Baseline = hazard.Baseline(on.Point(l))
 		for _, stratum := range f.Baseline {
 			floats.AddConst(f.Intercepts[0], stratum)

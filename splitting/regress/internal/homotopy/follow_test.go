@@ -18,7 +18,8 @@ func TestAPathGoesDownAndScreensOutMostColumns(t *testing.T) {
 		path := NewPath(on.Frame, Request{
 			Penalty: fixture.Lasso, Lambdas: []float64{0.6 * top, top, 0.1 * top, 0.9 * top}, Done: func(index int) bool { return index == 2 },
 			Deliver: func(index int, fit *Fit) error {
-				if order = append(order, index); fit.Status != splitting.Optimal || (len(fit.Columns) == 0) != (index == 1) {
+				order = append(order, index)
+				if fit.Status != splitting.Optimal || (len(fit.Columns) == 0) != (index == 1) {
 					t.Errorf("level %d: %+v", index, fit)
 				}
 				return nil

@@ -99,7 +99,8 @@ func (s *screen) choose(lanes []*newton.Lane, prune bool) (g growth) {
 		case position >= 0:
 			stays[position], free = true, free-bytes
 		default:
-			if added, free = append(added, c.Group), free-bytes; c.Score > 1 {
+			added, free = append(added, c.Group), free-bytes
+			if c.Score > 1 {
 				g.entered++
 			}
 		}

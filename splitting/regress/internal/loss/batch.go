@@ -79,7 +79,8 @@ func (b *Batch) FitIntercepts(lanes []int32, searches map[int32]*Search) {
 	var stepped []int32
 	for _, lane := range lanes {
 		given, search := b.given.Row(int(lane)), searches[lane]
-		if given[intercept], given[argument] = search.Intercept, search.Step; search.Step != 0 {
+		given[intercept], given[argument] = search.Intercept, search.Step
+		if search.Step != 0 {
 			stepped = append(stepped, lane)
 		}
 	}

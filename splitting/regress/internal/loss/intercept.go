@@ -34,7 +34,8 @@ func (family *Family) NewSearch(f Loss, from, enough float64) Search {
 
 // Next takes the loss at Intercept, and the sums of its slopes and curvatures. It reports whether the search goes on.
 func (s *Search) Next(value, slope, curvature float64) bool {
-	if s.Value, s.left = value, s.left-1; s.left < 0 || slope == 0 || math.IsNaN(slope) {
+	s.Value, s.left = value, s.left-1
+	if s.left < 0 || slope == 0 || math.IsNaN(slope) {
 		return false
 	}
 	step, short := -slope/curvature, s.enough

@@ -84,7 +84,8 @@ func (s *softmax) start() {
 func (s *softmax) move(step []float64) {
 	clear(s.sums)
 	for place, k := range s.present {
-		if s.at[k].Intercept += step[place]; step[place] != 0 {
+		s.at[k].Intercept += step[place]
+		if step[place] != 0 {
 			vec.Scale(s.at[k].Slopes, s.at[k].Slopes, math.Exp(step[place]))
 		}
 		vec.SIMD.Axpy(s.sums, s.at[k].Slopes, 1)
@@ -150,11 +151,13 @@ func (s *softmax) fitIntercepts() {
 		if span > 0.1 {
 			vec.Scale(step, step, math.Log1p(span)/span)
 		}
-		if s.move(step); !(span > Negligible) {
+		s.move(step)
+		if !(span > Negligible) {
 			return
 		}
 		// Probabilities that were too small for a float64 may have come to matter.
-		if moved += vec.Extent(step); moved > farthest {
+		moved += vec.Extent(step)
+		if moved > farthest {
 			s.start()
 			moved = 0
 		}
@@ -172,7 +175,8 @@ func (f *multinomialLoss) Evaluate(at Point) (total float64) {
 		clear(at[k].Curvatures)
 	}
 	s.at = at
-	if s.start(); f.Intercept {
+	s.start()
+	if f.Intercept {
 		s.fitIntercepts()
 	}
 	for i, y := range f.Y {

@@ -81,7 +81,8 @@ func (r *Reduced) maySweep(lanes []*Lane) bool {
 // choose settles how some lanes are solved on the present set.
 func (r *Reduced) choose(lanes []*Lane) {
 	c := &r.choice
-	if c.swept = r.maySweep(lanes); c.swept {
+	c.swept = r.maySweep(lanes)
+	if c.swept {
 		r.formGram()
 		r.estimate(float64(len(lanes)))
 		c.swept = c.sweeps*c.each+c.besides < c.otherwise || c.onlyIfHopeless && c.sweeps < hopeless

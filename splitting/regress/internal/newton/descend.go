@@ -99,7 +99,8 @@ func (s *Solver) descendBySweeps(ctx context.Context, lanes []*Lane) error {
 			before[k], budget = *l, min(budget, s.limit-l.Iterations)
 		}
 		if stalled := slices.ContainsFunc(lanes, func(l *Lane) bool { return l.progress.stalls >= maxSweepStalls || l.progress.strictness > 100 }); stalled || budget == 0 {
-			if c.swept, c.sweeps = false, 2*float64(spent); stalled {
+			c.swept, c.sweeps = false, 2*float64(spent)
+			if stalled {
 				c.sweeps = hopeless
 			}
 			break
@@ -148,7 +149,8 @@ func (s *Solver) descendTogether(ctx context.Context, lanes []*Lane) error {
 			s.on.reweigh(middle, slow, s.search.damping)
 		}
 		var err error
-		if slow, err = s.round(ctx, lanes, round); err != nil {
+		slow, err = s.round(ctx, lanes, round)
+		if err != nil {
 			return err
 		}
 		if !slow || s.on.Quadratic() {

@@ -23,7 +23,8 @@ func (r *Reduced) Evaluate(lanes []*Lane) {
 
 // sharpen evaluates again the lanes whose slopes are too rough for a certificate.
 func (r *Reduced) sharpen(lanes []*Lane) {
-	if lanes = r.sharpenSlopes(lanes); len(lanes) > 0 {
+	lanes = r.sharpenSlopes(lanes)
+	if len(lanes) > 0 {
 		r.gradientsOnSet(lanes)
 	}
 }
@@ -94,7 +95,8 @@ func (r *Reduced) tally(lanes []*Lane, beyond bool) {
 	}
 	count(lanes, device.Matrix{})
 	// Where only some coefficients are bounded, the others set the scale at which their conjugates count.
-	if lanes = Where(lanes, func(l *Lane) bool { return l.tally.Unbounded > 1 && l.tally.Conjugates > 0 }); len(lanes) > 0 {
+	lanes = Where(lanes, func(l *Lane) bool { return l.tally.Unbounded > 1 && l.tally.Conjugates > 0 })
+	if len(lanes) > 0 {
 		count(lanes, s.column(&arena, lanes, func(l *Lane) float64 { return certify.Feasible(&l.tally) }))
 	}
 }

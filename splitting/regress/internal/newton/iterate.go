@@ -53,7 +53,8 @@ func (it *iteration) run(ctx context.Context, lanes []*Lane, budget int) (err er
 	if q.proximal > 0 {
 		options.Anderson = 0
 	}
-	if options.Parameters, err = tuner.parameters(q, it.settings.Scheme); err != nil {
+	options.Parameters, err = tuner.parameters(q, it.settings.Scheme)
+	if err != nil {
 		return err
 	}
 	batch := q.start(&arena, iterates, solves, options.Parameters[0].Step)
@@ -150,7 +151,8 @@ func (it *iteration) propose(arena *device.Arena, q *subproblem, z device.Matrix
 func conclude(lanes []*Lane, reports []splitting.Lane) (diverged []*Lane) {
 	for k, l := range lanes {
 		l.Iterations += reports[k].Iterations
-		if l.progress.outOfBudget = reports[k].Status != splitting.Optimal; reports[k].Status == splitting.Diverged {
+		l.progress.outOfBudget = reports[k].Status != splitting.Optimal
+		if reports[k].Status == splitting.Diverged {
 			diverged = append(diverged, l)
 		}
 	}

@@ -76,7 +76,8 @@ func (p *polishing) budget(lanes []*Lane, limit int) int {
 	budget := max(minBudget, cost/iteration, growth*float64(used))
 	if !p.on.Device.OnHost() {
 		// Polishing is on the host: H must come down, and the GPU then idles.
-		if budget *= 3; !lanes[0].Series.Concave {
+		budget *= 3
+		if !lanes[0].Series.Concave {
 			budget = max(budget, gpuBudget)
 		}
 	}

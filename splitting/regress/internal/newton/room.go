@@ -30,7 +30,8 @@ func (r *Reduced) Bytes(group int32) (bytes int64) {
 		sharers = int64(p.Predictors)
 	}
 	for _, j := range columns {
-		if bytes += iterateBytes * int64(r.seats.count); r.Gram == nil {
+		bytes += iterateBytes * int64(r.seats.count)
+		if r.Gram == nil {
 			bytes += p.X.ColumnBytes(j%int32(p.Size.Cols)) / sharers
 		}
 	}

@@ -22,7 +22,8 @@ type rows struct {
 
 // fit makes room for the lanes of a block.
 func (b *rows) fit(r *Reduced, lanes []*Lane) {
-	if b.count = len(lanes); r.Gram != nil || b.Batch != nil && b.count <= b.Links.Rows {
+	b.count = len(lanes)
+	if r.Gram != nil || b.Batch != nil && b.count <= b.Links.Rows {
 		return
 	}
 	b.arena.Release()

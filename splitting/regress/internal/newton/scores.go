@@ -73,7 +73,8 @@ func (s *Scores) Foresee(lanes []*Lane) {
 		return arena.Pick(s.on.seats.allWhole, arena.Share(vec.Row(seats)), device.Matrix{})
 	}
 	gradients := pick(last)
-	if s.screen(gradients, table.Resident.ColRange(lastLevel, 1), device.Lanes{}); moving == nil {
+	s.screen(gradients, table.Resident.ColRange(lastLevel, 1), device.Lanes{})
+	if moving == nil {
 		return
 	}
 	listed, times := arena.List(moving, count), device.Col(beyond)

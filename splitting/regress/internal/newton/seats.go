@@ -56,14 +56,16 @@ func (r *Reduced) Seat(lanes, resting []*Lane) {
 
 	penalties, nulls := make([]float64, count*arith.PenaltyCols), make([]int32, count)
 	for k, l := range all {
-		if l.seat, l.Start = int32(k), (Start{}); k < count {
+		l.seat, l.Start = int32(k), (Start{})
+		if k < count {
 			*arith.PenaltyIn(penalties[k*arith.PenaltyCols:]), nulls[k] = l.Penalty, l.Series.null
 		}
 	}
 	s.arena.Release()
 	s.count, s.penalties, s.allWhole = count, s.arena.Share(device.Of(penalties, count)), s.arena.New(device.Float64, len(all), s.allWhole.Cols)
 	d.Copy(s.allWhole.RowRange(count, kept.Rows), kept)
-	if s.nulls = r.whole.nulls; s.nulls.Rows > 1 {
+	s.nulls = r.whole.nulls
+	if s.nulls.Rows > 1 {
 		s.nulls = s.arena.Pick(s.nulls, arena.Share(vec.Row(nulls)), device.Matrix{})
 	}
 	r.reshape(w)

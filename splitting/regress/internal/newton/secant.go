@@ -31,7 +31,8 @@ func (r *Reduced) extrapolate(lanes []*Lane) {
 		products := table.Row(int(l.seat))
 		return -vec.Ratio(products[0], products[1])
 	}
-	if known = Where(known, func(l *Lane) bool { return share(l) > -0.5 && share(l) < 2 }); len(known) > 0 {
+	known = Where(known, func(l *Lane) bool { return share(l) > -0.5 && share(l) < 2 })
+	if len(known) > 0 {
 		d.Extrapolate(device.Extrapolate{Dst: change, From: s.w, Away: s.proposal, Lanes: s.list(&arena, known), Shares: s.column(&arena, known, share)})
 	}
 	r.copyLanes(s.proposal, s.w, lanes)

@@ -62,7 +62,8 @@ func (q *subproblem) start(arena *device.Arena, iterates, solves device.Kind, st
 	all = arena.As(iterates, all)
 	batch := hook.Batch{Device: d, X: all.RowRange(0, count), Y: arena.New(iterates, count, m), Z: arena.New(iterates, count, m)}
 	q.origin, q.gradient = all.RowRange(count, count), all.RowRange(2*count, count)
-	if q.table = arena.Scratch(count, 1); q.proximal > 0 {
+	q.table = arena.Scratch(count, 1)
+	if q.proximal > 0 {
 		q.centre, q.difference = arena.New(iterates, count, m), arena.New(iterates, count, m)
 		d.Copy(q.centre, q.origin)
 	}

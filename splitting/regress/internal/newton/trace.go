@@ -52,7 +52,8 @@ func TraceOf(ctx context.Context, on *Reduced, l *Lane, settings Settings) (_ *T
 		a.Lipschitz, a.Linear = most+q.proximal, true
 	}
 	trace := new(Trace)
-	if trace.Parameters, err = settings.Scheme.Choose(a, b, l.Series.Parameters); err != nil {
+	trace.Parameters, err = settings.Scheme.Choose(a, b, l.Series.Parameters)
+	if err != nil {
 		return trace, err
 	}
 	guarantee, err := settings.Scheme.Guarantee(a, b, trace.Parameters)

@@ -119,7 +119,8 @@ func (p *Polisher) assemble(withConcavity bool) (concave bool) {
 		w := p.w[g.From:g.To]
 		size := vec.Norm2(w)
 		slope, along := g.Penalty.Derivatives(size)
-		if concave = concave || along < g.Penalty.Ridge; !withConcavity {
+		concave = concave || along < g.Penalty.Ridge
+		if !withConcavity {
 			along = g.Penalty.Ridge
 		}
 		across := along
@@ -173,7 +174,8 @@ func (p *Polisher) change(t float64) float64 {
 		for k := range w {
 			trial[k] = w[k] + t*p.direction[a+k]
 		}
-		if a += len(w); len(w) == 1 {
+		a += len(w)
+		if len(w) == 1 {
 			low, high := limits(&g.Penalty, w[0])
 			trial[0] = min(max(trial[0], low), high)
 		} else if g.Penalty.Level > 0 && vec.SIMD.Dot(w, trial) < 0 {

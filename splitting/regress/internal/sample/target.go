@@ -91,7 +91,8 @@ func (s *Sample) fitNulls(d device.Device, x design.Design, targets []int) (err 
 	defer arena.Release()
 	slopes := arena.New(device.Float64, len(targets), s.Problem.Predictors*len(s.Weights))
 	for k, index := range targets {
-		if s.Targets[index], err = s.fitNull(d, index, slopes.RowRange(k, 1)); err != nil {
+		s.Targets[index], err = s.fitNull(d, index, slopes.RowRange(k, 1))
+		if err != nil {
 			return err
 		}
 	}

@@ -108,7 +108,8 @@ func WeightedMedian(values, weights []float64) float64 {
 	slices.SortFunc(order, func(a, b int32) int { return cmp.Compare(values[a], values[b]) })
 	half, below := Norm1(weights)/2, 0.0
 	for k, i := range order {
-		if below += weights[i]; below > half*(1+1e-12) || k == len(order)-1 {
+		below += weights[i]
+		if below > half*(1+1e-12) || k == len(order)-1 {
 			return values[i]
 		} else if below > half*(1-1e-12) {
 			return (values[i] + values[order[k+1]]) / 2
