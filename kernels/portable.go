@@ -40,7 +40,7 @@ func portable[T arith.Float]() *arith.Table[T] {
 		Update:      func(s *arith.Step[T]) { step(s, false) },
 
 		StencilTable: portableStencils[T](),
-		SweepTable:   portableSweeps(),
+		EpochTable:   portableEpochs(),
 	}
 }
 

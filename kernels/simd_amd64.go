@@ -198,7 +198,7 @@ func bundleWeigh0AVX2F32(record *byte)
 func bundleLoad0AVX2F32(record *byte)
 
 //go:noescape
-func bundleSweep0AVX2F32(record *byte)
+func bundleEpochs0AVX2F32(record *byte)
 
 //go:noescape
 func bundleSums0AVX2F32(record *byte)
@@ -219,7 +219,7 @@ func bundleWeigh1AVX2F32(record *byte)
 func bundleLoad1AVX2F32(record *byte)
 
 //go:noescape
-func bundleSweep1AVX2F32(record *byte)
+func bundleEpochs1AVX2F32(record *byte)
 
 //go:noescape
 func bundleSums1AVX2F32(record *byte)
@@ -237,7 +237,7 @@ func bundleScatter1AVX2F32(record *byte)
 func bundleLoad2AVX2F32(record *byte)
 
 //go:noescape
-func bundleSweep2AVX2F32(record *byte)
+func bundleEpochs2AVX2F32(record *byte)
 
 //go:noescape
 func bundleSums2AVX2F32(record *byte)

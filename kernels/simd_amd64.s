@@ -12128,9 +12128,9 @@ done2:
 	VZEROUPPER
 	RET
 
-// func bundleSweep0AVX2F32(record *byte)
+// func bundleEpochs0AVX2F32(record *byte)
 // Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·bundleSweep0AVX2F32(SB), NOSPLIT, $0-8
+TEXT ·bundleEpochs0AVX2F32(SB), NOSPLIT, $0-8
 	MOVQ         record+0(FP), AX
 	MOVQ         32(AX), CX
 	MOVQ         16(AX), DX
@@ -12812,9 +12812,9 @@ done2:
 	VZEROUPPER
 	RET
 
-// func bundleSweep1AVX2F32(record *byte)
+// func bundleEpochs1AVX2F32(record *byte)
 // Requires: AVX, AVX2, FMA3, MMX+
-TEXT ·bundleSweep1AVX2F32(SB), NOSPLIT, $0-8
+TEXT ·bundleEpochs1AVX2F32(SB), NOSPLIT, $0-8
 	MOVQ         record+0(FP), AX
 	MOVQ         32(AX), CX
 	MOVQ         16(AX), DX
@@ -13313,9 +13313,9 @@ done2:
 	VZEROUPPER
 	RET
 
-// func bundleSweep2AVX2F32(record *byte)
+// func bundleEpochs2AVX2F32(record *byte)
 // Requires: AVX, AVX2, FMA3
-TEXT ·bundleSweep2AVX2F32(SB), NOSPLIT, $0-8
+TEXT ·bundleEpochs2AVX2F32(SB), NOSPLIT, $0-8
 	MOVQ         record+0(FP), AX
 	MOVQ         32(AX), CX
 	MOVQ         16(AX), DX

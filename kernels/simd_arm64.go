@@ -198,7 +198,7 @@ func bundleWeigh0NEONF32(record *byte)
 func bundleLoad0NEONF32(record *byte)
 
 //go:noescape
-func bundleSweep0NEONF32(record *byte)
+func bundleEpochs0NEONF32(record *byte)
 
 //go:noescape
 func bundleSums0NEONF32(record *byte)
@@ -219,7 +219,7 @@ func bundleWeigh1NEONF32(record *byte)
 func bundleLoad1NEONF32(record *byte)
 
 //go:noescape
-func bundleSweep1NEONF32(record *byte)
+func bundleEpochs1NEONF32(record *byte)
 
 //go:noescape
 func bundleSums1NEONF32(record *byte)
@@ -237,7 +237,7 @@ func bundleScatter1NEONF32(record *byte)
 func bundleLoad2NEONF32(record *byte)
 
 //go:noescape
-func bundleSweep2NEONF32(record *byte)
+func bundleEpochs2NEONF32(record *byte)
 
 //go:noescape
 func bundleSums2NEONF32(record *byte)

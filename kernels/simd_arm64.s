@@ -23605,8 +23605,8 @@ done2:
 	FSTPQ (F2, F3), 96(R0)
 	RET
 
-// func bundleSweep0NEONF32(record *byte)
-TEXT ·bundleSweep0NEONF32(SB), NOSPLIT, $0-8
+// func bundleEpochs0NEONF32(record *byte)
+TEXT ·bundleEpochs0NEONF32(SB), NOSPLIT, $0-8
 	MOVD record+0(FP), R0
 	MOVD 32(R0), R1
 	MOVD 16(R0), R2
@@ -24743,8 +24743,8 @@ done2:
 	FSTPQ (F2, F3), 96(R0)
 	RET
 
-// func bundleSweep1NEONF32(record *byte)
-TEXT ·bundleSweep1NEONF32(SB), NOSPLIT, $0-8
+// func bundleEpochs1NEONF32(record *byte)
+TEXT ·bundleEpochs1NEONF32(SB), NOSPLIT, $0-8
 	MOVD record+0(FP), R0
 	MOVD 32(R0), R1
 	MOVD 16(R0), R2
@@ -25570,8 +25570,8 @@ done2:
 	FSTPQ (F2, F3), 96(R0)
 	RET
 
-// func bundleSweep2NEONF32(record *byte)
-TEXT ·bundleSweep2NEONF32(SB), NOSPLIT, $0-8
+// func bundleEpochs2NEONF32(record *byte)
+TEXT ·bundleEpochs2NEONF32(SB), NOSPLIT, $0-8
 	MOVD record+0(FP), R0
 	MOVD 32(R0), R1
 	MOVD 16(R0), R2

@@ -120,5 +120,5 @@ type Table[T Float] struct {
 	PatchRun  func(*PatchRun[T])
 
 	StencilTable[T]
-	SweepTable
+	EpochTable
 }

@@ -44,9 +44,9 @@ type Extrapolate struct {
 	Lower, Upper    Matrix
 }
 
-// Anchor sets X = W − Step·v, where v is the element of the penalty's subdifferential at W that is
+// FixedPoint sets X = W − Step·v, where v is the element of the penalty's subdifferential at W that is
 // nearest to −Gradient. That is a fixed point of the iteration if W is a solution. The penalty has no Center.
-type Anchor struct {
+type FixedPoint struct {
 	X, W, Gradient Matrix
 	Step           float64
 	Penalty        Separable

@@ -1,4 +1,4 @@
-// What regression does between runs of the loop: device.Tally, Screen, Extrapolate and Anchor. A thread takes a group.
+// What regression does between runs of the loop: device.Tally, Screen, Extrapolate and FixedPoint. A thread takes a group.
 #include "penalty.cuh"
 #include "reduce.cuh"
 
@@ -72,7 +72,7 @@ KERNEL(extrapolate, View<double> dst, View<double> from, View<double> away, Pick
   }
 }
 
-KERNEL(anchor, View<double> x, View<double> w, View<double> gradient, double step, Separable penalty) {
+KERNEL(fixedPoint, View<double> x, View<double> w, View<double> gradient, double step, Separable penalty) {
   for (Index lane : blocksDown(x.rows))
     for (Index g : threadsAcross(penalty.count(x.cols))) {
       const Penalty p = penalty.at(lane, g);

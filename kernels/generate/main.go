@@ -21,7 +21,7 @@ var kernels = []func(*target){
 	tiles, dotTiles, packedTiles, unpack, transposeBlocks,
 	sum, dot, axpy, multiply, moments, convert,
 	logistic, poisson, gamma, huber, pearson,
-	sparseRows, sparseBlock, sweeps,
+	sparseRows, sparseBlock, epochs,
 	prox, weighted, step, update,
 	shrink, relax, subgradient, stationarity,
 	correlate, patchRun,

@@ -152,10 +152,10 @@ func (r *run) solveBatch(on *newton.Reduced, paths []Path, answers []answer, bat
 	defer r.mutex.Unlock()
 	r.peak.Store(max(r.peak.Load(), on.Peak))
 	for k, i := range batch {
-		if a, path := &answers[i], followed[k]; path.Crowded && on.Frame.Memory < r.problem.shared.Memory {
-			err = cmp.Or(err, errCrowded)
+		if a, path := &answers[i], followed[k]; path.OutOfMemory && on.Frame.Memory < r.problem.shared.Memory {
+			err = cmp.Or(err, errShareTooSmall)
 		} else if a.stopped == "" {
-			a.stopped, a.full, a.crowded = path.Stopped, path.Full, path.Crowded
+			a.stopped, a.full, a.outOfMemory = path.Stopped, path.Full, path.OutOfMemory
 		}
 	}
 	return err

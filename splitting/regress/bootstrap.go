@@ -60,7 +60,7 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 		if err == nil {
 			err = r.solveSample(at, s, paths, answers, resampledRows)
 		}
-		if answers[0].crowded {
+		if answers[0].outOfMemory {
 			err = cmp.Or(err, errors.New(answers[0].stopped))
 		}
 		if err != nil {

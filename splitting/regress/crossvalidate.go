@@ -34,10 +34,10 @@ type fold struct {
 	// links are the predictions for the rows, by path and level. Only pooled paths keep them.
 	links []map[float64][]float32
 	// wrong has the weight of each class that a multinomial fit takes for another, by path and level.
-	wrong   []map[float64][]float64
-	status  []splitting.Status
-	failed  []float64 // by path, the largest level that did not converge
-	crowded []string  // by path, why memory ended it
+	wrong       []map[float64][]float64
+	status      []splitting.Status
+	failed      []float64 // by path, the largest level that did not converge
+	outOfMemory []string  // by path, why memory ended it
 }
 
 func (p *Problem) newCrossValidator(paths []Path, options Options) (*crossValidator, error) {
@@ -93,10 +93,10 @@ func (v *crossValidator) score(r *run, at site, index int, reached []answer) err
 		return err
 	}
 	f.scores, f.links, f.status = make([]map[float64]float64, len(paths)), make([]map[float64][]float32, len(paths)), make([]splitting.Status, len(paths))
-	f.failed, f.crowded, f.wrong = make([]float64, len(paths)), make([]string, len(paths)), make([]map[float64][]float64, len(paths))
+	f.failed, f.outOfMemory, f.wrong = make([]float64, len(paths)), make([]string, len(paths)), make([]map[float64][]float64, len(paths))
 	for i := range paths {
-		if f.answers[i].crowded {
-			f.crowded[i] = fmt.Sprintf("cross-validation ends early, since without fold %d %s", f.label+1, f.answers[i].stopped)
+		if f.answers[i].outOfMemory {
+			f.outOfMemory[i] = fmt.Sprintf("cross-validation ends early, since without fold %d %s", f.label+1, f.answers[i].stopped)
 		}
 		v.scorePath(d, x, f, i, paths[i].Lambdas)
 	}
@@ -150,7 +150,7 @@ func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, pa
 		}
 	}
 	// A fold that separates early predicts the smaller levels with its last fit, as glmnet does.
-	if len(fits) > 0 && f.status[path] == "" && f.crowded[path] == "" {
+	if len(fits) > 0 && f.status[path] == "" && f.outOfMemory[path] == "" {
 		last := slices.MinFunc(fits, func(a, b *homotopy.Fit) int { return cmp.Compare(a.Lambda, b.Lambda) }).Lambda
 		for _, lambda := range lambdas {
 			scores[lambda], links[lambda], wrong[lambda] = scores[max(lambda, last)], links[max(lambda, last)], wrong[max(lambda, last)]
@@ -158,11 +158,11 @@ func (v *crossValidator) scorePath(d device.Device, x design.Design, f *fold, pa
 	}
 }
 
-// crowded says why some fold has not scored all of a path, or returns nothing.
-func (v *crossValidator) crowded(path int) (reason string) {
+// outOfMemory says why some fold has not scored all of a path, or returns nothing.
+func (v *crossValidator) outOfMemory(path int) (reason string) {
 	for _, f := range v.folds {
-		if f.crowded != nil {
-			reason = cmp.Or(reason, f.crowded[path])
+		if f.outOfMemory != nil {
+			reason = cmp.Or(reason, f.outOfMemory[path])
 		}
 	}
 	return reason

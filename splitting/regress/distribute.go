@@ -26,8 +26,8 @@ type site struct {
 // A task is one of several that are independent.
 type task = func(at site, index int) error
 
-// errCrowded is the error of a task whose share of the memory was too little. It is run again, alone, and keeps what it had finished.
-var errCrowded = errors.New("a share of the memory was too little")
+// errShareTooSmall is the error of a task whose share of the memory was too little. It is run again, alone, and keeps what it had finished.
+var errShareTooSmall = errors.New("a share of the memory was too little")
 
 // distribute does first, and then count tasks. On a GPU they share one X: small ones run together, and
 // large ones in turn. On the CPU each gets threads of its own. None starts after the context has ended.
@@ -57,7 +57,7 @@ func (r *run) distribute(count int, first func(site) error, each task) error {
 	if err != nil || len(left) == 0 || r.ctx.Err() != nil {
 		return err
 	}
-	left, err = r.apart(left, min(threads, r.affordable(), len(left)), func(d device.Device, _ int, job func(design.Design) error) error {
+	left, err = r.inParallel(left, min(threads, r.affordable(), len(left)), func(d device.Device, _ int, job func(design.Design) error) error {
 		return withDesign(r.problem.shared.X, func(_ device.Device, x design.Design) error { return job(x) })(d)
 	}, each)
 	alone = true
@@ -78,20 +78,23 @@ func (r *run) affordable() int {
 	return int(min(max(1, p.Memory/need), 1<<20))
 }
 
-// apart runs tasks on host devices of their own, so many at once, and returns those that were crowded.
-// With gives the task at a place its X.
-func (r *run) apart(tasks []int32, width int, with func(d device.Device, place int, job func(design.Design) error) error, each task) ([]int32, error) {
+// A designSource calls job with a view of X on d. A view belongs to one device, so each task that runs in parallel needs its own.
+// The place is the task's among those that were started together.
+type designSource func(d device.Device, place int, job func(design.Design) error) error
+
+// inParallel runs up to width tasks at once, each on a host device of its own, and returns those that ran out of memory.
+func (r *run) inParallel(tasks []int32, width int, withX designSource, each task) ([]int32, error) {
 	group, failed := errgroup.WithContext(context.Background())
 	group.SetLimit(width)
-	threads, crowded := max(1, r.options.Engine.Threads()/width), make([]bool, len(tasks))
+	threads, outOfMemory := max(1, r.options.Engine.Threads()/width), make([]bool, len(tasks))
 	one := func(k int) error {
 		return tensorops.ProviderOf(r.options.Engine).Run(hostWork(threads), func(d device.Device) error {
-			return with(d, k, func(x design.Design) (err error) {
+			return withX(d, k, func(x design.Design) (err error) {
 				if failed.Err() == nil && r.ctx.Err() == nil {
 					err = each(site{d, x, r.problem.shared.Memory / int64(width)}, int(tasks[k]))
 				}
-				crowded[k] = errors.Is(err, errCrowded)
-				if crowded[k] {
+				outOfMemory[k] = errors.Is(err, errShareTooSmall)
+				if outOfMemory[k] {
 					return nil
 				}
 				return err
@@ -100,7 +103,7 @@ func (r *run) apart(tasks []int32, width int, with func(d device.Device, place i
 	}
 	var relay parallel.Relay
 	for k := range tasks {
-		// The first may be a gang, each of whose members has to leave it.
+		// The first ones always start: if they share passes over X, each waits until all the others have joined or left.
 		if k >= width && (failed.Err() != nil || r.ctx.Err() != nil) {
 			break
 		}
@@ -113,7 +116,7 @@ func (r *run) apart(tasks []int32, width int, with func(d device.Device, place i
 	relay.Raise()
 	var left []int32
 	for k, index := range tasks {
-		if crowded[k] {
+		if outOfMemory[k] {
 			left = append(left, index)
 		}
 	}
@@ -129,15 +132,15 @@ func (r *run) together(at site, tasks []int32, each task) (left []int32, err err
 	}
 	const mostMembers = 32
 	for len(tasks) > 1 && r.affordable() > 1 && err == nil {
-		gangs := 1 + (len(tasks)-1)/min(mostMembers, r.affordable())
-		members := tasks[:1+(len(tasks)-1)/gangs]
-		gang := design.NewGang(at.x, len(members))
-		var crowded []int32
-		crowded, err = r.apart(members, len(members), func(d device.Device, place int, job func(design.Design) error) error {
-			defer gang.Leave()
-			return job(gang.Design(d, place))
+		rounds := 1 + (len(tasks)-1)/min(mostMembers, r.affordable())
+		members := tasks[:1+(len(tasks)-1)/rounds]
+		passes := design.NewSharedPasses(at.x, len(members))
+		var outOfMemory []int32
+		outOfMemory, err = r.inParallel(members, len(members), func(d device.Device, place int, job func(design.Design) error) error {
+			defer passes.Leave()
+			return job(passes.Design(d, place))
 		}, each)
-		left, tasks = append(left, crowded...), tasks[len(members):]
+		left, tasks = append(left, outOfMemory...), tasks[len(members):]
 	}
 	return append(left, tasks...), err
 }

@@ -51,15 +51,15 @@ func TestCUDARandomProblemsAreNeverFalselyCertified(t *testing.T) {
 	}
 }
 
-// A GPU takes sweeps only where stages are few, and the set is too large to invert. A ridge brings in every column at once.
-func TestCUDASweepsPassTheVerifier(t *testing.T) {
+// A GPU takes epochs only where stages are few, and the set is too large to invert. A ridge brings in every column at once.
+func TestCUDAEpochsPassTheVerifier(t *testing.T) {
 	driver := cudatest.Emulate(t, "")
 	options := regress.Options{Engine: startGPU(t)}
 	for _, loss := range []regress.Loss{regress.Squared, regress.Logistic, regress.Huber} {
 		driver.Take("land_f32")
 		solved(t, oneHot(5000, []int{5000, 3}, loss), regress.Model{Loss: loss}, regress.Penalty{RidgeRatio: 1}, 3, 0.5, options)
 		if driver.Count("land_f32") == 0 {
-			t.Errorf("%s took no sweeps", loss)
+			t.Errorf("%s took no epochs", loss)
 		}
 	}
 }

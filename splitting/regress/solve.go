@@ -33,10 +33,10 @@ type run struct {
 
 // An answer collects one path's fits on one sample. It outlives a failing device.
 type answer struct {
-	fits    []*homotopy.Fit // by level
-	stopped string
-	full    bool
-	crowded bool // it stopped for lack of memory
+	fits        []*homotopy.Fit // by level
+	stopped     string
+	full        bool
+	outOfMemory bool // it stopped for lack of memory
 	// floor is the level below which no fit is wanted yet.
 	floor float64
 	// separating lists the columns that leave some of the fits without a minimum.
@@ -123,7 +123,7 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 	}
 	results := make([]Result, len(paths))
 	for i, a := range answers {
-		results[i] = Result{Stopped: cmp.Or(a.stopped, validator.crowded(i)), Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: curves[i]}
+		results[i] = Result{Stopped: cmp.Or(a.stopped, validator.outOfMemory(i)), Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: curves[i]}
 		for _, fit := range a.fits {
 			if fit != nil {
 				results[i].Fits = append(results[i].Fits, *p.outward(fit))

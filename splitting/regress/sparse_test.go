@@ -38,7 +38,7 @@ func oneHot(rows int, factors []int, loss regress.Loss) regress.Data {
 	return regress.Data{X: x, Y: [][]float64{y}}
 }
 
-// These are wide enough for sweeps, over the rows or over a sparse Gram matrix.
+// These are wide enough for epochs, over the rows or over a sparse Gram matrix.
 func TestSparsePathsPassTheVerifier(t *testing.T) {
 	const rows, cols = 3000, 1205
 	weights, factors, lower := make([]float64, rows), make([]float64, cols), make([]float64, cols)
@@ -124,8 +124,8 @@ func TestEmptyColumnsChangeOnlyTheNumbering(t *testing.T) {
 	}
 }
 
-// Rare words that share their rows leave a null space, along which sweeps alone would creep for thousands of passes.
-func TestSweepsDoNotCreepAlongDependentColumns(t *testing.T) {
+// Rare words that share their rows leave a null space, along which epochs alone would creep for thousands of passes.
+func TestEpochsDoNotCreepAlongDependentColumns(t *testing.T) {
 	if testing.Short() {
 		t.Skip("this needs a large set")
 	}

@@ -28,8 +28,8 @@ var Checks = []Check{
 	{"product", checkProduct, both}, {"mixed product", checkMixedProduct, wide}, {"symmetric product", checkSymmetric, both}, {"inverse", checkInverse, both},
 	{"sparse product", checkSparse, both}, {"sparse gather", checkSparseGather, both}, {"sparse transpose", checkSparseTranspose, wide}, {"sparse square", checkSparseSquare, wide},
 	{"prox", checkProx, both}, {"step", checkStep, both}, {"mix", checkMix, wide},
-	{"tally", checkTally, wide}, {"screen", checkScreen, wide}, {"select", checkSelect, wide}, {"extrapolate", checkExtrapolate, wide}, {"anchor", checkAnchor, wide},
-	{"pose and land", checkPoseAndLand, narrow}, {"sweep", checkSweep, narrow},
+	{"tally", checkTally, wide}, {"screen", checkScreen, wide}, {"select", checkSelect, wide}, {"extrapolate", checkExtrapolate, wide}, {"fixed point", checkFixedPoint, wide},
+	{"coordinates and moves", checkCoordinates, narrow}, {"epoch", checkEpochs, narrow},
 	{"smooth", checkSmooth, both}, {"assess", checkAssess, both}, {"masked smooth", checkMaskedSmooth, both}, {"masked assess", checkMaskedAssess, both},
 	{"patches", checkPatches, both},
 }

@@ -122,48 +122,48 @@ func checkExtrapolate(f *fixture) {
 	})
 }
 
-func checkAnchor(f *fixture) {
+func checkFixedPoint(f *fixture) {
 	rows, cols := f.batch()
-	op := device.Anchor{X: f.between(rows, cols, 0, 1), Gradient: f.partlyZero(rows, cols), Step: 0.7, Penalty: f.hostSeparable(rows, cols, true)}
+	op := device.FixedPoint{X: f.between(rows, cols, 0, 1), Gradient: f.partlyZero(rows, cols), Step: 0.7, Penalty: f.hostSeparable(rows, cols, true)}
 	op.W = f.coefficients(rows, cols, &op.Penalty)
-	against(f, 64, op, f.Anchor, func(op *device.Anchor) {
+	against(f, 64, op, f.FixedPoint, func(op *device.FixedPoint) {
 		for lane := range rows {
-			plain.Anchor(op, lane, 0, plain.Groups(&op.Penalty, cols))
+			plain.FixedPoint(op, lane, 0, plain.Groups(&op.Penalty, cols))
 		}
 	})
 }
 
-func checkPoseAndLand(f *fixture) {
+func checkCoordinates(f *fixture) {
 	rows, cols := 1+f.random.IntN(20), 2*f.side()
 	lanes, ids := f.hostLanes(rows)
 	bundles, n := (len(ids)+arith.BundleLanes-1)/arith.BundleLanes, 4*f.side()
-	pose := device.Pose{Floor: 0.01, Trust: 0.4, Relaxation: 1.25, Models: device.Models{
+	prepare := device.PrepareEpochs{Floor: 0.01, Trust: 0.4, Relaxation: 1.25, Models: device.Models{
 		Gradient: f.between(rows, cols, -1, 1), Lanes: lanes, Table: f.between(rows, device.ModelCols, 0.5, 2), Places: f.distinct(cols, cols),
 		Penalty: f.hostSeparable(rows, cols, false), Coordinates: device.Of(make([]float32, bundles*cols*arith.CoordinateEntries), bundles),
 	}}
-	pose.W, pose.Largest = f.coefficients(rows, cols, &pose.Penalty), f.maybe(host(device.Float32, 1, cols, func(_, _ int) float64 { return 0.1 + f.random.Float64() }))
+	prepare.W, prepare.Largest = f.coefficients(rows, cols, &prepare.Penalty), f.maybe(host(device.Float32, 1, cols, func(_, _ int) float64 { return 0.1 + f.random.Float64() }))
 	if f.coin() {
-		pose.Rows, pose.Curvatures = host(device.Float32, bundles, 2*n*arith.BundleLanes, func(_, _ int) float64 { return 1 }), f.between(rows, n, 0, 1)
+		prepare.Rows, prepare.Curvatures = host(device.Float32, bundles, 2*n*arith.BundleLanes, func(_, _ int) float64 { return 1 }), f.between(rows, n, 0, 1)
 	} else {
-		pose.Means, pose.Squares = f.maybe(f.between(1, cols, -0.5, 0.5)), f.between(1, cols, 1, 2)
+		prepare.Means, prepare.Squares = f.maybe(f.between(1, cols, -0.5, 0.5)), f.between(1, cols, 1, 2)
 	}
-	against(f, 16, pose, f.Pose, func(op *device.Pose) {
+	against(f, 16, prepare, f.PrepareEpochs, func(op *device.PrepareEpochs) {
 		for k := range ids {
-			plain.PoseCoordinates(op, k, 0, cols)
+			plain.PrepareCoordinates(op, k, 0, cols)
 			if !op.Rows.Empty() {
-				plain.PoseRows(op, k/arith.BundleLanes, 0, n)
+				plain.PrepareRows(op, k/arith.BundleLanes, 0, n)
 			}
 		}
 	})
-	land := device.Land{Models: pose.Models, Shifts: f.between(rows, 1, 0, 1), X: host(device.Float32, len(ids), cols, func(k, j int) float64 {
+	applyMoves := device.ApplyMoves{Models: prepare.Models, Shifts: f.between(rows, 1, 0, 1), X: host(device.Float32, len(ids), cols, func(k, j int) float64 {
 		const kink, lower, upper = 2, 4, 5 // among the fields
 		field := [...]int{0, kink, lower, upper}[f.random.IntN(4)]
-		move := device.Row[float32](pose.Coordinates, k/arith.BundleLanes)[j*arith.CoordinateEntries+field*arith.BundleLanes+k%arith.BundleLanes]
+		move := device.Row[float32](prepare.Coordinates, k/arith.BundleLanes)[j*arith.CoordinateEntries+field*arith.BundleLanes+k%arith.BundleLanes]
 		return min(max(float64(move), -9), 9)
 	})}
-	against(f, 64*float64(cols), land, f.Land, func(op *device.Land) {
+	against(f, 64*float64(cols), applyMoves, f.ApplyMoves, func(op *device.ApplyMoves) {
 		for k, lane := range ids {
-			device.Row[float64](op.Shifts, int(lane))[0] = plain.Land(op, k, 0, cols)
+			device.Row[float64](op.Shifts, int(lane))[0] = plain.ApplyMoves(op, k, 0, cols)
 		}
 	})
 }

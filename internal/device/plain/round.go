@@ -170,8 +170,8 @@ func Extrapolate(op *device.Extrapolate, lane, from, to int) {
 	}
 }
 
-// Anchor does a lane's groups from first to last.
-func Anchor(op *device.Anchor, lane, first, last int) {
+// FixedPoint does a lane's groups from first to last.
+func FixedPoint(op *device.FixedPoint, lane, first, last int) {
 	var scratch arith.Penalty
 	s, xs, ws, gradients := separableOf(&op.Penalty, lane, &scratch), row(op.X, lane), row(op.W, lane), row(op.Gradient, lane)
 	for group := first; group < last; group++ {

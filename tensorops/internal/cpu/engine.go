@@ -18,11 +18,11 @@ type Engine struct {
 	tensor.StdEng
 	blocks
 	copier
-	pool    *parallel.Pool
-	byKind  [2]operations
-	sweeper sweeper
-	mixer   mixer
-	tallies []arith.Tally
+	pool     *parallel.Pool
+	byKind   [2]operations
+	epochRun epochRun
+	mixer    mixer
+	tallies  []arith.Tally
 }
 
 // operations is the arithmetic of the seam at one precision.
@@ -80,7 +80,7 @@ func New(threads int) *Engine {
 	recycled := blocks{lent: map[unsafe.Pointer]int{}, spare: map[int][]unsafe.Pointer{}, most: int(memory.Spare()), pool: pool}
 	return &Engine{
 		blocks: recycled, copier: copier{pool: pool}, pool: pool, byKind: [...]operations{newTyped[float64](pool), newTyped[float32](pool)},
-		sweeper: sweeper{base: base[float32]{kernels.Active[float32](), pool}},
+		epochRun: epochRun{base: base[float32]{kernels.Active[float32](), pool}},
 	}
 }
 
@@ -113,7 +113,7 @@ func (e *Engine) Mirror(a device.Matrix)                { e.byKind[a.Kind].mirro
 func (e *Engine) InvertBlock(a device.Matrix)           { e.byKind[a.Kind].invertBlock(a) }
 func (e *Engine) Prox(op device.Prox)                   { e.byKind[op.Dst.Kind].prox(op) }
 func (e *Engine) Step(op device.Step)                   { e.byKind[op.X.Kind].step(op) }
-func (e *Engine) Sweep(op device.Sweep)                 { e.sweeper.sweep(op) }
+func (e *Engine) Epochs(op device.Epochs)               { e.epochRun.epoch(op) }
 func (e *Engine) Smooth(op device.Smooth)               { e.byKind[op.U.Kind].smooth(op) }
 func (e *Engine) Patches(op device.Patches)             { e.byKind[op.U.Kind].patches(op) }
 func (e *Engine) Assess(op device.Assess)               { e.byKind[op.U.Kind].assess(op) }

@@ -55,9 +55,9 @@ func (e *Engine) Extrapolate(op device.Extrapolate) {
 	e.inParts(&g, func(_, k, from, to int) { plain.Extrapolate(&op, op.Lanes.At(k), from, to) })
 }
 
-func (e *Engine) Anchor(op device.Anchor) {
+func (e *Engine) FixedPoint(op device.FixedPoint) {
 	g := cutFinely(op.X, device.Lanes{}, plain.Groups(&op.Penalty, op.X.Cols))
-	e.inParts(&g, func(_, lane, first, last int) { plain.Anchor(&op, lane, first, last) })
+	e.inParts(&g, func(_, lane, first, last int) { plain.FixedPoint(&op, lane, first, last) })
 }
 
 // inBundles calls body for each bundle of some models, with its lanes as positions in the list, and each stretch of n
@@ -73,21 +73,21 @@ func (e *Engine) inBundles(m *device.Models, n, size int, body func(first, last,
 // bundleStretch is enough coordinates or rows to fill a part of the first cache.
 const bundleStretch = 256
 
-func (e *Engine) Pose(op device.Pose) {
-	e.inBundles(&op.Models, op.Curvatures.Cols, bundleStretch, func(first, _, from, to int) { plain.PoseRows(&op, first/arith.BundleLanes, from, to) })
+func (e *Engine) PrepareEpochs(op device.PrepareEpochs) {
+	e.inBundles(&op.Models, op.Curvatures.Cols, bundleStretch, func(first, _, from, to int) { plain.PrepareRows(&op, first/arith.BundleLanes, from, to) })
 	e.inBundles(&op.Models, op.Places.Cols, bundleStretch, func(first, last, from, to int) {
 		for k := first; k < last; k++ {
-			plain.PoseCoordinates(&op, k, from, to)
+			plain.PrepareCoordinates(&op, k, from, to)
 		}
 	})
 }
 
-func (e *Engine) Land(op device.Land) {
+func (e *Engine) ApplyMoves(op device.ApplyMoves) {
 	count, stretches := op.Lanes.Count(op.W.Rows), ceilDiv(op.Places.Cols, bundleStretch)
 	parts := make([]float64, count*stretches)
 	e.inBundles(&op.Models, op.Places.Cols, bundleStretch, func(first, last, from, to int) {
 		for k := first; k < last; k++ {
-			parts[k*stretches+from/bundleStretch] = plain.Land(&op, k, from, to)
+			parts[k*stretches+from/bundleStretch] = plain.ApplyMoves(&op, k, from, to)
 		}
 	})
 	for k := range count {

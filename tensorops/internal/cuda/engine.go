@@ -24,9 +24,9 @@ type Engine struct {
 	blas
 	traffic device.Traffic
 
-	// An engine has helpers, each a stream of its own, or is one. While they run they are a gang.
-	helpers []*Engine
-	gang    *gang
+	// An engine has helpers, each a stream of its own, or is one. While they run they are a streamGroup.
+	helpers     []*Engine
+	streamGroup *streamGroup
 
 	// What the driver reads and writes during frequent calls. Locals would go to the heap each time.
 	args   [14]uintptr
@@ -171,11 +171,11 @@ func (e *Engine) fail(err error) {
 
 // wait empties the stream. The context is current.
 func (e *Engine) wait() {
-	if e.gang == nil {
+	if e.streamGroup == nil {
 		e.traffic.Waits++
 		e.do(cuStreamSynchronize, e.stream)
 	} else if e.failure == nil {
-		e.gang.wait(e)
+		e.streamGroup.wait(e)
 	}
 	// What a failed GPU leaves must not overwrite the host's results.
 	if e.failure == nil {

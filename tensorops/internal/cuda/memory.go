@@ -63,13 +63,13 @@ func (b *blocks) reuse(size int64) (address uintptr) {
 	return address
 }
 
-// maySpare reports whether the pool has memory that can go back to the driver. That waits for every stream, so a gang keeps it.
-func (e *Engine) maySpare() bool { return e.spareBytes > 0 && e.gang == nil }
+// maySpare reports whether the pool has memory that can go back to the driver. That waits for every stream, so a streamGroup keeps it.
+func (e *Engine) maySpare() bool { return e.spareBytes > 0 && e.streamGroup == nil }
 
 // allocate asks the driver, and if need be asks again with the pool emptied.
 func (e *Engine) allocate(size int64) (uintptr, error) {
-	if e.gang != nil {
-		if address := e.gang.reuse(size); address != 0 {
+	if e.streamGroup != nil {
+		if address := e.streamGroup.reuse(size); address != 0 {
 			return address, nil
 		}
 	}
@@ -162,8 +162,8 @@ func (e *Engine) Share(host device.Matrix) device.Matrix {
 // Capacity holds back an eighth, for size classes and for the scratch of
 // operations. The driver does not promise all of its free memory either.
 func (e *Engine) Capacity() int64 {
-	if e.gang != nil {
-		return e.gang.capacity
+	if e.streamGroup != nil {
+		return e.streamGroup.capacity
 	}
 	var free, total uint64
 	if e.enter() {

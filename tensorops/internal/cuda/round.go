@@ -67,10 +67,10 @@ func (e *Engine) Extrapolate(op device.Extrapolate) {
 	}
 }
 
-func (e *Engine) Anchor(op device.Anchor) {
+func (e *Engine) FixedPoint(op device.FixedPoint) {
 	if e.enter() {
 		defer e.leave()
-		e.launch("anchor", wide, byGroups(op.X.Rows, op.X.Cols, &op.Penalty), op.X, op.W, op.Gradient, op.Step, &op.Penalty)
+		e.launch("fixedPoint", wide, byGroups(op.X.Rows, op.X.Cols, &op.Penalty), op.X, op.W, op.Gradient, op.Step, &op.Penalty)
 	}
 }
 

@@ -109,7 +109,7 @@ func (s *externalStorage) On(arena *device.Arena) Design {
 type externalDesign struct {
 	storage *externalStorage
 	device  device.Device
-	gang    *Gang // or nil
+	shared  *SharedPasses // or nil
 	member  int
 	err     error
 	// reduced says that a Reducible has given its Gram matrix, so that no columns are at hand.
@@ -128,8 +128,8 @@ func (x *externalDesign) ask(r *request) {
 	r.member = x.member
 	switch {
 	case x.err != nil:
-	case x.gang != nil:
-		x.err = x.gang.ask(r)
+	case x.shared != nil:
+		x.err = x.shared.ask(r)
 	default:
 		x.err = x.storage.serve([]*request{r})
 	}

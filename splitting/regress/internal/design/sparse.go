@@ -45,7 +45,7 @@ func (s *sparseStorage) Size() Size {
 	return Size{Rows: s.width, Cols: s.lines, Entries: len(s.values), Bytes: 12 * int64(len(s.values)), Sparse: true}
 }
 
-// SparseEntryBytes is for a sparseBlock: by rows, by columns and for sweeps, in both precisions.
+// SparseEntryBytes is for a sparseBlock: by rows, by columns and for epochs, in both precisions.
 const SparseEntryBytes = 44
 
 func (s *sparseStorage) ColumnBytes(j int32) int64 {

@@ -26,11 +26,11 @@ type sparseBlock struct {
 	from *sparseStorage
 	at   []int32
 
-	rooms  [3]sparseRoom                              // by column, by row, and for sweeps
-	copies [2]struct{ byColumn, byRow device.Sparse } // by kind
-	order  []int32                                    // of a sweep, or nil
-	swept  Swept
-	arena  device.Arena // until the next Assign
+	rooms        [3]sparseRoom                              // by column, by row, and for epochs
+	copies       [2]struct{ byColumn, byRow device.Sparse } // by kind
+	order        []int32                                    // of an epoch, or nil
+	epochColumns EpochColumns
+	arena        device.Arena // until the next Assign
 }
 
 func newSparseBlock(d device.Device, allRows int, s Scaling, rows []int32, source sparseSource) *sparseBlock {
@@ -52,7 +52,7 @@ func (b *sparseBlock) Assign(columns, kept []int32) {
 	defer arena.Release()
 	x, at := b.source(&arena, columns)
 	same := b.from == x.storage
-	b.columns, b.from, b.at, b.order, b.swept = columns, x.storage, at, nil, Swept{}
+	b.columns, b.from, b.at, b.order, b.epochColumns = columns, x.storage, at, nil, EpochColumns{}
 	b.measure(kept, same)
 	z := &b.copies[device.Float64]
 	z.byColumn, z.byRow = b.rooms[0].fit(d, device.Float64, len(columns), b.n, b.entries), b.rooms[1].fit(d, device.Float64, b.n, len(columns), b.entries)

@@ -10,10 +10,10 @@ import (
 )
 
 // A SparseGram is ZᵀWZ in compressed rows. Where rows of Z are short it is no larger than Z,
-// and a sweep over it reads only a vector that stays in cache.
+// and an epoch over it reads only a vector that stays in cache.
 type SparseGram struct {
-	// Swept has it in float32, in the block's order and without Largest.
-	Swept
+	// EpochColumns has it in float32, in the block's order and without Largest.
+	EpochColumns
 	Matrix   device.Sparse
 	Diagonal device.Matrix
 }
@@ -64,7 +64,7 @@ func (b *sparseBlock) SparseGram(weights []float64, products float64) *SparseGra
 	}
 	whole.indices, whole.values = slices.Concat(indices...), slices.Concat(values...)
 	g, order := &SparseGram{Matrix: b.arena.ShareSparse(device.Float64, whole.seam()), Diagonal: b.arena.Share(vec.Row(diagonal))}, vec.UpTo(z.lines)
-	g.Swept = Swept{Z: g.Matrix, Stages: b.stagesOf(order), Places: b.arena.Share(vec.Row(order))}
+	g.EpochColumns = EpochColumns{Z: g.Matrix, Stages: b.stagesOf(order), Places: b.arena.Share(vec.Row(order))}
 	g.Z.Values = b.arena.As(device.Float32, g.Matrix.Values)
 	return g
 }

@@ -11,8 +11,8 @@ import (
 // looseness is the share of its violation that a lane may keep on an incomplete set.
 const looseness = 0.2
 
-// mostCrowded is the number of passes for which a set that is out of memory may go on exchanging its columns.
-const mostCrowded = 12
+// mostExchanges is the number of passes for which a set that is out of memory may go on exchanging its columns.
+const mostExchanges = 12
 
 // A block solves some segments at a time.
 type block struct {
@@ -32,7 +32,7 @@ func (b *block) begin(segments []segment) {
 		b.lanes, ends, resting = append(b.lanes, s.lanes...), append(ends, s.lanes[len(s.lanes)-1]), append(resting, s.path.last)
 	}
 	slices.SortStableFunc(b.lanes, func(a, b *newton.Lane) int { return cmp.Compare(b.Penalty.Level, a.Penalty.Level) })
-	b.screen.scores.Foresee(ends)
+	b.screen.scores.Extrapolate(ends)
 	b.on.Seat(b.lanes, resting)
 	b.on.Hessian.StartBlock()
 }
@@ -48,8 +48,8 @@ func (b *block) solve(ctx context.Context, segments []segment) error {
 			// Dropping groups could go on for ever, so it stops after a while.
 			grown = b.screen.choose(b.lanes, pass == 0 || len(lanes) == len(b.lanes) && pass < 30)
 		}
-		// Before the first check the violators are only foreseen.
-		if pass > 0 && grown.crowded && (grown.entered == 0 || pass > mostCrowded) {
+		// Before the first check the violators are only estimated.
+		if pass > 0 && grown.outOfMemory && (grown.entered == 0 || pass > mostExchanges) {
 			lanes = b.abandon(lanes, segments)
 			continue
 		}

@@ -24,8 +24,8 @@ const (
 	fewLevels, smallDesign = 6, 1 << 20
 	// blockSpan is the least ratio of a block's last λ to its first.
 	blockSpan = 0.35
-	// Sweeps take two bundles of lanes, one to a thread.
-	sweptLevels, sweptSpan = 2 * arith.BundleLanes, 0.2
+	// Epochs take two bundles of lanes, one to a thread.
+	epochLevels, epochSpan = 2 * arith.BundleLanes, 0.2
 	// A ridge keeps its set and needs no warm start, so its lanes only share passes over X.
 	ridgeLevels = 48
 )
@@ -60,8 +60,8 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 		}
 		var segments []segment
 		levels, span := blockLevels, blockSpan
-		if on.MaySweep(paths[0].series) && (on.Swept() || !on.Quadratic()) {
-			levels, span = sweptLevels, sweptSpan
+		if on.MayEpoch(paths[0].series) && (on.Swept() || !on.Quadratic()) {
+			levels, span = epochLevels, epochSpan
 		}
 		if len(paths) == 1 && on.SolvesRidges(paths[0].series) {
 			levels, span = ridgeLevels, 0
@@ -150,7 +150,7 @@ func (s *segment) conclude(on *newton.Reduced) error {
 		if l == p.abandoned {
 			p.Stopped = fmt.Sprintf("the columns that the fit at λ = %.4g needs do not fit in the %s of memory that is left for them; --memory sets the bound, if the machine has more",
 				l.Lambda, memory.Format(max(0, on.Room())))
-			p.Crowded, p.levels = true, nil
+			p.OutOfMemory, p.levels = true, nil
 			break
 		}
 		if s.levels[k].onTheWay() {

@@ -52,8 +52,8 @@ type Path struct {
 	Stopped string
 	// Full says that it stopped at the request's MaxFeatures.
 	Full bool
-	// Crowded says that it stopped for lack of memory.
-	Crowded bool
+	// OutOfMemory says that it stopped for lack of memory.
+	OutOfMemory bool
 
 	// abandoned is the first lane whose working set did not fit, if there is one.
 	abandoned *newton.Lane

@@ -46,7 +46,7 @@ func newScreen(on *newton.Reduced) screen { return screen{on, on.NewScores(nearn
 type growth struct {
 	entered int
 	// Some were left out: to keep the set small, or for lack of memory.
-	partial, crowded bool
+	partial, outOfMemory bool
 }
 
 // choose fits the working set to the lanes' supports and to the best candidates.
@@ -95,7 +95,7 @@ func (s *screen) choose(lanes []*newton.Lane, prune bool) (g growth) {
 		case position < 0 && len(added) == room:
 			g.partial = g.partial || c.Score > 1
 		case bytes > free:
-			g.crowded = g.crowded || c.Score > 1
+			g.outOfMemory = g.outOfMemory || c.Score > 1
 		case position >= 0:
 			stays[position], free = true, free-bytes
 		default:

@@ -2,7 +2,7 @@
 // Saunders 2014) whose subproblems go to Douglas–Rachford splitting. A round has these stages:
 //
 //	iterate.go     gives each lane's quadratic model (subproblem.go) to splitting.Iterate, at the step of tuner.go
-//	sweep.go       stands in for that on sparse data, where choice.go says so
+//	epoch.go       stands in for that on sparse data, where choice.go says so
 //	ridge.go       spares it where the solution is that of a linear system
 //	secant.go      lengthens or shortens a step that an old Hessian has guided
 //	linesearch.go  moves to the result, or as far towards it as lowers the objective
@@ -27,7 +27,7 @@ const (
 	// slowRate is the share of its violation that a round may leave before the Hessian is
 	// renewed, and patientRate is that for a Hessian that is worth keeping.
 	slowRate, patientRate = 0.3, 0.5
-	// stuckRate is the share that a whole budget of sweeps may leave before polishing.
+	// stuckRate is the share that a whole budget of epochs may leave before polishing.
 	stuckRate = 0.1
 	// proximalRounds is the number of rounds that a concave penalty gets before it is linearised.
 	proximalRounds = 5
@@ -51,7 +51,7 @@ type Solver struct {
 
 // NewSolver returns a solver for a problem, whose working set may change between calls.
 func NewSolver(on *Reduced, settings Settings) *Solver {
-	on.choice = choice{allowed: settings.Precision != 64 && settings.Scheme == splitting.Adaptive, sweeps: firstSweeps}
+	on.choice = choice{allowed: settings.Precision != 64 && settings.Scheme == splitting.Adaptive, epochs: firstEpochs}
 	search := &lineSearch{on: on, damping: firstDamping}
 	return &Solver{
 		on: on, limit: settings.MaxIterations, search: search,
@@ -78,37 +78,37 @@ func (s *Solver) Unsettled(ctx context.Context, l *Lane) bool {
 // Descend solves evaluated lanes on the working set. Each round minimises a quadratic model of the loss.
 func (s *Solver) Descend(ctx context.Context, lanes []*Lane) error {
 	if s.on.Swept() {
-		if err := s.descendBySweeps(ctx, bySeat(lanes)); err != nil {
+		if err := s.descendByEpochs(ctx, bySeat(lanes)); err != nil {
 			return err
 		}
 	}
 	return s.descendTogether(ctx, lanes)
 }
 
-// descendBySweeps leaves lanes unsettled only if sweeps have proved the worse choice.
-func (s *Solver) descendBySweeps(ctx context.Context, lanes []*Lane) error {
+// descendByEpochs leaves lanes unsettled only if epochs have proved the worse choice.
+func (s *Solver) descendByEpochs(ctx context.Context, lanes []*Lane) error {
 	c, spent := &s.on.choice, 0
 	for {
 		lanes = Where(lanes, func(l *Lane) bool { return s.Unsettled(ctx, l) })
 		if len(lanes) == 0 {
-			c.sweeps = max(float64(spent), 0.8*c.sweeps, firstSweeps)
+			c.epochs = max(float64(spent), 0.8*c.epochs, firstEpochs)
 			return nil
 		}
 		budget, before := c.budget(spent), make([]Lane, len(lanes))
 		for k, l := range lanes {
 			before[k], budget = *l, min(budget, s.limit-l.Iterations)
 		}
-		if stalled := slices.ContainsFunc(lanes, func(l *Lane) bool { return l.progress.stalls >= maxSweepStalls || l.progress.strictness > 100 }); stalled || budget == 0 {
-			c.swept, c.sweeps = false, 2*float64(spent)
+		if stalled := slices.ContainsFunc(lanes, func(l *Lane) bool { return l.progress.stalls >= maxEpochStalls || l.progress.strictness > 100 }); stalled || budget == 0 {
+			c.swept, c.epochs = false, 2*float64(spent)
 			if stalled {
-				c.sweeps = hopeless
+				c.epochs = hopeless
 			}
 			break
 		}
-		if err := s.sweepRound(ctx, lanes, budget); err != nil {
+		if err := s.epochRound(ctx, lanes, budget); err != nil {
 			return err
 		}
-		// Dependent columns leave a null space, along which sweeps only creep.
+		// Dependent columns leave a null space, along which epochs only creep.
 		if stuck := Where(lanes, func(l *Lane) bool {
 			return c.onlyIfHopeless && l.progress.outOfBudget && l.Certificate.Violation > stuckRate*before[slices.Index(lanes, l)].Certificate.Violation && s.Unsettled(ctx, l)
 		}); len(stuck) > 0 {

@@ -19,13 +19,13 @@ type Series struct {
 	null     int32   // its row among the null models' gradients
 	steepest float64 // the null model's largest gradient, in the working scale
 	// calibration is the violation that goes with a unit of the iteration's residual.
-	calibration, sweepCalibration float64
+	calibration, epochCalibration float64
 }
 
 // NewSeries prepares for the lanes of a target.
 func NewSeries(f *sample.Frame, target int, parameters splitting.Parameters, concave bool) *Series {
 	t := f.Sample.Targets[target]
-	return &Series{Target: t, Parameters: parameters, Concave: concave, steepest: f.Penalty.Groups.LargestNorm(t.Gradient, f.Scaling.Inverse), calibration: 1, sweepCalibration: 0.5}
+	return &Series{Target: t, Parameters: parameters, Concave: concave, steepest: f.Penalty.Groups.LargestNorm(t.Gradient, f.Scaling.Inverse), calibration: 1, epochCalibration: 0.5}
 }
 
 // A Lane is one fit while it is being solved.

@@ -31,7 +31,7 @@ type Reduced struct {
 	rows     rows
 	// weighedAt is the λ at which the Hessian took its weights, or NaN if it needs new ones.
 	weighedAt float64
-	// sparseGram is set if the loss is quadratic and sweeps use that.
+	// sparseGram is set if the loss is quadratic and epochs use that.
 	sparseGram *design.SparseGram
 	choice     choice
 	ridges     map[*Series]*hessian.Krylov // for the present set

@@ -16,7 +16,7 @@ type rows struct {
 	arena  device.Arena
 	count  int // of seats in use
 	offset device.Matrix
-	// swept is the Rows of a sweep, which is kept since with many rows fresh memory costs as much as the arithmetic.
+	// swept is the Rows of an epoch, which is kept since with many rows fresh memory costs as much as the arithmetic.
 	swept device.Matrix
 }
 

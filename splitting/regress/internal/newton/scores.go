@@ -53,9 +53,9 @@ func (s *Scores) Add(lanes []*Lane) {
 	}
 }
 
-// Foresee scores the groups for some lanes that are not yet seated. It extrapolates the gradient to their
+// Extrapolate scores the groups for some lanes that are not yet seated. It extrapolates the gradient to their
 // starts, where the strong rules of Tibshirani and others (2012) bound its change.
-func (s *Scores) Foresee(lanes []*Lane) {
+func (s *Scores) Extrapolate(lanes []*Lane) {
 	const lastLevel, level, beyond, cols = 0, 1, 2, 3
 	arena := device.Arena{Device: s.on.Device}
 	defer arena.Release()

@@ -54,11 +54,11 @@ func (q *subproblem) start(arena *device.Arena, iterates, solves device.Kind, st
 	d, count, m := q.on.Device, len(q.lanes), len(q.on.Set.Columns)
 	seats, all := &q.on.seats, arena.New(device.Float64, 3*count, m)
 	q.seats = arena.Share(vec.Row(seatsOf(q.lanes)))
-	anchor := device.Anchor{X: all.RowRange(0, count), W: all.RowRange(count, count), Gradient: all.RowRange(2*count, count), Step: step, Penalty: q.on.resident.penalty}
-	anchor.Penalty.Table = arena.Pick(seats.penalties, q.seats, device.Matrix{})
-	d.Gather(device.Gather{Dst: anchor.W, Src: seats.w, Rows: q.seats})
-	d.Gather(device.Gather{Dst: anchor.Gradient, Src: seats.gradient, Rows: q.seats})
-	d.Anchor(anchor)
+	fixedPoint := device.FixedPoint{X: all.RowRange(0, count), W: all.RowRange(count, count), Gradient: all.RowRange(2*count, count), Step: step, Penalty: q.on.resident.penalty}
+	fixedPoint.Penalty.Table = arena.Pick(seats.penalties, q.seats, device.Matrix{})
+	d.Gather(device.Gather{Dst: fixedPoint.W, Src: seats.w, Rows: q.seats})
+	d.Gather(device.Gather{Dst: fixedPoint.Gradient, Src: seats.gradient, Rows: q.seats})
+	d.FixedPoint(fixedPoint)
 	all = arena.As(iterates, all)
 	batch := hook.Batch{Device: d, X: all.RowRange(0, count), Y: arena.New(iterates, count, m), Z: arena.New(iterates, count, m)}
 	q.origin, q.gradient = all.RowRange(count, count), all.RowRange(2*count, count)
@@ -67,7 +67,7 @@ func (q *subproblem) start(arena *device.Arena, iterates, solves device.Kind, st
 		q.centre, q.difference = arena.New(iterates, count, m), arena.New(iterates, count, m)
 		d.Copy(q.centre, q.origin)
 	}
-	q.step = hook.NewFused(arena, q.bindLoss(arena, batch.X, solves), q.bindPenalty(arena, anchor.Penalty), batch.X)
+	q.step = hook.NewFused(arena, q.bindLoss(arena, batch.X, solves), q.bindPenalty(arena, fixedPoint.Penalty), batch.X)
 	return batch
 }
 

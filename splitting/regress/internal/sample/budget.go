@@ -64,7 +64,7 @@ func (p *Problem) MaxLanes(d device.Device) int {
 		entries = 1 << 24
 	}
 	if p.Size.Sparse {
-		entries = max(entries, min(1<<26+1<<23, 16*(p.Size.Cols+4*p.Size.Rows))) // a sweep wants two whole bundles of lanes
+		entries = max(entries, min(1<<26+1<<23, 16*(p.Size.Cols+4*p.Size.Rows))) // an epoch wants two whole bundles of lanes
 	}
 	if !d.OnHost() {
 		entries = min(entries, int(d.Capacity()/8/4))

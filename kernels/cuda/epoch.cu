@@ -1,4 +1,4 @@
-// device.Pose, Land and Sweep, which goes a stage at a time. The columns of a stage share no row, so their sums and their updates are
+// device.PrepareEpochs, ApplyMoves and Epochs, which goes a stage at a time. The columns of a stage share no row, so their sums and their updates are
 // each taken at once. Between the two, a scan passes the shift from column to column, as the definition has it.
 #include "penalty.cuh"
 #include "reduce.cuh"
@@ -14,7 +14,7 @@ enum Form { equalRows, weightedRows, gramRows };
 INLINE float curvatureOf(float squares, float mean, float ridge) { return atLeast(squares - mean * mean, 1e-5f * squares) + ridge + 1e-30f; }
 
 // Each bundle has a row of coordinates and one of rows.
-struct Sweep {
+struct Epochs {
   View<Index> starts;
   View<int> indices;
   View<float> values, coordinates, rows;
@@ -27,7 +27,7 @@ struct Sweep {
   INLINE Range entries(Index j) const { return {starts[j] + threadIdx.x, starts[j + 1], blockDim.x}; }
 };
 
-KERNEL(sweepWeigh, Sweep s, Index columns, double centred, double relaxation) {
+KERNEL(epochWeigh, Epochs s, Index columns, double centred, double relaxation) {
   for (Index b : blocksDown(s.rows.rows))
     for (Index j : blocksAcross(columns)) {
       float firsts[bundleLanes] = {}, seconds[bundleLanes] = {};
@@ -48,7 +48,7 @@ KERNEL(sweepWeigh, Sweep s, Index columns, double centred, double relaxation) {
     }
 }
 
-KERNEL(sweepSums, Sweep s, Index first, Index columns) {
+KERNEL(epochSums, Epochs s, Index first, Index columns) {
   for (Index b : blocksDown(s.rows.rows))
     for (Index k : blocksAcross(columns)) {
       float sums[bundleLanes] = {};
@@ -64,7 +64,7 @@ KERNEL(sweepSums, Sweep s, Index first, Index columns) {
 }
 
 // A thread takes a lane. The state has its shift and its largest change. With loading, moves go to their targets.
-KERNEL(sweepScan, Sweep s, Index first, Index columns, Index loading, View<float> state, View<double> sums) {
+KERNEL(epochScan, Epochs s, Index first, Index columns, Index loading, View<float> state, View<double> sums) {
   const int lane = threadIdx.x;
   if (lane >= bundleLanes) return;
   for (Index b : blocksDown(s.rows.rows)) {
@@ -93,7 +93,7 @@ KERNEL(sweepScan, Sweep s, Index first, Index columns, Index loading, View<float
   }
 }
 
-KERNEL(sweepScatter, Sweep s, Index first, Index columns) {
+KERNEL(epochScatter, Epochs s, Index first, Index columns) {
   for (Index b : blocksDown(s.rows.rows))
     for (Index k : blocksAcross(columns))
       for (Index at : s.entries(first + k))
@@ -116,7 +116,7 @@ struct Models {
   INLINE float &field(Index k, Index j, Part f) const { return coordinates(k / bundleLanes, (j * fields + f) * bundleLanes + k % bundleLanes); }
 };
 
-KERNEL(poseCoordinates, Models m, View<float> largest, double trust, View<double> means, View<double> squares, double relaxation) {
+KERNEL(prepareCoordinates, Models m, View<float> largest, double trust, View<double> means, View<double> squares, double relaxation) {
   for (Index k : blocksDown(m.lanes.count())) {
     const double perSlope = 1 / m.scale(k), perMove = m.total(k) / m.scale(k), perCurvature = 1 / m.total(k);
     for (Index j : threadsAcross(m.places.cols)) {
@@ -134,7 +134,7 @@ KERNEL(poseCoordinates, Models m, View<float> largest, double trust, View<double
   }
 }
 
-KERNEL(poseRows, Models m, View<float> rows, View<double> curvatures, double floor) {
+KERNEL(prepareRows, Models m, View<float> rows, View<double> curvatures, double floor) {
   for (Index b : blocksDown(rows.rows))
     for (Index at : threadsAcross(rows.cols)) {
       const Index k = b * bundleLanes + at % bundleLanes, i = at / (2 * bundleLanes);
@@ -143,7 +143,7 @@ KERNEL(poseRows, Models m, View<float> rows, View<double> curvatures, double flo
     }
 }
 
-KERNEL(land, Models m, View<float> x, Sums shifts) {
+KERNEL(applyMoves, Models m, View<float> x, Sums shifts) {
   for (Index k : blocksDown(m.lanes.count())) {
     const double unit = m.scale(k) / m.total(k), perMove = m.total(k) / m.scale(k);
     double shift = 0;

@@ -9,16 +9,16 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 )
 
-// A descent is the problem of a sweep, with dense matrices.
+// A descent is the problem of an epoch, with dense matrices.
 type descent struct {
-	op          device.Sweep
+	op          device.Epochs
 	z           [][]float64
 	weights     [][]float64 // by lane
 	coordinates []arith.Coordinate
 }
 
-// checkSweep calls twice, and moves x in between as acceleration does.
-func checkSweep(f *fixture) {
+// checkEpochs calls twice, and moves x in between as acceleration does.
+func checkEpochs(f *fixture) {
 	for form := range arith.GramRows + 1 {
 		lanes := 1 + f.random.IntN(20)
 		d := f.descent(form, lanes)
@@ -27,7 +27,7 @@ func checkSweep(f *fixture) {
 		for _, d.op.Fresh = range []bool{true, false} {
 			x, sums := f.normal(lanes, len(d.z)), f.fill(device.Float64, lanes, device.SumCols, func(_, _ int) float64 { return 0 })
 			d.op.X, d.op.Sums, d.op.Count = x.Matrix, sums.Matrix, 1+f.random.IntN(3)
-			f.Sweep(d.op)
+			f.Epochs(d.op)
 			for lane := range lanes {
 				sums.want[lane][device.SumResidual] = math.NaN()
 				if slices.Contains(ids, int32(lane)) {
@@ -40,13 +40,13 @@ func checkSweep(f *fixture) {
 }
 
 // descent draws factors of some levels, each of which is a stage.
-func (f *fixture) descent(form arith.SweepForm, lanes int) *descent {
+func (f *fixture) descent(form arith.EpochForm, lanes int) *descent {
 	n, bundles := 30+2*f.side(), (lanes+arith.BundleLanes-1)/arith.BundleLanes
 	// Large checks have columns that the CPU cuts, and stages that it shares out unless they are left out.
 	if f.size > 100 && f.OnHost() && f.coin() {
 		n *= 60
 	}
-	d := &descent{op: device.Sweep{Form: form, Centred: f.coin(), Relaxation: 1.25, Stages: []int32{0}}}
+	d := &descent{op: device.Epochs{Form: form, Centred: f.coin(), Relaxation: 1.25, Stages: []int32{0}}}
 	for range 1 + f.random.IntN(3) {
 		first, levels := len(d.z), 2+f.random.IntN(min(n/10, 7))
 		for range levels {
@@ -60,7 +60,7 @@ func (f *fixture) descent(form arith.SweepForm, lanes int) *descent {
 	if f.OnHost() && f.coin() {
 		d.op.Stages = nil
 	}
-	m, width := len(d.z), map[arith.SweepForm]int{arith.EqualRows: n, arith.WeightedRows: 2 * n, arith.GramRows: len(d.z)}[form]
+	m, width := len(d.z), map[arith.EpochForm]int{arith.EqualRows: n, arith.WeightedRows: 2 * n, arith.GramRows: len(d.z)}[form]
 	rows := make([]float32, bundles*width*arith.BundleLanes)
 	d.coordinates = make([]arith.Coordinate, bundles*m)
 	for lane := range lanes {

@@ -11,7 +11,7 @@ const (
 	stageWork = 4 * pieceWork
 )
 
-// A run is some columns of a sweep. If it has pieces, they share no row and the pieces
+// A run is some columns of an epoch. If it has pieces, they share no row and the pieces
 // may go at once. Otherwise one fused kernel takes the columns in turn.
 type run struct {
 	from, to int
@@ -25,15 +25,15 @@ type piece struct {
 	entries        [2]int64 // of a part
 }
 
-// A sweepPlan cuts the columns into runs.
-type sweepPlan struct {
+// An epochPlan cuts the columns into runs.
+type epochPlan struct {
 	runs          []run
 	pieces, parts []piece
 	starts        []int64
 }
 
 // fill shares out the large stages, if there are stages. Either way a long column has a run with pieces.
-func (p *sweepPlan) fill(z *device.Sparse, stages []int32) {
+func (p *epochPlan) fill(z *device.Sparse, stages []int32) {
 	p.runs, p.pieces, p.parts, p.starts = p.runs[:0], p.pieces[:0], p.parts[:0], device.Values[int64](z.Starts)
 	done := 0
 	for k := 1; k < len(stages); k++ {
@@ -46,13 +46,13 @@ func (p *sweepPlan) fill(z *device.Sparse, stages []int32) {
 	p.addInTurn(done, z.Rows)
 }
 
-func (p *sweepPlan) work(from, to int) int64 {
+func (p *epochPlan) work(from, to int) int64 {
 	return p.starts[to] - p.starts[from] + columnWork*int64(to-from)
 }
 
-func (p *sweepPlan) long(j int) bool { return p.starts[j+1]-p.starts[j] > longColumn }
+func (p *epochPlan) long(j int) bool { return p.starts[j+1]-p.starts[j] > longColumn }
 
-func (p *sweepPlan) addInTurn(from, to int) {
+func (p *epochPlan) addInTurn(from, to int) {
 	for j := from; j <= to; j++ {
 		if j < to && !p.long(j) {
 			continue
@@ -67,7 +67,7 @@ func (p *sweepPlan) addInTurn(from, to int) {
 	}
 }
 
-func (p *sweepPlan) addPieces(from, to int) {
+func (p *epochPlan) addPieces(from, to int) {
 	pieces, parts := len(p.pieces), len(p.parts)
 	for j := from; j < to; {
 		end := j + 1

@@ -122,61 +122,61 @@ func (s *externalStorage) read(wanted []int32) (columns []*stream.Column, err er
 // gatherable returns how many dense columns may be asked for at once.
 func gatherable(rows int) int { return int(max(1, min(memory.Limit()/8, 1<<30)/8/int64(max(rows, 1)))) }
 
-// A Gang is solves that share their passes over an external X. Each waits until all the others need a pass too.
-type Gang struct {
+// SharedPasses lets several solves, its members, read an external X in the same pass. Each waits until all the others need a pass too.
+type SharedPasses struct {
 	storage *externalStorage
 	mutex   sync.Mutex
 	active  int
 	waiting []*request
 }
 
-// NewGang returns one of so many members, each of which must Leave. X is external, and on the host.
-func NewGang(x Design, members int) *Gang {
-	return &Gang{storage: x.(*externalDesign).storage, active: members}
+// NewSharedPasses expects that many members, each of which must Leave. X is external, and on the host.
+func NewSharedPasses(x Design, members int) *SharedPasses {
+	return &SharedPasses{storage: x.(*externalDesign).storage, active: members}
 }
 
 // Design returns X for a member, on a host device of its own.
-func (g *Gang) Design(d device.Device, member int) Design {
-	return &externalDesign{storage: g.storage, device: d, gang: g, member: member}
+func (s *SharedPasses) Design(d device.Device, member int) Design {
+	return &externalDesign{storage: s.storage, device: d, shared: s, member: member}
 }
 
 // Leave says that a member has finished.
-func (g *Gang) Leave() {
-	g.mutex.Lock()
-	defer g.mutex.Unlock()
-	g.active--
-	g.serve()
+func (s *SharedPasses) Leave() {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.active--
+	s.serve()
 }
 
-func (g *Gang) ask(r *request) error {
+func (s *SharedPasses) ask(r *request) error {
 	r.done = make(chan error, 1)
-	g.join(r)
+	s.join(r)
 	return <-r.done
 }
 
-func (g *Gang) join(r *request) {
-	g.mutex.Lock()
-	defer g.mutex.Unlock()
-	g.waiting = append(g.waiting, r)
-	g.serve()
+func (s *SharedPasses) join(r *request) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.waiting = append(s.waiting, r)
+	s.serve()
 }
 
 // serve answers the earliest kind of request, once everyone waits. Those members then catch up with the rest.
-func (g *Gang) serve() {
-	if len(g.waiting) < max(g.active, 1) {
+func (s *SharedPasses) serve() {
+	if len(s.waiting) < max(s.active, 1) {
 		return
 	}
-	slices.SortFunc(g.waiting, func(a, b *request) int { return cmp.Or(int(a.kind-b.kind), a.member-b.member) })
+	slices.SortFunc(s.waiting, func(a, b *request) int { return cmp.Or(int(a.kind-b.kind), a.member-b.member) })
 	count := 1
-	for count < len(g.waiting) && g.waiting[count].kind == g.waiting[0].kind {
+	for count < len(s.waiting) && s.waiting[count].kind == s.waiting[0].kind {
 		count++
 	}
 	err := errors.New("a pass over X panicked") // nobody may be left waiting if it does
 	defer func() {
-		for _, r := range g.waiting[:count] {
+		for _, r := range s.waiting[:count] {
 			r.done <- err
 		}
-		g.waiting = slices.Delete(g.waiting, 0, count)
+		s.waiting = slices.Delete(s.waiting, 0, count)
 	}()
-	err = g.storage.serve(g.waiting[:count])
+	err = s.storage.serve(s.waiting[:count])
 }

@@ -24,8 +24,8 @@ func modelOf(m *device.Models, k int, scratch *arith.Penalty) model {
 	}
 }
 
-// PoseCoordinates fills in a stretch of them, for the k-th lane listed.
-func PoseCoordinates(op *device.Pose, k, from, to int) {
+// PrepareCoordinates fills in a stretch of them, for the k-th lane listed.
+func PrepareCoordinates(op *device.PrepareEpochs, k, from, to int) {
 	var scratch arith.Penalty
 	m, means, squares, largest := modelOf(&op.Models, k, &scratch), row(op.Means, 0), row(op.Squares, 0), device.Values[float32](op.Largest)
 	perSlope, perMove, perCurvature, within := 1/m.scale, m.total/m.scale, 1/m.total, m.within&(arith.BundleLanes-1)
@@ -46,8 +46,8 @@ func PoseCoordinates(op *device.Pose, k, from, to int) {
 	}
 }
 
-// PoseRows fills in a stretch of them, for a bundle.
-func PoseRows(op *device.Pose, bundle, from, to int) {
+// PrepareRows fills in a stretch of them, for a bundle.
+func PrepareRows(op *device.PrepareEpochs, bundle, from, to int) {
 	pairs, floor := unsafe.Slice((*[2]arith.Bundle)(op.Rows.RowRange(bundle, 1).Host), op.Curvatures.Cols)[from:to], op.Floor
 	clear(pairs)
 	for k := bundle * arith.BundleLanes; k < min((bundle+1)*arith.BundleLanes, op.Lanes.Count(op.W.Rows)); k++ {
@@ -59,8 +59,8 @@ func PoseRows(op *device.Pose, bundle, from, to int) {
 	}
 }
 
-// Land does a stretch of the coordinates, for the k-th lane listed, and returns their part of its shift.
-func Land(op *device.Land, k, from, to int) (shift float64) {
+// ApplyMoves does a stretch of the coordinates, for the k-th lane listed, and returns their part of its shift.
+func ApplyMoves(op *device.ApplyMoves, k, from, to int) (shift float64) {
 	var scratch arith.Penalty
 	m, places := modelOf(&op.Models, k, &scratch), device.Row[int32](op.Places, 0)[from:to]
 	unit, perMove, within := m.scale/m.total, m.total/m.scale, m.within&(arith.BundleLanes-1)

@@ -14,9 +14,9 @@ import (
 // maxStreams is the most queues of work that a GPU keeps apart.
 const maxStreams = 32
 
-// A gang is helpers that run at once. They wait for the GPU together: the last to arrive
+// A streamGroup is helpers that run at once. They wait for the GPU together: the last to arrive
 // does it for all, and the others sleep where each would have kept a core polling.
-type gang struct {
+type streamGroup struct {
 	leader   *Engine
 	capacity int64 // of each member
 
@@ -28,7 +28,7 @@ type gang struct {
 }
 
 // wait returns once the member's stream is empty. The context is current.
-func (g *gang) wait(e *Engine) {
+func (g *streamGroup) wait(e *Engine) {
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
 	g.waiting++
@@ -44,7 +44,7 @@ func (g *gang) wait(e *Engine) {
 }
 
 // leave lets the others go on without a member.
-func (g *gang) leave() {
+func (g *streamGroup) leave() {
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
 	g.members--
@@ -52,7 +52,7 @@ func (g *gang) leave() {
 }
 
 // reuse takes a block from the leader's pool, which no stream is using.
-func (g *gang) reuse(size int64) uintptr {
+func (g *streamGroup) reuse(size int64) uintptr {
 	g.mutex.Lock()
 	defer g.mutex.Unlock()
 	return g.leader.reuse(size)
@@ -68,7 +68,7 @@ func (e *Engine) Together(count int, bytesEach int64, job func(stream device.Dev
 	if len(helpers) < 2 {
 		return nil
 	}
-	g := &gang{leader: e, capacity: capacity / int64(len(helpers)), members: len(helpers)}
+	g := &streamGroup{leader: e, capacity: capacity / int64(len(helpers)), members: len(helpers)}
 	g.emptied.L = &g.mutex
 	var running sync.WaitGroup
 	var stopped atomic.Bool
@@ -86,7 +86,7 @@ func (e *Engine) Together(count int, bytesEach int64, job func(stream device.Dev
 	}
 	var relay parallel.Relay
 	for first, helper := range helpers {
-		helper.gang = g
+		helper.streamGroup = g
 		running.Go(func() { relay.Do(func() { work(first, helper) }) })
 	}
 	running.Wait()
@@ -109,7 +109,7 @@ func (e *Engine) recruit(count int) []*Engine {
 }
 
 // disband takes over the helpers' memory, their counts, and any failure but want of memory.
-func (e *Engine) disband(g *gang, helpers []*Engine) {
+func (e *Engine) disband(g *streamGroup, helpers []*Engine) {
 	g.members = 1 // so that each can wait alone
 	for _, helper := range helpers {
 		if IsOutOfMemory(helper.failure) {
@@ -121,7 +121,7 @@ func (e *Engine) disband(g *gang, helpers []*Engine) {
 			e.spare[size] = append(e.spare[size], addresses...)
 		}
 		e.spareBytes, e.traffic = e.spareBytes+helper.spareBytes, e.traffic.Plus(helper.traffic)
-		helper.blocks, helper.traffic, helper.gang = newBlocks(), device.Traffic{}, nil
+		helper.blocks, helper.traffic, helper.streamGroup = newBlocks(), device.Traffic{}, nil
 	}
 	e.traffic.Waits += g.waits
 }

@@ -17,14 +17,14 @@ const (
 	exchanged = 1024
 )
 
-// A sweeper gives each bundle to one thread, so threads share nothing that they write. Given
+// An epochRun gives each bundle to one thread, so threads share nothing that they write. Given
 // stages it shares out each large one instead, and every number sees the same arithmetic.
-type sweeper struct {
+type epochRun struct {
 	base[float32]
-	op      device.Sweep
-	plan    sweepPlan
+	op      device.Epochs
+	plan    epochPlan
 	bundles []padded[bundle]
-	workers []padded[arith.Sweep]
+	workers []padded[arith.Epochs]
 	shared  phase // the job in progress, when stages are shared out
 }
 
@@ -33,15 +33,15 @@ type bundle struct {
 	number, first, end int
 	coordinates        []arith.Coordinate
 	parts              []arith.Coordinate // for the sums of long columns
-	record             arith.Sweep        // keeps the shift from run to run
+	record             arith.Epochs       // keeps the shift from run to run
 }
 
 // A phase is some tasks on each of some bundles.
 type phase struct {
-	*sweeper
+	*epochRun
 	first, tasks int
 	do           func(p phase, b *bundle, task, worker int)
-	kernel       func(*arith.Sweep)
+	kernel       func(*arith.Epochs)
 	run          *run
 }
 
@@ -49,7 +49,7 @@ func (p *phase) Do(task, worker int) {
 	p.do(*p, &p.bundles[p.first+task/p.tasks].scratch, task%p.tasks, worker)
 }
 
-func (s *sweeper) sweep(op device.Sweep) {
+func (s *epochRun) epoch(op device.Epochs) {
 	s.op, s.workers = op, resize(s.workers, s.pool.Size())
 	if op.Z.Rows == 0 {
 		return
@@ -74,14 +74,14 @@ func (s *sweeper) sweep(op device.Sweep) {
 	}
 }
 
-func (s *sweeper) listBundles() {
+func (s *epochRun) listBundles() {
 	op, count := &s.op, 0
 	for k := range op.Lanes.Count(op.X.Rows) {
 		if number := op.Lanes.At(k) / arith.BundleLanes; k == 0 || s.bundles[count-1].scratch.number != number {
 			count++
 			s.bundles = slices.Grow(s.bundles[:count-1], 1)[:count]
 			b := &s.bundles[count-1].scratch
-			*b = bundle{number: number, first: k, parts: resize(b.parts, len(s.plan.parts)), record: arith.Sweep{
+			*b = bundle{number: number, first: k, parts: resize(b.parts, len(s.plan.parts)), record: arith.Epochs{
 				Indices: (*int32)(op.Z.Indices.Host), Values: (*float32)(op.Z.Values.Host), Rows: (*arith.Bundle)(op.Rows.RowRange(number, 1).Host),
 				Weight: 1 / float32(op.Z.Cols), Centred: float32(flag(op.Centred)), Relaxation: float32(op.Relaxation),
 			}}
@@ -92,11 +92,11 @@ func (s *sweeper) listBundles() {
 	s.bundles = s.bundles[:count]
 }
 
-func (s *sweeper) Do(task, worker int) { s.passes(task, worker) }
+func (s *epochRun) Do(task, worker int) { s.passes(task, worker) }
 
 // passes does the whole operation, on one bundle or with −1 on all of them, by the pool.
-func (s *sweeper) passes(only, worker int) {
-	each := func(tasks int, do func(phase, *bundle, int, int), kernel func(*arith.Sweep), r *run) {
+func (s *epochRun) passes(only, worker int) {
+	each := func(tasks int, do func(phase, *bundle, int, int), kernel func(*arith.Epochs), r *run) {
 		p := phase{s, max(only, 0), tasks, do, kernel, r}
 		if only < 0 {
 			s.shared = p
@@ -106,7 +106,7 @@ func (s *sweeper) passes(only, worker int) {
 			p.Do(task, worker)
 		}
 	}
-	pass := func(fused, before, inOrder, after func(*arith.Sweep), join func(phase, *bundle, int, int)) {
+	pass := func(fused, before, inOrder, after func(*arith.Epochs), join func(phase, *bundle, int, int)) {
 		for k := range s.plan.runs {
 			r := &s.plan.runs[k]
 			if r.pieces == nil || before == nil && inOrder == nil {
@@ -123,7 +123,7 @@ func (s *sweeper) passes(only, worker int) {
 		}
 	}
 	k, form := s.kernels, s.op.Form
-	var reach, scatter func(*arith.Sweep)
+	var reach, scatter func(*arith.Epochs)
 	if form != arith.GramRows {
 		reach, scatter = k.Reach[form], k.Scatter[form]
 		if s.op.Fresh {
@@ -138,13 +138,13 @@ func (s *sweeper) passes(only, worker int) {
 				s.bundles[k].scratch.record.Largest = arith.Bundle{}
 			}
 		}
-		pass(k.Sweep[form], k.Sums[form], k.Settle[form], scatter, phase.joinSums)
+		pass(k.Epochs[form], k.Sums[form], k.Settle[form], scatter, phase.joinSums)
 	}
 	each(ceilDiv(s.op.Z.Rows, exchanged), phase.giveMoves, nil, nil)
 }
 
 // call runs the phase's kernel on some columns. The last few of Z cannot look ahead.
-func (p *phase) call(r *arith.Sweep, starts []int64, coordinates []arith.Coordinate) {
+func (p *phase) call(r *arith.Epochs, starts []int64, coordinates []arith.Coordinate) {
 	early, total := 0, int64(p.op.Z.Indices.Cols)
 	if 4*p.op.Rows.Cols > cachedRows && p.op.Form != arith.GramRows {
 		for early = len(coordinates); early > 0 && starts[early]+prefetchAhead > total; {
@@ -242,7 +242,7 @@ func (p phase) giveMoves(b *bundle, task, _ int) {
 }
 
 // exchange moves a task's part of the listed lanes of X into, or out of, one field of each coordinate.
-func (s *sweeper) exchange(b *bundle, task int, first *arith.Bundle, into bool) {
+func (s *epochRun) exchange(b *bundle, task int, first *arith.Bundle, into bool) {
 	const cached = 64 // coordinates
 	x, lanes := s.op.X.ColRange(task*exchanged, min(exchanged, s.op.X.Cols-task*exchanged)), &s.op.Lanes
 	field := unsafe.Slice(&first[0], (x.Cols-1)*arith.CoordinateEntries+arith.BundleLanes)

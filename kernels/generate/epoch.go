@@ -9,26 +9,26 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// The fields of arith.Sweep and of arith.Coordinate, by offset.
+// The fields of arith.Epochs and of arith.Coordinate, by offset.
 const (
-	sweepColumns = 8 * iota
-	sweepStarts
-	sweepIndices
-	sweepValues
-	sweepCoordinates
-	sweepRows
-	sweepOwn
-	sweepAhead
-	sweepShift
-	sweepLargest    = sweepShift + bundleBytes
-	sweepWeight     = sweepLargest + bundleBytes
-	sweepCentred    = sweepWeight + 4
-	sweepRelaxation = sweepCentred + 4
+	epochColumns = 8 * iota
+	epochStarts
+	epochIndices
+	epochValues
+	epochCoordinates
+	epochRows
+	epochOwn
+	epochAhead
+	epochShift
+	epochLargest    = epochShift + bundleBytes
+	epochWeight     = epochLargest + bundleBytes
+	epochCentred    = epochWeight + 4
+	epochRelaxation = epochCentred + 4
 )
 
 const bundleBytes = 32
 
-// The values of arith.SweepForm, after the first.
+// The values of arith.EpochForm, after the first.
 const weightedRows, gramRows = 1, 2
 
 const (
@@ -45,31 +45,31 @@ const (
 	coordinateBytes
 )
 
-// sweeps generates the kernels of a sweep. A bundle is one AVX2 register, and
+// epochs generates the kernels of an epoch. A bundle is one AVX2 register, and
 // with its weights one cache line, so AVX-512 uses the same kernels.
-func sweeps(t *target) {
+func epochs(t *target) {
 	if t.size != 4 {
 		return
 	}
 	for form := range gramRows + 1 {
 		for _, kernel := range []struct {
 			field    string
-			column   func(*sweepKernel)
+			column   func(*epochKernel)
 			overRows bool // the Gram form has no use for it
 		}{
-			{"Weigh", (*sweepKernel).weigh, true},
-			{"Load", func(k *sweepKernel) { k.scatter(k.load(), true) }, false},
-			{"Sweep", func(k *sweepKernel) { k.scatter(k.settle(k.sums()), false) }, false},
-			{"Sums", func(k *sweepKernel) { k.keep(k.sums()) }, false},
-			{"Reach", func(k *sweepKernel) { k.keep(k.load()) }, true},
-			{"Settle", func(k *sweepKernel) { k.keep(k.settle(k.get(wanted))) }, false},
-			{"Scatter", func(k *sweepKernel) { k.scatter(k.get(wanted), false) }, true},
+			{"Weigh", (*epochKernel).weigh, true},
+			{"Load", func(k *epochKernel) { k.scatter(k.load(), true) }, false},
+			{"Epochs", func(k *epochKernel) { k.scatter(k.settle(k.sums()), false) }, false},
+			{"Sums", func(k *epochKernel) { k.keep(k.sums()) }, false},
+			{"Reach", func(k *epochKernel) { k.keep(k.load()) }, true},
+			{"Settle", func(k *epochKernel) { k.keep(k.settle(k.get(wanted))) }, false},
+			{"Scatter", func(k *epochKernel) { k.scatter(k.get(wanted), false) }, true},
 		} {
 			if form == gramRows && kernel.overRows {
 				continue
 			}
 			name := fmt.Sprint("bundle", kernel.field, form)
-			t.entry("t.%s[%d] = func(r *arith.Sweep) { %sAVX2F32((*byte)(unsafe.Pointer(r))) }", kernel.field, form, name)
+			t.entry("t.%s[%d] = func(r *arith.Epochs) { %sAVX2F32((*byte)(unsafe.Pointer(r))) }", kernel.field, form, name)
 			if !t.wide() {
 				overColumns(t, name, form, kernel.column)
 			}
@@ -77,8 +77,8 @@ func sweeps(t *target) {
 	}
 }
 
-// A sweepKernel has the registers of a loop over columns.
-type sweepKernel struct {
+// An epochKernel has the registers of a loop over columns.
+type epochKernel struct {
 	*target
 	weighted, gram               bool
 	moved                        bool // the kernel changes moves
@@ -88,18 +88,18 @@ type sweepKernel struct {
 	shift, largest, weight       VecVirtual
 }
 
-func overColumns(t *target, name string, form int, column func(*sweepKernel)) {
-	_, r := t.beginRecord(name, "Sweep")
-	k := &sweepKernel{
-		target: t, weighted: form == weightedRows, gram: form == gramRows, record: r, coordinate: Mem{Base: field(r.Offset(sweepCoordinates))},
-		indices: field(r.Offset(sweepIndices)), ahead: field(r.Offset(sweepAhead)), values: field(r.Offset(sweepValues)), rows: field(r.Offset(sweepRows)),
-		shift: t.vector(), largest: t.vector(), weight: t.broadcast(r.Offset(sweepWeight)),
+func overColumns(t *target, name string, form int, column func(*epochKernel)) {
+	_, r := t.beginRecord(name, "Epochs")
+	k := &epochKernel{
+		target: t, weighted: form == weightedRows, gram: form == gramRows, record: r, coordinate: Mem{Base: field(r.Offset(epochCoordinates))},
+		indices: field(r.Offset(epochIndices)), ahead: field(r.Offset(epochAhead)), values: field(r.Offset(epochValues)), rows: field(r.Offset(epochRows)),
+		shift: t.vector(), largest: t.vector(), weight: t.broadcast(r.Offset(epochWeight)),
 	}
 	LEAQ(Mem{Base: k.indices, Index: k.ahead, Scale: 4}, k.ahead)
-	t.move(r.Offset(sweepShift), k.shift)
-	t.move(r.Offset(sweepLargest), k.largest)
-	starts, own := field(r.Offset(sweepStarts)), field(r.Offset(sweepOwn))
-	t.repeat(field(r.Offset(sweepColumns)), func() {
+	t.move(r.Offset(epochShift), k.shift)
+	t.move(r.Offset(epochLargest), k.largest)
+	starts, own := field(r.Offset(epochStarts)), field(r.Offset(epochOwn))
+	t.repeat(field(r.Offset(epochColumns)), func() {
 		k.first, k.end = field(Mem{Base: starts}), field(Mem{Base: starts, Disp: 8})
 		column(k)
 		if k.gram && k.moved {
@@ -109,13 +109,13 @@ func overColumns(t *target, name string, form int, column func(*sweepKernel)) {
 		ADDQ(U8(8), starts)
 		ADDQ(U32(coordinateBytes), k.coordinate.Base)
 	})
-	t.move(k.shift, r.Offset(sweepShift))
-	t.move(k.largest, r.Offset(sweepLargest))
+	t.move(k.shift, r.Offset(epochShift))
+	t.move(k.largest, r.Offset(epochLargest))
 	t.end()
 }
 
 // row returns the address of the row that an entry of a list names.
-func (k *sweepKernel) row(list, at Register, copy int) Mem {
+func (k *epochKernel) row(list, at Register, copy int) Mem {
 	index, shift := GP64(), 2
 	if k.weighted {
 		shift++
@@ -126,7 +126,7 @@ func (k *sweepKernel) row(list, at Register, copy int) Mem {
 }
 
 // entries emits body for each entry of the column, four at a time and then singly.
-func (k *sweepKernel) entries(prefetch bool, body func(copy int, value VecVirtual, row Mem)) {
+func (k *epochKernel) entries(prefetch bool, body func(copy int, value VecVirtual, row Mem)) {
 	at := GP64()
 	MOVQ(k.first, at)
 	for _, unroll := range []int{4, 1} {
@@ -149,13 +149,13 @@ func (k *sweepKernel) entries(prefetch bool, body func(copy int, value VecVirtua
 	}
 }
 
-func (k *sweepKernel) get(offset int) VecVirtual {
+func (k *epochKernel) get(offset int) VecVirtual {
 	v := k.vector()
 	k.move(k.coordinate.Offset(offset), v)
 	return v
 }
 
-func (k *sweepKernel) number(value float32) VecVirtual {
+func (k *epochKernel) number(value float32) VecVirtual {
 	bits, v := GP32(), k.vector()
 	MOVL(U32(math.Float32bits(value)), bits)
 	VMOVD(bits, v.AsX())
@@ -163,7 +163,7 @@ func (k *sweepKernel) number(value float32) VecVirtual {
 	return v
 }
 
-func (k *sweepKernel) weigh() {
+func (k *epochKernel) weigh() {
 	firsts, seconds := [2]VecVirtual{k.zero(), k.zero()}, [2]VecVirtual{k.zero(), k.zero()}
 	k.entries(k.weighted, func(copy int, value VecVirtual, row Mem) {
 		weighted := k.vector()
@@ -178,7 +178,7 @@ func (k *sweepKernel) weigh() {
 	first, second, least := firsts[0], seconds[0], k.number(1e-5)
 	k.add(first, firsts[1], first)
 	k.add(second, seconds[1], second)
-	k.mul(first, k.broadcast(k.record.Offset(sweepCentred)), first)
+	k.mul(first, k.broadcast(k.record.Offset(epochCentred)), first)
 	k.move(first, k.coordinate.Offset(mean))
 	k.keep(second)
 	k.mul(least, second, least)
@@ -186,20 +186,20 @@ func (k *sweepKernel) weigh() {
 	k.max(least, second, second)
 	k.add(second, k.coordinate.Offset(ridge), second)
 	k.add(second, k.number(1e-30), second)
-	k.div(k.broadcast(k.record.Offset(sweepRelaxation)), second, second)
+	k.div(k.broadcast(k.record.Offset(epochRelaxation)), second, second)
 	k.move(second, k.coordinate.Offset(stepSize))
 }
 
-func (k *sweepKernel) setMove(v VecVirtual) {
+func (k *epochKernel) setMove(v VecVirtual) {
 	k.move(v, k.coordinate.Offset(move))
 	k.moved = true
 }
 
 // keep leaves a result for the next kernel.
-func (k *sweepKernel) keep(v VecVirtual) { k.move(v, k.coordinate.Offset(wanted)) }
+func (k *epochKernel) keep(v VecVirtual) { k.move(v, k.coordinate.Offset(wanted)) }
 
 // scatter brings the residuals up to a change of the move, which it destroys.
-func (k *sweepKernel) scatter(change VecVirtual, prefetch bool) {
+func (k *epochKernel) scatter(change VecVirtual, prefetch bool) {
 	if k.gram {
 		return
 	}
@@ -222,7 +222,7 @@ func (k *sweepKernel) scatter(change VecVirtual, prefetch bool) {
 }
 
 // load and settle change the move and the shift, and return the change.
-func (k *sweepKernel) load() VecVirtual {
+func (k *epochKernel) load() VecVirtual {
 	before, change := k.get(move), k.get(wanted)
 	k.fma(before, k.coordinate.Offset(mean), k.shift)
 	k.setMove(change)
@@ -232,7 +232,7 @@ func (k *sweepKernel) load() VecVirtual {
 }
 
 // sums returns the part of the slope that the shift has no say in.
-func (k *sweepKernel) sums() VecVirtual {
+func (k *epochKernel) sums() VecVirtual {
 	sums := [4]VecVirtual{k.vector(), k.zero(), k.zero(), k.zero()}
 	k.mul(k.get(move), k.coordinate.Offset(ridge), sums[0])
 	k.entries(!k.gram, func(copy int, value VecVirtual, row Mem) { k.fma(value, row, sums[copy]) })
@@ -242,7 +242,7 @@ func (k *sweepKernel) sums() VecVirtual {
 	return sums[0]
 }
 
-func (k *sweepKernel) settle(slope VecVirtual) VecVirtual {
+func (k *epochKernel) settle(slope VecVirtual) VecVirtual {
 	before, step := k.get(move), k.get(stepSize)
 	// The shift comes in last, since it is all that the next column must wait for.
 	k.fnma(k.shift, k.coordinate.Offset(mean), slope)

@@ -2,7 +2,7 @@ package device
 
 import "github.com/resolvent-solver/resolvent/internal/arith"
 
-// Sweep takes Count passes of coordinate descent on each lane's own problem in the moves x:
+// Epochs takes Count passes of coordinate descent on each lane's own problem in the moves x:
 //
 //	minimise  ½·xᵀ(Z·diag(weights)·Zᵀ − means·meansᵀ)·x + Σⱼ hⱼ(xⱼ)
 //
@@ -11,7 +11,7 @@ import "github.com/resolvent-solver/resolvent/internal/arith"
 //
 // Everything but Sums is Float32. Lanes go in bundles, a row of Coordinates and of Rows to each,
 // so that one pass over the nonzeros serves a whole bundle.
-type Sweep struct {
+type Epochs struct {
 	X     Matrix
 	Lanes Lanes
 	// Z has a row for each coordinate. In the Gram form it is Z·diag(weights)·Zᵀ itself, and the means are given.
@@ -23,7 +23,7 @@ type Sweep struct {
 	Coordinates Matrix
 	// Rows has an entry for each column of Z, as Form describes it.
 	Rows       Matrix
-	Form       arith.SweepForm
+	Form       arith.EpochForm
 	Centred    bool
 	Relaxation float64
 	// Fresh says that this is the first call on the problem. The residuals, and the engine's
@@ -38,12 +38,12 @@ type Sweep struct {
 
 // The columns of the table of some Models.
 const (
-	ModelScale = iota // about the size of the slopes, which a sweep sees divided by it
+	ModelScale = iota // about the size of the slopes, which an epoch sees divided by it
 	ModelTotal        // of the curvatures, which it sees divided by that
 	ModelCols
 )
 
-// Models are quadratic models of a loss, at coefficients W. The k-th lane listed is lane k of a Sweep,
+// Models are quadratic models of a loss, at coefficients W. The k-th lane listed is lane k of Epochs,
 // and coordinate j of that is entry Places[j] here. The penalty is convex, with no groups and no Center.
 type Models struct {
 	W, Gradient Matrix
@@ -54,8 +54,8 @@ type Models struct {
 	Coordinates Matrix
 }
 
-// Pose fills in the Coordinates of a Sweep, which are zero. The rest may be left out.
-type Pose struct {
+// PrepareEpochs fills in the Coordinates of Epochs, which are zero. The rest may be left out.
+type PrepareEpochs struct {
 	Models
 	// Rows gets the Curvatures as its weights, each with Floor added, and residuals of zero.
 	Rows, Curvatures Matrix
@@ -68,12 +68,12 @@ type Pose struct {
 	Relaxation     float64
 }
 
-// Land adds the moves X of a Sweep to W. A coefficient that has stopped at zero or at a bound gets that value exactly.
+// ApplyMoves adds the moves X of Epochs to W. A coefficient that has stopped at zero or at a bound gets that value exactly.
 // The column Shifts gets the change of the intercept that keeps the weighted mean of the links.
-type Land struct {
+type ApplyMoves struct {
 	Models
 	X, Shifts Matrix
 }
 
-// SweepsInStages reports whether a device wants a Sweep's Stages. A few threads do better with a bundle each.
-func SweepsInStages(d Device) bool { return !d.OnHost() || d.Pool().Size() > 4 }
+// EpochsInStages reports whether a device wants the Stages of Epochs. A few threads do better with a bundle each.
+func EpochsInStages(d Device) bool { return !d.OnHost() || d.Pool().Size() > 4 }

@@ -13,7 +13,7 @@ const (
 	targetField = int(unsafe.Offsetof(arith.Coordinate{}.Target) / 4)
 )
 
-func (e *Engine) Sweep(op device.Sweep) {
+func (e *Engine) Epochs(op device.Epochs) {
 	count := op.Lanes.Count(op.X.Rows)
 	if count == 0 || op.Z.Rows == 0 || !e.enter() {
 		return
@@ -38,11 +38,11 @@ func (e *Engine) Sweep(op device.Sweep) {
 		e.Gather(device.Gather{Dst: field(bundle, targetField), Src: field(bundle, moveField)})
 	}
 	eachRun(targetField, func(x, target device.Matrix) { e.Gather(device.Gather{Dst: target, Src: x, Transpose: true}) })
-	e.sweepBundles(&op, first, bundles)
+	e.epochBundles(&op, first, bundles)
 	eachRun(moveField, func(x, move device.Matrix) { e.Gather(device.Gather{Dst: x, Src: move, Transpose: true}) })
 }
 
-func (e *Engine) sweepBundles(op *device.Sweep, first, bundles int) {
+func (e *Engine) epochBundles(op *device.Epochs, first, bundles int) {
 	const kind = device.Float32
 	z, state := op.Z, e.take(kind, bundles, 2*bundleLanes)
 	defer e.Release(state)
@@ -53,20 +53,20 @@ func (e *Engine) sweepBundles(op *device.Sweep, first, bundles int) {
 		return grid{columns, bundles, powerOfTwo(z.Values.Cols/len(op.Stages)/columns/perThread, warpThreads, maxThreads)}
 	}
 	if op.Fresh && op.Form != arith.GramRows {
-		e.launch("sweepWeigh", kind, over(z.Rows), s, z.Rows, float64(flag(op.Centred)), op.Relaxation)
+		e.launch("epochWeigh", kind, over(z.Rows), s, z.Rows, float64(flag(op.Centred)), op.Relaxation)
 	}
 	scan := grid{1, bundles, warpThreads}
-	e.launch("sweepScan", kind, scan, s, 0, z.Rows, true, state, sums)
+	e.launch("epochScan", kind, scan, s, 0, z.Rows, true, state, sums)
 	for pass := range 1 + op.Count {
 		for stage, end := range op.Stages[1:] {
 			from := int(op.Stages[stage])
 			columns := int(end) - from
 			if pass > 0 {
-				e.launch("sweepSums", kind, over(columns), s, from, columns)
-				e.launch("sweepScan", kind, scan, s, from, columns, false, state, sums)
+				e.launch("epochSums", kind, over(columns), s, from, columns)
+				e.launch("epochScan", kind, scan, s, from, columns, false, state, sums)
 			}
 			if op.Form != arith.GramRows {
-				e.launch("sweepScatter", kind, over(columns), s, from, columns)
+				e.launch("epochScatter", kind, over(columns), s, from, columns)
 			}
 		}
 	}
@@ -76,17 +76,17 @@ func models(m *device.Models) record {
 	return record{m.W, m.Gradient, listed(m.Lanes, m.W.Rows), m.Table, m.Places, &m.Penalty, m.Coordinates}
 }
 
-func (e *Engine) Pose(op device.Pose) {
+func (e *Engine) PrepareEpochs(op device.PrepareEpochs) {
 	if !e.enter() {
 		return
 	}
 	defer e.leave()
 	m := models(&op.Models)
-	e.launch("poseRows", device.Float32, byRows(op.Rows.Rows, op.Rows.Cols), m, op.Rows, op.Curvatures, op.Floor)
-	e.launch("poseCoordinates", device.Float32, byRows(op.Lanes.Count(op.W.Rows), op.Places.Cols), m, op.Largest, op.Trust, op.Means, op.Squares, op.Relaxation)
+	e.launch("prepareRows", device.Float32, byRows(op.Rows.Rows, op.Rows.Cols), m, op.Rows, op.Curvatures, op.Floor)
+	e.launch("prepareCoordinates", device.Float32, byRows(op.Lanes.Count(op.W.Rows), op.Places.Cols), m, op.Largest, op.Trust, op.Means, op.Squares, op.Relaxation)
 }
 
-func (e *Engine) Land(op device.Land) {
+func (e *Engine) ApplyMoves(op device.ApplyMoves) {
 	if !e.enter() {
 		return
 	}
@@ -94,6 +94,6 @@ func (e *Engine) Land(op device.Land) {
 	lanes := listed(op.Lanes, op.W.Rows)
 	g := byRows(lanes.count, op.Places.Cols)
 	s := e.beginSums(op.Shifts, g)
-	e.launch("land", device.Float32, g, models(&op.Models), op.X, s)
+	e.launch("applyMoves", device.Float32, g, models(&op.Models), op.X, s)
 	e.finishSums(s, lanes)
 }

@@ -5,20 +5,20 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
-// A Sweepable is a Block that device.Sweep can take.
-type Sweepable interface {
+// A Coordinatewise is a Block that device.Epochs can take.
+type Coordinatewise interface {
 	// Entries returns the number of its nonzeros.
 	Entries() int
-	// Stages returns those of a sweep.
+	// Stages returns those of an epoch.
 	Stages() []int32
-	// Swept returns its columns in the order of a sweep. They last until the next Assign.
-	Swept() *Swept
+	// EpochColumns returns its columns in the order of an epoch. They last until the next Assign.
+	EpochColumns() *EpochColumns
 	// SparseGram returns ZᵀWZ, for as long. It returns nil if that would take more products than given.
 	SparseGram(weights []float64, products float64) *SparseGram
 }
 
-// Swept is Z for device.Sweep and device.Pose, whose fields it has.
-type Swept struct {
+// EpochColumns is Z for device.Epochs and device.PrepareEpochs, whose fields it has.
+type EpochColumns struct {
 	Z               device.Sparse
 	Stages          []int32
 	Places, Largest device.Matrix
@@ -29,9 +29,9 @@ const shortColumn = 24
 
 func (b *sparseBlock) Entries() int { return b.entries }
 
-// sweepOrder sorts short columns by length, so that the processor foresees where each ends. Otherwise
+// epochOrder sorts short columns by length, so that the processor predicts where each ends. Otherwise
 // it keeps X's order, in which the indicators of a factor are neighbours and share no row.
-func (b *sparseBlock) sweepOrder() []int32 {
+func (b *sparseBlock) epochOrder() []int32 {
 	if b.order == nil {
 		keys := make([]int64, len(b.columns))
 		for k, j := range b.columns {
@@ -42,11 +42,11 @@ func (b *sparseBlock) sweepOrder() []int32 {
 	return b.order
 }
 
-func (b *sparseBlock) Stages() []int32 { return b.stagesOf(b.sweepOrder()) }
+func (b *sparseBlock) Stages() []int32 { return b.stagesOf(b.epochOrder()) }
 
 // stagesOf cuts some columns of the block wherever their family changes. It returns nil if the device has no use for that.
 func (b *sparseBlock) stagesOf(order []int32) (stages []int32) {
-	if !device.SweepsInStages(b.device) {
+	if !device.EpochsInStages(b.device) {
 		return nil
 	}
 	families, last := b.from.families(), int32(0)
@@ -62,11 +62,11 @@ func (b *sparseBlock) stagesOf(order []int32) (stages []int32) {
 	return append(stages, int32(len(order)))
 }
 
-func (b *sparseBlock) Swept() *Swept {
-	if s, m := &b.swept, len(b.columns); s.Z.Rows == 0 {
+func (b *sparseBlock) EpochColumns() *EpochColumns {
+	if s, m := &b.epochColumns, len(b.columns); s.Z.Rows == 0 {
 		s.Z, s.Stages = b.rooms[2].fit(b.device, device.Float32, m, b.n, b.entries), b.Stages()
-		s.Places, s.Largest = b.arena.Share(vec.Row(b.sweepOrder())), b.arena.New(device.Float32, 1, m)
+		s.Places, s.Largest = b.arena.Share(vec.Row(b.epochOrder())), b.arena.New(device.Float32, 1, m)
 		b.device.SparseGather(device.SparseGather{Dst: s.Z, Src: b.copies[device.Float64].byColumn, Picks: s.Places, Largest: s.Largest})
 	}
-	return &b.swept
+	return &b.epochColumns
 }

@@ -6,13 +6,13 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/arith"
 )
 
-func portableSweeps() (t arith.SweepTable) {
-	for form := range arith.SweepForm(len(t.Sweep)) {
-		each := func(visit func(*column)) func(*arith.Sweep) {
-			return func(s *arith.Sweep) { eachColumn(s, form, visit) }
+func portableEpochs() (t arith.EpochTable) {
+	for form := range arith.EpochForm(len(t.Epochs)) {
+		each := func(visit func(*column)) func(*arith.Epochs) {
+			return func(s *arith.Epochs) { eachColumn(s, form, visit) }
 		}
 		t.Load[form] = each(func(c *column) { c.reach(); c.scatter() })
-		t.Sweep[form] = each(func(c *column) { c.sums(); c.settle(); c.scatter() })
+		t.Epochs[form] = each(func(c *column) { c.sums(); c.settle(); c.scatter() })
 		t.Sums[form], t.Settle[form] = each((*column).sums), each((*column).settle)
 		if form != arith.GramRows {
 			t.Weigh[form], t.Reach[form], t.Scatter[form] = each((*column).weigh), each((*column).reach), each((*column).scatter)
@@ -21,19 +21,19 @@ func portableSweeps() (t arith.SweepTable) {
 	return t
 }
 
-// A column is a coordinate of a sweep, with its entries.
+// A column is a coordinate of an epoch, with its entries.
 type column struct {
 	*arith.Coordinate
-	sweep   *arith.Sweep
+	epoch   *arith.Epochs
 	number  int
 	indices []int32
 	values  []float32
-	form    arith.SweepForm
+	form    arith.EpochForm
 	equal   arith.Bundle // the weights, unless weighted
 }
 
-func eachColumn(s *arith.Sweep, form arith.SweepForm, visit func(*column)) {
-	starts, coordinates, c := unsafe.Slice(s.Starts, s.Columns+1), unsafe.Slice(s.Coordinates, s.Columns), column{sweep: s, form: form}
+func eachColumn(s *arith.Epochs, form arith.EpochForm, visit func(*column)) {
+	starts, coordinates, c := unsafe.Slice(s.Starts, s.Columns+1), unsafe.Slice(s.Coordinates, s.Columns), column{epoch: s, form: form}
 	for lane := range c.equal {
 		c.equal[lane] = s.Weight
 	}
@@ -47,9 +47,9 @@ func eachColumn(s *arith.Sweep, form arith.SweepForm, visit func(*column)) {
 func (c *column) row(k int) (residuals, weights *arith.Bundle) {
 	const size = int(unsafe.Sizeof(arith.Bundle{}))
 	if c.form != arith.WeightedRows {
-		return (*arith.Bundle)(unsafe.Add(unsafe.Pointer(c.sweep.Rows), int(c.indices[k])*size)), &c.equal
+		return (*arith.Bundle)(unsafe.Add(unsafe.Pointer(c.epoch.Rows), int(c.indices[k])*size)), &c.equal
 	}
-	pair := (*[2]arith.Bundle)(unsafe.Add(unsafe.Pointer(c.sweep.Rows), int(c.indices[k])*2*size))
+	pair := (*[2]arith.Bundle)(unsafe.Add(unsafe.Pointer(c.epoch.Rows), int(c.indices[k])*2*size))
 	return &pair[0], &pair[1]
 }
 
@@ -64,8 +64,8 @@ func (c *column) weigh() {
 	}
 	c.Target = second
 	for lane := range first {
-		mean := c.sweep.Centred * first[lane]
-		c.Mean[lane], c.Step[lane] = mean, c.sweep.Relaxation/arith.Curvature(second[lane], mean, c.Ridge[lane])
+		mean := c.epoch.Centred * first[lane]
+		c.Mean[lane], c.Step[lane] = mean, c.epoch.Relaxation/arith.Curvature(second[lane], mean, c.Ridge[lane])
 	}
 }
 
@@ -73,11 +73,11 @@ func (c *column) weigh() {
 func (c *column) setMove(next arith.Bundle) {
 	for lane, move := range c.Move {
 		c.Target[lane] = next[lane] - move
-		c.sweep.Shift[lane] += c.Mean[lane] * c.Target[lane]
+		c.epoch.Shift[lane] += c.Mean[lane] * c.Target[lane]
 	}
 	c.Move = next
 	if c.form == arith.GramRows {
-		unsafe.Slice(c.sweep.Own, c.sweep.Columns)[c.number] = next
+		unsafe.Slice(c.epoch.Own, c.epoch.Columns)[c.number] = next
 	}
 }
 
@@ -96,7 +96,7 @@ func (c *column) scatter() {
 
 func (c *column) reach() {
 	for lane, move := range c.Move {
-		c.sweep.Shift[lane] += c.Mean[lane] * move
+		c.epoch.Shift[lane] += c.Mean[lane] * move
 	}
 	c.setMove(c.Target)
 }
@@ -118,10 +118,10 @@ func (c *column) settle() {
 	var next arith.Bundle
 	for lane, slope := range c.Target {
 		step, move := c.Step[lane], c.Move[lane]
-		slope -= c.Mean[lane] * c.sweep.Shift[lane]
+		slope -= c.Mean[lane] * c.epoch.Shift[lane]
 		free := max(move-step*(slope+c.Rise[lane]), min(move-step*(slope+c.Fall[lane]), c.Kink[lane]))
 		next[lane] = min(max(free, c.Lower[lane]), c.Upper[lane])
-		c.sweep.Largest[lane] = max(c.sweep.Largest[lane], (next[lane]-move)/step, (move-next[lane])/step)
+		c.epoch.Largest[lane] = max(c.epoch.Largest[lane], (next[lane]-move)/step, (move-next[lane])/step)
 	}
 	c.setMove(next)
 }
