@@ -55,7 +55,7 @@ func (d Device) Check(ctx context.Context, report func(operation string, err err
 	host := cpu.New(0)
 	defer host.Close()
 	if d.gpu == nil {
-		c.run(host, devicetest.Checks, "")
+		c.run(host, devicetest.For(host), "")
 		return c.first
 	}
 	engine, err := cuda.Open(d.gpu)

@@ -18,7 +18,7 @@ func (p provider) GPUs(work device.Work) int {
 	if e == nil {
 		e, _ = defaultEngine()
 	}
-	if e == nil || !e.worthGPU(work) || work.HostOnly != "" {
+	if e == nil || !e.worthGPU(work) || whyHostOnly(work) != "" {
 		return 0
 	}
 	count, _ := e.gpus.usable()
@@ -27,6 +27,14 @@ func (p provider) GPUs(work device.Work) int {
 
 func (e *Engine) worthGPU(work device.Work) bool {
 	return e.gpus != nil && work.Flops >= e.threshold+e.perByte*float64(work.Bytes+work.Optional)
+}
+
+// whyHostOnly says what keeps a job off the GPU, or returns nothing.
+func whyHostOnly(work device.Work) string {
+	if work.HostOnly == "" && work.Needs != nil && !work.Needs((*cuda.Engine)(nil)) {
+		return "this method has no GPU kernels"
+	}
+	return work.HostOnly
 }
 
 func (p provider) Run(work device.Work, job func(device.Device) error) error {
@@ -40,9 +48,9 @@ func (p provider) Run(work device.Work, job func(device.Device) error) error {
 	}
 	host, giveBack := e.borrowHost(work.Threads)
 	defer giveBack()
-	switch {
+	switch reason := whyHostOnly(work); {
 	case !e.worthGPU(work):
-	case work.HostOnly == "":
+	case reason == "":
 		result, failure := e.gpus.run(work, host.Pool(), job)
 		if failure == nil {
 			return result
@@ -53,7 +61,7 @@ func (p provider) Run(work device.Work, job func(device.Device) error) error {
 		}
 	case !work.Quiet:
 		if count, _ := e.gpus.usable(); count > 0 {
-			e.note("using the CPU: " + work.HostOnly)
+			e.note("using the CPU: " + reason)
 		}
 	}
 	return job(host)

@@ -225,9 +225,11 @@ func overFolds(cv *model.CrossValidation) string {
 // certificate says in one line how all the fits ended, and how well that is proven.
 func certificate(m *model.Model) string {
 	counts, fits, iterations, gap, kkt := map[splitting.Status]int{}, 0, 0, -1.0, -1.0
+	methods := map[regress.Method]int{}
 	for _, target := range m.Targets {
 		for _, fit := range target.Fits {
 			counts[fit.Status]++
+			methods[fit.Method] += fit.Iterations
 			fits, iterations = fits+1, iterations+fit.Iterations
 			if math.IsNaN(fit.Gap) {
 				kkt = max(kkt, fit.KKT)
@@ -256,5 +258,19 @@ func certificate(m *model.Model) string {
 	if kkt >= 0 {
 		proofs = append(proofs, fmt.Sprintf("KKT violation%s %.2g", bound, kkt))
 	}
-	return fmt.Sprintf("Status: %s; %s; %s.", strings.Join(statuses, ", "), cmp.Or(strings.Join(proofs, " and "), "no certificate"), plural.Count(iterations, "iteration"))
+	return fmt.Sprintf("Status: %s; %s; %s.", strings.Join(statuses, ", "), cmp.Or(strings.Join(proofs, " and "), "no certificate"), plural.Count(iterations, "iteration")+byMethods(methods))
+}
+
+// byMethods names those that took some iterations, the busiest first.
+func byMethods(iterations map[regress.Method]int) string {
+	var names []string
+	for _, method := range slices.SortedFunc(maps.Keys(iterations), func(a, b regress.Method) int { return cmp.Or(iterations[b]-iterations[a], cmp.Compare(a, b)) }) {
+		if method != "" && iterations[method] > 0 {
+			names = append(names, string(method))
+		}
+	}
+	if names == nil {
+		return ""
+	}
+	return " by " + strings.Join(names, " and ")
 }

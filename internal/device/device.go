@@ -8,7 +8,9 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
-// A Device runs operations in order, like one CUDA stream, for one goroutine
+// A Device has the operations that several solvers use. Those that serve one are the abilities of ability.go.
+//
+// It runs them in order, like one CUDA stream, for one goroutine
 // at a time. Operands are resident on it and of one floating-point kind, unless
 // an operation says otherwise. Tables of per-lane scalars are always Float64.
 //
@@ -55,35 +57,11 @@ type Device interface {
 	// InvertBlock inverts in place a symmetric positive definite matrix of
 	// order up to MaxBlock. Any other matrix gives NaN.
 	InvertBlock(Matrix)
-
 	SparseProduct(SparseProduct)
-	SparseGather(SparseGather)
-	SparseTranspose(SparseTranspose)
-	SparseSquare(SparseSquare)
 
 	Prox(Prox)
 	Step(Step)
 	Mix(Mix)
-
-	Tally(Tally)
-	Screen(Screen)
-	Select(Select)
-	Extrapolate(Extrapolate)
-	FixedPoint(FixedPoint)
-	PrepareEpochs(PrepareEpochs)
-	Epochs(Epochs)
-	ApplyMoves(ApplyMoves)
-
-	Smooth(Smooth)
-	Assess(Assess)
-	Patches(Patches)
-}
-
-// Streams is a Device on which small jobs can overlap.
-type Streams interface {
-	// Together calls job for indices below count, several at once, each with a stream that can read the device's matrices. It
-	// returns their first error. Jobs that find too little memory, or that it leaves out for that reason, are for the caller to run alone.
-	Together(count int, bytesEach int64, job func(stream Device, index int) error) error
 }
 
 // Traffic counts what a GPU has been asked to do.
@@ -105,6 +83,8 @@ type Work struct {
 	HostOnly string  // if set, why the job can only run on the host
 	Quiet    bool    // the host was asked for, so HostOnly needs no note
 	Threads  int     // host threads for this job, when several share the Provider's; 0 for all
+	// Needs, if set, is Has of the abilities without which the job cannot run.
+	Needs func(Device) bool
 }
 
 // A Provider runs jobs on the device that suits them.

@@ -39,6 +39,3 @@ type Loss struct {
 	Intercepts, Arguments     Matrix // single columns
 	Results                   Matrix
 }
-
-// Losses is a Device that evaluates losses itself. The CPU needs none of this, since it runs their definitions.
-type Losses interface{ Loss(Loss) }

@@ -1,6 +1,6 @@
 package device
 
-// The operations in this file take regression from one run of the loop to the next. Their batches are Float64.
+// These are the operations of WorkingSets. Their batches are Float64.
 
 // Tally sets each lane's row of Table to the arith.Tally of its coefficients and its gradient. The penalty has no Center.
 type Tally struct {

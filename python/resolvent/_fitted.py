@@ -48,6 +48,7 @@ class Fitted:
     kkt_: Any
     objective_: Any
     n_iter_: Any
+    method_: Any
     backend_: str
 
     def _adopt(self, paths: list[Path], places: list[int]) -> None:
@@ -55,7 +56,7 @@ class Fitted:
         self.path_, self.backend_ = paths[0] if len(paths) == 1 else paths, paths[0]._header["Backend"]
         self.coef_ = _gathered([path._coef(k) for path, k in zip(paths, places)])
         self.intercept_, self.gap_, self.kkt_ = self._chosen("intercepts"), self._chosen("gap"), self._chosen("kkt")
-        self.status_, self.objective_ = self._chosen("status"), self._chosen("objective")
+        self.status_, self.objective_, self.method_ = self._chosen("status"), self._chosen("objective"), self._chosen("method")
         # A fit whose start is already the answer has still been checked once, and scikit-learn counts from 1.
         self.n_iter_ = np.maximum(self._chosen("n_iter"), 1).tolist()
 

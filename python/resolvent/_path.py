@@ -45,7 +45,7 @@ class CrossValidation:
 class Path:
     """Fits at many levels of one penalty, on the original scale of the features.
 
-    `alphas`, `intercepts`, `coefs`, `n_nonzero`, `objective`, `explained`, `status`, `gap`, `kkt` and `n_iter` have an entry for each fit.
+    `alphas`, `intercepts`, `coefs`, `n_nonzero`, `objective`, `explained`, `status`, `gap`, `kkt`, `n_iter` and `method` have an entry for each fit.
     A fit with a predictor for each class or target has one more axis in `intercepts` and `coefs`.
     """
 
@@ -98,6 +98,11 @@ class Path:
     @property
     def status(self) -> list[str]:
         return list(self._fits["Status"])
+
+    @property
+    def method(self) -> list[str]:
+        """What solved each fit, such as "douglas-rachford". It is empty for one that was stored without."""
+        return list(self._fits.get("Method") or [""] * len(self))
 
     @property
     def alpha_max(self) -> float:

@@ -95,9 +95,7 @@ func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []ans
 	solve := func(at site, k int) error {
 		frame := *frames[apart[k]]
 		frame.Memory = at.memory
-		on := newton.NewReduced(at.device, at.x, &frame, grams[apart[k]])
-		defer on.Release()
-		return r.solveBatch(on, paths, answers, batches[k], as)
+		return r.solveBatch(newton.Data{Device: at.device, X: at.x, Frame: &frame, Gram: grams[apart[k]]}, paths, answers, batches[k], as)
 	}
 	left := vec.UpTo(len(batches))
 	if as == allRows && !hasGram && at.sharesPasses() {
@@ -126,7 +124,7 @@ func (path *Path) request() homotopy.Request {
 	return homotopy.Request{Target: path.Target, Penalty: path.Penalty.spec(), Lambdas: path.Lambdas, Parameters: path.Parameters, MaxFeatures: path.MaxFeatures}
 }
 
-func (r *run) solveBatch(on *newton.Reduced, paths []Path, answers []answer, batch []int, as role) error {
+func (r *run) solveBatch(data newton.Data, paths []Path, answers []answer, batch []int, as role) error {
 	followed := make([]*homotopy.Path, len(batch))
 	for k, i := range batch {
 		a, request := &answers[i], paths[i].request()
@@ -138,19 +136,21 @@ func (r *run) solveBatch(on *newton.Reduced, paths []Path, answers []answer, bat
 		}
 		request.Deliver = func(index int, fit *homotopy.Fit) error {
 			if as == allRows {
-				if err := r.checkMinimum(on.Device, on.X, request.Target, fit, a); err != nil {
+				if err := r.checkMinimum(data.Device, data.X, request.Target, fit, a); err != nil {
 					return err
 				}
 			}
 			a.fits[index] = fit
 			return r.report(i, index, a.fits[index], as == allRows)
 		}
-		followed[k] = homotopy.NewPath(on.Frame, request)
+		followed[k] = homotopy.NewPath(data.Frame, request)
 	}
-	err := homotopy.Follow(r.ctx, on, followed, r.options.Tolerance, r.settings())
+	on := homotopy.Reduce(data, r.settings(), followed...)
+	defer on.Release()
+	err := homotopy.Follow(r.ctx, on, followed, r.options.Tolerance)
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	r.peak.Store(max(r.peak.Load(), on.Peak))
+	r.peak.Store(max(r.peak.Load(), on.Memory.Peak))
 	for k, i := range batch {
 		if a, path := &answers[i], followed[k]; path.OutOfMemory && on.Frame.Memory < r.problem.shared.Memory {
 			err = cmp.Or(err, errShareTooSmall)

@@ -176,5 +176,9 @@ func (r *run) work() device.Work {
 		entries *= 30 // a sparse product waits for memory
 	}
 	const flopsPerFit = 10 // for each entry of X
-	return device.Work{Flops: flopsPerFit * entries * float64(r.total+10), Bytes: 64 * int64(size.Rows+size.Cols), Optional: size.Bytes}
+	type needs interface {
+		device.WorkingSets
+		device.SparseBlocks
+	}
+	return device.Work{Flops: flopsPerFit * entries * float64(r.total+10), Bytes: 64 * int64(size.Rows+size.Cols), Optional: size.Bytes, Needs: device.Has[needs]}
 }

@@ -101,7 +101,7 @@ func (o occupied) place(column, count int) (place int, found bool) {
 func (p *Problem) outward(own *homotopy.Fit) *Fit {
 	fit := &Fit{
 		Lambda: own.Lambda, Baseline: own.Baseline, Objective: own.Objective, Explained: own.Explained,
-		Status: own.Status, Gap: own.Gap, KKT: own.KKT, Iterations: own.Iterations,
+		Status: own.Status, Gap: own.Gap, KKT: own.KKT, Iterations: own.Iterations, Method: methodNames[own.Method],
 	}
 	var predictors []Predictor
 	for _, linear := range own.Linear(p.shared.Size.Cols) {

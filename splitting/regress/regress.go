@@ -12,6 +12,7 @@ package regress
 
 import (
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
 	"github.com/resolvent-solver/resolvent/tensorops"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
@@ -192,7 +193,21 @@ type Fit struct {
 	// the optimality conditions, over the largest gradient of the null model.
 	Gap, KKT   float64
 	Iterations int
+	// Method took most of the Iterations. It is empty in a fit that was stored without one.
+	Method Method
 }
+
+// A Method minimises the quadratic model of the loss, plus the penalty, on a working set. The certificate does not depend on it.
+type Method string
+
+// The methods.
+const (
+	DouglasRachford   Method = "douglas-rachford"
+	CoordinateDescent Method = "coordinate-descent" // on sparse X, where it costs less; an iteration is an epoch
+	Lanczos           Method = "lanczos"            // for a ridge under the squared loss
+)
+
+var methodNames = [...]Method{newton.DouglasRachford: DouglasRachford, newton.CoordinateDescent: CoordinateDescent, newton.Lanczos: Lanczos}
 
 // A Predictor is one of the linear predictors of a Fit that has several.
 type Predictor struct {

@@ -61,6 +61,35 @@ func TestSparsePathsPassTheVerifier(t *testing.T) {
 	}
 }
 
+func TestEachFitNamesItsMethod(t *testing.T) {
+	words := func(loss regress.Loss) regress.Data {
+		return generated(datasets.Design{Kind: "text", Rows: 2000, Cols: 8000, PerRow: 25, Response: responseOf(loss)})
+	}
+	dense := generated(datasets.Design{Rows: 100, Cols: 300})
+	for name, c := range map[string]struct {
+		data    regress.Data
+		loss    regress.Loss
+		penalty regress.Penalty
+		options regress.Options
+		want    regress.Method
+	}{
+		"one-hot":          {data: oneHot(3000, []int{1000, 200, 5}, regress.Squared), want: regress.CoordinateDescent},
+		"one-hot counts":   {data: oneHot(3000, []int{1000, 200, 5}, regress.Poisson), loss: regress.Poisson, want: regress.CoordinateDescent},
+		"words":            {data: words(regress.Squared), want: regress.CoordinateDescent},
+		"logistic words":   {data: words(regress.Logistic), loss: regress.Logistic, want: regress.CoordinateDescent},
+		"words in float64": {data: words(regress.Squared), options: regress.Options{Precision: 64}, want: regress.DouglasRachford},
+		"dense":            {data: dense, want: regress.DouglasRachford},
+		"dense ridge":      {data: dense, penalty: regress.Penalty{RidgeRatio: 1}, want: regress.Lanczos},
+	} {
+		problem := must(regress.New(c.data, regress.Model{Loss: c.loss}))
+		path := regress.Path{Penalty: c.penalty, Lambdas: must(problem.Lambdas(0, c.penalty, 20, 0.01))}
+		fits := must(problem.Solve(t.Context(), []regress.Path{path}, c.options))[0].Fits
+		if last := fits[len(fits)-1]; last.Method != c.want || last.Iterations == 0 {
+			t.Errorf("%s: the last fit took %d iterations by %q, want %s", name, last.Iterations, last.Method, c.want)
+		}
+	}
+}
+
 func TestSparsePathsDoNotDependOnThreads(t *testing.T) {
 	for _, loss := range []regress.Loss{regress.Squared, regress.Logistic} {
 		var fits [][]regress.Fit

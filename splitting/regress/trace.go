@@ -37,12 +37,14 @@ func (p *Problem) Convergence(ctx context.Context, path Path, fit *Fit, options 
 		return nil, err
 	}
 	settings, trace := r.settings(), new(newton.Trace)
-	settings.MaxIterations = min(settings.MaxIterations, maxTrace)
+	settings.MaxIterations, settings.Precision = min(settings.MaxIterations, maxTrace), 64
 	err = p.onHost(options.Engine, 0, func(d device.Device, x design.Design) (err error) {
-		on := newton.NewReduced(d, x, p.all.Frame(p.concave(&path)), nil)
+		frame := p.all.Frame(p.concave(&path))
+		followed := homotopy.NewPath(frame, path.request())
+		on := homotopy.Reduce(newton.Data{Device: d, X: x, Frame: frame}, settings, followed)
 		defer on.Release()
-		lane := homotopy.Restore(on, homotopy.NewPath(on.Frame, path.request()), &own, r.options.Tolerance)
-		trace, err = newton.TraceOf(ctx, on, lane, settings)
+		lane := homotopy.Restore(on, followed, &own, r.options.Tolerance)
+		trace, err = newton.TraceOf(ctx, on, lane)
 		return err
 	})
 	return (*Trace)(trace), err

@@ -96,7 +96,7 @@ func checkSparseGather(f *fixture) {
 	}
 	var fill func()
 	op.Dst, fill = roomFor(compress(f.kind, want))
-	against(f, 1, op, f.SparseGather, func(op *device.SparseGather) {
+	against(f, 1, op, f.Device.(device.SparseBlocks).SparseGather, func(op *device.SparseGather) {
 		fill()
 		copy(device.Values[float32](op.Largest), largest)
 	})
@@ -105,7 +105,7 @@ func checkSparseGather(f *fixture) {
 func checkSparseTranspose(f *fixture) {
 	m := f.ragged(4+3*f.side(), f.side())
 	room, fill := roomFor(compress(device.Float64, transposed(m)))
-	against(f, 0, device.SparseTranspose{Dst: room, Src: compress(device.Float64, m)}, f.SparseTranspose, func(*device.SparseTranspose) { fill() })
+	against(f, 0, device.SparseTranspose{Dst: room, Src: compress(device.Float64, m)}, f.Device.(device.SparseBlocks).SparseTranspose, func(*device.SparseTranspose) { fill() })
 }
 
 func checkSparseSquare(f *fixture) {
@@ -114,7 +114,7 @@ func checkSparseSquare(f *fixture) {
 	against(f, 16*float64(cols), device.SparseSquare{
 		Dst: f.between(rows, rows, 0, 1), S: compress(device.Float64, m), T: compress(device.Float64, transposed(m)),
 		First: f.random.IntN(rows), Weights: f.maybe(f.between(1, cols, 0, 1)), Scale: 0.5,
-	}, f.SparseSquare, func(op *device.SparseSquare) {
+	}, f.Device.(device.SparseBlocks).SparseSquare, func(op *device.SparseSquare) {
 		for a := op.First; a < rows; a++ {
 			dst := device.Row[float64](op.Dst, a)[:a+1]
 			clear(dst)

@@ -27,7 +27,7 @@ func checkEpochs(f *fixture) {
 		for _, d.op.Fresh = range []bool{true, false} {
 			x, sums := f.normal(lanes, len(d.z)), f.fill(device.Float64, lanes, device.SumCols, func(_, _ int) float64 { return 0 })
 			d.op.X, d.op.Sums, d.op.Count = x.Matrix, sums.Matrix, 1+f.random.IntN(3)
-			f.Epochs(d.op)
+			f.Device.(device.CoordinateDescent).Epochs(d.op)
 			for lane := range lanes {
 				sums.want[lane][device.SumResidual] = math.NaN()
 				if slices.Contains(ids, int32(lane)) {

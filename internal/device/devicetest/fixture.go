@@ -21,25 +21,35 @@ type Check struct {
 
 var wide, narrow, both = []device.Kind{device.Float64}, []device.Kind{device.Float32}, []device.Kind{device.Float64, device.Float32}
 
-// Checks lists a check for every operation of the seam.
-var Checks = []Check{
-	{"copy", checkCopy, both}, {"gather", checkGather, both}, {"scatter", checkScatter, both},
-	{"combine", checkCombine, both}, {"dots", checkDots, both}, {"descend", checkDescend, both},
-	{"product", checkProduct, both}, {"mixed product", checkMixedProduct, wide}, {"symmetric product", checkSymmetric, both}, {"inverse", checkInverse, both},
-	{"sparse product", checkSparse, both}, {"sparse gather", checkSparseGather, both}, {"sparse transpose", checkSparseTranspose, wide}, {"sparse square", checkSparseSquare, wide},
-	{"prox", checkProx, both}, {"step", checkStep, both}, {"mix", checkMix, wide},
-	{"tally", checkTally, wide}, {"screen", checkScreen, wide}, {"select", checkSelect, wide}, {"extrapolate", checkExtrapolate, wide}, {"fixed point", checkFixedPoint, wide},
-	{"coordinates and moves", checkCoordinates, narrow}, {"epoch", checkEpochs, narrow},
-	{"smooth", checkSmooth, both}, {"assess", checkAssess, both}, {"masked smooth", checkMaskedSmooth, both}, {"masked assess", checkMaskedAssess, both},
-	{"patches", checkPatches, both},
+// byAbility has a check for every operation: first those of every device, and then those of each ability.
+var byAbility = []struct {
+	has    func(device.Device) bool
+	checks []Check
+}{
+	{device.Has[device.Device], []Check{
+		{"copy", checkCopy, both}, {"gather", checkGather, both}, {"scatter", checkScatter, both},
+		{"combine", checkCombine, both}, {"dots", checkDots, both}, {"descend", checkDescend, both},
+		{"product", checkProduct, both}, {"mixed product", checkMixedProduct, wide}, {"symmetric product", checkSymmetric, both}, {"inverse", checkInverse, both},
+		{"sparse product", checkSparse, both}, {"prox", checkProx, both}, {"step", checkStep, both}, {"mix", checkMix, wide},
+	}},
+	{device.Has[device.SparseBlocks], []Check{{"sparse gather", checkSparseGather, both}, {"sparse transpose", checkSparseTranspose, wide}, {"sparse square", checkSparseSquare, wide}}},
+	{device.Has[device.WorkingSets], []Check{
+		{"tally", checkTally, wide}, {"screen", checkScreen, wide}, {"select", checkSelect, wide}, {"extrapolate", checkExtrapolate, wide}, {"fixed point", checkFixedPoint, wide},
+	}},
+	{device.Has[device.CoordinateDescent], []Check{{"coordinates and moves", checkCoordinates, narrow}, {"epoch", checkEpochs, narrow}}},
+	{device.Has[device.Stencils], []Check{{"smooth", checkSmooth, both}, {"assess", checkAssess, both}, {"masked smooth", checkMaskedSmooth, both}, {"masked assess", checkMaskedAssess, both}}},
+	{device.Has[device.PatchTransforms], []Check{{"patches", checkPatches, both}}},
+	{device.Has[device.Losses], []Check{{"loss", checkLoss, wide}}},
 }
 
-// For returns the checks of a device, which may have operations beyond the seam's.
-func For(d device.Device) []Check {
-	if _, has := d.(device.Losses); has {
-		return append(slices.Clone(Checks), Check{"loss", checkLoss, wide})
+// For returns the checks of all the operations that a device has.
+func For(d device.Device) (checks []Check) {
+	for _, ability := range byAbility {
+		if ability.has(d) {
+			checks = append(checks, ability.checks...)
+		}
 	}
-	return slices.Clone(Checks)
+	return checks
 }
 
 // Run does the check once. The seed picks the operands, and no side of a dense

@@ -18,7 +18,7 @@ func checkPatches(f *fixture) {
 		Width: width, Noisy: noisy.Matrix, U: u.Matrix, X: x.Matrix, Shadow: shadow.Matrix, Residuals: residuals.Matrix, Lanes: lanes,
 		Iterations: 1 + f.random.IntN(2), Fresh: f.coin(), Schedule: schedule.Matrix, Levels: levels.Matrix, Gains: gains.Matrix,
 	}
-	f.Patches(op)
+	f.Device.(device.PatchTransforms).Patches(op)
 	var basis [waves][waves]float64
 	for k := range waves * waves {
 		basis[k/waves][k%waves] = arith.Cosine(side, k/waves/side, k%side) * arith.Cosine(side, k/waves%side, k%waves/side) / side

@@ -83,7 +83,7 @@ func checkTally(f *fixture) {
 	if op.W.Empty() {
 		op.Skip = f.maybe(f.partlyZero(1, groups))
 	}
-	against(f, 16*float64(cols), op, f.Tally, func(op *device.Tally) {
+	against(f, 16*float64(cols), op, f.Device.(device.WorkingSets).Tally, func(op *device.Tally) {
 		for _, lane := range ids {
 			*arith.TallyIn(device.Row[float64](op.Table, int(lane))) = plain.Tally(op, int(lane), 0, groups)
 		}
@@ -95,14 +95,14 @@ func checkScreen(f *fixture) {
 	lanes, _ := f.hostLanes(rows)
 	op := device.Screen{Src: f.partlyZero(rows, cols), Lanes: lanes, Levels: f.between(rows, 1, 0, f.random.Float64()*float64(f.random.IntN(3))), Penalty: f.hostSeparable(rows, cols, true), Least: 0.9}
 	op.Scores = f.between(1, plain.Groups(&op.Penalty, cols), 0, 1.5)
-	against(f, 16, op, f.Screen, func(op *device.Screen) { plain.Screen(op, 0, op.Scores.Cols) })
+	against(f, 16, op, f.Device.(device.WorkingSets).Screen, func(op *device.Screen) { plain.Screen(op, 0, op.Scores.Cols) })
 }
 
 func checkSelect(f *fixture) {
 	n := f.size * f.side()
 	against(f, 0, device.Select{
 		Src: f.partlyZero(1, n), Least: 0, Most: 0.5, Count: device.Of([]int64{-1}, 1), Places: device.Of(make([]int32, n), 1), Values: f.between(1, n, 2, 3),
-	}, f.Select, plain.Select)
+	}, f.Device.(device.WorkingSets).Select, plain.Select)
 }
 
 func checkExtrapolate(f *fixture) {
@@ -115,7 +115,7 @@ func checkExtrapolate(f *fixture) {
 	if f.coin() {
 		op.Dst = op.From
 	}
-	against(f, 16, op, f.Extrapolate, func(op *device.Extrapolate) {
+	against(f, 16, op, f.Device.(device.WorkingSets).Extrapolate, func(op *device.Extrapolate) {
 		for _, lane := range ids {
 			plain.Extrapolate(op, int(lane), 0, cols)
 		}
@@ -126,7 +126,7 @@ func checkFixedPoint(f *fixture) {
 	rows, cols := f.batch()
 	op := device.FixedPoint{X: f.between(rows, cols, 0, 1), Gradient: f.partlyZero(rows, cols), Step: 0.7, Penalty: f.hostSeparable(rows, cols, true)}
 	op.W = f.coefficients(rows, cols, &op.Penalty)
-	against(f, 64, op, f.FixedPoint, func(op *device.FixedPoint) {
+	against(f, 64, op, f.Device.(device.WorkingSets).FixedPoint, func(op *device.FixedPoint) {
 		for lane := range rows {
 			plain.FixedPoint(op, lane, 0, plain.Groups(&op.Penalty, cols))
 		}
@@ -147,7 +147,7 @@ func checkCoordinates(f *fixture) {
 	} else {
 		prepare.Means, prepare.Squares = f.maybe(f.between(1, cols, -0.5, 0.5)), f.between(1, cols, 1, 2)
 	}
-	against(f, 16, prepare, f.PrepareEpochs, func(op *device.PrepareEpochs) {
+	against(f, 16, prepare, f.Device.(device.CoordinateDescent).PrepareEpochs, func(op *device.PrepareEpochs) {
 		for k := range ids {
 			plain.PrepareCoordinates(op, k, 0, cols)
 			if !op.Rows.Empty() {
@@ -161,7 +161,7 @@ func checkCoordinates(f *fixture) {
 		move := device.Row[float32](prepare.Coordinates, k/arith.BundleLanes)[j*arith.CoordinateEntries+field*arith.BundleLanes+k%arith.BundleLanes]
 		return min(max(float64(move), -9), 9)
 	})}
-	against(f, 64*float64(cols), applyMoves, f.ApplyMoves, func(op *device.ApplyMoves) {
+	against(f, 64*float64(cols), applyMoves, f.Device.(device.CoordinateDescent).ApplyMoves, func(op *device.ApplyMoves) {
 		for k, lane := range ids {
 			device.Row[float64](op.Shifts, int(lane))[0] = plain.ApplyMoves(op, k, 0, cols)
 		}

@@ -147,7 +147,7 @@ func checkSmoothOn(f *fixture, m *images) {
 	iterations, sweeps := 1+f.random.IntN(3), 1+f.random.IntN(2)
 	schedule := f.table(m.u.Rows, iterations*device.ScheduleCols, 0.3, 1)
 	lanes, ids := f.lanes(m.u.Rows)
-	f.Smooth(device.Smooth{
+	f.Device.(device.Stencils).Smooth(device.Smooth{
 		Stencil: m.Stencil, Noisy: m.noisy.Matrix, U: m.u.Matrix, X: m.x.Matrix, Lanes: lanes,
 		Iterations: iterations, Sweeps: sweeps, Schedule: schedule.Matrix, Penalties: m.penalties.Matrix,
 	})
@@ -171,7 +171,7 @@ func checkAssessOn(f *fixture, masked bool) {
 	m := f.images(noisyKind, masked)
 	schedule, sums := f.table(m.u.Rows, device.ScheduleCols, 0.3, 1), f.table(m.u.Rows, device.AssessCols, 0, 1)
 	lanes, ids := f.lanes(m.u.Rows)
-	f.Assess(device.Assess{
+	f.Device.(device.Stencils).Assess(device.Assess{
 		Stencil: m.Stencil, Noisy: m.noisy.Matrix, U: m.u.Matrix, X: m.x.Matrix, Lanes: lanes,
 		Schedule: schedule.Matrix, Penalties: m.penalties.Matrix, Sums: sums.Matrix,
 	})

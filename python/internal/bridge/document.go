@@ -27,6 +27,7 @@ type path struct {
 	// Facts has λ, the objective, the share explained, the gap, the KKT violation, the iterations and the mean link of each fit.
 	Facts    floats
 	Status   []splitting.Status
+	Method   []regress.Method
 	Baseline floats `json:",omitempty"` // by fit and stratum
 	// The rest have an entry, or a compressed row, for each predictor of each fit.
 	Intercepts   floats
@@ -44,6 +45,7 @@ const factsOfFit = 7
 func (p *path) add(fit *regress.Fit) {
 	p.Facts = append(p.Facts, fit.Lambda, fit.Objective, fit.Explained, fit.Gap, fit.KKT, float64(fit.Iterations), fit.MeanLink)
 	p.Status, p.Baseline = append(p.Status, fit.Status), append(p.Baseline, slices.Concat(fit.Baseline...)...)
+	p.Method = append(p.Method, fit.Method)
 	predictors := fit.Predictors
 	if predictors == nil {
 		predictors = []regress.Predictor{{Intercept: fit.Intercept, Columns: fit.Columns, Coefficients: fit.Coefficients}}
@@ -59,6 +61,9 @@ func (p *path) fit(index int) (fit model.Fit) {
 	facts, count := p.Facts[index*factsOfFit:], len(p.Intercepts)/len(p.Status)
 	fit.Lambda, fit.Objective, fit.Explained, fit.Gap, fit.KKT, fit.Iterations, fit.Status = facts[0], facts[1], facts[2], facts[3], facts[4], int(facts[5]), p.Status[index]
 	fit.MeanLink = facts[6]
+	if index < len(p.Method) {
+		fit.Method = p.Method[index]
+	}
 	var predictors []regress.Predictor
 	for k := index * count; k < (index+1)*count; k++ {
 		from, to := p.Starts[k], p.Starts[k+1]

@@ -199,7 +199,7 @@ func (s *storedFit) fit(names *datasets.Names) (regress.Fit, error) {
 	slices.SortFunc(entries, func(a, b entry) int { return cmp.Compare(a.column, b.column) })
 	fit := regress.Fit{
 		Lambda: *s.Lambda, Intercept: float64(*s.Intercept), Baseline: convert[float64](s.Baseline),
-		Objective: float64(s.Objective), Explained: float64(s.Explained), Status: s.Status, Gap: float64(s.Gap), KKT: float64(s.KKT), Iterations: s.Iterations,
+		Objective: float64(s.Objective), Explained: float64(s.Explained), Status: s.Status, Gap: float64(s.Gap), KKT: float64(s.KKT), Iterations: s.Iterations, Method: s.Method,
 	}
 	if s.MeanLink != nil {
 		fit.MeanLink = float64(*s.MeanLink)

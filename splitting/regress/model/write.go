@@ -49,6 +49,7 @@ type fitFacts struct {
 	Gap          Number             `json:"gap"`
 	KKT          Number             `json:"kkt"`
 	Iterations   int                `json:"iterations"`
+	Method       regress.Method     `json:"method,omitempty"`
 	Nonzeros     int                `json:"nonzeros"`
 	Explained    Number             `json:"explained"`
 	TestError    *Number            `json:"test_error,omitempty"`
@@ -80,7 +81,7 @@ func (m *Model) Write(w io.Writer) error {
 		for fit, class := range m.byClass(&target) {
 			facts := fitFacts{
 				Class: class, Lambda: &fit.Lambda, Intercept: new(Number(fit.Intercept)), Objective: Number(fit.Objective), Status: fit.Status,
-				Gap: Number(fit.Gap), KKT: Number(fit.KKT), Iterations: fit.Iterations,
+				Gap: Number(fit.Gap), KKT: Number(fit.KKT), Iterations: fit.Iterations, Method: fit.Method,
 				Nonzeros: len(fit.Columns), Explained: Number(fit.Explained), TestError: fit.TestError, Baseline: convert[Number](fit.Baseline),
 				SelectedText: fit.SelectedText, Centered: m.Centred(&fit),
 			}

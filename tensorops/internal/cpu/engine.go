@@ -25,6 +25,16 @@ type Engine struct {
 	tallies  []arith.Tally
 }
 
+// The CPU stands in for a GPU, so it has every ability that a job can need.
+var _ interface {
+	device.Device
+	device.WorkingSets
+	device.SparseBlocks
+	device.CoordinateDescent
+	device.Stencils
+	device.PatchTransforms
+} = (*Engine)(nil)
+
 // operations is the arithmetic of the seam at one precision.
 type operations interface {
 	gather(device.Gather)

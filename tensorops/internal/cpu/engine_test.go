@@ -16,7 +16,7 @@ func TestConformance(t *testing.T) {
 	if testing.Short() {
 		rounds = map[int]int{20: 10, 200: 2}
 	}
-	for _, check := range devicetest.Checks {
+	for _, check := range devicetest.For(engine) {
 		t.Run(check.Name, func(t *testing.T) {
 			for size, seeds := range rounds {
 				for seed := range uint64(seeds) {

@@ -24,7 +24,7 @@ type Engine struct {
 	blas
 	traffic device.Traffic
 
-	// An engine has helpers, each a stream of its own, or is one. While they run they are a streamGroup.
+	// The engine that a job was given has helpers, each a further stream. While a helper runs, it belongs to a streamGroup.
 	helpers     []*Engine
 	streamGroup *streamGroup
 
@@ -32,6 +32,18 @@ type Engine struct {
 	args   [14]uintptr
 	popped uintptr
 }
+
+// A method that drifted from its ability would silently send that work to the CPU.
+var _ interface {
+	device.Device
+	device.WorkingSets
+	device.SparseBlocks
+	device.CoordinateDescent
+	device.Losses
+	device.Stencils
+	device.PatchTransforms
+	device.Streams
+} = (*Engine)(nil)
 
 // Open returns an engine, which the caller closes.
 func Open(gpu *GPU) (*Engine, error) { return openWith(gpu, stagingBytes) }

@@ -109,7 +109,7 @@ func TestGuardLaunchesEveryKernel(t *testing.T) {
 	if err := open(t).Guard(); err != nil {
 		t.Fatal(err)
 	}
-	if len(entries()) < len(devicetest.Checks) {
+	if len(entries()) < len(devicetest.For((*Engine)(nil))) {
 		t.Fatalf("only %d entries were found in the PTX", len(entries()))
 	}
 	for name := range entries() {
@@ -314,7 +314,7 @@ func TestCallsAreHarmlessAfterAFailure(t *testing.T) {
 	if m, err := device.View(device.Tensor(e, huge.Block(5, 5, 2, 2).Reshaped(1, 4))); err != nil || m.Cols != 4 {
 		t.Errorf("a view of the matrix gave %v", err)
 	}
-	for _, check := range devicetest.Checks {
+	for _, check := range devicetest.For(e) {
 		if err := cmp.Or(check.Run(e, device.Float64, 1, 20), check.Run(e, device.Float32, 1, 20)); !IsOutOfMemory(err) || !strings.Contains(err.Error(), "allocating 4") {
 			t.Errorf("%s: got %v", check.Name, err)
 		}

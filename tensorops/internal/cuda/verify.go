@@ -55,7 +55,7 @@ func (e *Engine) unlaunched() []string {
 
 // ProductChecks are the checks whose operations go to cuBLAS.
 func ProductChecks() []devicetest.Check {
-	return slices.DeleteFunc(slices.Clone(devicetest.Checks), func(c devicetest.Check) bool {
+	return slices.DeleteFunc(devicetest.For((*Engine)(nil)), func(c devicetest.Check) bool {
 		return !slices.Contains([]string{"product", "symmetric product", "inverse"}, c.Name)
 	})
 }

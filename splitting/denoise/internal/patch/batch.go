@@ -88,7 +88,7 @@ func (b *batch[T]) solve(ctx context.Context, first, count int, out []float64) e
 func (b *batch[T]) Advance(s *hook.State) error {
 	b.op.Schedule, b.op.Lanes = s.Plan(false).Schedule, s.Lanes
 	if b.op.Iterations++; s.Checking {
-		b.device.Patches(b.op)
+		b.device.(device.PatchTransforms).Patches(b.op)
 		b.residuals.Fetch()
 		b.op.Iterations, b.op.Fresh = 0, false
 	}

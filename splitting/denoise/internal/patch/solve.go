@@ -48,7 +48,7 @@ func Solve(ctx context.Context, task *Task, settings *tv.Settings, progress func
 	if settings.Precision == 64 || contrast*4e-6 > settings.Tolerance || settings.Tolerance < 1e-5 {
 		solve = solveFrom[float64]
 	}
-	work := device.Work{Flops: flopsEach * float64(task.Len()), Bytes: Bytes(task.Grid)}
+	work := device.Work{Flops: flopsEach * float64(task.Len()), Bytes: Bytes(task.Grid), Needs: device.Has[device.PatchTransforms]}
 	err := tensorops.ProviderOf(settings.Engine).Run(work, func(d device.Device) error {
 		task.Backend = d.Name()
 		return solve(ctx, d, t, settings, &next, out, progress)

@@ -133,7 +133,7 @@ func (b *batch) Advance(s *hook.State) error {
 	if step.Sums.Empty() {
 		return nil
 	}
-	b.device.Smooth(device.Smooth{
+	b.device.(device.Stencils).Smooth(device.Smooth{
 		Stencil: b.stencil, Noisy: b.target, U: b.u, X: s.X, Lanes: s.Lanes, Penalties: b.iterated.Resident,
 		Iterations: b.planned, Sweeps: sweeps, Schedule: b.plan.ColRange(0, b.planned*device.ScheduleCols),
 	})

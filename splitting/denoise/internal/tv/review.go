@@ -47,7 +47,7 @@ func (b *batch) assess(lanes device.Lanes) error {
 		return nil
 	}
 	b.schedule.Push()
-	b.device.Assess(device.Assess{
+	b.device.(device.Stencils).Assess(device.Assess{
 		Stencil: b.stencil, Noisy: b.exact, U: b.u, X: b.x, Lanes: lanes,
 		Schedule: b.schedule.Resident, Penalties: b.penalties.Resident, Sums: b.sums.Resident,
 	})

@@ -22,7 +22,7 @@ const (
 
 // Solve works through surveyed tasks in order, until they are finished or ctx ends.
 func Solve(ctx context.Context, tasks []*Task, settings *Settings) error {
-	var work device.Work
+	work := device.Work{Needs: device.Has[device.Stencils]}
 	for _, t := range tasks {
 		work.Flops, work.Bytes = work.Flops+flopsEach*float64(t.Len()), max(work.Bytes, t.Bytes(settings, t.Noisy.wide()))
 	}

@@ -66,7 +66,7 @@ func (b *sparseBlock) EpochColumns() *EpochColumns {
 	if s, m := &b.epochColumns, len(b.columns); s.Z.Rows == 0 {
 		s.Z, s.Stages = b.rooms[2].fit(b.device, device.Float32, m, b.n, b.entries), b.Stages()
 		s.Places, s.Largest = b.arena.Share(vec.Row(b.epochOrder())), b.arena.New(device.Float32, 1, m)
-		b.device.SparseGather(device.SparseGather{Dst: s.Z, Src: b.copies[device.Float64].byColumn, Picks: s.Places, Largest: s.Largest})
+		b.device.(device.SparseBlocks).SparseGather(device.SparseGather{Dst: s.Z, Src: b.copies[device.Float64].byColumn, Picks: s.Places, Largest: s.Largest})
 	}
 	return &b.epochColumns
 }

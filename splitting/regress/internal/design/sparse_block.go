@@ -58,8 +58,9 @@ func (b *sparseBlock) Assign(columns, kept []int32) {
 	z.byColumn, z.byRow = b.rooms[0].fit(d, device.Float64, len(columns), b.n, b.entries), b.rooms[1].fit(d, device.Float64, b.n, len(columns), b.entries)
 	op := device.SparseGather{Dst: z.byColumn, Src: x.columns, Picks: arena.Share(vec.Row(at)), Positions: b.resident}
 	op.Shift, op.Scale = b.scaling.of(&arena, columns)
-	d.SparseGather(op)
-	d.SparseTranspose(device.SparseTranspose{Dst: z.byRow, Src: z.byColumn})
+	blocks := d.(device.SparseBlocks)
+	blocks.SparseGather(op)
+	blocks.SparseTranspose(device.SparseTranspose{Dst: z.byRow, Src: z.byColumn})
 }
 
 // measure finds the lengths of the columns in Z. Those that are kept are known, if they come from the same storage.
@@ -103,12 +104,12 @@ func (b *sparseBlock) TransposeTimes(dst, src device.Matrix, lanes device.Lanes)
 
 func (b *sparseBlock) Gram(dst device.Matrix, first int, weights Weights) {
 	z := &b.copies[device.Float64]
-	b.device.SparseSquare(device.SparseSquare{Dst: dst, S: z.byColumn, T: z.byRow, First: first, Weights: weights.Row, Scale: weights.Scale})
+	b.device.(device.SparseBlocks).SparseSquare(device.SparseSquare{Dst: dst, S: z.byColumn, T: z.byRow, First: first, Weights: weights.Row, Scale: weights.Scale})
 }
 
 func (b *sparseBlock) Outer(dst device.Matrix) {
 	z := &b.copies[device.Float64]
-	b.device.SparseSquare(device.SparseSquare{Dst: dst, S: z.byRow, T: z.byColumn, Scale: 1})
+	b.device.(device.SparseBlocks).SparseSquare(device.SparseSquare{Dst: dst, S: z.byRow, T: z.byColumn, Scale: 1})
 }
 
 func (b *sparseBlock) Cost() float64 { return 3*float64(b.entries) + 20*float64(b.n+len(b.columns)) }

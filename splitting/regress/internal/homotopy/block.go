@@ -26,14 +26,14 @@ type block struct {
 }
 
 func (b *block) begin(segments []segment) {
-	var ends, resting []*newton.Lane
+	var ends, inactive []*newton.Lane
 	b.lanes, b.started = nil, map[*newton.Lane]bool{}
 	for _, s := range segments {
-		b.lanes, ends, resting = append(b.lanes, s.lanes...), append(ends, s.lanes[len(s.lanes)-1]), append(resting, s.path.last)
+		b.lanes, ends, inactive = append(b.lanes, s.lanes...), append(ends, s.lanes[len(s.lanes)-1]), append(inactive, s.path.last)
 	}
 	slices.SortStableFunc(b.lanes, func(a, b *newton.Lane) int { return cmp.Compare(b.Penalty.Level, a.Penalty.Level) })
 	b.screen.scores.Extrapolate(ends)
-	b.on.Seat(b.lanes, resting)
+	b.on.Load(b.lanes, inactive)
 	b.on.Hessian.StartBlock()
 }
 
@@ -42,7 +42,7 @@ func (b *block) solve(ctx context.Context, segments []segment) error {
 	b.begin(segments)
 	for pass, lanes := 0, b.lanes; len(lanes) > 0; pass++ {
 		var grown growth
-		if b.on.WantsAll(b.lanes, len(segments[0].path.levels)) {
+		if b.on.Choice.WantsAll(b.lanes, len(segments[0].path.levels)) {
 			b.screen.takeAll(b.lanes)
 		} else {
 			// Dropping groups could go on for ever, so it stops after a while.
@@ -57,7 +57,7 @@ func (b *block) solve(ctx context.Context, segments []segment) error {
 			b.solver.StartRidges(segments[k].lanes, len(segments[k].path.levels))
 		}
 		if !b.on.Quadratic() || !b.lanes[0].Series.Concave {
-			b.on.Evaluate(lanes)
+			b.on.Loss.Evaluate(lanes)
 		}
 		// Accuracy is wasted on a set that is far from complete, unless it may spare a pass over X.
 		incomplete := grown.partial || pass > 0 && grown.entered > 8+len(b.on.Set.Groups)/50
@@ -88,7 +88,7 @@ func (b *block) abandon(lanes []*newton.Lane, segments []segment) []*newton.Lane
 	for _, s := range segments {
 		if from := slices.Index(s.lanes, last); from >= 0 {
 			for _, l := range s.lanes[from:] {
-				b.on.SetCoefficients(l, make([]float64, len(b.on.Set.Columns)))
+				b.on.Vectors.SetCoefficients(l, make([]float64, len(b.on.Set.Columns)))
 			}
 			s.path.abandoned = last
 		}
@@ -100,7 +100,7 @@ func (b *block) abandon(lanes []*newton.Lane, segments []segment) []*newton.Lane
 // check certifies lanes over all columns, and scores the groups by those that fail.
 func (b *block) check(lanes []*newton.Lane) {
 	passedOnSet := newton.Where(lanes, func(l *newton.Lane) bool { return l.Certificate.Passes() })
-	b.on.Check(lanes)
+	b.on.Check.Certify(lanes)
 	for _, l := range lanes {
 		l.Allowance = 0
 	}
@@ -112,12 +112,12 @@ func (b *block) check(lanes []*newton.Lane) {
 
 // solvesOutweighChecks reports whether solving on the set costs more than a pass over X.
 func (b *block) solvesOutweighChecks() bool {
-	if !b.on.Quadratic() || b.on.Gram != nil || b.on.Swept() {
+	if !b.on.Quadratic() || b.on.Gram != nil || b.on.Choice.ByCoordinates() {
 		return true
 	}
 	solve, _ := b.on.Hessian.Costs()
 	const iterations = 30
-	return iterations*solve > b.on.CheckCost()
+	return iterations*solve > b.on.Check.Cost()
 }
 
 // solveOnSet solves lanes all at once or, under a concave penalty, each from the one before it.
@@ -133,11 +133,11 @@ func (b *block) solveOnSet(ctx context.Context, lanes []*newton.Lane, segments [
 			}
 			l := s.lanes[depth]
 			if !b.started[l] && depth > 0 {
-				b.on.MoveTo(l, s.lanes[depth-1])
+				b.on.Vectors.MoveTo(l, s.lanes[depth-1])
 			}
 			wave, b.started[l] = append(wave, l), true
 		}
-		b.on.Evaluate(wave)
+		b.on.Loss.Evaluate(wave)
 		if err := b.solver.Descend(ctx, wave); err != nil {
 			return err
 		}

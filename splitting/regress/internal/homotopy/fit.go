@@ -24,6 +24,7 @@ type Fit struct {
 	Status       splitting.Status
 	Gap, KKT     float64
 	Iterations   int
+	Method       newton.Method
 }
 
 // Linear returns what each predictor predicts with, on an X of so many columns.
@@ -78,13 +79,13 @@ func hasNoMinimum(on *newton.Reduced, l *newton.Lane, w []float64) bool {
 		return true
 	}
 	classifier, is := l.Series.Target.Loss.(loss.Classifier)
-	return is && l.Lambda == 0 && nearlySeparates(l) && problem.Groups.Lower == nil && classifier.Separates(on.Point(l))
+	return is && l.Lambda == 0 && nearlySeparates(l) && problem.Groups.Lower == nil && classifier.Separates(on.Rows.Point(l))
 }
 
 // fitsOf puts lanes on the original scale.
 func fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
-	fits, order, ws := make([]*Fit, len(lanes)), on.Set.InColumnOrder(), on.Coefficients(lanes)
-	on.ForEach(lanes, len(order), func(k int, l *newton.Lane, _ int) { fits[k] = fitOf(on, l, ws[k], order) })
+	fits, order, ws := make([]*Fit, len(lanes)), on.Set.InColumnOrder(), on.Vectors.Coefficients(lanes)
+	newton.ForEach(on.Device.Pool(), lanes, len(order), func(k int, l *newton.Lane, _ int) { fits[k] = fitOf(on, l, ws[k], order) })
 	for k, fit := range fits {
 		if hazard, is := lanes[k].Series.Target.Loss.(loss.Hazard); is {
 			fit.takeBaseline(on, lanes[k], hazard)
@@ -103,7 +104,7 @@ func fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
 func (f *Fit) takeBaseline(on *newton.Reduced, l *newton.Lane, hazard loss.Hazard) {
 	f.Baseline = l.Series.Target.Baseline
 	if len(f.Columns) > 0 {
-		f.Baseline = hazard.Baseline(on.Point(l))
+		f.Baseline = hazard.Baseline(on.Rows.Point(l))
 		for _, stratum := range f.Baseline {
 			floats.AddConst(f.Intercepts[0], stratum)
 		}
@@ -115,13 +116,13 @@ func fitOf(on *newton.Reduced, l *newton.Lane, w []float64, order []int32) *Fit 
 	t, c, f := l.Series.Target, &l.Certificate, on.Frame
 	fit := &Fit{
 		Lambda: l.Lambda, Intercepts: []float64{l.Intercept + t.Origin}, Objective: c.Objective + t.Saturated, Explained: vec.Ratio(t.NullLoss-l.Loss, t.NullLoss),
-		Status: l.Status, Gap: vec.Ratio(c.Gap, t.NullLoss+t.Saturated), KKT: c.KKT, Iterations: l.Iterations,
+		Status: l.Status, Gap: vec.Ratio(c.Gap, t.NullLoss+t.Saturated), KKT: c.KKT, Iterations: l.Iterations, Method: on.Choice.MethodOf(l),
 	}
 	places := slices.DeleteFunc(slices.Clone(order), func(at int32) bool { return w[at] == 0 })
 	if problem := f.Sample.Problem; problem.Loss.Profiled && len(places) == 0 {
 		fit.Intercepts = slices.Clone(t.Intercepts)
 	} else if problem.Loss.Profiled {
-		fit.Intercepts = on.Intercepts(l, w)
+		fit.Intercepts = on.Loss.Intercepts(l, w)
 	}
 	fit.Columns, fit.Coefficients = make([]int, len(places)), make([]float64, len(places))
 	for k, at := range places {
@@ -150,8 +151,8 @@ func fitOf(on *newton.Reduced, l *newton.Lane, w []float64, order []int32) *Fit 
 	return fit
 }
 
-// Restore returns an evaluated lane at a fit of a path. The working set, which must
-// be empty, gets the fit's groups and those that nearly enter.
+// Restore returns an evaluated lane at a fit of a path. The problem must be fresh from Reduce.
+// Its working set gets the fit's groups and those that nearly enter.
 func Restore(on *newton.Reduced, p *Path, fit *Fit, tolerance float64) *newton.Lane {
 	scaling, all := on.Frame.Scaling, on.Frame.Penalty.Groups
 	l := p.newLane(fit.Lambda, tolerance)
@@ -172,14 +173,13 @@ func Restore(on *newton.Reduced, p *Path, fit *Fit, tolerance float64) *newton.L
 		groups = []int32{0}
 	}
 	lanes, s := []*newton.Lane{l}, newScreen(on)
-	on.Begin([]*newton.Lane{p.last})
-	on.Seat(lanes, nil)
+	on.Load(lanes, nil)
 	on.Change(nil, groups, lanes)
-	on.SetCoefficients(l, vec.Pick(w, on.Set.Columns))
-	on.Evaluate(lanes)
-	on.Check(lanes)
+	on.Vectors.SetCoefficients(l, vec.Pick(w, on.Set.Columns))
+	on.Loss.Evaluate(lanes)
+	on.Check.Certify(lanes)
 	s.scores.Add(lanes)
 	s.choose(lanes, false)
-	on.Evaluate(lanes)
+	on.Loss.Evaluate(lanes)
 	return l
 }

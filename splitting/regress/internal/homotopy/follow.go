@@ -24,7 +24,7 @@ const (
 	fewLevels, smallDesign = 6, 1 << 20
 	// blockSpan is the least ratio of a block's last λ to its first.
 	blockSpan = 0.35
-	// Epochs take two bundles of lanes, one to a thread.
+	// Coordinate descent takes two bundles of lanes, one to a thread.
 	epochLevels, epochSpan = 2 * arith.BundleLanes, 0.2
 	// A ridge keeps its set and needs no warm start, so its lanes only share passes over X.
 	ridgeLevels = 48
@@ -39,20 +39,24 @@ type segment struct {
 	mayCarry int
 }
 
-// Follow solves paths to their ends, together on one working set.
-func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance float64, settings newton.Settings) error {
+// Reduce returns the problem on which some new paths are followed. The caller releases it.
+func Reduce(data newton.Data, settings newton.Settings, paths ...*Path) *newton.Reduced {
 	var origins []*newton.Lane
 	for _, p := range paths {
 		origins = append(origins, p.last)
 	}
-	on.Begin(origins)
+	return newton.NewReduced(data, settings, origins)
+}
+
+// Follow solves the paths of a reduced problem to their ends, together on one working set.
+func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance float64) error {
 	for _, p := range paths {
 		if err := p.deliverNull(on); err != nil {
 			return err
 		}
 	}
 	paths = slices.Clone(paths)
-	b := &block{on: on, solver: newton.NewSolver(on, settings), screen: newScreen(on)}
+	b := &block{on: on, solver: newton.NewSolver(on), screen: newScreen(on)}
 	for {
 		paths = slices.DeleteFunc(paths, func(p *Path) bool { return len(p.levels) == 0 })
 		if len(paths) == 0 {
@@ -60,10 +64,10 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 		}
 		var segments []segment
 		levels, span := blockLevels, blockSpan
-		if on.MayEpoch(paths[0].series) && (on.Swept() || !on.Quadratic()) {
+		if on.Choice.Allows(paths[0].series) && (on.Choice.ByCoordinates() || !on.Quadratic()) {
 			levels, span = epochLevels, epochSpan
 		}
-		if len(paths) == 1 && on.SolvesRidges(paths[0].series) {
+		if len(paths) == 1 && b.solver.SolvesRidges(paths[0].series) {
 			levels, span = ridgeLevels, 0
 		}
 		room := on.Frame.MaxLanes(on.Device) / len(paths)
@@ -90,13 +94,13 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 
 // nextSegment makes lanes for at most so many of the next levels.
 func (p *Path) nextSegment(on *newton.Reduced, most int, span, tolerance float64) segment {
-	if p.series.Concave || on.Frame.Sample.Problem.Size.Entries < smallDesign && on.Quadratic() && on.Gram == nil && !on.Swept() {
+	if p.series.Concave || on.Frame.Sample.Problem.Size.Entries < smallDesign && on.Quadratic() && on.Gram == nil && !on.Choice.ByCoordinates() {
 		most = min(most, fewLevels)
 	}
 	if m := float64(len(on.Set.Columns) + 1); p.series.Concave {
 		// These levels are solved in turn, and a column that was missed means solving them all
 		// again. So several share a pass over X only if that pass costs more than a solve.
-		most = min(most, 1+int(on.CheckCost()/(20*m*m)))
+		most = min(most, 1+int(on.Check.Cost()/(20*m*m)))
 	}
 	first := len(p.carried)
 	count := first
@@ -149,7 +153,7 @@ func (s *segment) conclude(on *newton.Reduced) error {
 	for k, l := range solved {
 		if l == p.abandoned {
 			p.Stopped = fmt.Sprintf("the columns that the fit at λ = %.4g needs do not fit in the %s of memory that is left for them; --memory sets the bound, if the machine has more",
-				l.Lambda, memory.Format(max(0, on.Room())))
+				l.Lambda, memory.Format(max(0, on.Memory.Room())))
 			p.OutOfMemory, p.levels = true, nil
 			break
 		}
@@ -209,20 +213,21 @@ func (p *Path) deliverNull(on *newton.Reduced) error {
 // loss.Largest only the unpenalised columns are fitted. It also returns the gradient there.
 func FitOne(ctx context.Context, d device.Device, x design.Design, s *sample.Sample, target int, lambda, tolerance float64) (fit *Fit, gradient []float64, err error) {
 	const iterations = 5000
-	on := newton.NewReduced(d, x, s.Frame(false), nil)
-	defer on.Release()
+	frame := s.Frame(false)
 	lasso, _ := arith.PenaltyNamed("lasso")
-	path := NewPath(on.Frame, Request{
+	path := NewPath(frame, Request{
 		Target: target, Penalty: penalty.Spec{Family: lasso}, Lambdas: []float64{lambda},
 		Deliver: func(_ int, solved *Fit) error { fit = solved; return nil },
 	})
-	err = Follow(ctx, on, []*Path{path}, tolerance, newton.Settings{MaxIterations: iterations})
+	on := Reduce(newton.Data{Device: d, X: x, Frame: frame}, newton.Settings{MaxIterations: iterations}, path)
+	defer on.Release()
+	err = Follow(ctx, on, []*Path{path}, tolerance)
 	if err == nil && fit == nil {
-		err = fmt.Errorf("a first fit of the unpenalised or the strongest columns does not fit in %s of memory", memory.Format(max(0, on.Room())))
+		err = fmt.Errorf("a first fit of the unpenalised or the strongest columns does not fit in %s of memory", memory.Format(max(0, on.Memory.Room())))
 	}
 	if err != nil {
 		return nil, nil, err
 	}
-	gradient = on.Gradient(path.last)
+	gradient = on.Check.Gradient(path.last)
 	return fit, gradient, x.Sync()
 }

@@ -12,10 +12,9 @@ import (
 func TestAPathGoesDownAndScreensOutMostColumns(t *testing.T) {
 	x := fixture.Random(100, 400)
 	fixture.With(t, x, x, "squared", nil, func(s fixture.Setting) {
-		on := newton.NewReduced(s.Device, s.X, s.Sample.Frame(false), nil)
-		defer on.Release()
+		frame := s.Sample.Frame(false)
 		top, order := s.Sample.LambdaMax(s.Sample.Targets[0].Gradient, 0), []int(nil)
-		path := NewPath(on.Frame, Request{
+		path := NewPath(frame, Request{
 			Penalty: fixture.Lasso, Lambdas: []float64{0.6 * top, top, 0.1 * top, 0.9 * top}, Done: func(index int) bool { return index == 2 },
 			Deliver: func(index int, fit *Fit) error {
 				order = append(order, index)
@@ -25,7 +24,9 @@ func TestAPathGoesDownAndScreensOutMostColumns(t *testing.T) {
 				return nil
 			},
 		})
-		if err := Follow(t.Context(), on, []*Path{path}, 1e-6, newton.Settings{MaxIterations: 1000}); err != nil || !slices.Equal(order, []int{1, 3, 0}) || len(on.Set.Columns) > 60 {
+		on := Reduce(newton.Data{Device: s.Device, X: s.X, Frame: frame}, newton.Settings{MaxIterations: 1000}, path)
+		defer on.Release()
+		if err := Follow(t.Context(), on, []*Path{path}, 1e-6); err != nil || !slices.Equal(order, []int{1, 3, 0}) || len(on.Set.Columns) > 60 {
 			t.Errorf("solved %v on %d columns: %v", order, len(on.Set.Columns), err)
 		}
 	})

@@ -51,7 +51,7 @@ type growth struct {
 
 // choose fits the working set to the lanes' supports and to the best candidates.
 func (s *screen) choose(lanes []*newton.Lane, prune bool) (g growth) {
-	set, problem := &s.on.Set, s.on.Frame.Sample.Problem
+	set, problem := s.on.Set, s.on.Frame.Sample.Problem
 	idle, candidates := s.scores.Take()
 	stays, support := slices.Repeat([]bool{true}, len(set.Groups)), len(set.Groups)-len(idle)
 	for _, position := range idle {
@@ -70,16 +70,16 @@ func (s *screen) choose(lanes []*newton.Lane, prune bool) (g growth) {
 	}
 	rank(candidates, room)
 	// Where memory may run out, the idle groups compete for it with the rest.
-	free, wanted := s.on.Room()-s.on.SetBytes(), int64(0)
+	free, wanted := s.on.Memory.Room()-s.on.Memory.SetBytes, int64(0)
 	for _, c := range candidates[:min(len(candidates), room+len(idle))] {
-		wanted += s.on.Bytes(c.Group)
+		wanted += s.on.Memory.GroupBytes(c.Group)
 	}
 	tight := wanted > free
 	if tight {
 		rank(candidates, 0)
 	}
 	for k := 0; k < len(idle) && tight; k++ {
-		free += s.on.Bytes(set.Groups[idle[k]])
+		free += s.on.Memory.GroupBytes(set.Groups[idle[k]])
 	}
 	var added []int32
 	for _, c := range candidates {
@@ -89,7 +89,7 @@ func (s *screen) choose(lanes []*newton.Lane, prune bool) (g growth) {
 		if spare < 0 {
 			break
 		}
-		switch position, bytes := set.Position[c.Group], s.on.Bytes(c.Group); {
+		switch position, bytes := set.Position[c.Group], s.on.Memory.GroupBytes(c.Group); {
 		case position >= 0 && !tight:
 			stays[position] = true
 		case position < 0 && len(added) == room:

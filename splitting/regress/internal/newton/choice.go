@@ -4,128 +4,142 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
 )
-
-// What a fit is expected to take, before anything is known: epochs, and iterations with an exact resolvent.
-const firstEpochs, exactIterations = 12, 25
-
-// A choice is between epochs and the resolvents of package hessian, by their costs
-// for one fit in dense multiplications. It counts, and never reads a clock.
-type choice struct {
-	allowed bool // by the settings
-	swept   bool
-	// epochs is how many the last fits needed.
-	epochs float64
-	// These are for the present set: the cost of an epoch, of the rest of a fit by epochs, and of a fit without them.
-	each, besides, otherwise float64
-	// onlyIfHopeless says that the others are inexact, and usually slower than their costs suggest.
-	onlyIfHopeless bool
-}
-
-// Swept reports whether the present set is solved by epochs.
-func (r *Reduced) Swept() bool { return r.choice.swept }
-
-// MayEpoch reports whether some set of these lanes' problem could be.
-func (r *Reduced) MayEpoch(series *Series) bool {
-	_, sparse := r.Hessian.Block().(design.Coordinatewise)
-	return r.choice.allowed && sparse && r.Gram == nil && r.Frame.Penalty.Groups.Single() && !series.Concave && series.Parameters == splitting.Parameters{}
-}
-
-// shortRows is the mean length of the rows up to which a sparse Gram matrix is worth forming, for a path of manyLevels.
-const shortRows, manyLevels = 16, 16
-
-// WantsAll reports whether epochs would rather have every column than a set that has to be changed
-// and checked. The lanes are followed by so many more.
-func (r *Reduced) WantsAll(lanes []*Lane, more int) bool {
-	if !r.mayEpoch(lanes) || r.choice.epochs >= hopeless || !r.holdsAll() {
-		return false
-	}
-	s := r.Frame.Sample
-	entries := float64(s.Problem.Size.Entries) * float64(len(s.Weights)) / float64(s.Problem.Size.Rows)
-	if len(r.Set.Columns) == 0 {
-		return r.suitsGram(entries) && len(lanes)+more >= manyLevels
-	}
-	return r.Swept() && passCost(entries, float64(s.Usable)) < 2*passCost(float64(r.Hessian.Block().(design.Coordinatewise).Entries()), float64(len(r.Set.Columns)))
-}
-
-func (r *Reduced) suitsGram(entries float64) bool {
-	s := r.Frame.Sample
-	return r.Quadratic() && entries <= shortRows*float64(len(s.Weights)) && s.Usable <= len(s.Weights)/2
-}
-
-// formGram makes the sparse Gram matrix of a complete set, unless some rows are too long.
-func (r *Reduced) formGram() {
-	block, s := r.Hessian.Block().(design.Coordinatewise), r.Frame.Sample
-	if entries := float64(block.Entries()); r.sparseGram == nil && r.Complete() && r.suitsGram(entries) {
-		r.sparseGram = block.SparseGram(s.Weights, 2*shortRows*entries)
-	}
-}
-
-// swept returns the matrix that epochs pass over.
-func (r *Reduced) swept() *design.EpochColumns {
-	if r.sparseGram != nil {
-		return &r.sparseGram.EpochColumns
-	}
-	return r.Hessian.Block().(design.Coordinatewise).EpochColumns()
-}
-
-// passCost is that of an epoch on a bundle.
-func passCost(entries, columns float64) float64 { return 32*entries + 400*columns }
-
-func (r *Reduced) mayEpoch(lanes []*Lane) bool {
-	return len(lanes) > 0 && !slices.ContainsFunc(lanes, func(l *Lane) bool { return !r.MayEpoch(l.Series) || l.Penalty.Concavity != 0 })
-}
-
-// choose settles how some lanes are solved on the present set.
-func (r *Reduced) choose(lanes []*Lane) {
-	c := &r.choice
-	c.swept = r.mayEpoch(lanes)
-	if c.swept {
-		r.formGram()
-		r.estimate(float64(len(lanes)))
-		c.swept = c.epochs*c.each+c.besides < c.otherwise || c.onlyIfHopeless && c.epochs < hopeless
-	}
-	if !c.swept && r.Quadratic() {
-		r.Hessian.Update()
-	}
-}
-
-func (r *Reduced) estimate(lanes float64) {
-	c, block := &r.choice, r.Hessian.Block()
-	entries, m, n := float64(block.(design.Coordinatewise).Entries()), float64(len(r.Set.Columns)), float64(len(r.Frame.Sample.Weights))
-	// A bundle costs the same however few of its lanes are used.
-	c.each = passCost(entries, m) / min(lanes, arith.BundleLanes)
-	if !r.Device.OnHost() {
-		c.each += launchCost * float64(len(block.(design.Coordinatewise).Stages())) / lanes
-	}
-	evaluation, gram := 2*block.Cost()+40*n, 30*(entries+entries*entries/n)/lanes
-	solve, exact := r.Hessian.LeastCost()
-	c.besides, c.otherwise, c.onlyIfHopeless = 2.5*evaluation, exactIterations*solve+gram/3, !exact && r.Device.OnHost()
-	if r.sparseGram != nil {
-		c.each, c.besides = c.each*float64(r.sparseGram.Z.Values.Cols)/(3*entries+1), 0
-	}
-	if !r.Quadratic() {
-		// A Hessian that the lanes share is a worse guide, and needs more rounds.
-		c.besides, c.otherwise = 4*evaluation, 2*(exactIterations*solve+gram)+7*evaluation
-	}
-}
 
 const (
+	// What a fit is expected to take, before anything is known: epochs, and iterations with an exact resolvent.
+	firstEpochs, exactIterations = 12, 25
+	// shortRows is the mean length of the rows up to which a sparse Gram matrix is worth forming, for a path of manyLevels.
+	shortRows, manyLevels = 16, 16
 	// launchCost is what a GPU could multiply while it starts the kernels of one stage.
 	launchCost = 2e7
-	// hopeless is the count of epochs that stands for those that have stopped gaining.
+	// hopeless stands for the count of epochs once they have stopped gaining.
 	hopeless = 1e9
-	// maxEpochStalls is the number of rounds without progress after which they have.
-	maxEpochStalls = 3
 )
 
-// budget returns the most epochs that a round may take, after some have been spent on the set. It is 0 once another resolvent would do better.
-func (c *choice) budget(spent int) int {
-	const least, most, polishCost = 30, 200, 1e9
-	if c.onlyIfHopeless {
-		return int(min(max(polishCost/c.each, least), most))
+// Choice decides whether a set goes to coordinate descent or to Douglas–Rachford splitting.
+// It estimates their costs for one fit in dense multiplications, and never reads a clock.
+type Choice struct {
+	data    Data
+	set     *WorkingSet
+	hessian *hessian.Hessian
+	memory  *Memory
+
+	allowed bool // coordinate descent is, by the settings and the device
+	chosen  bool
+	// sparseGram is set if the loss is quadratic and the epochs pass over that in place of X.
+	sparseGram *design.SparseGram
+	// epochs is how many the last fits needed.
+	epochs float64
+	// These costs are for the present set: an epoch, the rest of a fit by epochs, and a fit by splitting.
+	perEpoch, overhead, bySplitting float64
+	// inexact says that splitting would need conjugate gradients, which are usually slower than their cost suggests.
+	// Coordinate descent is then kept until it is hopeless.
+	inexact bool
+}
+
+func newChoice(data Data, settings Settings, set *WorkingSet, h *hessian.Hessian, memory *Memory) *Choice {
+	return &Choice{data: data, set: set, hessian: h, memory: memory, allowed: settings.anyMethod() && device.Has[device.CoordinateDescent](data.Device), epochs: firstEpochs}
+}
+
+// ByCoordinates reports whether the present set is solved by coordinate descent.
+func (c *Choice) ByCoordinates() bool { return c.chosen }
+
+// Allows reports whether some set of a series could be.
+func (c *Choice) Allows(series *Series) bool {
+	_, sparse := c.hessian.Block().(design.Coordinatewise)
+	return c.allowed && sparse && c.data.Gram == nil && c.data.Frame.Penalty.Groups.Single() && !series.Concave && series.Parameters == splitting.Parameters{}
+}
+
+func (c *Choice) allowsAll(lanes []*Lane) bool {
+	return len(lanes) > 0 && !slices.ContainsFunc(lanes, func(l *Lane) bool { return !c.Allows(l.Series) || l.Penalty.Concavity != 0 })
+}
+
+func (c *Choice) block() design.Coordinatewise { return c.hessian.Block().(design.Coordinatewise) }
+
+// WantsAll reports whether coordinate descent on every column would cost less than a set that has to be changed
+// and checked. The path has so many more levels after the lanes.
+func (c *Choice) WantsAll(lanes []*Lane, more int) bool {
+	if !c.allowsAll(lanes) || c.epochs >= hopeless || !c.memory.holdsAll() {
+		return false
 	}
-	return int(min(most, max(0, 3*c.otherwise/c.each+2*firstEpochs-float64(spent))))
+	s := c.data.Frame.Sample
+	entries := float64(s.Problem.Size.Entries) * float64(len(s.Weights)) / float64(s.Problem.Size.Rows)
+	if len(c.set.Columns) == 0 {
+		return c.suitsGram(entries) && len(lanes)+more >= manyLevels
+	}
+	return c.chosen && epochCost(entries, float64(s.Usable)) < 2*epochCost(float64(c.block().Entries()), float64(len(c.set.Columns)))
+}
+
+func (c *Choice) suitsGram(entries float64) bool {
+	s := c.data.Frame.Sample
+	return c.data.Quadratic() && entries <= shortRows*float64(len(s.Weights)) && s.Usable <= len(s.Weights)/2
+}
+
+// epochColumns returns the matrix that epochs pass over.
+func (c *Choice) epochColumns() *design.EpochColumns {
+	if c.sparseGram != nil {
+		return &c.sparseGram.EpochColumns
+	}
+	return c.block().EpochColumns()
+}
+
+// epochCost is that of an epoch on a bundle of lanes.
+func epochCost(entries, columns float64) float64 { return 32*entries + 400*columns }
+
+// choose settles how some lanes are solved on the present set.
+func (c *Choice) choose(lanes []*Lane) {
+	c.chosen = c.allowsAll(lanes)
+	if !c.chosen {
+		return
+	}
+	entries := float64(c.block().Entries())
+	if c.sparseGram == nil && c.set.complete() && c.suitsGram(entries) {
+		c.sparseGram = c.block().SparseGram(c.data.Frame.Sample.Weights, 2*shortRows*entries)
+	}
+	c.estimate(entries, float64(len(lanes)))
+	c.chosen = c.epochs*c.perEpoch+c.overhead < c.bySplitting || c.inexact && c.epochs < hopeless
+}
+
+func (c *Choice) estimate(entries, lanes float64) {
+	m, n, onHost := float64(len(c.set.Columns)), float64(len(c.data.Frame.Sample.Weights)), c.data.Device.OnHost()
+	// A bundle costs the same however few of its lanes are used.
+	c.perEpoch = epochCost(entries, m) / min(lanes, arith.BundleLanes)
+	if !onHost {
+		c.perEpoch += launchCost * float64(len(c.block().Stages())) / lanes
+	}
+	evaluation, gram := 2*c.hessian.Block().Cost()+40*n, 30*(entries+entries*entries/n)/lanes
+	solve, exact := c.hessian.LeastCost()
+	c.overhead, c.bySplitting, c.inexact = 2.5*evaluation, exactIterations*solve+gram/3, !exact && onHost
+	if c.sparseGram != nil {
+		c.perEpoch, c.overhead = c.perEpoch*float64(c.sparseGram.Z.Values.Cols)/(3*entries+1), 0
+	}
+	if !c.data.Quadratic() {
+		// A Hessian that the lanes share is a worse guide, and needs more rounds.
+		c.overhead, c.bySplitting = 4*evaluation, 2*(exactIterations*solve+gram)+7*evaluation
+	}
+}
+
+// budget returns the most epochs that a round may take, after some have been spent on the set. It is 0 once splitting would do better.
+func (c *Choice) budget(spent int) int {
+	const least, most, polishCost = 30, 200, 1e9
+	if c.inexact {
+		return int(min(max(polishCost/c.perEpoch, least), most))
+	}
+	return int(min(most, max(0, 3*c.bySplitting/c.perEpoch+2*firstEpochs-float64(spent))))
+}
+
+// solvedIn records that so many epochs solved the set.
+func (c *Choice) solvedIn(spent int) { c.epochs = max(float64(spent), 0.8*c.epochs, firstEpochs) }
+
+// giveUp leaves the set to splitting, after so many epochs, which may have stalled.
+func (c *Choice) giveUp(spent int, stalled bool) {
+	c.chosen, c.epochs = false, 2*float64(spent)
+	if stalled {
+		c.epochs = hopeless
+	}
 }

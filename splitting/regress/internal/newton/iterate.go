@@ -13,10 +13,7 @@ import (
 const (
 	checkEvery     = 2
 	andersonMemory = 6
-	// forcing is the share of its violation that a Newton step aims to leave, and tallForcing
-	// is that where a pass over the rows costs as much as tallIterations iterations.
-	forcing, tallForcing, tallIterations = 0.05, 0.005, 300
-	// thoroughness tightens that aim where iterations cost far less than a new Hessian.
+	// thoroughness tightens the goal where iterations cost far less than a new Hessian.
 	thoroughness = 0.15
 	// safety is how far inside its goal the iteration aims.
 	safety = 0.45
@@ -66,15 +63,15 @@ func (it *iteration) run(ctx context.Context, lanes []*Lane, budget int) (err er
 	it.propose(&arena, q, batch.Z, reports, tuner)
 	// Unpenalised columns may have no minimum to extrapolate to, and package separation tells that from plain steps.
 	if groups := it.on.Frame.Penalty.Groups; len(groups.Free) == 0 && groups.Lower == nil {
-		it.on.extrapolate(Where(lanes, func(l *Lane) bool { return it.on.keepsHessian(l) && l.Lambda > 0 }))
+		extrapolate(it.on.Vectors, it.on.Hessian.Version(), Where(lanes, func(l *Lane) bool { return it.on.Loss.keepsHessian(l) && l.Lambda > 0 }))
 	}
 	it.search.accept(lanes, nil)
 	for k, l := range lanes {
 		// The next goal is set by how the violation compared with the residual here.
-		if seen := l.Certificate.Violation / q.reached[k]; it.on.Quadratic() && !l.tactics.linearised && !l.progress.outOfBudget && seen > 0 && vec.Finite(seen) {
+		if seen := l.Certificate.Violation / q.reached[k]; it.on.Loss.exact(l) && !l.progress.outOfBudget && seen > 0 && vec.Finite(seen) {
 			l.Series.calibration = math.Sqrt(l.Series.calibration * min(max(seen, 0.01), 100))
 		}
-		l.tactics.fixedCentre = l.tactics.fixedCentre && l.stayed
+		l.tactics.fixedCentre = l.tactics.fixedCentre && l.undone
 	}
 	return nil
 }
@@ -83,24 +80,17 @@ func (it *iteration) run(ctx context.Context, lanes []*Lane, budget int) (err er
 func (it *iteration) goal(l *Lane, narrowSolves bool) float64 {
 	violation := l.Certificate.Violation
 	goal := max(violation/l.Certificate.OverTolerance, l.Allowance)
-	if !it.on.Quadratic() || l.tactics.linearised {
-		goal = max(goal, it.forcing()*violation)
+	if !it.on.Loss.exact(l) {
+		goal = max(goal, it.on.Loss.forcing()*violation)
 	}
 	goal = min(safety*goal, 0.2*violation) / l.Series.calibration / l.progress.strictness
-	if it.on.keepsHessian(l) {
+	if it.on.Loss.keepsHessian(l) {
 		goal *= thoroughness
 	}
 	if narrowSolves {
 		goal = max(goal, narrowReach*violation/l.Series.calibration)
 	}
 	return goal
-}
-
-func (it *iteration) forcing() float64 {
-	if solve, _ := it.on.Hessian.Costs(); !it.on.Quadratic() && tallIterations*solve < it.on.Hessian.Block().Cost() {
-		return tallForcing
-	}
-	return forcing
 }
 
 // ProximalFor returns the α that a penalty of modulus beta needs.
@@ -133,24 +123,24 @@ func (it *iteration) precision(lanes []*Lane) (iterates, solves device.Kind) {
 
 // propose makes each lane's z its proposal.
 func (it *iteration) propose(arena *device.Arena, q *subproblem, z device.Matrix, reports []splitting.Lane, tuner *tuner) {
-	r, w := it.on, it.on.seats.w
-	r.depart(q.lanes)
-	r.Device.Scatter(device.Scatter{Dst: w, Src: z, Rows: q.seats})
+	r, w := it.on, it.on.Vectors.w
+	r.Vectors.beginStep(q.lanes)
+	r.Device.Scatter(device.Scatter{Dst: w, Src: z, Rows: q.slots})
 	// A bound that was rounded to float32 goes back to its exact value.
-	if p := &r.resident.penalty; z.Kind == device.Float32 && !p.Lower.Empty() {
-		r.Device.Extrapolate(device.Extrapolate{Dst: w, From: w, Lanes: r.seats.list(arena, q.lanes), Lower: p.Lower, Upper: p.Upper})
+	if p := &r.Set.resident.penalty; z.Kind == device.Float32 && !p.Lower.Empty() {
+		r.Vectors.operations().Extrapolate(device.Extrapolate{Dst: w, From: w, Lanes: r.Vectors.list(arena, q.lanes), Lower: p.Lower, Upper: p.Upper})
 	}
-	diverged := conclude(q.lanes, reports)
+	diverged := conclude(q.lanes, DouglasRachford, reports)
 	for _, l := range diverged {
 		l.tactics.float64, tuner.stiffness = true, 10*tuner.stiffness
 	}
-	r.goBack(diverged)
+	r.Vectors.undoStep(diverged)
 }
 
 // conclude records how a run of the loop ended, and returns the lanes that diverged.
-func conclude(lanes []*Lane, reports []splitting.Lane) (diverged []*Lane) {
+func conclude(lanes []*Lane, method Method, reports []splitting.Lane) (diverged []*Lane) {
 	for k, l := range lanes {
-		l.Iterations += reports[k].Iterations
+		l.spend(method, reports[k].Iterations)
 		l.progress.outOfBudget = reports[k].Status != splitting.Optimal
 		if reports[k].Status == splitting.Diverged {
 			diverged = append(diverged, l)

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/certify"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
@@ -34,7 +35,7 @@ type Lane struct {
 	Lambda, Tolerance float64
 	Penalty           arith.Penalty
 
-	// Start says where its coefficients begin, until it is seated. They are then on the device.
+	// Start says where its coefficients begin, until it is loaded. They are then on the device.
 	Start     Start
 	Intercept float64
 	// These are as of the last evaluation.
@@ -48,16 +49,17 @@ type Lane struct {
 	Iterations int
 	Status     splitting.Status // set when it can go no further
 
-	seat        int32
+	slot        int32       // its row of Vectors
 	tally       arith.Tally // of the last evaluation
-	rowsCurrent bool
-	rough       bool // its slopes are not exact enough for a certificate
-	stayed      bool // its last step was taken back
+	rowsCurrent bool        // Rows has its slopes
+	approximate bool        // its slopes are not exact enough for a certificate
+	undone      bool        // its last step was taken back
 	progress    progress
 	tactics     tactics
+	spent       [methods]int // its iterations, by method
 }
 
-// A Start is a point on the line from one seated lane through another, so many times their distance Beyond the Last.
+// A Start is a point on the line from an Earlier lane through the Last, so many times their distance Beyond that. Both are loaded.
 type Start struct {
 	Last, Earlier *Lane
 	Beyond        float64
@@ -72,7 +74,7 @@ type progress struct {
 	outOfBudget bool // the last iteration stopped short of its goal
 	// rate is the share of its violation that the last round left.
 	rate float64
-	// secant is 1 more than the version of the Hessian that gave the last proposal, or 0 if that is not kept.
+	// secant is the version of the Hessian that gave the last proposal, plus 1. It is 0 if no proposal is kept.
 	secant int
 }
 
@@ -97,6 +99,7 @@ func (p *progress) judge(c *certify.Certificate, before float64) {
 	}
 }
 
+// note counts the rounds since the violation or the objective last fell.
 func (p *progress) note(c *certify.Certificate) {
 	p.stalls++
 	if p.violation == 0 || c.Violation < 0.9*p.violation {
@@ -105,6 +108,33 @@ func (p *progress) note(c *certify.Certificate) {
 	if p.objective == 0 || c.Objective < p.objective*(1-1e-12) {
 		p.stalls, p.objective = 0, c.Objective
 	}
+}
+
+// lastSlot returns the slot that has the lane's vectors, or those from which it starts.
+func (l *Lane) lastSlot() int32 {
+	if l.Start.Last != nil {
+		return l.Start.Last.slot
+	}
+	return l.slot
+}
+
+// slotsOf returns the slots of some lanes, in their order.
+func slotsOf(lanes []*Lane) []int32 {
+	slots := make([]int32, len(lanes))
+	for k, l := range lanes {
+		slots[k] = l.slot
+	}
+	return slots
+}
+
+// bySlot returns lanes in the order of their slots.
+func bySlot(lanes []*Lane) []*Lane {
+	return slices.SortedFunc(slices.Values(lanes), func(a, b *Lane) int { return int(a.slot - b.slot) })
+}
+
+// ForEach calls body for every lane, on several threads if they have enough entries each to repay that.
+func ForEach(pool *parallel.Pool, lanes []*Lane, entries int, body func(k int, l *Lane, worker int)) {
+	pool.RunIf(entries*len(lanes) > 4000, len(lanes), parallel.Func(func(k, worker int) { body(k, lanes[k], worker) }))
 }
 
 // Where returns the lanes that pass a test.

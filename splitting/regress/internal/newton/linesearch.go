@@ -24,8 +24,8 @@ type departure struct {
 	guess                           float64 // of the intercept at the trial point
 }
 
-// accept takes lanes that have departed to their proposals, and leaves each as far
-// towards that as lowers the objective. Shifts, if given, say how far the intercepts should move.
+// accept takes lanes that stand at their proposals since beginStep, and leaves each as far
+// along its step as lowers the objective. Shifts, if given, say how far the intercepts should move.
 func (s *lineSearch) accept(lanes []*Lane, shifts []float64) {
 	if shifts == nil {
 		shifts = s.shifts(lanes)
@@ -35,7 +35,7 @@ func (s *lineSearch) accept(lanes []*Lane, shifts []float64) {
 		from[l] = &departure{l.Certificate.Objective, l.Certificate.Violation, l.Intercept, l.Intercept + shifts[k]}
 		l.Intercept += shifts[k]
 	}
-	s.on.Evaluate(lanes)
+	s.on.Loss.Evaluate(lanes)
 	uphill := func(l *Lane) bool { return s.uphill(l, from[l]) }
 	lanes = Where(lanes, uphill)
 	s.damping = max(s.damping/4, 1e-9)
@@ -53,9 +53,9 @@ func (s *lineSearch) accept(lanes []*Lane, shifts []float64) {
 				l.Intercept, l.tactics.fixedCentre, l.tactics.float64, lost = d.intercept, l.Series.Concave, true, append(lost, l)
 			}
 		}
-		s.halve(lanes)
-		s.on.goBack(lost)
-		s.on.Evaluate(lanes)
+		s.on.Vectors.halveStep(lanes)
+		s.on.Vectors.undoStep(lost)
+		s.on.Loss.Evaluate(lanes)
 		lanes = Where(lanes, uphill)
 	}
 }
@@ -63,34 +63,27 @@ func (s *lineSearch) accept(lanes []*Lane, shifts []float64) {
 // shifts returns the moves of the intercepts that keep the mean link under the Hessian's weights. A quadratic loss needs no guess.
 func (s *lineSearch) shifts(lanes []*Lane) []float64 {
 	shifts, means := make([]float64, len(lanes)), s.on.Hessian.Means()
-	if means.Empty() || s.on.Swept() || s.on.Quadratic() && s.on.Hessian.Explicit() {
+	if means.Empty() || s.on.Choice.ByCoordinates() || s.on.Quadratic() && s.on.Hessian.Explicit() {
 		return shifts
 	}
 	arena := device.Arena{Device: s.on.Device}
 	defer arena.Release()
-	seats := &s.on.seats
-	table := arena.Scratch(seats.count, 2)
-	means.Rows = seats.count
-	s.on.Device.Dots(device.Dots{Table: table.Resident, Lanes: seats.list(&arena, lanes), Src: means.Repeated(), With: device.Operands{seats.previous, seats.w}})
+	vectors := s.on.Vectors
+	table := arena.Scratch(vectors.active, 2)
+	means.Rows = vectors.active
+	s.on.Device.Dots(device.Dots{Table: table.Resident, Lanes: vectors.list(&arena, lanes), Src: means.Repeated(), With: device.Operands{vectors.previous, vectors.w}})
 	fetch(table, lanes)
-	s.on.wait()
+	s.on.Vectors.wait()
 	for k, l := range lanes {
-		shifts[k] = table.Row(int(l.seat))[0] - table.Row(int(l.seat))[1]
+		shifts[k] = table.Row(int(l.slot))[0] - table.Row(int(l.slot))[1]
 	}
 	return shifts
-}
-
-func (s *lineSearch) halve(lanes []*Lane) {
-	arena := device.Arena{Device: s.on.Device}
-	defer arena.Release()
-	seats := &s.on.seats
-	s.on.Device.Combine(device.Combine{Dst: seats.w, Lanes: seats.list(&arena, lanes), Terms: device.Terms{{Src: seats.w, Scale: 0.5}, {Src: seats.previous, Scale: 0.5}}})
 }
 
 func (s *lineSearch) uphill(l *Lane, from *departure) bool {
 	c := &l.Certificate
 	// The iteration's own model is exact here, and it need not descend at every step.
-	if s.on.Quadratic() && !l.Series.Concave {
+	if s.on.Loss.exact(l) && !l.Series.Concave {
 		return !vec.Finite(c.Objective + c.Violation)
 	}
 	// Near a solution the objective's change is lost in rounding, and the violation decides.

@@ -149,15 +149,15 @@ func (p *polishing) worst(l hostLane) (places []int32) {
 // propose sets each lane's proposal to the end of some Newton steps on its support. Every step lowers the quadratic model.
 func (p *polishing) propose(lanes []*Lane, damping float64) {
 	r, h := p.on, p.on.Hessian
-	r.depart(lanes)
-	ws, gradients := r.onHost(r.seats.w, lanes), r.onHost(r.seats.gradient, lanes)
+	r.Vectors.beginStep(lanes)
+	ws, gradients := r.Vectors.onHost(r.Vectors.w, lanes), r.Vectors.onHost(r.Vectors.gradient, lanes)
 	pool, first, largest := r.Device.Pool(), &p.workers[0], 0.0
 	for _, l := range lanes {
 		largest = max(largest, l.tally.Smooth)
 	}
 	first.polisher.Share(pool)
 	switch {
-	case !h.Whole() || r.Swept() || int(largest) > p.largest():
+	case !h.Whole() || r.Choice.ByCoordinates() || int(largest) > p.largest():
 		for k, l := range lanes {
 			p.runRestricted(hostLane{l, ws[k], gradients[k]}, damping)
 		}
@@ -168,19 +168,19 @@ func (p *polishing) propose(lanes []*Lane, damping float64) {
 	default:
 		whole := h.OnHost()
 		first.polisher.Share(nil)
-		r.ForEach(lanes, whole.Rows*whole.Rows/8, func(k int, l *Lane, worker int) {
+		ForEach(pool, lanes, whole.Rows*whole.Rows/8, func(k int, l *Lane, worker int) {
 			p.run(&p.workers[worker], hostLane{l, ws[k], gradients[k]}, whole, nil, polishSteps)
 		})
 	}
 	for k, l := range lanes {
-		r.SetCoefficients(l, ws[k])
+		r.Vectors.SetCoefficients(l, ws[k])
 	}
 }
 
 // runRestricted forms only the part of the Hessian that a lane needs.
 func (p *polishing) runRestricted(l hostLane, damping float64) {
 	places, steps := p.support(l), polishSteps
-	if len(places) > p.largest() || p.on.Swept() {
+	if len(places) > p.largest() || p.on.Choice.ByCoordinates() {
 		places, steps = p.worst(l), partSteps
 	}
 	if len(places) == 0 {
@@ -188,8 +188,11 @@ func (p *polishing) runRestricted(l hostLane, damping float64) {
 	}
 	arena, curvatures := device.Arena{Device: p.on.Device}, device.Matrix{}
 	defer arena.Release()
-	if p.on.Swept() && !p.on.Quadratic() {
-		curvatures = p.on.curvatures(&arena, l.Lane, damping)
+	if p.on.Choice.ByCoordinates() {
+		curvatures = p.on.Loss.curvatures(&arena, []*Lane{l.Lane}, damping)
+	}
+	if !curvatures.Empty() {
+		curvatures = curvatures.RowRange(int(l.slot), 1)
 	}
 	p.run(&p.workers[0], l, p.on.Hessian.Restricted(places, curvatures), places, steps)
 }

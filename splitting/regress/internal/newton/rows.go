@@ -3,65 +3,93 @@ package newton
 import (
 	"cmp"
 	"math"
-	"slices"
 
+	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
-// rows hold the lanes' vectors over the rows, each in its seat. Lanes that need them share a target.
-type rows struct {
-	*loss.Batch
+// Rows evaluates the loss row by row, and holds the lanes' links, slopes and curvatures in their slots. The lanes share a target.
+type Rows struct {
+	sample    *sample.Sample
+	vectors   *Vectors
+	hessian   *hessian.Hessian
+	certifier *certifier
+
 	arena  device.Arena
-	count  int // of seats in use
+	batch  *loss.Batch
 	offset device.Matrix
-	// swept is the Rows of an epoch, which is kept since with many rows fresh memory costs as much as the arithmetic.
-	swept device.Matrix
+	// forEpochs is kept between rounds, since with many rows fresh memory costs as much as the arithmetic.
+	forEpochs device.Matrix
 }
 
-// fit makes room for the lanes of a block.
-func (b *rows) fit(r *Reduced, lanes []*Lane) {
-	b.count = len(lanes)
-	if r.Gram != nil || b.Batch != nil && b.count <= b.Links.Rows {
+// reserve makes room for the lanes of a block.
+func (r *Rows) reserve(lanes []*Lane) {
+	if r.batch != nil && len(lanes) <= r.batch.Links.Rows {
 		return
 	}
-	b.arena.Release()
-	s, t := r.Frame.Sample, lanes[0].Series.Target
-	b.Batch, b.offset, b.swept = s.Problem.Loss.NewBatch(&b.arena, t.Loss, t.Response, b.count), b.arena.Share(vec.Row(s.Offset)), device.Matrix{}
+	r.arena.Release()
+	t := lanes[0].Series.Target
+	r.batch, r.offset, r.forEpochs = r.sample.Problem.Loss.NewBatch(&r.arena, t.Loss, t.Response, len(lanes)), r.arena.Share(vec.Row(r.sample.Offset)), device.Matrix{}
 }
 
-// of returns the seats in use of one of the batch's matrices.
-func (b *rows) of(m device.Matrix) device.Matrix { return m.RowRange(0, b.count) }
+// active returns the slots in use of one of the batch's matrices.
+func (r *Rows) active(m device.Matrix) device.Matrix { return m.RowRange(0, r.vectors.active) }
+
+// epochRows returns the Rows of device.Epochs in its weighted form, for so many bundles.
+func (r *Rows) epochRows(bundles int) device.Matrix {
+	if r.forEpochs.Empty() {
+		r.forEpochs = r.arena.New(device.Float32, (r.batch.Links.Rows+arith.BundleLanes-1)/arith.BundleLanes, 2*len(r.sample.Weights)*arith.BundleLanes)
+	}
+	return r.forEpochs.RowRange(0, bundles)
+}
 
 // Point returns the loss's point at a lane's last evaluation over the rows.
-func (r *Reduced) Point(l *Lane) loss.Point { return r.rows.Point(int(l.seat)) }
+func (r *Rows) Point(l *Lane) loss.Point { return r.batch.Point(int(l.slot)) }
 
-// Intercepts returns a lane's, under a Profiled loss, in the working scale.
-func (r *Reduced) Intercepts(l *Lane, w []float64) []float64 {
-	if !r.Quadratic() {
-		return r.rows.Intercepts(int(l.seat))
-	}
-	s, intercepts := r.Frame.Sample, slices.Clone(l.Series.Target.Intercepts)
-	for at := 0; at < len(w) && s.Problem.Intercept; at++ {
-		j := r.Set.Columns[at]
-		intercepts[int(j)/s.Problem.Size.Cols] -= w[at] * (s.Mean[j] - r.Frame.Scaling.Center[j]) * r.Frame.Scaling.Inverse[j]
-	}
-	return intercepts
-}
-
-// evaluateRows computes each lane's loss row by row, at its best intercept. Unless exact
-// is set, a lane that is far from its solution may get there by a Taylor step of the slopes.
-func (r *Reduced) evaluateRows(lanes []*Lane, exact bool) {
+// evaluate is Loss.Evaluate for any loss.
+func (r *Rows) evaluate(lanes []*Lane) {
 	if len(lanes) == 0 {
 		return
 	}
-	arena := device.Arena{Device: r.Device}
+	r.updateSlopes(lanes, false)
+	r.updateGradients(lanes)
+	r.refine(Where(lanes, func(l *Lane) bool { return l.Certificate.Passes() }))
+}
+
+// refine evaluates again those of the lanes whose slopes are only approximate.
+func (r *Rows) refine(lanes []*Lane) {
+	lanes = r.refineSlopes(lanes)
+	if len(lanes) > 0 {
+		r.updateGradients(lanes)
+	}
+}
+
+// refineSlopes returns those lanes, whose gradients are then out of date.
+func (r *Rows) refineSlopes(lanes []*Lane) []*Lane {
+	lanes = Where(lanes, func(l *Lane) bool { return l.approximate })
+	if len(lanes) > 0 {
+		r.fitIntercepts(lanes, true)
+	}
+	return lanes
+}
+
+// updateSlopes computes each lane's links, and its loss at the best intercept. Unless exact is set,
+// a lane that is far from its solution takes its last move of the intercept by a Taylor step of the slopes.
+func (r *Rows) updateSlopes(lanes []*Lane, exact bool) {
+	if len(lanes) == 0 {
+		return
+	}
+	v := r.vectors
+	arena := device.Arena{Device: v.device}
 	defer arena.Release()
-	links, listed := r.rows.of(r.rows.Links), r.seats.list(&arena, lanes)
-	r.Hessian.Block().Times(links, r.seats.w, listed)
-	if offset := r.rows.offset; !offset.Empty() {
-		r.Device.Combine(device.Combine{Dst: links, Lanes: listed, Terms: device.Terms{{Src: links, Scale: 1}, {Src: offset.Repeated(), Scale: 1}}})
+	links, listed := r.active(r.batch.Links), v.list(&arena, lanes)
+	r.hessian.Block().Times(links, v.w, listed)
+	if !r.offset.Empty() {
+		v.device.Combine(device.Combine{Dst: links, Lanes: listed, Terms: device.Terms{{Src: links, Scale: 1}, {Src: r.offset.Repeated(), Scale: 1}}})
 	}
 	r.fitIntercepts(lanes, exact)
 }
@@ -72,29 +100,30 @@ func (l *Lane) negligible() float64 {
 }
 
 // fitIntercepts evaluates the loss at the lanes' links.
-func (r *Reduced) fitIntercepts(lanes []*Lane, exact bool) {
+func (r *Rows) fitIntercepts(lanes []*Lane, exact bool) {
 	searches := make(map[int32]*loss.Search, len(lanes))
 	for _, l := range lanes {
 		short := l.negligible()
 		if !exact {
 			short = max(short, min(0.03, 0.1*math.Sqrt(cmp.Or(l.Certificate.KKT, 1))))
 		}
-		search := r.Frame.Sample.NewSearch(l.Series.Target, l.Intercept, short)
-		searches[l.seat] = &search
+		search := r.sample.NewSearch(l.Series.Target, l.Intercept, short)
+		searches[l.slot] = &search
 	}
-	r.rows.FitIntercepts(seatsOf(bySeat(lanes)), searches)
+	r.batch.FitIntercepts(slotsOf(bySlot(lanes)), searches)
 	for _, l := range lanes {
-		search := searches[l.seat]
-		l.rough = search.Rough > max(l.negligible(), loss.Negligible)
+		search := searches[l.slot]
+		l.approximate = search.Rough > max(l.negligible(), loss.Negligible)
 		l.Loss, l.Intercept, l.rowsCurrent = search.Value, search.Intercept, true
 	}
 }
 
-// gradientsOnSet gives lanes the gradients that go with their slopes.
-func (r *Reduced) gradientsOnSet(lanes []*Lane) {
-	arena := device.Arena{Device: r.Device}
+// updateGradients gives lanes the gradients and certificates on the set that go with their slopes.
+func (r *Rows) updateGradients(lanes []*Lane) {
+	v := r.vectors
+	arena := device.Arena{Device: v.device}
 	defer arena.Release()
-	r.Hessian.Block().TransposeTimes(r.seats.gradient, r.rows.of(r.rows.Slopes), r.seats.list(&arena, lanes))
-	r.tally(lanes, false)
-	r.certify(lanes, false)
+	r.hessian.Block().TransposeTimes(v.gradient, r.active(r.batch.Slopes), v.list(&arena, lanes))
+	r.certifier.tally(lanes, onSet)
+	r.certifier.conclude(lanes, onSet, r.batch)
 }

@@ -24,7 +24,7 @@ type subproblem struct {
 	reached  []float64
 
 	step                     *hook.Fused
-	seats                    device.Matrix // of the lanes
+	slots                    device.Matrix // of the lanes
 	origin, gradient, centre device.Matrix
 	difference               device.Matrix
 	table                    device.Twin // one column
@@ -52,13 +52,13 @@ func (q *subproblem) moduli(lane int) (a, b splitting.Properties) {
 // start puts the lanes on the device, with iterates and linear solves of those kinds.
 func (q *subproblem) start(arena *device.Arena, iterates, solves device.Kind, step float64) hook.Batch {
 	d, count, m := q.on.Device, len(q.lanes), len(q.on.Set.Columns)
-	seats, all := &q.on.seats, arena.New(device.Float64, 3*count, m)
-	q.seats = arena.Share(vec.Row(seatsOf(q.lanes)))
-	fixedPoint := device.FixedPoint{X: all.RowRange(0, count), W: all.RowRange(count, count), Gradient: all.RowRange(2*count, count), Step: step, Penalty: q.on.resident.penalty}
-	fixedPoint.Penalty.Table = arena.Pick(seats.penalties, q.seats, device.Matrix{})
-	d.Gather(device.Gather{Dst: fixedPoint.W, Src: seats.w, Rows: q.seats})
-	d.Gather(device.Gather{Dst: fixedPoint.Gradient, Src: seats.gradient, Rows: q.seats})
-	d.FixedPoint(fixedPoint)
+	vectors, all := q.on.Vectors, arena.New(device.Float64, 3*count, m)
+	q.slots = arena.Share(vec.Row(slotsOf(q.lanes)))
+	fixedPoint := device.FixedPoint{X: all.RowRange(0, count), W: all.RowRange(count, count), Gradient: all.RowRange(2*count, count), Step: step, Penalty: q.on.Set.resident.penalty}
+	fixedPoint.Penalty.Table = arena.Pick(vectors.penalties, q.slots, device.Matrix{})
+	d.Gather(device.Gather{Dst: fixedPoint.W, Src: vectors.w, Rows: q.slots})
+	d.Gather(device.Gather{Dst: fixedPoint.Gradient, Src: vectors.gradient, Rows: q.slots})
+	vectors.operations().FixedPoint(fixedPoint)
 	all = arena.As(iterates, all)
 	batch := hook.Batch{Device: d, X: all.RowRange(0, count), Y: arena.New(iterates, count, m), Z: arena.New(iterates, count, m)}
 	q.origin, q.gradient = all.RowRange(count, count), all.RowRange(2*count, count)
@@ -99,8 +99,8 @@ func (q *subproblem) bindPenalty(arena *device.Arena, separable device.Separable
 // tangentFactors returns the weights of the ℓ1 norm that touches a concave penalty
 // at a lane's point, and lies above it elsewhere.
 func (q *subproblem) tangentFactors(l *Lane) []float64 {
-	set, scaled := &q.on.Set, &q.on.Frame.Penalty
-	w, factors := q.on.Coefficients([]*Lane{l})[0], make([]float64, len(set.Groups))
+	set, scaled := q.on.Set, &q.on.Frame.Penalty
+	w, factors := q.on.Vectors.Coefficients([]*Lane{l})[0], make([]float64, len(set.Groups))
 	for position, group := range set.Groups {
 		from, to := set.Span(position)
 		own := scaled.Of(&l.Penalty, group)

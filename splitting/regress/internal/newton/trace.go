@@ -36,10 +36,9 @@ func (t tracer) Review(s *hook.State) {
 }
 
 // TraceOf iterates on the quadratic model at an evaluated lane, with fixed parameters and from zero.
-func TraceOf(ctx context.Context, on *Reduced, l *Lane, settings Settings) (_ *Trace, err error) {
-	if !on.Quadratic() {
-		on.reweigh(l, true, firstDamping)
-	}
+func TraceOf(ctx context.Context, on *Reduced, l *Lane) (_ *Trace, err error) {
+	settings := on.settings
+	on.Loss.renewHessian([]*Lane{l}, true, firstDamping)
 	on.Hessian.MakeExact() // the theorems are for an exact resolvent
 	q := &subproblem{on: on, lanes: []*Lane{l}}
 	least, most := spectrum(on)

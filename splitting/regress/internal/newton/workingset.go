@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
@@ -15,9 +14,32 @@ type WorkingSet struct {
 	Columns  []int32
 	Position []int32 // of each group of the problem in Groups, or -1
 
+	frame   *sample.Frame
+	all     *allColumns
+	version int     // counts the changes
 	starts  []int32 // of each group in Columns, and the end of the last
 	usable  int     // the columns that can have an effect
 	ordered []int32 // for InColumnOrder, or nil
+
+	arena    device.Arena
+	resident residentSet
+}
+
+// residentSet is what the device knows of the working set.
+type residentSet struct {
+	groups, columns device.Matrix
+	places          device.Matrix    // of the columns, in a full gradient
+	penalty         device.Separable // without its Table
+	means           device.Matrix    // the set's part of allColumns.means
+	members         device.Matrix    // over all groups, 1 for those of the set
+}
+
+func newWorkingSet(f *sample.Frame, all *allColumns) *WorkingSet {
+	count := f.Penalty.Groups.Count
+	return &WorkingSet{
+		Position: slices.Repeat([]int32{-1}, count), frame: f, all: all,
+		arena: device.Arena{Device: all.arena.Device}, resident: residentSet{members: all.arena.New(device.Float64, 1, count)},
+	}
 }
 
 // Span returns where the group at a position has its coefficients.
@@ -33,9 +55,12 @@ func (set *WorkingSet) InColumnOrder() []int32 {
 	return set.ordered
 }
 
+// complete reports whether the set has every column that can have an effect.
+func (set *WorkingSet) complete() bool { return set.usable == set.frame.Sample.Usable }
+
 // change keeps the groups at the positions marked, and adds others. It returns where the coefficients that stay used to be.
-func (set *WorkingSet) change(f *sample.Frame, stays []bool, added []int32) (kept []int32) {
-	groups, all := make([]int32, 0, len(stays)+len(added)), f.Penalty.Groups
+func (set *WorkingSet) change(stays []bool, added []int32) (kept []int32) {
+	groups, all := make([]int32, 0, len(stays)+len(added)), set.frame.Penalty.Groups
 	kept = make([]int32, 0, len(set.Columns))
 	for position, group := range set.Groups {
 		set.Position[group] = -1
@@ -55,32 +80,33 @@ func (set *WorkingSet) change(f *sample.Frame, stays []bool, added []int32) (kep
 	}
 	set.usable = 0
 	for _, j := range set.Columns {
-		if f.Scaling.Inverse[j] > 0 {
+		if set.frame.Scaling.Inverse[j] > 0 {
 			set.usable++
 		}
 	}
+	set.version++
+	set.upload()
 	return kept
 }
 
-// residentSet is what the device knows of the working set.
-type residentSet struct {
-	arena           device.Arena
-	groups, columns device.Matrix
-	places          device.Matrix    // of the columns, in a whole gradient
-	penalty         device.Separable // without its Table
-	means           device.Matrix    // as a whole has them
-}
-
-func (s *residentSet) follow(set *WorkingSet, all *penalty.Groups, w *whole) {
-	s.arena.Release()
-	s.groups = s.arena.Share(vec.Row(set.Groups))
+// upload tells the device of a new set.
+func (set *WorkingSet) upload() {
+	d, arena, s := set.arena.Device, &set.arena, &set.resident
+	arena.Release()
+	s.groups = arena.Share(vec.Row(set.Groups))
 	s.columns, s.places = s.groups, s.groups
-	pick := func(row device.Matrix) device.Matrix { return s.arena.Pick(row, device.Matrix{}, s.groups) }
-	p := &w.penalty
+	pick := func(row device.Matrix) device.Matrix { return arena.Pick(row, device.Matrix{}, s.groups) }
+	p := &set.all.penalty
 	s.penalty = device.Separable{Factors: pick(p.Factors), RidgeFactors: pick(p.RidgeFactors), Units: pick(p.Units), Lower: pick(p.Lower), Upper: pick(p.Upper)}
-	if !all.Single() {
-		s.columns, s.places = s.arena.Share(vec.Row(slices.Clone(set.Columns))), s.arena.Share(vec.Row(vec.Pick(w.places, set.Columns)))
-		s.penalty.Groups = s.arena.Share(vec.Row(slices.Clone(set.starts)))
+	if !set.frame.Penalty.Groups.Single() {
+		s.columns, s.places = arena.Share(vec.Row(slices.Clone(set.Columns))), arena.Share(vec.Row(vec.Pick(set.all.places, set.Columns)))
+		s.penalty.Groups = arena.Share(vec.Row(slices.Clone(set.starts)))
 	}
-	s.means = s.arena.Pick(w.means, device.Matrix{}, s.columns)
+	s.means = arena.Pick(set.all.means, device.Matrix{}, s.columns)
+
+	ones := d.New(device.Float64, 1, s.groups.Cols)
+	defer d.Release(ones)
+	d.Combine(device.Combine{Dst: ones, Constant: 1})
+	d.Combine(device.Combine{Dst: s.members})
+	d.Scatter(device.Scatter{Dst: s.members, Src: ones, Cols: s.groups})
 }

@@ -1,0 +1,32 @@
+package newton
+
+// A Method minimises a round's model.
+type Method int
+
+// The methods.
+const (
+	DouglasRachford Method = iota
+	CoordinateDescent
+	Lanczos
+	methods
+)
+
+// spend counts some iterations of a method.
+func (l *Lane) spend(method Method, iterations int) {
+	l.Iterations += iterations
+	l.spent[method] += iterations
+}
+
+// MethodOf returns the method that took most of a lane's iterations. One that needed none gets the method of the present set.
+func (c *Choice) MethodOf(l *Lane) Method {
+	most := DouglasRachford
+	if c.chosen {
+		most = CoordinateDescent
+	}
+	for method, iterations := range l.spent {
+		if iterations > l.spent[most] {
+			most = Method(method)
+		}
+	}
+	return most
+}
