@@ -104,6 +104,13 @@ func (img *Image) Units() (scale, offset float64) {
 	return stored.Max() * cmp.Or(img.kept.Slope, 1), img.kept.Intercept
 }
 
+// MasksWithZeros reports whether zeros are how the image's format marks what lies outside a mask,
+// as in NIfTI, and no other value was named for that.
+func (img *Image) MasksWithZeros() bool { return img.kept.ZeroMask && img.kept.NoData == nil }
+
+// Revised reports whether an earlier release read other samples or axes from the image's file.
+func (img *Image) Revised() bool { return img.kept.Revised }
+
 // InUnits returns a copy of img as float64 in its file's own units, such as counts.
 func InUnits(img *Image) (*Image, error) {
 	r, err := img.raster()
@@ -123,6 +130,9 @@ func InUnits(img *Image) (*Image, error) {
 	out := WithSamples(img, convert(r.Data, r.Missing))
 	out.Type, out.kept.Alpha = Float64, raster.Samples{F64: convert(r.Alpha, nil)}
 	out.kept.Slope, out.kept.Intercept = 0, 0
+	if r.NoData != nil {
+		out.kept.NoData = new(*r.NoData*cmp.Or(r.Slope, 1) + r.Intercept)
+	}
 	return out, nil
 }
 

@@ -47,6 +47,7 @@ func (o *output) fitPicture(r *raster.Raster, format string, stored raster.Type,
 	} else if r.Type.Bits >= 8 {
 		encoding.Scale = r.Type.Max() // the numbers fit as they are
 	}
+	o.encoding = encoding
 	shown := r.Displayed()
 	if r.Type.Kind != 'u' {
 		lo, hi := shown.Data.Extremes(shown.Missing)

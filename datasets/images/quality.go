@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 )
 
@@ -22,6 +25,40 @@ func PSNR(reference, img *Image) (float64, error) {
 		}
 	}
 	return 10 * math.Log10(count/sum), nil
+}
+
+// ScaleMismatch says how a reference differs from an image, if by more than noise could, as when one is in counts and the other is not.
+// Otherwise it returns nothing.
+func ScaleMismatch(reference, img *Image) (string, error) {
+	a, b, _, err := againstReference(reference, img)
+	if err != nil {
+		return "", err
+	}
+	const mostSamples, fewestSamples, notable = 1 << 16, 16, 1.5
+	var clean, noisy []float64
+	for i := 0; i < a.Data.Len(); i += a.Data.Len()/mostSamples | 1 {
+		if !eitherMisses(a, b, i) {
+			clean, noisy = append(clean, a.Data.At(i)), append(noisy, b.Data.At(i))
+		}
+	}
+	if len(clean) < fewestSamples {
+		return "", nil
+	}
+	cleanMean, cleanSpread := stat.MeanStdDev(clean, nil)
+	mean, spread := stat.MeanStdDev(noisy, nil)
+	// Noise adds to the spread, but not to the part of it that follows the reference, other than by chance.
+	followed := stat.Covariance(clean, noisy, nil)/cleanSpread - 4*spread/math.Sqrt(float64(len(clean)))
+	if cleanSpread <= notable*spread && !(followed > notable*cleanSpread) && math.Abs(mean-cleanMean) <= max(spread, cleanSpread) {
+		return "", nil
+	}
+	units := func(img *Image) string {
+		if scale, _ := img.Units(); scale != 1 {
+			return fmt.Sprintf(" once divided by %.10g", scale)
+		}
+		return ""
+	}
+	return fmt.Sprintf("it runs from %.3g to %.3g%s, and the image from %.3g to %.3g%s",
+		floats.Min(clean), floats.Max(clean), units(reference), floats.Min(noisy), floats.Max(noisy), units(img)), nil
 }
 
 func eitherMisses(a, b *raster.Raster, i int) bool {

@@ -52,7 +52,8 @@ func CheckOutput(path string, img *Image) (warnings []string, err error) {
 // output is how an image will be written.
 type output struct {
 	warnings []string
-	lost     []string // metadata, named together in one warning
+	lost     []string        // metadata, named together in one warning
+	encoding raster.Encoding // what becomes of a sample
 	encode   func(io.Writer) error
 }
 
@@ -69,13 +70,14 @@ type format struct {
 	plan       func(*output, *raster.Raster) error
 	// display stands for the colour profile, orientation, resolution, EXIF and XMP.
 	alpha, display, spacing, missing, scaling bool
+	integers                                  bool // it holds no floats
 }
 
 var (
 	tiffFormat = format{name: tiff.Name, alpha: true, display: true, spacing: true, missing: true}
 	formats    = []format{
-		{name: png.Name, extensions: []string{".png"}, plan: (*output).planPNG, alpha: true, display: true},
-		{name: "JPEG", extensions: []string{".jpg", ".jpeg"}, plan: (*output).planJPEG, display: true},
+		{name: png.Name, extensions: []string{".png"}, plan: (*output).planPNG, alpha: true, display: true, integers: true},
+		{name: "JPEG", extensions: []string{".jpg", ".jpeg"}, plan: (*output).planJPEG, display: true, integers: true},
 		tiffFormat.planned(true, ".ome.tif", ".ome.tiff", ".ome.btf"), tiffFormat.planned(false, ".tif", ".tiff", ".btf"),
 		{name: ".npy", extensions: []string{".npy"}, plan: (*output).planArray, alpha: true},
 		{name: nifti.Name, extensions: []string{".nii", ".nii.gz"}, plan: (*output).planNIfTI, spacing: true, scaling: true},
@@ -110,6 +112,7 @@ func planOutput(path string, r *raster.Raster) (out output, err error) {
 		r = r.AvoidingNoData()
 	}
 	r = r.Unfolded()
+	out.encoding = r.Type.Stored(false)
 	if err := f.plan(&out, f.withoutWhatItLacks(r)); err != nil {
 		return output{}, fmt.Errorf("%s: %w", path, err)
 	}
@@ -162,6 +165,7 @@ func gzipped(encode func(io.Writer) error) func(io.Writer) error {
 }
 
 func (o *output) planArray(r *raster.Raster) error {
+	o.encoding = raster.Float64.Stored(false)
 	o.encode = func(w io.Writer) error { return array.Encode(w, r) }
 	return nil
 }
@@ -173,6 +177,7 @@ func (o *output) planNIfTI(r *raster.Raster) error {
 
 func (o *output) planMRC(r *raster.Raster) error {
 	stored, err := mrc.Stored(r)
+	o.encoding.Type = stored
 	o.warnIf(stored == raster.Float32 && r.Type.Wide(), "MRC loses depth: %v samples are stored as float32; .tif and .npy keep them", r.Type)
 	o.encode = func(w io.Writer) error { return mrc.Encode(w, r) }
 	return err

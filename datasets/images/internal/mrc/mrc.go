@@ -57,13 +57,14 @@ var (
 type native struct {
 	header
 	order    binary.ByteOrder
+	unsigned bool // mode 0 is, though the standard has it signed
 	extended []byte
 	shape    raster.Shape
 	spacing  [3]float64
 }
 
 func (n *native) stored() raster.Type {
-	if n.Mode == 0 && n.IMODStamp == imodStamp && n.IMODFlags&1 == 0 {
+	if n.Mode == 0 && n.unsigned {
 		return raster.Uint8
 	}
 	return modes[n.Mode]
@@ -101,7 +102,13 @@ func Open(source raster.Source) (raster.Opened, error) {
 }
 
 func (n *native) describe(pages raster.Meaning) (*raster.Raster, error) {
-	r := &raster.Raster{Shape: raster.Flat(1, int(n.Sizes[1]), int(n.Sizes[0])), Type: n.stored(), Native: n}
+	// IMOD says which its bytes are. Other programs show it only by their range.
+	byRange := n.Mode == 0 && n.IMODStamp != imodStamp && n.Min >= 0 && n.Max > math.MaxInt8 && n.Max <= math.MaxUint8 && n.Min <= n.Max
+	n.unsigned = byRange || n.IMODStamp == imodStamp && n.IMODFlags&1 == 0
+	r := &raster.Raster{Shape: raster.Flat(1, int(n.Sizes[1]), int(n.Sizes[0])), Type: n.stored(), Native: n, Revised: byRange}
+	if byRange {
+		r.Notef("the header's range reaches %v, so its bytes were read as unsigned", n.Max)
+	}
 	if !r.Type.Valid() {
 		return nil, fmt.Errorf("MRC mode %d is not supported: samples must be real numbers of 8 to 32 bits", n.Mode)
 	}
@@ -154,7 +161,7 @@ func headerFor(r *raster.Raster) *native {
 		n.start(r)
 	}
 	if n.stored() != r.Type {
-		n.Mode, n.IMODFlags = 2, n.IMODFlags|1
+		n.Mode, n.IMODFlags, n.unsigned = 2, n.IMODFlags|1, false
 		for mode, t := range modes {
 			if t == r.Type || t == raster.Uint16 && r.Type.Kind == 'u' && r.Type.Bits < 16 {
 				n.Mode = mode
@@ -183,15 +190,11 @@ func (n *native) start(r *raster.Raster) {
 }
 
 // measure sets the statistics to those of the numbers that will be stored.
-func (n *native) measure(r *raster.Raster) {
-	scale, whole := r.Type.Max(), n.stored().Kind != 'f'
+func (n *native) measure(r *raster.Raster, encoding raster.Encoding) {
 	lo, hi := math.Inf(1), math.Inf(-1)
 	var origin, sum, squares, count float64
 	for i := range r.Data.Len() {
-		v := r.Data.At(i) * scale
-		if whole {
-			v = math.Round(v)
-		}
+		v := encoding.Number(r.Data.At(i))
 		if v*0 != 0 {
 			continue
 		}
@@ -208,7 +211,8 @@ func (n *native) measure(r *raster.Raster) {
 // Encode writes an image of one channel that has no alpha.
 func Encode(w io.Writer, r *raster.Raster) error {
 	n := headerFor(r)
-	n.measure(r)
+	encoding := raster.Encoding{Type: n.stored(), BigEndian: n.order == binary.BigEndian, Scale: r.Type.Max()}
+	n.measure(r, encoding)
 	var start bytes.Buffer
 	if err := binary.Write(&start, n.order, n.header); err != nil {
 		return err
@@ -216,5 +220,5 @@ func Encode(w io.Writer, r *raster.Raster) error {
 	if _, err := w.Write(append(start.Bytes(), n.extended...)); err != nil {
 		return err
 	}
-	return layout.Write(w, r, raster.Encoding{Type: n.stored(), BigEndian: n.order == binary.BigEndian, Scale: r.Type.Max()})
+	return layout.Write(w, r, encoding)
 }

@@ -115,7 +115,7 @@ func (n *native) describe(pages raster.Meaning) (*raster.Raster, error) {
 	for axis := 1; axis <= int(n.Dim[0]); axis++ {
 		sizes[axis] = int(n.Dim[axis])
 	}
-	r := &raster.Raster{Shape: raster.Shape{Frames: sizes[4], Channels: sizes[5], Depth: sizes[3], Height: sizes[2], Width: sizes[1]}, Native: n}
+	r := &raster.Raster{Shape: raster.Shape{Frames: sizes[4], Channels: sizes[5], Depth: sizes[3], Height: sizes[2], Width: sizes[1]}, ZeroMask: true, Native: n}
 	var known bool
 	if r.Type, known = types[n.Datatype]; !known {
 		return nil, fmt.Errorf("NIfTI datatype %d is not supported: samples must be real numbers or RGB", n.Datatype)

@@ -98,6 +98,14 @@ func encode[T float](e Encoding, dst []byte, src []T, at, step int) {
 	}
 }
 
+// Number returns the number that is stored for a sample.
+func (e Encoding) Number(sample float64) float64 {
+	if e.Type == Float32 {
+		return float64(float32(sample * e.Scale))
+	}
+	return e.value(e.word(sample * e.Scale))
+}
+
 func (e Encoding) swap16() int {
 	if e.BigEndian {
 		return 8

@@ -84,9 +84,10 @@ type Raster struct {
 	Alpha         Samples
 	folded        *folding
 
-	Missing []bool   // nil, or a mark for each sample of Data
-	NoData  *float64 // the stored number that stands for a missing sample
-	Masked  bool     // a mask says which pixels are missing
+	Missing  []bool   // nil, or a mark for each sample of Data
+	NoData   *float64 // the stored number that stands for a missing sample
+	Masked   bool     // a mask says which pixels are missing
+	ZeroMask bool     // the format declares neither, and its users fill what is missing with zeros
 
 	// A stored number stands for Slope times itself plus Intercept, if Slope is not zero.
 	Slope, Intercept float64
@@ -100,6 +101,7 @@ type Raster struct {
 	Extras         []Extra
 	Sidecars       []Sidecar
 	Notes          []string
+	Revised        bool // an earlier release read other samples or axes from the file
 }
 
 // An Extra is something beside the samples that at most one format can keep.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -89,6 +90,9 @@ func newEncoder(r *raster.Raster, ome bool) *encoder {
 	e := &encoder{Raster: r, mostBytes: math.MaxUint32}
 	if n, ok := r.Native.(*native); ok && n.read == factsOf(r) {
 		e.native = *n
+	} else if ok && r.Type == raster.Float32 && n.read.storedAs(r.Type) == factsOf(r) {
+		e.native = *n
+		e.changeToFloats()
 	} else {
 		e.pixel = usualPixel(r)
 		e.tags = map[place][]ifd.Entry{{}: e.FromEXIF(r.EXIF, func(what string) { e.lost = append(e.lost, what) })}
@@ -114,6 +118,25 @@ func newEncoder(r *raster.Raster, ome bool) *encoder {
 	}
 	return e
 }
+
+// changeToFloats keeps all of the input's layout that is true of floats.
+func (e *encoder) changeToFloats() {
+	e.pixel.stored = raster.Float32
+	if e.pixel.photometric == paletted {
+		e.pixel.photometric, e.lookupTable, e.lost = blackIsZero, ifd.Entry{}, append(e.lost, "the lookup table")
+	}
+	switch text := e.stack.description; {
+	case isOME(text):
+		e.stack.description = omeBits.ReplaceAllString(omeType.ReplaceAllString(text, `${1}"float"`), "")
+	case strings.HasPrefix(text, "ImageJ=") && !suitsImageJ(e.pixel):
+		e.stack.verbatim = false
+	}
+}
+
+var (
+	omeType = regexp.MustCompile(`(<(?:\w+:)?Pixels\s(?:[^>]*\s)?(?:Pixel)?Type=)["']\w+["']`)
+	omeBits = regexp.MustCompile(`\sSignificantBits=["']\d+["']`)
+)
 
 func usualPixel(r *raster.Raster) pixel {
 	p := pixel{stored: r.Type, samples: 1, photometric: [...]int{

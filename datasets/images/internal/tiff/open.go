@@ -1,5 +1,5 @@
 // Package tiff reads and writes the TIFF and BigTIFF of microscopes and cameras, with ImageJ's,
-// OME's and tifffile's descriptions of a stack. golang.org/x/image/tiff has no stacks, floats or planes.
+// OME's, ScanImage's and tifffile's descriptions of a stack. golang.org/x/image/tiff has no stacks, floats or planes.
 package tiff
 
 import (
@@ -38,6 +38,11 @@ type facts struct {
 
 func factsOf(r *raster.Raster) facts {
 	return facts{r.Shape, r.Type, r.Model, r.AlphaChannels}
+}
+
+func (f facts) storedAs(t raster.Type) facts {
+	f.stored = t
+	return f
 }
 
 type decoder struct {

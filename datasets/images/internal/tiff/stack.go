@@ -167,6 +167,9 @@ func (d *decoder) readDescription(text string, held inventory) (stack, error) {
 		return d.readMetaMorph(text, held)
 	}
 	err := s.readShaped(held)
+	if settings := readScanImage(text, d.first.Text(tagSoftware)); err == nil && s.guessed && len(s.places) > 1 && settings.channels() > 0 {
+		d.arrangeScanImage(&s, settings)
+	}
 	return s, err
 }
 
