@@ -42,6 +42,15 @@ const (
 	Separate Coupling = "separate" // each channel is a problem of its own
 )
 
+// A Mosaic says whether an image is a sensor's raw pattern of colours.
+type Mosaic string
+
+// The answers.
+const (
+	Bayer    Mosaic = "bayer" // a 2 × 2 pattern, whose four phases are denoised apart
+	NoMosaic Mosaic = "none"
+)
+
 // A Model is the objective for an image. It needs a Weight, or else Auto.
 type Model struct {
 	// Weight is on the scale of the samples, as in scikit-image and proxTV.
@@ -62,6 +71,8 @@ type Model struct {
 	Channels Coupling
 	// Spacing divides the differences along depth, height and width. Zero means 1.
 	Spacing [3]float64
+	// Mosaic is by default recognised from the samples. Auto then acts on that, and a given weight only warns.
+	Mosaic Mosaic
 
 	// Parameters are the iteration's own. Leave them zero to have them chosen.
 	Parameters splitting.Parameters
@@ -112,6 +123,10 @@ type Result struct {
 	// Choices has every weight that Auto chose. It also treats apart frames whose
 	// noise differs, and the fields above are then means over the frames.
 	Choices []Choice
+	// Mosaic says that the image was taken for one. Channels are then its phases, row by row.
+	Mosaic bool
+	// Remarks are for the user.
+	Remarks []Remark
 
 	Objective float64
 	Status    splitting.Status
@@ -150,6 +165,18 @@ type Noise struct {
 	ChannelCorrelation float64
 	// Weakest and Strongest are zero unless the noise depends on the brightness.
 	Weakest, Strongest Level
+	// Rows and Columns are the deviations of further noise that a whole row or column shares, if it is notable.
+	Rows, Columns float64
+
+	// Photons says that the samples are low counts, and Repeats that the noise was measured in the differences between frames.
+	Photons, Repeats bool
+	// Alternative is the deviation under the other reading of a grain in the plainest parts, or 0 if they have none.
+	// If the grain was taken for Correlated noise, it is that of the white noise beneath. If it was taken for structure, it is the grain's.
+	Alternative float64
+	// Camera says that Correlated noise is of the kind and strength that cameras leave.
+	Camera bool
+	// Uncertain says that what was taken for white noise may be the image's finest detail.
+	Uncertain bool
 }
 
 // A Level is the standard deviation of the noise at a brightness.

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/patch"
@@ -17,11 +18,12 @@ type cohort struct {
 	frames [][]*tv.Task // each with the tasks of its channels
 	// The extremes stand for the limits of clipping, which a file's type need
 	// not tell. If nothing was clipped, they are too far out to matter.
-	clip noise.Clip
+	clip  noise.Clip
+	image *images.Image
 }
 
-func newCohort(frames [][]*tv.Task) *cohort {
-	c := &cohort{frames: frames, clip: noise.Clip{Low: math.Inf(1), High: math.Inf(-1)}}
+func (a *assembly) newCohort(frames [][]*tv.Task) *cohort {
+	c := &cohort{frames: frames, image: a.problem.Image, clip: noise.Clip{Low: math.Inf(1), High: math.Inf(-1)}}
 	for _, task := range slices.Concat(frames...) {
 		if least, most, present := task.Extremes(); present {
 			c.clip = noise.Clip{Low: min(c.clip.Low, least), High: max(c.clip.High, most)}
@@ -39,13 +41,19 @@ func (c *cohort) spread() float64 { return c.clip.High/2 - c.clip.Low/2 }
 func (c *cohort) field() *noise.Field {
 	grid, spread := c.frames[0][0].Grid, c.spread()
 	pixels := grid.Pixels()
-	return &noise.Field{
+	top, _ := (&images.Image{Type: c.image.Type}).Units()
+	f := &noise.Field{
 		Frames: len(c.frames), Channels: len(c.frames[0]) * grid.Channels, Sides: grid.Sides,
-		Clip: noise.Clip{Low: c.clip.Low / spread, High: c.clip.High / spread},
+		Clip: noise.Clip{Low: c.clip.Low / spread, High: c.clip.High / spread}, Count: 1 / top / spread,
 		At: func(frame, channel, index int) float64 {
 			return c.frames[frame][channel/grid.Channels].Noisy.At(channel%grid.Channels*pixels+index) / spread
 		},
 	}
+	if c.image.Colour && c.image.Type == images.Uint8 {
+		const mostLevels = 6 // of 255, since a camera smooths away more than that
+		f.CameraNoise = mostLevels * f.Count
+	}
+	return f
 }
 
 // chooseWeights gives the tasks their weight. Independent channels are often
@@ -69,7 +77,7 @@ func (a *assembly) chooseWeights(ctx context.Context) error {
 			for i, frame := range group {
 				frames[i] = tasksOf(frame)
 			}
-			choice, err := a.choose(ctx, newCohort(frames))
+			choice, err := a.choose(ctx, a.newCohort(frames))
 			if err != nil {
 				return err
 			}
@@ -91,6 +99,7 @@ func (a *assembly) chooseWeights(ctx context.Context) error {
 	if apart > 1 {
 		r.ChannelWeights, r.ChannelNoise = weights, deviations
 	}
+	a.remarkOnNoise()
 	return nil
 }
 
@@ -107,7 +116,7 @@ func (a *assembly) groupFrames(tasksOf func(frame int) []*tv.Task) (groups [][]i
 	}
 	err = tv.OnHost(a.options.Engine, func(pool *parallel.Pool) {
 		for frame := range levels {
-			if c := newCohort([][]*tv.Task{tasksOf(frame)}); c.spread() > 0 {
+			if c := a.newCohort([][]*tv.Task{tasksOf(frame)}); c.spread() > 0 {
 				levels[frame] = c.spread() * noise.Level(pool, c.field())
 			}
 		}
@@ -128,7 +137,7 @@ func (a *assembly) choose(ctx context.Context, c *cohort) (choice Choice, err er
 		if err := tv.OnHost(a.options.Engine, func(pool *parallel.Pool) { model = noise.Measure(pool, c.field()) }); err != nil {
 			return choice, err
 		}
-		choice.Noise = describe(model, spread)
+		choice.Noise = describe(model, c.field(), spread)
 	}
 	if a.problem.Penalty == Patch {
 		choice.Weight = a.addPatches(c, model)
@@ -168,9 +177,21 @@ func (a *assembly) addPatches(c *cohort, model *noise.Model) float64 {
 	return weight
 }
 
-// describe returns a model of noise for samples that are a number of times as large.
-func describe(m *noise.Model, unit float64) Noise {
-	n := Noise{Deviation: unit * m.Deviation, Correlated: m.Correlated()}
+// describe returns a field's noise for samples that are a number of times as large.
+func describe(m *noise.Model, f *noise.Field, unit float64) Noise {
+	n := Noise{
+		Deviation: unit * m.Deviation, Correlated: m.Correlated(), Photons: m.Quantum > 0, Repeats: m.Repeats,
+		Alternative: unit * m.Alternative, Camera: m.Camera, Uncertain: m.Uncertain,
+	}
+	// Weaker stripes than this are lost in what is left of the other noise.
+	notableStripes := func(deviation float64) float64 {
+		if deviation > m.Deviation/4 && m.Deviation > 0 && !m.Uncertain {
+			return unit * deviation
+		}
+		return 0
+	}
+	rows, columns := f.Stripes()
+	n.Rows, n.Columns = notableStripes(rows), notableStripes(columns)
 	n.Channels, n.ChannelCorrelation = m.Channels()
 	for i := range n.Channels {
 		n.Channels[i] *= unit

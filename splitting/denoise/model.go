@@ -40,6 +40,8 @@ func (m *Model) Validate() error {
 		return fmt.Errorf("the penalty is %q, and must be %s", m.Penalty, plural.Either(Families()))
 	case m.Channels != "" && m.Channels != Coupled && m.Channels != Separate:
 		return fmt.Errorf("the channels are %q, and must be coupled or separate", m.Channels)
+	case m.Mosaic != "" && m.Mosaic != Bayer && m.Mosaic != NoMosaic:
+		return fmt.Errorf("the mosaic is %q, and must be bayer or none", m.Mosaic)
 	case m.Auto && m.Weight != 0:
 		return errors.New("the weight is both given and automatic")
 	case m.Penalty == Patch && (m.Shape != 0 || m.Anisotropic || m.Spacing != [3]float64{}):
@@ -68,6 +70,12 @@ func (p *Problem) Admissible(scheme splitting.Scheme) error {
 	}
 	if err := checkShape(p.Image); err != nil {
 		return err
+	}
+	if p.Mosaic == Bayer {
+		if s := p.Image.Shape; s.Channels > 1 || min(s.Height, s.Width) < 2 {
+			return fmt.Errorf("a colour mosaic has one channel, and at least two rows and columns, but this is %v", s)
+		}
+		return p.phases().Admissible(scheme)
 	}
 	if p.Penalty == Patch {
 		_, err := patch.Parameters(scheme, p.Parameters)
@@ -110,6 +118,10 @@ func (p *Problem) Memory(options Options) int64 {
 }
 
 func (p *Problem) workspace(settings tv.Settings) int64 {
+	if p.Mosaic == Bayer {
+		phases := p.phases() // they are copies, of the input and of the result
+		return phases.Image.SampleBytes() + 9*int64(phases.Image.Len()) + phases.workspace(settings)
+	}
 	if p.Penalty == Patch {
 		return patch.Bytes(p.grid())
 	}

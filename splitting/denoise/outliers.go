@@ -9,13 +9,25 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/impulse"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
 )
 
 func planeOf(img *images.Image, k int) impulse.Plane {
 	area := img.Height * img.Width
 	samples := tv.Samples{Float32: img.Float32, Float64: img.Float64, Missing: img.Missing}.Range(k*area, area)
-	return impulse.Plane{Height: img.Height, Width: img.Width, At: samples.At}
+	return impulse.Plane{Height: img.Height, Width: img.Width, At: samples.At, Photon: photonHeight(img, samples)}
+}
+
+// photonHeight returns that of a plane of low counts, and otherwise 0.
+func photonHeight(img *images.Image, plane tv.Samples) float64 {
+	top, _ := (&images.Image{Type: img.Type}).Units()
+	f := &noise.Field{
+		Frames: 1, Channels: 1, Sides: [3]int{1, img.Height, img.Width}, Count: 1 / top,
+		At: func(_, _, index int) float64 { return plane.At(index) },
+	}
+	f.Clip.Low, f.Clip.High = plane.Extremes()
+	return noise.Quantum(f)
 }
 
 // RemoveOutliers returns a copy of an image in which hot and dead pixels, and salt and pepper, have
@@ -59,18 +71,18 @@ func SuspectOutliers(img *images.Image) (share float64, worthRemoving bool) {
 	const mostPlanes, mostSamples = 8, 1 << 18
 	planes := img.Frames * img.Channels * img.Depth
 	taken := min(planes, mostPlanes)
-	var seen, count, excess, noise float64
+	var seen, count, excess, ordinary float64
 	for k := range taken {
 		detector := impulse.NewDetector(planeOf(img, (2*k+1)*planes/(2*taken)))
 		for y := 0; y < img.Height; y += 1 + img.Height*img.Width*taken/mostSamples {
 			for x := range min(img.Width, mostSamples) {
 				beyond := detector.Excess(y*img.Width + x)
-				seen, excess, noise = seen+1, excess+beyond*beyond, noise+detector.Noise*detector.Noise
+				seen, excess, ordinary = seen+1, excess+beyond*beyond, ordinary+detector.Noise*detector.Noise
 				if beyond > 0 {
 					count++
 				}
 			}
 		}
 	}
-	return count / seen, count >= 3 && excess > noise
+	return count / seen, count >= 3 && excess > ordinary
 }

@@ -3,28 +3,28 @@ package denoise
 import (
 	"context"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
 )
 
-// nudge is the size of the probe, in standard deviations of the noise.
-const nudge = 0.1
-
-// A trial measures weights by Stein's unbiased estimate of the squared error,
+// A trial measures weights by an unbiased estimate of the squared error,
 // on crops of an image that are scaled to unit noise, of covariance Σ:
 //
 //	‖u − b‖² + 2·trace(Σ·∂u/∂b) + constant
 //
-// The trace is estimated by denoising again with a random probe of that covariance added. A clipped
+// That is Stein's. The trace is estimated by denoising again with a random probe of that covariance added. A clipped
 // sample has no part in it, and in the first term stands for what it was before clipping.
+// For counts it is Hudson's, whose trace is the sum of each count times the effect on it of one photon fewer.
 type trial struct {
 	grid     tv.Grid
 	clip     noise.Clip
 	noisy    [2][]float32 // without the probe and with it
 	denoised [2][]float64
-	gains    []float32 // the noise's deviation at each sample
+	shares   []float32 // of each sample's response to the probe, in the trace
+	gains    []float32 // the noise's deviation at each sample, or 0 where none can have been clipped
 	uncut    []float32
 	tasks    []tv.Task
 	settings tv.Settings
@@ -35,32 +35,26 @@ func newTrial(of *cohort, model *noise.Model, sigma float64, options *Options) (
 	t := &trial{grid: first.Grid, settings: (&Options{Engine: options.Engine}).settings()}
 	var plain []float32
 	plain, t.grid.Sides = crops(field, first.Axes(), spread/sigma)
-	middle := field.Clip.Low/2 + field.Clip.High/2
-	t.clip = noise.Clip{Low: float64(float32((field.Clip.Low - middle) * (spread / sigma))), High: float64(float32((field.Clip.High - middle) * (spread / sigma)))}
-
-	pixels, width, probed, probe := t.grid.Pixels(), t.grid.Sides[2], make([]float32, len(plain)), model.NewProbe(options.Seed)
-	for crop := range slices.Chunk(probed, field.Channels*pixels) {
-		probe.Draw(crop, t.grid.Sides)
-	}
-	t.gains = make([]float32, len(plain))
-	for start := 0; start < len(plain); start += width {
-		for col := range width {
-			t.gains[start+col] = float32(model.Gain(start/pixels%field.Channels, localMean(plain[start:][:width], col)*sigma/spread+middle))
-		}
+	middle, factor := field.Clip.Low/2+field.Clip.High/2, spread/sigma
+	t.clip = noise.Clip{Low: float64(float32((field.Clip.Low - middle) * factor)), High: float64(float32((field.Clip.High - middle) * factor))}
+	probed := slices.Clone(plain)
+	t.noisy, t.denoised = [2][]float32{plain, probed}, [2][]float64{make([]float64, len(plain)), make([]float64, len(plain))}
+	t.shares, t.gains = make([]float32, len(plain)), make([]float32, len(plain))
+	if model.Quantum > 0 {
+		t.takePhotons(model.Quantum*factor, options.Seed)
+	} else {
+		t.addNoise(model, field.Channels, func(sample float64) float64 { return sample/factor + middle }, options.Seed)
 	}
 	var missing []bool
 	for i, sample := range plain {
-		if probed[i] = sample + nudge*t.gains[i]*probed[i]; t.clip.Cut(float64(sample)) {
-			probed[i] = sample
-		} else if sample != sample {
+		if sample != sample {
 			if missing == nil {
 				missing = make([]bool, len(plain))
 			}
-			missing[i], plain[i], probed[i] = true, 0, 0
+			missing[i], plain[i], probed[i], t.shares[i], t.gains[i] = true, 0, 0, 0, 0
 		}
 	}
 
-	t.noisy, t.denoised = [2][]float32{plain, probed}, [2][]float64{make([]float64, len(plain)), make([]float64, len(plain))}
 	size := t.grid.Len()
 	t.tasks = make([]tv.Task, 2*len(plain)/size)
 	surveyed := make([]*tv.Task, len(t.tasks))
@@ -72,6 +66,37 @@ func newTrial(of *cohort, model *noise.Model, sigma float64, options *Options) (
 		surveyed[i] = &t.tasks[i]
 	}
 	return t, tv.Survey(options.Engine, surveyed)
+}
+
+// addNoise adds a faint probe that is like the noise. inField returns a sample on the model's scale.
+func (t *trial) addNoise(model *noise.Model, channels int, inField func(sample float64) float64, seed uint64) {
+	const nudge = 0.1 // in standard deviations
+	plain, probed, pixels, width := t.noisy[0], t.noisy[1], t.grid.Pixels(), t.grid.Sides[2]
+	probe := model.NewProbe(seed)
+	for crop := range slices.Chunk(t.shares, channels*pixels) {
+		probe.Draw(crop, t.grid.Sides)
+	}
+	for i, sample := range plain {
+		if !model.Background.Contains(inField(float64(sample))) {
+			t.gains[i] = float32(model.Gain(i/pixels%channels, inField(localMean(plain[i-i%width:][:width], i%width))))
+		}
+		if !t.clip.Cut(float64(sample)) {
+			probed[i] += nudge * t.gains[i] * t.shares[i]
+		}
+		t.shares[i] = (probed[i] - sample) / (nudge * nudge)
+	}
+}
+
+// takePhotons takes one from each of some samples, which are few enough to have little effect on each other.
+func (t *trial) takePhotons(quantum float64, seed uint64) {
+	const oneIn = 8
+	random := rand.New(rand.NewPCG(seed, 0x9407))
+	for i, sample := range t.noisy[0] {
+		if height := float64(sample) - t.clip.Low; height > 0 && random.IntN(oneIn) == 0 {
+			t.noisy[1][i] -= float32(min(quantum, height))
+			t.shares[i] = float32(-oneIn * height)
+		}
+	}
 }
 
 // risk returns the estimate for a weight, less the constant.
@@ -89,7 +114,7 @@ func (t *trial) risk(ctx context.Context, weight float64) (float64, error) {
 	if err := tv.Solve(ctx, tasks, &t.settings); err != nil {
 		return 0, err
 	}
-	plain, probed, u, moved := t.noisy[0], t.noisy[1], t.denoised[0], t.denoised[1]
+	plain, u, moved := t.noisy[0], t.denoised[0], t.denoised[1]
 	if t.uncut == nil {
 		t.uncut = make([]float32, len(plain))
 		for i, sample := range plain {
@@ -99,7 +124,7 @@ func (t *trial) risk(ctx context.Context, weight float64) (float64, error) {
 	var misfit, response float64
 	for i := range u {
 		change := u[i] - float64(t.uncut[i])
-		misfit, response = misfit+change*change, response+float64(probed[i]-plain[i])*(moved[i]-u[i])
+		misfit, response = misfit+change*change, response+float64(t.shares[i])*(moved[i]-u[i])
 	}
-	return misfit + 2*response/(nudge*nudge), nil
+	return misfit + 2*response, nil
 }

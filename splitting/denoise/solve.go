@@ -10,6 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/mosaic"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/patch"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
 )
@@ -40,6 +41,9 @@ func Solve(ctx context.Context, problems []Problem, options Options) ([]Result, 
 		}
 	}
 	for _, a := range assemblies {
+		if err := a.recogniseLayout(); err != nil {
+			return nil, err
+		}
 		if a.problem.Auto || a.problem.Penalty == Patch {
 			if err := a.chooseWeights(ctx); err != nil {
 				return nil, err
@@ -118,7 +122,8 @@ func check(problems []Problem, options *Options) error {
 // An assembly puts a result together from its tasks: the frames and the separate channels.
 type assembly struct {
 	index   int
-	problem *Problem
+	given   *Problem
+	problem *Problem // what is solved in its place, which is most often the same
 	result  *Result
 	options *Options
 	tasks   []*tv.Task
@@ -130,7 +135,14 @@ type assembly struct {
 func newAssembly(index int, p *Problem, result *Result, options *Options) *assembly {
 	nan := math.NaN()
 	*result = Result{Weight: p.Weight, Shape: p.shape(), Noise: nan, Objective: nan, Gap: nan, Residual: nan}
-	a := &assembly{index: index, problem: p, result: result, options: options}
+	a := &assembly{index: index, given: p, problem: p, result: result, options: options}
+	a.makeTasks()
+	return a
+}
+
+func (a *assembly) makeTasks() {
+	p := a.problem
+	a.tasks = nil
 	for i, part := range p.parts() {
 		task := p.task(p.Weight)
 		task.Noisy, task.Finished = part, a.taskFinished
@@ -143,7 +155,6 @@ func newAssembly(index int, p *Problem, result *Result, options *Options) *assem
 		a.tasks = append(a.tasks, &task)
 	}
 	a.left = len(a.tasks)
-	return a
 }
 
 func (a *assembly) checkFinite() error {
@@ -206,7 +217,11 @@ func (a *assembly) taskFinished() error {
 	default: // one task, or an objective that is zero or out of range
 		r.Gap = worst
 	}
-	r.Image, a.samples = images.WithSamples(a.problem.Image, a.samples), nil
+	a.remarkOnResult()
+	if r.Mosaic {
+		a.samples = mosaic.Join(a.given.Image.Shape, a.samples)
+	}
+	r.Image, a.samples = images.WithSamples(a.given.Image, a.samples), nil
 	if a.options.Finished == nil {
 		return nil
 	}

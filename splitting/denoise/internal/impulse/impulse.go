@@ -12,6 +12,8 @@ type Plane struct {
 	Height, Width int
 	// At returns NaN for a sample that is missing.
 	At func(i int) float64
+	// Photon is the height of one, if the samples are low counts.
+	Photon float64
 }
 
 // around appends the samples within a distance of sample i, other than itself and those that skip names.
@@ -62,6 +64,8 @@ func NewDetector(p Plane) *Detector {
 		d.Noise = deviationsPerMedian * median(misfits)
 		slices.Sort(levels)
 		d.least = max(4*d.Noise, (levels[len(levels)*99/100]-levels[len(levels)/100])/8)
+		// In the dark most counts equal their neighbours, and yet a few photons together are no impulse.
+		d.Noise, d.least = max(d.Noise, p.Photon), max(d.least, 6*p.Photon)
 	}
 	return d
 }

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // A Point is a value at a brightness.
@@ -21,8 +23,9 @@ func (c curve) at(brightness float64) float64 {
 	case 0:
 		return c[0].Value
 	case len(c):
-		// The brightest places are too few to measure, and photon noise goes on rising there.
-		return last.Value + (brightness-last.Brightness)*c.leastRise()
+		// The brightest places are too few to measure, and photon noise goes on rising there. A short curve is no guide to how far.
+		const farthest = 3
+		return last.Value + min(brightness-last.Brightness, farthest*(last.Brightness-c[0].Brightness))*c.leastRise()
 	}
 	a, b := c[k-1], c[k]
 	return a.Value + (b.Value-a.Value)*(brightness-a.Brightness)/(b.Brightness-a.Brightness)
@@ -80,18 +83,13 @@ func (b *bands) strata(all readings) (strata []stratum) {
 			s.Brightness += r.mean / float64(count)
 			lows[j], middles[j], highs[j] = r.spectrum[2], r.spectrum[3], b.mean(r.spectrum, 4, 6)
 		}
-		s.Value = middleOf(highs)
-		s.middle, s.low = middleOf(middles)/s.Value, middleOf(lows)/s.Value
+		s.Value = median(highs)
+		s.middle, s.low = median(middles)/s.Value, median(lows)/s.Value
 		if s.Value > 0 && (len(strata) == 0 || s.Brightness > strata[len(strata)-1].Brightness) {
 			strata = append(strata, s)
 		}
 	}
 	return strata
-}
-
-func middleOf(values []float64) float64 {
-	slices.Sort(values)
-	return values[len(values)/2]
 }
 
 // fitGain returns how the variance depends on the brightness, with a mean of 1, or nil if it does not.
@@ -127,17 +125,17 @@ func (b *bands) fitGain(all readings) curve {
 	return gain
 }
 
-// flatten divides a channel of the patches by its gain, and returns that.
-func (t *tiling) flatten(patches []patch, channel int, b *bands) curve {
+// gain returns how the noise in a channel of the patches depends on its brightness.
+func (t *tiling) gain(patches []patch, channel int, b *bands) curve {
 	mix := make([]float64, t.Channels)
 	mix[channel] = 1
-	all := t.read(patches, mix, b)
-	gain := b.fitGain(all)
+	return b.fitGain(t.read(patches, mix, b))
+}
+
+// divideByGain evens out the noise in a channel of the patches.
+func divideByGain(patches []patch, channel int, gain curve) {
 	for i := 0; gain != nil && i < len(patches); i++ {
-		waves, factor := patches[i].channel(channel), 1/math.Sqrt(gain.at(all[i].mean))
-		for k := 1; k < len(waves); k++ {
-			waves[k] *= factor
-		}
+		waves := patches[i].channel(channel)
+		floats.Scale(1/math.Sqrt(gain.at(waves[0]/math.Sqrt(float64(len(waves))))), waves[1:])
 	}
-	return gain
 }

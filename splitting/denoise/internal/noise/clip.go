@@ -81,6 +81,7 @@ func (c Clip) Cut(sample float64) bool { return c.room(sample) <= 0 }
 // the mean of the samples around it and the deviation of its noise.
 func (c Clip) Uncut(sample, mean, deviation float64) float64 {
 	switch {
+	case deviation == 0:
 	case sample <= c.Low:
 		return sample - deviation*effectAt((mean-c.Low)/deviation).depth
 	case sample >= c.High:

@@ -9,25 +9,24 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
-const blockArea = 64
-
-// A Field is some frames of one size, with samples in a range of about 1.
-type Field struct {
-	Frames, Channels int
-	Sides            [3]int
-	// At returns NaN for a sample that is missing.
-	At   func(frame, channel, index int) float64
-	Clip Clip
-}
+// A patch has fullSide samples a side, or smallSide where those do not fit between missing ones.
+const fullSide, smallSide, blockArea = 8, 4, fullSide * fullSide
 
 // A patch is a small block of a frame, as the cosine transform of each channel.
 type patch struct {
-	waves []float64
-	noisy []bool // whether a channel changes often enough to hold noise
+	waves  []float64
+	census []census // of each channel
+}
+
+// A census is what a block's samples show and its waves do not.
+type census struct {
+	noisy bool    // they change often enough to hold noise
+	zeros float64 // the share of them at the field's least value
+	step  float64 // the least by which any other is above that
 }
 
 func (p *patch) channel(c int) []float64 {
-	n := len(p.waves) / len(p.noisy)
+	n := len(p.waves) / len(p.census)
 	return p.waves[c*n:][:n]
 }
 
@@ -39,16 +38,36 @@ type tiling struct {
 	sides   [2]int
 	cosines [2][]float64
 	order   []int // the waves, from the slowest to the fastest
+	bin     int   // a patch's sample is the mean of this many of the field's along each of its axes
+	// If lag is not zero, a patch holds the difference from the one that many frames or planes on, over √2, but the mean of both.
+	lag struct{ frames, planes int }
 }
 
-func newTiling(f *Field) *tiling {
-	t := &tiling{Field: f, axes: [3]int{0, 1, 2}, strides: [3]int{f.Sides[1] * f.Sides[2], f.Sides[2], 1}}
-	slices.SortStableFunc(t.axes[:], func(a, b int) int { return f.Sides[a] - f.Sides[b] })
-	rows := min(8, f.Sides[t.axes[1]])
-	cols := min(32, blockArea/rows, f.Sides[t.axes[2]])
+func newTiling(f *Field, side int) *tiling {
+	t := &tiling{Field: f, axes: f.axes(), strides: f.strides(), bin: 1}
+	rows := min(side, f.Sides[t.axes[1]])
+	cols := min(side*side/2, side*side/rows, f.Sides[t.axes[2]])
 	t.sides, t.cosines = [2]int{rows, cols}, [2][]float64{cosines(rows), cosines(cols)}
 	t.order = sortedBy(rows*cols, func(i int) float64 { return float64(i/cols*cols + i%cols*rows) })
 	return t
+}
+
+// binRows returns the height of a bin, which for a signal is 1.
+func (t *tiling) binRows() int {
+	if t.sides[0] == 1 {
+		return 1
+	}
+	return t.bin
+}
+
+func (t *tiling) binArea() int { return t.binRows() * t.bin }
+
+// places returns the number of columns, rows, planes and frames at which a patch can start.
+func (t *tiling) places() [4]int {
+	return [4]int{
+		t.Sides[t.axes[2]] - t.sides[1]*t.bin + 1, t.Sides[t.axes[1]] - t.sides[0]*t.binRows() + 1,
+		t.Sides[t.axes[0]] - t.lag.planes, t.Frames - t.lag.frames,
+	}
 }
 
 // sortedBy returns the numbers below n, in the order of their keys.
@@ -72,11 +91,11 @@ func cosines(n int) []float64 {
 
 // patches returns up to a number of patches from all over the field. None has a missing sample.
 func (t *tiling) patches(pool *parallel.Pool, most int) (whole []patch) {
-	pixels := t.Sides[0] * t.Sides[1] * t.Sides[2]
-	if pixels < 2 {
+	places := t.places()
+	if t.pixels() < 2 || slices.Min(places[:]) < 1 {
 		return nil
 	}
-	count := min(most, 1+t.Frames*pixels/16)
+	count := min(most, 1+t.Frames*t.pixels()/16)
 	const each, mostRounds = 128, 16
 	for round := 0; round < mostRounds && 2*len(whole) < count; round++ {
 		batch := make([]patch, count)
@@ -90,48 +109,80 @@ func (t *tiling) patches(pool *parallel.Pool, most int) (whole []patch) {
 	return whole
 }
 
-// Scatter returns the k-th of a sequence of points that fills a box evenly at every length.
-func Scatter(k int, box [4]int) (point [4]int) {
-	// The powers of the root of x⁵ = x + 1 are as far from rational as four numbers can be.
-	const root = 1.1673039782614187
-	step := 1.0
-	for axis, side := range box {
-		step /= root
-		_, share := math.Modf(0.5 + float64(k)*step)
-		point[axis] = int(share * float64(side))
-	}
-	return point
-}
-
 // patch returns the k-th patch, which is empty if a sample is missing.
 func (t *tiling) patch(k int) patch {
-	rows, cols := t.sides[0], t.sides[1]
-	down, along := t.strides[t.axes[1]], t.strides[t.axes[2]]
-	place := Scatter(k, [4]int{t.Sides[t.axes[2]] - cols + 1, t.Sides[t.axes[1]] - rows + 1, t.Sides[t.axes[0]], t.Frames})
-	corner := place[0]*along + place[1]*down + place[2]*t.strides[t.axes[0]]
-
-	p := patch{waves: make([]float64, t.Channels*rows*cols), noisy: make([]bool, t.Channels)}
-	var half [blockArea]float64
+	place, across := Scatter(k, t.places()), t.strides[t.axes[0]]
+	corner := place[0]*t.strides[t.axes[2]] + place[1]*t.strides[t.axes[1]] + place[2]*across
+	p := patch{waves: make([]float64, t.Channels*len(t.order)), census: make([]census, t.Channels)}
+	var buffer [blockArea]float64
 	for channel := range t.Channels {
-		samples, changes, free := p.channel(channel), 0, 0
-		for i := range rows {
-			row := samples[i*cols:][:cols]
-			for j := range row {
-				if row[j] = t.At(place[3], channel, corner+i*down+j*along); math.IsNaN(row[j]) {
-					return patch{}
-				}
-				if j > 0 && !(t.Clip.Cut(row[j]) && row[j] == row[j-1]) {
-					if free++; row[j] != row[j-1] {
-						changes++
-					}
-				}
-			}
+		waves, other := p.channel(channel), buffer[:len(t.order)]
+		if !t.gather(waves, place[3], channel, corner) {
+			return patch{}
 		}
-		p.noisy[channel] = 3*changes > free && 4*changes > rows*(cols-1)
-		transformRows(half[:rows*cols], samples, t.cosines[1], cols)
-		transformRows(samples, half[:], t.cosines[0], rows)
+		p.census[channel] = t.census(waves)
+		t.transform(waves)
+		if t.lag.frames+t.lag.planes == 0 {
+			continue
+		}
+		if !t.gather(other, place[3]+t.lag.frames, channel, corner+t.lag.planes*across) {
+			return patch{}
+		}
+		t.transform(other)
+		// A copy of a frame is no repeat of it.
+		p.census[channel].noisy = p.census[channel].noisy && !slices.Equal(waves, other)
+		waves[0] = (waves[0] + other[0]) / 2
+		for i := 1; i < len(waves); i++ {
+			waves[i] = (waves[i] - other[i]) / math.Sqrt2
+		}
 	}
 	return p
+}
+
+// gather copies a block's samples, and reports whether all are present.
+func (t *tiling) gather(samples []float64, frame, channel, corner int) bool {
+	down, along, binRows := t.strides[t.axes[1]], t.strides[t.axes[2]], t.binRows()
+	for i := range t.sides[0] {
+		for j := range t.sides[1] {
+			sum := 0.0
+			for y := i * binRows; y < (i+1)*binRows; y++ {
+				for x := j * t.bin; x < (j+1)*t.bin; x++ {
+					sum += t.At(frame, channel, corner+y*down+x*along)
+				}
+			}
+			if math.IsNaN(sum) {
+				return false
+			}
+			samples[i*t.sides[1]+j] = sum / float64(t.binArea())
+		}
+	}
+	return true
+}
+
+func (t *tiling) census(samples []float64) census {
+	zeros, changes, free, step := 0, 0, 0, math.Inf(1)
+	for row := range slices.Chunk(samples, t.sides[1]) {
+		for j, sample := range row {
+			if above := sample - t.Clip.Low; above <= 0 {
+				zeros++
+			} else if above < step {
+				step = above
+			}
+			if j > 0 && sample != row[j-1] {
+				changes++
+			}
+			if j > 0 && (sample != row[j-1] || !t.Clip.Cut(sample)) {
+				free++
+			}
+		}
+	}
+	return census{3*changes > free && 4*changes > len(samples)-t.sides[0], float64(zeros) / float64(len(samples)), step}
+}
+
+func (t *tiling) transform(samples []float64) {
+	var half [blockArea]float64
+	transformRows(half[:len(samples)], samples, t.cosines[1], t.sides[1])
+	transformRows(samples, half[:], t.cosines[0], t.sides[0])
 }
 
 // transformRows sets each column of dst to the transform of a row of src, of length n.

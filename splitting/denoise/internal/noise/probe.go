@@ -3,6 +3,7 @@ package noise
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 )
 
 // A Probe draws noise with a model's spectrum and mix of channels, in units of its Deviation and with no gain.
@@ -18,21 +19,22 @@ func (m *Model) NewProbe(seed uint64) *Probe {
 	p := &Probe{Model: m, random: rand.New(rand.NewPCG(seed, 0x5ee0)), sides: [2]int{128, 128}, tiles: make([][]float64, len(m.components))}
 	for k, c := range m.components {
 		if c.correlated {
-			p.tiles[k] = p.tile(c.spectrum.amidDetail())
+			p.tiles[k] = p.tile(c.grain.density.amidDetail(c.spectrum[0]))
 		}
 	}
 	return p
 }
 
-// amidDetail returns the spectrum to expect all over an image whose plainest patches have this
-// one. Cameras and codecs smooth those patches most, so it is taken half way to flat, in decibels.
-func (s spectrum) amidDetail() spectrum {
+// amidDetail returns the density to expect all over an image whose plainest patches have this one. Cameras
+// and codecs smooth those patches most, so it is taken half way, in decibels, to that of their slowest waves.
+func (d density) amidDetail(slowest float64) density {
 	// They only smooth away faint noise: up to 2% of a field's range, which is 2.
 	const faint = 0.04
-	for k := range s {
-		s[k] = max(s[k], min(math.Sqrt(s[k]*s[0]), s[k]+faint*faint))
+	d = slices.Clone(d)
+	for k, n := range d {
+		d[k].variance = max(n.variance, min(math.Sqrt(n.variance*slowest), n.variance+faint*faint))
 	}
-	return s
+	return d
 }
 
 // signs sets the values to ±1. They measure a trace more steadily than Gaussian ones.
@@ -47,7 +49,7 @@ func signs[T float32 | float64](values []T, random *rand.Rand) {
 }
 
 // tile returns a sum of cosines with random signs, which joins its mirror image without a seam.
-func (p *Probe) tile(s spectrum) []float64 {
+func (p *Probe) tile(d density) []float64 {
 	if p.bands.line {
 		p.sides = [2]int{1, 1024}
 	}
@@ -55,7 +57,7 @@ func (p *Probe) tile(s spectrum) []float64 {
 	tile, half := make([]float64, rows*cols), make([]float64, rows*cols)
 	signs(tile, p.random)
 	for i := range tile {
-		tile[i] *= math.Sqrt(p.bands.at(s, math.Hypot(float64(i/cols)/float64(rows), float64(i%cols)/float64(cols)))) / p.Deviation
+		tile[i] *= math.Sqrt(d.at(math.Hypot(float64(i/cols)/float64(rows), float64(i%cols)/float64(cols)))) / p.Deviation
 	}
 	transformRows(half, tile, transposed(cosines(cols), cols), cols)
 	transformRows(tile, half, transposed(cosines(rows), rows), rows)
@@ -83,6 +85,7 @@ func (p *Probe) Draw(crop []float32, sides [3]int) {
 		size := 1.0
 		if c.correlated {
 			p.lay(one, sides, p.tiles[k])
+			p.blurAcross(one, sides, c.grain.across)
 		} else {
 			signs(one, p.random)
 			size = math.Sqrt(c.spectrum[0]) / p.Deviation
@@ -108,5 +111,30 @@ func (p *Probe) lay(crop []float32, sides [3]int, tile []float64) {
 				crop[start+j*strides[p.axes[2]]] = float32(sign * row[mirrored(left+j, p.sides[1])])
 			}
 		}
+	}
+}
+
+// blurAcross gives neighbouring planes a correlation by a Gaussian blur, and keeps their variance.
+func (p *Probe) blurAcross(crop []float32, sides [3]int, correlation float64) {
+	const least, most = 0.1, 0.95
+	if correlation < least {
+		return
+	}
+	correlation = min(correlation, most)
+	planes, stride := sides[p.axes[0]], [3]int{sides[1] * sides[2], sides[2], 1}[p.axes[0]]
+	// The kernel is correlation^(2·distance²).
+	kernel := make([]float32, 2+int(math.Sqrt(-2/math.Log(correlation))))
+	for distance := range kernel {
+		kernel[distance] = float32(math.Pow(correlation, float64(2*distance*distance)))
+	}
+	independent := slices.Clone(crop)
+	for i := range crop {
+		var sum, squares float32
+		plane := i / stride % planes
+		for step := max(-plane, 1-len(kernel)); step < min(planes-plane, len(kernel)); step++ {
+			share := kernel[max(step, -step)]
+			sum, squares = sum+share*independent[i+step*stride], squares+share*share
+		}
+		crop[i] = sum / float32(math.Sqrt(float64(squares)))
 	}
 }

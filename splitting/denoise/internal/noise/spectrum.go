@@ -3,6 +3,8 @@ package noise
 import (
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // A spectrum is the mean square of the waves in each band, from the slowest.
@@ -54,6 +56,8 @@ func (b *bands) at(s spectrum, frequency float64) float64 {
 type reading struct {
 	block
 	spectrum
+	// halves are the sums of squares of each band's even and odd waves. Those of even noise are independent, however steep its spectrum.
+	halves [2]spectrum
 }
 
 type readings []reading
@@ -69,6 +73,9 @@ func (t *tiling) read(patches []patch, mix []float64, b *bands) readings {
 		}
 		all[i].block = t.block(waves)
 		for k, band := range b.waves {
+			for _, wave := range band {
+				all[i].halves[(wave/t.sides[1]+wave%t.sides[1])%2][k] += waves[wave] * waves[wave]
+			}
 			all[i].spectrum[k] = meanSquare(waves, band)
 		}
 	}
@@ -92,6 +99,37 @@ func (b *bands) plainest(all readings, skipped, share float64) (s spectrum) {
 		// The median of a χ², by Wilson and Hilferty.
 		slices.Sort(values)
 		s[k] = values[count/2] / math.Pow(1-2/(9*float64(len(band))), 3)
+	}
+	return s
+}
+
+// plain returns the mean spectrum of the readings that are like the plainest. Those alone are quiet partly by chance.
+func (b *bands) plain(all readings) spectrum {
+	var sum spectrum
+	plainest, count := b.plainest(all, 0, 0.3).positive(), 0.0
+	for _, r := range all {
+		var ratios spectrum
+		for k := range ratios {
+			ratios[k] = r.spectrum[k] / plainest[k]
+		}
+		if b.variance(ratios) < 2 {
+			count++
+			for k := range sum {
+				sum[k] += min(ratios[k], 4) * plainest[k]
+			}
+		}
+	}
+	if count == 0 {
+		return plainest
+	}
+	floats.Scale(1/count, sum[:])
+	return sum.positive()
+}
+
+// positive returns a spectrum whose ratios are all finite.
+func (s spectrum) positive() spectrum {
+	for k := range s {
+		s[k] = max(s[k], 1e-40)
 	}
 	return s
 }

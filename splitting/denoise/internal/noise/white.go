@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/stat"
 )
 
 const (
@@ -29,19 +31,25 @@ func (t *tiling) block(waves []float64) block {
 	}
 }
 
-// white returns the standard deviation that white noise had before any clipping.
-// The middle frequencies pick the blocks that hold the least detail, and the highest measure the noise.
-func (t *tiling) white(patches []patch) float64 {
-	var blocks []block
+// blocks returns those of the patches' channels that hold noise. It returns none for a drawing, or a margin of padding.
+func (t *tiling) blocks(patches []patch) (blocks []block) {
 	for _, p := range patches {
-		for channel, noisy := range p.noisy {
-			if noisy {
+		for channel, c := range p.census {
+			if c.noisy {
 				blocks = append(blocks, t.block(p.channel(channel)))
 			}
 		}
 	}
-	// A drawing, or a margin of padding, has no noise to measure.
 	if 50*len(blocks) <= len(patches)*t.Channels {
+		return nil
+	}
+	return blocks
+}
+
+// whiteVariance returns the variance that white noise had before any clipping.
+// The middle frequencies pick the blocks that hold the least detail, and the highest measure the noise.
+func (t *tiling) whiteVariance(blocks []block) float64 {
+	if blocks == nil {
 		return 0
 	}
 	variance, corrected := quietVariance(slices.Clone(blocks)), make([]block, 0, len(blocks))
@@ -60,7 +68,47 @@ func (t *tiling) white(patches []patch) float64 {
 			break
 		}
 	}
-	return math.Sqrt(variance)
+	return variance
+}
+
+// white returns the white noise that the fastest waves allow.
+func (t *tiling) white(patches []patch) *Model {
+	blocks := t.blocks(patches)
+	variance := t.whiteVariance(blocks)
+	if variance == 0 {
+		return White(0)
+	}
+	// Where the spectrum still falls at its end, the noise is somewhere below that end, and too little does no harm.
+	const level = 1.2
+	fall, plain := fallOf(blocks, variance)
+	m := White(math.Sqrt(variance))
+	m.plain = plain
+	if !plain && fall > level {
+		m.Deviation *= level / fall * level / fall
+	}
+	// In a drawing only a few blocks vary enough to hold noise, and those are where its edges meet.
+	few := 4*len(blocks) < len(patches)*t.Channels
+	m.Uncertain = !plain && (few || fall > level || fall < 1/alike) || t.isAllNoise(blocks, variance)
+	return m
+}
+
+// fallOf returns the ratio of the high band to its top in the quieter blocks, and whether some hold nothing but noise of that variance.
+func fallOf(blocks []block, variance float64) (fall float64, plain bool) {
+	slices.SortFunc(blocks, func(a, b block) int { return cmp.Compare(a.middle, b.middle) })
+	var sum block
+	for _, b := range blocks[:min(len(blocks), max(fewestPatches, len(blocks)/4))] {
+		sum.high, sum.top = sum.high+min(b.high, 16*variance), sum.top+min(b.top, 16*variance)
+	}
+	return sum.high / sum.top, blocks[min(len(blocks)/4, fewestQuiet)].middle < alike*variance
+}
+
+// isAllNoise reports whether noise of that variance leaves no picture to speak of. Even texture looks the same.
+func (t *tiling) isAllNoise(blocks []block, variance float64) bool {
+	means := make([]float64, len(blocks))
+	for i, b := range blocks {
+		means[i] = b.mean
+	}
+	return stat.Variance(means, nil) < 3*variance/float64(len(t.order))
 }
 
 // quietVariance returns the variance in the quietest blocks, which it reorders.

@@ -3,6 +3,7 @@ package patch
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
@@ -33,9 +34,9 @@ func Solve(ctx context.Context, task *Task, settings *tv.Settings, progress func
 	t := &tiling{Task: task, components: task.components()}
 	t.down, t.along = task.cuts()
 	least, most, _ := task.Extremes()
-	quietest, next := math.Inf(1), 0
+	quietest, highest, next := math.Inf(1), 0.0, 0
 	for _, c := range t.components {
-		quietest = min(quietest, c.deviation)
+		quietest, highest = min(quietest, c.deviation), max(highest, slices.Max(c.levels[:]))
 	}
 	contrast := (most/2 - least/2) / task.Unit / quietest
 	switch {
@@ -45,7 +46,8 @@ func Solve(ctx context.Context, task *Task, settings *tv.Settings, progress func
 		next, task.Status, task.Certificate = t.tiles(), splitting.MaxIterations, math.Inf(1)
 	}
 	solve := solveFrom[float32]
-	if settings.Precision == 64 || contrast*4e-6 > settings.Tolerance || settings.Tolerance < 1e-5 {
+	// The resolvent's rounding error grows with its level, which a gain may raise some tens of times.
+	if settings.Precision == 64 || max(contrast, 32*highest)*4e-6 > settings.Tolerance || settings.Tolerance < 1e-5 {
 		solve = solveFrom[float64]
 	}
 	work := device.Work{Flops: flopsEach * float64(task.Len()), Bytes: Bytes(task.Grid), Needs: device.Has[device.PatchTransforms]}

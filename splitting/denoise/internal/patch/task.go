@@ -61,8 +61,7 @@ const (
 // components returns the task's, from the cosine transform over its channels.
 func (t *Task) components() []component {
 	all, loudest := make([]component, t.Channels), 0.0
-	_, shared := t.Noise.Channels()
-	fromCamera := t.Noise.Correlated() && shared > 0.5 // as demosaicing leaves it
+	fromCamera := t.Noise.Demosaiced()
 	for k := range all {
 		c, mix := &all[k], make([]float64, t.NoiseChannels)
 		c.mix = mix[t.FirstChannel:][:t.Channels]

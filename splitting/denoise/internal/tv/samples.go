@@ -70,11 +70,8 @@ func Survey(engine *tensorops.Engine, tasks []*Task) error {
 		for _, t := range tasks {
 			ranges := make([][2]float64, (t.Len()+stretch-1)/stretch)
 			pool.Run(len(ranges), parallel.Func(func(piece, _ int) {
-				if part := t.Noisy.Range(piece*stretch, min(stretch, t.Len()-piece*stretch)); part.wide() {
-					ranges[piece] = extremes(part.Float64, part.Missing)
-				} else {
-					ranges[piece] = extremes(part.Float32, part.Missing)
-				}
+				part := t.Noisy.Range(piece*stretch, min(stretch, t.Len()-piece*stretch))
+				ranges[piece][0], ranges[piece][1] = part.Extremes()
 			}))
 			t.least, t.most = math.Inf(1), math.Inf(-1)
 			for _, r := range ranges {
@@ -87,19 +84,26 @@ func Survey(engine *tensorops.Engine, tasks []*Task) error {
 	})
 }
 
-// extremes returns the least and the greatest value, or NaN if any is not finite.
-func extremes[T arith.Float](values []T, missing []bool) [2]float64 {
+// Extremes returns the least and the greatest sample that is present, or NaN if any is not finite.
+func (s *Samples) Extremes() (least, most float64) {
+	if s.wide() {
+		return extremes(s.Float64, s.Missing)
+	}
+	return extremes(s.Float32, s.Missing)
+}
+
+func extremes[T arith.Float](values []T, missing []bool) (float64, float64) {
 	least, most := T(math.Inf(1)), T(math.Inf(-1))
 	for i, v := range values {
 		// A new extreme is rare, so this branch is predicted.
 		if !(v >= least && v <= most) && (missing == nil || !missing[i]) {
 			if v-v != 0 {
-				return [2]float64{math.NaN(), math.NaN()}
+				return math.NaN(), math.NaN()
 			}
 			least, most = min(least, v), max(most, v)
 		}
 	}
-	return [2]float64{float64(least), float64(most)}
+	return float64(least), float64(most)
 }
 
 // FirstNotFinite returns the index of a surveyed task's first NaN or infinity, or −1.

@@ -1,0 +1,51 @@
+package noise
+
+import (
+	"math"
+	"slices"
+)
+
+// A Field is some frames of one size, with samples in a range of about 1.
+type Field struct {
+	Frames, Channels int
+	Sides            [3]int
+	// At returns NaN for a sample that is missing.
+	At   func(frame, channel, index int) float64
+	Clip Clip
+	// Count is the size of a 1 in the file's own units.
+	Count float64
+	// CameraNoise is the most noise that a camera leaves in such a field, or 0 if it is no photograph.
+	CameraNoise float64
+}
+
+func (f *Field) pixels() int { return f.Sides[0] * f.Sides[1] * f.Sides[2] }
+
+func (f *Field) strides() [3]int { return [3]int{f.Sides[1] * f.Sides[2], f.Sides[2], 1} }
+
+// axes returns the axes from the shortest to the longest. Noise is measured in the plane of the last two.
+func (f *Field) axes() [3]int {
+	axes := [3]int{0, 1, 2}
+	slices.SortStableFunc(axes[:], func(a, b int) int { return f.Sides[a] - f.Sides[b] })
+	return axes
+}
+
+// Scatter returns the k-th of a sequence of points that fills a box evenly at every length.
+func Scatter(k int, box [4]int) (point [4]int) {
+	// The powers of the root of x⁵ = x + 1 are as far from rational as four numbers can be.
+	const root = 1.1673039782614187
+	step := 1.0
+	for axis, side := range box {
+		step /= root
+		_, share := math.Modf(0.5 + float64(k)*step)
+		point[axis] = int(share * float64(side))
+	}
+	return point
+}
+
+// quantile sorts the values, and returns the one that a share of them precede.
+func quantile(values []float64, share float64) float64 {
+	slices.Sort(values)
+	return values[int(share*float64(len(values)))]
+}
+
+func median(values []float64) float64 { return quantile(values, 0.5) }
