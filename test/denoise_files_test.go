@@ -31,7 +31,7 @@ func TestRealCamerasAreCleaned(t *testing.T) {
 	skipIfShort(t)
 	photographs, _ := filepath.Glob(filepath.Join(testenv.Shared(t, "data/camera-noise"), "*_real.JPG"))
 	w := newWorkspace(t)
-	for penalty, least := range map[string]float64{"tv": 37.2, "patch": 37.5} {
+	for penalty, least := range map[string]float64{"tv": 37.35, "patch": 37.5} {
 		mean := 0.0
 		for _, path := range photographs {
 			mean += w.psnr(path, strings.Replace(path, "_real", "_mean", 1), "--penalty", penalty) / float64(len(photographs))
@@ -131,7 +131,7 @@ func TestSlicesAreDenoisedAsTheirVolume(t *testing.T) {
 
 func TestDenoiseSpeaksInTheFilesUnits(t *testing.T) {
 	w := withNoisyImage(t, "--size 64")
-	w.says("give --sigma 0.051", words("denoise noisy.png -o out.png --sigma 13")...)
+	w.exits(1, "give --sigma 0.051", words("denoise noisy.png -o out.png --sigma 13")...)
 	w.says("; the input has 2", words("denoise noisy.png --reference clean.png")...)
 	w.says("divided by 255; --keep-units", words("denoise noisy.png -o scaled.npy")...)
 	w.ok(words("denoise noisy.png -o counts.npy --keep-units")...)

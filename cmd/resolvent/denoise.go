@@ -25,7 +25,7 @@ type denoiseRun struct {
 	denoiseFlags
 	app                              *cli.App
 	reference, preview, plot, format string
-	stack, keepUnits                 bool
+	stack, keepUnits, float          bool
 
 	options denoise.Options
 	files   []*imageFile
@@ -76,6 +76,7 @@ units and layout, in the format that its extension names. With several images OU
 	flags.Var(cli.Choice(&run.format, "png", "tif", "jpg", "npy", "nii", "nii.gz", "mrc"), "format", "format of the files in an output folder (default: that of each input)")
 	flags.BoolVar(&run.stack, "stack", false, "the inputs, or the images of a folder in natural order, are the slices of one volume")
 	flags.BoolVar(&run.keepUnits, "keep-units", false, "write .npy in the input's own units, such as counts, and not scaled to 0..1")
+	flags.BoolVar(&run.float, "float", false, "write 32-bit floats in the input's own units, to TIFF, NIfTI, MRC or .npy, which keeps fractions of a count")
 	app.SolverFlags(command)
 	return command
 }
@@ -155,7 +156,10 @@ func (r *denoiseRun) load(f *imageFile) (err error) {
 	}
 	f.units, f.photograph = unitsOf(f.noisy), mayBePhotograph(f.noisy)
 	f.problem.Image, f.notes, err = r.prepare(f.noisy)
-	return err
+	if err != nil {
+		return err
+	}
+	return checkSigma(f.input.name, &f.problem)
 }
 
 func (r *denoiseRun) solve(ctx context.Context, group []*imageFile) {
@@ -171,6 +175,7 @@ func (r *denoiseRun) solve(ctx context.Context, group []*imageFile) {
 	for i, f := range group {
 		if i < len(results) && (err == nil || results[i].Image != nil) {
 			f.result = results[i]
+			tell(r.app, f.input.name, f.result.Remarks...)
 		} else {
 			f.err = fmt.Errorf("%s: %w", f.input.name, err)
 		}
@@ -183,10 +188,7 @@ func (r *denoiseRun) describe(f *imageFile) {
 	for _, note := range f.notes {
 		r.app.Notef("%s: %s", f.input.name, note)
 	}
-	if warning := scaleWarning(&f.problem); warning != "" {
-		r.app.Warnf("%s: %s", f.input.name, warning)
-	}
-	if f.units.scale != 1 && !r.keepUnits && slices.ContainsFunc(f.outputs(), isArray) {
+	if f.units.scale != 1 && !r.keepUnits && !r.float && slices.ContainsFunc(f.outputs(), isArray) {
 		r.app.Notef("%s: the .npy output holds its numbers divided by %.10g; --keep-units keeps their units", f.input.name, f.units.scale)
 	}
 	if p := voxelProportions(img); r.spacing == "" && r.model.Penalty != denoise.Patch && max(p[0], p[1], p[2]) > 1.1 {

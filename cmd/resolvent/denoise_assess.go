@@ -1,10 +1,7 @@
 package main
 
 import (
-	"math"
-
 	"github.com/resolvent-solver/resolvent/datasets/images"
-	"github.com/resolvent-solver/resolvent/splitting/denoise"
 )
 
 // quality compares a result with its reference.
@@ -13,27 +10,24 @@ type quality struct {
 	psnr, ssim, inputPSNR float64
 }
 
-// warnOfResult says where a result is not what its user will expect.
-func (f *imageFile) warnOfResult() {
-	if f.problem.Penalty == denoise.Patch && f.result.Noise == 0 {
-		f.warnings = append(f.warnings, f.input.name+": no noise was found, so it is unchanged; --sigma smooths it regardless")
-	} else if f.problem.Penalty == denoise.Patch && math.IsInf(f.result.Residual, 1) {
-		f.warnings = append(f.warnings, f.input.name+": the noise is negligible beside the range of the samples, so it was not removed; if an extreme value stands for missing data, give it to --nodata")
-	} else if f.problem.Auto && f.result.Weight == 0 {
-		f.warnings = append(f.warnings, f.input.name+": no noise was found, so it is unchanged; --sigma or --weight smooths it regardless")
-	} else if r := f.result; r.Iterations == 0 && r.Status.Converged() && (r.Gap > 0 || r.Residual > 0) {
-		f.warnings = append(f.warnings, f.input.name+": the weight is negligible beside the range of the samples, so it is unchanged; if an extreme value stands for missing data, give it to --nodata")
-	}
-}
-
-// assess draws the preview, and measures the result against its reference.
+// assess looks at a result as it was written, and measures it against its reference.
 func (r *denoiseRun) assess(f *imageFile, noisy, clean *images.Image) error {
-	if r.preview != "" {
-		picture, err := images.Preview(noisy, clean)
-		if err == nil {
-			err = f.write(r.preview, r.preview, picture)
+	rounded := "" // an output for which the result was rounded
+	if outputs := f.outputs(); outputs != nil && !r.float {
+		rounded = outputs[0]
+		if f.sliceOutputs != nil && !isArray(rounded) {
+			rounded = "slices.tif" // which rounds as they do, and can hold them all
 		}
+		loss, err := images.RoundingLoss(rounded, clean)
 		if err != nil {
+			return err
+		}
+		if loss != "" {
+			f.warnings = append(f.warnings, f.output+": "+loss+"; --float keeps the fractions")
+		}
+	}
+	if r.preview != "" {
+		if err := r.drawPreview(f, noisy, clean, rounded); err != nil {
 			return err
 		}
 	}
@@ -41,6 +35,13 @@ func (r *denoiseRun) assess(f *imageFile, noisy, clean *images.Image) error {
 		return nil
 	}
 	reference, err := f.reference.read(r.reading)
+	if err != nil {
+		return err
+	}
+	warning, err := referenceWarning(f.reference.name, reference, noisy)
+	if warning != "" {
+		f.warnings = append(f.warnings, warning)
+	}
 	if err == nil {
 		f.quality.inputPSNR, err = images.PSNR(reference, noisy)
 	}
@@ -52,4 +53,26 @@ func (r *denoiseRun) assess(f *imageFile, noisy, clean *images.Image) error {
 	}
 	f.quality.measured = err == nil
 	return err
+}
+
+func (r *denoiseRun) drawPreview(f *imageFile, noisy, clean *images.Image, rounded string) (err error) {
+	if rounded != "" {
+		clean, err = images.AsWritten(rounded, clean)
+	}
+	if err != nil {
+		return err
+	}
+	picture, err := images.Preview(noisy, clean)
+	if err != nil {
+		return err
+	}
+	return f.write(r.preview, r.preview, picture)
+}
+
+func referenceWarning(name string, reference, noisy *images.Image) (string, error) {
+	mismatch, err := images.ScaleMismatch(reference, noisy)
+	if mismatch == "" {
+		return "", err
+	}
+	return name + ": the reference is on another scale, so PSNR and SSIM mean little: " + mismatch, nil
 }

@@ -43,9 +43,15 @@ func (f *denoiseFlags) register(command *cobra.Command) {
 		_, err := parseSpacing(text)
 		return text, err
 	}), "spacing", "voxel sizes that divide the differences, slowest axis first, or file for the proportions in the file")
+	flags.Var(cli.Value(&f.model.Mosaic, "bool", parseBayer), "bayer", "the image is a 2 × 2 colour mosaic, whose four phases are denoised apart (default: recognised, if the weight is auto)")
+	flags.Lookup("bayer").NoOptDefVal = "true"
 	f.registerReading(flags)
 	cli.Complete(command, "weight", autoWeight)
 	cli.Complete(command, "spacing", fileSpacing)
+}
+
+func parseBayer(text string) (denoise.Mosaic, error) {
+	return parse.Named(text, map[string]denoise.Mosaic{"true": denoise.Bayer, "false": denoise.NoMosaic})
 }
 
 func parseSpacing(text string) (sizes []float64, err error) {

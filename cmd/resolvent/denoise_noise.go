@@ -47,6 +47,11 @@ type weightChoice struct {
 	ChannelNoise       []float64 `json:"channel_noise,omitempty"`
 	ChannelCorrelation float64   `json:"channel_correlation"`
 	ByBrightness       []level   `json:"by_brightness,omitempty"`
+	RowNoise           float64   `json:"row_noise,omitempty"`
+	ColumnNoise        float64   `json:"column_noise,omitempty"`
+	Alternative        float64   `json:"alternative_noise,omitempty"`
+	Photons            bool      `json:"photons,omitempty"`
+	Repeats            bool      `json:"repeats,omitempty"`
 }
 
 type level struct {
@@ -57,7 +62,10 @@ type level struct {
 func weightChoices(choices []denoise.Choice) (list []weightChoice) {
 	for _, c := range choices {
 		n := c.Noise
-		entry := weightChoice{Frames: c.Frames, Weight: c.Weight, Noise: n.Deviation, Correlated: n.Correlated, ChannelNoise: n.Channels, ChannelCorrelation: n.ChannelCorrelation}
+		entry := weightChoice{
+			Frames: c.Frames, Weight: c.Weight, Noise: n.Deviation, Correlated: n.Correlated, ChannelNoise: n.Channels, ChannelCorrelation: n.ChannelCorrelation,
+			RowNoise: n.Rows, ColumnNoise: n.Columns, Alternative: n.Alternative, Photons: n.Photons, Repeats: n.Repeats,
+		}
 		if c.Channel != denoise.AllChannels {
 			entry.Channel = &c.Channel
 		}
@@ -70,18 +78,22 @@ func weightChoices(choices []denoise.Choice) (list []weightChoice) {
 }
 
 // describeChoices returns the summary's lines. The noise is in the file's units.
-func describeChoices(choices []weightChoice, units fileUnits, given bool) (lines []string) {
+func (e *denoisedImage) describeChoices(given bool) (lines []string) {
 	const most = 8
+	choices, channel := e.Choices, "channel "
+	if e.Bayer {
+		channel = "phase "
+	}
 	framesDiffer := slices.ContainsFunc(choices, func(c weightChoice) bool { return !slices.Equal(c.Frames, choices[0].Frames) })
 	for _, c := range choices[:min(len(choices), most)] {
 		var part []string
 		if c.Channel != nil {
-			part = append(part, fmt.Sprint("channel ", *c.Channel+1))
+			part = append(part, fmt.Sprint(channel, *c.Channel+1))
 		}
 		if framesDiffer {
 			part = append(part, nameFrames(c.Frames))
 		}
-		line := fmt.Sprintf("weight %.4g, chosen for %s", c.Weight, c.describeNoise(units, given))
+		line := fmt.Sprintf("weight %.4g, chosen for %s", c.Weight, c.describeNoise(e.units, given))
 		if part != nil {
 			line = strings.Join(part, ", ") + ": " + line
 		}
@@ -112,6 +124,8 @@ func (c *weightChoice) describeNoise(units fileUnits, given bool) string {
 	switch {
 	case given || c.Noise == 0:
 		return text
+	case c.Photons:
+		return "photon " + text
 	case c.Correlated:
 		text = "spatially correlated " + text
 	default:
@@ -130,6 +144,15 @@ func (c *weightChoice) describeNoise(units fileUnits, given bool) string {
 	if levels := c.ByBrightness; levels != nil {
 		text += fmt.Sprintf(", from %s at a brightness of %s to %s at %s",
 			units.spread(levels[0].Noise), units.value(levels[0].Brightness), units.spread(levels[1].Noise), units.value(levels[1].Brightness))
+	}
+	if c.RowNoise > 0 {
+		text += ", and " + units.spread(c.RowNoise) + " more along the rows"
+	}
+	if c.ColumnNoise > 0 {
+		text += ", and " + units.spread(c.ColumnNoise) + " more along the columns"
+	}
+	if c.Repeats {
+		text += ", measured between the frames"
 	}
 	return text
 }

@@ -15,6 +15,8 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting"
 )
 
+var errNoFloats = errors.New("PNG and JPEG hold no floats: for --float, choose tif, nii.gz, mrc or npy")
+
 func isFolder(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && info.IsDir()
@@ -111,6 +113,8 @@ func (r *denoiseRun) checkOutputs(several bool, inputs int, toFolder bool) error
 		return cli.Usagef("--format is for an output folder: the extension of -o chooses the format of one file")
 	case out != "" && !toFolder && checkImageName(out) != nil:
 		return cli.Usage(checkImageName(out))
+	case r.float && out != "" && !toFolder && !images.HoldsFloats(out), r.float && r.format != "" && !images.HoldsFloats("."+r.format):
+		return cli.Usage(errNoFloats)
 	case r.preview != "" && checkImageName(r.preview) != nil:
 		return cli.Usage(checkImageName(r.preview))
 	case r.plot != "":
@@ -134,6 +138,9 @@ func (r *denoiseRun) inspect(f *imageFile) error {
 		return fmt.Errorf("%s: %w", f.input.name, err)
 	}
 	err = f.eachOutput(img, func(path string, part *images.Image) error {
+		if r.float && !images.HoldsFloats(path) {
+			return fmt.Errorf("%s: %w, with --format", path, errNoFloats)
+		}
 		_, err := images.CheckOutput(path, part)
 		return err
 	})

@@ -48,15 +48,6 @@ func (f *denoiseFlags) prepare(img *images.Image) (prepared *images.Image, notes
 	return img, notes, nil
 }
 
-// scaleWarning returns a warning if --sigma seems to be in counts, and otherwise nothing.
-func scaleWarning(p *denoise.Problem) string {
-	scale, _ := p.Image.Units()
-	if _, _, integers := p.Image.Type.Range(); integers && p.Sigma >= 1 && scale > 1 {
-		return fmt.Sprintf("--sigma is on a scale from 0 to 1, where %g is vast; for %[1]g of the file's units, which run to %.10g, give --sigma %.3g", p.Sigma, scale, p.Sigma/scale)
-	}
-	return ""
-}
-
 // An imageSource is one file, or the files that are the slices of a stack.
 type imageSource struct {
 	name   string

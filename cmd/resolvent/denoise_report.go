@@ -45,6 +45,7 @@ type denoisedImage struct {
 	InputPSNR      jsontext.Number  `json:"input_psnr"`
 	Unit           float64          `json:"unit,omitempty"`
 	Choices        []weightChoice   `json:"choices,omitempty"`
+	Bayer          bool             `json:"bayer,omitempty"`
 
 	units fileUnits
 }
@@ -67,7 +68,7 @@ func (r *denoiseRun) report() error {
 		}
 		if f.err == nil || f.written {
 			r.app.Record(f.result.Status)
-			document.photograph = document.photograph || f.problem.Penalty == denoise.TV && f.photograph
+			document.photograph = document.photograph || f.problem.Penalty == denoise.TV && f.photograph && !f.result.Mosaic
 			document.Images, document.Backend = append(document.Images, f.entry()), cmp.Or(f.result.Backend, document.Backend)
 		}
 	}
@@ -93,7 +94,7 @@ func (f *imageFile) entry() denoisedImage {
 		Input: f.input.name, Weight: jsontext.Number(r.Weight), Noise: jsontext.Number(r.Noise), ChannelWeights: r.ChannelWeights, ChannelNoise: r.ChannelNoise,
 		Penalty: f.problem.Penalty, Gamma: jsontext.Number(r.Shape), Objective: jsontext.Number(r.Objective), Status: r.Status,
 		Gap: jsontext.Number(r.Gap), Residual: jsontext.Number(r.Residual), Iterations: r.Iterations, PSNR: jsontext.Number(math.NaN()), SSIM: jsontext.Number(math.NaN()),
-		InputPSNR: jsontext.Number(math.NaN()), Unit: f.units.scale, units: f.units, Choices: weightChoices(r.Choices),
+		InputPSNR: jsontext.Number(math.NaN()), Unit: f.units.scale, units: f.units, Choices: weightChoices(r.Choices), Bayer: r.Mosaic,
 	}
 	if f.quality.measured {
 		entry.PSNR, entry.SSIM, entry.InputPSNR = jsontext.Number(f.quality.psnr), jsontext.Number(f.quality.ssim), jsontext.Number(f.quality.inputPSNR)
@@ -118,7 +119,7 @@ func (d *denoiseDocument) summarise(w io.Writer) {
 		if e.Choices == nil {
 			fmt.Fprintf(w, "\n  weight %g", e.Weight)
 		}
-		for _, line := range describeChoices(e.Choices, e.units, d.givenNoise) {
+		for _, line := range e.describeChoices(d.givenNoise) {
 			fmt.Fprint(w, "\n  ", line)
 		}
 		certificate := fmt.Sprintf("objective %.7g, gap %.1e", e.Objective, e.Gap)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -47,16 +46,14 @@ func (r *denoiseRun) save(f *imageFile) error {
 	if clean == nil || f.result.Status == splitting.Interrupted && f.result.Iterations == 0 {
 		return nil
 	}
-	f.warnOfResult()
 	if f.result.Status == splitting.Interrupted && slices.ContainsFunc(f.outputs(), exists) {
 		r.app.Warnf("%s was not finished, so %s is left as it was", f.input.name, f.output)
 		f.output, f.sliceOutputs = "", nil
 	}
-	err := f.eachOutput(clean, func(path string, part *images.Image) (err error) {
-		if isArray(path) {
-			if part, err = r.asArray(part); err != nil {
-				return err
-			}
+	err := f.eachOutput(clean, func(path string, part *images.Image) error {
+		part, err := r.converted(path, part)
+		if err != nil {
+			return err
 		}
 		return f.write(path, f.output, part)
 	})
@@ -80,21 +77,15 @@ func (f *imageFile) write(path, name string, img *images.Image) error {
 
 func isArray(path string) bool { return strings.EqualFold(filepath.Ext(path), ".npy") }
 
-// asArray prepares a result for .npy, which is written in the samples' own precision and on their scale.
-func (r *denoiseRun) asArray(img *images.Image) (_ *images.Image, err error) {
-	wasNarrow := img.Type == images.Float32
-	if r.keepUnits {
-		img, err = images.InUnits(img)
+// converted prepares a result for a path. An .npy file is written in the samples' own precision and on their scale.
+func (r *denoiseRun) converted(path string, img *images.Image) (*images.Image, error) {
+	switch {
+	case r.float, isArray(path) && img.Type == images.Float32 && r.keepUnits:
+		return images.AsFloat(img)
+	case isArray(path) && r.keepUnits:
+		return images.InUnits(img)
+	case isArray(path) && img.Type == images.Float32:
+		return images.Narrowed(img), nil
 	}
-	if err != nil || !wasNarrow {
-		return img, err
-	}
-	narrow := make([]float32, len(img.Float64))
-	for i, v := range img.Float64 {
-		if math.Abs(v) > math.MaxFloat32 && !math.IsInf(v, 0) {
-			v = math.Copysign(math.MaxFloat32, v)
-		}
-		narrow[i] = float32(v)
-	}
-	return images.WithSamples(img, narrow), nil
+	return img, nil
 }

@@ -229,6 +229,8 @@ func arguments(flags ...*pflag.Flag) (args []string) {
 				args = append(args, "--"+flag.Name, value)
 			} else if value == flag.NoOptDefVal {
 				args = append(args, "--"+flag.Name)
+			} else if value != flag.DefValue {
+				args = append(args, "--"+flag.Name+"="+value)
 			}
 		}
 	}

@@ -2,11 +2,13 @@ package main
 
 import (
 	"fmt"
+	"sync"
 
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/datasets/images"
+	"github.com/resolvent-solver/resolvent/splitting/denoise"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
 
@@ -41,6 +43,12 @@ func (s *denoiseSweep) describe() (sweep.Plan, error) {
 
 func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 	work := sweep.Images{Grid: s.grid, Scored: s.referencePath != "", Progress: s.progress.batch}
+	var told sync.Map // many points have the same to say
+	work.Remark = func(remark denoise.Remark) {
+		if _, again := told.LoadOrStore(remark, true); !again {
+			tell(s.app, path, remark)
+		}
+	}
 	if work.Options, err = denoiseOptions(s.app); err != nil {
 		return job, err
 	}
@@ -60,10 +68,20 @@ func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 		} else if reference.Shape != noisy.Shape {
 			return job, fmt.Errorf("the reference %s is %v, but %s is %v", s.referencePath, reference.Shape, path, noisy.Shape)
 		}
+		warning, err := referenceWarning(s.referencePath, reference, noisy)
+		if err != nil {
+			return job, err
+		}
+		if warning != "" {
+			s.app.Warnf("%s", warning)
+		}
 	}
 	problem, err := s.flags.problem(s.app, noisy)
 	if err != nil {
 		return job, fmt.Errorf("%s: %w", path, err)
+	}
+	if err := checkSigma(path, &problem); err != nil {
+		return job, err
 	}
 	work.Model = problem.Model
 	return work.Job(noisy, reference)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Unpack
 
-from ._messages import warn
+from ._messages import note, warn
 from ._native import Message, call
 
 Samples = NDArray[np.floating[Any]]
@@ -39,7 +39,12 @@ class DenoiseReport:
     backend: str
 
 
-class Options(TypedDict, total=False):
+class _Units(TypedDict, total=False):
+    keep_units: bool
+    float: bool
+
+
+class Options(_Units, total=False):
     penalty: Literal["tv", "mcp", "scad", "logsum", "patch"]
     sigma: float | None
     gamma: float | None
@@ -50,7 +55,7 @@ class Options(TypedDict, total=False):
     spacing: Sequence[float] | None
     nodata: float | None
     outliers: Literal["keep", "remove"] | None
-    keep_units: bool
+    bayer: bool | None
     tol: float | None
     max_iter: int | None
     random_state: int
@@ -78,7 +83,9 @@ def denoise(
     spacing: Sequence[float] | None = None,
     nodata: float | None = None,
     outliers: str | None = None,
+    bayer: bool | None = None,
     keep_units: bool = False,
+    float: bool = False,
     tol: float | None = None,
     max_iter: int | None = None,
     random_state: int = 0,
@@ -89,10 +96,11 @@ def denoise(
     """Returns an array of floats of the same shape, and with `return_report` a DenoiseReport too.
 
     The parameters are the flags of `resolvent denoise`. As in scikit-image, integers are divided by their type's maximum, and the result
-    stays on that scale unless `keep_units` is set. Masked samples, and those that equal `nodata`, come back as they are.
+    stays on that scale unless `keep_units` is set, or `float`, which also makes it float32.
+    Masked samples, and those that equal `nodata`, come back as they are.
     With `channel_axis="auto"`, a last axis of 3 or 4 after two others is taken for colour.
     """
-    given = np.asarray(array)
+    given, keep_units = np.asarray(array), keep_units or float
     if given.dtype.kind not in "fiub" or given.size == 0:
         raise ValueError(f"the array must hold real numbers, and is {given.shape} of {given.dtype}")
     if tv not in ("isotropic", "anisotropic") or outliers not in (None, "keep", "remove"):
@@ -114,18 +122,17 @@ def denoise(
     auto = isinstance(weight, str) and weight == "auto"
     if not auto and not isinstance(weight, Real):
         raise ValueError(f'weight is {weight!r}, and must be a number or "auto"')
-    if scale > 1 and sigma is not None and sigma >= 1:
-        warn(f"sigma is on a scale from 0 to 1, where {sigma:g} is vast: for that many counts, give {sigma / scale:.3g}")
-    elif scale > 2**16 and not (auto and keep_units):
+    if scale > 2**16 and not (auto and keep_units):
         warn(f"{given.dtype} samples are divided by {scale}: convert them to floats to keep their units")
     model = {"Auto": auto, "Weight": 0 if auto else weight, "Sigma": sigma, "Penalty": penalty, "Shape": gamma, "Anisotropic": tv == "anisotropic", "Channels": channels}
     request = {
         "Shape": shape,
+        "Type": given.dtype.name if scale != 1 else "",
         samples.dtype.name.capitalize(): samples,
         "Missing": None if missing is None else missing.transpose(order),
         "Colour": shape["Channels"] == 3,
         "RemoveOutliers": outliers == "remove",
-        "Model": {**model, "Spacing": [0, 0, 0, *map(float, () if spacing is None else spacing)][-3:]},
+        "Model": {**model, "Spacing": _spacing(spacing), "Mosaic": "" if bayer is None else "bayer" if bayer else "none"},
         "Tolerance": tol,
         "MaxIterations": max_iter,
         "Seed": random_state,
@@ -135,7 +142,7 @@ def denoise(
     denoised = result["Samples"].reshape(samples.shape).transpose(np.argsort(order))
     if keep_units:
         denoised *= scale
-    denoised = np.ascontiguousarray(denoised, np.float32 if given.dtype.kind == "f" and given.itemsize <= 4 else np.float64)
+    denoised = np.ascontiguousarray(denoised, np.float32 if float or given.dtype.kind == "f" and given.itemsize <= 4 else np.float64)
     if isinstance(array, np.ma.MaskedArray):
         denoised = np.ma.MaskedArray(denoised, np.ma.getmaskarray(array).copy())
     return (denoised, report) if return_report else denoised
@@ -159,6 +166,10 @@ def _order(rank: int, *named: int | None) -> list[int]:
     return first + [axis for axis in range(rank) if axis not in first]
 
 
+def _spacing(sizes: Sequence[float] | None) -> list[float]:
+    return [0, 0, 0, *map(float, () if sizes is None else sizes)][-3:]
+
+
 def _missing(array: ArrayLike, given: NDArray[Any], nodata: float | None) -> NDArray[np.bool_] | None:
     missing = np.ma.getmask(array)
     if nodata is not None:
@@ -171,6 +182,10 @@ def _missing(array: ArrayLike, given: NDArray[Any], nodata: float | None) -> NDA
 def _report(result: Message, mention_outliers: bool) -> DenoiseReport:
     if result["Status"] not in ("optimal", "stationary"):
         warn(f"the solve ended as {result['Status']}: raise max_iter, loosen tol, or give nodata if some value stands for that", converged=False)
+    for text in result["Warnings"] or ():
+        warn(text)
+    for text in result["Notes"] or ():
+        note(text)
     if mention_outliers and result["Outliers"]:
         warn(f'about {100 * result["Outliers"]:.2g}% of the samples look like hot pixels or impulses, which smoothing keeps: say outliers="remove" or "keep"')
     weight, noise, gamma, objective, gap, residual = result["Facts"].tolist()

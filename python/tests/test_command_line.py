@@ -214,9 +214,8 @@ def test_denoising_says_what_it_guessed_and_keeps_a_mask():
     assert_array_equal(result.mask, array.mask)
     assert_array_equal(result.data[array.mask], array.data[array.mask])
     assert_array_equal(result, denoise(array, channel_axis=2))
-    for message, kind, options in (("vast", np.uint8, {"sigma": 20}), ("divided by", np.int64, {})):
-        with pytest.warns(ResolventWarning, match=message):
-            denoise((255 * picture((9, 9))).astype(kind), **options)
+    with pytest.warns(ResolventWarning, match="divided by"):
+        denoise((255 * picture((9, 9))).astype(np.int64))
     for message, options in {"NaN": {"array": np.full((9, 9), np.nan)}, "4 axes": {"array": np.ones((5,) * 4)}, "weight": {"weight": -1}, "spacing": {"spacing": [1]}, "penalty": {"penalty": "l2"}}.items():
         with pytest.raises(ValueError, match=message):
             denoise(**{"array": picture((9, 9)), **options})

@@ -23,6 +23,8 @@ type Images struct {
 	// Scored says that there will be a clean image to compare with.
 	Scored   bool
 	Progress BatchProgress
+	// Remark, if set, receives each remark on each point. Workers may call it at the same time.
+	Remark func(denoise.Remark)
 }
 
 var imageOptions = append([]option[Images]{
@@ -108,7 +110,7 @@ func (j *imageJob) solve(ctx context.Context, chains []Chain, record func(Row) e
 			own, why := j.sweep.at(number)
 			point := imagePoint{number, denoise.Problem{Image: j.noisy, Model: own.Model}, own.Options}
 			if why == nil {
-				why = point.problem.Admissible(own.Options.Scheme)
+				why = cmp.Or(point.problem.Admissible(own.Options.Scheme), point.problem.CheckSigma())
 			}
 			if why == nil {
 				points = append(points, point)
@@ -130,6 +132,11 @@ func (j *imageJob) solveBatch(ctx context.Context, points []imagePoint, record f
 	options.Finished = func(i int, result *denoise.Result) (err error) {
 		if result.Status == splitting.Interrupted || result.Status == splitting.TimeLimit {
 			return nil
+		}
+		for _, remark := range result.Remarks {
+			if j.sweep.Remark != nil {
+				j.sweep.Remark(remark)
+			}
 		}
 		values := map[string]float64{"weight": result.Weight, "gap": result.Gap, "residual": result.Residual, "iterations": float64(result.Iterations)}
 		if j.clean != nil {

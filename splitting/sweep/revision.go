@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/images"
+	"github.com/resolvent-solver/resolvent/splitting/denoise"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
@@ -23,13 +24,16 @@ func (f *Fits) revision(data model.Data) int {
 }
 
 func (s *Images) revision(noisy *images.Image) int {
-	if slices.Contains(noisy.Missing, true) {
-		return 1
+	if noisy.Revised() {
+		return 2
 	}
 	for point := range s.Grid.Len() {
-		if own, err := s.at(point); err == nil && own.Model.Auto {
-			return 1
+		if own, err := s.at(point); err == nil && (own.Model.Auto || own.Model.Penalty == denoise.Patch && own.Model.Sigma == 0) {
+			return 2 // how the noise is measured
 		}
+	}
+	if slices.Contains(noisy.Missing, true) {
+		return 1
 	}
 	return 0
 }

@@ -1,6 +1,8 @@
 package bridge
 
 import (
+	"errors"
+
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
@@ -9,6 +11,7 @@ import (
 type denoising struct {
 	long
 	Shape          images.Shape
+	Type           images.SampleType // of the integers that the samples came from, if any
 	Float32        array[float32]
 	Float64        floats
 	Missing        array[bool]
@@ -29,19 +32,24 @@ type denoised struct {
 	Status                       splitting.Status
 	Iterations, Replaced         int
 	// Outliers is the share of the samples that seem to be, if they were kept and are worth removing.
-	Outliers float64
-	Backend  string
+	Outliers        float64
+	Backend         string
+	Warnings, Notes []string
 }
 
 func (o *denoising) run(c call) (_ any, err error) {
 	var d denoised
-	img := &images.Image{Shape: o.Shape, Float32: o.Float32, Float64: o.Float64, Missing: o.Missing, Colour: o.Colour}
+	img := &images.Image{Shape: o.Shape, Type: o.Type, Float32: o.Float32, Float64: o.Float64, Missing: o.Missing, Colour: o.Colour}
 	if o.RemoveOutliers {
 		if img, d.Replaced, err = denoise.RemoveOutliers(img); err != nil {
 			return nil, err
 		}
 	}
-	results, err := denoise.Solve(c.ctx, []denoise.Problem{{Image: img, Model: o.Model}}, denoise.Options{
+	problem := denoise.Problem{Image: img, Model: o.Model}
+	if vast, is := errors.AsType[*denoise.SigmaError](problem.CheckSigma()); is {
+		return nil, errors.New(vast.Text(asParameter))
+	}
+	results, err := denoise.Solve(c.ctx, []denoise.Problem{problem}, denoise.Options{
 		Tolerance: o.Tolerance, MaxIterations: o.MaxIterations, Seed: o.Seed, Engine: c.engine,
 		Progress: func(done, total int) { c.job.report("Denoising", done, total) },
 	})
@@ -56,5 +64,22 @@ func (o *denoising) run(c call) (_ any, err error) {
 	r := results[0]
 	d.Samples, d.Facts, d.ChannelWeights, d.ChannelNoise = r.Image.Float64, floats{r.Weight, r.Noise, r.Shape, r.Objective, r.Gap, r.Residual}, r.ChannelWeights, r.ChannelNoise
 	d.Status, d.Iterations, d.Backend = r.Status, r.Iterations, r.Backend
+	for _, remark := range r.Remarks {
+		if remark.Warning {
+			d.Warnings = append(d.Warnings, remark.Text(asParameter))
+		} else {
+			d.Notes = append(d.Notes, remark.Text(asParameter))
+		}
+	}
 	return d, nil
+}
+
+func asParameter(option, value string) string {
+	switch {
+	case option == "bayer":
+		return "bayer=True"
+	case value == "":
+		return option
+	}
+	return option + "=" + value
 }
