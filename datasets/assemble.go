@@ -54,7 +54,7 @@ func (r *reading) encodeDense(f *frame.Frame, encoders []encoder, rows int) (Mat
 	}
 	x := &Dense{Rows: rows, Cols: cols}
 	if arena := f.Arena(); cols <= len(f.Names) && r.Needed == nil && len(arena) > 0 && 2*rows*cols > len(arena) {
-		// No row moves towards the end of the array, so each block closes up on its own, and then the blocks do.
+		// Rows only move towards the start of the array, so each block is compacted in place, and then the blocks are joined.
 		// A row can overwrite itself only if its columns are plain and stay in order.
 		direct := others == nil && slices.IsSortedFunc(plain, func(a, b stretch) int { return a.from - b.from })
 		source.Each(len(f.Blocks), func(k int) {
@@ -92,7 +92,7 @@ func (r *reading) encodeDense(f *frame.Frame, encoders []encoder, rows int) (Mat
 	return x, nil
 }
 
-// firstKept returns the row of X at which a block's begin.
+// firstKept returns the row of X that the block's first kept row becomes.
 func (r *reading) firstKept(b *frame.Block) int {
 	if r.table.Kept == nil {
 		return b.First

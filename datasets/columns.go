@@ -11,10 +11,11 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
-// A text column needs --categorical if it has more than maxLevels levels, or if it has more
+// A text column must be declared Categorical if it has more than maxLevels levels, or if it has more
 // than fewLevels and they are dates or nearly all different.
 const (
 	fewLevels = 20
@@ -57,18 +58,18 @@ func (c column) each(visit func(row int, cell frame.Word) error) error {
 }
 
 // notNumber explains why a cell cannot be used as a number, or returns nil if it can, or is missing.
-func (c column) notNumber(row int, cell frame.Word, remedy string) error {
+func (c column) notNumber(row int, cell frame.Word, remedy message.Text) error {
 	switch {
 	case math.IsInf(cell.Value, 0):
 		return fmt.Errorf("%s: %s is not a finite number", c.place(row), frame.Quote(cell.Text))
 	case cell.Kind != frame.Text:
 		return nil
 	case number.Is(cell.Text):
-		remedy = "; it has another decimal mark than the rest, or a separator of thousands: see --decimal"
+		remedy = "; it has another decimal mark than the rest, or a separator of thousands: see {decimal}"
 	case frame.Fold(cell.Text) == frame.Fold(c.name()):
 		remedy = "; the header seems to be repeated there"
 	}
-	return fmt.Errorf("%s: %s is not a number%s", c.place(row), frame.Quote(cell.Text), remedy)
+	return message.Errorf("%s: %s is not a number%s", c.place(row), frame.Quote(cell.Text), remedy)
 }
 
 const (
@@ -133,9 +134,9 @@ func (r *reading) learnLevels(c column, uses []frame.Use) (levels []string, empt
 	}
 	n := c.census(uses)
 	name, distinct := frame.Quote(c.name()), len(n.levels)
-	offer := fmt.Sprintf("--drop %s leaves the column out, and --categorical %s makes an indicator of each value", name, name)
-	looksLike := func(what string) error {
-		return fmt.Errorf("column %s looks like %s, with %s such as %s (%s); %s", name, what, plural.Count(distinct, "different value"),
+	offer := message.New("{drop %s} leaves the column out, and {categorical %s} makes an indicator of each value", name, name)
+	looksLike := func(what message.Text) error {
+		return message.Errorf("column %s looks like %s, with %s such as %s (%s); %s", name, what, plural.Count(distinct, "different value"),
 			frame.Quote(c.frame.Cell(n.firstText, c.index).Text), c.frame.Place(n.firstText), offer)
 	}
 	declared := r.roles.categorical[c.index]
@@ -148,9 +149,9 @@ func (r *reading) learnLevels(c column, uses []frame.Use) (levels []string, empt
 		return nil, false, nil
 	case n.plain > 0 || n.numbers >= n.texts || 2*n.distinctNumbers > distinct:
 		return nil, false, c.notNumber(n.firstText, c.frame.Cell(n.firstText, c.index),
-			fmt.Sprintf(", unlike %s of the column; correct it, or name it with --na if it means missing. Otherwise %s", plural.Count(n.numbers, "cell"), offer))
+			message.New(", unlike %s of the column; correct it, or name it with {na} if it means missing. Otherwise %s", plural.Count(n.numbers, "cell"), offer))
 	case 2*n.amounts > sampled || 2*n.measures > sampled && (distinct > fewLevels || distinct > 3 && 2*distinct > n.texts):
-		return nil, false, looksLike("numbers with a unit, a sign or a decimal mark that should be removed or set with --decimal")
+		return nil, false, looksLike("numbers with a unit, a sign or a decimal mark that should be removed or set with {decimal}")
 	case 2*n.dates > sampled && (distinct > fewLevels || distinct > 3 && distinct == n.texts):
 		return nil, false, looksLike("dates or times")
 	case distinct > fewLevels && 5*distinct > 4*(n.texts+n.numbers) || distinct > 100 && 2*distinct > n.texts+n.numbers:
@@ -158,9 +159,9 @@ func (r *reading) learnLevels(c column, uses []frame.Use) (levels []string, empt
 	case distinct > maxLevels:
 		return nil, false, looksLike("an identifier or free text")
 	case 2*n.dates > sampled:
-		r.noteAs(NoteOddColumn, "column %s looks like dates or times, and each became an indicator; --drop %s leaves it out", name, name)
+		r.noteAs(NoteOddColumn, "column %s looks like dates or times, and each became an indicator; {drop %s} leaves it out", name, name)
 	case distinct > 3 && distinct == c.frame.Rows:
-		r.noteAs(NoteOddColumn, "column %s differs in every row, like an identifier; --drop %s leaves it out", name, name)
+		r.noteAs(NoteOddColumn, "column %s differs in every row, like an identifier; {drop %s} leaves it out", name, name)
 	}
 	sortLabels(n.levels)
 	for _, level := range n.levels {
@@ -179,7 +180,7 @@ func (r *reading) noteAlike(c column, labels []string) {
 	for _, label := range labels {
 		key := levelKey(label)
 		if other, ok := seen[key]; ok {
-			r.table.addNotes(NoteAlikeLabels, c.path, fmt.Sprintf("column %s has both %s and %s, which count as different values",
+			r.table.addNotes(NoteAlikeLabels, c.path, message.New("column %s has both %s and %s, which count as different values",
 				frame.Quote(c.name()), frame.Quote(other), frame.Quote(label)))
 			return
 		}

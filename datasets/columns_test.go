@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 func missing(policy string) Options { return with(y, func(o *Options) { o.Missing = policy }) }
@@ -167,7 +169,7 @@ func TestBadOptionsAreRefused(t *testing.T) {
 		"--delimiter": {Delimiter: "7"}, "--encoding": {Encoding: "klingon"}, "--skip": {Skip: -1},
 		"--drop": {Targets: []string{"y"}, Drop: []string{"y"}},
 	} {
-		if _, err := Read(file(t, "data", plain), o); err == nil || !strings.HasPrefix(err.Error(), flag) {
+		if _, err := Read(file(t, "data", plain), o); err == nil || !strings.HasPrefix(message.Of(err).Spell(asFlag), flag) {
 			t.Errorf("%s: %v", flag, err)
 		}
 	}

@@ -2,7 +2,6 @@ package datasets
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/matrixfile"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
@@ -20,8 +20,8 @@ type encoder struct {
 	first    int // feature
 	levels   []string
 	resolved map[int]float64 // by word; nil if the column has none
-	// truthful says that a model's numbers came as True and False, as pandas writes its indicators.
-	truthful bool
+	// booleans says that a column which the model has as numbers holds True and False here, as pandas writes indicators.
+	booleans bool
 }
 
 func (r *reading) fromTable(f *frame.Frame) error {
@@ -69,7 +69,7 @@ func (r *reading) fromTable(f *frame.Frame) error {
 }
 
 // encoders makes the schema's columns if it is being learnt, and an encoder for each that can be used.
-// Columns of the frame's bulk need none: bulk gives their features, or unneeded.
+// The sparse columns in frame.Bulk need no encoder, so bulk maps each to its feature, or to unneeded.
 func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err error) {
 	s, uses, first := r.schema, f.Survey(), 0
 	if r.learning {
@@ -78,7 +78,7 @@ func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err 
 	if f.Bulk != nil {
 		bulk = slices.Repeat([]int{unneeded}, len(f.Bulk.Names))
 	}
-	var empty, truthful []string
+	var empty, booleans []string
 	for k, j := range r.roles.features {
 		e := encoder{column: column{r.path, f, j}, first: first}
 		if !r.learning && s.Numbered == 0 {
@@ -106,8 +106,8 @@ func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err 
 				continue
 			}
 			encoders = append(encoders, e)
-			if e.truthful {
-				truthful = append(truthful, e.name())
+			if e.booleans {
+				booleans = append(booleans, e.name())
 			}
 		}
 		first += max(1, len(e.levels))
@@ -115,8 +115,8 @@ func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err 
 	if r.learning {
 		r.noteColumns(empty)
 	}
-	if truthful != nil {
-		r.note("took True for 1 and False for 0 in %s", frame.List(truthful))
+	if booleans != nil {
+		r.note("took True for 1 and False for 0 in %s", frame.List(booleans))
 	}
 	if r.learning && !f.Header {
 		s.Width = len(f.Names)
@@ -125,7 +125,7 @@ func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err 
 	case first == 0 && r.obstacles.Drop != nil:
 		r.obstacles.Hopeless = true
 	case first == 0:
-		err = errors.New("no column is left to use as a feature; if the file has more, set --delimiter")
+		err = message.Errorf("no column is left to use as a feature; if the file has more, set {delimiter}")
 	case first > matrixfile.MaxFeatures:
 		err = fmt.Errorf("its %d features are beyond the limit of %d", first, matrixfile.MaxFeatures)
 	}
@@ -151,7 +151,7 @@ func (r *reading) prepare(e *encoder, uses []frame.Use, position int) (empty boo
 		}
 		s.Levels[e.name()] = e.levels
 	} else if position < 3 && e.frame.Rows > 3 && e.countsRows() {
-		r.noteAs(NoteOddColumn, "column %[1]s counts the rows, and is used as a feature; --drop %[1]s leaves it out", frame.Quote(e.name()))
+		r.noteAs(NoteOddColumn, "column %[1]s counts the rows, and is used as a feature; {drop %[1]s} leaves it out", frame.Quote(e.name()))
 	}
 	return false, nil
 }
@@ -193,7 +193,7 @@ func (r *reading) lookUp(e *encoder, uses []frame.Use) error {
 		word := e.frame.Words[use.Word]
 		value := word.Value
 		if truth := slices.Index([]string{"false", "true"}, strings.ToLower(word.Text)); e.levels == nil && truth >= 0 && !r.learning {
-			value, e.truthful = float64(truth), true
+			value, e.booleans = float64(truth), true
 		} else if e.levels == nil {
 			if err := e.notNumber(use.FirstRow, word, ""); err != nil {
 				return err

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
@@ -16,6 +17,12 @@ import (
 // The file lists them in order, one for each feature or for each column, or else has pairs of a name and a value.
 // The name of a text column stands for all its indicators. A feature without a value gets unlisted.
 func (s *Schema) ReadValues(path string, unlisted float64, o Options) (values []float64, notes []string, err error) {
+	values, typed, err := s.ReadValuesWithNotes(path, unlisted, o)
+	return values, textsOf(typed), err
+}
+
+// ReadValuesWithNotes is ReadValues with its notes as in Table.TypedNotes.
+func (s *Schema) ReadValuesWithNotes(path string, unlisted float64, o Options) (values []float64, notes []Note, err error) {
 	c, rows, notes, err := s.featureFile(path, o)
 	if err != nil {
 		return nil, nil, inFile(path, err)
@@ -41,6 +48,12 @@ func (s *Schema) ReadValues(path string, unlisted float64, o Options) (values []
 // ReadGroups reads a label for each feature, from a file of a form that ReadValues takes, and numbers
 // the groups from 0 in order of appearance. A column without a label is a group of its own.
 func (s *Schema) ReadGroups(path string, o Options) (groups []int, notes []string, err error) {
+	groups, typed, err := s.ReadGroupsWithNotes(path, o)
+	return groups, textsOf(typed), err
+}
+
+// ReadGroupsWithNotes is ReadGroups with its notes as in Table.TypedNotes.
+func (s *Schema) ReadGroupsWithNotes(path string, o Options) (groups []int, notes []Note, err error) {
 	c, rows, notes, err := s.featureFile(path, o)
 	var l *labels
 	if err == nil {
@@ -67,7 +80,7 @@ func (s *Schema) ReadGroups(path string, o Options) (groups []int, notes []strin
 }
 
 // featureFile returns a column of entries, and the row in it of each feature, or -1.
-func (s *Schema) featureFile(path string, o Options) (c column, rows []int, notes []string, err error) {
+func (s *Schema) featureFile(path string, o Options) (c column, rows []int, notes []Note, err error) {
 	if err := errors.Join(s.Validate(), o.Validate()); err != nil {
 		return c, nil, nil, err
 	}
@@ -93,9 +106,9 @@ func (s *Schema) featureFile(path string, o Options) (c column, rows []int, note
 		for _, c := range columns {
 			names = append(names, c.name())
 		}
-		c, err = upright(columns, plan)
+		c, err = rowAsColumn(columns, plan)
 	case f.Rows == 1 && len(columns) > 1 && inOrder(len(columns)) && (len(columns) > 2 || s.Numbered > 0 || match(f.Cell(0, columns[0].index).Spelling()) == nil):
-		c, err = upright(columns, plan)
+		c, err = rowAsColumn(columns, plan)
 	case len(columns) > 2:
 		err = fmt.Errorf("it has %d columns, where one of values, or a name and a value, is expected", len(columns))
 	case len(columns) == 2, f.Labels > 0 && !(inOrder(f.Rows) && column{frame: f}.counts()):
@@ -104,21 +117,21 @@ func (s *Schema) featureFile(path string, o Options) (c column, rows []int, note
 			key = columns[0]
 		}
 		if match(f.Cell(0, key.index).Spelling()) == nil {
-			behead(f, columns)
+			promoteHeader(f, columns)
 		}
 		for row := range f.Rows {
 			names = append(names, f.Cell(row, key.index).Spelling())
 		}
 	case inOrder(f.Rows-1) && (!inOrder(f.Rows) || strings.TrimSuffix(frame.Fold(f.Cell(0, c.index).Text), "s") == "group"):
-		behead(f, columns)
+		promoteHeader(f, columns)
 	}
-	notes = notesOn(path, f.Notes...)
+	notes = notesOn(NoteDetected, path, f.Notes...)
 	switch {
 	case err != nil:
 	case names != nil:
 		rows, err = rowsByName(c.frame, names, features, match)
 		if err == nil && slices.Contains(rows, -1) {
-			notes = append(notes, notesOn(path, "features that it does not name keep the default")...)
+			notes = append(notes, notesOn(NoteDetected, path, "features that it does not name keep the default")...)
 		}
 	case c.frame.Rows == sources:
 		rows = s.Groups()
@@ -164,11 +177,11 @@ func rowsByName(f *frame.Frame, names []string, features int, match func(string)
 	for row, name := range names {
 		span := match(name)
 		if span == nil {
-			hint := ""
+			var hint message.Text
 			if _, err := strconv.Atoi(name); err == nil {
-				hint = "; one column of numbers with a decimal comma needs --decimal comma"
+				hint = "; one column of numbers with a decimal comma needs {decimal comma}"
 			}
-			return nil, fmt.Errorf("%s: there is no feature named %s%s", f.Place(row), frame.Quote(name), hint)
+			return nil, message.Errorf("%s: there is no feature named %s%s", f.Place(row), frame.Quote(name), hint)
 		}
 		for j := span[0]; j < span[1]; j++ {
 			if rows[j] >= 0 {

@@ -12,6 +12,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/matrixfile"
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/stream"
 )
@@ -22,7 +23,7 @@ func (r *reading) fromMatrix(m *matrixfile.Contents) error {
 	r.table.addNotes(NoteDetected, r.path, m.Notes...)
 	r.table.InputRows = rowCount(r.table.X)
 	if len(r.Drop)+len(r.Categorical) > 0 || r.TargetFile == "" && len(r.Targets) > 0 && r.learning {
-		return errors.New("--target, --drop and --categorical need a table or a dense matrix, and this is a sparse one")
+		return message.Errorf("{target}, {drop} and {categorical} need a table or a dense matrix, and this is a sparse one")
 	}
 	if err := r.numberFeatures(m); err != nil {
 		return err
@@ -114,7 +115,7 @@ func (r *reading) ownLabels(m *matrixfile.Contents) ([]column, error) {
 		}
 		return nil, nil
 	case m.Labels == nil:
-		return nil, errors.New("a matrix holds no target; give a file of them with --y FILE")
+		return nil, message.Errorf("a matrix holds no target; give a file of them with {y FILE}")
 	}
 	f, err := tabulate(&matrixfile.Contents{Dense: &matrixfile.Dense{Rows: len(m.Labels), Cols: 1, Values: m.Labels}}, frame.Plan{NA: r.NA})
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/plink"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
@@ -74,7 +75,7 @@ func (r *reading) fromGenotypes(set *plink.Set) (err error) {
 	case !r.learning && r.schema.Alleles == nil:
 		return errors.New("it holds genotypes, and the model was not fitted to a PLINK .bed, so it does not know which alleles to count")
 	case r.Covariates == "" && len(r.Drop)+len(r.Categorical) > 0:
-		return errors.New("with a .bed, --drop and --categorical name columns of --covariates; --penalty-factors can exclude variants")
+		return message.Errorf("with a .bed, {drop} and {categorical} name columns of {covariates}; {penalty-factors} can exclude variants")
 	case r.labelled && r.TargetFile == "":
 		targets, err = r.famPhenotype(set)
 	}
@@ -123,7 +124,7 @@ func (r *reading) covariates() (*Dense, error) {
 	own := &Schema{Columns: s.Columns[:len(s.Columns)-len(s.Alleles)], Levels: s.Levels, Means: s.Means[:count], Missing: s.Missing, NA: s.NA}
 	switch {
 	case r.Covariates == "" && count > 0:
-		return nil, fmt.Errorf("the model has the covariates %s; give them with --covariates FILE", frame.List(own.Columns))
+		return nil, message.Errorf("the model has the covariates %s; give them with {covariates FILE}", frame.List(own.Columns))
 	case !r.learning && count == 0 && r.Covariates != "":
 		r.table.addNotes(NoteDetected, r.Covariates, "it is not used, since the model has no covariates")
 		return nil, nil

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
@@ -156,6 +157,8 @@ func mustRead(t testing.TB, path string, o Options) *Table {
 	return table
 }
 
+func asFlag(option, value string) string { return strings.TrimSpace("--" + option + " " + value) }
+
 // expect checks a result against want, which is what show gives, or "error: " and part of the message.
 // Any notes must be parts of the table's.
 func expect(t *testing.T, table *Table, err error, want string, notes ...string) {
@@ -163,7 +166,7 @@ func expect(t *testing.T, table *Table, err error, want string, notes ...string)
 	if part, ok := strings.CutPrefix(want, "error: "); ok {
 		if err == nil {
 			t.Errorf("read %s, want an error with %q", show(table), part)
-		} else if !strings.Contains(err.Error(), part) {
+		} else if !strings.Contains(message.Of(err).Spell(asFlag), part) {
 			t.Errorf("got the error %q, want one with %q", err, part)
 		}
 		return

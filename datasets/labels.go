@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // labels is a column of labels, each row's as an index into distinct, or -1.
@@ -161,9 +162,9 @@ func (r *reading) learnClasses(c column, target *Target, present []frame.Word, r
 		return fmt.Errorf("the target %s has %d values in %d rows, such as %s, which are too many for classes", name, len(names), len(ranks), frame.List(names))
 	case r.ManyClasses:
 	case len(names) > 2 && shares && r.Positive == "":
-		note := fmt.Sprintf("the target %s is read as a proportion", name)
+		note := message.New("the target %s is read as a proportion", name)
 		if r.Weights == "" {
-			note += ", and its rows count equally; --weights gives the number of trials"
+			note += ", and its rows count equally; {weights} gives the number of trials"
 		}
 		r.schema.Proportions = append(r.schema.Proportions, target.Name)
 		r.table.addNotes(NoteDetected, c.path, note)
@@ -176,16 +177,16 @@ func (r *reading) learnClasses(c column, target *Target, present []frame.Word, r
 			}
 		}
 		rarest := slices.Index(counts, slices.Min(counts))
-		return fmt.Errorf("the target must have two classes, and it has %d values: %s; the rarest is %s (%s); --loss multinomial takes any number",
+		return message.Errorf("the target must have two classes, and it has %d values: %s; the rarest is %s (%s); {loss multinomial} takes any number",
 			len(names), frame.List(names), frame.Quote(names[rarest]), placeOf(rarest))
 	case r.Positive != "":
 		positive := frame.NewFinder(names, levelKey).Find(r.Positive)
 		if positive < 0 {
-			return fmt.Errorf("--positive %s is not one of the classes of %s, which are %s", frame.Quote(r.Positive), name, frame.List(names))
+			return message.Errorf("{positive %s} is not one of the classes of %s, which are %s", frame.Quote(r.Positive), name, frame.List(names))
 		}
 		names = []string{names[1-positive], names[positive]}
 	case names[1] != "1":
-		r.table.addNotes(NoteDetected, c.path, fmt.Sprintf("the model is of the probability that %s is %s; --positive %s turns that round", name, frame.Quote(names[1]), frame.Quote(names[0])))
+		r.table.addNotes(NoteDetected, c.path, message.New("the model is of the probability that %s is %s; {positive %s} turns that round", name, frame.Quote(names[1]), frame.Quote(names[0])))
 	}
 	target.Classes = names
 	r.noteAlike(c, names)

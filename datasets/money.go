@@ -80,8 +80,8 @@ func (r *reading) readMoney(f *frame.Frame) {
 			numeric = append(numeric, j)
 		}
 	}
-	for _, flag := range []string{"--weights", "--offset", "--exposure"} {
-		if j, isColumn := r.roles.side[flag]; isColumn {
+	for _, option := range []string{"weights", "offset", "exposure"} {
+		if j, isColumn := r.roles.side[option]; isColumn {
 			numeric = append(numeric, j)
 		}
 	}

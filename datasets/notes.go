@@ -1,6 +1,10 @@
 package datasets
 
-import "fmt"
+import (
+	"cmp"
+
+	"github.com/resolvent-solver/resolvent/internal/message"
+)
 
 // A NoteKind says what a note is about. Its value is fit for a JSON report, and does not change with the wording.
 type NoteKind string
@@ -29,25 +33,39 @@ func (k NoteKind) Warns() bool {
 type Note struct {
 	Kind NoteKind
 	Text string
+
+	text message.Text
+}
+
+// Spell returns the Text with each option that it names written by spell, which gets an empty value if the note gives none.
+func (n Note) Spell(spell func(option, value string) string) string {
+	return cmp.Or(n.text, message.Literal(n.Text)).Spell(spell)
+}
+
+func notesOn(kind NoteKind, path string, texts ...message.Text) (notes []Note) {
+	for _, text := range texts {
+		text = message.New("%s: %s", displayName(path), text)
+		notes = append(notes, Note{kind, text.String(), text})
+	}
+	return notes
+}
+
+func textsOf(notes []Note) (texts []string) {
+	for _, note := range notes {
+		texts = append(texts, note.Text)
+	}
+	return texts
 }
 
 // addNotes keeps Notes and TypedNotes in step.
-func (t *Table) addNotes(kind NoteKind, path string, notes ...string) {
-	for _, text := range notesOn(path, notes...) {
-		t.Notes, t.TypedNotes = append(t.Notes, text), append(t.TypedNotes, Note{kind, text})
-	}
-}
-
-func notesOn(path string, notes ...string) (named []string) {
-	for _, note := range notes {
-		named = append(named, displayName(path)+": "+note)
-	}
-	return named
+func (t *Table) addNotes(kind NoteKind, path string, texts ...message.Text) {
+	notes := notesOn(kind, path, texts...)
+	t.Notes, t.TypedNotes = append(t.Notes, textsOf(notes)...), append(t.TypedNotes, notes...)
 }
 
 // note records how the data file was read.
 func (r *reading) note(format string, args ...any) { r.noteAs(NoteDetected, format, args...) }
 
 func (r *reading) noteAs(kind NoteKind, format string, args ...any) {
-	r.table.addNotes(kind, r.path, fmt.Sprintf(format, args...))
+	r.table.addNotes(kind, r.path, message.New(format, args...))
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
@@ -76,10 +77,10 @@ func (o *obstacles) err(rows int) error {
 	if more := len(o.Drop) - maxFaults; more > 0 {
 		o.Faults = append(o.Faults, inFile(o.path, fmt.Errorf("%s cannot be used either: %s", plural.Count(more, "other column"), frame.List(o.Drop[maxFaults:]))))
 	}
-	remedy := "--missing drop leaves out such rows, and --missing mean fills in features"
+	remedy := message.Text("{missing drop} leaves out such rows, and {missing mean} fills in features")
 	switch {
 	case slices.ContainsFunc(o.gaps, func(g gap) bool { return g.text }):
-		o.Missing, remedy = missingLevel, "--missing drop leaves out such rows, --missing mean fills in features, and --missing level makes a missing text a level of its own"
+		o.Missing, remedy = missingLevel, "{missing drop} leaves out such rows, {missing mean} fills in features, and {missing level} makes a missing text a level of its own"
 	case slices.ContainsFunc(o.gaps, func(g gap) bool { return g.feature }):
 		o.Missing = missingMean
 	case o.gaps != nil:
@@ -87,17 +88,17 @@ func (o *obstacles) err(rows int) error {
 	}
 	shown := o.gaps[:min(len(o.gaps), maxFaults)]
 	for k, g := range shown {
-		text := g.first + ": the value is missing"
+		text := message.New("%s: the value is missing", g.first)
 		if g.count > 1 {
-			text += ", as in " + plural.Count(g.count-1, "other place")
+			text += message.New(", as in %s", plural.Count(g.count-1, "other place"))
 		}
 		if more := len(o.gaps) - len(shown); k == len(shown)-1 && more > 0 {
-			text += fmt.Sprintf(", and values are missing in %s too", plural.Count(more, "other column"))
+			text += message.New(", and values are missing in %s too", plural.Count(more, "other column"))
 		}
 		if k == len(shown)-1 {
 			text += "; " + remedy
 		}
-		o.Faults = append(o.Faults, inFile(g.path, errors.New(text)))
+		o.Faults = append(o.Faults, inFile(g.path, message.Errorf("%s", text)))
 	}
 	if o.Faults == nil {
 		return nil

@@ -2,18 +2,18 @@ package datasets
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/delimited"
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // Options says what the columns of a file mean, and settles what cannot be detected.
 // A column is given by its name in any letter case, or by its number from 1 if there is no header.
-// Errors name each option by its flag on the command line.
+// Errors and notes name an option as the command line does, without the dashes.
 type Options struct {
 	Targets    []string // the columns to predict; of TargetFile, if there is one
 	TargetFile string   // a file with a row of targets for each row of data
@@ -72,7 +72,7 @@ const (
 
 var missingRules = []string{missingError, missingDrop, missingMean, missingLevel}
 
-// fills reports whether a rule puts something in the place of a feature's missing value.
+// fills reports whether a rule imputes a feature's missing value.
 func fills(rule string) bool { return rule == missingMean || rule == missingLevel }
 
 var (
@@ -80,39 +80,39 @@ var (
 	delimiters   = map[string]byte{"comma": ',', "semicolon": ';', "tab": '\t', `\t`: '\t', "space": ' '}
 )
 
-func oneOf(flag, value string, choices ...string) error {
+func oneOf(option, value string, choices ...string) error {
 	if value == "" || slices.Contains(choices, value) {
 		return nil
 	}
-	return fmt.Errorf("%s %s is not one of %s", flag, frame.Quote(value), strings.Join(choices, ", "))
+	return message.Errorf("{%s %s} is not one of %s", option, frame.Quote(value), strings.Join(choices, ", "))
 }
 
 // Validate refuses options that are unknown or that contradict each other. Read calls it.
 func (o Options) Validate() error {
 	faults := []error{
-		oneOf("--missing", o.Missing, missingRules...),
-		oneOf("--format", o.Format, "csv", "tsv", "libsvm", "mtx", "npy", "npz", "xlsx", "parquet", "arff", "bed"),
-		oneOf("--header", o.Header, "yes", "no"),
+		oneOf("missing", o.Missing, missingRules...),
+		oneOf("format", o.Format, "csv", "tsv", "libsvm", "mtx", "npy", "npz", "xlsx", "parquet", "arff", "bed"),
+		oneOf("header", o.Header, "yes", "no"),
 	}
 	if decimalMarks[o.Decimal] == 0 {
-		faults = append(faults, oneOf("--decimal", o.Decimal, "point", "comma"))
+		faults = append(faults, oneOf("decimal", o.Decimal, "point", "comma"))
 	}
 	if o.Delimiter != "" && o.delimiter() == 0 {
-		faults = append(faults, fmt.Errorf("--delimiter %s is not comma, semicolon, tab, space or one punctuation mark", frame.Quote(o.Delimiter)))
+		faults = append(faults, message.Errorf("{delimiter %s} is not comma, semicolon, tab, space or one punctuation mark", frame.Quote(o.Delimiter)))
 	}
 	if o.Encoding != "" {
 		_, err := source.Encoding(o.Encoding)
 		faults = append(faults, err)
 	}
 	if o.Skip < 0 {
-		faults = append(faults, fmt.Errorf("--skip %d is negative", o.Skip))
+		faults = append(faults, message.Errorf("{skip %d} is negative", o.Skip))
 	}
 	if o.Offset != "" && o.Exposure != "" {
-		faults = append(faults, errors.New("--exposure gives the offset, so it cannot go with --offset"))
+		faults = append(faults, message.Errorf("{exposure} gives the offset, so it cannot go with {offset}"))
 	}
 	for _, name := range o.Drop {
 		if slices.Contains(o.Categorical, name) || o.TargetFile == "" && slices.Contains(o.Targets, name) {
-			faults = append(faults, fmt.Errorf("--drop leaves out %s, which another option uses", frame.Quote(name)))
+			faults = append(faults, message.Errorf("{drop} leaves out %s, which another option uses", frame.Quote(name)))
 		}
 	}
 	return errors.Join(faults...)

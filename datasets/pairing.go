@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
@@ -46,7 +47,7 @@ func takeKey(data, side *frame.Frame, columns []column, asked []string) (key col
 	return column{columns[0].path, side, side.Labels - 1}, columns, side.Labels > 0 && side.Rows > 1
 }
 
-// keyOf finds the column of the data that answers to a side file's key.
+// keyOf finds the column of the data whose labels correspond to a side file's key.
 func (r *reading) keyOf(data *frame.Frame, side column) (key column, found bool) {
 	if data == nil {
 		return key, false
@@ -68,7 +69,7 @@ func (r *reading) keyOf(data *frame.Frame, side column) (key column, found bool)
 // pairRows puts the rows of a side file in the order of the data's, if both have labels.
 func (r *reading) pairRows(data *frame.Frame, side column) error {
 	say := func(kind NoteKind, format string, args ...any) {
-		r.table.addNotes(kind, side.path, fmt.Sprintf(format, args...))
+		r.table.addNotes(kind, side.path, message.New(format, args...))
 	}
 	own, found := r.keyOf(data, side)
 	if !found {

@@ -2,10 +2,10 @@ package datasets
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // These are PLINK's codes for a missing number and a missing category.
@@ -26,7 +26,7 @@ func (r *reading) decodeMissing(c column) error {
 		return nil
 	})
 	if code >= 0 && other >= 0 {
-		return inFile(c.path, fmt.Errorf("%s: -9 is PLINK's code for a missing value, but may be a number here, since %s has %s; --na=-9,NA says that it is missing, and --na=NA that it is a number",
+		return inFile(c.path, message.Errorf("%s: -9 is PLINK's code for a missing value, but may be a number here, since %s has %s; {na}=-9,NA says that it is missing, and {na}=NA that it is a number",
 			c.place(code), c.frame.Place(other), c.frame.Cell(other, c.index).Spelling()))
 	}
 	if code >= 0 {
@@ -46,7 +46,7 @@ func (r *reading) knowsLevel(column, level string) bool {
 }
 
 func (r *reading) noteCode(c column, format string) {
-	r.table.addNotes(NoteMissingValues, c.path, fmt.Sprintf(format+"; --na names other codes", frame.Quote(c.name())))
+	r.table.addNotes(NoteMissingValues, c.path, message.New(format+"; {na} names other codes", frame.Quote(c.name())))
 }
 
 // decodePhenotype also takes 0 for missing among cases and controls.

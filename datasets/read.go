@@ -6,12 +6,12 @@ package datasets
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/matrixfile"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
@@ -51,7 +51,7 @@ func Read(path string, o Options) (*Table, error) {
 	if o.Event != "" {
 		schema.Survival = &Survival{HasStart: o.Start != ""}
 	} else if o.Start+o.Strata != "" {
-		return nil, errors.New("--start and --strata need --event")
+		return nil, message.Errorf("{start} and {strata} need {event}")
 	}
 	return (&reading{path: path, Options: o, schema: schema, learning: true, labelled: true}).run()
 }
@@ -83,13 +83,13 @@ func (s *Schema) read(path string, o Options, labelled bool) (*Table, error) {
 	}
 	switch features := s.features(); {
 	case fills(o.Missing) && s.Means == nil:
-		return nil, fmt.Errorf("--missing %s needs the means of the training data, which only a model fitted with --missing mean or level has", o.Missing)
+		return nil, message.Errorf("{missing %s} needs the means of the training data, which only a model fitted with {missing mean} or level has", o.Missing)
 	case slices.ContainsFunc(o.Needed, func(j int) bool { return j < 0 || j >= features }):
 		return nil, fmt.Errorf("a needed feature is not one of the %d", features)
 	case s.HasExposure && o.Offset+o.Exposure == "":
-		return nil, errors.New("the model was fitted with an exposure; give one for these rows with --exposure")
+		return nil, message.Errorf("the model was fitted with an exposure; give one for these rows with {exposure}")
 	case s.HasOffset && o.Offset+o.Exposure == "":
-		return nil, errors.New("the model was fitted with an offset; give one for these rows with --offset")
+		return nil, message.Errorf("the model was fitted with an offset; give one for these rows with {offset}")
 	}
 	table, err := (&reading{path: path, Options: o, schema: s, labelled: labelled}).run()
 	if err != nil && s.Transposed && !o.Transpose && isRegular(path) {
@@ -166,7 +166,7 @@ func (r *reading) run() (*Table, error) {
 	case c.genotypes != nil:
 		err = r.fromGenotypes(c.genotypes)
 	case r.Covariates != "":
-		err = errors.New("--covariates goes with a PLINK .bed; in a table, leave columns unpenalised with --penalty-factors")
+		err = message.Errorf("{covariates} goes with a PLINK .bed; in a table, leave columns unpenalised with {penalty-factors}")
 	case c.table != nil:
 		err = r.fromTable(c.table)
 	default:
@@ -203,7 +203,7 @@ func (r *reading) load(plan frame.Plan) (contents, error) {
 		removeTotals(c.table)
 		c.table, err = frame.Transpose(c.table, plan)
 	case c.matrix == nil || c.matrix.Labels != nil || c.matrix.Strings != nil:
-		err = errors.New("--transpose takes a table or a matrix, and this format has a sample in each row")
+		err = message.Errorf("{transpose} takes a table or a matrix, and this format has a sample in each row")
 	case c.matrix.Dense != nil:
 		d := c.matrix.Dense
 		d.Rows, d.Cols, d.ColumnMajor = d.Cols, d.Rows, !d.ColumnMajor
@@ -257,7 +257,7 @@ func (r *reading) settleRows() (int, error) {
 	}
 	kept := len(r.table.Kept)
 	if kept == 0 && r.labelled {
-		return 0, errors.New("every row has a missing value; leave out the emptiest columns with --drop, or use --missing mean")
+		return 0, message.Errorf("every row has a missing value; leave out the emptiest columns with {drop}, or use {missing mean}")
 	}
 	if missing := r.table.InputRows - kept - r.unexposedRows; missing > 0 {
 		r.noteAs(NoteMissingValues, "left out %d of %s for missing values", missing, plural.Count(r.table.InputRows, "row"))

@@ -10,6 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
@@ -51,11 +52,11 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 		return p, err
 	}
 	for _, option := range r.sideOptions() {
-		j, isColumn := r.roles.side[option.flag]
-		c, isLabels := column{r.path, f, j}, slices.Contains([]string{"--folds", "--cv-groups", "--event", "--strata"}, option.flag)
-		if other, found := beside[option.flag]; found {
+		j, isColumn := r.roles.side[option.name]
+		c, isLabels := column{r.path, f, j}, slices.Contains([]string{"folds", "cv-groups", "event", "strata"}, option.name)
+		if other, found := beside[option.name]; found {
 			c, isColumn = other, true
-		} else if !isColumn && !r.learning && option.flag == "--weights" && !isFile(option.value) {
+		} else if !isColumn && !r.learning && option.name == "weights" && !isFile(option.value) {
 			r.note("it has no column %s of weights, so its rows count equally", frame.Quote(option.value))
 			continue
 		} else if !isColumn {
@@ -72,26 +73,26 @@ func (r *reading) readResponses(f *frame.Frame, targets []column) (p responses, 
 		if isColumn && (c.frame.Header || c.frame != f) {
 			remembered = c.name()
 		}
-		switch option.flag {
-		case "--weights":
+		switch option.name {
+		case "weights":
 			r.table.Weights, err = r.readNumbers(c, r.leavingOut(c))
 			err = cmp.Or(err, c.refuse(r.table.Weights, func(w float64) bool { return w < 0 }, "the weight %v is negative"))
-		case "--offset":
+		case "offset":
 			r.table.Offset, err = r.readNumbers(c, r.leavingOut(c))
 			if r.learning {
 				r.schema.OffsetColumn = remembered
 			}
-		case "--exposure":
+		case "exposure":
 			r.table.Offset, err = r.readExposure(c)
 			if r.learning {
 				r.schema.ExposureColumn = remembered
 			}
-		case "--folds":
+		case "folds":
 			p.folds, err = readLabels(c, r.leavingOut(c))
-		case "--cv-groups":
+		case "cv-groups":
 			p.cvGroups, err = readLabels(c, r.leavingOut(c))
 		default:
-			err = r.readSurvival(&p, option.flag, c, remembered)
+			err = r.readSurvival(&p, option.name, c, remembered)
 		}
 		if err != nil {
 			return p, err
@@ -116,7 +117,7 @@ func (r *reading) unexposed(row int) bool {
 	return r.table.Offset != nil && math.IsInf(r.table.Offset[row], -1)
 }
 
-// leavingOut returns what to do with a row in which a column that is no feature lacks its value.
+// leavingOut returns the handler for a row whose target, weight or other response is missing.
 func (r *reading) leavingOut(c column) func(row int) {
 	return func(row int) {
 		r.leaveOut(row, gapSite{path: c.path, column: c.index}, func() string { return c.place(row) })
@@ -151,11 +152,11 @@ func (r *reading) readTargets(f *frame.Frame, targets []column) (classes []*labe
 		} else {
 			r.table.Y[k], err = r.readNumbers(c, onGap)
 			if err != nil && r.learning && c.countLabels() == 2 {
-				r.obstacles.Faults = append(r.obstacles.Faults, fmt.Errorf("%w; a target of two classes needs --loss logistic", err))
+				r.obstacles.Faults = append(r.obstacles.Faults, message.Errorf("%w; a target of two classes needs {loss logistic}", err))
 				textual++
 				_, err = readLabels(c, onGap)
 			} else if err != nil && r.learning && c.holdsClasses() {
-				err = inFile(c.path, fmt.Errorf("%w; a target of %d classes needs --loss multinomial", errors.Unwrap(err), c.countLabels()))
+				err = inFile(c.path, message.Errorf("%w; a target of %d classes needs {loss multinomial}", errors.Unwrap(err), c.countLabels()))
 			} else {
 				binary = binary && err == nil && IsBinary(r.table.Y[k])
 				if err == nil && slices.Contains(r.schema.Proportions, r.schema.Targets[k].Name) {

@@ -9,29 +9,30 @@ import (
 	"strconv"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
 // roles says what the columns of a table are for.
 type roles struct {
 	targets     []int
-	side        map[string]int // by flag, for those that are columns and not files
+	side        map[string]int // by option, for those that are columns and not files
 	features    []int          // under a schema, one for each of its columns, or unneeded; those of a bulk follow the frame's
 	categorical map[int]bool
-	flags       map[int]string // the flag that claimed a column
+	claims      map[int]string // the option that claimed a column
 }
 
 // A sideOption names a column or a file.
-type sideOption struct{ flag, value string }
+type sideOption struct{ name, value string }
 
 func (r *reading) sideOptions() []sideOption {
-	return slices.DeleteFunc([]sideOption{{"--weights", r.Weights}, {"--offset", r.Offset}, {"--exposure", r.Exposure}, {"--folds", r.Folds}, {"--cv-groups", r.CVGroups},
-		{"--event", r.Event}, {"--start", r.Start}, {"--strata", r.Strata}}, func(option sideOption) bool { return option.value == "" })
+	return slices.DeleteFunc([]sideOption{{"weights", r.Weights}, {"offset", r.Offset}, {"exposure", r.Exposure}, {"folds", r.Folds}, {"cv-groups", r.CVGroups},
+		{"event", r.Event}, {"start", r.Start}, {"strata", r.Strata}}, func(option sideOption) bool { return option.value == "" })
 }
 
 // besideTargets reports whether an option may name a column of the file of targets.
 func (r *reading) besideTargets(option sideOption) bool {
-	return r.TargetFile != "" && slices.Contains([]string{"--event", "--start", "--strata"}, option.flag) && !isFile(option.value)
+	return r.TargetFile != "" && slices.Contains([]string{"event", "start", "strata"}, option.name) && !isFile(option.value)
 }
 
 // unneeded stands for a column of the schema that is not read.
@@ -71,86 +72,86 @@ func (r *reading) wanted() []string {
 	return slices.Concat(r.targetNames(), r.Drop, r.Categorical, r.schema.Columns)
 }
 
-func findColumn(f *frame.Frame, finder *frame.Finder, flag, name string) (int, error) {
+func findColumn(f *frame.Frame, finder *frame.Finder, option, name string) (int, error) {
 	j := finder.Find(name)
 	switch {
 	case j < 0 && !f.Header:
-		return 0, fmt.Errorf("%s %s: no header was found, so the columns are numbered from 1 to %d; --header yes takes the first row for names",
-			flag, frame.Quote(name), len(f.Names))
+		return 0, message.Errorf("{%s %s}: no header was found, so the columns are numbered from 1 to %d; {header yes} takes the first row for names",
+			option, frame.Quote(name), len(f.Names))
 	case j < 0:
-		return 0, fmt.Errorf("%s %s is not among the columns, which are %s", flag, frame.Quote(name), frame.List(f.Names))
-	case flag != "--drop" && flag != "--categorical" && slices.Contains(f.Repeated, f.Names[j]):
-		return 0, fmt.Errorf("%s %s is ambiguous, since several columns have that name; rename one", flag, frame.Quote(name))
+		return 0, message.Errorf("{%s %s} is not among the columns, which are %s", option, frame.Quote(name), frame.List(f.Names))
+	case option != "drop" && option != "categorical" && slices.Contains(f.Repeated, f.Names[j]):
+		return 0, message.Errorf("{%s %s} is ambiguous, since several columns have that name; rename one", option, frame.Quote(name))
 	}
 	return j, nil
 }
 
 // assignRoles runs once the header is known, and tells the parser how to store each column.
 func (r *reading) assignRoles(f *frame.Frame) error {
-	r.roles = roles{side: map[string]int{}, categorical: map[int]bool{}, flags: map[int]string{}}
+	r.roles = roles{side: map[string]int{}, categorical: map[int]bool{}, claims: map[int]string{}}
 	if width := r.schema.Width; width > 0 && width == len(f.Names)-f.Labels {
 		for j := range width {
 			f.Names[f.Labels+j] = strconv.Itoa(j + 1)
 		}
 	}
 	finder, pairs := frame.NewFinder(f.Names, frame.Fold), r.hasSideFiles()
-	claim := func(flag, name string) (int, error) {
-		j, err := findColumn(f, finder, flag, name)
-		if other := r.roles.flags[j]; err == nil && other != "" && other != flag {
-			err = fmt.Errorf("column %s is given to both %s and %s", frame.Quote(f.Names[j]), other, flag)
-		} else if err == nil && other == "--target" {
-			err = fmt.Errorf("column %s is given to --target twice", frame.Quote(f.Names[j]))
+	claim := func(option, name string) (int, error) {
+		j, err := findColumn(f, finder, option, name)
+		if other := r.roles.claims[j]; err == nil && other != "" && other != option {
+			err = message.Errorf("column %s is given to both {%s} and {%s}", frame.Quote(f.Names[j]), other, option)
+		} else if err == nil && other == "target" {
+			err = message.Errorf("column %s is given to {target} twice", frame.Quote(f.Names[j]))
 		}
 		if err != nil {
 			return 0, err
 		}
-		r.roles.flags[j] = flag
+		r.roles.claims[j] = option
 		if f.Modes[j] == frame.Skipped {
 			f.Modes[j] = frame.AsNumbers
 		}
 		return j, nil
 	}
 	for _, name := range r.targetNames() {
-		j, err := claim("--target", name)
+		j, err := claim("target", name)
 		if err != nil {
 			return err
 		}
 		r.roles.targets = append(r.roles.targets, j)
 	}
 	if r.labelled && r.TargetFile == "" && r.roles.targets == nil {
-		return fmt.Errorf("say what to predict with --target COLUMN or --y FILE; the columns are %s", frame.List(f.Names))
+		return message.Errorf("say what to predict with {target COLUMN} or {y FILE}; the columns are %s", frame.List(f.Names))
 	}
 	for _, option := range r.sideOptions() {
 		if finder.Find(option.value) < 0 && isFile(option.value) || r.besideTargets(option) && (finder.Find(option.value) < 0 || !f.Header) {
 			continue
 		}
-		if !r.learning && option.flag == "--weights" && finder.Find(option.value) < 0 {
+		if !r.learning && option.name == "weights" && finder.Find(option.value) < 0 {
 			continue // readResponses says so
 		}
-		j, err := claim(option.flag, option.value)
+		j, err := claim(option.name, option.value)
 		if err != nil && finder.Find(option.value) < 0 {
-			return fmt.Errorf("%s %s is neither a file nor one of the columns, which are %s", option.flag, frame.Quote(option.value), frame.List(f.Names))
+			return message.Errorf("{%s %s} is neither a file nor one of the columns, which are %s", option.name, frame.Quote(option.value), frame.List(f.Names))
 		} else if err != nil {
 			return err
 		}
-		r.roles.side[option.flag] = j
+		r.roles.side[option.name] = j
 	}
 	for _, name := range r.Drop {
-		j, err := claim("--drop", name)
+		j, err := claim("drop", name)
 		if err != nil {
 			return err
 		}
 		f.Modes[j] = frame.Skipped
 	}
 	for _, name := range r.Categorical {
-		j, err := claim("--categorical", name)
+		j, err := claim("categorical", name)
 		if err != nil {
 			return err
 		}
 		f.Modes[j], r.roles.categorical[j] = frame.AsWords, true
 	}
 	for j, mode := range f.Modes {
-		if mode != frame.Skipped && (r.roles.flags[j] == "" || r.roles.categorical[j]) {
+		if mode != frame.Skipped && (r.roles.claims[j] == "" || r.roles.categorical[j]) {
 			r.roles.features = append(r.roles.features, j)
 			r.roles.categorical[j] = r.roles.categorical[j] || f.Nominal != nil && f.Nominal[j]
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/plink"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
@@ -33,7 +34,7 @@ func newSamples(set *plink.Set, rule string) *samples {
 
 var idHeader = regexp.MustCompile(`(?i)^#?"?[fi]id\b`)
 
-// headerOf is for frame.Plan.
+// headerOf tells from the first line whether a file of samples has a header, for frame.Plan.HeaderOf.
 func (s *samples) headerOf(line []byte) string {
 	fields := strings.FieldsFunc(string(line[:min(len(line), 1000)]), func(c rune) bool { return strings.ContainsRune(" \t\r,;|\"", c) })
 	switch {
@@ -101,7 +102,7 @@ func labelSamples(f *frame.Frame, prefix string, mode frame.Mode) error {
 // matchSamples returns the row of a labelled table that belongs to each sample, or −1.
 func (r *reading) matchSamples(path string, f *frame.Frame) (order []int, err error) {
 	say := func(kind NoteKind, format string, args ...any) {
-		r.table.addNotes(kind, path, fmt.Sprintf(format, args...))
+		r.table.addNotes(kind, path, message.New(format, args...))
 	}
 	s, withFamily := r.samples, f.Labels > 1
 	order, found, err := s.match(f, withFamily)
@@ -118,7 +119,7 @@ func (r *reading) matchSamples(path string, f *frame.Frame) (order []int, err er
 		return nil, fmt.Errorf("none of its samples, such as %s (%s), is in %s, which begins with %s; %s",
 			frame.Quote(f.Cell(0, f.Labels-1).Spelling()), f.Place(0), s.path, frame.Quote(s.ids[0][1]), idsTaken(f))
 	case 2*found < min(len(order), f.Rows) && !s.mayLoseMost:
-		return nil, fmt.Errorf("only %d of the %d samples of %s are among its %s, and %s is not; %s. If so few are meant, --missing drop leaves out the rest",
+		return nil, message.Errorf("only %d of the %d samples of %s are among its %s, and %s is not; %s. If so few are meant, {missing drop} leaves out the rest",
 			found, len(order), s.path, plural.Count(f.Rows, "row"), frame.Quote(s.ids[slices.Index(order, -1)][1]), idsTaken(f))
 	case found < f.Rows:
 		say(NotePairedRows, "left out %s whose IDs are not in %s", plural.Count(f.Rows-found, "row"), s.path)
@@ -126,7 +127,7 @@ func (r *reading) matchSamples(path string, f *frame.Frame) (order []int, err er
 	if absent := len(order) - found; absent > 0 {
 		first := s.ids[slices.Index(order, -1)]
 		if r.Missing == missingError {
-			return nil, fmt.Errorf("it lacks %d of the samples of %s, such as %s; --missing drop leaves them out", absent, s.path, frame.Quote(first[1]))
+			return nil, message.Errorf("it lacks %d of the samples of %s, such as %s; {missing drop} leaves them out", absent, s.path, frame.Quote(first[1]))
 		}
 		kind := NotePairedRows
 		if absent > found && !s.mayLoseMost {
@@ -175,9 +176,9 @@ func (s *samples) match(f *frame.Frame, withFamily bool) (order []int, found int
 // famPhenotype returns the last column of a .fam.
 func (r *reading) famPhenotype(set *plink.Set) ([]column, error) {
 	if r.Targets != nil {
-		return nil, errors.New("--target chooses among the phenotypes of --y FILE")
+		return nil, message.Errorf("{target} chooses among the phenotypes of {y FILE}")
 	} else if !slices.ContainsFunc(set.Samples, func(s plink.Sample) bool { return s.Phenotype != set.Samples[0].Phenotype }) {
-		return nil, fmt.Errorf("the phenotype in %s is %s for every sample; give a file of them with --y FILE", set.FamPath, frame.Quote(set.Samples[0].Phenotype))
+		return nil, message.Errorf("the phenotype in %s is %s for every sample; give a file of them with {y FILE}", set.FamPath, frame.Quote(set.Samples[0].Phenotype))
 	}
 	f, err := frame.New([]string{"phenotype"}, 1, r.plan())
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
@@ -50,8 +51,8 @@ func loadSide(path string, o Options, plan frame.Plan) (*frame.Frame, []column, 
 	return f, columns, nil
 }
 
-// upright turns the last row of some columns into one column.
-func upright(columns []column, plan frame.Plan) (column, error) {
+// rowAsColumn turns the last row of some columns into one column.
+func rowAsColumn(columns []column, plan frame.Plan) (column, error) {
 	f, err := frame.New(nil, 1, plan)
 	if err != nil {
 		return column{}, err
@@ -69,9 +70,9 @@ func upright(columns []column, plan frame.Plan) (column, error) {
 	return column{columns[0].path, f, 0}, f.Finish([]*frame.Block{builder.Close()})
 }
 
-// behead takes the first row for a header, in a file that is one row too long, if it could be one:
+// promoteHeader takes the first row for a header, in a file that is one row too long, if it could be one:
 // in each column it is a word that does not recur, or the number that pandas gives an unnamed column.
-func behead(f *frame.Frame, columns []column) {
+func promoteHeader(f *frame.Frame, columns []column) {
 	if f.Header || f.Rows < 2 {
 		return
 	}
@@ -126,7 +127,7 @@ func (r *reading) rowFile(data *frame.Frame, path string, names []string, single
 		f.Note("it has no IDs, so its rows are taken in the order of %s", r.samples.path)
 	}
 	if f.Rows == rows+1 {
-		behead(f, columns)
+		promoteHeader(f, columns)
 	}
 	if f.Rows == rows+1 {
 		removeTotals(f)
@@ -146,28 +147,28 @@ func (r *reading) rowFile(data *frame.Frame, path string, names []string, single
 	}
 	switch {
 	case f.Rows == 1 && rows > 1 && len(columns) == rows:
-		c, err := upright(columns, plan)
+		c, err := rowAsColumn(columns, plan)
 		return []column{c}, err
 	case f.Rows == rows-1 && data != nil && !data.Header && r.Header == "":
-		return nil, fmt.Errorf("it has %s of values, and %s has %d; if the first of those is a header, say so with --header yes", plural.Count(f.Rows, "row"), displayName(r.path), rows)
+		return nil, message.Errorf("it has %s of values, and %s has %d; if the first of those is a header, say so with {header yes}", plural.Count(f.Rows, "row"), displayName(r.path), rows)
 	case f.Rows != rows:
 		return nil, fmt.Errorf("it has %s of values, and %s has %d", plural.Count(f.Rows, "row"), displayName(r.path), rows)
 	case len(names) > 0:
 		finder := frame.NewFinder(f.Names, frame.Fold)
 		columns = nil
 		for _, name := range names {
-			j, err := findColumn(f, finder, "--target", name)
+			j, err := findColumn(f, finder, "target", name)
 			if err != nil {
 				return nil, err
 			}
 			columns = append(columns, column{path, f, j})
 		}
 	case single && len(columns) > 1:
-		return nil, fmt.Errorf("it has %d columns, where one is expected; numbers with a decimal comma need --decimal comma", len(columns))
+		return nil, message.Errorf("it has %d columns, where one is expected; numbers with a decimal comma need {decimal comma}", len(columns))
 	case len(columns) > 1 && rows > 2 && columns[0].countsRows():
-		return nil, fmt.Errorf("its column %s counts the rows; choose the targets among %s with --target", frame.Quote(columns[0].name()), frame.List(f.Names))
+		return nil, message.Errorf("its column %s counts the rows; choose the targets among %s with {target}", frame.Quote(columns[0].name()), frame.List(f.Names))
 	case len(columns) > 1 && r.Event == "":
-		r.table.addNotes(NoteDetected, path, fmt.Sprintf("each of its %d columns is a target; --target chooses among them", len(columns)))
+		r.table.addNotes(NoteDetected, path, message.New("each of its %d columns is a target; {target} chooses among them", len(columns)))
 	}
 	return columns, nil
 }

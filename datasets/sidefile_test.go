@@ -4,13 +4,15 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // check compares a printed result with want, or an error with what follows "error: " in it.
 func check(t *testing.T, what string, got func() any, err error, want string) {
 	t.Helper()
 	part, wantError := strings.CutPrefix(want, "error: ")
-	if err != nil && !(wantError && strings.Contains(err.Error(), part)) {
+	if err != nil && !(wantError && strings.Contains(message.Of(err).Spell(asFlag), part)) {
 		t.Errorf("%q: got the error %q, want %s", what, err, want)
 	} else if err == nil && fmt.Sprint(got()) != want {
 		t.Errorf("%q: got %v, want %s", what, got(), want)

@@ -30,7 +30,7 @@ func (r *reading) transposed(x *stream.Matrix) (*stream.Matrix, error) {
 	return turned, err
 }
 
-// renumbered is renumber.
+// renumbered shifts the columns of x into a new matrix with cols of them, and counts the entries that fall outside.
 func (r *reading) renumbered(x *stream.Matrix, shift, cols int) (_ *stream.Matrix, lost int, err error) {
 	shifted, _, err := matrixfile.Spill(r.space, rowCount(x), cols, func(visit func(i, j int, value float64)) error {
 		return x.EachEntry(func(i, j int, value float64) {

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // Survival describes what goes with a target that is a time to an event.
@@ -26,7 +27,7 @@ func (s *Survival) follow(o *Options, labelled bool) error {
 	o.Event, o.Start = "", ""
 	switch {
 	case o.Strata != "" && (s == nil || s.Strata == nil):
-		return errors.New("--strata is given, and the model has none")
+		return message.Errorf("{strata} is given, and the model has none")
 	case s == nil || !labelled:
 		return nil
 	}
@@ -37,41 +38,41 @@ func (s *Survival) follow(o *Options, labelled bool) error {
 	return nil
 }
 
-// takeFromTargets finds, by flag, the columns of a file of targets that other options name, and returns the targets without them.
+// takeFromTargets finds, by option, the columns of a file of targets that other options name, and returns the targets without them.
 func (r *reading) takeFromTargets(targets []column) (taken map[string]column, rest []column, err error) {
 	taken = map[string]column{}
 	for _, option := range r.sideOptions() {
-		if _, inData := r.roles.side[option.flag]; inData || !r.besideTargets(option) {
+		if _, inData := r.roles.side[option.name]; inData || !r.besideTargets(option) {
 			continue
 		}
 		c := targets[0]
-		c.index, err = findColumn(c.frame, frame.NewFinder(c.frame.Names, frame.Fold), option.flag, option.value)
+		c.index, err = findColumn(c.frame, frame.NewFinder(c.frame.Names, frame.Fold), option.name, option.value)
 		if err != nil {
 			return nil, nil, inFile(c.path, err)
 		}
-		taken[option.flag] = c
+		taken[option.name] = c
 		targets = slices.DeleteFunc(targets, func(target column) bool { return target == c })
 		if len(targets) == 0 {
-			return nil, nil, inFile(c.path, fmt.Errorf("column %s is given to %s, which leaves none for the times", frame.Quote(c.name()), option.flag))
+			return nil, nil, inFile(c.path, message.Errorf("column %s is given to {%s}, which leaves none for the times", frame.Quote(c.name()), option.name))
 		}
 	}
 	if r.Event != "" && len(targets) != 1 {
-		return nil, nil, fmt.Errorf("times of survival are one target, and there are %d: choose it with --target", len(targets))
+		return nil, nil, message.Errorf("times of survival are one target, and there are %d: choose it with {target}", len(targets))
 	}
 	return taken, targets, nil
 }
 
-// readSurvival reads the column of --event, --start or --strata, once the times are known.
-func (r *reading) readSurvival(p *responses, flag string, c column, name string) (err error) {
+// readSurvival reads the column of Event, Start or Strata, once the times are known.
+func (r *reading) readSurvival(p *responses, option string, c column, name string) (err error) {
 	s := *r.schema.Survival
-	switch flag {
-	case "--event":
+	switch option {
+	case "event":
 		s.EventColumn = name
 		p.events, err = readLabels(c, r.leavingOut(c))
-	case "--strata":
+	case "strata":
 		s.StrataColumn = name
 		p.strata, err = readLabels(c, r.leavingOut(c))
-	case "--start":
+	case "start":
 		s.StartColumn = name
 		r.table.Start, err = r.readNumbers(c, r.leavingOut(c))
 		for row, stop := range r.table.Y[0] {
@@ -138,18 +139,18 @@ func (r *reading) learnOutcomes(c column, values []string) ([]string, error) {
 	case r.Positive != "":
 		event = frame.NewFinder(values, levelKey).Find(r.Positive)
 		if event < 0 {
-			return nil, fmt.Errorf("there are no events: --positive %s is not among the values of column %s, which are %s", frame.Quote(r.Positive), name, frame.List(values))
+			return nil, message.Errorf("there are no events: {positive %s} is not among the values of column %s, which are %s", frame.Quote(r.Positive), name, frame.List(values))
 		}
 	case within("0", "1"):
 		values, event = []string{"0", "1"}, 1
 	case within("1", "2"):
 		values, event = []string{"1", "2"}, 1
 	case event < 0 || len(values) > 2:
-		return nil, fmt.Errorf("column %s has the values %s; say which marks an event with --positive", name, frame.List(values))
+		return nil, message.Errorf("column %s has the values %s; say which marks an event with {positive}", name, frame.List(values))
 	}
 	outcomes := append(slices.Delete(slices.Clone(values), event, event+1), values[event])
 	if suspect := censoredName.MatchString(c.name()) && r.Positive == ""; suspect || !slices.Equal(outcomes, []string{"0", "1"}) {
-		note := fmt.Sprintf("a row has an event where %s is %s, and is otherwise censored; --positive names another value", name, frame.Quote(values[event]))
+		note := message.New("a row has an event where %s is %s, and is otherwise censored; {positive} names another value", name, frame.Quote(values[event]))
 		r.table.addNotes(NoteDetected, c.path, note)
 	}
 	return outcomes, nil

@@ -70,7 +70,7 @@ func (r *reading) matchVariants(set *plink.Set) (*stream.Matrix, error) {
 	return set.Matrix(lines, levels), r.reportMatches(matches)
 }
 
-// reportMatches speaks of the variants that are needed.
+// reportMatches tells the user how the variants that the model needs were matched.
 func (r *reading) reportMatches(matches []variantMatch) error {
 	s, names, isNeeded := r.schema, r.schema.variants(), r.neededColumns()
 	otherStrand := slices.ContainsFunc(matches, func(m variantMatch) bool { return m.unlike })

@@ -9,13 +9,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/resolvent-solver/resolvent/internal/parse"
-
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/bench/throughput"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/internal/options"
+	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
@@ -39,7 +39,7 @@ type benchDevice struct {
 }
 
 func benchCommand(app *cli.App) *cobra.Command {
-	var options throughput.Options
+	var wanted throughput.Options
 	var plot string
 	command := &cobra.Command{
 		Use:   "bench",
@@ -64,13 +64,13 @@ It needs no files, and takes under a minute for each device. Every result is che
 			if err := cli.ProbeOutputs([]string{app.Output, plot}, nil); err != nil {
 				return err
 			}
-			return runBench(app, options, plot)
+			return runBench(app, wanted, plot)
 		},
 	}
-	options.Sections = throughput.Sections
+	wanted.Sections = throughput.Sections
 	flags := command.Flags()
-	flags.BoolVar(&options.Quick, "quick", false, "use tiny problems, which check each device in a second but do not show its speed")
-	flags.Var(cli.Value(&options.Sections, "sections", parseSections), "only", "run only these: "+strings.Join(throughput.Sections, ", "))
+	flags.BoolVar(&wanted.Quick, "quick", false, "use tiny problems, which check each device in a second but do not show its speed")
+	flags.Var(options.Parsed(&wanted.Sections, "sections", parseSections), "only", "run only these: "+strings.Join(throughput.Sections, ", "))
 	flags.StringVar(&plot, "plot", "", "draw the results in this .png or .svg `file`")
 	cli.Complete(command, "only", throughput.Sections...)
 	return command
@@ -97,27 +97,27 @@ func benchDevices(name string) []tensorops.Device {
 	})
 }
 
-func runBench(app *cli.App, options throughput.Options, plot string) error {
+func runBench(app *cli.App, wanted throughput.Options, plot string) error {
 	// Opening the engine refuses a device that was asked for and cannot be had.
 	engine, err := app.Engine()
 	if err != nil {
 		return err
 	}
-	report := benchReport{Build: build(), Processor: throughput.Processor(), Threads: engine.Threads(), Quick: options.Quick}
+	report := benchReport{Build: build(), Processor: throughput.Processor(), Threads: engine.Threads(), Quick: wanted.Quick}
 	devices, start, done := benchDevices(app.Device), time.Now(), 0
 	ctx, stop := app.Solving()
 	defer stop()
 	bar := app.Progress("measuring")
-	options.Threads, options.Finished = engine.Threads(), func() {
+	wanted.Threads, wanted.Finished = engine.Threads(), func() {
 		done++
-		bar.Update(done, len(devices)*len(options.Sections))
+		bar.Update(done, len(devices)*len(wanted.Sections))
 	}
 	var failures []error
 	for _, d := range devices {
 		entry, err := benchDevice{ID: d.ID, Backend: d.Backend, Memory: d.Memory, Details: d.Details}, d.Unusable
-		options.Device = d.ID
+		wanted.Device = d.ID
 		if err == nil {
-			entry.Report, err = throughput.Measure(ctx, options)
+			entry.Report, err = throughput.Measure(ctx, wanted)
 			runtime.GC()
 		}
 		switch {

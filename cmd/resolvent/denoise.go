@@ -6,13 +6,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/resolvent-solver/resolvent/internal/jsontext"
-
 	"github.com/spf13/cobra"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/datasets/images"
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
 )
@@ -23,11 +23,8 @@ const groupBytes = 256 << 20
 // A denoiseRun is one use of the command.
 type denoiseRun struct {
 	denoiseFlags
-	app                              *cli.App
-	reference, preview, plot, format string
-	stack, keepUnits, float          bool
+	app *cli.App
 
-	options denoise.Options
 	files   []*imageFile
 	seconds jsontext.Seconds
 }
@@ -68,16 +65,7 @@ units and layout, in the format that its extension names. With several images OU
 		Args: cli.Arguments("IMAGE..."),
 		RunE: func(_ *cobra.Command, inputs []string) error { return run.run(inputs) },
 	}
-	run.register(command)
-	flags := command.Flags()
-	flags.StringVar(&run.reference, "reference", "", "a clean image `file`, or a folder of them with the inputs' names, for PSNR and SSIM")
-	flags.StringVar(&run.preview, "preview", "", "write the input, the result and the removed noise side by side to this `file`")
-	flags.StringVar(&run.plot, "plot", "", "draw the certificate at each iteration in this .png or .svg `file`")
-	flags.Var(cli.Choice(&run.format, "png", "tif", "jpg", "npy", "nii", "nii.gz", "mrc"), "format", "format of the files in an output folder (default: that of each input)")
-	flags.BoolVar(&run.stack, "stack", false, "the inputs, or the images of a folder in natural order, are the slices of one volume")
-	flags.BoolVar(&run.keepUnits, "keep-units", false, "write .npy in the input's own units, such as counts, and not scaled to 0..1")
-	flags.BoolVar(&run.float, "float", false, "write 32-bit floats in the input's own units, to TIFF, NIfTI, MRC or .npy, which keeps fractions of a count")
-	app.SolverFlags(command)
+	run.register(command, app, options.InSolve)
 	return command
 }
 
@@ -85,10 +73,10 @@ func (r *denoiseRun) run(inputs []string) (err error) {
 	if err := r.check(r.app); err != nil {
 		return err
 	}
-	if r.options, err = denoiseOptions(r.app); err != nil {
+	if r.Solver, err = denoiseOptions(r.app); err != nil {
 		return err
 	}
-	r.options.Trace = r.plot != ""
+	r.Solver.Trace = r.Plot != ""
 	if err := r.plan(inputs); err != nil {
 		return err
 	}
@@ -117,7 +105,7 @@ func (r *denoiseRun) workThrough(bar *cli.Bar) {
 			defer stop()
 		}
 		const units = 1000 // of progress, for each file
-		r.options.Progress = func(done, total int) { bar.Update(units*first+units*(last-first)*done/total, units*len(r.files)) }
+		r.Solver.Progress = func(done, total int) { bar.Update(units*first+units*(last-first)*done/total, units*len(r.files)) }
 		r.solve(ctx, group)
 		for _, f := range r.each(group, r.save) {
 			for _, warning := range f.warnings {
@@ -135,7 +123,7 @@ func (r *denoiseRun) workThrough(bar *cli.Bar) {
 // each does a step for the files that have not failed, and returns those that pass it.
 func (r *denoiseRun) each(files []*imageFile, step func(*imageFile) error) (passed []*imageFile) {
 	var group errgroup.Group
-	group.SetLimit(r.options.Engine.Threads())
+	group.SetLimit(r.Solver.Engine.Threads())
 	for _, f := range files {
 		if f.err == nil {
 			group.Go(func() error { f.err = step(f); return nil })
@@ -151,7 +139,7 @@ func (r *denoiseRun) each(files []*imageFile, step func(*imageFile) error) (pass
 }
 
 func (r *denoiseRun) load(f *imageFile) (err error) {
-	if f.noisy, err = f.input.read(r.reading); err != nil {
+	if f.noisy, err = f.input.read(r.Reading); err != nil {
 		return err
 	}
 	f.units, f.photograph = unitsOf(f.noisy), mayBePhotograph(f.noisy)
@@ -159,7 +147,10 @@ func (r *denoiseRun) load(f *imageFile) (err error) {
 	if err != nil {
 		return err
 	}
-	return checkSigma(f.input.name, &f.problem)
+	if err := f.problem.CheckSigma(); err != nil {
+		return fmt.Errorf("%s: %w", f.input.name, err)
+	}
+	return nil
 }
 
 func (r *denoiseRun) solve(ctx context.Context, group []*imageFile) {
@@ -169,7 +160,7 @@ func (r *denoiseRun) solve(ctx context.Context, group []*imageFile) {
 		r.describe(f)
 	}
 	start := time.Now()
-	results, err := denoise.Solve(ctx, problems, r.options)
+	results, err := denoise.Solve(ctx, problems, r.Solver)
 	r.seconds.Solve += time.Since(start).Seconds()
 	// What was finished before a device failed is still written.
 	for i, f := range group {
@@ -188,10 +179,10 @@ func (r *denoiseRun) describe(f *imageFile) {
 	for _, note := range f.notes {
 		r.app.Notef("%s: %s", f.input.name, note)
 	}
-	if f.units.scale != 1 && !r.keepUnits && !r.float && slices.ContainsFunc(f.outputs(), isArray) {
+	if f.units.scale != 1 && !r.KeepUnits && !r.Float && slices.ContainsFunc(f.outputs(), isArray) {
 		r.app.Notef("%s: the .npy output holds its numbers divided by %.10g; --keep-units keeps their units", f.input.name, f.units.scale)
 	}
-	if p := voxelProportions(img); r.spacing == "" && r.model.Penalty != denoise.Patch && max(p[0], p[1], p[2]) > 1.1 {
+	if p := voxelProportions(img); r.Spacing == "" && r.Model.Penalty != denoise.Patch && max(p[0], p[1], p[2]) > 1.1 {
 		r.app.Notef("%s: its voxels' sides differ by a factor of %.3g, and are taken as equal; --spacing file uses them", f.input.name, max(p[0], p[1], p[2]))
 	}
 }

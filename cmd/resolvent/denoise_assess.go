@@ -13,7 +13,7 @@ type quality struct {
 // assess looks at a result as it was written, and measures it against its reference.
 func (r *denoiseRun) assess(f *imageFile, noisy, clean *images.Image) error {
 	rounded := "" // an output for which the result was rounded
-	if outputs := f.outputs(); outputs != nil && !r.float {
+	if outputs := f.outputs(); outputs != nil && !r.Float {
 		rounded = outputs[0]
 		if f.sliceOutputs != nil && !isArray(rounded) {
 			rounded = "slices.tif" // which rounds as they do, and can hold them all
@@ -26,7 +26,7 @@ func (r *denoiseRun) assess(f *imageFile, noisy, clean *images.Image) error {
 			f.warnings = append(f.warnings, f.output+": "+loss+"; --float keeps the fractions")
 		}
 	}
-	if r.preview != "" {
+	if r.Preview != "" {
 		if err := r.drawPreview(f, noisy, clean, rounded); err != nil {
 			return err
 		}
@@ -34,7 +34,7 @@ func (r *denoiseRun) assess(f *imageFile, noisy, clean *images.Image) error {
 	if f.reference.name == "" {
 		return nil
 	}
-	reference, err := f.reference.read(r.reading)
+	reference, err := f.reference.read(r.Reading)
 	if err != nil {
 		return err
 	}
@@ -66,7 +66,7 @@ func (r *denoiseRun) drawPreview(f *imageFile, noisy, clean *images.Image, round
 	if err != nil {
 		return err
 	}
-	return f.write(r.preview, r.preview, picture)
+	return f.write(r.Preview, r.Preview, picture)
 }
 
 func referenceWarning(name string, reference, noisy *images.Image) (string, error) {

@@ -12,6 +12,7 @@ import (
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/splitting"
 )
 
@@ -26,12 +27,12 @@ func isFolder(path string) bool {
 // refused before any long work. A fault of one file is left with that file.
 func (r *denoiseRun) plan(inputs []string) error {
 	out := r.app.Output
-	several := len(inputs) > 1 && !r.stack
-	toFolder := out != "" && (several || isFolder(out) || os.IsPathSeparator(out[len(out)-1]) || r.stack && filepath.Ext(out) == "")
+	several := len(inputs) > 1 && !r.Stack
+	toFolder := out != "" && (several || isFolder(out) || os.IsPathSeparator(out[len(out)-1]) || r.Stack && filepath.Ext(out) == "")
 	if err := r.checkOutputs(several, len(inputs), toFolder); err != nil {
 		return err
 	}
-	if r.stack {
+	if r.Stack {
 		if err := r.planStack(inputs, toFolder); err != nil {
 			return err
 		}
@@ -52,9 +53,9 @@ func (r *denoiseRun) plan(inputs []string) error {
 
 func (r *denoiseRun) planFiles(inputs []string, toFolder bool) {
 	for _, input := range inputs {
-		f := &imageFile{input: imageSource{name: input}, output: r.app.Output, reference: imageSource{name: r.reference}}
-		if isFolder(r.reference) {
-			f.reference.name = filepath.Join(r.reference, filepath.Base(input))
+		f := &imageFile{input: imageSource{name: input}, output: r.app.Output, reference: imageSource{name: r.Reference}}
+		if isFolder(r.Reference) {
+			f.reference.name = filepath.Join(r.Reference, filepath.Base(input))
 		}
 		if toFolder {
 			f.output = r.inFolder(input)
@@ -67,9 +68,9 @@ func (r *denoiseRun) planFiles(inputs []string, toFolder bool) {
 }
 
 func (r *denoiseRun) planStack(inputs []string, toFolder bool) (err error) {
-	f := &imageFile{output: r.app.Output, reference: imageSource{name: r.reference}}
-	if f.input, err = stackOf(r.app, inputs); err == nil && isFolder(r.reference) {
-		f.reference, err = stackOf(r.app, []string{r.reference})
+	f := &imageFile{output: r.app.Output, reference: imageSource{name: r.Reference}}
+	if f.input, err = stackOf(r.app, inputs); err == nil && isFolder(r.Reference) {
+		f.reference, err = stackOf(r.app, []string{r.Reference})
 	}
 	for i := 0; toFolder && i < len(f.input.slices); i++ {
 		f.sliceOutputs = append(f.sliceOutputs, r.inFolder(f.input.slices[i]))
@@ -80,7 +81,7 @@ func (r *denoiseRun) planStack(inputs []string, toFolder bool) (err error) {
 
 // inFolder returns an input's path in the output folder. A format that is only read, such as STK, becomes TIFF.
 func (r *denoiseRun) inFolder(input string) string {
-	name, format := filepath.Base(input), r.format
+	name, format := filepath.Base(input), r.Format
 	if format == "" && checkImageName(name) != nil {
 		format = "tif"
 	}
@@ -101,31 +102,31 @@ func checkImageName(path string) error {
 func (r *denoiseRun) checkOutputs(several bool, inputs int, toFolder bool) error {
 	out := r.app.Output
 	switch {
-	case out == "" && r.reference == "" && r.preview == "" && r.plot == "" && !r.app.JSON:
+	case out == "" && r.Reference == "" && r.Preview == "" && r.Plot == "" && !r.app.JSON:
 		return cli.Usagef("-o is missing: name the output, as in -o clean.png")
 	case out == "-":
 		return cli.RefuseDash(out)
-	case several && r.preview != "":
+	case several && r.Preview != "":
 		return cli.Usagef("--preview shows one image, and there are %d", inputs)
 	case several && out != "" && !isFolder(out) && checkImageName(filepath.Clean(out)) == nil && !os.IsPathSeparator(out[len(out)-1]):
 		return cli.Usagef("-o %s names one image, and there are %d: name a folder", out, inputs)
-	case r.format != "" && !toFolder:
+	case r.Format != "" && !toFolder:
 		return cli.Usagef("--format is for an output folder: the extension of -o chooses the format of one file")
 	case out != "" && !toFolder && checkImageName(out) != nil:
 		return cli.Usage(checkImageName(out))
-	case r.float && out != "" && !toFolder && !images.HoldsFloats(out), r.float && r.format != "" && !images.HoldsFloats("."+r.format):
+	case r.Float && out != "" && !toFolder && !images.HoldsFloats(out), r.Float && r.Format != "" && !images.HoldsFloats("."+r.Format):
 		return cli.Usage(errNoFloats)
-	case r.preview != "" && checkImageName(r.preview) != nil:
-		return cli.Usage(checkImageName(r.preview))
-	case r.plot != "":
-		return cli.Usage(chart.Check(r.plot))
+	case r.Preview != "" && checkImageName(r.Preview) != nil:
+		return cli.Usage(checkImageName(r.Preview))
+	case r.Plot != "":
+		return cli.Usage(chart.Check(r.Plot))
 	}
 	return nil
 }
 
 // inspect checks a file from its header.
 func (r *denoiseRun) inspect(f *imageFile) error {
-	img, err := f.input.stat(r.reading)
+	img, err := f.input.stat(r.Reading)
 	if err != nil {
 		return err
 	}
@@ -138,7 +139,7 @@ func (r *denoiseRun) inspect(f *imageFile) error {
 		return fmt.Errorf("%s: %w", f.input.name, err)
 	}
 	err = f.eachOutput(img, func(path string, part *images.Image) error {
-		if r.float && !images.HoldsFloats(path) {
+		if r.Float && !images.HoldsFloats(path) {
 			return fmt.Errorf("%s: %w, with --format", path, errNoFloats)
 		}
 		_, err := images.CheckOutput(path, part)
@@ -148,7 +149,7 @@ func (r *denoiseRun) inspect(f *imageFile) error {
 		return err
 	}
 	if f.reference.name != "" {
-		reference, err := f.reference.stat(r.reading)
+		reference, err := f.reference.stat(r.Reading)
 		if err != nil {
 			return err
 		}
@@ -156,8 +157,8 @@ func (r *denoiseRun) inspect(f *imageFile) error {
 			return fmt.Errorf("the reference %s is %v, and %s is %v", f.reference.name, reference.Shape, f.input.name, img.Shape)
 		}
 	}
-	f.bytes = img.SampleBytes() + f.problem.Memory(r.options)
-	if r.outliers == removeOutliers {
+	f.bytes = img.SampleBytes() + f.problem.Memory(r.Solver)
+	if r.Outliers == options.RemoveOutliers {
 		f.bytes += img.SampleBytes()
 	}
 	return memory.Check(fmt.Sprintf("%s: denoising an image of %v", f.input.name, img.Shape), f.bytes)
@@ -165,7 +166,7 @@ func (r *denoiseRun) inspect(f *imageFile) error {
 
 // probe checks that the outputs can be written, and that none is an input.
 func (r *denoiseRun) probe(usable []*imageFile) error {
-	outputs := []string{r.preview, r.plot}
+	outputs := []string{r.Preview, r.Plot}
 	for _, f := range usable {
 		outputs = append(outputs, f.outputs()...)
 	}

@@ -8,9 +8,9 @@ import (
 	"math"
 	"path/filepath"
 
-	"github.com/resolvent-solver/resolvent/internal/jsontext"
-
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
+	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
@@ -57,14 +57,14 @@ type failedImage struct {
 
 // report prints the results, and returns an error if any file failed.
 func (r *denoiseRun) report() error {
-	document := denoiseDocument{Images: []denoisedImage{}, Seconds: r.seconds, givenNoise: r.model.Sigma != 0}
+	document := denoiseDocument{Images: []denoisedImage{}, Seconds: r.seconds, givenNoise: r.Model.Sigma != 0}
 	var failure error
 	for _, f := range r.files {
 		if f.err != nil {
 			if failure = f.err; len(r.files) > 1 {
-				r.app.Warnf("%v", f.err)
+				r.app.Warnf("%s", cli.Spell(f.err))
 			}
-			document.Failed = append(document.Failed, failedImage{f.input.name, f.err.Error()})
+			document.Failed = append(document.Failed, failedImage{f.input.name, cli.Spell(f.err)})
 		}
 		if f.err == nil || f.written {
 			r.app.Record(f.result.Status)
@@ -79,8 +79,8 @@ func (r *denoiseRun) report() error {
 	if failure != nil && len(r.files) > 1 {
 		failure = fmt.Errorf("%d of the %d images failed", len(document.Failed), len(r.files))
 	}
-	if r.plot != "" && len(document.Images) > 0 {
-		failure = cmp.Or(chart.Save(r.plot, r.convergence()), failure)
+	if r.Plot != "" && len(document.Images) > 0 {
+		failure = cmp.Or(chart.Save(r.Plot, r.convergence()), failure)
 	}
 	return cmp.Or(r.app.Report(document, document.summarise), failure)
 }
@@ -147,7 +147,7 @@ func (d *denoiseDocument) summarise(w io.Writer) {
 func (r *denoiseRun) convergence() chart.Lines {
 	const mostNames = 8
 	lines := chart.Lines{Title: "Convergence", X: chart.Axis{Label: "iteration"}, Y: chart.Axis{Label: "relative duality gap", Log: true}}
-	if r.model.Penalty != denoise.TV {
+	if r.Model.Penalty != denoise.TV {
 		lines.Y.Label = "relative residual"
 	}
 	for _, f := range r.files {

@@ -80,9 +80,9 @@ func isArray(path string) bool { return strings.EqualFold(filepath.Ext(path), ".
 // converted prepares a result for a path. An .npy file is written in the samples' own precision and on their scale.
 func (r *denoiseRun) converted(path string, img *images.Image) (*images.Image, error) {
 	switch {
-	case r.float, isArray(path) && img.Type == images.Float32 && r.keepUnits:
+	case r.Float, isArray(path) && img.Type == images.Float32 && r.KeepUnits:
 		return images.AsFloat(img)
-	case isArray(path) && r.keepUnits:
+	case isArray(path) && r.KeepUnits:
 		return images.InUnits(img)
 	case isArray(path) && img.Type == images.Float32:
 		return images.Narrowed(img), nil

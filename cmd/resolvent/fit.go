@@ -9,31 +9,28 @@ import (
 	"maps"
 	"os"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
-	"github.com/resolvent-solver/resolvent/datasets"
-	"github.com/resolvent-solver/resolvent/internal/parse"
-	"github.com/resolvent-solver/resolvent/internal/stream"
-
 	"github.com/spf13/cobra"
-	"github.com/spf13/pflag"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/atomicfile"
+	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/options"
+	"github.com/resolvent-solver/resolvent/internal/stream"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
-	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
 
 const dataHelp = `DATA is a table (CSV, TSV, .xlsx, Parquet or ARFF) with --target, a LIBSVM file, a matrix (.npy, .npz
 or Matrix Market) with --y, or a PLINK .bed. It may be compressed or larger than memory, and - is standard input.`
 
 func fitCommand(app *cli.App) *cobra.Command {
-	return (&fitter{app: app}).command(&cobra.Command{
+	return (&fitter{app: app}).define(options.InSolve, &cobra.Command{
 		Use:   "fit DATA",
 		Short: "Fit one penalised regression",
 		Long:  "Fit one penalised regression, at --lambda or --lambda-ratio. With neither, cross-validation picks λ.\n\n" + dataHelp,
@@ -44,7 +41,7 @@ func fitCommand(app *cli.App) *cobra.Command {
 }
 
 func pathCommand(app *cli.App) *cobra.Command {
-	return (&fitter{app: app, wholePath: true}).command(&cobra.Command{
+	return (&fitter{app: app}).define(options.InPath, &cobra.Command{
 		Use:   "path DATA",
 		Short: "Fit a regression at many λ at once, and cross-validate it",
 		Long:  "Fit a penalised regression at many λ at once. --cv or --folds adds cross-validation.\n\n" + dataHelp,
@@ -55,62 +52,37 @@ func pathCommand(app *cli.App) *cobra.Command {
 
 // A fitter is one run of fit or of path.
 type fitter struct {
-	app                           *cli.App
-	wholePath                     bool
-	flags                         regressFlags
-	plot, coefficients, truthFile string
-	panels                        []string
+	app *cli.App
+	regressFlags
 }
 
-func (f *fitter) command(command *cobra.Command) *cobra.Command {
+func (f *fitter) define(kind options.Commands, command *cobra.Command) *cobra.Command {
 	command.Args = cli.Arguments("DATA")
-	command.RunE = func(command *cobra.Command, args []string) error {
-		if err := f.check(command, args[0]); err != nil {
+	command.RunE = func(_ *cobra.Command, args []string) error {
+		if err := f.check(args[0]); err != nil {
 			return err
 		}
 		return f.run(args[0])
 	}
-	f.flags.register(command, f.app, f.wholePath)
-	if !f.wholePath {
-		cli.Section(command, levelsSection, func(flags *pflag.FlagSet) {
-			flags.Var(cli.Value(&f.flags.spec.Levels.Route, "list", parseRoute), "route", "values of λ to solve on the way; a concave penalty then finds the local minimum that a sweep over them found")
-		})
-	}
-	cli.Section(command, "More results", func(flags *pflag.FlagSet) {
-		flags.Var(cli.Int(&f.flags.spec.Resamples, 1), "bootstrap", "report how often each feature is selected in this many resamples")
-		flags.StringVar(&f.coefficients, "coefficients", "", "write the coefficients to this CSV `file`")
-		flags.StringVar(&f.truthFile, "truth", "", "compare with the known coefficients in this `file`")
-		flags.StringVar(&f.plot, "plot", "", "draw the results in this .png or .svg `file`")
-		flags.Var(cli.Names(&f.panels), "panels", "what --plot draws, of path, cv and convergence (default what was computed)")
-	})
-	cli.Complete(command, "panels", panelNames...)
+	f.register(command, f.app, kind)
 	return command
 }
 
-// parseRoute reads the values of a sweep's axis.
-func parseRoute(text string) (route []float64, err error) {
-	axis, err := sweep.ParseAxis("the route=" + text)
-	if err == nil {
-		err = cli.Floats(&route, parse.NonNegative).Set(strings.Join(axis.Values, ","))
-	}
-	return route, err
-}
-
-func (f *fitter) check(command *cobra.Command, dataPath string) error {
+func (f *fitter) check(dataPath string) error {
 	f.app.DashMeansJSON()
-	spec := f.flags.toSpec(f.app)
+	spec := f.toSpec(f.app)
 	if spec.Resamples > maxResamples {
 		return cli.Usagef("--bootstrap is %d, and the limit is %d", spec.Resamples, maxResamples)
 	}
-	if err := cmp.Or(f.flags.check(command), cli.Usage(spec.Validate()), cli.Usage(f.checkPlot())); err != nil {
+	if err := cmp.Or(f.checkTogether(), cli.Usage(f.table.Check()), cli.Usage(spec.Validate()), cli.Usage(f.checkPlot())); err != nil {
 		return err
 	}
-	inputs := append(inputsOf(dataPath, f.flags.files()), f.truthFile)
-	if err := cli.ProbeOutputs([]string{f.app.Output, f.coefficients, f.plot}, inputs); err != nil {
+	inputs := inputsOf(dataPath, f.table.Files())
+	if err := cli.ProbeOutputs([]string{f.app.Output, f.Files.Coefficients, f.Files.Plot}, inputs); err != nil {
 		return err
 	}
 	f.app.WarnOfExtension(f.app.Output, "JSON")
-	f.app.WarnOfExtension(f.coefficients, "CSV")
+	f.app.WarnOfExtension(f.Files.Coefficients, "CSV")
 	return nil
 }
 
@@ -120,21 +92,21 @@ func inputsOf(dataPath string, byFlag map[string]string) []string {
 }
 
 func (f *fitter) run(dataPath string) (err error) {
-	spec := f.flags.toSpec(f.app)
+	spec := f.toSpec(f.app)
 	spec.Options.Engine, err = f.app.Engine()
 	if err != nil {
 		return err
 	}
 	start := time.Now()
-	data, err := f.flags.read(f.app, dataPath, &spec.Model)
+	data, err := f.read(f.app, dataPath, &spec.Model)
 	if err != nil {
 		return err
 	}
-	if f.truthFile != "" && len(data.Table.Y) > 1 {
+	if f.Files.Truth != "" && len(data.Table.Y) > 1 {
 		return cli.Usagef("--truth takes one target, and there are %d", len(data.Table.Y))
 	}
-	if f.truthFile != "" {
-		data.Truth, _, err = data.Table.Schema.ReadValues(f.truthFile, 0, f.flags.data)
+	if f.Files.Truth != "" {
+		data.Truth, _, err = data.Table.Schema.ReadValues(f.Files.Truth, 0, f.Data)
 		if err != nil {
 			return err
 		}
@@ -154,6 +126,9 @@ func (f *fitter) run(dataPath string) (err error) {
 		return fmt.Errorf("%s: %w", dataPath, err)
 	}
 	training.Model.Seconds.Read = reading.Seconds()
+	for k, target := range training.Model.Targets {
+		training.Model.Targets[k].Stopped = memory.Reason(target.Stopped).Spell(cli.AsFlag)
+	}
 	f.app.Record(training.Model.Status)
 	warn(f.app, training.Warnings)
 	return f.write(ctx, training, spec.Options)
@@ -208,7 +183,7 @@ func (s *stageBars) close() {
 }
 
 // write tries every output even if one fails, so that a full disk does not cost the whole solve.
-func (f *fitter) write(ctx context.Context, training *model.Training, options regress.Options) error {
+func (f *fitter) write(ctx context.Context, training *model.Training, solver regress.Options) error {
 	m := training.Model
 	finished := slices.ContainsFunc(m.Targets, func(t model.Target) bool {
 		return slices.ContainsFunc(t.Fits, func(fit model.Fit) bool { return fit.Status.Converged() })
@@ -223,11 +198,11 @@ func (f *fitter) write(ctx context.Context, training *model.Training, options re
 		}
 		return atomicfile.Write(path, fill)
 	}
-	faults := []error{save(f.app.Output, m.Write), save(f.coefficients, m.WriteCoefficients)}
-	if f.plot != "" && m.Status != splitting.Interrupted {
-		panels, err := f.draw(ctx, training, options)
+	faults := []error{save(f.app.Output, m.Write), save(f.Files.Coefficients, m.WriteCoefficients)}
+	if f.Files.Plot != "" && m.Status != splitting.Interrupted {
+		panels, err := f.draw(ctx, training, solver)
 		if err == nil {
-			err = chart.Save(f.plot, panels...)
+			err = chart.Save(f.Files.Plot, panels...)
 		}
 		faults = append(faults, err)
 	}

@@ -146,7 +146,7 @@ func hasIntercept(fit *regress.Fit) bool {
 }
 
 // oftenSelected lists the features that most resamples select, which deserve a line even where the effects leave them out.
-// So does one level of a text column that they select, whichever of its levels each takes.
+// A text column that most resamples select gets a line for one level, even if they select different levels.
 func oftenSelected(fit *model.Fit, effects *regress.Fit, contrasts map[int]model.Contrast) (columns []int) {
 	shown := map[string]bool{}
 	for _, column := range effects.Columns {

@@ -9,69 +9,65 @@ import (
 	"math"
 	"slices"
 
-	"github.com/resolvent-solver/resolvent/internal/parse"
-
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
+	"github.com/resolvent-solver/resolvent/internal/options"
+	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
-
-const pathPanel, cvPanel, convergencePanel = "path", "cv", "convergence"
-
-var panelNames = []string{pathPanel, cvPanel, convergencePanel}
 
 var lambdaAxis = chart.Axis{Label: "λ", Log: true, Reversed: true}
 
 // checkPlot also chooses the panels if the user did not.
 func (f *fitter) checkPlot() error {
-	if f.plot == "" {
-		if f.panels != nil {
+	if f.Files.Plot == "" {
+		if f.Panels != nil {
 			return errors.New("--panels needs --plot")
 		}
 		return nil
 	}
-	scored := f.flags.crossValidates() || f.flags.test != ""
-	for i, name := range f.panels {
+	scored := f.crossValidates() || f.Files.Test != ""
+	for i, name := range f.Panels {
 		var err error
-		f.panels[i], err = parse.Choose(name, panelNames...)
+		f.Panels[i], err = parse.Choose(name, options.PathPanel, options.CVPanel, options.ConvergencePanel)
 		if err != nil {
 			return fmt.Errorf("--panels %s: %w", name, err)
-		} else if f.panels[i] == cvPanel && !scored {
+		} else if f.Panels[i] == options.CVPanel && !scored {
 			return errors.New("--panels cv needs --cv, --folds or --test")
 		}
 	}
 	switch {
-	case f.panels != nil:
-	case f.flags.spec.Levels.Fixed():
-		f.panels = []string{convergencePanel}
+	case f.Panels != nil:
+	case f.Spec.Levels.Fixed():
+		f.Panels = []string{options.ConvergencePanel}
 	case scored:
-		f.panels = []string{pathPanel, cvPanel}
+		f.Panels = []string{options.PathPanel, options.CVPanel}
 	default:
-		f.panels = []string{pathPanel}
+		f.Panels = []string{options.PathPanel}
 	}
-	return chart.Check(f.plot)
+	return chart.Check(f.Files.Plot)
 }
 
 // draw pictures the first target.
-func (f *fitter) draw(ctx context.Context, training *model.Training, options regress.Options) (panels []chart.Panel, err error) {
+func (f *fitter) draw(ctx context.Context, training *model.Training, solver regress.Options) (panels []chart.Panel, err error) {
 	target := &training.Model.Targets[0]
 	if len(training.Model.Targets) > 1 {
-		f.app.Notef("%s shows the first target, %s", f.plot, target.Name)
+		f.app.Notef("%s shows the first target, %s", f.Files.Plot, target.Name)
 	}
-	if slices.Contains(training.Paths[0].Lambdas, 0) && (slices.Contains(f.panels, pathPanel) || slices.Contains(f.panels, cvPanel)) {
-		f.app.Notef("%s leaves out λ = 0, since its axis is logarithmic", f.plot)
+	if slices.Contains(training.Paths[0].Lambdas, 0) && (slices.Contains(f.Panels, options.PathPanel) || slices.Contains(f.Panels, options.CVPanel)) {
+		f.app.Notef("%s leaves out λ = 0, since its axis is logarithmic", f.Files.Plot)
 	}
-	for _, name := range f.panels {
+	for _, name := range f.Panels {
 		switch {
-		case name == cvPanel:
+		case name == options.CVPanel:
 			panels = append(panels, scoreCurves(target))
-		case name == pathPanel || len(target.Fits) == 0:
+		case name == options.PathPanel || len(target.Fits) == 0:
 			panels = append(panels, coefficientPaths(training.Model, training.Results[0].Fits))
 		default:
 			fit := &target.Featured().Fit
-			trace, err := training.Problem.Regression.Convergence(ctx, training.Paths[0], fit, options)
+			trace, err := training.Problem.Regression.Convergence(ctx, training.Paths[0], fit, solver)
 			if err != nil {
-				return nil, fmt.Errorf("cannot draw %s: %w", f.plot, err)
+				return nil, fmt.Errorf("cannot draw %s: %w", f.Files.Plot, err)
 			}
 			panels = append(panels, convergence(trace, fit.Lambda))
 		}

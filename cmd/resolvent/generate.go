@@ -10,14 +10,14 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/resolvent-solver/resolvent/internal/parse"
-
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/atomicfile"
+	"github.com/resolvent-solver/resolvent/internal/options"
+	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 )
@@ -96,21 +96,21 @@ With --loss cox, y1 is the time and y2 the event.`,
 	}
 	d, flags := &g.design, command.Flags()
 	kinds := []string{"independent", "ar1", "equicorrelated", "text", "sparse"}
-	flags.Var(cli.Int(&d.Rows, 1), "rows", "observations")
-	flags.Var(cli.Int(&d.Cols, 1), "cols", "features")
-	flags.Var(cli.Int(&d.Nonzero, 0), "nonzero", "true coefficients")
-	flags.Var(cli.Choice(&d.Kind, kinds...), "design", "dense: independent, ar1 or equicorrelated; sparse: text or sparse")
-	flags.Var(cli.Float(&d.Correlation, parse.Finite), "correlation", "of neighbouring columns for ar1, and of all pairs for equicorrelated (default 0.5)")
-	flags.Var(cli.Int(&d.PerRow, 1), "per-row", "draws in each row of a sparse design (default 60)")
-	flags.Var(cli.Choice(&d.Response, datasets.Responses()...), "loss", "the loss that suits the target: "+plural.Either(datasets.Responses()))
-	flags.Var(cli.Int(&d.Classes, 2), "classes", "of a multinomial target (default 3)")
+	flags.Var(options.Integer(&d.Rows, 1), "rows", "observations")
+	flags.Var(options.Integer(&d.Cols, 1), "cols", "features")
+	flags.Var(options.Integer(&d.Nonzero, 0), "nonzero", "true coefficients")
+	flags.Var(options.Choice(&d.Kind, kinds...), "design", "dense: independent, ar1 or equicorrelated; sparse: text or sparse")
+	flags.Var(options.Number(&d.Correlation, parse.Finite), "correlation", "of neighbouring columns for ar1, and of all pairs for equicorrelated (default 0.5)")
+	flags.Var(options.Integer(&d.PerRow, 1), "per-row", "draws in each row of a sparse design (default 60)")
+	flags.Var(options.Choice(&d.Response, datasets.Responses()...), "loss", "the loss that suits the target: "+plural.Either(datasets.Responses()))
+	flags.Var(options.Integer(&d.Classes, 2), "classes", "of a multinomial target (default 3)")
 	flags.BoolVar(&d.Joint, "joint", false, "the targets, or the classes, depend on the same features")
-	flags.Var(cli.Float(&d.SNR, parse.Positive), "snr", "standard deviation of the signal over that of the noise")
-	flags.Var(cli.Int(&d.Targets, 1), "targets", "targets, named y1, y2 and so on if there are several")
+	flags.Var(options.Number(&d.SNR, parse.Positive), "snr", "standard deviation of the signal over that of the noise")
+	flags.Var(options.Integer(&d.Targets, 1), "targets", "targets, named y1, y2 and so on if there are several")
 	flags.StringVar(&g.targets, "y", "", "write the targets to this `file` (default NAME_y beside a .mtx or .npy)")
 	flags.StringVar(&g.truth, "truth", "", "write the true coefficients to this CSV `file`")
 	flags.StringVar(&g.test, "test", "", "write more rows of the same problem to this `file`")
-	flags.Var(cli.Int(&g.testRows, 1), "test-rows", "rows of --test (default as many as --rows)")
+	flags.Var(options.Integer(&g.testRows, 1), "test-rows", "rows of --test (default as many as --rows)")
 	cli.Complete(command, "design", kinds...)
 	return command
 }
@@ -298,9 +298,9 @@ func generateImageCommand(app *cli.App) *cobra.Command {
 		},
 	}
 	flags := command.Flags()
-	flags.Var(cli.Choice(&kind, images.Kinds()...), "kind", strings.Join(images.Kinds(), ", "))
-	flags.Var(cli.Value(&size, "size", parseImageSize), "size", "a side, WIDTHxHEIGHT or WIDTHxHEIGHTxDEPTH (default 512; 64 for a volume)")
-	flags.Var(cli.Float(&noise, parse.NonNegative), "noise", "standard deviation of the Gaussian noise, where white is 1")
+	flags.Var(options.Choice(&kind, images.Kinds()...), "kind", strings.Join(images.Kinds(), ", "))
+	flags.Var(options.Parsed(&size, "size", parseImageSize), "size", "a side, WIDTHxHEIGHT or WIDTHxHEIGHTxDEPTH (default 512; 64 for a volume)")
+	flags.Var(options.Number(&noise, parse.NonNegative), "noise", "standard deviation of the Gaussian noise, where white is 1")
 	flags.StringVar(&cleanPath, "clean", "", "write the image without noise to this `file`")
 	cli.Complete(command, "kind", images.Kinds()...)
 	return command

@@ -11,17 +11,15 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/resolvent-solver/resolvent/internal/jsontext"
-	"github.com/resolvent-solver/resolvent/internal/parse"
-
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+	"github.com/resolvent-solver/resolvent/internal/options"
+	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
-	"github.com/resolvent-solver/resolvent/splitting/regress"
-	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
 
@@ -251,17 +249,10 @@ func describeBest(folder *sweep.Folder, row *sweep.Row) *bestPoint {
 			args = append(args, "--"+name, value)
 		}
 	}
-	// The sweep passed over a shape that this point has no use for, but a single run would refuse it.
-	without := func(flag string) {
-		if i := slices.Index(args, flag); i >= 0 && i+1 < len(args) {
+	for _, name := range idleOptions(plan, best.Point) {
+		if i := slices.Index(args, "--"+name); i >= 0 && i+1 < len(args) {
 			args = slices.Delete(args, i, i+2)
 		}
-	}
-	if penalty := strings.ToLower(best.Point["penalty"]); penalty == "tv" || penalty != "" && !(model.Penalty{Name: penalty}).HasShape() {
-		without("--gamma")
-	}
-	if loss, varies := best.Point["loss"]; varies && !regress.Loss(strings.ToLower(loss)).HasDelta() {
-		without("--huber-delta")
 	}
 	if route := plan.About[aboutRoute]; route != "" && row.Status == splitting.Stationary {
 		args = append(args, "--route", route)
@@ -271,6 +262,20 @@ func describeBest(folder *sweep.Folder, row *sweep.Row) *bestPoint {
 	}
 	best.Command = commandLine(args...)
 	return best
+}
+
+// idleOptions lists those that the sweep cleared at a point, where a single run would refuse them.
+func idleOptions(plan *sweep.Plan, point map[string]string) []string {
+	table := new(options.Fit).Options()
+	if plan.Identity["command"] == "denoise" {
+		table = new(options.Image).Options()
+	}
+	for name, value := range point {
+		if o := table.Find(name); o != nil {
+			_ = o.Value.SetAxis(value) // the point was solved
+		}
+	}
+	return table.Where(func(o *options.Option) bool { return o.Idle() && point[o.Applies.On] != "" }).Names()
 }
 
 // imageExtension is the input's own if that names a format, and otherwise one that holds any image.

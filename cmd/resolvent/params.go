@@ -8,12 +8,12 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/resolvent-solver/resolvent/internal/jsontext"
-	"github.com/resolvent-solver/resolvent/internal/parse"
-
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+	"github.com/resolvent-solver/resolvent/internal/options"
+	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/splitting"
 )
 
@@ -100,21 +100,22 @@ Any of --step, --mu and --kappa is checked and kept, and the others are fitted t
 		},
 	}
 	flags := command.Flags()
-	flags.Var(cli.Float(&a.Modulus, parse.Finite), "alpha", "the modulus of monotonicity of A")
-	flags.Var(cli.Float(&b.Modulus, parse.Finite), "beta", "the modulus of monotonicity of B")
-	flags.Var(cli.Float(&a.Lipschitz, parse.Positive), "lipschitz", "a Lipschitz constant of A")
-	flags.Var(cli.Float(&b.Lipschitz, parse.Positive), "lipschitz-b", "a Lipschitz constant of B, which must then be linear or affine")
+	flags.Var(options.Number(&a.Modulus, parse.Finite), "alpha", "the modulus of monotonicity of A")
+	flags.Var(options.Number(&b.Modulus, parse.Finite), "beta", "the modulus of monotonicity of B")
+	flags.Var(options.Number(&a.Lipschitz, parse.Positive), "lipschitz", "a Lipschitz constant of A")
+	flags.Var(options.Number(&b.Lipschitz, parse.Positive), "lipschitz-b", "a Lipschitz constant of B, which must then be linear or affine")
 	flags.BoolVar(&a.Tight, "skew", false, "A is a skew matrix plus α times the identity, which sharpens the rate")
 	flags.BoolVar(&b.Tight, "skew-b", false, "B is a skew matrix plus β times the identity")
 	// Any finite number is let through, so that a refusal names the inequality and the range.
 	nonzero := parse.Range{Admits: func(x float64) bool { return x != 0 }, Phrase: "a finite number above 0"}
-	flags.Var(cli.Float(&app.Parameters.Step, nonzero), "step", "check and keep this step γ")
+	flags.Var(options.Number(&app.Parameters.Step, nonzero), "step", "check and keep this step γ")
 	nonzero.Phrase = parse.AboveOne.Phrase
-	flags.Var(cli.Float(&app.Parameters.Mu, nonzero), "mu", "check and keep this μ")
+	flags.Var(options.Number(&app.Parameters.Mu, nonzero), "mu", "check and keep this μ")
 	nonzero.Phrase = parse.Fraction.Phrase
-	flags.Var(cli.Float(&app.Parameters.Kappa, nonzero), "kappa", "check and keep this relaxation κ")
-	flags.Var(cli.Named(&app.Scheme, cli.Schemes), "scheme", "adaptive or classical Douglas–Rachford")
-	cli.Complete(command, "scheme", "adaptive", "classical")
+	flags.Var(options.Number(&app.Parameters.Kappa, nonzero), "kappa", "check and keep this relaxation κ")
+	scheme := app.Solver().Iteration().Find("scheme")
+	scheme.Section = ""
+	cli.Flags(command, options.Table{scheme})
 	return command
 }
 

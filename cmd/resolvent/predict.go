@@ -14,20 +14,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
-	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/atomicfile"
-	"github.com/resolvent-solver/resolvent/internal/parse"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
 
 type predictor struct {
-	app     *cli.App
-	options datasets.Options
-	level   model.Level
-	targets []string
-	times   []float64
-	link    bool
+	app *cli.App
+	options.Predict
 }
 
 func predictCommand(app *cli.App) *cobra.Command {
@@ -45,17 +40,7 @@ risk relative to the average training row in relative_risk.`,
 		Args:    cli.Arguments("MODEL", "DATA"),
 		RunE:    func(_ *cobra.Command, args []string) error { return p.run(args[0], args[1]) },
 	}
-	flags := command.Flags()
-	flags.Var(cli.Value(&p.level, "number", model.ParseLevel), "lambda", "the fit to use from a path: a λ, or cross-validation's min (the default) or 1se")
-	flags.Var(cli.Names(&p.targets), "target", "predict only these of the model's targets")
-	flags.StringVar(&p.options.Offset, "offset", "", "a `column` or file of offsets (default the column that the model was fitted with)")
-	flags.StringVar(&p.options.Exposure, "exposure", "", "a `column` or file of exposures (default likewise)")
-	flags.StringVar(&p.options.Covariates, "covariates", "", "the `file` of covariates for the samples of a .bed")
-	flags.Var(cli.Floats(&p.times, parse.NonNegative), "times", "add a Cox model's probabilities of surviving these times, as in 365,1825")
-	flags.StringVar(&p.options.Strata, "strata", "", "a `column` or file of strata for --times (default the column that the model was fitted with)")
-	flags.BoolVar(&p.link, "link", false, "add a column with the linear predictor")
-	readingFlags(command, &p.options)
-	cli.Complete(command, "lambda", "min", "1se")
+	cli.Flags(command, p.Options())
 	return command
 }
 
@@ -66,10 +51,10 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	if modelPath == "-" && dataPath == "-" {
 		return cli.Usagef("MODEL and DATA cannot both be standard input")
 	}
-	if err := p.options.Validate(); err != nil {
+	if err := p.Data.Validate(); err != nil {
 		return cli.Usage(err)
 	}
-	if err := cli.ProbeOutputs([]string{p.app.Output}, append(datasets.Companions(dataPath), modelPath, dataPath, p.options.Offset, p.options.Exposure, p.options.Covariates, p.options.Strata)); err != nil {
+	if err := cli.ProbeOutputs([]string{p.app.Output}, append(inputsOf(dataPath, p.Options().Files()), modelPath)); err != nil {
 		return err
 	}
 	p.app.WarnOfExtension(p.app.Output, "CSV")
@@ -77,20 +62,20 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	if err != nil {
 		return err
 	}
-	chosen, err := m.Predictor(p.level, p.targets...)
+	chosen, err := m.Predictor(p.Level, p.Targets...)
 	if errors.Is(err, model.ErrAmbiguous) {
-		return cli.Usagef("%s: %v", modelPath, err)
+		return cli.Usagef("%s: %w", modelPath, err)
 	} else if err != nil {
 		return fmt.Errorf("%s: %w", modelPath, err)
 	}
 	warn(p.app, chosen.Warnings)
-	chosen.Times = p.times
-	if p.times != nil && m.Targets[0].Times != nil {
-		if last := slices.Max(append(slices.Concat(m.Targets[0].Times...), 0)); slices.Max(p.times) > last {
+	chosen.Times = p.Times
+	if p.Times != nil && m.Targets[0].Times != nil {
+		if last := slices.Max(append(slices.Concat(m.Targets[0].Times...), 0)); slices.Max(p.Times) > last {
 			p.app.Warnf("the model's last event is at %g, and it knows of no risk after that", last)
 		}
 	}
-	predictions, notes, err := chosen.Predict(dataPath, withinMemory(p.options))
+	predictions, notes, err := chosen.Predict(dataPath, withinMemory(p.Data))
 	if err != nil {
 		return err
 	}
@@ -103,7 +88,7 @@ func (p *predictor) run(modelPath, dataPath string) error {
 			p.app.Notef("the prediction is the probability that %q is %q", prediction.Target, prediction.Positive)
 		}
 	}
-	for i := 0; i < len(predictions) && !p.link; i++ {
+	for i := 0; i < len(predictions) && !p.Link; i++ {
 		predictions[i].Link = nil
 	}
 	if p.app.Output != "" {

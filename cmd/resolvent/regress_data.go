@@ -6,35 +6,40 @@ import (
 	"math"
 	"os"
 	"slices"
-	"strings"
-
-	"github.com/resolvent-solver/resolvent/internal/memory"
-	"github.com/resolvent-solver/resolvent/internal/parse"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
+	"github.com/resolvent-solver/resolvent/internal/options"
+	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
 
-// testFlags makes a reader's message name the flags that serve the test rows.
-var testFlags = strings.NewReplacer(" --y ", " --test-y ", " --offset", " --test-offset", " --exposure", " --test-exposure")
-
-// withinMemory leaves X on disk unless there is room for it, for its reading and for the solver.
-func withinMemory(options datasets.Options) datasets.Options {
-	options.Memory = max(1<<20, memory.Available()/3)
-	return options
+// asTestFlag makes a reader's message name the flags that serve the test rows.
+func asTestFlag(option, value string) string {
+	if option == "y" || option == "offset" || option == "exposure" {
+		option = "test-" + option
+	}
+	return cli.AsFlag(option, value)
 }
 
-// read returns the tables that the flags name, and puts in form what files say of the features.
+// withinMemory leaves X on disk unless there is room for it, for its reading and for the solver.
+func withinMemory(reading datasets.Options) datasets.Options {
+	reading.Memory = max(1<<20, memory.Available()/3)
+	return reading
+}
+
+// read returns the tables that the flags name, and sets the factors, bounds and groups of form from their files.
 func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (data model.Data, err error) {
-	options := withinMemory(f.spec.Reading(f.data))
+	reading := withinMemory(f.Spec.Reading(f.Data))
 	if f.lossVaries {
-		options.Refuses = nil // a point of the sweep is then refused, and not the file
+		reading.Refuses = nil // a point of the sweep is then refused, and not the file
 	}
-	table, err := datasets.Read(path, options)
+	table, err := datasets.Read(path, reading)
 	if obstacles, ok := errors.AsType[*datasets.Obstacles](err); ok {
-		return data, f.wayRound(app, obstacles)
+		return data, f.suggestFlags(app, obstacles)
 	} else if err != nil {
 		return data, err
 	}
@@ -42,41 +47,42 @@ func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (dat
 	if f.lossIsOpen() && len(table.Y) == 1 && datasets.IsBinary(table.Y[0]) && len(table.Y[0]) > 2 {
 		app.Notef("%s", twoValues)
 	}
+	atLeastZero := parse.Range{Admits: parse.NonNegative.Admits, Phrase: "at least 0"} // a file may hold inf
 	for _, side := range []struct {
 		to       *[]float64
 		file     string
 		unlisted float64
 		admitted parse.Range
 	}{
-		{&form.Factors, f.factors, 1, parse.Range{Admits: func(x float64) bool { return x >= 0 }, Phrase: "at least 0"}},
-		{&form.Lower, f.lower, math.Inf(-1), parse.Range{Admits: func(x float64) bool { return x <= 0 }, Phrase: "at most 0"}},
-		{&form.Upper, f.upper, math.Inf(1), parse.Range{Admits: func(x float64) bool { return x >= 0 }, Phrase: "at least 0"}},
+		{&form.Factors, f.Files.Factors, 1, atLeastZero},
+		{&form.Lower, f.Files.Lower, math.Inf(-1), parse.NonPositive},
+		{&form.Upper, f.Files.Upper, math.Inf(1), atLeastZero},
 	} {
-		*side.to, err = readValues(app, table.Schema, side.file, side.unlisted, side.admitted, options)
+		*side.to, err = readValues(app, table.Schema, side.file, side.unlisted, side.admitted, reading)
 		if err != nil {
 			return data, err
 		}
 	}
-	if f.groups == groupsFromColumns {
+	if f.Files.Groups == groupsFromColumns {
 		form.Groups = table.Schema.Groups()
-	} else if f.groups != "" {
-		var notes []string
-		form.Groups, notes, err = table.Schema.ReadGroups(f.groups, options)
+	} else if f.Files.Groups != "" {
+		var notes []datasets.Note
+		form.Groups, notes, err = table.Schema.ReadGroupsWithNotes(f.Files.Groups, reading)
 		if err != nil {
 			return data, err
 		}
-		app.Notes(notes...)
+		report(app, notes)
 	}
-	if f.test != "" {
+	if f.Files.Test != "" {
 		// A column of weights serves both files, but a file of them has only the training rows.
-		if _, err := os.Stat(options.Weights); err == nil {
-			app.Notef("%s has weights for the training rows alone, so the test rows count equally", options.Weights)
-			options.Weights = ""
+		if _, err := os.Stat(reading.Weights); err == nil {
+			app.Notef("%s has weights for the training rows alone, so the test rows count equally", reading.Weights)
+			reading.Weights = ""
 		}
-		options.TargetFile, options.Offset, options.Exposure = f.testY, f.testOffset, f.testExposure
-		data.Test, err = table.Schema.ReadTest(f.test, withinMemory(options))
+		reading.TargetFile, reading.Offset, reading.Exposure = f.Files.TestY, f.Files.TestOffset, f.Files.TestExposure
+		data.Test, err = table.Schema.ReadTest(f.Files.Test, withinMemory(reading))
 		if err != nil {
-			return data, fmt.Errorf("--test: %s", testFlags.Replace(err.Error()))
+			return data, fmt.Errorf("--test: %s", message.Of(err).Spell(asTestFlag))
 		}
 		report(app, data.Test.TypedNotes)
 	}
@@ -88,11 +94,11 @@ const twoValues = "the target takes only two values: --loss logistic models the 
 
 func (f *regressFlags) lossIsOpen() bool { return !f.command.Flags().Changed("loss") }
 
-// wayRound ends a table's obstacles with the command that gets past them.
-func (f *regressFlags) wayRound(app *cli.App, o *datasets.Obstacles) error {
+// suggestFlags returns a table's obstacles, with the command line that gets past them if there is one.
+func (f *regressFlags) suggestFlags(app *cli.App, o *datasets.Obstacles) error {
 	lines, flags := slices.Clone(o.Faults), []string(nil)
 	for _, name := range o.Drop {
-		flags = append(flags, "--drop", cli.AsName(name))
+		flags = append(flags, "--drop", options.AsName(name))
 	}
 	if o.Missing != "" {
 		flags = append(flags, "--missing", o.Missing)
@@ -110,12 +116,12 @@ func (f *regressFlags) wayRound(app *cli.App, o *datasets.Obstacles) error {
 }
 
 // readValues reads a number for each feature, or returns nil if there is no file.
-func readValues(app *cli.App, schema *datasets.Schema, file string, unlisted float64, admitted parse.Range, options datasets.Options) ([]float64, error) {
+func readValues(app *cli.App, schema *datasets.Schema, file string, unlisted float64, admitted parse.Range, reading datasets.Options) ([]float64, error) {
 	if file == "" {
 		return nil, nil
 	}
-	values, notes, err := schema.ReadValues(file, unlisted, options)
-	app.Notes(notes...)
+	values, notes, err := schema.ReadValuesWithNotes(file, unlisted, reading)
+	report(app, notes)
 	for j, value := range values {
 		if !admitted.Admits(value) {
 			return nil, fmt.Errorf("%s: the value of %q is %g, and must be %s", file, schema.Names().At(j), value, admitted.Phrase)
@@ -128,9 +134,9 @@ func readValues(app *cli.App, schema *datasets.Schema, file string, unlisted flo
 func report(app *cli.App, notes []datasets.Note) {
 	for _, note := range notes {
 		if note.Kind.Warns() {
-			app.Warnf("%s", note.Text)
+			app.Warnf("%s", note.Spell(cli.AsFlag))
 		} else {
-			app.Notes(note.Text)
+			app.Notes(note.Spell(cli.AsFlag))
 		}
 	}
 }
@@ -138,9 +144,9 @@ func report(app *cli.App, notes []datasets.Note) {
 func warn(app *cli.App, warnings []model.Warning) {
 	for _, warning := range warnings {
 		if warning.Kind.IsNote() {
-			app.Notes(warning.Text)
+			app.Notes(warning.Spell(cli.AsFlag))
 		} else {
-			app.Warnf("%s", warning.Text)
+			app.Warnf("%s", warning.Spell(cli.AsFlag))
 		}
 	}
 }

@@ -12,15 +12,15 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/resolvent-solver/resolvent/datasets"
-	"github.com/resolvent-solver/resolvent/internal/parse"
-	"github.com/resolvent-solver/resolvent/internal/plural"
-
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/options"
+	"github.com/resolvent-solver/resolvent/internal/parse"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
@@ -35,8 +35,8 @@ func sweepCommand(app *cli.App) *cobra.Command {
 type sweepKind interface {
 	// axes lists the flags that may vary.
 	axes() []string
-	// files gives, for each flag that may name a file to read, its value.
-	files() map[string]string
+	// table has the command's own options.
+	table() options.Table
 	// describe refuses flags that contradict each other at every point, and says how the sweep is solved and scored.
 	describe() (sweep.Plan, error)
 	// load reads the data, and returns the work without its shard.
@@ -59,12 +59,8 @@ type sweeper struct {
 	progress sweepProgress
 }
 
-var (
-	// sweepFlags say what to do with the sweep, and are not passed on.
-	sweepFlags = []string{"output", "json", "quiet", "grid", "shard", "plot", "slurm", "sbatch", "sbatch-merge", "print-script", "wait"}
-	// A sweep may be resumed with other values of hardwareFlags.
-	hardwareFlags = []string{"threads", "memory", "scratch", "device", "time-limit"}
-)
+// sweepFlags say what to do with the sweep, and are not passed on.
+var sweepFlags = []string{"output", "json", "quiet", "grid", "shard", "plot", "slurm", "sbatch", "sbatch-merge", "print-script", "wait"}
 
 func (s *sweeper) register(command *cobra.Command, kind sweepKind, argument string) *cobra.Command {
 	s.command, s.kind = command, kind
@@ -78,7 +74,7 @@ These flags may vary: %s.`, command.Short, strings.Join(kind.axes(), ", "))
 	command.RunE = func(_ *cobra.Command, args []string) error { return s.run(args[0]) }
 	cli.Section(command, "Sweep", func(flags *pflag.FlagSet) {
 		flags.StringArrayVar(&s.texts, "grid", nil, "an `axis`: FLAG=a,b,c or FLAG=log:FROM:TO:N or FLAG=lin:FROM:TO:N; repeat it for more")
-		flags.Var(cli.Value(&s.shard, "I/N", sweep.ParseShard), "shard", "solve only part I of N, counting from 0")
+		flags.Var(options.Parsed(&s.shard, "I/N", sweep.ParseShard), "shard", "solve only part I of N, counting from 0")
 		flags.StringVar(&s.plot, "plot", "", "draw the scores in this .png or .svg `file`")
 		s.slurm.register(flags)
 	})
@@ -112,7 +108,7 @@ func (s *sweeper) run(dataPath string) error {
 	if err != nil {
 		return err
 	}
-	inputs := inputsOf(dataPath, s.kind.files())
+	inputs := inputsOf(dataPath, s.kind.table().Files())
 	if err := cli.ProbeOutputs([]string{folder.ResultsPath(), s.plot}, inputs); err != nil {
 		return err
 	}
@@ -191,7 +187,7 @@ func (s *sweeper) addAxis(text string) error {
 	if flag.Value.Type() == "integer" && strings.Contains(text, ":") {
 		axis.Values = wholeNumbers(axis.Values)
 	}
-	// A number out of range is an inadmissible point, and gets a row. Anything else is a slip of the hand.
+	// A number out of range is an inadmissible point, and gets a row. Any other bad value is a typing error.
 	// The flag keeps one of the values, so that contradictions with other flags show.
 	for _, value := range slices.Backward(axis.Values) {
 		if err := flag.Value.Set(value); err != nil && !isNumber(value) {
@@ -251,9 +247,10 @@ func (s *sweeper) identify(plan *sweep.Plan, dataPath string) (size int64, err e
 	if plan.Identity["the data"], size, err = digest(dataPath); err != nil {
 		return 0, err
 	}
-	reproduce, files := []string{s.command.Name(), asArgument(dataPath)}, s.kind.files()
+	reproduce, files := []string{s.command.Name(), asArgument(dataPath)}, s.kind.table().Files()
+	resumable := slices.Concat(s.kind.table(), s.app.Machine.Options()).Where(func(o *options.Option) bool { return o.Resumable })
 	for _, flag := range s.given {
-		if slices.Contains(hardwareFlags, flag.Name) {
+		if resumable.Find(flag.Name) != nil {
 			continue
 		}
 		reproduce = append(reproduce, arguments(flag)...)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/datasets/images"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
@@ -19,30 +20,25 @@ func sweepDenoiseCommand(app *cli.App) *cobra.Command {
 		Short:   "Denoise an image at every point of a grid, scored against --reference",
 		Example: "  resolvent sweep denoise noisy.png --reference clean.png --grid weight=log:0.02:0.5:12 --grid penalty=tv,mcp -o runs",
 	}, s, "IMAGE")
-	s.flags.register(command)
-	command.Flags().StringVar(&s.referencePath, "reference", "", "score each result against this clean `image`")
-	app.SolverFlags(command)
+	s.flags.register(command, app, options.InSweep)
 	return command
 }
 
 type denoiseSweep struct {
 	sweeper
-	referencePath string
-	flags         denoiseFlags
+	flags denoiseFlags
 }
 
 func (s *denoiseSweep) axes() []string { return sweep.ImageAxes() }
 
-func (s *denoiseSweep) files() map[string]string {
-	return map[string]string{"reference": s.referencePath}
-}
+func (s *denoiseSweep) table() options.Table { return s.flags.table }
 
 func (s *denoiseSweep) describe() (sweep.Plan, error) {
-	return (&sweep.Images{Grid: s.grid, Model: s.flags.toModel(s.app), Scored: s.referencePath != ""}).Plan()
+	return (&sweep.Images{Grid: s.grid, Model: s.flags.toModel(s.app), Scored: s.flags.Reference != ""}).Plan()
 }
 
 func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
-	work := sweep.Images{Grid: s.grid, Scored: s.referencePath != "", Progress: s.progress.batch}
+	work := sweep.Images{Grid: s.grid, Scored: s.flags.Reference != "", Progress: s.progress.batch, Spell: cli.AsFlag}
 	var told sync.Map // many points have the same to say
 	work.Remark = func(remark denoise.Remark) {
 		if _, again := told.LoadOrStore(remark, true); !again {
@@ -52,7 +48,7 @@ func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 	if work.Options, err = denoiseOptions(s.app); err != nil {
 		return job, err
 	}
-	noisy, err := images.Read(path, s.flags.reading)
+	noisy, err := images.Read(path, s.flags.Reading)
 	if err != nil {
 		return job, err
 	}
@@ -63,12 +59,12 @@ func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 	s.app.Notes(notes...)
 	var reference *images.Image
 	if work.Scored {
-		if reference, err = images.Read(s.referencePath, s.flags.reading); err != nil {
+		if reference, err = images.Read(s.flags.Reference, s.flags.Reading); err != nil {
 			return job, err
 		} else if reference.Shape != noisy.Shape {
-			return job, fmt.Errorf("the reference %s is %v, but %s is %v", s.referencePath, reference.Shape, path, noisy.Shape)
+			return job, fmt.Errorf("the reference %s is %v, but %s is %v", s.flags.Reference, reference.Shape, path, noisy.Shape)
 		}
-		warning, err := referenceWarning(s.referencePath, reference, noisy)
+		warning, err := referenceWarning(s.flags.Reference, reference, noisy)
 		if err != nil {
 			return job, err
 		}
@@ -80,8 +76,8 @@ func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 	if err != nil {
 		return job, fmt.Errorf("%s: %w", path, err)
 	}
-	if err := checkSigma(path, &problem); err != nil {
-		return job, err
+	if err := problem.CheckSigma(); err != nil {
+		return job, fmt.Errorf("%s: %w", path, err)
 	}
 	work.Model = problem.Model
 	return work.Job(noisy, reference)

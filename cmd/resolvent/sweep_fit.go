@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
@@ -20,7 +21,7 @@ func sweepFitCommand(app *cli.App) *cobra.Command {
 		Example: `  resolvent sweep fit data.csv --target y --grid lambda=log:1:0.01:30 --grid l1-ratio=0.2,0.5,1 --cv 5 -o runs
   resolvent sweep fit data.csv --target y --grid penalty=lasso,mcp,scad --slurm 3 --sbatch=--time=10 -o runs`,
 	}, s, "DATA")
-	s.flags.register(command, app, false)
+	s.flags.register(command, app, options.InSweep)
 	return command
 }
 
@@ -29,11 +30,11 @@ type fitSweep struct {
 	flags regressFlags
 }
 
-func (s *fitSweep) axes() []string           { return sweep.FitAxes() }
-func (s *fitSweep) files() map[string]string { return s.flags.files() }
+func (s *fitSweep) axes() []string       { return sweep.FitAxes() }
+func (s *fitSweep) table() options.Table { return s.flags.table }
 
 func (s *fitSweep) work() *sweep.Fits {
-	return &sweep.Fits{Grid: s.grid, Spec: s.flags.toSpec(s.app), Tested: s.flags.test != "", Progress: s.progress.batch}
+	return &sweep.Fits{Grid: s.grid, Spec: s.flags.toSpec(s.app), Tested: s.flags.Files.Test != "", Progress: s.progress.batch, Spell: cli.AsFlag}
 }
 
 func (s *fitSweep) describe() (sweep.Plan, error) {
@@ -44,7 +45,7 @@ func (s *fitSweep) describe() (sweep.Plan, error) {
 	if k := s.grid.Index(plan.Along); k >= 0 {
 		plan.About[aboutRoute] = routeOf(s.texts[k], s.grid[k])
 	}
-	return plan, s.flags.check(s.command)
+	return plan, s.flags.checkTogether()
 }
 
 // routeOf spells an axis of levels as the value of fit's --route.

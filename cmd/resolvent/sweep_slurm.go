@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/slurm"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
@@ -38,7 +38,7 @@ func parseArraySize(text string) (size arraySize, err error) {
 }
 
 func (f *slurmFlags) register(flags *pflag.FlagSet) {
-	flags.Var(cli.Value(&f.arraySize, "N[%M]", parseArraySize), "slurm", "submit N shards as a Slurm job array, M at a time, and a merge to follow them")
+	flags.Var(options.Parsed(&f.arraySize, "N[%M]", parseArraySize), "slurm", "submit N shards as a Slurm job array, M at a time, and a merge to follow them")
 	flags.StringArrayVar(&f.options, "sbatch", nil, "pass an `option` to sbatch, as in --sbatch=--time=30; repeat it for more")
 	flags.StringArrayVar(&f.mergeOptions, "sbatch-merge", nil, "pass an `option` to sbatch for the merge alone, as in --sbatch-merge=--partition=short")
 	flags.BoolVar(&f.print, "print-script", false, "print the array's script, and submit nothing")

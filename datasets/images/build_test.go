@@ -17,6 +17,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/png"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 	"github.com/resolvent-solver/resolvent/datasets/internal/npy"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // These helpers assemble files that no well-behaved writer would make.
@@ -92,9 +93,11 @@ func saved(t testing.TB, data []byte) string {
 	return path
 }
 
+func asFlag(option, value string) string { return strings.TrimSpace("--" + option + " " + value) }
+
 func wantError(t *testing.T, what string, err error, text string) {
 	t.Helper()
-	if err == nil || !strings.Contains(err.Error(), text) {
+	if err == nil || !strings.Contains(message.Of(err).Spell(asFlag), text) {
 		t.Errorf("%s: the error is %v; want one with %q", what, err, text)
 	}
 }

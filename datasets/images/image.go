@@ -12,6 +12,7 @@ import (
 	"math"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // Shape gives the axes of an image from slowest to fastest. An axis that it lacks has length 1,
@@ -80,6 +81,14 @@ type Image struct {
 	slices []*Image      // the same for each file of a stack
 }
 
+// SpellNotes returns the reader's Notes with each option that they name written by spell, which gets an empty value if a note gives none.
+func (img *Image) SpellNotes(spell func(option, value string) string) (notes []string) {
+	for _, note := range img.kept.Notes {
+		notes = append(notes, note.Spell(spell))
+	}
+	return notes
+}
+
 // WithSamples returns an image that differs from img only in its samples, which it does not copy.
 // It does not keep img's samples alive.
 func WithSamples[T float32 | float64](img *Image, samples []T) *Image {
@@ -139,9 +148,9 @@ func InUnits(img *Image) (*Image, error) {
 func fromRaster(r *raster.Raster) *Image {
 	img := &Image{
 		Shape: Shape(r.Shape), Float32: r.Data.F32, Float64: r.Data.F64, Type: SampleType(r.Type.String()),
-		Colour: r.Model.Coloured(), Missing: r.Missing, Spacing: r.Spacing, Unit: r.Unit, Notes: r.Notes, kept: *r,
+		Colour: r.Model.Coloured(), Missing: r.Missing, Spacing: r.Spacing, Unit: r.Unit, kept: *r,
 	}
-	img.kept.Data, img.kept.Missing = raster.Samples{}, nil
+	img.kept.Data, img.kept.Missing, img.Notes = raster.Samples{}, nil, img.SpellNotes(message.Plain)
 	return img
 }
 

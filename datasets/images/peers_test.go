@@ -95,10 +95,10 @@ func agreeWithPeers(t *testing.T, group string, files ...string) {
 		}
 		for _, extension := range []string{".tif", ".npy", ".png", ".jpg"} {
 			path := filepath.Join(folder, "out", c.File+extension)
-			_, foreseen := CheckOutput(path, header)
+			_, predicted := CheckOutput(path, header)
 			_, err := Write(path, img)
-			if (err == nil) != (foreseen == nil) || err != nil && !strings.Contains(err.Error(), "holds one grey or colour picture") {
-				t.Errorf("%s: CheckOutput says %v, and Write %v", path, foreseen, err)
+			if (err == nil) != (predicted == nil) || err != nil && !strings.Contains(err.Error(), "holds one grey or colour picture") {
+				t.Errorf("%s: CheckOutput says %v, and Write %v", path, predicted, err)
 			}
 			if err == nil {
 				written++
@@ -115,7 +115,7 @@ func (c peerCase) check(img *Image, values []byte) error {
 	if img.Shape != c.Shape || img.Type != c.Type || img.Colour != c.Colour || img.Spacing != c.Spacing {
 		return fmt.Errorf("read as %v of %s, colour %v, spacing %v; want %+v", img.Shape, img.Type, img.Colour, img.Spacing, c)
 	}
-	if !strings.Contains(strings.Join(img.Notes, "\n"), c.Note) {
+	if !strings.Contains(strings.Join(img.SpellNotes(asFlag), "\n"), c.Note) {
 		return fmt.Errorf("the notes %q lack %q", img.Notes, c.Note)
 	}
 	r := must(img.raster())

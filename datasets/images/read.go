@@ -143,7 +143,7 @@ func markMissing(r *raster.Raster, options Options) {
 	if count := r.MarkNoData(); count > 0 {
 		r.Notef("%s of %v, which stands for no data, will be left unchanged", plural.Count(count, "sample"), *r.NoData)
 	} else if options.NoData != nil {
-		r.Notef("no sample has the value %v that --nodata gives", *r.NoData)
+		r.Notef("no sample has the value %v that {nodata} gives", *r.NoData)
 	}
 	if r.AlphaChannels == 0 {
 		return
@@ -154,6 +154,6 @@ func markMissing(r *raster.Raster, options Options) {
 	}
 	if least, _ := r.Alpha.Extremes(nil); least != 1 && options.Alpha == "" {
 		band := cmp.Or(map[int]string{1: "second", 3: "fourth", 4: "fifth"}[r.Channels/r.AlphaChannels], "extra")
-		r.Notef("the %s band was taken for alpha, and is kept as it is%s; --alpha denoise treats it as one more band", band, hidden)
+		r.Notef("the %s band was taken for alpha, and is kept as it is%s; {alpha denoise} treats it as one more band", band, hidden)
 	}
 }

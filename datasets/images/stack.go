@@ -141,7 +141,7 @@ func ReadStack(paths []string, options Options) (*Image, error) {
 			}
 		}
 	}
-	for _, note := range parts[0].Notes {
+	for _, note := range parts[0].kept.Notes {
 		if !slices.Contains(r.Notes, note) {
 			r.Notef("in its first slice, %s", note)
 		}

@@ -1,4 +1,4 @@
-// Package parse reads the values of options, for flags and for the axes of a sweep alike.
+// Package parse reads the values of options.
 // An error completes a sentence about the option.
 package parse
 
@@ -12,7 +12,7 @@ import (
 	"strings"
 )
 
-// A Range is a set of finite numbers that a flag admits.
+// A Range is a set of finite numbers that an option admits.
 type Range struct {
 	Admits func(float64) bool
 	Phrase string // completes "it must be"
@@ -23,6 +23,7 @@ var (
 	Finite      = Range{func(float64) bool { return true }, "a finite number"}
 	Positive    = Range{func(x float64) bool { return x > 0 }, "a finite number above 0"}
 	NonNegative = Range{func(x float64) bool { return x >= 0 }, "a finite number, 0 or more"}
+	NonPositive = Range{func(x float64) bool { return x <= 0 }, "at most 0"}
 	AboveOne    = Range{func(x float64) bool { return x > 1 }, "a finite number above 1"}
 	Fraction    = Range{func(x float64) bool { return x > 0 && x < 1 }, "a number above 0 and below 1"}
 	Unit        = Range{func(x float64) bool { return x >= 0 && x <= 1 }, "a number from 0 to 1"}
@@ -37,6 +38,18 @@ func (r Range) Parse(text string) (float64, error) {
 		return 0, errors.New("it must be " + r.Phrase)
 	}
 	return x, nil
+}
+
+// ParseList reads numbers of the range between commas.
+func (r Range) ParseList(text string) (list []float64, err error) {
+	for item := range strings.SplitSeq(text, ",") {
+		x, err := r.Parse(item)
+		if err != nil {
+			return nil, fmt.Errorf("at %q: %w", item, err)
+		}
+		list = append(list, x)
+	}
+	return list, nil
 }
 
 // Int reads a whole number, which may be written as in 1e6.
@@ -73,21 +86,4 @@ func Choose[T ~string](text string, choices ...T) (T, error) {
 func Named[T any](text string, values map[string]T) (T, error) {
 	word, err := Choose(text, slices.Sorted(maps.Keys(values))...)
 	return values[word], err
-}
-
-// Weight reads the weight of denoising: a number, or auto.
-func Weight(text string) (weight float64, auto bool, err error) {
-	if strings.EqualFold(text, "auto") {
-		return 0, true, nil
-	}
-	weight, err = Range{NonNegative.Admits, "auto, or " + NonNegative.Phrase}.Parse(text)
-	return weight, false, err
-}
-
-// Precisions are the words for the bits of the iterates.
-var Precisions = map[string]int{"auto": 0, "32": 32, "64": 64}
-
-// Breslow reads a rule for tied events, and reports whether it is his and not Efron's.
-func Breslow(text string) (bool, error) {
-	return Named(text, map[string]bool{"efron": false, "breslow": true})
 }

@@ -4,7 +4,6 @@ package scratch
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -12,6 +11,7 @@ import (
 	"unsafe"
 
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // A File has no name, so the system removes it when it is closed or collected, and however the process ends.
@@ -38,10 +38,10 @@ func (f *File) explain(verb string, err error) error {
 		err = pathError.Err
 	}
 	if isFull(err) {
-		return fmt.Errorf("the data do not fit in memory, and the disk of %s is full, with %s of scratch file still being written (%w); --scratch names another folder",
+		return message.Errorf("the data do not fit in memory, and the disk of %s is full, with %s of scratch file still being written (%w); {scratch} names another folder",
 			f.folder, memory.Format(f.size.Load()), err)
 	}
-	return fmt.Errorf("the data do not fit in memory, and it was not possible to %s a scratch file in %s (%w); --scratch names another folder", verb, f.folder, err)
+	return message.Errorf("the data do not fit in memory, and it was not possible to %s a scratch file in %s (%w); {scratch} names another folder", verb, f.folder, err)
 }
 
 // Close frees its space.
@@ -82,7 +82,7 @@ func Put[T any](f *File, values []T, offset int64) error {
 	return nil
 }
 
-// Get reads them.
+// Get reads values from an offset in bytes.
 func Get[T any](f *File, values []T, offset int64) error {
 	if _, err := f.file.ReadAt(Bytes(values), offset); err != nil {
 		return f.explain("read", err)

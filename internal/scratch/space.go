@@ -33,7 +33,7 @@ func (s *Space) fail(err error) error {
 	return s.err
 }
 
-// Close ends the life of its arrays.
+// Close removes the file, after which the arrays cannot be used, and returns the first failure.
 func (s *Space) Close() error {
 	if s != nil && s.file != nil {
 		s.file.Close()
@@ -67,7 +67,7 @@ type Array[T any] struct {
 // InMemory returns an array of the values themselves.
 func InMemory[T any](values []T) Array[T] { return Array[T]{values: values, length: len(values)} }
 
-// Store returns an array with a copy of some values. Keep makes that if it is in memory.
+// Store returns an array with a copy of some values. If they stay in memory, keep makes the copy.
 func Store[T any](s *Space, values []T, keep func([]T) []T) Array[T] {
 	bytes := int64(len(values) * sizeOf[T]())
 	file := s.claim(bytes)
@@ -98,7 +98,7 @@ func (a Array[T]) Load() []T {
 	return values
 }
 
-// Update takes back what Load returned.
+// Update stores the changes made to the values that Load returned.
 func (a Array[T]) Update(values []T) {
 	if a.space != nil {
 		_ = a.space.fail(Put(a.space.file, values, a.offset))

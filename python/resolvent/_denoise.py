@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Literal, TypedDict, overload
 
 import numpy as np
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Unpack
 
 from ._messages import note, warn
-from ._native import Message, call
+from ._native import Message, call, literals
 
 Samples = NDArray[np.floating[Any]]
 
@@ -103,8 +102,6 @@ def denoise(
     given, keep_units = np.asarray(array), keep_units or float
     if given.dtype.kind not in "fiub" or given.size == 0:
         raise ValueError(f"the array must hold real numbers, and is {given.shape} of {given.dtype}")
-    if tv not in ("isotropic", "anisotropic") or outliers not in (None, "keep", "remove"):
-        raise ValueError('tv is "isotropic" or "anisotropic", and outliers is "keep" or "remove"')
     if channel_axis == "auto":
         channel_axis = _guess_channels(given.shape, time_axis)
     order = _order(given.ndim, time_axis, channel_axis)
@@ -120,25 +117,23 @@ def denoise(
         samples /= scale
     missing = _missing(array, given, nodata)
     auto = isinstance(weight, str) and weight == "auto"
-    if not auto and not isinstance(weight, Real):
-        raise ValueError(f'weight is {weight!r}, and must be a number or "auto"')
     if scale > 2**16 and not (auto and keep_units):
         warn(f"{given.dtype} samples are divided by {scale}: convert them to floats to keep their units")
-    model = {"Auto": auto, "Weight": 0 if auto else weight, "Sigma": sigma, "Penalty": penalty, "Shape": gamma, "Anisotropic": tv == "anisotropic", "Channels": channels}
+    # Zero is the default of these four, as None is of the rest.
+    parameters: Message = {"sigma": sigma or None, "gamma": gamma or None, "tol": tol or None, "max_iter": max_iter or None}
+    parameters |= {"penalty": penalty, "tv": tv, "channels": channels, "outliers": outliers, "bayer": bayer, "random_state": random_state}
+    if spacing is not None:
+        parameters["spacing"] = np.asarray(spacing, np.float64).tolist()
     request = {
         "Shape": shape,
         "Type": given.dtype.name if scale != 1 else "",
         samples.dtype.name.capitalize(): samples,
         "Missing": None if missing is None else missing.transpose(order),
         "Colour": shape["Channels"] == 3,
-        "RemoveOutliers": outliers == "remove",
-        "Model": {**model, "Spacing": _spacing(spacing), "Mosaic": "" if bayer is None else "bayer" if bayer else "none"},
-        "Tolerance": tol,
-        "MaxIterations": max_iter,
-        "Seed": random_state,
+        "Parameters": literals({"weight": weight} | {name: value for name, value in parameters.items() if value is not None}),
     }
     result = call("denoise", request, n_jobs=n_jobs, device=device, verbose=verbose)
-    report = _report(result, outliers is None)
+    report = _report(result)
     denoised = result["Samples"].reshape(samples.shape).transpose(np.argsort(order))
     if keep_units:
         denoised *= scale
@@ -166,10 +161,6 @@ def _order(rank: int, *named: int | None) -> list[int]:
     return first + [axis for axis in range(rank) if axis not in first]
 
 
-def _spacing(sizes: Sequence[float] | None) -> list[float]:
-    return [0, 0, 0, *map(float, () if sizes is None else sizes)][-3:]
-
-
 def _missing(array: ArrayLike, given: NDArray[Any], nodata: float | None) -> NDArray[np.bool_] | None:
     missing = np.ma.getmask(array)
     if nodata is not None:
@@ -179,14 +170,14 @@ def _missing(array: ArrayLike, given: NDArray[Any], nodata: float | None) -> NDA
     return np.asarray(missing) if missing.any() else None
 
 
-def _report(result: Message, mention_outliers: bool) -> DenoiseReport:
+def _report(result: Message) -> DenoiseReport:
     if result["Status"] not in ("optimal", "stationary"):
         warn(f"the solve ended as {result['Status']}: raise max_iter, loosen tol, or give nodata if some value stands for that", converged=False)
     for text in result["Warnings"] or ():
         warn(text)
     for text in result["Notes"] or ():
         note(text)
-    if mention_outliers and result["Outliers"]:
+    if result["Outliers"]:
         warn(f'about {100 * result["Outliers"]:.2g}% of the samples look like hot pixels or impulses, which smoothing keeps: say outliers="remove" or "keep"')
     weight, noise, gamma, objective, gap, residual = result["Facts"].tolist()
     by_channel = result["ChannelWeights"].tolist(), result["ChannelNoise"].tolist()

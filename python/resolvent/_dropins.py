@@ -59,23 +59,21 @@ class _DropIn(Fitted):
             "Y": y.T,
             "Weights": weights,
             "WholePath": True,
-            "NoStandardize": True,
-            "NoIntercept": not self.fit_intercept,
             "Lower": np.zeros(x.shape[1]) if self.positive else None,
-            "Tolerance": _tolerance(self.tol),
-            "MaxIterations": self.max_iter,
         }
 
-    def _train(self, x: Matrix, request: Message) -> tuple[list[Path], list[Message]]:
+    def _train(self, x: Matrix, request: Message, tol: float, **parameters: object) -> tuple[list[Path], list[Message]]:
         """Of the warnings, scikit-learn's users expect only those about convergence."""
-        paths, warnings = train(x, request, n_jobs=getattr(self, "n_jobs", None), verbose=bool(getattr(self, "verbose", False)))
+        parameters |= {"standardize": False, "fit_intercept": bool(self.fit_intercept), "tol": _tolerance(tol)}
+        if self.max_iter is not None:
+            parameters["max_iter"] = self.max_iter
+        paths, warnings = train(x, request, parameters, n_jobs=getattr(self, "n_jobs", None), verbose=bool(getattr(self, "verbose", False)))
         return paths, failures(warnings)
 
     def _fit_at(self, x: Matrix, request: Message, l1_ratio: float, alpha: float) -> list[Path]:
-        request = {**request, "Penalty": {"L1Ratio": l1_ratio}, "Levels": {"List": [alpha]}}
-        paths, warnings = self._train(x, {**request, "Tolerance": _tolerance(self.tol * FINAL_SHARE)})
+        paths, warnings = self._train(x, request, self.tol * FINAL_SHARE, l1_ratio=l1_ratio, alphas=[float(alpha)])
         if warnings:
-            paths, warnings = self._train(x, request)
+            paths, warnings = self._train(x, request, self.tol, l1_ratio=l1_ratio, alphas=[float(alpha)])
         tell(warnings)
         return paths
 
@@ -175,16 +173,15 @@ class _ManyAlphas(_DropIn):
     def _cross_validate(self, x: Matrix, request: Message, l1_ratio: float) -> tuple[Path, CrossValidation]:
         grid = self._grid()
         if not isinstance(grid, Integral):
-            levels: Message = {"List": sorted(_inputs.levels(grid), reverse=True)}
+            levels: Message = {"alphas": sorted(_inputs.levels(grid), reverse=True)}
         elif l1_ratio == 0:
             raise ValueError("Automatic alpha grid generation is not supported for l1_ratio=0, so give a list of alphas")
         else:
-            levels = {"Count": grid, "MinRatio": self.eps}
-        request = {**request, "Penalty": {"L1Ratio": l1_ratio}, "Levels": levels}
-        (path,), warnings = self._train(x, request)
-        if path.alpha_max == 0 and "Count" in levels:
+            levels = {"alphas": grid, "alpha_min_ratio": self.eps}
+        (path,), warnings = self._train(x, request, self.tol, l1_ratio=l1_ratio, **levels)
+        if path.alpha_max == 0 and isinstance(grid, Integral):
             # No feature can explain y, and this is scikit-learn's grid for that.
-            (path,), warnings = self._train(x, {**request, "Levels": {"List": [np.finfo(np.float64).resolution] * levels["Count"]}})
+            (path,), warnings = self._train(x, request, self.tol, l1_ratio=l1_ratio, alphas=[float(np.finfo(np.float64).resolution)] * int(grid))
         tell(warnings)
         curve = path.cv
         if curve is None or path.stopped:

@@ -10,17 +10,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._matrix import Matrix, describe
 from ._messages import note, warn
-from ._native import Message, call
+from ._native import Message, call, literals
 from ._path import File, Path, paths_of, save
 
 NOT_CONVERGED = ("not_converged", "no_minimum")
 NOTES = ("pooled_auc", "feature_limit", "centred_risk", "empty_class")  # these only tell what was done
 
 
-def train(x: Matrix, request: Message, *, n_jobs: int | None, verbose: bool, device: str = "auto") -> tuple[list[Path], list[Message]]:
+def train(x: Matrix, request: Message, parameters: Message, *, n_jobs: int | None, verbose: bool, device: str = "auto") -> tuple[list[Path], list[Message]]:
     """Takes what _inputs.checked returns, and gives the paths and Go's warnings."""
     remote = hasattr(x, "answer")
-    request = {**request, "X": x.describe() if remote else describe(x)}
+    request = {**request, "Parameters": literals(parameters), "X": x.describe() if remote else describe(x)}
     document = call("fit", request, n_jobs=n_jobs, device=device, verbose=verbose, answer=x.answer if remote else None)
     return paths_of(document, request["Schema"]), document.get("Warnings", [])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -89,11 +90,9 @@ def _estimator(loss: str, classes: bool, params: dict[str, Any]) -> Estimator:
 
 def _params(settings: Message, target: Message) -> dict[str, Any]:
     """Returns the parameters that a file records. It has no factors, bounds or groups."""
-    params: dict[str, Any] = {name: settings[name] for name in ("penalty", "gamma", "standardize", "power", "ties", "joint") if name in settings}
-    if settings["l1_ratio"] != 1:
-        params["l1_ratio"] = settings["l1_ratio"]
-    if settings["loss"] != "cox":
-        params["fit_intercept"] = settings["fit_intercept"]
-    if "huber_delta" in target:
-        params["huber_delta"] = target["huber_delta"]
+    kind = SparseCox if settings["loss"] == "cox" else SparseRegressor
+    recorded = {**settings, **target}
+    params = {each.name: recorded[each.name] for each in fields(kind) if each.name in recorded and each.name not in ("loss", "cv")}
+    if params["l1_ratio"] == 1:
+        del params["l1_ratio"]
     return params

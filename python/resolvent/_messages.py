@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import logging
-import re
 import sys
 import warnings
 
@@ -15,31 +14,13 @@ class ResolventWarning(UserWarning):
     """A doubt about the data or the result, other than a failure to converge."""
 
 
-_PARAMETERS = {
-    "--lambda": "alpha",
-    "--lambda-ratio": "alpha_ratio",
-    "--lambda-min-ratio": "alpha_min_ratio",
-    "--cv-groups": "groups",
-    "--memory": "GOMEMLIMIT",
-    **{
-        "--" + name.replace("_", "-"): name
-        for name in ("cv", "exposure", "gamma", "huber_delta", "l1_ratio", "loss", "max_features", "max_iter", "measure", "nodata", "penalty", "power", "ties", "tol")
-    },
-}
-
-
-def in_our_terms(text: str) -> str:
-    """Names the parameter where Go names a flag."""
-    return re.sub(r"(?<![^ ])--[a-z0-9-]+", lambda flag: _PARAMETERS.get(flag[0], flag[0]), text)
-
-
 def printable(text: str) -> str:
     """Spells out the characters of a user's text that a terminal would obey."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def note(text: str) -> None:
-    logging.getLogger("resolvent").info("%s", printable(in_our_terms(text)))
+    logging.getLogger("resolvent").info("%s", printable(text))
 
 
 def warn(text: str, converged: bool = True) -> None:
@@ -47,7 +28,7 @@ def warn(text: str, converged: bool = True) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__package__") == __package__:
         frame, level = frame.f_back, level + 1
-    warnings.warn(printable(in_our_terms(text)), ResolventWarning if converged else ConvergenceWarning, stacklevel=level)
+    warnings.warn(printable(text), ResolventWarning if converged else ConvergenceWarning, stacklevel=level)
 
 
 class ProgressLine:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import ctypes
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import joblib
 import numpy as np
 
 from ._library import library
-from ._messages import ProgressLine, in_our_terms, note
+from ._messages import ProgressLine, note
 
 Message = dict[str, Any]
 
@@ -58,19 +58,29 @@ def call(
         line.end()
 
 
+def literals(parameters: Mapping[str, object]) -> dict[str, str]:
+    """Writes parameters for Go, whose table of options checks their names, types and ranges."""
+    return {name: _literal(value) for name, value in parameters.items()}
+
+
+def _literal(value: object) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
+    return "'" + value + "'" if isinstance(value, str) else repr(value)
+
+
 def _fail(failure: Message) -> NoReturn:
-    text = in_our_terms(failure["Text"])
     if failure["Errno"]:
-        raise OSError(failure["Errno"], text)
-    raise _EXCEPTIONS[failure["Exception"]](text)
+        raise OSError(failure["Errno"], failure["Text"])
+    raise _EXCEPTIONS[failure["Exception"]](failure["Text"])
 
 
 def _threads(n_jobs: int | None) -> int:
     """Zero means every core."""
     if n_jobs is None:
         return int(_OMP_THREADS) if _OMP_THREADS.isdecimal() else 0
-    if n_jobs == 0:
-        raise ValueError("n_jobs is 0, and must be a number of threads, or -1 for all")
+    if not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
+        raise ValueError(f"n_jobs is {n_jobs!r}, and must be a number of threads, or -1 for all")
     return n_jobs if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs)
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,14 +23,18 @@ from ._path import Level, Path, offset_of
 
 ByFeature = ArrayLike | Mapping[str, Any] | None
 
+# Python acts on these parameters, or turns them into arrays. Every other one goes to Go as it is.
+_OWN = frozenset(("missing", "penalty_factors", "lower", "upper", "feature_groups", "class_weight", "n_jobs", "device", "verbose"))
+
 
 @dataclass
 class Response:
-    """A target in Go's terms: its part of the request and of the schema, and what a splitter is to see of it."""
+    """A target in Go's terms: its part of the request and of the schema, what a splitter is to see of it, and the parameters that it settles."""
 
     request: Message
     schema: Message
     for_splitter: Any
+    parameters: Message = field(default_factory=dict)
 
 
 # The fields are scikit-learn's parameters, and the constructor only stores them.
@@ -60,14 +64,6 @@ class SparseModel(Fitted, BaseEstimator):
     device: str = "auto"
     verbose: bool = False
 
-    # Go checks the values, and these are the types that it can be given.
-    _types: ClassVar[dict[Any, str]] = {
-        str: "loss penalty measure missing ties device",
-        Real: "alpha_ratio l1_ratio gamma alpha_min_ratio tol huber_delta power",
-        Integral: "max_features max_iter n_jobs",
-        (bool, np.bool_): "standardize group_scaling fit_intercept joint",
-    }
-
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.required = True
@@ -78,7 +74,7 @@ class SparseModel(Fitted, BaseEstimator):
         raise NotImplementedError
 
     def _train(self, X: Matrix, y: Any, whole_path: bool, sample_weight: Any = None, groups: Any = None, offset: Any = None, exposure: Any = None, **others: Any) -> list[Path]:
-        self._check_types()
+        parameters = self._parameters()
         y = _inputs.required(y, self)
         x, schema = self._features(X)
         rows = x.shape[0]
@@ -92,17 +88,13 @@ class SparseModel(Fitted, BaseEstimator):
             "Weights": weights,
             "Offset": offsets,
             "WholePath": whole_path,
-            "NoStandardize": not self.standardize,
-            "Tolerance": self.tol,
-            "MaxIterations": self.max_iter,
-            "Levels": self._levels(),
-            **self._penalty(schema),
+            **self._by_features(schema),
             **self._folds(_inputs.for_splitter(X, x), response.for_splitter, groups),
             **response.request,
         }
         if exposure is not None and offsets is not None:
             request |= _without_unexposed(offsets, request["Y"], request["Weights"])
-        paths, warnings = train(x, request, n_jobs=self.n_jobs, device=self.device, verbose=bool(self.verbose))
+        paths, warnings = train(x, request, parameters | response.parameters, n_jobs=self.n_jobs, device=self.device, verbose=bool(self.verbose))
         tell(warnings)
         return paths
 
@@ -129,17 +121,22 @@ class SparseModel(Fitted, BaseEstimator):
         check_is_fitted(self)
         return self._paths[0].feature_names
 
-    def _check_types(self) -> None:
-        for kind, names in self._types.items():
-            for name in names.split():
-                value: Any = getattr(self, name, None)
-                unset = value is None and getattr(type(self), name, None) is None
-                if not unset and (not isinstance(value, kind) or kind is Real and not np.isfinite(value)):
-                    raise ValueError(f"{name} cannot be {value!r}")
-        for name in ("gamma", "alpha_min_ratio", "tol", "max_iter", "max_features", "huber_delta", "power"):
-            # Go would take zero for the default.
-            if (value := getattr(self, name, None)) is not None and value <= 0:
-                raise ValueError(f"{name} is {value}, and must be positive")
+    def _parameters(self) -> Message:
+        """Returns those that Go's table of options takes, apart from the ones that are left at None."""
+        if self.alpha_ratio is not None and self.alpha is not None:
+            raise ValueError("give alpha or alpha_ratio, and not both")
+        given = {each.name: getattr(self, each.name) for each in fields(self) if each.default is not None or getattr(self, each.name) is not None}
+        if self.alphas is not None and not isinstance(self.alphas, Integral):
+            given["alphas"] = _inputs.levels(self.alphas)
+        if self._has_splitter():
+            del given["cv"], given["random_state"]
+        elif not isinstance(self.random_state, Integral) or int(self.random_state) < 0:
+            given["random_state"] = check_random_state(self.random_state).randint(2**31)
+        return {name: value for name, value in given.items() if name not in _OWN}
+
+    def _has_splitter(self) -> bool:
+        """Otherwise Go draws the folds, as the command line draws them from the same seed."""
+        return self.cv is not None and not isinstance(self.cv, Integral)
 
     def _features(self, X: Matrix) -> tuple[Matrix, Message]:
         self._by_name = False
@@ -156,27 +153,8 @@ class SparseModel(Fitted, BaseEstimator):
         x = _frames.encode(frame, schema)
         return x.toarray() if 4 * x.nnz > x.shape[0] * x.shape[1] else x, schema
 
-    def _levels(self) -> Message:
-        levels: Message = {"Ratio": self.alpha_ratio, "MinRatio": self.alpha_min_ratio, "MaxFeatures": self.max_features}
-        if self.alpha_ratio is not None and self.alpha is not None:
-            raise ValueError("give alpha or alpha_ratio, and not both")
-        if isinstance(self.alpha, Real) and 0 <= float(self.alpha) < np.inf:
-            levels["Lambda"] = {"Rule": "value", "Value": self.alpha}
-        elif self.alpha is None or isinstance(self.alpha, str) and self.alpha in ("min", "1se"):
-            levels["Lambda"] = {"Rule": self.alpha}
-        else:
-            raise ValueError(f'alpha is {self.alpha!r}, and must be a number that is not negative, "min" or "1se"')
-        if isinstance(self.alphas, Integral) and int(self.alphas) > 0:
-            levels["Count"] = self.alphas
-        elif self.alphas is not None:
-            levels["List"] = _inputs.levels(self.alphas)
-        return levels
-
-    def _penalty(self, schema: Message) -> Message:
-        request = {
-            "Penalty": {"Name": self.penalty, "Shape": self.gamma, "L1Ratio": self.l1_ratio},
-            "NoGroupScaling": not self.group_scaling,
-        }
+    def _by_features(self, schema: Message) -> Message:
+        request = {}
         for key, name, unlisted in (("Factors", "penalty_factors", 1), ("Lower", "lower", -np.inf), ("Upper", "upper", np.inf)):
             if getattr(self, name) is not None:
                 request[key] = np.array(_by_feature(getattr(self, name), name, schema, unlisted), np.float64)
@@ -188,16 +166,9 @@ class SparseModel(Fitted, BaseEstimator):
         return request
 
     def _folds(self, x: Matrix, y: Any, groups: Any) -> Message:
-        """A number of folds is drawn by Go, as the command line draws it from the same seed."""
-        request: Message = {"Measure": self.measure}
-        if self.cv is not None and not isinstance(self.cv, Integral):
-            return request | {"Splits": _inputs.splits(check_cv(self.cv).split(x, y, _inputs.local(groups)), len(y))}
-        if self.cv is not None and int(self.cv) < 2:
-            raise ValueError(f"cv is {self.cv}, and must be at least 2")
-        seed = self.random_state
-        if not isinstance(seed, Integral) or int(seed) < 0:
-            seed = check_random_state(seed).randint(2**31)
-        return request | {"Folds": self.cv, "Seed": seed, "CVGroups": None if groups is None else _inputs.labels(groups, len(y), "groups")[1]}
+        if self._has_splitter():
+            return {"Splits": _inputs.splits(check_cv(self.cv).split(x, y, _inputs.local(groups)), len(y))}
+        return {"CVGroups": None if groups is None else _inputs.labels(groups, len(y), "groups")[1]}
 
     def _links(self, X: Matrix) -> Floats:
         """Returns the linear predictors without an offset."""

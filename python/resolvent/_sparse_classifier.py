@@ -50,15 +50,10 @@ class SparseClassifier(ClassifierMixin, SparseModel):
         if count > 2 and self.loss == "logistic":
             raise ValueError(f"the logistic loss takes two classes, and y has {count}")
         logistic = count == 2 and self.loss != "multinomial"
-        request = {
-            "Y": codes.astype(np.float64),
-            "Weights": self._weights(given, codes, weights),
-            "Loss": "logistic" if logistic else "multinomial",
-            "Joint": self.joint and not logistic,
-            "NoIntercept": not self.fit_intercept,
-        }
+        request = {"Y": codes.astype(np.float64), "Weights": self._weights(given, codes, weights)}
+        parameters = {"loss": "logistic", "joint": False} if logistic else {"loss": "multinomial"}
         names = [str(int(label)) if isinstance(label, float) else str(label) for label in self.classes_.tolist()]
-        return Response(request, {"targets": [{"name": _inputs.target_names(y, 1)[0], "classes": names}]}, given)
+        return Response(request, {"targets": [{"name": _inputs.target_names(y, 1)[0], "classes": names}]}, given, parameters)
 
     def _weights(self, y: NDArray[Any], codes: NDArray[np.int64], weights: Floats | None) -> Floats | None:
         if self.class_weight is None:

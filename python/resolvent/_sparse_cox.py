@@ -33,15 +33,13 @@ class SparseCox(SparseModel):
         return tags
 
     def _response(self, y: Any, rows: int, weights: Floats | None, **others: Any) -> Response:
-        if self.ties not in ("efron", "breslow"):
-            raise ValueError(f'ties is {self.ties!r}, and must be "efron" or "breslow"')
-        request = {**_times(y, others["event"], rows), "Loss": "cox", "Breslow": self.ties == "breslow"}
+        request = _times(y, others["event"], rows)
         survival: Message = {"outcomes": ["0", "1"], "has_start": "Start" in request}
         if (strata := others["strata"]) is not None:
             labels, request["Strata"] = _inputs.labels(strata, rows, "strata")
             name = getattr(strata, "name", None)
             survival |= {"strata": list(map(str, labels)), "strata_column": name if isinstance(name, str) else ""}
-        return Response(request, {"targets": [{"name": "time"}], "survival": survival}, request["Event"])
+        return Response(request, {"targets": [{"name": "time"}], "survival": survival}, request["Event"], {"loss": "cox"})
 
     @paired
     def fit(

@@ -43,8 +43,7 @@ class SparseRegressor(RegressorMixin, SparseModel):
             raise ValueError(f"the {self.loss} loss needs {'SparseCox' if self.loss == 'cox' else 'SparseClassifier'}")
         targets = _inputs.numbers(y, rows, "y")
         names = _inputs.target_names(y, targets.size // rows)
-        request = {"Y": targets.T, "Loss": self.loss, "HuberDelta": self.huber_delta, "Power": self.power, "Joint": self.joint, "NoIntercept": not self.fit_intercept}
-        return Response(request, {"targets": [{"name": name} for name in names], "proportions": names if self.loss == "logistic" else []}, targets)
+        return Response({"Y": targets.T}, {"targets": [{"name": name} for name in names], "proportions": names if self.loss == "logistic" else []}, targets)
 
     @paired
     def fit(

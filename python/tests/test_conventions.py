@@ -1,4 +1,5 @@
 import pickle
+import sys
 import tracemalloc
 
 import numpy as np
@@ -217,12 +218,17 @@ BAD = {
     "does not fit the 30 rows": lambda: LassoCV(cv=[([0, 1], [30])]).fit(X, Y),
     "rows to score": lambda: LassoCV(cv=KFold(3)).fit(X, Y, np.arange(30) >= 10),
     "alphas must be": lambda: LassoCV(alphas=[1, np.nan]).fit(X, Y),
-    "the loss is": lambda: SparseRegressor(loss="cubic").fit(X, Y),
-    "the penalty is": lambda: SparseRegressor(penalty="l1").fit(X, Y),
+    "loss is 'cubic', and it must be one of squared": lambda: SparseRegressor(loss="cubic").fit(X, Y),
+    "penalty is 'l1'": lambda: SparseRegressor(penalty="l1").fit(X, Y),
     "needs SparseCox": lambda: SparseRegressor(loss="cox").fit(X, Y),
     "^gamma shapes": lambda: SparseRegressor(gamma=3).fit(X, Y),
-    "^huber_delta needs loss huber": lambda: SparseRegressor(huber_delta=1).fit(X, Y),
+    '^huber_delta needs loss="huber"': lambda: SparseRegressor(huber_delta=1).fit(X, Y),
     "tol cannot be": lambda: SparseRegressor(tol="small").fit(X, Y),
+    "power cannot be '1.5'": lambda: SparseRegressor(loss="tweedie", power="1.5").fit(X, Y),
+    "power is nan": lambda: SparseRegressor(loss="tweedie", power=np.nan).fit(X, Y),
+    "loss cannot be 'Cox'": lambda: SparseRegressor(loss="Cox").fit(X, Y),
+    "ties is 'exact'": lambda: SparseCox(ties="exact").fit(X, np.abs(Y)),
+    "n_jobs is 'all'": lambda: SparseRegressor(n_jobs="all").fit(X, Y),
     "max_iter is 0": lambda: SparseRegressor(max_iter=0).fit(X, Y),
     "alpha is 'max'": lambda: SparseRegressor(alpha="max").fit(X, Y),
     "cv is -1": lambda: SparseRegressor(cv=-1).fit(X, Y),
@@ -236,7 +242,7 @@ BAD = {
     "'when' has dates": lambda: SparseRegressor().fit(FRAME.assign(when=pd.date_range("2020", periods=30)), Y),
     "standardize cannot be None": lambda: SparseRegressor(standardize=None).fit(X, Y),
     "in one group": lambda: SparseRegressor().fit(X, Y, groups=[0] * 30),
-    "MaxIterations cannot be": lambda: Lasso(max_iter=10**30).fit(X, Y),
+    "max_iter is 10*, and it must be": lambda: Lasso(max_iter=10**30).fit(X, Y),
     "an identifier": lambda: SparseRegressor().fit(FRAME.assign(id=[f"p{i}" for i in range(30)]), Y),
     "mistyped": lambda: SparseRegressor().fit(FRAME.assign(n=[*map(str, range(29)), "3o"]), Y),
     "'site' has a value that is missing": lambda: SparseRegressor().fit(FRAME.assign(site=["a", "b", None] * 10), Y),
@@ -257,6 +263,13 @@ BAD = {
 def test_bad_input_is_a_value_error(message):
     with pytest.raises(ValueError, match=message):
         BAD[message]()
+
+
+def test_a_name_that_looks_like_an_option_stays_as_it_is():
+    name = r"--lambda {tol} \{"
+    with pytest.warns(ResolventWarning) as caught:
+        SparseRegressor(alpha=1, max_iter=sys.maxsize).fit(X, pd.Series(np.ones(30), name=name))
+    assert f"the target {name} is 1" in str(caught[0].message)
 
 
 def test_risks_are_relative_to_the_average_row(tmp_path):

@@ -1,11 +1,14 @@
 package sweep
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
-	"github.com/resolvent-solver/resolvent/internal/parse"
+	"github.com/resolvent-solver/resolvent/internal/message"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/splitting"
 )
@@ -13,85 +16,38 @@ import (
 // ScoreTitle is the key in Plan.About under which Fits and Images spell out their score.
 const ScoreTitle = "score"
 
-// An option is one that an axis may vary, in settings of type S.
-type option[S any] struct {
-	name string
-	set  func(settings *S, value string) error
+// axesOf returns the options that may vary. Those in first keep that order, in which the help and a folder's manifest list them.
+func axesOf(table options.Table, first string) options.Table {
+	order := strings.Fields(first + " step mu kappa tol max-iter precision scheme seed")
+	rank := func(o *options.Option) uint { return uint(slices.Index(order, o.Name)) } // the others come last
+	axes := table.Where(func(o *options.Option) bool { return o.Axis != 0 })
+	slices.SortStableFunc(axes, func(a, b *options.Option) int { return cmp.Compare(rank(a), rank(b)) })
+	return axes
 }
 
-// parsed returns an option that stores what read makes of a value.
-func parsed[S, T any](name string, field func(*S) *T, read func(string) (T, error)) option[S] {
-	return option[S]{name, func(settings *S, value string) (err error) {
-		*field(settings), err = read(value)
-		return err
-	}}
+// within names the axes of one scope.
+func within(axes options.Table, scope options.Scope) []string {
+	return axes.Where(func(o *options.Option) bool { return o.Axis == scope }).Names()
 }
 
-func oneOf[T ~string](choices ...T) func(string) (T, error) {
-	return func(text string) (T, error) { return parse.Choose(text, choices...) }
-}
-
-func atLeast(least int) func(string) (int, error) {
-	return func(text string) (int, error) { return parse.Int(text, least) }
-}
-
-func optional(r parse.Range) func(string) (*float64, error) {
-	return func(text string) (*float64, error) {
-		value, err := r.Parse(text)
-		return &value, err
-	}
-}
-
-// controls point to the settings that every solver has.
-type controls struct {
-	parameters               *splitting.Parameters
-	tolerance                *float64
-	maxIterations, precision *int
-	scheme                   *splitting.Scheme
-	seed                     *uint64
-}
-
-var (
-	// stoppingAxes apply to a whole call of a solver, and not to one of its problems.
-	stoppingAxes = []string{"tol", "max-iter", "precision", "scheme", "seed"}
-	// iterationAxes change the way to the answer, and not the answer.
-	iterationAxes = []string{"step", "mu", "kappa", "scheme", "precision"}
-)
-
-func controlOptions[S any](of func(*S) controls) []option[S] {
-	return []option[S]{
-		parsed("step", func(s *S) *float64 { return &of(s).parameters.Step }, parse.Positive.Parse),
-		parsed("mu", func(s *S) *float64 { return &of(s).parameters.Mu }, parse.AboveOne.Parse),
-		parsed("kappa", func(s *S) *float64 { return &of(s).parameters.Kappa }, parse.Fraction.Parse),
-		parsed("tol", func(s *S) *float64 { return of(s).tolerance }, parse.Fraction.Parse),
-		parsed("max-iter", func(s *S) *int { return of(s).maxIterations }, atLeast(1)),
-		parsed("precision", func(s *S) *int { return of(s).precision }, func(text string) (int, error) { return parse.Named(text, parse.Precisions) }),
-		parsed("scheme", func(s *S) *splitting.Scheme { return of(s).scheme }, func(text string) (splitting.Scheme, error) {
-			return parse.Named(text, map[string]splitting.Scheme{"adaptive": splitting.Adaptive, "classical": splitting.Classical})
-		}),
-		parsed("seed", func(s *S) *uint64 { return of(s).seed }, parse.Seed),
-	}
-}
-
-func names[S any](options []option[S]) (all []string) {
-	for _, o := range options {
-		all = append(all, o.name)
-	}
-	return all
-}
-
-// apply changes settings to those of a point, and says why if a value is out of range.
-func apply[S any](g Grid, options []option[S], settings *S, point int) error {
+// apply sets the options of a point, which are among the axes of a table, and says why if they are refused.
+// It clears an option that has no meaning there but may have one at another point, such as the shape of the lasso.
+func (g Grid) apply(table, axes options.Table, point int) error {
 	for i, value := range g.Point(point) {
-		k := slices.IndexFunc(options, func(o option[S]) bool { return o.name == g[i].Name })
-		if k < 0 {
-			return fmt.Errorf("%s cannot vary; these can: %s", g[i].Name, plural.List(names(options)))
+		o := axes.Find(g[i].Name)
+		if o == nil {
+			return fmt.Errorf("%s cannot vary; these can: %s", g[i].Name, plural.List(axes.Names()))
 		}
-		if err := options[k].set(settings, value); err != nil {
+		if err := o.Value.SetAxis(value); err != nil {
 			return fmt.Errorf("%s is %s, and %w", g[i].Name, value, err)
 		}
 	}
-	return nil
+	for _, o := range table {
+		if o.Idle() && g.varies(o.Applies.On) {
+			o.Value.Clear()
+		}
+	}
+	return table.Check()
 }
 
 // firstAdmissible returns the settings of the first point that has any, or else what is wrong with point 0.
@@ -120,8 +76,9 @@ func (g Grid) key(point int, axes []string) (key int) {
 }
 
 // rankByIterations is for a sweep of the iteration alone, which has the same answer everywhere and asks which way is quickest.
-func (p *Plan) rankByIterations() {
-	if !slices.ContainsFunc(p.Grid, func(axis Axis) bool { return !slices.Contains(iterationAxes, axis.Name) }) {
+func (p *Plan) rankByIterations(axes options.Table) {
+	iteration := axes.Where(func(o *options.Option) bool { return o.Section == options.Iteration })
+	if !slices.ContainsFunc(p.Grid, func(axis Axis) bool { return iteration.Find(axis.Name) == nil }) {
 		p.Score, p.Maximise, p.About[ScoreTitle] = "iterations", false, "iterations"
 	}
 }
@@ -135,9 +92,19 @@ func (p *Plan) newRow(point int, status splitting.Status, objective float64, val
 	return row
 }
 
-// inadmissible records why a point was not solved.
-func inadmissible(point int, why error) Row {
-	return Row{Point: point, Status: Inadmissible, Reason: why.Error()}
+// A Spelling writes an option that the reason of a row names. Its value is empty if the reason gives none.
+type Spelling func(option, value string) string
+
+// unsolved returns the row of a point that was not solved.
+func (s Spelling) unsolved(point int, status splitting.Status, why message.Text) Row {
+	if s == nil {
+		s = message.Plain
+	}
+	return Row{Point: point, Status: status, Reason: why.Spell(s)}
+}
+
+func (s Spelling) inadmissible(point int, why error) Row {
+	return s.unsolved(point, Inadmissible, message.Of(why))
 }
 
 // A BatchProgress is told how many points a call of the solver has, and returns that call's progress function.

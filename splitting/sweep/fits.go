@@ -6,11 +6,12 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/message"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
@@ -25,80 +26,68 @@ type Fits struct {
 	// Tested says that the data will have test rows.
 	Tested   bool
 	Progress BatchProgress
+	// Spell, if set, takes the place of the plain names of options in the rows.
+	Spell Spelling
 }
 
-// problemAxes change the model.Problem, across which nothing is shared.
-var problemAxes = []string{"loss", "huber-delta", "power", "ties", "lower", "upper", "no-standardize", "no-intercept", "no-group-scaling", "cv"}
-
-var fitOptions = append([]option[model.Spec]{
-	parsed("lambda", func(s *model.Spec) *model.Level { return &s.Levels.Lambda }, model.ParseLevel),
-	parsed("lambda-ratio", func(s *model.Spec) **float64 { return &s.Levels.Ratio }, optional(parse.NonNegative)),
-	parsed("l1-ratio", func(s *model.Spec) **float64 { return &s.Penalty.L1Ratio }, optional(parse.Unit)),
-	parsed("penalty", func(s *model.Spec) *string { return &s.Penalty.Name }, oneOf(model.PenaltyNames()...)),
-	parsed("gamma", func(s *model.Spec) *float64 { return &s.Penalty.Shape }, parse.Positive.Parse),
-	parsed("n-lambda", func(s *model.Spec) *int { return &s.Levels.Count }, atLeast(1)),
-	parsed("lambda-min-ratio", func(s *model.Spec) *float64 { return &s.Levels.MinRatio }, parse.Fraction.Parse),
-	parsed("loss", func(s *model.Spec) *regress.Loss { return &s.Model.Loss }, oneOf(regress.Losses()...)),
-	parsed("huber-delta", func(s *model.Spec) *float64 { return &s.Model.HuberDelta }, parse.Positive.Parse),
-	parsed("power", func(s *model.Spec) *float64 { return &s.Model.Power }, parse.BetweenOneAndTwo.Parse),
-	parsed("ties", func(s *model.Spec) *bool { return &s.Model.Breslow }, parse.Breslow),
-	parsed("lower", func(s *model.Spec) **float64 { return &s.Lower }, optional(parse.Range{Admits: func(x float64) bool { return x <= 0 }, Phrase: "at most 0"})),
-	parsed("upper", func(s *model.Spec) **float64 { return &s.Upper }, optional(parse.NonNegative)),
-	parsed("no-standardize", func(s *model.Spec) *bool { return &s.Model.NoStandardize }, strconv.ParseBool),
-	parsed("no-intercept", func(s *model.Spec) *bool { return &s.Model.NoIntercept }, strconv.ParseBool),
-	parsed("no-group-scaling", func(s *model.Spec) *bool { return &s.Model.NoGroupScaling }, strconv.ParseBool),
-	parsed("cv", func(s *model.Spec) *int { return &s.Folds }, atLeast(2)),
-}, controlOptions(func(s *model.Spec) controls {
-	return controls{&s.Parameters, &s.Options.Tolerance, &s.Options.MaxIterations, &s.Options.Precision, &s.Options.Scheme, &s.Seed}
-})...)
+var (
+	fitAxes = axesOf(options.Fits.Table, "lambda lambda-ratio l1-ratio penalty gamma n-lambda lambda-min-ratio loss huber-delta power ties lower upper no-standardize no-intercept no-group-scaling cv")
+	// problemAxes change the model.Problem.
+	problemAxes = within(fitAxes, options.Problem)
+)
 
 // FitAxes lists the options that a sweep of fits may vary.
-func FitAxes() []string { return names(fitOptions) }
+func FitAxes() []string { return fitAxes.Names() }
 
-// at returns a point's spec, without a shape that its penalty or loss lacks but another point's may have.
+// at returns a point's spec.
 func (f *Fits) at(point int) (model.Spec, error) {
-	spec := f.Spec
-	spec.WholePath = false
-	if err := apply(f.Grid, fitOptions, &spec, point); err != nil {
+	own, err := options.Fits.Edit(options.Fit{Spec: f.Spec}, func(table options.Table) error { return f.Grid.apply(table, fitAxes, point) })
+	spec := own.Spec
+	if err != nil {
 		return spec, err
 	}
-	if f.Grid.varies("penalty") && !spec.Penalty.HasShape() {
-		spec.Penalty.Shape = 0
-	}
-	if slices.ContainsFunc(f.Grid, func(axis Axis) bool { return (axis.Name == "loss" || axis.Name == "power") && len(axis.Values) > 1 }) {
+	spec.WholePath = false
+	if slices.ContainsFunc(f.Grid, changesLoss) {
 		spec.Options.Measure = cmp.Or(spec.Options.Measure, regress.SquaredError) // the losses' own defaults cannot be compared
-	}
-	if f.Grid.varies("loss") && !spec.Model.Loss.HasPower() {
-		spec.Model.Power = 0
-	}
-	if f.Grid.varies("loss") && !spec.Model.Loss.HasDelta() {
-		spec.Model.HuberDelta = 0
 	}
 	return spec, spec.Validate()
 }
 
+// changesLoss reports whether the points of an axis have different deviances.
+func changesLoss(axis Axis) bool {
+	return (axis.Name == "loss" || axis.Name == "power") && len(axis.Values) > 1
+}
+
+// checkAxis refuses values that only a single fit can take.
+func checkAxis(o *options.Option, axis Axis) error {
+	for _, value := range axis.Values {
+		_, notNumber := parse.Finite.Parse(value)
+		loss, amongLosses := regress.Loss(strings.ToLower(value)), axis.Name == "loss" && len(axis.Values) > 1
+		switch {
+		case notNumber != nil && (o.Axis == options.Level || o.Value.MayBeFile()):
+			return message.Errorf("{grid %s} takes numbers, and not %q", axis.Name, value)
+		case amongLosses && (loss.Binary() || loss.Classes()):
+			return fmt.Errorf("the %s loss reads the target as classes, so it needs a sweep of its own", loss)
+		case amongLosses && loss.Survival():
+			return fmt.Errorf("the %s loss reads the target as times, so it needs a sweep of its own", loss)
+		}
+	}
+	return nil
+}
+
 // Plan describes the sweep, and needs no data. Its Identity is for the caller to fill in.
 func (f *Fits) Plan() (Plan, error) {
-	plan := Plan{Grid: f.Grid, Outer: slices.Concat(problemAxes, stoppingAxes), About: map[string]string{}}
+	plan := Plan{Grid: f.Grid, Outer: slices.Concat(problemAxes, within(fitAxes, options.Call)), About: map[string]string{}}
 	for _, axis := range f.Grid {
-		switch axis.Name {
-		case "lambda", "lambda-ratio", "lower", "upper":
-			for _, value := range axis.Values {
-				if _, err := parse.Finite.Parse(value); err != nil {
-					return plan, fmt.Errorf("--grid %s takes numbers, and not %q", axis.Name, value)
-				}
-			}
-			if strings.HasPrefix(axis.Name, "lambda") {
-				plan.Along = axis.Name
-			}
-		case "loss":
-			for _, value := range axis.Values {
-				if loss := regress.Loss(strings.ToLower(value)); len(axis.Values) > 1 && (loss.Binary() || loss.Classes()) {
-					return plan, fmt.Errorf("the %s loss reads the target as classes, so it needs a sweep of its own", loss)
-				} else if len(axis.Values) > 1 && loss.Survival() {
-					return plan, fmt.Errorf("the %s loss reads the target as times, so it needs a sweep of its own", loss)
-				}
-			}
+		o := fitAxes.Find(axis.Name)
+		if o == nil {
+			continue // every point is refused below
+		}
+		if err := checkAxis(o, axis); err != nil {
+			return plan, err
+		}
+		if o.Axis == options.Level {
+			plan.Along = axis.Name
 		}
 	}
 	spec, err := firstAdmissible(f.Grid, f.at)
@@ -118,7 +107,7 @@ func (f *Fits) Plan() (Plan, error) {
 		plan.Columns = append(plan.Columns, "lambda")
 	}
 	plan.Columns, plan.Maximise = append(plan.Columns, "nonzeros", "explained", "gap", "kkt", "iterations"), spec.Measure().Rises()
-	plan.rankByIterations()
+	plan.rankByIterations(fitAxes)
 	return plan, nil
 }
 
@@ -129,12 +118,12 @@ type fitJob struct {
 	data  model.Data
 
 	mutex sync.Mutex // guards the rest
-	// posed is the latest problem, which serves all the points that have its key.
-	posed    *model.Problem
-	posedKey int
+	// latest serves all the points that have its key.
+	latest    *model.Problem
+	latestKey int
 }
 
-// Job returns the work, for Folder.Run. It finds now what is wrong with the data at every point.
+// Job returns the work, for Folder.Run. If all the points share one problem, it checks the data at once.
 func (f *Fits) Job(data model.Data) (Job, error) {
 	plan, err := f.Plan()
 	switch {
@@ -147,7 +136,7 @@ func (f *Fits) Job(data model.Data) (Job, error) {
 	}
 	j := &fitJob{sweep: *f, plan: plan, data: data}
 	if spec, _ := firstAdmissible(f.Grid, f.at); !slices.ContainsFunc(problemAxes, f.Grid.varies) {
-		if _, err := j.pose(0, &spec); err != nil {
+		if _, err := j.problemAt(0, &spec); err != nil {
 			return Job{}, err
 		}
 	}
@@ -156,14 +145,15 @@ func (f *Fits) Job(data model.Data) (Job, error) {
 	return Job{Solve: j.solve, Revision: f.revision(data), Workers: tensorops.ProviderOf(f.Spec.Options.Engine).GPUs(device.Work{Flops: passes * float64(rows) * float64(features)})}, nil
 }
 
-func (j *fitJob) pose(point int, spec *model.Spec) (_ *model.Problem, err error) {
+// problemAt returns the problem of a point, and makes it unless the point before had the same.
+func (j *fitJob) problemAt(point int, spec *model.Spec) (_ *model.Problem, err error) {
 	j.mutex.Lock()
 	defer j.mutex.Unlock()
-	if key := j.sweep.Grid.key(point, append([]string{"seed"}, problemAxes...)); j.posed == nil || j.posedKey != key {
-		j.posed, j.posedKey = nil, key // so that there is room for the next
-		j.posed, err = model.Pose(j.data, spec)
+	if key := j.sweep.Grid.key(point, append([]string{"seed"}, problemAxes...)); j.latest == nil || j.latestKey != key {
+		j.latest, j.latestKey = nil, key // the old one may be collected while the new one is made
+		j.latest, err = model.NewProblem(j.data, spec)
 	}
-	return j.posed, err
+	return j.latest, err
 }
 
 // A fitChain is the admissible points of a chain. They differ in their levels alone.
@@ -193,7 +183,7 @@ func (j *fitJob) solve(ctx context.Context, chains []Chain, record func(Row) err
 		return [2]int{j.sweep.Grid.key(c.points[0].number, j.plan.Outer), alone}
 	}
 	return inRuns(ctx, admitted, key, func(chains []fitChain) error {
-		problem, refusal := j.pose(chains[0].points[0].number, &chains[0].spec)
+		problem, refusal := j.problemAt(chains[0].points[0].number, &chains[0].spec)
 		batch := &fitBatch{job: j, problem: problem, record: record}
 		for _, chain := range chains {
 			why := refusal
@@ -202,7 +192,7 @@ func (j *fitJob) solve(ctx context.Context, chains []Chain, record func(Row) err
 			}
 			for _, point := range chain.points {
 				if why != nil && point.wanted {
-					if err := record(inadmissible(point.number, why)); err != nil {
+					if err := record(j.sweep.Spell.inadmissible(point.number, why)); err != nil {
 						return err
 					}
 				}
@@ -221,7 +211,7 @@ func (j *fitJob) admit(chains []Chain, record func(Row) error) (admitted []fitCh
 			if spec, why := j.sweep.at(number); why == nil {
 				c = fitChain{spec, append(c.points, fitPoint{number: number, levels: spec.Levels, wanted: wanted})}
 			} else if wanted {
-				if err := record(inadmissible(number, why)); err != nil {
+				if err := record(j.sweep.Spell.inadmissible(number, why)); err != nil {
 					return nil, err
 				}
 			}

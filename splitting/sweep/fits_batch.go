@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
@@ -103,7 +105,7 @@ func (b *fitBatch) finishPath(ctx context.Context, path int, result *regress.Res
 		if fit := fits[point.lambda]; fit != nil {
 			err = b.finish(path, point, fit, cv)
 		} else if ctx.Err() == nil {
-			err = b.record(Row{Point: point.number, Status: Skipped, Reason: cmp.Or(result.Stopped, model.ErrUnscored.Error())})
+			err = b.record(b.job.sweep.Spell.unsolved(point.number, Skipped, cmp.Or(memory.Reason(result.Stopped), message.Of(model.ErrUnscored))))
 		}
 		if err != nil {
 			return err

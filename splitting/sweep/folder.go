@@ -206,7 +206,7 @@ func cause(err error) error {
 	return err
 }
 
-// advance sets the rows aside if a revision is later than theirs.
+// advance forgets the stored rows if a revision is later than theirs.
 func (f *Folder) advance(revision int) {
 	if revision > f.revision {
 		f.revision = revision

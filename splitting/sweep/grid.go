@@ -11,14 +11,14 @@ package sweep
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"strconv"
 	"strings"
+
+	"github.com/resolvent-solver/resolvent/internal/parse"
 )
 
 // MaxPoints is the size of the largest grid.
-const MaxPoints = 1_000_000
+const MaxPoints = parse.MaxValues
 
 // An Axis is an option and its values.
 type Axis struct {
@@ -34,54 +34,12 @@ func ParseAxis(text string) (Axis, error) {
 	if !found {
 		return Axis{}, errors.New("it must be as in NAME=a,b,c, NAME=log:FROM:TO:N or NAME=lin:FROM:TO:N")
 	}
-	if spacing, ends, _ := strings.Cut(strings.TrimSpace(values), ":"); spacing == "log" || spacing == "lin" {
-		var err error
-		axis.Values, err = parseRange(ends, spacing == "log")
-		if err != nil {
-			return Axis{}, err
-		}
-	} else {
-		for value := range strings.SplitSeq(values, ",") {
-			axis.Values = append(axis.Values, strings.TrimSpace(value))
-		}
+	var err error
+	axis.Values, err = parse.Values(axis.Name, values)
+	if err != nil && axis.Name != "" {
+		return axis, err
 	}
 	return axis, Grid{axis}.Validate()
-}
-
-func parseRange(text string, geometric bool) ([]string, error) {
-	parts := strings.Split(text, ":")
-	if len(parts) != 3 {
-		return nil, errors.New("a range must be log:FROM:TO:N or lin:FROM:TO:N")
-	}
-	var ends [2]float64
-	for i := range ends {
-		var err error
-		ends[i], err = strconv.ParseFloat(parts[i], 64)
-		if err != nil || !(math.Abs(ends[i]) <= 1e300) {
-			return nil, fmt.Errorf("the end %q is not a finite number", parts[i])
-		}
-		if geometric && ends[i] <= 0 {
-			return nil, fmt.Errorf("the end %s is not above 0, as a log range needs", parts[i])
-		}
-	}
-	count, err := strconv.Atoi(parts[2])
-	if err != nil || count < 1 || count > MaxPoints {
-		return nil, fmt.Errorf("the count %q is not a whole number from 1 to %d, the limit of a grid", parts[2], MaxPoints)
-	}
-	values := make([]string, count)
-	for i := range values {
-		t := float64(i) / float64(max(count-1, 1))
-		// The conversions forbid fused multiply-adds, which only some processors have.
-		from, to := float64((1-t)*ends[0]), float64(t*ends[1])
-		value := from + to
-		if geometric {
-			value = math.Pow(ends[0], 1-t) * math.Pow(ends[1], t)
-		} else if math.Abs(value) < 1e-13*math.Abs(from) {
-			value = 0
-		}
-		values[i] = strconv.FormatFloat(value, 'g', 12, 64)
-	}
-	return values, nil
 }
 
 // A Grid is every combination of its axes' values. Points are numbered from 0, with the last axis changing fastest.
@@ -100,17 +58,11 @@ func (g Grid) Validate() error {
 			return errors.New("an axis of the grid has no name")
 		case g.Index(axis.Name) != i:
 			return fmt.Errorf("the grid has %s twice", axis.Name)
-		case points == 0 || slices.Contains(axis.Values, ""):
-			return fmt.Errorf("a value of %s is missing", axis.Name)
 		case points > MaxPoints:
 			return fmt.Errorf("the grid has %.0f points or more, and the limit is %d", points, MaxPoints)
 		}
-		seen := make(map[string]bool, len(axis.Values))
-		for _, value := range axis.Values {
-			if seen[value] {
-				return fmt.Errorf("the grid has the value %s of %s twice", value, axis.Name)
-			}
-			seen[value] = true
+		if err := parse.CheckValues(axis.Name, axis.Values); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -5,10 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/device"
-	"github.com/resolvent-solver/resolvent/internal/parse"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
 	"github.com/resolvent-solver/resolvent/tensorops"
@@ -23,45 +24,30 @@ type Images struct {
 	// Scored says that there will be a clean image to compare with.
 	Scored   bool
 	Progress BatchProgress
+	// Spell, if set, takes the place of the plain names of options in the rows.
+	Spell Spelling
 	// Remark, if set, receives each remark on each point. Workers may call it at the same time.
 	Remark func(denoise.Remark)
 }
 
-var imageOptions = append([]option[Images]{
-	{"weight", func(s *Images, value string) (err error) {
-		s.Model.Weight, s.Model.Auto, err = parse.Weight(value)
-		return err
-	}},
-	parsed("penalty", func(s *Images) *denoise.Family { return &s.Model.Penalty }, oneOf(denoise.Families()...)),
-	parsed("gamma", func(s *Images) *float64 { return &s.Model.Shape }, parse.Positive.Parse),
-	parsed("tv", func(s *Images) *bool { return &s.Model.Anisotropic }, func(text string) (bool, error) {
-		return parse.Named(text, map[string]bool{"isotropic": false, "anisotropic": true})
-	}),
-	parsed("channels", func(s *Images) *denoise.Coupling { return &s.Model.Channels }, oneOf(denoise.Coupled, denoise.Separate)),
-	parsed("sigma", func(s *Images) *float64 { return &s.Model.Sigma }, parse.Positive.Parse),
-}, controlOptions(func(s *Images) controls {
-	return controls{&s.Model.Parameters, &s.Options.Tolerance, &s.Options.MaxIterations, &s.Options.Precision, &s.Options.Scheme, &s.Options.Seed}
-})...)
+var imageAxes = axesOf(options.Images.Table, "weight penalty gamma tv channels sigma")
 
 // ImageAxes lists the options that a sweep of an image may vary.
-func ImageAxes() []string { return names(imageOptions) }
+func ImageAxes() []string { return imageAxes.Names() }
 
-// at returns a point's settings, without a shape that its penalty lacks but another point's may have.
-func (s *Images) at(point int) (Images, error) {
-	own := *s
-	if err := apply(s.Grid, imageOptions, &own, point); err != nil {
+// at returns a point's settings.
+func (s *Images) at(point int) (options.Image, error) {
+	own, err := options.Images.Edit(options.Image{Model: s.Model, Solver: s.Options}, func(table options.Table) error { return s.Grid.apply(table, imageAxes, point) })
+	if err != nil {
 		return own, err
 	}
-	if s.Grid.varies("penalty") && (own.Model.Penalty == denoise.TV || own.Model.Penalty == denoise.Patch) {
-		own.Model.Shape = 0
-	}
-	return own, cmp.Or(own.Model.Validate(), own.Options.Validate())
+	return own, cmp.Or(own.Model.Validate(), own.Solver.Validate())
 }
 
 // Plan describes the sweep, and needs no image. Its Identity is for the caller to fill in.
 func (s *Images) Plan() (Plan, error) {
 	// Each weight starts afresh, so there are no chains to keep together. Problems of one form share a batch.
-	plan := Plan{Grid: s.Grid, Outer: append([]string{"penalty", "tv", "channels"}, stoppingAxes...), About: map[string]string{}}
+	plan := Plan{Grid: s.Grid, Outer: slices.Concat(within(imageAxes, options.Problem), within(imageAxes, options.Call)), About: map[string]string{}}
 	if s.Scored {
 		plan.Columns, plan.Score, plan.Maximise, plan.About[ScoreTitle] = []string{"psnr", "ssim"}, "psnr", true, "PSNR (dB)"
 	}
@@ -69,7 +55,7 @@ func (s *Images) Plan() (Plan, error) {
 		plan.Columns = append(plan.Columns, "weight")
 	}
 	plan.Columns = append(plan.Columns, "gap", "residual", "iterations")
-	plan.rankByIterations()
+	plan.rankByIterations(imageAxes)
 	_, err := firstAdmissible(s.Grid, s.at)
 	return plan, err
 }
@@ -100,7 +86,7 @@ func (s *Images) Job(noisy, clean *images.Image) (Job, error) {
 type imagePoint struct {
 	number  int
 	problem denoise.Problem
-	options denoise.Options
+	solver  denoise.Options
 }
 
 func (j *imageJob) solve(ctx context.Context, chains []Chain, record func(Row) error) error {
@@ -108,28 +94,29 @@ func (j *imageJob) solve(ctx context.Context, chains []Chain, record func(Row) e
 	for _, chain := range chains {
 		for _, number := range chain.Wanted {
 			own, why := j.sweep.at(number)
-			point := imagePoint{number, denoise.Problem{Image: j.noisy, Model: own.Model}, own.Options}
+			point := imagePoint{number, denoise.Problem{Image: j.noisy, Model: own.Model}, own.Solver}
 			if why == nil {
-				why = cmp.Or(point.problem.Admissible(own.Options.Scheme), point.problem.CheckSigma())
+				why = cmp.Or(point.problem.Admissible(own.Solver.Scheme), point.problem.CheckSigma())
 			}
 			if why == nil {
 				points = append(points, point)
-			} else if err := record(inadmissible(number, why)); err != nil {
+			} else if err := record(j.sweep.Spell.inadmissible(number, why)); err != nil {
 				return err
 			}
 		}
 	}
-	key := func(p imagePoint) int { return j.sweep.Grid.key(p.number, stoppingAxes) }
+	perCall := within(imageAxes, options.Call)
+	key := func(p imagePoint) int { return j.sweep.Grid.key(p.number, perCall) }
 	return inRuns(ctx, points, key, func(points []imagePoint) error { return j.solveBatch(ctx, points, record) })
 }
 
 func (j *imageJob) solveBatch(ctx context.Context, points []imagePoint, record func(Row) error) error {
-	problems, options := make([]denoise.Problem, len(points)), points[0].options
+	problems, solver := make([]denoise.Problem, len(points)), points[0].solver
 	for i, point := range points {
 		problems[i] = point.problem
 	}
-	options.Progress = j.sweep.Progress.start(len(points))
-	options.Finished = func(i int, result *denoise.Result) (err error) {
+	solver.Progress = j.sweep.Progress.start(len(points))
+	solver.Finished = func(i int, result *denoise.Result) (err error) {
 		if result.Status == splitting.Interrupted || result.Status == splitting.TimeLimit {
 			return nil
 		}
@@ -149,6 +136,6 @@ func (j *imageJob) solveBatch(ctx context.Context, points []imagePoint, record f
 		}
 		return record(j.plan.newRow(points[i].number, result.Status, result.Objective, values))
 	}
-	_, err := denoise.Solve(ctx, problems, options)
+	_, err := denoise.Solve(ctx, problems, solver)
 	return err
 }

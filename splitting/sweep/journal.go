@@ -108,7 +108,7 @@ func (f *Folder) readJournal(r io.Reader) error {
 		} else if err != nil {
 			return err
 		}
-		// Zeros are a block that has not reached the disk, or not yet this client of a network file system.
+		// Zero bytes stand for data that never reached the disk, or that a network file system does not show here yet.
 		line = bytes.TrimSpace(line)
 		if len(line) == 0 || bytes.IndexByte(line, 0) >= 0 {
 			continue

@@ -13,7 +13,7 @@ import (
 // inBulk marks the attributes that a sparse file keeps sparse: numbers throughout, with no other use, and never the first.
 func inBulk(attributes []attribute, blocks []*rows, plan frame.Plan) []bool {
 	bulk, claimed := make([]bool, len(attributes)), map[string]bool{}
-	// A number that stands for a missing value could be anywhere.
+	// If a number is a code for a missing value, any column may have gaps, so none can stay sparse.
 	if !slices.ContainsFunc(blocks, func(b *rows) bool { return b.sparse }) || plan.Side || slices.ContainsFunc(plan.NA, number.Is) {
 		return bulk
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
@@ -79,7 +80,7 @@ func (p *parser) row() (err error) {
 	case err != nil || p.done():
 		return err
 	case p.skip('{'):
-		return errors.New("the row ends with a weight in braces; make the weights an attribute, and name it with --weights")
+		return message.Errorf("the row ends with a weight in braces; make the weights an attribute, and name it with {weights}")
 	}
 	return fmt.Errorf("it has more values than the %d attributes", len(p.attributes))
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // Excel takes the delimiter from a first line of this form.
@@ -30,7 +31,7 @@ func Read(text *source.Text, delimiter byte, plan frame.Plan) (*frame.Frame, err
 	}
 	records, offsets := d.sample(text.Head(), text.Line, 2000)
 	if len(records) == 0 && len(text.Head()) > 1<<20 {
-		return nil, fmt.Errorf("it begins with over a megabyte of blank lines; --skip passes over them")
+		return nil, message.Errorf("it begins with over a megabyte of blank lines; {skip} passes over them")
 	}
 	f, first, fields, err := frame.Start(frame.Sample{Records: records, Delimiter: byte(d)}, plan, "line")
 	if err != nil {
@@ -42,7 +43,7 @@ func Read(text *source.Text, delimiter byte, plan frame.Plan) (*frame.Frame, err
 	text.Discard(offsets[first])
 	runs, top := numberRuns(f, d), text.Line
 	if head := text.Head(); text.Size > int64(len(head)) && len(head) > 0 {
-		// A quarter more lines than the first ones suggest, though a cell takes at least two bytes.
+		// Reserve a quarter more rows than the first lines suggest, but no more than the file can hold at two bytes a cell.
 		lines := 1.25 * float64(text.Size) * float64(bytes.Count(head, []byte{'\n'})) / float64(len(head))
 		f.Expect(min(int(lines), int(text.Size)/2/len(f.Names)) + 2)
 	}
@@ -155,9 +156,9 @@ func (p *parser) record(text []byte, start, line int) (next, breaks int, err err
 		return at, breaks, nil
 	}
 	if misfit && col == 1 {
-		return 0, 0, fmt.Errorf("has 1 field where the table has %d; if it is a remark, begin it with #, and else set --delimiter or --skip", len(row))
+		return 0, 0, message.Errorf("has 1 field where the table has %d; if it is a remark, begin it with #, and else set {delimiter} or {skip}", len(row))
 	} else if misfit {
-		return 0, 0, fmt.Errorf("has %d fields where the table has %d; look for a stray delimiter or quote there, or set --delimiter or --skip",
+		return 0, 0, message.Errorf("has %d fields where the table has %d; look for a stray delimiter or quote there, or set {delimiter} or {skip}",
 			col, len(row))
 	}
 	for ; col < len(row); col++ {

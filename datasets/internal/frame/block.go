@@ -39,10 +39,10 @@ func (b *Block) setCells(cells scratch.Array[float64]) {
 	}
 }
 
-// Each gives the rows of a block, to be read.
+// Each yields the rows of a block, which must not be changed.
 func (f *Frame) Each(b *Block) iter.Seq2[int, []float64] { return f.rowsIn(b, false) }
 
-// Edit gives them to be changed.
+// Edit yields the rows of a block, and keeps the changes made to them.
 func (f *Frame) Edit(b *Block) iter.Seq2[int, []float64] { return f.rowsIn(b, true) }
 
 func (f *Frame) rowsIn(b *Block, update bool) iter.Seq2[int, []float64] {
@@ -109,7 +109,7 @@ func (f *Frame) NewGatherer(rows int) (*Gatherer, error) {
 	return g, nil
 }
 
-// AddRow is the builder's, after it has perhaps ended a block.
+// AddRow adds a row as Builder.AddRow does, and first starts a new block if the present one is full.
 func (g *Gatherer) AddRow(line int) []float64 {
 	if !g.placed && len(g.Cells) >= blockCells {
 		block, _ := g.Take()

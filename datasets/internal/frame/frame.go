@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
@@ -46,7 +47,7 @@ type Frame struct {
 	Nominal []bool
 	// Bulk, if set, has further columns.
 	Bulk  *Bulk
-	Notes []string
+	Notes []message.Text
 
 	Rows   int
 	Blocks []*Block
@@ -71,7 +72,7 @@ type Bulk struct {
 
 // Note records something that the user should know.
 func (f *Frame) Note(format string, args ...any) {
-	f.Notes = append(f.Notes, fmt.Sprintf(format, args...))
+	f.Notes = append(f.Notes, message.New(format, args...))
 }
 
 // Classify tells what a clean cell of this table means.
@@ -161,7 +162,7 @@ func (f *Frame) MarkMissing(col int, test func(Word) bool) (count int) {
 	return count
 }
 
-// Spell turns the plain numbers of a column into words.
+// Spell stores the plain numbers of a column as words, so that they can be levels.
 func (f *Frame) Spell(col int) {
 	words := map[float64]float64{}
 	for _, b := range f.Blocks {
@@ -220,7 +221,7 @@ func (f *Frame) Finish(blocks []*Block) error {
 	f.Blocks = blocks
 	f.number()
 	if f.legacy {
-		f.Note("the text is not UTF-8, and was read as Windows-1252; --encoding names another code page")
+		f.Note("the text is not UTF-8, and was read as Windows-1252; {encoding} names another code page")
 	}
 	if blank > 0 {
 		f.Note("left out %s without values", plural.Count(blank, f.Unit))

@@ -1,13 +1,13 @@
 package frame
 
 import (
-	"fmt"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // findHeader returns the index of the header, or -1. data is the first record that looks like the rest.
@@ -29,7 +29,7 @@ func (l *layout) findHeader(data int, hasNumbers bool) (int, error) {
 		if wanted == 0 && (!broad || len(cells) == 1 && !fits || texts == 0 && numbers > 0 && cells[0] != "") || comment && (!fits || i < data-1 && wanted == 0) {
 			continue
 		}
-		// Of equals, the first of a run is the header, and a later run is nearer the data.
+		// Ties go to the first line after the last blank one, since that paragraph is nearest to the data.
 		score := []int{flag(fits), wanted, flag(!comment), merit, flag(best >= 0 && r.Line > l.records[i-1].Line+1) * i}
 		if slices.Compare(score, bestScore) > 0 {
 			best, bestScore = i, score
@@ -98,7 +98,7 @@ func (l *layout) judgeFirstRow(at int, hasNumbers bool) (int, error) {
 	case pandas && (counting >= 3 && fractions > 0 || counting >= 6):
 	case apart && ordered:
 		l.numbered = true
-		l.notes = append(l.notes, fmt.Sprintf("took %s %d for a header, since its numbers are in order and unlike those below; --header no makes it data", l.unit, l.records[at].Line))
+		l.notes = append(l.notes, message.New("took %s %d for a header, since its numbers are in order and unlike those below; {header no} makes it data", l.unit, l.records[at].Line))
 	case apart, ordered && even && !l.plan.Side:
 		return 0, l.doubt(l.records[at])
 	case pandas && (counting >= 3 || counting == 2 && fractions == 2),
@@ -175,7 +175,7 @@ func (l *layout) standsApart(at int) bool {
 }
 
 func (l *layout) doubt(r Record) error {
-	return fmt.Errorf("%s %d (%s) may be a header or a row of data; say which with --header yes or --header no", l.unit, r.Line, List(r.Cells))
+	return message.Errorf("%s %d (%s) may be a header or a row of data; say which with {header yes} or {header no}", l.unit, r.Line, List(r.Cells))
 }
 
 func flag(b bool) int {

@@ -1,12 +1,12 @@
 package frame
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
@@ -23,7 +23,7 @@ type layout struct {
 
 	header   []string // nil if there is none
 	first    int      // the first record of data
-	notes    []string
+	notes    []message.Text
 	numbered bool // the header is all numbers, and was told from data by their order and size
 }
 
@@ -80,7 +80,7 @@ func newLayout(records []Record, plan Plan, unit string) *layout {
 	var count int
 	l.width, count = UsualWidth(records)
 	numbers, texts, values := make([]int32, l.width), make([]int32, l.width), make([]bool, l.width)
-	// The later half is the surest to be data.
+	// Judge by the later half of the records, which is the least likely to hold titles or a header.
 	for i, seen := len(records)-1, 0; seen < (count+1)/2; i-- {
 		if len(records[i].Cells) != l.width {
 			continue
@@ -136,7 +136,7 @@ func (l *layout) names() (names []string, width int, err error) {
 	names, data := l.header, l.records[l.first:]
 	if len(names) == l.span-1 && len(data) > 0 {
 		if !l.labelled(data) {
-			return nil, 0, fmt.Errorf("the header has %s and %s %d has %d fields, of which the first is no row label; check --delimiter and --decimal",
+			return nil, 0, message.Errorf("the header has %s and %s %d has %d fields, of which the first is no row label; check {delimiter} and {decimal}",
 				plural.Count(len(names), "name"), l.unit, data[len(data)-1].Line, l.span)
 		}
 		names = append([]string{""}, names...)
@@ -203,7 +203,7 @@ func (l *layout) find() error {
 	if at >= 0 {
 		l.header, l.first = l.uncommented(l.records[at].Cells), at+1
 		if l.first < data && !l.plan.Mixed && l.isUnits(l.first) {
-			l.notes = append(l.notes, fmt.Sprintf("left out %s %d, which has units or more names and no numbers", l.unit, l.records[l.first].Line))
+			l.notes = append(l.notes, message.New("left out %s %d, which has units or more names and no numbers", l.unit, l.records[l.first].Line))
 			l.first++
 		}
 	} else {
@@ -216,7 +216,7 @@ func (l *layout) find() error {
 		}
 	}
 	if above > 0 {
-		l.notes = append(l.notes, fmt.Sprintf("left out %s above the table, which starts at %s %d", plural.Count(above, l.unit), l.unit, l.records[above].Line))
+		l.notes = append(l.notes, message.New("left out %s above the table, which starts at %s %d", plural.Count(above, l.unit), l.unit, l.records[above].Line))
 	}
 	return nil
 }

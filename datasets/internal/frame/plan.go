@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
@@ -194,7 +195,7 @@ func (f *Frame) findStyle(data []Record, delimiter byte, plan Plan) error {
 		f.Style = number.Comma
 	case doubtful.cell == "":
 	case !doubtfulComma && delimiter != ';' && plan.Usual != ',':
-	// A related file decides only where this one's own habits do not speak against it.
+	// The training file's decimal mark settles a doubt, unless this file's delimiter suggests the other mark.
 	case plan.Usual == '.' && (!doubtfulComma || delimiter != ';'):
 		f.Style = number.Point
 	case plan.Usual == ',' && (doubtfulComma || delimiter == ';'):
@@ -202,7 +203,7 @@ func (f *Frame) findStyle(data []Record, delimiter byte, plan Plan) error {
 	case plan.Usual == 0 && doubtfulComma && delimiter == ';':
 		f.Style.Mark = ','
 	default:
-		return fmt.Errorf("%s %d, column %s: %s may have a decimal mark or a separator of thousands; say which mark is decimal with --decimal point or --decimal comma",
+		return message.Errorf("%s %d, column %s: %s may have a decimal mark or a separator of thousands; say which mark is decimal with {decimal point} or {decimal comma}",
 			f.Unit, doubtful.line, Quote(f.Names[doubtful.col]), Quote(doubtful.cell))
 	}
 	if f.Style.Mark == ',' {

@@ -13,6 +13,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
@@ -45,7 +46,7 @@ type Contents struct {
 	Sparse   *Sparse
 	Streamed *stream.Matrix
 	Strings  []string // a vector of text
-	Notes    []string
+	Notes    []message.Text
 
 	// For LIBSVM only.
 	Labels     []float64 // NaN where a row has none
@@ -201,7 +202,7 @@ func scatter[T int32 | float64](starts []int64, runs []*triplets, field func(*tr
 
 func (c *Contents) summed(repeats int) *Contents {
 	if repeats > 0 {
-		c.Notes = []string{fmt.Sprintf("entries with the same row and column were added up (%d repeated)", repeats)}
+		c.Notes = []message.Text{message.New("entries with the same row and column were added up (%d repeated)", repeats)}
 	}
 	return c
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/npy"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
@@ -35,7 +36,7 @@ func ReadNPZ(archive *zip.Reader, name string, space *scratch.Space) (*Contents,
 		name = names[0]
 	}
 	if z.members[name] == nil {
-		return nil, fmt.Errorf("it holds the arrays %s; choose one with --sheet", frame.List(names))
+		return nil, message.Errorf("it holds the arrays %s; choose one with {sheet}", frame.List(names))
 	}
 	var c *Contents
 	z.open(name, func(r io.Reader, size int64) (err error) {

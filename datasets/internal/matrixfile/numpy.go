@@ -9,6 +9,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/stream"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
@@ -55,7 +56,7 @@ func ReadNPY(r *source.File) (*Contents, error) {
 
 func (c *Contents) before(surplus int64) *Contents {
 	if surplus > 0 {
-		c.Notes = append(c.Notes, fmt.Sprintf("left out %s after the first array", memory.Format(surplus)))
+		c.Notes = append(c.Notes, message.New("left out %s after the first array", memory.Format(surplus)))
 	}
 	return c
 }

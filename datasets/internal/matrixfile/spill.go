@@ -122,7 +122,7 @@ func sortBand(dealt *scratch.File, first int, starts []int64) (band *Sparse, rep
 	return band, repeats, err
 }
 
-// spilled is Spill as the contents of a file.
+// spilled calls Spill, and wraps the matrix in a Contents.
 func spilled(space *scratch.Space, rows, cols int, each Entries) (c *Contents, repeats int, err error) {
 	c = new(Contents)
 	c.Streamed, repeats, err = Spill(space, rows, cols, each)

@@ -19,6 +19,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/npy"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // Magic begins and ends a Parquet file.
@@ -63,7 +64,7 @@ func Read(r *io.SectionReader, plan frame.Plan) (*frame.Frame, error) {
 		if nested := !column.Leaf() || column.Repeated(); nested && f.Modes[j] == frame.AsLabels {
 			f.Modes[j] = frame.Skipped
 		} else if nested && f.Modes[j] != frame.Skipped {
-			return nil, fmt.Errorf("column %s holds lists or records; leave it out with --drop", frame.Quote(names[j]))
+			return nil, message.Errorf("column %s holds lists or records; leave it out with {drop}", frame.Quote(names[j]))
 		}
 		if f.Modes[j] == frame.AsNumbers && column.Type().Kind() == parquet.ByteArray && decimalOf(column.Type()) == nil {
 			f.Modes[j] = frame.AsWords

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
@@ -42,7 +43,7 @@ func Encoding(name string) (encoding.Encoding, error) {
 			return found, nil
 		}
 	}
-	return nil, fmt.Errorf("--encoding %q is not known; try utf-8, utf-16le, windows-1252 or shift_jis", name)
+	return nil, message.Errorf("{encoding %q} is not known; try utf-8, utf-16le, windows-1252 or shift_jis", name)
 }
 
 // NewText decodes f by its byte-order mark, else by the named encoding, if any.
@@ -137,7 +138,7 @@ func (t *Text) Discard(n int) {
 
 // LastLine returns the length of the whole lines in text.
 func LastLine(text []byte) int {
-	// The forward search is far quicker than the backward one, so it finds the stretch.
+	// IndexByte is far quicker than LastIndexByte, so it finds the last 512 bytes that hold a line end.
 	for end := len(text); end > 0; end -= 512 {
 		if bytes.IndexByte(text[max(end-512, 0):end], '\n') >= 0 {
 			return bytes.LastIndexByte(text[:end], '\n') + 1

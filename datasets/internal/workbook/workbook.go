@@ -20,6 +20,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/frame"
 	"github.com/resolvent-solver/resolvent/datasets/internal/number"
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 const sampleCells = 100_000
@@ -70,7 +71,7 @@ func choose(r io.Reader, name string, plan frame.Plan, scan func() (map[string]b
 			return unsuited
 		}
 	}
-	choice := fmt.Sprintf("the sheets are %s, and --sheet chooses", frame.List(all))
+	choice := message.New("the sheets are %s, and {sheet} chooses", frame.List(all))
 	for _, candidate := range candidates {
 		unsuited = nil
 		f, err := (&sheet{book: book, name: candidate, scan: scan, durations: map[[2]int]string{}}).read(plan)
@@ -78,7 +79,7 @@ func choose(r io.Reader, name string, plan frame.Plan, scan func() (map[string]b
 		case err == errBlank:
 			continue
 		case err != nil && len(all) > 1:
-			err = fmt.Errorf("sheet %s: %w (%s)", frame.Quote(candidate), err, choice)
+			err = message.Errorf("sheet %s: %w (%s)", frame.Quote(candidate), err, choice)
 		case name == "" && len(all) > 1:
 			f.Note("read the sheet %s; %s", frame.Quote(candidate), choice)
 		}

@@ -47,7 +47,7 @@ func problem(t *testing.T) (*matrix.Dense, func(x givenMatrix) fields) {
 	}
 	return p.X.(*matrix.Dense), func(x givenMatrix) fields {
 		return fields{"Operation": "fit", "Arguments": fields{
-			"X": x, "Y": floats(p.Y[0]), "Folds": 3, "Tolerance": 1e-12, "Levels": fields{"Count": 6, "MinRatio": 0.1},
+			"X": x, "Y": floats(p.Y[0]), "Parameters": fields{"cv": "3", "tol": "1e-12", "alphas": "6", "alpha_min_ratio": "0.1"},
 			"Schema": datasets.Schema{Numbered: 300, Targets: []datasets.Target{{Name: "y"}}},
 		}}
 	}

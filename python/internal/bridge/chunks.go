@@ -78,7 +78,7 @@ func (o *chunkProducts) run(c call) (any, error) {
 	if err := x.TransposeTimes(slices.Collect(slices.Chunk([]float64(products), o.X.Cols)), src); err != nil {
 		return nil, err
 	}
-	// The moments find such a value, unless its row has no weight.
+	// Computing the moments refuses NaN and infinity, but misses them in a row of weight 0.
 	if math.IsNaN(0*gonum.Sum(products)) && !math.IsNaN(0*gonum.Sum(o.Vectors)) {
 		return nil, errors.New("a chunk of X has a value that is NaN or infinite")
 	}

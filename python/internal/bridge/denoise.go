@@ -1,27 +1,22 @@
 package bridge
 
 import (
-	"errors"
-
 	"github.com/resolvent-solver/resolvent/datasets/images"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
 )
 
 type denoising struct {
 	long
-	Shape          images.Shape
-	Type           images.SampleType // of the integers that the samples came from, if any
-	Float32        array[float32]
-	Float64        floats
-	Missing        array[bool]
-	Colour         bool
-	RemoveOutliers bool
-
-	Model         denoise.Model
-	Tolerance     float64
-	MaxIterations int
-	Seed          uint64
+	Shape   images.Shape
+	Type    images.SampleType // of the integers that the samples came from, if any
+	Float32 array[float32]
+	Float64 floats
+	Missing array[bool]
+	Colour  bool
+	// Parameters set options.Images, by their names in Python.
+	Parameters map[string]string
 }
 
 type denoised struct {
@@ -31,34 +26,37 @@ type denoised struct {
 	ChannelWeights, ChannelNoise floats
 	Status                       splitting.Status
 	Iterations, Replaced         int
-	// Outliers is the share of the samples that seem to be, if they were kept and are worth removing.
+	// Outliers is the share of the samples that seem to be, if they are worth removing and the caller has not chosen.
 	Outliers        float64
 	Backend         string
 	Warnings, Notes []string
 }
 
-func (o *denoising) run(c call) (_ any, err error) {
+func (o *denoising) run(c call) (any, error) {
+	settings, err := options.Images.FromPython(options.Image{}, o.Parameters)
+	if err != nil {
+		return nil, err
+	}
 	var d denoised
 	img := &images.Image{Shape: o.Shape, Type: o.Type, Float32: o.Float32, Float64: o.Float64, Missing: o.Missing, Colour: o.Colour}
-	if o.RemoveOutliers {
-		if img, d.Replaced, err = denoise.RemoveOutliers(img); err != nil {
+	if settings.Outliers == options.RemoveOutliers {
+		img, d.Replaced, err = denoise.RemoveOutliers(img)
+		if err != nil {
 			return nil, err
 		}
 	}
-	problem := denoise.Problem{Image: img, Model: o.Model}
-	if vast, is := errors.AsType[*denoise.SigmaError](problem.CheckSigma()); is {
-		return nil, errors.New(vast.Text(asParameter))
+	problem := denoise.Problem{Image: img, Model: settings.Model}
+	if err := problem.CheckSigma(); err != nil {
+		return nil, err
 	}
-	results, err := denoise.Solve(c.ctx, []denoise.Problem{problem}, denoise.Options{
-		Tolerance: o.Tolerance, MaxIterations: o.MaxIterations, Seed: o.Seed, Engine: c.engine,
-		Progress: func(done, total int) { c.job.report("Denoising", done, total) },
-	})
+	settings.Solver.Engine, settings.Solver.Progress = c.engine, func(done, total int) { c.job.report("Denoising", done, total) }
+	results, err := denoise.Solve(c.ctx, []denoise.Problem{problem}, settings.Solver)
 	if err != nil {
 		return nil, err
 	} else if results[0].Image == nil {
 		return nil, c.ctx.Err()
 	}
-	if share, worthRemoving := denoise.SuspectOutliers(img); worthRemoving && !o.RemoveOutliers {
+	if share, worthRemoving := denoise.SuspectOutliers(img); worthRemoving && settings.Outliers == "" {
 		d.Outliers = share
 	}
 	r := results[0]
@@ -66,20 +64,10 @@ func (o *denoising) run(c call) (_ any, err error) {
 	d.Status, d.Iterations, d.Backend = r.Status, r.Iterations, r.Backend
 	for _, remark := range r.Remarks {
 		if remark.Warning {
-			d.Warnings = append(d.Warnings, remark.Text(asParameter))
+			d.Warnings = append(d.Warnings, remark.Text(options.AsParameter))
 		} else {
-			d.Notes = append(d.Notes, remark.Text(asParameter))
+			d.Notes = append(d.Notes, remark.Text(options.AsParameter))
 		}
 	}
 	return d, nil
-}
-
-func asParameter(option, value string) string {
-	switch {
-	case option == "bayer":
-		return "bayer=True"
-	case value == "":
-		return option
-	}
-	return option + "=" + value
 }

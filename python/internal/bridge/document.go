@@ -77,7 +77,7 @@ func (p *path) fit(index int) (fit model.Fit) {
 	return fit
 }
 
-// trained keeps every level that was fitted on the way to a choice.
+// trained returns a target's path, with every fit that was made and not only the chosen one.
 func trained(target model.Target, result *regress.Result) path {
 	p := path{Target: target, Starts: array[int]{0}}
 	for k := range result.Fits {

@@ -5,11 +5,13 @@ import (
 	"errors"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 )
 
-// A fit is a table and a model.Spec. Its arrays take the place of the embedded slices of the same names.
+// A fit is a table, and what to fit to it.
 type fit struct {
 	X                             givenMatrix
 	Y                             floats // one target after another
@@ -17,38 +19,35 @@ type fit struct {
 	Strata, CVGroups              array[int]
 	Schema                        datasets.Schema
 
-	regress.Model
+	// Parameters set options.Fits, by their names in Python. The fields below hold what has no form as text.
+	Parameters            map[string]string
 	Factors, Lower, Upper floats
 	Groups                array[int]
-	Penalty               model.Penalty
-	Levels                model.Levels
+	Splits                []struct{ Train, Test array[int] }
 	WholePath             bool
+	EqualFolds, EndAtBest bool
 
-	Folds         int
-	Splits        []struct{ Train, Test array[int] }
-	EqualFolds    bool
-	EndAtBest     bool
-	Measure       regress.Measure
-	Seed          uint64
-	Tolerance     float64
-	MaxIterations int
+	spec model.Spec
+}
+
+func (o *fit) prepare() error {
+	spec := model.Spec{
+		Model:     regress.Model{Factors: o.Factors, Lower: o.Lower, Upper: o.Upper, Groups: o.Groups},
+		Options:   regress.Options{EqualFolds: o.EqualFolds, EndAtBest: o.EndAtBest},
+		WholePath: o.WholePath, GroupedFolds: o.CVGroups != nil,
+	}
+	for _, split := range o.Splits {
+		spec.Options.Splits = append(spec.Options.Splits, regress.Split{Train: split.Train, Test: split.Test})
+	}
+	settings, err := options.Fits.FromPython(options.Fit{Spec: spec}, o.Parameters)
+	o.spec = settings.Spec
+	return err
 }
 
 func (o *fit) brief() bool {
 	const mostEntries = 10000
-	return !o.X.Remote && o.X.Rows*o.X.Cols <= mostEntries && (o.Levels.Fixed() || len(o.Levels.List) == 1) && o.Folds == 0 && o.Splits == nil
-}
-
-func (o *fit) spec(c call) model.Spec {
-	spec := model.Spec{
-		Model: o.Model, Penalty: o.Penalty, Levels: o.Levels, WholePath: o.WholePath, Folds: o.Folds, GroupedFolds: o.CVGroups != nil, Seed: o.Seed, Progress: c.job.report,
-		Options: regress.Options{Tolerance: o.Tolerance, MaxIterations: o.MaxIterations, EqualFolds: o.EqualFolds, EndAtBest: o.EndAtBest, Measure: o.Measure, Engine: c.engine},
-	}
-	spec.Model.Factors, spec.Model.Lower, spec.Model.Upper, spec.Model.Groups = o.Factors, o.Lower, o.Upper, o.Groups
-	for _, split := range o.Splits {
-		spec.Options.Splits = append(spec.Options.Splits, regress.Split{Train: split.Train, Test: split.Test})
-	}
-	return spec
+	levels := o.spec.Levels
+	return !o.X.Remote && o.X.Rows*o.X.Cols <= mostEntries && (levels.Fixed() || len(levels.List) == 1) && o.spec.Folds == 0 && o.Splits == nil
 }
 
 func (o *fit) run(c call) (any, error) {
@@ -60,13 +59,19 @@ func (o *fit) run(c call) (any, error) {
 		X: o.X.matrix(c.job), Y: y, Weights: o.Weights, Offset: o.Offset, Event: o.Event, Start: o.Start, Strata: o.Strata, CVGroups: o.CVGroups,
 		InputRows: o.X.Rows, Schema: &o.Schema,
 	}
-	training, err := model.Train(c.ctx, model.Data{Table: table}, o.spec(c))
+	spec := o.spec
+	spec.Progress, spec.Options.Engine = c.job.report, c.engine
+	training, err := model.Train(c.ctx, model.Data{Table: table}, spec)
 	if err := cmp.Or(c.ctx.Err(), err); err != nil {
 		return nil, err
 	}
 	m := training.Model
-	result := document{Settings: m.Settings, Backend: m.Backend, Seconds: m.Seconds, Warnings: training.Warnings}
+	result := document{Settings: m.Settings, Backend: m.Backend, Seconds: m.Seconds}
+	for _, w := range training.Warnings {
+		result.Warnings = append(result.Warnings, model.Warning{Kind: w.Kind, Text: w.Spell(options.AsParameter)})
+	}
 	for k, target := range m.Targets {
+		target.Stopped = memory.Reason(target.Stopped).Spell(options.AsParameter)
 		result.Paths = append(result.Paths, trained(target, &training.Results[k]))
 	}
 	return result, nil

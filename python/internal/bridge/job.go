@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
@@ -49,7 +51,7 @@ type unwritable struct{ error }
 func (u unwritable) Unwrap() error { return u.error }
 
 func failureOf(err error) *failure {
-	f := &failure{Exception: "ValueError", Text: err.Error()}
+	f := &failure{Exception: "ValueError", Text: message.Of(err).Spell(options.AsParameter)}
 	if errno, is := errors.AsType[syscall.Errno](err); is {
 		f.Exception, f.Errno = "OSError", int(errno)
 	} else if errors.As(err, new(unwritable)) {
@@ -82,14 +84,14 @@ var jobs sync.Map // by the number that Python chose
 
 // Exchange starts a job with its first message, and after that passes on any answer. It returns the next
 // event as JSON that ends with a zero byte. That and its arrays last until the next call for the job.
-func Exchange(id uint64, message []byte) []byte {
+func Exchange(id uint64, text []byte) []byte {
 	known, running := jobs.Load(id)
 	j, _ := known.(*job)
 	if !running {
-		j = start(message)
+		j = start(text)
 		jobs.Store(id, j)
-	} else if len(message) > 0 {
-		j.answers <- message
+	} else if len(text) > 0 {
+		j.answers <- text
 	}
 	var ready bool
 	j.last, ready = receive(j.events)

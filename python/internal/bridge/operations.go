@@ -25,7 +25,10 @@ type operation interface {
 	brief() bool
 }
 
-// These are embedded to answer brief.
+// A preparer is an operation that reads its parameters before anything else.
+type preparer interface{ prepare() error }
+
+// An operation embeds one of these if its answer to brief is constant.
 type (
 	short struct{}
 	long  struct{}
@@ -70,7 +73,11 @@ func parse(text []byte) (r request, err error) {
 		return r, fmt.Errorf("there is no operation %q", message.Operation)
 	}
 	r = request{message.hardware, operations[message.Operation]()}
-	return r, decode(message.Arguments, r.operation)
+	err = decode(message.Arguments, r.operation)
+	if o, is := r.operation.(preparer); is && err == nil {
+		err = o.prepare()
+	}
+	return r, err
 }
 
 // serve turns a panic into an error.

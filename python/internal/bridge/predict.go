@@ -7,7 +7,7 @@ import (
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
-// These start from the linear predictors, which Python has from X's own product.
+// These operations take the linear predictors, which Python computes by multiplying X itself.
 
 type means struct {
 	short

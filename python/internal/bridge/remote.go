@@ -13,7 +13,8 @@ type remote struct {
 	job        *job
 	rows, cols int
 	sparse     bool
-	// kept has columns that have travelled, since every fold asks for them again. The first to come stay, as they are the last to leave a path.
+	// kept caches the columns that were fetched, since every fold asks for them again.
+	// Nothing is evicted: the columns that enter a path first stay in it longest.
 	kept map[int]column
 	room int64
 }

@@ -1,7 +1,6 @@
 package model
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -9,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
@@ -16,7 +16,7 @@ import (
 // Doubts returns the warnings that a table deserves before anything is fitted. Train includes them.
 func Doubts(table *datasets.Table, spec *Spec) (warnings []Warning) {
 	if doubt := rawOffset(table, spec.Model.Loss); doubt != "" {
-		warnings = append(warnings, Warning{RawOffset, doubt})
+		warnings = append(warnings, warning(RawOffset, "%s", doubt))
 	}
 	for k, y := range table.Y {
 		target := table.Schema.Targets[k]
@@ -101,7 +101,7 @@ func rareClass(target datasets.Target, y, weights []float64) []Warning {
 }
 
 // rawOffset says why an offset looks like an exposure whose logarithm was not taken, or returns nothing.
-func rawOffset(table *datasets.Table, loss regress.Loss) string {
+func rawOffset(table *datasets.Table, loss regress.Loss) message.Text {
 	if !loss.LogLink() || table == nil || table.Schema == nil || len(table.Offset) == 0 || len(table.Y) == 0 || table.Schema.HasExposure {
 		return ""
 	}
@@ -110,7 +110,7 @@ func rawOffset(table *datasets.Table, loss regress.Loss) string {
 	if low < 0 || high-low <= implausible && !(low > 0 && logarithmFitsBetter(table, loss)) {
 		return ""
 	}
-	return fmt.Sprintf("the offset runs from %.4g to %.4g, and the mean is multiplied by its exponential; if it is a time, a size or a count at risk, give it to --exposure, which takes its logarithm", low, high)
+	return message.New("the offset runs from %.4g to %.4g, and the mean is multiplied by its exponential; if it is a time, a size or a count at risk, give it to {exposure}, which takes its logarithm", low, high)
 }
 
 // logarithmFitsBetter compares the first target's deviance from rates in proportion to the offset,

@@ -3,15 +3,14 @@
 package model
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
 
-	"github.com/resolvent-solver/resolvent/internal/jsontext"
-	"github.com/resolvent-solver/resolvent/internal/parse"
-
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/jsontext"
+	"github.com/resolvent-solver/resolvent/internal/message"
+	"github.com/resolvent-solver/resolvent/internal/parse"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
@@ -73,7 +72,7 @@ type Target struct {
 	Events      int         `json:"events,omitempty"`
 	Concordance *Number     `json:"concordance,omitempty"`
 	Times       [][]float64 `json:"baseline_times,omitempty"`
-	// OwnRows is set if the target has a value in only so many of the table's.
+	// OwnRows is the number of rows in which the target has a value, or 0 if it has one in all.
 	OwnRows int `json:"rows_used,omitempty"`
 	// Separating names unpenalised features that leave some fits without a minimum.
 	Separating []string `json:"separating,omitempty"`
@@ -129,7 +128,7 @@ func (m *Model) apart() *Model {
 	return &own
 }
 
-// A Fit is the solver's, with what was learnt about it afterwards.
+// A Fit is a regress.Fit with its test score and its bootstrap frequencies.
 type Fit struct {
 	regress.Fit
 	TestError *Number
@@ -197,14 +196,14 @@ func (cv *CrossValidation) Choice(rule Rule) float64 {
 	return cv.Best
 }
 
-// Serves reports whether a fit is the one at λ: to the four digits of a summary, or since all are alike from λmax upwards.
+// Serves reports whether a fit is the one at λ: the two agree to the four digits that a summary prints, or both are at least λmax.
 // A ridge has no true λmax, and its fits are never empty.
 func (t *Target) Serves(fit *Fit, lambda float64) bool {
 	return math.Abs(fit.Lambda-lambda) <= 1e-3*lambda || min(fit.Lambda, lambda) >= float64(t.LambdaMax) && len(fit.Columns) == 0
 }
 
 // ErrAmbiguous is the error of asking for the one fit of a path that has several.
-var ErrAmbiguous = errors.New("choose one with --lambda, or run path with --cv")
+var ErrAmbiguous = message.Errorf("choose one with {lambda}, or run path with {cv}")
 
 // Choose returns the fit that a level names, or for a value between two fits the nearer one.
 // With no level it is the only fit, or else cross-validation's best.
@@ -227,7 +226,7 @@ func (t *Target) Choose(level Level) (*Fit, error) {
 	case level.Rule == "" && t.CV == nil:
 		return nil, fmt.Errorf("it has %s: %w", held, ErrAmbiguous)
 	case level.Rule != ByValue && t.CV == nil:
-		return nil, fmt.Errorf("it was not cross-validated, so it has no λ called %s: give a number, or run path with --cv", level.Rule)
+		return nil, message.Errorf("it was not cross-validated, so it has no λ called %s: give a number, or run path with {cv}", level.Rule)
 	case level.Rule != ByValue:
 		lambda = t.CV.Choice(level.Rule)
 	}
@@ -244,7 +243,7 @@ func (t *Target) Choose(level Level) (*Fit, error) {
 	return nearest, nil
 }
 
-// Featured returns the fit to show in detail: cross-validation's, else the best on --test, else the last.
+// Featured returns the fit to show in detail: cross-validation's, else the best on the test rows, else the last.
 func (t *Target) Featured() *Fit {
 	if fit, err := t.Choose(Level{}); err == nil {
 		return fit

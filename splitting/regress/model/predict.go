@@ -2,7 +2,6 @@ package model
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -10,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
@@ -86,11 +86,11 @@ func (p *Predictor) Predict(path string, options datasets.Options) ([]Prediction
 		options.Needed = append(options.Needed, fit.Columns...)
 	}
 	if survival := p.model.Schema.Survival; p.Times != nil && survival == nil {
-		return nil, nil, fmt.Errorf("--times needs a Cox model, and this has the %s loss", p.model.Loss)
+		return nil, nil, message.Errorf("{times} needs a Cox model, and this has the %s loss", p.model.Loss)
 	} else if p.Times != nil && survival.Strata != nil {
 		options.Strata = cmp.Or(options.Strata, survival.StrataColumn)
 		if options.Strata == "" {
-			return nil, nil, errors.New("the model has a baseline for each stratum; give those of these rows with --strata")
+			return nil, nil, message.Errorf("the model has a baseline for each stratum; give those of these rows with {strata}")
 		}
 	}
 	table, err := p.model.Schema.Read(path, options)

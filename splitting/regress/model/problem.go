@@ -8,23 +8,29 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
 // A Problem is data under a spec's model, with its folds. It serves every penalty and level.
 type Problem struct {
 	Regression *regress.Problem
-	// Folds has each row's, or is nil.
+	// Folds has the fold of each row, or is nil without cross-validation.
 	Folds []int
 
 	data Data
 	loss regress.Loss
 }
 
-// Pose checks and standardises the data, and draws the folds.
-func Pose(data Data, spec *Spec) (*Problem, error) { return pose(context.Background(), data, spec) }
+// NewProblem checks and standardises the data, and draws the folds.
+func NewProblem(data Data, spec *Spec) (*Problem, error) {
+	return newProblem(context.Background(), data, spec)
+}
 
-func pose(ctx context.Context, data Data, spec *Spec) (_ *Problem, err error) {
+// Pose is the former name of NewProblem.
+func Pose(data Data, spec *Spec) (*Problem, error) { return NewProblem(data, spec) }
+
+func newProblem(ctx context.Context, data Data, spec *Spec) (_ *Problem, err error) {
 	table := data.Table
 	if table == nil || table.X == nil || table.Schema == nil {
 		return nil, errors.New("there is no table, or it has no schema")
@@ -44,7 +50,7 @@ func pose(ctx context.Context, data Data, spec *Spec) (_ *Problem, err error) {
 		if folds < 2 && spec.GroupedFolds {
 			return nil, errors.New("every row is in one group, and cross-validation needs at least two")
 		} else if folds < 2 {
-			return nil, errors.New("one row is too few to choose λ by cross-validation: give --lambda")
+			return nil, message.Errorf("one row is too few to choose λ by cross-validation: give {lambda}")
 		}
 	}
 	form.Exposure = table.Schema.HasExposure
@@ -100,7 +106,7 @@ func (p *Problem) Path(target int, spec *Spec) (path regress.Path, err error) {
 		path.Lambdas = l.List
 	default:
 		path.Lambdas, err = p.Regression.Lambdas(target, path.Penalty, l.Count, l.MinRatio)
-		// Whoever keeps a path of a given length wants that many fits.
+		// A whole path with a given Count must have exactly that many fits, so it is not extended.
 		path.Extend = !l.given() && !(spec.WholePath && l.Count != 0)
 	}
 	for _, level := range l.Route {

@@ -2,11 +2,10 @@ package model
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
@@ -65,33 +64,27 @@ func (s *Spec) Measure() regress.Measure {
 // Validate refuses contradictions, as far as they show without the data.
 func (s *Spec) Validate() error {
 	switch measure := s.Options.Measure; {
-	case s.Model.HuberDelta != 0 && !s.Model.Loss.HasDelta():
-		return errors.New("--huber-delta needs --loss huber")
-	case s.Model.Power != 0 && !s.Model.Loss.HasPower():
-		return errors.New("--power needs --loss tweedie")
-	case s.Model.Breslow && !s.Model.Loss.Survival():
-		return errors.New("--ties needs --loss cox")
 	case measure != "" && slices.Contains(regress.Measures(), measure) && measure.Suits(s.Model.Loss) != nil:
 		suited := slices.DeleteFunc(regress.Losses(), func(loss regress.Loss) bool { return measure.Suits(loss) != nil })
-		return fmt.Errorf("--measure %s needs --loss %s", measure, plural.Either(suited))
+		return message.Errorf("{measure %s} needs {loss} %s", measure, plural.Either(suited))
 	case s.GroupedFolds && s.Folds == TableFolds:
-		return errors.New("--folds gives the folds, so it cannot go with --cv-groups")
+		return message.Errorf("{folds} gives the folds, so it cannot go with {cv-groups}")
 	case s.Levels.MaxFeatures > 0 && s.Penalty.Ratio() == 0:
-		return errors.New("--max-features needs a penalty that selects features, and a ridge keeps them all")
+		return message.Errorf("{max-features} needs a penalty that selects features, and a ridge keeps them all")
 	case s.Levels.Route != nil && !s.Levels.Fixed():
-		return errors.New("--route needs --lambda or --lambda-ratio, and is in the same units")
+		return message.Errorf("{route} needs {lambda} or {lambda-ratio}, and is in the same units")
 	}
 	return cmp.Or(s.Penalty.validate(), s.Options.Validate(), s.Model.Validate())
 }
 
-// Reading adds to some options how the targets are to be read.
+// Reading returns o with the settings that read the targets as the loss needs them, such as classes.
 func (s *Spec) Reading(o datasets.Options) datasets.Options {
 	loss := s.Model.Loss
 	o.Classes, o.ManyClasses, o.OwnRows, o.Refuses = loss.Binary(), loss.Classes(), !s.Model.Joint && !loss.Survival(), loss.Refuses
 	return o
 }
 
-// A Penalty is one as its users name it. The zero value is the lasso.
+// A Penalty describes one by the names that users know, which include the elastic net and the ridge. The zero value is the lasso.
 type Penalty struct {
 	// Name is one of PenaltyNames.
 	Name string
@@ -140,9 +133,9 @@ func (p Penalty) HasShape() bool { return Penalty{Name: p.Name}.Form().WithDefau
 func (p Penalty) validate() error {
 	switch {
 	case p.Shape != 0 && !p.HasShape():
-		return fmt.Errorf("--gamma shapes mcp, scad and logsum, and not %s", cmp.Or(p.Name, "lasso"))
+		return message.Errorf("{gamma} shapes mcp, scad and logsum, and not %s", cmp.Or(p.Name, "lasso"))
 	case p.Name == ridge && p.Ratio() != 0:
-		return errors.New("--l1-ratio contradicts --penalty ridge, which has the ratio 0")
+		return message.Errorf("{l1-ratio} contradicts {penalty ridge}, which has the ratio 0")
 	}
 	return p.Form().Validate()
 }

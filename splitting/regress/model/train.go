@@ -10,6 +10,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/internal/stream"
 	"github.com/resolvent-solver/resolvent/splitting"
@@ -56,10 +58,10 @@ func Train(ctx context.Context, data Data, spec Spec) (t *Training, err error) {
 // train fits targets that share their rows.
 func train(ctx context.Context, data Data, spec Spec) (_ *Training, err error) {
 	t := new(Training)
-	t.Problem, err = pose(ctx, data, &spec)
+	t.Problem, err = newProblem(ctx, data, &spec)
 	if err != nil {
 		if doubt := rawOffset(data.Table, spec.Model.Loss); doubt != "" {
-			err = fmt.Errorf("%w; %s", err, doubt)
+			err = message.Errorf("%w; %s", err, doubt)
 		}
 		return nil, err
 	}
@@ -117,14 +119,14 @@ func (t *Training) settings(spec *Spec) Settings {
 	return s
 }
 
-// worsen folds the status of one problem into that of the whole run.
+// worsen makes the status of one problem that of the whole run, unless the run's is already worse.
 func (s *Settings) worsen(status splitting.Status) {
 	if s.Status.Converged() && status != "" && status != splitting.Optimal {
 		s.Status = status
 	}
 }
 
-// collect turns the solver's result into the model's.
+// collect turns the solver's result for target k into a Target, with the fits that the spec keeps.
 func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 	result, path, regression := &t.Results[k], t.Paths[k], t.Problem.Regression
 	target := Target{
@@ -186,9 +188,9 @@ func (t *Training) examine(ctx context.Context, k int, target *Target, spec *Spe
 	case len(target.Fits) == 0 && stopped:
 		return nil
 	case len(target.Fits) == 0:
-		return errors.New(cmp.Or(target.Stopped, "no λ could be fitted"))
+		return message.Errorf("%s", cmp.Or(memory.Reason(target.Stopped), "no λ could be fitted"))
 	case spec.CrossValidates() && target.CV == nil && !stopped && target.Stopped != "":
-		return fmt.Errorf("%w: %s", ErrUnscored, target.Stopped)
+		return message.Errorf("%w: %s", ErrUnscored, memory.Reason(target.Stopped))
 	case spec.CrossValidates() && target.CV == nil && !stopped:
 		return ErrUnscored
 	}

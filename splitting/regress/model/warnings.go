@@ -1,11 +1,14 @@
 package model
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
@@ -38,10 +41,18 @@ func (k WarningKind) IsNote() bool {
 type Warning struct {
 	Kind WarningKind
 	Text string
+
+	text message.Text
+}
+
+// Spell returns the Text with each option that it names written by spell, which gets an empty value if the warning gives none.
+func (w Warning) Spell(spell func(option, value string) string) string {
+	return cmp.Or(w.text, message.Literal(w.Text)).Spell(spell)
 }
 
 func warning(kind WarningKind, format string, args ...any) Warning {
-	return Warning{kind, fmt.Sprintf(format, args...)}
+	text := message.New(format, args...)
+	return Warning{kind, text.String(), text}
 }
 
 func (t *Training) add(kind WarningKind, format string, args ...any) {
@@ -51,7 +62,7 @@ func (t *Training) add(kind WarningKind, format string, args ...any) {
 func (t *Training) warnOfStatus() {
 	switch t.Model.Status {
 	case splitting.MaxIterations:
-		t.add(NotConverged, "not every fit converged: raise --max-iter, or loosen --tol")
+		t.add(NotConverged, "not every fit converged: raise {max-iter}, or loosen {tol}")
 	case splitting.TimeLimit:
 		t.add(NotConverged, "the time limit passed before every fit was finished")
 	case splitting.Diverged:
@@ -78,9 +89,9 @@ func (t *Training) warn(spec *Spec) {
 		}
 		switch result := &t.Results[k]; {
 		case result.Full:
-			t.add(FeatureLimit, "the path of %s ends at --max-features: %s", target.Name, target.Stopped)
+			t.add(FeatureLimit, "the path of %s ends at {max-features}: %s", target.Name, target.Stopped)
 		case target.Stopped != "":
-			t.add(PathStopped, "the path of %s stopped early: %s", target.Name, target.Stopped)
+			t.add(PathStopped, "the path of %s stopped early: %s", target.Name, memory.Reason(target.Stopped))
 		case target.CV != nil && !spec.Levels.Fixed():
 			t.warnOfEdge(&target, result, spec.Levels)
 		}
@@ -107,7 +118,7 @@ func quoted(names []string) string {
 	return strings.Join(list, ", ")
 }
 
-// warnOfEdge says when a better λ may lie beyond the path. A default one went on as far as that seemed so.
+// warnOfEdge says when a better λ may lie beyond the path. A default path has already been extended while its score improved.
 func (t *Training) warnOfEdge(target *Target, result *regress.Result, levels Levels) {
 	cv := result.CV
 	if len(cv.Lambdas) < 2 {
@@ -118,7 +129,7 @@ func (t *Training) warnOfEdge(target *Target, result *regress.Result, levels Lev
 	case cv.Best == slices.Min(cv.Lambdas) && cv.Best > 0 && levels.given():
 		t.add(BestAtEdge, "the best λ of %s is the smallest on the path, at its edge, and a smaller one may do better", target.Name)
 	case cv.Unfinished:
-		t.add(BestAtEdge, "the score of %s may still be improving at the end of the path: try a smaller λ, as with --lambda-min-ratio", target.Name)
+		t.add(BestAtEdge, "the score of %s may still be improving at the end of the path: try a smaller λ, as with {lambda-min-ratio}", target.Name)
 	case cv.Best == slices.Max(cv.Lambdas) && levels.given() && selects && cv.Best < float64(target.LambdaMax):
 		t.add(BestAtEdge, "the best λ of %s is the largest on the path, at its edge, and a larger one may do better", target.Name)
 	}

@@ -13,10 +13,11 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/resolvent-solver/resolvent/internal/message"
+	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/tensorops"
@@ -38,11 +39,8 @@ type App struct {
 	JSON, Quiet   bool
 	Tolerance     float64
 	MaxIterations int
-	TimeLimit     time.Duration
-	Threads       int
-	Memory        int64
-	Device        string
 	Seed          uint64
+	options.Machine
 
 	// The flags that SolverFlags adds.
 	Precision  int
@@ -66,12 +64,14 @@ type App struct {
 
 // New returns an App that writes results to stdout and messages to stderr.
 func New(stdout, stderr io.Writer) *App {
-	a := &App{Stdout: stdout, stderr: stderr, Device: "auto"}
+	a := &App{Stdout: stdout, stderr: stderr}
 	a.interrupted, a.interrupt = context.WithCancel(context.Background())
 	return a
 }
 
 type usageError struct{ error }
+
+func (u usageError) Unwrap() error { return u.error }
 
 // Usage marks an error as one of flags, for exit code 2. It leaves nil alone.
 func Usage(err error) error {
@@ -101,6 +101,17 @@ func (a *App) Suggest(err error, flags []string) error {
 	}
 	return suggestion{err, strings.Join(words, " ")}
 }
+
+// AsFlag is the command line's spelling of an option that a message names.
+func AsFlag(option, value string) string {
+	if value == "" {
+		return "--" + option
+	}
+	return "--" + option + " " + value
+}
+
+// Spell returns an error's message, with its options as flags.
+func Spell(err error) string { return message.Of(err).Spell(AsFlag) }
 
 // Record notes how a problem ended. Any that did not converge makes the exit code 3.
 func (a *App) Record(status splitting.Status) {
@@ -235,9 +246,9 @@ func (a *App) sayError(err error) {
 			}
 			return
 		}
-		a.say("resolvent: ", err.Error())
+		a.say("resolvent: ", Spell(err))
 	default:
-		a.say("resolvent: ", err.Error())
+		a.say("resolvent: ", Spell(err))
 	}
 }
 

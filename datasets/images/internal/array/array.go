@@ -9,6 +9,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 	"github.com/resolvent-solver/resolvent/datasets/internal/npy"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // allAxes names the image's axes in the order of raster.Shape.
@@ -44,7 +45,7 @@ func Open(source raster.Source) (raster.Opened, error) {
 		r.Model = raster.RGB
 	}
 	if axes == "ZYX" && source.Pages == raster.AsDeclared && (r.Width == 3 || r.Width == 4) {
-		r.Notef("the array of shape %v was read as a volume; if its last axis is colour, give --channel-axis -1", header.Shape)
+		r.Notef("the array of shape %v was read as a volume; if its last axis is colour, give {channel-axis -1}", header.Shape)
 	}
 	layout := Layout{axes, header.Fortran}
 	r.Native = layout
@@ -56,7 +57,7 @@ func nameAxes(shape []int, source raster.Source) (string, error) {
 	rank, channel := len(shape), -1
 	if source.ChannelAxis != nil {
 		if channel = *source.ChannelAxis; channel < -rank || channel >= rank {
-			return "", fmt.Errorf("an array of shape %v has no axis %d for --channel-axis", shape, channel)
+			return "", message.Errorf("an array of shape %v has no axis %d for {channel-axis}", shape, channel)
 		}
 		channel = (channel + rank) % rank
 		rank--
@@ -69,7 +70,7 @@ func nameAxes(shape []int, source raster.Source) (string, error) {
 		axes = "TYX"
 	case (rank == 3 || rank == 4) && source.Pages == raster.AsChannels:
 		if channel >= 0 {
-			return "", fmt.Errorf("--pages channels contradicts --channel-axis for an array of shape %v", shape)
+			return "", message.Errorf("{pages channels} contradicts {channel-axis} for an array of shape %v", shape)
 		}
 		axes = "C" + "ZYX"[4-rank:]
 	case rank == 3:
@@ -77,7 +78,7 @@ func nameAxes(shape []int, source raster.Source) (string, error) {
 	case rank == 4 && source.Pages == raster.AsTime:
 		axes = "TZYX"
 	case rank > 3:
-		return "", fmt.Errorf("an array of shape %v has more than three axes of space; name its channels with --channel-axis, or give --pages time if its first axis is time", shape)
+		return "", message.Errorf("an array of shape %v has more than three axes of space; name its channels with {channel-axis}, or give {pages time} if its first axis is time", shape)
 	default:
 		return "", fmt.Errorf("an array of shape %v has no axis of space", shape)
 	}

@@ -120,7 +120,7 @@ func (n *native) describe(pages raster.Meaning) (*raster.Raster, error) {
 		r.Frames = sections
 	case pages == raster.AsDeclared && n.SpaceGroup == imageStack:
 		if r.Frames = sections; sections > 1 {
-			r.Notef("the header calls the %d sections a stack of images, so each is denoised alone; --pages depth makes them a volume", sections)
+			r.Notef("the header calls the %d sections a stack of images, so each is denoised alone; {pages depth} makes them a volume", sections)
 		}
 	case n.SpaceGroup >= volumeStack && each > 0 && sections%each == 0:
 		r.Frames, r.Depth = sections/each, each

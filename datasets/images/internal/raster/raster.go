@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // The limits that docs/images.md states.
@@ -100,7 +101,7 @@ type Raster struct {
 	Native         any // details that only the codec that read the file can write again
 	Extras         []Extra
 	Sidecars       []Sidecar
-	Notes          []string
+	Notes          []message.Text
 	Revised        bool // an earlier release read other samples or axes from the file
 }
 
@@ -126,7 +127,7 @@ func (r *Raster) Has(what, keptBy string) {
 
 // Notef records something that the user should be told.
 func (r *Raster) Notef(format string, args ...any) {
-	if note := fmt.Sprintf(format, args...); !slices.Contains(r.Notes, note) {
+	if note := message.New(format, args...); !slices.Contains(r.Notes, note) {
 		r.Notes = append(r.Notes, note)
 	}
 }
@@ -178,7 +179,7 @@ func (r *Raster) CheckFinite() error {
 		}
 		rest /= size
 	}
-	return fmt.Errorf("the %s at%s (counting from 0) is %v; every sample must be finite, or declared missing as by --nodata %s",
+	return message.Errorf("the %s at%s (counting from 0) is %v; every sample must be finite, or declared missing as by {nodata %s}",
 		what, place[1:], samples.At(i), strings.ToLower(fmt.Sprint(samples.At(i))))
 }
 

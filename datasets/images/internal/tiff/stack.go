@@ -9,6 +9,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/ifd"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/message"
 )
 
 // place is where a page belongs. A group is as many channels as one page holds.
@@ -118,14 +119,14 @@ func (d *decoder) readStack() error {
 	var err error
 	if d.stack, err = d.readDescription(description, held); err != nil {
 		if d.source.Pages == raster.AsDeclared {
-			return fmt.Errorf("%w; to read the pages that are there, say what they are with --pages depth, channels or time", err)
+			return message.Errorf("%w; to read the pages that are there, say what they are with {pages depth}, channels or time", err)
 		}
 		d.stack = stack{}
 		d.stack.arrange(axis{'Z', len(d.pages)})
 	}
 	d.stack.override(d.source.Pages)
 	if d.stack.guessed && d.stack.depth > 1 {
-		d.Notef("no metadata says what the %d pages are, so they were read as depth; --pages channels or --pages time overrides this", len(d.stack.places))
+		d.Notef("no metadata says what the %d pages are, so they were read as depth; {pages channels} or {pages time} overrides this", len(d.stack.places))
 	}
 	// ImageJ writes only the first directory of a stack above 4 GB. The other pages follow its data.
 	if len(d.stack.places) > len(d.pages) {

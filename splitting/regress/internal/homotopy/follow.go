@@ -152,8 +152,8 @@ func (s *segment) conclude(on *newton.Reduced) error {
 	}
 	for k, l := range solved {
 		if l == p.abandoned {
-			p.Stopped = fmt.Sprintf("the columns that the fit at λ = %.4g needs do not fit in the %s of memory that is left for them; --memory sets the bound, if the machine has more",
-				l.Lambda, memory.Format(max(0, on.Memory.Room())))
+			p.Stopped = fmt.Sprintf("the columns that the fit at λ = %.4g needs do not fit in the %s of memory that is left for them; %s",
+				l.Lambda, memory.Format(max(0, on.Memory.Room())), memory.Remedy)
 			p.OutOfMemory, p.levels = true, nil
 			break
 		}
