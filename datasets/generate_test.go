@@ -117,7 +117,8 @@ func TestWhatIsWrittenReadsBackExactly(t *testing.T) {
 			} else {
 				o.TargetFile = filepath.Join(t.TempDir(), name)
 				if err == nil {
-					if err = Write(path, p.X, nil); err == nil {
+					err = Write(path, p.X, nil)
+					if err == nil {
 						err = Write(o.TargetFile, nil, p.Y)
 					}
 				}

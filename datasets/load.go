@@ -141,7 +141,8 @@ func loadArchive(file *source.File, o Options, plan frame.Plan) (c contents, err
 		case holds(".npy"):
 			c.matrix, err = matrixfile.ReadNPZ(archive, o.Sheet, plan.Space)
 		case holds("[content_types].xml") && !holds("workbook.bin"):
-			if err = memory.Check("the workbook", r.Size()+4*unpacked); err == nil {
+			err = memory.Check("the workbook", r.Size()+4*unpacked)
+			if err == nil {
 				c.table, err = workbook.Read(r, archive, o.Sheet, plan)
 			}
 		default:

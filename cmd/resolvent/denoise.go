@@ -73,7 +73,8 @@ func (r *denoiseRun) run(inputs []string) (err error) {
 	if err := r.check(r.app); err != nil {
 		return err
 	}
-	if r.Solver, err = denoiseOptions(r.app); err != nil {
+	r.Solver, err = denoiseOptions(r.app)
+	if err != nil {
 		return err
 	}
 	r.Solver.Trace = r.Plot != ""
@@ -139,7 +140,8 @@ func (r *denoiseRun) each(files []*imageFile, step func(*imageFile) error) (pass
 }
 
 func (r *denoiseRun) load(f *imageFile) (err error) {
-	if f.noisy, err = f.input.read(r.Reading); err != nil {
+	f.noisy, err = f.input.read(r.Reading)
+	if err != nil {
 		return err
 	}
 	f.units, f.photograph = unitsOf(f.noisy), mayBePhotograph(f.noisy)

@@ -61,7 +61,8 @@ func (f *denoiseFlags) problem(app *cli.App, img *images.Image) (denoise.Problem
 		return denoise.Problem{}, fmt.Errorf("--spacing %s is too short: an image of %v has %d axes", f.Spacing, img.Shape, axes)
 	}
 	if f.Spacing == options.SpacingFromFile {
-		if model.Spacing = voxelProportions(img); model.Spacing == [3]float64{} {
+		model.Spacing = voxelProportions(img)
+		if model.Spacing == [3]float64{} {
 			return denoise.Problem{}, errors.New("the file does not give a voxel's size along every axis: pass the sizes to --spacing")
 		}
 	}
@@ -81,7 +82,8 @@ func voxelProportions(img *images.Image) (proportions [3]float64) {
 		return proportions
 	}
 	for axis, side := range sides {
-		if proportions[axis] = 1; side > 1 {
+		proportions[axis] = 1
+		if side > 1 {
 			proportions[axis] = img.Spacing[axis] / slices.Min(sizes)
 		}
 	}

@@ -69,7 +69,8 @@ func (r *denoiseRun) planFiles(inputs []string, toFolder bool) {
 
 func (r *denoiseRun) planStack(inputs []string, toFolder bool) (err error) {
 	f := &imageFile{output: r.app.Output, reference: imageSource{name: r.Reference}}
-	if f.input, err = stackOf(r.app, inputs); err == nil && isFolder(r.Reference) {
+	f.input, err = stackOf(r.app, inputs)
+	if err == nil && isFolder(r.Reference) {
 		f.reference, err = stackOf(r.app, []string{r.Reference})
 	}
 	for i := 0; toFolder && i < len(f.input.slices); i++ {
@@ -130,7 +131,8 @@ func (r *denoiseRun) inspect(f *imageFile) error {
 	if err != nil {
 		return err
 	}
-	if f.problem, err = r.problem(r.app, img); err == nil {
+	f.problem, err = r.problem(r.app, img)
+	if err == nil {
 		err = f.problem.Admissible(r.app.Scheme)
 	}
 	if errors.As(err, new(*splitting.InadmissibleError)) {

@@ -61,7 +61,8 @@ func (r *denoiseRun) report() error {
 	var failure error
 	for _, f := range r.files {
 		if f.err != nil {
-			if failure = f.err; len(r.files) > 1 {
+			failure = f.err
+			if len(r.files) > 1 {
 				r.app.Warnf("%s", cli.Spell(f.err))
 			}
 			document.Failed = append(document.Failed, failedImage{f.input.name, cli.Spell(f.err)})

@@ -23,7 +23,8 @@ func (f *imageFile) eachOutput(img *images.Image, use func(path string, part *im
 	for i, path := range f.outputs() {
 		part := img
 		if f.sliceOutputs != nil {
-			if part, err = images.Slice(img, i); err != nil {
+			part, err = images.Slice(img, i)
+			if err != nil {
 				return err
 			}
 		}
@@ -68,7 +69,8 @@ func (r *denoiseRun) save(f *imageFile) error {
 func (f *imageFile) write(path, name string, img *images.Image) error {
 	warnings, err := images.Write(path, img)
 	for _, warning := range warnings {
-		if warning = name + ": " + warning; !slices.Contains(f.warnings, warning) {
+		warning = name + ": " + warning
+		if !slices.Contains(f.warnings, warning) {
 			f.warnings = append(f.warnings, warning)
 		}
 	}

@@ -100,7 +100,8 @@ func (s *sweeper) run(dataPath string) error {
 		s.app.Device = "cpu"
 	}
 	if s.slurm.shards == 0 || size < 100<<20 {
-		if job, err = s.kind.load(dataPath); err != nil {
+		job, err = s.kind.load(dataPath)
+		if err != nil {
 			return err
 		}
 	}
@@ -127,7 +128,8 @@ func (s *sweeper) solve(folder *sweep.Folder, job sweep.Job) error {
 	s.progress.app, s.progress.bar = s.app, s.app.Progress("Sweeping")
 	job.Shard, job.Progress = s.shard, s.progress.stored
 	left, err := folder.Run(ctx, job)
-	if s.progress.bar.Close(); err != nil {
+	s.progress.bar.Close()
+	if err != nil {
 		return err
 	}
 	points := s.progress.total
@@ -177,7 +179,8 @@ func (s *sweeper) addAxis(text string) error {
 	if err != nil {
 		return err
 	}
-	if axis.Name, err = parse.Choose(strings.ReplaceAll(strings.TrimLeft(axis.Name, "-"), "_", "-"), s.kind.axes()...); err != nil {
+	axis.Name, err = parse.Choose(strings.ReplaceAll(strings.TrimLeft(axis.Name, "-"), "_", "-"), s.kind.axes()...)
+	if err != nil {
 		return fmt.Errorf("that flag cannot vary: %w", err)
 	}
 	flag := s.command.Flags().Lookup(axis.Name)
@@ -244,7 +247,8 @@ func asArgument(path string) string {
 // identify ties the plan to its flags and to the contents of its files, wherever those lie. It returns the size of the data.
 func (s *sweeper) identify(plan *sweep.Plan, dataPath string) (size int64, err error) {
 	plan.Identity = map[string]string{"command": s.command.Name()}
-	if plan.Identity["the data"], size, err = digest(dataPath); err != nil {
+	plan.Identity["the data"], size, err = digest(dataPath)
+	if err != nil {
 		return 0, err
 	}
 	reproduce, files := []string{s.command.Name(), asArgument(dataPath)}, s.kind.table().Files()
@@ -258,7 +262,8 @@ func (s *sweeper) identify(plan *sweep.Plan, dataPath string) (size int64, err e
 		if number, err := parse.Finite.Parse(value); err == nil && flag.Value.Type() == "number" {
 			value = fmt.Sprint(number)
 		} else if info, err := os.Stat(files[flag.Name]); err == nil && !info.IsDir() || files[flag.Name] == "-" {
-			if value, _, err = digest(value); err != nil {
+			value, _, err = digest(value)
+			if err != nil {
 				return 0, err
 			}
 		}

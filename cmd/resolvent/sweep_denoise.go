@@ -45,7 +45,8 @@ func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 			tell(s.app, path, remark)
 		}
 	}
-	if work.Options, err = denoiseOptions(s.app); err != nil {
+	work.Options, err = denoiseOptions(s.app)
+	if err != nil {
 		return job, err
 	}
 	noisy, err := images.Read(path, s.flags.Reading)
@@ -59,7 +60,8 @@ func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 	s.app.Notes(notes...)
 	var reference *images.Image
 	if work.Scored {
-		if reference, err = images.Read(s.flags.Reference, s.flags.Reading); err != nil {
+		reference, err = images.Read(s.flags.Reference, s.flags.Reading)
+		if err != nil {
 			return job, err
 		} else if reference.Shape != noisy.Shape {
 			return job, fmt.Errorf("the reference %s is %v, but %s is %v", s.flags.Reference, reference.Shape, path, noisy.Shape)

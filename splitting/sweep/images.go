@@ -127,10 +127,12 @@ func (j *imageJob) solveBatch(ctx context.Context, points []imagePoint, record f
 		}
 		values := map[string]float64{"weight": result.Weight, "gap": result.Gap, "residual": result.Residual, "iterations": float64(result.Iterations)}
 		if j.clean != nil {
-			if values["psnr"], err = images.PSNR(j.clean, result.Image); err != nil {
+			values["psnr"], err = images.PSNR(j.clean, result.Image)
+			if err != nil {
 				return err
 			}
-			if values["ssim"], err = images.SSIM(j.clean, result.Image); err != nil {
+			values["ssim"], err = images.SSIM(j.clean, result.Image)
+			if err != nil {
 				return err
 			}
 		}

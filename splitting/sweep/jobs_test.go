@@ -15,7 +15,8 @@ import (
 func finished(t *testing.T, plan sweep.Plan, job sweep.Job, failures ...error) *sweep.Folder {
 	t.Helper()
 	folder, err := sweep.Open(t.TempDir(), plan)
-	if err = errors.Join(append(failures, err)...); err == nil {
+	err = errors.Join(append(failures, err)...)
+	if err == nil {
 		_, err = folder.Run(t.Context(), job)
 	}
 	if err != nil {

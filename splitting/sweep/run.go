@@ -79,7 +79,8 @@ func (f *Folder) Run(ctx context.Context, job Job) (left int, err error) {
 	for range job.Workers {
 		workers.Go(func() error { return r.work(working) })
 	}
-	if err = workers.Wait(); ctx.Err() != nil && errors.Is(err, ctx.Err()) {
+	err = workers.Wait()
+	if ctx.Err() != nil && errors.Is(err, ctx.Err()) {
 		err = nil
 	}
 	err, left = cmp.Or(r.journal.close(), err), r.total-r.done

@@ -62,7 +62,8 @@ func (z *npz) open(name string, read func(r io.Reader, size int64) error) {
 	r, err := member.Open()
 	if err == nil {
 		defer r.Close()
-		if err = read(bufio.NewReader(r), int64(member.UncompressedSize64)); err == nil {
+		err = read(bufio.NewReader(r), int64(member.UncompressedSize64))
+		if err == nil {
 			_, err = io.Copy(io.Discard, r)
 		}
 	}

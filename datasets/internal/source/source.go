@@ -102,7 +102,8 @@ func (f *File) unpack(stored io.Reader) error {
 		u.method, u.contents, err = "bzip2", bzip2.NewReader(f.Reader), nil
 	case strings.HasPrefix(lead, "\xfd7zXZ\x00"):
 		u.method = "xz"
-		if err = checkDictionary(f.Reader); err == nil {
+		err = checkDictionary(f.Reader)
+		if err == nil {
 			u.contents, err = xz.NewReader(f.Reader)
 		}
 	case strings.HasPrefix(lead, "\x28\xb5\x2f\xfd"), len(lead) > 4 && lead[0]>>4 == 5 && lead[1:4] == "\x2a\x4d\x18":

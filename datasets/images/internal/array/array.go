@@ -56,7 +56,8 @@ func Open(source raster.Source) (raster.Opened, error) {
 func nameAxes(shape []int, source raster.Source) (string, error) {
 	rank, channel := len(shape), -1
 	if source.ChannelAxis != nil {
-		if channel = *source.ChannelAxis; channel < -rank || channel >= rank {
+		channel = *source.ChannelAxis
+		if channel < -rank || channel >= rank {
 			return "", message.Errorf("an array of shape %v has no axis %d for {channel-axis}", shape, channel)
 		}
 		channel = (channel + rank) % rank

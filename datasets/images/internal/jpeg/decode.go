@@ -119,7 +119,8 @@ func colourRow(dst []byte, p *image.YCbCr, y int, plain bool) {
 	}
 	for x, luma := range p.Y[y*p.YStride:][:width] {
 		pixel := dst[3*x:][:3]
-		if pixel[0] = luma; !plain {
+		pixel[0] = luma
+		if !plain {
 			pixel[0], pixel[1], pixel[2] = color.YCbCrToRGB(luma, pixel[1], pixel[2])
 		}
 	}

@@ -88,7 +88,8 @@ func Open(source raster.Source) (raster.Opened, error) {
 	if _, err := binary.Decode(data, n.order, &n.header); err != nil {
 		return raster.Opened{}, err
 	}
-	if n.extended, err = stream.Next("the extended header", int64(n.Extended)); err != nil {
+	n.extended, err = stream.Next("the extended header", int64(n.Extended))
+	if err != nil {
 		return raster.Opened{}, err
 	}
 	r, err := n.describe(source.Pages)
@@ -119,7 +120,8 @@ func (n *native) describe(pages raster.Meaning) (*raster.Raster, error) {
 	case pages == raster.AsTime:
 		r.Frames = sections
 	case pages == raster.AsDeclared && n.SpaceGroup == imageStack:
-		if r.Frames = sections; sections > 1 {
+		r.Frames = sections
+		if sections > 1 {
 			r.Notef("the header calls the %d sections a stack of images, so each is denoised alone; {pages depth} makes them a volume", sections)
 		}
 	case n.SpaceGroup >= volumeStack && each > 0 && sections%each == 0:

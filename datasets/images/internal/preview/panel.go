@@ -55,10 +55,12 @@ func (r *Row) displayRange(input, result []float64) (lo, hi float64) {
 	percentiles := func(sorted []float64) (lo, hi float64) {
 		return sorted[len(sorted)/1000], sorted[len(sorted)-1-len(sorted)/1000]
 	}
-	if lo, hi = percentiles(result); lo > -0.25 && hi < 1.25 && hi-lo > 0.4 && !r.Signal {
+	lo, hi = percentiles(result)
+	if lo > -0.25 && hi < 1.25 && hi-lo > 0.4 && !r.Signal {
 		return 0, 1
 	}
-	if lo, hi = percentiles(input); lo < hi && !r.Signal {
+	lo, hi = percentiles(input)
+	if lo < hi && !r.Signal {
 		return lo, hi
 	}
 	return input[0], input[len(input)-1]
@@ -73,7 +75,8 @@ func (r *Row) paint(canvas *image.RGBA, box image.Rectangle, p panel, part image
 			pixel := canvas.Pix[canvas.PixOffset(box.Min.X+x, box.Min.Y+y):]
 			for c := range 3 {
 				v := p.at((i + c*area) % len(r.Input))
-				if pixel[c] = byte(255*p.shade(v) + 0.5); math.IsNaN(v) {
+				pixel[c] = byte(255*p.shade(v) + 0.5)
+				if math.IsNaN(v) {
 					pixel[c] = byte(200 + 40*((x/6+y/6)%2)) // the usual chequer for nothing
 				}
 			}

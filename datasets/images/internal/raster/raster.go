@@ -168,7 +168,8 @@ func (r *Raster) CheckFinite() error {
 	i := samples.firstNonFinite(r.Missing)
 	if i < 0 {
 		samples, channels, what = r.Alpha, r.AlphaChannels, "alpha"
-		if i = samples.firstNonFinite(nil); i < 0 {
+		i = samples.firstNonFinite(nil)
+		if i < 0 {
 			return nil
 		}
 	}

@@ -61,7 +61,8 @@ func (d *decompressor) decompress(dst, src []byte, p *page) (err error) {
 		return jpeg.DecodeBlock(dst, src, raster.Flat(p.interleaved(), p.blockHeight, p.blockWidth), p.photometric != yCbCr)
 	case zstandard:
 		if d.zstd == nil {
-			if d.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(1<<27)); err != nil {
+			d.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(1<<27))
+			if err != nil {
 				return err
 			}
 		}
@@ -78,7 +79,8 @@ func (d *decompressor) decompress(dst, src []byte, p *page) (err error) {
 		_, err = io.ReadFull(stream, dst)
 	}
 	if err == nil { // one more read reaches the checksum
-		if _, err = stream.Read(make([]byte, 1)); err == io.EOF {
+		_, err = stream.Read(make([]byte, 1))
+		if err == io.EOF {
 			return nil
 		}
 	}
@@ -158,7 +160,8 @@ func unLZW(dst, src []byte) error {
 			}
 		}
 		if next <= 1<<maxWidth {
-			if next++; next == 1<<width && width < maxWidth {
+			next++
+			if next == 1<<width && width < maxWidth {
 				width++
 			}
 		}

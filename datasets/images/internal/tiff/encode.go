@@ -147,7 +147,8 @@ func usualPixel(r *raster.Raster) pixel {
 	}
 	if r.AlphaChannels > 0 {
 		p.alpha, p.alphaKind = r.Channels/r.AlphaChannels, straightAlpha
-		if p.samples = p.alpha + 1; r.Premultiplied {
+		p.samples = p.alpha + 1
+		if r.Premultiplied {
 			p.alphaKind = premultipliedAlpha
 		}
 	}
@@ -234,13 +235,15 @@ func (e *encoder) compress() (packed [][]byte, sizes []int, err error) {
 			return nil
 		}
 		if s.deflater == nil {
-			if s.deflater, err = zlib.NewWriterLevel(nil, zlib.BestSpeed); err != nil {
+			s.deflater, err = zlib.NewWriterLevel(nil, zlib.BestSpeed)
+			if err != nil {
 				return err
 			}
 		}
 		s.out.Reset()
 		s.deflater.Reset(&s.out)
-		if _, err = s.deflater.Write(s.plain); err == nil {
+		_, err = s.deflater.Write(s.plain)
+		if err == nil {
 			err = s.deflater.Close()
 		}
 		packed[i], sizes[i] = bytes.Clone(s.out.Bytes()), s.out.Len()

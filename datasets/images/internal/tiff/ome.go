@@ -89,7 +89,8 @@ func (s *stack) readOME(held inventory, source raster.Source) error {
 	}
 	if document.BinaryOnly != nil {
 		s.verbatim = false
-		if document.Images = readCompanion(source, document.BinaryOnly.MetadataFile); document.Images == nil || document.UUID == "" {
+		document.Images = readCompanion(source, document.BinaryOnly.MetadataFile)
+		if document.Images == nil || document.UUID == "" {
 			s.scientific, s.guessed = true, true
 			s.arrange(axis{'Z', len(held.numbers)})
 			return nil

@@ -95,7 +95,8 @@ func (d *decoder) walk(takeAuxiliary bool) error {
 		if seen[offset] {
 			return fmt.Errorf("page %d leads back to the directory at byte %d: the file is damaged", d.directories-1, offset)
 		}
-		if seen[offset] = true; d.directories == raster.MaxPlanes {
+		seen[offset] = true
+		if d.directories == raster.MaxPlanes {
 			return fmt.Errorf("the file is above the limit of %d pages", raster.MaxPlanes)
 		}
 		directory, err := reader.Directory(offset)
@@ -148,7 +149,8 @@ func (d *decoder) addPage(directory *ifd.Directory) error {
 	if err != nil {
 		return err
 	}
-	if p.number, d.pages = d.directories, append(d.pages, p); d.first == nil {
+	p.number, d.pages = d.directories, append(d.pages, p)
+	if d.first == nil {
 		d.first = directory
 	}
 	return nil

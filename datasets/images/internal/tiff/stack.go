@@ -117,7 +117,8 @@ func (d *decoder) readStack() error {
 		return fmt.Errorf("page %d: %w", first.number, d.first.Err)
 	}
 	var err error
-	if d.stack, err = d.readDescription(description, held); err != nil {
+	d.stack, err = d.readDescription(description, held)
+	if err != nil {
 		if d.source.Pages == raster.AsDeclared {
 			return message.Errorf("%w; to read the pages that are there, say what they are with {pages depth}, channels or time", err)
 		}
@@ -186,7 +187,8 @@ func (s *stack) readShaped(held inventory) error {
 	var declared shaped
 	pages := len(held.numbers)
 	s.arrange(axis{'Z', pages})
-	if s.guessed = true; json.Unmarshal([]byte(s.description), &declared) != nil || len(declared.Shape) == 0 || len(declared.Shape) > 64 {
+	s.guessed = true
+	if json.Unmarshal([]byte(s.description), &declared) != nil || len(declared.Shape) == 0 || len(declared.Shape) > 64 {
 		s.verbatim = true
 		return nil
 	}
