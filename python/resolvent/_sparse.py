@@ -125,7 +125,9 @@ class SparseModel(Fitted, BaseEstimator):
         """Returns those that Go's table of options takes, apart from the ones that are left at None."""
         if self.alpha_ratio is not None and self.alpha is not None:
             raise ValueError("give alpha or alpha_ratio, and not both")
-        given = {each.name: getattr(self, each.name) for each in fields(self) if each.default is not None or getattr(self, each.name) is not None}
+        # A user's subclass may have parameters of its own.
+        ours = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("resolvent."))
+        given = {each.name: getattr(self, each.name) for each in fields(ours) if each.default is not None or getattr(self, each.name) is not None}
         if self.alphas is not None and not isinstance(self.alphas, Integral):
             given["alphas"] = _inputs.levels(self.alphas)
         if self._has_splitter():

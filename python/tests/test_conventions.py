@@ -1,6 +1,7 @@
 import pickle
 import sys
 import tracemalloc
+from dataclasses import make_dataclass
 
 import numpy as np
 import pandas as pd
@@ -263,6 +264,11 @@ BAD = {
 def test_bad_input_is_a_value_error(message):
     with pytest.raises(ValueError, match=message):
         BAD[message]()
+
+
+def test_a_subclass_may_add_a_parameter():
+    labelled = make_dataclass("Labelled", [("label", str, "mine")], bases=(SparseRegressor,), kw_only=True, eq=False, repr=False)
+    assert_array_equal(labelled(alpha=0.1).fit(X, Y).coef_, SparseRegressor(alpha=0.1).fit(X, Y).coef_)
 
 
 def test_a_name_that_looks_like_an_option_stays_as_it_is():
