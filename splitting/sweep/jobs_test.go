@@ -2,12 +2,14 @@ package sweep_test
 
 import (
 	"errors"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/datasets/images"
+	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
 	"github.com/resolvent-solver/resolvent/splitting/sweep"
 )
@@ -62,5 +64,33 @@ func TestImagesFindTheBestWeight(t *testing.T) {
 	job, refused := weights.Job(noisy, clean)
 	if best := finished(t, plan, job, err, unmade, unplanned, refused).Best(); best.Point != 1 {
 		t.Errorf("the best row is %+v", best)
+	}
+}
+
+func TestOnlyFitsWhoseResultsHaveChangedGetALaterRevision(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "data.csv")
+	if err := os.WriteFile(path, []byte("y,e,x\n1,1,3\n2,1,1\n4,1,2\n3,1,5\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range []struct {
+		loss    regress.Loss
+		options datasets.Options
+		want    int
+	}{
+		{regress.Squared, datasets.Options{}, 0},
+		{regress.Poisson, datasets.Options{Exposure: "e"}, 1},
+		{"gamma", datasets.Options{Exposure: "e"}, 2},
+		{regress.Cox, datasets.Options{Event: "e"}, 2},
+		{regress.Huber, datasets.Options{}, 2},
+	} {
+		c.options.Targets = []string{"y"}
+		table, err := datasets.Read(path, c.options)
+		if err != nil {
+			t.Fatal(err)
+		}
+		fits := sweep.Fits{Grid: sweep.Grid{{Name: "lambda", Values: []string{"0.1"}}}, Spec: model.Spec{Model: regress.Model{Loss: c.loss}}}
+		if job, err := fits.Job(model.Data{Table: table}); err != nil || job.Revision != c.want {
+			t.Errorf("%s: revision %d, want %d: %v", c.loss, job.Revision, c.want, err)
+		}
 	}
 }

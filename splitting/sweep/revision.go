@@ -11,15 +11,30 @@ import (
 // These functions give a Job its Revision. When a default changes, the points that depend on it get the next number.
 
 func (f *Fits) revision(data model.Data) int {
+	revision := 0
 	if data.Table.Revised || data.Test != nil && data.Test.Revised {
-		return 1
+		revision = 1
 	}
 	for point := range f.Grid.Len() {
-		if spec, err := f.at(point); err == nil && revisedFit(&spec) {
-			return 1
+		switch spec, err := f.at(point); {
+		case err != nil:
+		case changedInRevision2(&spec, data):
+			return 2
+		case changedInRevision1(&spec):
+			revision = 1
 		}
 	}
-	return 0
+	return revision
+}
+
+// changedInRevision2 reports whether that may have changed a point.
+func changedInRevision2(spec *model.Spec, data model.Data) bool {
+	m, table := spec.Model, data.Table
+	return table.Samples != nil || // how a .bed's side files are read
+		m.Loss.Survival() || // its scores, and where its path stops
+		table.Schema.HasExposure && m.Loss != regress.Poisson || // the weights of amounts
+		m.Loss.Classes() && slices.Contains(table.Weights, 0) || // a class of no weight
+		m.Loss.HasDelta() && m.HuberDelta == 0 // the threshold
 }
 
 func (s *Images) revision(noisy *images.Image) int {
@@ -34,12 +49,11 @@ func (s *Images) revision(noisy *images.Image) int {
 	return 0
 }
 
-// revisedFit reports whether revision 1 may have changed a point.
-func revisedFit(spec *model.Spec) bool {
+// changedInRevision1 reports whether that may have changed a point.
+func changedInRevision1(spec *model.Spec) bool {
 	m, levels := spec.Model, spec.Levels
 	unpenalised := slices.Contains(m.Factors, 0) || levels.Lambda == model.Level{Rule: model.ByValue} || levels.Ratio != nil && *levels.Ratio == 0
 	return !levels.Fixed() || // the ends of the path
-		m.Loss.HasDelta() && m.HuberDelta == 0 || // the threshold
 		spec.CrossValidates() && spec.Measure() == regress.AUC || // its pooling
 		m.NoIntercept && !m.NoStandardize || // a constant column
 		m.Loss.LogLink() || m.Loss.Binary() && unpenalised // what a certificate demands
