@@ -33,7 +33,8 @@ func TestEveryModelFlagMeansWhatTheManualSays(t *testing.T) {
 	weights, _ := numberLines(120, func(i int) float64 { return float64(i % 4) })
 	offsets, _ := numberLines(120, func(i int) float64 { return math.Sin(float64(i)) })
 	factorText, factors := numberLines(30, func(j int) float64 { return float64(j%3) / 2 })
-	groupText, groups := numberLines(30, func(j int) float64 { return float64(j / 3) })
+	groups := make([]int, 30)
+	groupText, _ := numberLines(30, func(j int) float64 { groups[j] = j / 3; return float64(j / 3) })
 	for _, c := range []struct {
 		data, flags string
 		expect      func(v *verifier) // what the flags should come to
@@ -123,7 +124,7 @@ func TestSummary(t *testing.T) {
 			t.Errorf("the true feature %s is selected in %g of the resamples", truth["feature"], share)
 		}
 	}
-	if loss, _, _, _ := newVerifier(t, m, w.path("test.csv"), targetY).smooth(last); !closeTo(last.TestError, 2*loss, 1e-10) {
+	if loss := newVerifier(t, m, w.path("test.csv"), targetY).measure(last)[0].Loss; !closeTo(last.TestError, 2*loss, 1e-10) {
 		t.Errorf("the test error is %g, want %g", last.TestError, 2*loss)
 	}
 }
@@ -154,7 +155,7 @@ func TestGroupsFromTextColumns(t *testing.T) {
 	w.write("data.csv", text)
 	m := w.fitted(words("fit data.csv --target y --groups columns --lambda 0.1 --tol 1e-11")...)
 	v := newVerifier(t, m, w.path("data.csv"), targetY)
-	v.groups = []float64{0, 0, 0, 1, 2, 2, 2, 2}
+	v.groups = []int{0, 0, 0, 1, 2, 2, 2, 2}
 	v.check(t, 1e-4)
 	if len(m.Fits[0].Coefficients) != 4 || m.Fits[0].Coefficients["site=b"] == 0 {
 		t.Errorf("coefficients = %v", m.Fits[0].Coefficients)

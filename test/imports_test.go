@@ -11,7 +11,7 @@ import (
 
 // layers is the table of docs/code.md. A package belongs to the first layer that starts its path.
 var layers = []string{
-	"test", "cmd", "python", "bench", "splitting/sweep", "splitting/regress/model", "splitting/regress", "splitting/denoise",
+	"test", "internal/verify", "cmd", "python", "bench", "splitting/sweep", "splitting/regress/model", "splitting/regress", "splitting/denoise",
 	"splitting/autodiff", "splitting/operators", "splitting", "datasets", "internal/stream", "internal/moments", "tensorops", "internal/cholesky", "kernels", "internal",
 }
 

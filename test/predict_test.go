@@ -22,7 +22,7 @@ func TestPredictChoosesFromAPath(t *testing.T) {
 		if !strings.HasPrefix(o.stdout, "prediction,class,link\n") || len(rows) != 120 || strings.Contains(o.stderr, "nearest") != (lambda == m.Fits[5].Lambda && len(flags) > 15) {
 			t.Fatalf("%s: %d rows of %.40q, and %q", flags, len(rows), o.stdout, o.stderr)
 		}
-		for i, link := range v.links(m.Fits[slices.IndexFunc(m.Fits, func(fit modelFit) bool { return fit.Lambda == lambda })]) {
+		for i, link := range v.measure(m.Fits[slices.IndexFunc(m.Fits, func(fit modelFit) bool { return fit.Lambda == lambda })])[0].Links {
 			if !closeTo(cellNumber(t, rows[i]["prediction"]), 1/(1+math.Exp(-link)), 1e-12) || math.Abs(link) > 1e-9 && (rows[i]["class"] == "1") != (link > 0) {
 				t.Fatalf("%s: row %d is %v, and its link should be %g", flags, i, rows[i], link)
 			}

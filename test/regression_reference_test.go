@@ -61,9 +61,9 @@ func checkRegressionReference(t *testing.T, w *workspace, row map[string]string,
 	if m.Penalty != "lasso" {
 		v.check(t, tolerance)
 	} else {
-		v.check(t, 1e-4)
-		if fit.Gap == nil || *fit.Gap > tolerance || !(math.Abs(v.gap(fit)) <= tolerance) {
-			t.Errorf("the gap is recomputed as %g in %+v", v.gap(fit), fit)
+		gap := v.check(t, 1e-4)[0].Gap
+		if fit.Gap == nil || *fit.Gap > tolerance || !(math.Abs(gap) <= tolerance) {
+			t.Errorf("the gap is recomputed as %g in %+v", gap, fit)
 		}
 	}
 	return m.Backend

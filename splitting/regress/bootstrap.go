@@ -5,12 +5,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 )
 
@@ -56,7 +54,7 @@ func (p *Problem) Bootstrap(ctx context.Context, path Path, resamples int, seed 
 	}
 	err = r.distribute(resamples, func(site) error { return nil }, func(at site, index int) error {
 		answers := newAnswers(paths)
-		s, err := sample.New(p.shared, at.device, at.x, p.resample(path.Target, seed, index), []int{path.Target})
+		s, err := sample.New(p.shared, at.device, at.x, p.rows.Bootstrap(path.Target, seed, index), []int{path.Target})
 		if err == nil {
 			err = r.solveSample(at, s, paths, answers, resampledRows)
 		}
@@ -112,30 +110,4 @@ func (s *Selection) count(fits []*homotopy.Fit, p *Problem, variables []int) {
 		}
 	}
 	s.Resamples++
-}
-
-// resample returns the weights of one draw. A draw that leaves no finite intercept is repeated.
-func (p *Problem) resample(target int, seed uint64, index int) []float64 {
-	strata := make([][]int, max(2, p.shared.Predictors))
-	classes := p.shared.Loss.Classes || p.shared.Loss.Binary && !loss.HasProportions(p.shared.Y[target])
-	for i, y := range p.shared.Y[target] {
-		if p.weights[i] > 0 && classes {
-			strata[int(y)] = append(strata[int(y)], i)
-		} else if p.weights[i] > 0 {
-			strata[0] = append(strata[0], i)
-		}
-	}
-	random, weights := rand.New(rand.NewPCG(seed, uint64(index))), make([]float64, len(p.weights))
-	for {
-		for _, rows := range strata {
-			for range rows {
-				i := rows[random.IntN(len(rows))]
-				weights[i] += p.weights[i]
-			}
-		}
-		if unbounded := p.shared.Loss.Unbounded; unbounded == nil || !p.shared.Intercept || unbounded(p.shared.Response(target, nil, weights)) == nil {
-			return weights
-		}
-		clear(weights)
-	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
+	"github.com/resolvent-solver/resolvent/internal/verify"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
@@ -90,7 +91,7 @@ func TestFastColumnsAgreeWithThePlainOnes(t *testing.T) {
 		return all
 	}
 	for form := range 4 {
-		x := stored(denseColumns(data.X), form&1 == 0, form&2 == 0).(matrix.Columns)
+		x := stored(verify.Columns(data.X), form&1 == 0, form&2 == 0).(matrix.Columns)
 		fast := must(regress.FastColumns(nil, x))
 		near(t, "moments and products", results(fast), results(x), 1e-12)
 		if fast.Moments(weights[1:], nil, nil) == nil || fast.TransposeTimes(data.Y, data.Y) == nil {
@@ -101,7 +102,7 @@ func TestFastColumnsAgreeWithThePlainOnes(t *testing.T) {
 
 func TestFastColumnsFormTheGramMatrixAndSomeRowsOfAProduct(t *testing.T) {
 	const n, p = 70, 45
-	columns := denseColumns(generated(datasets.Design{Kind: "sparse", Rows: n, Cols: p, PerRow: 9}).X)
+	columns := verify.Columns(generated(datasets.Design{Kind: "sparse", Rows: n, Cols: p, PerRow: 9}).X)
 	weights, shift, scale := slices.Repeat([]float64{0, 1, 0.5, 0, 3}, n/5), slices.Repeat([]float64{0, 0.7, -2}, p/3), slices.Repeat([]float64{1, 0, 2, 3, 0.1}, p/5)
 	rows := []int{3, 4, 69}
 	wantGram, wantLinks := make([]float64, p*p), make([]float64, len(rows))

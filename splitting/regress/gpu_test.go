@@ -10,6 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/cudatest"
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/verify"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/tensorops"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
@@ -56,9 +57,9 @@ func TestCUDAEpochsPassTheVerifier(t *testing.T) {
 	driver := cudatest.Emulate(t, "")
 	options := regress.Options{Engine: startGPU(t)}
 	for _, loss := range []regress.Loss{regress.Squared, regress.Logistic, regress.Huber} {
-		driver.Take("land_f32")
+		driver.Take("applyMoves_f32")
 		solved(t, oneHot(5000, []int{5000, 3}, loss), regress.Model{Loss: loss}, regress.Penalty{RidgeRatio: 1}, 3, 0.5, options)
-		if driver.Count("land_f32") == 0 {
+		if driver.Count("applyMoves_f32") == 0 {
 			t.Errorf("%s took no epochs", loss)
 		}
 	}
@@ -150,7 +151,7 @@ func TestCUDATakesACallersColumns(t *testing.T) {
 		options.Folds = must(problem.Folds(3, 1))
 		result := must(problem.Solve(t.Context(), []regress.Path{{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 4, 0.2))}}, options))[0]
 		for _, fit := range result.Fits {
-			if err := newVerifier(data, regress.Model{Loss: regress.Logistic}, 0, 0).verify(regress.Penalty{}, &fit, 1e-6); err != nil || !fit.Status.Converged() || result.CV.Status != "" {
+			if err := verify.New(data, regress.Model{Loss: regress.Logistic}, 0, 0).Check(regress.Penalty{}, &fit, 1e-6); err != nil || !fit.Status.Converged() || result.CV.Status != "" {
 				t.Errorf("%s at λ = %g: %s, %v", kind, fit.Lambda, fit.Status, err)
 			}
 		}

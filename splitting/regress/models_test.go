@@ -9,13 +9,18 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 	"time"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/verify"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
+
+const gamma, tweedie regress.Loss = "gamma", "tweedie"
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -48,9 +53,9 @@ func solved(t *testing.T, data regress.Data, model regress.Model, penalty regres
 	problem := must(regress.New(data, model))
 	path := regress.Path{Penalty: penalty, Lambdas: must(problem.Lambdas(0, penalty, count, least))}
 	result := must(problem.Solve(context.Background(), []regress.Path{path}, options))[0]
-	v := newVerifier(data, model, 0, problem.HuberDelta(0))
+	v := verify.New(data, model, 0, problem.HuberDelta(0))
 	for _, fit := range result.Fits {
-		if err := v.verify(penalty, &fit, max(options.Tolerance, 1e-6)); err != nil || !fit.Status.Converged() {
+		if err := v.Check(penalty, &fit, max(options.Tolerance, 1e-6)); err != nil || !fit.Status.Converged() {
 			t.Fatalf("at λ = %g the status is %s: %v", fit.Lambda, fit.Status, err)
 		}
 	}
@@ -71,47 +76,6 @@ func near(t *testing.T, what string, got, want []float64, tolerance float64) {
 	if !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a-b) <= tolerance*(1+math.Abs(b)) }) {
 		t.Fatalf("%s:\n got %v\nwant %v", what, got, want)
 	}
-}
-
-// oracle is proximal gradient descent with a short fixed step. Each penalty is
-// split into a norm and a smooth rest, so it needs no resolvent but soft thresholding.
-func (v *verifier) oracle(penalty regress.Penalty, lambda float64) []float64 {
-	step := min(0.05, 0.5/lambda)
-	penalty = penalty.WithDefaults()
-	p := len(v.columns)
-	w, link := make([]float64, p+1), make([]float64, len(v.y))
-	for moved := 1.0; moved > 1e-12; {
-		for i := range link {
-			link[i] = v.offset[i] + w[p]
-			for j, column := range v.columns {
-				link[i] += w[j] * column[i]
-			}
-		}
-		_, slopes := v.loss(link)
-		w[p], moved = w[p]-step*sum(slopes), math.Abs(step*sum(slopes))
-		for _, group := range v.groups {
-			factor := lambda * at(v.model.Factors, group[0], 1)
-			s := shape{family: penalty.Family, a: penalty.Shape, l: factor * (1 - penalty.RidgeRatio) * math.Sqrt(float64(len(group))), ridge: factor * penalty.RidgeRatio}
-			next, size := v.gradient(slopes, group), 0.0
-			for _, j := range group {
-				size = math.Hypot(size, w[j])
-			}
-			_, slope := s.at(size)
-			for k, j := range group {
-				next[k] = w[j] - step*(next[k]+(slope-s.l)*w[j]/max(size, 1e-300))
-			}
-			shrink := max(0, 1-step*s.l/norm(next))
-			for k, j := range group {
-				value := min(max(shrink*next[k], at(v.model.Lower, j, math.Inf(-1))*v.scale[j]), at(v.model.Upper, j, math.Inf(1))*v.scale[j])
-				w[j], moved = value, max(moved, math.Abs(value-w[j]))
-			}
-		}
-	}
-	for j := range p {
-		w[j] /= v.scale[j]
-		w[p] -= w[j] * v.center[j]
-	}
-	return w
 }
 
 func TestModelsAgreeWithAPlainOracle(t *testing.T) {
@@ -141,12 +105,12 @@ func TestModelsAgreeWithAPlainOracle(t *testing.T) {
 				c.model.Loss = loss
 				var want []float64
 				for _, sparse := range []bool{false, true} {
-					data.X = stored(denseColumns(data.X), sparse, sparse)
+					data.X = stored(verify.Columns(data.X), sparse, sparse)
 					folds := must(must(regress.New(data, c.model)).Folds(3, 1))
 					result := solved(t, data, c.model, c.penalty, 4, 0.1, regress.Options{Tolerance: 1e-10, Folds: folds})
 					fit := result.Fits[3]
 					if want == nil {
-						want = newVerifier(data, c.model, 0, must(regress.New(data, c.model)).HuberDelta(0)).oracle(c.penalty, fit.Lambda)
+						want = verify.New(data, c.model, 0, must(regress.New(data, c.model)).HuberDelta(0)).Oracle(c.penalty, fit.Lambda)
 					}
 					near(t, "coefficients", coefficients(fit, p), want, 1e-7)
 					if len(result.CV.Mean) != 4 || result.CV.Status != "" {
@@ -164,7 +128,7 @@ func TestLambdaMaxIsWhereTheFirstColumnEnters(t *testing.T) {
 		model.Lower[0] = math.Inf(-1)
 		fits := solved(t, generated(datasets.Design{Rows: 60, Cols: 6, Response: responseOf(loss)}), model, regress.Penalty{RidgeRatio: 0.2}, 2, 0.99, regress.Options{Tolerance: 1e-8}).Fits
 		// The free column is fitted only to the tolerance, and so the first to enter may be off zero by as much.
-		if at, below := coefficients(fits[0], 6), coefficients(fits[1], 6); at[0] == 0 || norm(at[1:6]) > 1e-8 || norm(below[1:6]) < 1e-4 {
+		if at, below := coefficients(fits[0], 6), coefficients(fits[1], 6); at[0] == 0 || floats.Norm(at[1:6], 2) > 1e-8 || floats.Norm(below[1:6], 2) < 1e-4 {
 			t.Errorf("%s: coefficients %v at the largest λ, and %v just below", loss, at, below)
 		}
 	}
@@ -174,7 +138,7 @@ func TestIntegerWeightsEqualRepeatedRows(t *testing.T) {
 	for _, loss := range losses {
 		for _, p := range []int{6, 70} {
 			weighted := generated(datasets.Design{Rows: 40, Cols: p, Response: responseOf(loss)})
-			columns, repeatedColumns, y := denseColumns(weighted.X), make([][]float64, p), []float64{}
+			columns, repeatedColumns, y := verify.Columns(weighted.X), make([][]float64, p), []float64{}
 			var folds, repeatedFolds []int
 			for i := range 40 {
 				weighted.Weights, folds = append(weighted.Weights, float64(i%3)), append(folds, i%4)
@@ -202,7 +166,7 @@ func TestCrossValidationEqualsSeparateFits(t *testing.T) {
 		sparse, outlier bool
 	}{{8, false, false}, {8, true, false}, {8, false, true}, {90, false, false}, {90, true, false}} {
 		data := generated(datasets.Design{Rows: n, Cols: shape.p})
-		columns, folds := denseColumns(data.X), make([]int, n)
+		columns, folds := verify.Columns(data.X), make([]int, n)
 		for i := range folds {
 			folds[i] = i % k
 			if folds[i] != 0 {
@@ -353,8 +317,8 @@ func TestLargeSetsReachATightTolerance(t *testing.T) {
 	for _, loss := range []regress.Loss{regress.Squared, regress.Logistic, regress.Poisson, regress.Huber} {
 		data, model := generated(datasets.Design{Kind: "ar1", Correlation: 0.9, Rows: 1500, Cols: 350, SNR: 1, Response: responseOf(loss)}), regress.Model{Loss: loss}
 		fits := solved(t, data, model, regress.Penalty{}, 25, 0.001, regress.Options{Tolerance: 1e-10}).Fits
-		v, last := newVerifier(data, model, 0, must(regress.New(data, model)).HuberDelta(0)), &fits[len(fits)-1]
-		if err := v.verify(regress.Penalty{}, last, 1e-10); err != nil || len(last.Columns) < 250 {
+		v, last := verify.New(data, model, 0, must(regress.New(data, model)).HuberDelta(0)), &fits[len(fits)-1]
+		if err := v.Check(regress.Penalty{}, last, 1e-10); err != nil || len(last.Columns) < 250 {
 			t.Errorf("%s, with %d columns: %v", loss, len(last.Columns), err)
 		}
 	}
@@ -375,7 +339,7 @@ func TestDegenerateData(t *testing.T) {
 	data := generated(datasets.Design{Rows: 30, Cols: 6})
 	plain := solved(t, data, regress.Model{}, regress.Penalty{}, 3, 0.05, regress.Options{Tolerance: 1e-12}).Fits[2]
 	for _, sparse := range []bool{false, true} {
-		columns := denseColumns(data.X)
+		columns := verify.Columns(data.X)
 		for j, unit := range []float64{1e200, 1e-200, 1, 1, 1, 1} {
 			for i := range columns[j] {
 				columns[j][i] *= unit
@@ -449,7 +413,7 @@ func TestABootstrapStopsAtOnce(t *testing.T) {
 
 func TestUsersParameters(t *testing.T) {
 	data := generated(datasets.Design{Rows: 40, Cols: 60})
-	problem, v := must(regress.New(data, regress.Model{})), newVerifier(data, regress.Model{}, 0, 0)
+	problem, v := must(regress.New(data, regress.Model{})), verify.New(data, regress.Model{}, 0, 0)
 	mcp, net := regress.Penalty{Family: regress.MCP}, regress.Penalty{RidgeRatio: 0.5}
 	for _, c := range []struct {
 		penalty    regress.Penalty
@@ -468,7 +432,7 @@ func TestUsersParameters(t *testing.T) {
 		if refusal := new(splitting.InadmissibleError); errors.As(err, &refusal) == c.admissible {
 			t.Errorf("%+v: %v", c, err)
 		} else if c.admissible {
-			if fit := results[0].Fits[2]; !fit.Status.Converged() || v.verify(c.penalty, &fit, 1e-6) != nil {
+			if fit := results[0].Fits[2]; !fit.Status.Converged() || v.Check(c.penalty, &fit, 1e-6) != nil {
 				t.Errorf("%+v ends as %s", c, fit.Status)
 			}
 		}
@@ -564,7 +528,7 @@ func TestOneTinyLevelOnWideDataIsReachedInSteps(t *testing.T) {
 	problem := must(regress.New(data, regress.Model{}))
 	path := regress.Path{Lambdas: []float64{1e-5 * problem.LambdaMax(0, regress.Penalty{})}}
 	fits := must(problem.Solve(t.Context(), []regress.Path{path}, regress.Options{MaxIterations: 1000}))[0].Fits
-	if err := newVerifier(data, regress.Model{}, 0, 0).verify(regress.Penalty{}, &fits[0], 1e-6); err != nil || len(fits) != 1 || fits[0].Status != splitting.Optimal {
+	if err := verify.New(data, regress.Model{}, 0, 0).Check(regress.Penalty{}, &fits[0], 1e-6); err != nil || len(fits) != 1 || fits[0].Status != splitting.Optimal {
 		t.Errorf("there are %d fits, and the first is %s: %v", len(fits), fits[0].Status, err)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
@@ -95,21 +94,4 @@ func (o occupied) place(column, count int) (place int, found bool) {
 		return column, column >= 0 && column < count
 	}
 	return slices.BinarySearchFunc(o, column, func(j int32, column int) int { return int(j) - column })
-}
-
-// outward returns one of the solver's fits in the caller's form and numbering.
-func (p *Problem) outward(own *homotopy.Fit) *Fit {
-	fit := &Fit{
-		Lambda: own.Lambda, Baseline: own.Baseline, Objective: own.Objective, Explained: own.Explained,
-		Status: own.Status, Gap: own.Gap, KKT: own.KKT, Iterations: own.Iterations, Method: methodNames[own.Method],
-	}
-	var predictors []Predictor
-	for _, linear := range own.Linear(p.shared.Size.Cols) {
-		predictors = append(predictors, Predictor{linear.Intercept, p.columns.columns(linear.Columns), linear.Coefficients})
-	}
-	fit.SetPredictors(predictors)
-	if p.shared.Loss.Survival {
-		p.centre(fit)
-	}
-	return fit
 }

@@ -6,9 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/score"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
@@ -49,19 +48,7 @@ func (f *Fit) Links(x matrix.Matrix, offset []float64) (links [][]float64, err e
 }
 
 // Probabilities turns the Links of a multinomial fit into those of its classes.
-func Probabilities(links [][]float64) [][]float64 {
-	probabilities, row := make([][]float64, len(links)), make([]float64, len(links))
-	for i := 0; len(links) > 0 && i < len(links[0]); i++ {
-		for k := range links {
-			row[k] = links[k][i]
-		}
-		total := floats.LogSumExp(row)
-		for k, link := range row {
-			probabilities[k] = append(probabilities[k], math.Exp(link-total))
-		}
-	}
-	return probabilities
-}
+func Probabilities(links [][]float64) [][]float64 { return score.Probabilities(links) }
 
 // Link returns the linear predictor b₀ + Xw + offset for each row. The offset may be nil.
 func (f *Fit) Link(x matrix.Matrix, offset []float64) ([]float64, error) {

@@ -10,10 +10,13 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/crossval"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/pilot"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/resample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 	"github.com/resolvent-solver/resolvent/tensorops"
@@ -22,8 +25,8 @@ import (
 
 // A Problem is data and a model, checked and standardised. Several goroutines may use one.
 type Problem struct {
-	shared  *sample.Problem
-	weights []float64 // as given, or ones
+	shared *sample.Problem
+	rows   resample.Rows // with the weights as given, or ones
 	// exposures are set if the targets have been divided by them, and the weights multiplied.
 	exposures []float64
 	all       *sample.Sample
@@ -31,7 +34,7 @@ type Problem struct {
 	columns   occupied
 	width     int   // of the caller's X
 	form      Model // without what is by column
-	// nullDeviance is heldOutNull, which is worked out once.
+	// nullDeviance is crossval.NullDeviance, which is worked out once.
 	nullDeviance func() float64
 }
 
@@ -74,18 +77,19 @@ func NewOn(ctx context.Context, engine *tensorops.Engine, data Data, model Model
 	}
 	rows, width := data.X.Dims()
 	data, exposures := data.asRates(model)
-	p := &Problem{weights: data.Weights, exposures: exposures, width: width, form: model}
-	p.nullDeviance = sync.OnceValue(p.heldOutNull)
+	p := &Problem{rows: resample.Rows{Weights: data.Weights}, exposures: exposures, width: width, form: model}
+	p.nullDeviance = sync.OnceValue(func() float64 { return crossval.NullDeviance(p.rows) })
 	p.form.Factors, p.form.Lower, p.form.Upper, p.form.Groups = nil, nil, nil, nil
 	data, model, p.columns = withoutEmpty(data, model)
-	if len(p.weights) == 0 {
-		p.weights = vec.Filled(rows, 1)
+	if len(p.rows.Weights) == 0 {
+		p.rows.Weights = vec.Filled(rows, 1)
 	}
 	var err error
 	p.shared, err = share(engine, data, model)
 	if err != nil {
 		return nil, err
 	}
+	p.rows.Problem = p.shared
 	targets := make([]int, len(p.shared.Y))
 	for target := range targets {
 		targets[target] = target
@@ -93,12 +97,12 @@ func NewOn(ctx context.Context, engine *tensorops.Engine, data Data, model Model
 	// This mostly reads X once or twice, and so gains nothing from a GPU.
 	err = p.onHost(engine, 0, func(d device.Device, x design.Design) (err error) {
 		for target := 0; target < len(targets) && model.HuberDelta == 0 && model.Loss.HasDelta(); target++ {
-			p.shared.Parameters[target], err = p.defaultThreshold(ctx, d, x, target)
+			p.shared.Parameters[target], err = pilot.Threshold(ctx, d, x, p.rows, target)
 			if err != nil {
 				return err
 			}
 		}
-		p.all, err = sample.New(p.shared, d, x, p.weights, targets)
+		p.all, err = sample.New(p.shared, d, x, p.rows.Weights, targets)
 		if err != nil {
 			return err
 		}

@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/verify"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/tensorops"
@@ -167,7 +168,7 @@ func drawWithin(seed uint64, rows, cols float64) drawn {
 // drawModel gives a random problem a Tweedie, a multinomial, a multi-task or a Cox response.
 func drawModel(seed uint64) drawn {
 	d, r := drawWithin(seed, 90, 120), rand.New(rand.NewPCG(seed, 17))
-	columns := denseColumns(d.data.X)
+	columns := verify.Columns(d.data.X)
 	n, parts, strength := len(columns[0]), 2+r.IntN(4), oneOf(r, 0.3, 1, 3.0)
 	links := make([][]float64, parts)
 	for k := range links {
@@ -313,13 +314,13 @@ func (d drawn) solveAndVerify(t *testing.T, options regress.Options) bool {
 	if len(fits) == 0 || len(fits) < len(path.Lambdas) && results[0].Stopped == "" {
 		t.Errorf("%s: %d of %d fits, and no reason", d.summary, len(fits), len(path.Lambdas))
 	}
-	v := newVerifier(d.data, d.model, 0, problem.HuberDelta(0))
+	v := verify.New(d.data, d.model, 0, problem.HuberDelta(0))
 	for k := range fits {
-		if err := v.verify(d.penalty, &fits[k], 1e-6); err != nil {
+		if err := v.Check(d.penalty, &fits[k], 1e-6); err != nil {
 			t.Errorf("%s at λ = %g: %v", d.summary, fits[k].Lambda, err)
 		}
 		diverged := fits[k].Status == splitting.Diverged
-		if diverged != d.separated && (!diverged || d.hasMinimum || !v.lacksMinimum(fits[k].Lambda)) {
+		if diverged != d.separated && (!diverged || d.hasMinimum || !v.LacksMinimum(fits[k].Lambda)) {
 			t.Errorf("%s at λ = %g: the status is %s", d.summary, fits[k].Lambda, fits[k].Status)
 		}
 	}

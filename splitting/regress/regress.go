@@ -8,11 +8,13 @@
 // This package checks the problem, and shares out paths, folds and resamples. The work is in its internal
 // packages, from the outside in: homotopy follows a path, newton solves on a working set, and hessian, polish
 // and certify serve that. Beneath them, sample standardises the data that design holds, for a loss and a penalty.
+// Beside them, resample draws rows, score measures predictions, and crossval joins the scores of folds.
 package regress
 
 import (
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/score"
 	"github.com/resolvent-solver/resolvent/tensorops"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
@@ -221,12 +223,12 @@ type Measure string
 
 // The measures. See [Measure.Rises].
 const (
-	SquaredError      Measure = "mse"
-	AbsoluteError     Measure = "mae"
-	Deviance          Measure = "deviance"
-	Misclassification Measure = "class"
-	AUC               Measure = "auc"
-	Concordance       Measure = "concordance" // Harrell's C
+	SquaredError      Measure = score.SquaredError      // mse
+	AbsoluteError     Measure = score.AbsoluteError     // mae
+	Deviance          Measure = score.Deviance          // deviance
+	Misclassification Measure = score.Misclassification // class
+	AUC               Measure = score.AUC               // auc
+	Concordance       Measure = score.Concordance       // concordance, which is Harrell's C
 )
 
 // CrossValidation holds the scores of a path on held-out rows.

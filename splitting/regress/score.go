@@ -4,12 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/crossval"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/score"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -61,7 +60,7 @@ func Score(measure Measure, loss Loss, huberDelta float64, y, link, weights []fl
 		return 0, fmt.Errorf("the %s loss needs more than one target and one link, so it needs Problem.Score", loss)
 	}
 	p := responses(Data{Y: [][]float64{y}}, Model{Loss: loss, HuberDelta: huberDelta})
-	return newScorer(measure, p.Loss, p.Response(0, nil, weights))([][]float64{link}), nil
+	return score.New(string(measure), p.Loss, p.Response(0, nil, weights))([][]float64{link}), nil
 }
 
 // Score measures a fit of a target on other data, which have the same targets.
@@ -86,126 +85,33 @@ func (p *Problem) Score(measure Measure, target int, fit *Fit, data Data) (float
 	if len(data.Weights) == 0 {
 		data.Weights = vec.Filled(len(links[0]), 1)
 	}
-	score, _ := scorerOfRates(measure, other.Loss, other.Response(target, nil, data.Weights), exposures)
-	return score(links), nil
+	of, _ := score.OfRates(string(measure), other.Loss, other.Response(target, nil, data.Weights), exposures)
+	return of(links), nil
 }
 
-// A scorer measures the links of a fit's predictors.
-type scorer func(links [][]float64) float64
-
-func newScorer(measure Measure, family *loss.Family, r loss.Response) scorer {
-	r.Intercept = false // the links have theirs
-	total := vec.Norm1(r.Weights)
-	switch measure {
-	case AUC:
-		return func(links [][]float64) float64 { return areaUnderCurve(r.Y, links[0], r.Weights) }
-	case Concordance:
-		return func(links [][]float64) float64 { return concordance(r, links[0]) }
-	case Deviance:
-		f, at := family.New(r), loss.NewPoint(r.Predictors, len(r.Y))
-		return func(links [][]float64) float64 {
-			for k := range at {
-				at[k].Link = links[k]
-			}
-			return 2 * f.Evaluate(at) / total
-		}
-	case Misclassification:
-		return func(links [][]float64) float64 { return vec.Norm1(classErrors(r, links)) / total }
+// TestScore is Score on the scale of cross-validation. The two differ only for the Cox deviance, which grows with the size of the risk sets
+// and the share of events. Here the fit's gain over a constant η, for each event of the data, is taken from what cross-validation gives that η.
+func (p *Problem) TestScore(measure Measure, target int, fit *Fit, data Data) (float64, error) {
+	measure = cmp.Or(measure, DefaultMeasure(p.loss()))
+	value, err := p.Score(measure, target, fit, data)
+	if err != nil || !crossval.HasRiskSets(p.shared.Loss, string(measure)) {
+		return value, err
 	}
-	return func(links [][]float64) (sum float64) {
-		eachMiss(family, r, links, func(weight, miss float64) {
-			if measure == SquaredError {
-				sum += weight * miss * miss
-			} else {
-				sum += weight * math.Abs(miss)
-			}
-		})
-		return sum / total
+	weights := data.Weights
+	if len(weights) == 0 {
+		weights = vec.Filled(len(data.Event), 1)
 	}
-}
-
-// eachMiss visits the differences between the response and the fitted means, for every predictor.
-func eachMiss(family *loss.Family, r loss.Response, links [][]float64, visit func(weight, miss float64)) {
-	if family.Classes {
-		links = Probabilities(links)
-	}
-	targets := append([][]float64{r.Y}, r.Others...)
-	for k, link := range links {
-		for i, weight := range r.Weights {
-			switch {
-			case weight == 0:
-			case !family.Classes:
-				visit(weight, targets[k][i]-family.Mean(link[i]))
-			case int(r.Y[i]) == k:
-				visit(weight, 1-link[i])
-			default:
-				visit(weight, link[i])
-			}
-		}
-	}
-}
-
-// classErrors returns the weight of each class that is taken for another.
-func classErrors(r loss.Response, links [][]float64) []float64 {
-	wrong := make([]float64, max(2, len(links)))
-	for i, weight := range r.Weights {
-		likeliest := 0
-		for k := range links {
-			if links[k][i] > links[likeliest][i] {
-				likeliest = k
-			}
-		}
-		switch y := r.Y[i]; {
-		case len(links) == 1 && links[0][i] > 0:
-			wrong[0] += weight * (1 - y)
-		case len(links) == 1:
-			wrong[1] += weight * y
-		case likeliest != int(y):
-			wrong[int(y)] += weight
-		}
-	}
-	return wrong
+	null := score.New(score.Deviance, p.shared.Loss, responses(data, p.form).Response(0, nil, weights))([][]float64{make([]float64, len(weights))})
+	share := floats.Dot(data.Event, weights) / vec.Norm1(weights)
+	return p.nullDeviance() - vec.Ratio(null-value, share)*crossval.EventShare(p.rows), nil
 }
 
 // ClassErrors returns the share of each class of the problem's own rows that a multinomial fit takes for another.
 func (p *Problem) ClassErrors(links [][]float64) []float64 {
-	if !p.shared.Loss.Classes || len(links) != p.shared.Predictors || len(links[0]) != len(p.weights) {
+	if !p.shared.Loss.Classes || len(links) != p.shared.Predictors || len(links[0]) != len(p.rows.Weights) {
 		return nil
 	}
-	return sharesOfClasses(classErrors(p.shared.Response(0, nil, p.weights), links), p.shared.Y[0], p.weights)
-}
-
-// sharesOfClasses divides, in place, by the weight that each class has among some rows.
-func sharesOfClasses(parts, y, weights []float64) []float64 {
-	totals := make([]float64, len(parts))
-	for i, class := range y {
-		totals[int(class)] += weights[i]
-	}
-	floats.Div(parts, totals)
-	return parts
-}
-
-// areaUnderCurve is the chance that a positive row outranks a negative one, with ties as halves.
-func areaUnderCurve(y, link, weights []float64) float64 {
-	order := vec.UpTo(len(y))
-	slices.SortFunc(order, func(a, b int32) int { return cmp.Compare(link[a], link[b]) })
-	var area, negatives, positives float64
-	for len(order) > 0 {
-		var tied [2]float64
-		for value := link[order[0]]; len(order) > 0 && cmp.Compare(link[order[0]], value) == 0; order = order[1:] {
-			tied[0] += weights[order[0]] * (1 - y[order[0]])
-			tied[1] += weights[order[0]] * y[order[0]]
-		}
-		area += tied[1] * (negatives + tied[0]/2)
-		negatives, positives = negatives+tied[0], positives+tied[1]
-	}
-	return area / (negatives * positives)
-}
-
-// areaError is the standard error of an AUC, by Hanley and McNeil (1982).
-func areaError(area, positives, negatives float64) float64 {
-	variance := area*(1-area) + (positives-1)*(area/(2-area)-area*area) + (negatives-1)*(2*area*area/(1+area)-area*area)
-	return math.Sqrt(max(0, variance) / (positives * negatives))
+	return score.SharesOfClasses(score.ClassErrors(p.shared.Response(0, nil, p.rows.Weights), links), p.shared.Y[0], p.rows.Weights)
 }
 
 // Title spells out a measure for people.

@@ -3,6 +3,7 @@ package regress
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"sync"
@@ -85,14 +86,16 @@ func (p *Problem) Solve(ctx context.Context, paths []Path, options Options) ([]R
 }
 
 func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]Result, error) {
-	validator, err := p.newCrossValidator(paths, options)
+	measure := cmp.Or(options.Measure, DefaultMeasure(p.loss()))
+	holdouts, err := p.holdouts(options)
+	if err := errors.Join(measure.Suits(p.loss()), err); err != nil {
+		return nil, err
+	}
+	r, err := p.newRun(ctx, paths, options, 1+len(holdouts))
 	if err != nil {
 		return nil, err
 	}
-	r, err := p.newRun(ctx, paths, options, 1+len(validator.folds))
-	if err == nil {
-		err = validator.planPooling()
-	}
+	folds, err := r.newCrossValidation(paths, holdouts, measure)
 	if err != nil {
 		return nil, err
 	}
@@ -101,16 +104,16 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 		backend = at.device.Name()
 		return r.solveSample(at, p.all, paths, answers, allRows)
 	}
-	foldsFirst := options.EndAtBest && len(validator.folds) > 0 && p.mayEndEarly(paths)
+	foldsFirst := options.EndAtBest && len(holdouts) > 0 && p.mayEndEarly(paths)
 	for i := 0; i < len(answers) && foldsFirst; i++ {
 		answers[i].floor = math.Inf(1)
 	}
-	if err := r.distribute(len(validator.folds), whole, func(at site, fold int) error { return validator.score(r, at, fold, answers) }); err != nil {
+	if err := r.distribute(len(holdouts), whole, func(at site, fold int) error { return folds.fitFold(at, fold, answers) }); err != nil {
 		return nil, err
 	}
 	curves := make([]*CrossValidation, len(paths))
 	for i := range curves {
-		curves[i] = validator.summarise(i, splitting.StatusOf(ctx))
+		curves[i] = folds.result(i)
 	}
 	if foldsFirst && ctx.Err() == nil {
 		for i, cv := range curves {
@@ -123,7 +126,7 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 	}
 	results := make([]Result, len(paths))
 	for i, a := range answers {
-		results[i] = Result{Stopped: cmp.Or(a.stopped, validator.outOfMemory(i)), Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: curves[i]}
+		results[i] = Result{Stopped: cmp.Or(a.stopped, folds.outOfMemory(i)), Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: curves[i]}
 		for _, fit := range a.fits {
 			if fit != nil {
 				results[i].Fits = append(results[i].Fits, *p.outward(fit))

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/verify"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
@@ -88,7 +89,7 @@ func TestBadSplitsAreRefused(t *testing.T) {
 func TestFoldsOfNeighbouringRowsScoreAsShuffledOnesDo(t *testing.T) {
 	const n = 60
 	data := generated(datasets.Design{Rows: n, Cols: 90, Nonzero: 3})
-	columns, folds := denseColumns(data.X), make([]int, n)
+	columns, folds := verify.Columns(data.X), make([]int, n)
 	for i := range folds {
 		folds[i] = i / 20
 	}

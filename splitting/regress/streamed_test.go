@@ -9,6 +9,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/internal/stream"
+	"github.com/resolvent-solver/resolvent/internal/verify"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
@@ -48,7 +49,7 @@ func TestStreamedFitsAreThoseInMemory(t *testing.T) {
 			got, delta := solve(x)
 			near(t, name+" scores", got.CV.Mean, want.CV.Mean, 1e-4)
 			for k, fit := range got.Fits {
-				if err := newVerifier(data, model, 0, delta).verify(regress.Penalty{RidgeRatio: 0.1}, &fit, 1e-9); err != nil || fit.Status != splitting.Optimal {
+				if err := verify.New(data, model, 0, delta).Check(regress.Penalty{RidgeRatio: 0.1}, &fit, 1e-9); err != nil || fit.Status != splitting.Optimal {
 					t.Errorf("%s at λ = %g: %s, %v", name, fit.Lambda, fit.Status, err)
 				}
 				near(t, name+" objectives", []float64{fit.Objective}, []float64{want.Fits[k].Objective}, 1e-8)
@@ -77,10 +78,10 @@ func TestFurtherModelsStreamToo(t *testing.T) {
 			}
 			streamed, name := data, fmt.Sprint(design, model.Loss, model.Joint)
 			streamed.X = onDisk(t, data.X)
-			got, v := solve(streamed), newVerifier(data, model, 0, 0)
+			got, v := solve(streamed), verify.New(data, model, 0, 0)
 			near(t, name+" scores", got.CV.Mean, solve(data).CV.Mean, 1e-4)
 			for _, fit := range got.Fits {
-				if err := v.verify(regress.Penalty{RidgeRatio: 0.1}, &fit, 1e-9); err != nil || fit.Status != splitting.Optimal {
+				if err := v.Check(regress.Penalty{RidgeRatio: 0.1}, &fit, 1e-9); err != nil || fit.Status != splitting.Optimal {
 					t.Errorf("%s at λ = %g: %s, %v", name, fit.Lambda, fit.Status, err)
 				}
 			}

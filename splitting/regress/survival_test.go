@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/resolvent-solver/resolvent/internal/verify"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
@@ -16,7 +17,7 @@ func coxFit(t *testing.T, columns [][]float64, data regress.Data, model regress.
 	t.Helper()
 	data.X, model.Loss = stored(columns, false, false), regress.Cox
 	fit := must(must(regress.New(data, model)).Solve(t.Context(), []regress.Path{{Lambdas: []float64{lambda}}}, regress.Options{MaxIterations: 2000}))[0].Fits[0]
-	if err := newVerifier(data, model, 0, 0).verify(regress.Penalty{}, &fit, 1e-6); err != nil || fit.Status != splitting.Optimal {
+	if err := verify.New(data, model, 0, 0).Check(regress.Penalty{}, &fit, 1e-6); err != nil || fit.Status != splitting.Optimal {
 		t.Fatalf("the status is %s: %v", fit.Status, err)
 	}
 	return fit

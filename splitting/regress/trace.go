@@ -49,26 +49,3 @@ func (p *Problem) Convergence(ctx context.Context, path Path, fit *Fit, options 
 	})
 	return (*Trace)(trace), err
 }
-
-// inward returns a caller's fit in the solver's numbering, if it can be one of this problem's.
-func (p *Problem) inward(fit *Fit) (own homotopy.Fit, ok bool) {
-	if fit == nil {
-		return own, false
-	}
-	predictors, cols := fit.Predictors, p.shared.Size.Cols
-	own.Lambda = fit.Lambda
-	if predictors == nil {
-		predictors = []Predictor{{fit.Intercept, fit.Columns, fit.Coefficients}}
-	}
-	for k, predictor := range predictors {
-		for _, j := range predictor.Columns {
-			place, found := p.columns.place(j, cols)
-			own.Columns = append(own.Columns, k*cols+place)
-			if !found {
-				return own, false
-			}
-		}
-		own.Intercepts, own.Coefficients = append(own.Intercepts, predictor.Intercept), append(own.Coefficients, predictor.Coefficients...)
-	}
-	return own, len(predictors) == p.shared.Predictors && len(own.Columns) == len(own.Coefficients)
-}

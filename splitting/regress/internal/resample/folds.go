@@ -1,4 +1,4 @@
-package regress
+package resample
 
 import (
 	"cmp"
@@ -14,38 +14,36 @@ import (
 // foldStream keeps the folds apart from other uses of a seed.
 const foldStream = 0x666f6c6473
 
-// Folds deals the rows at random into k folds of equal size, for Options.Folds. Each
-// gets its share of every class of the first target, or of the events.
-func (p *Problem) Folds(k int, seed uint64) ([]int, error) {
-	if k < 2 || k > len(p.all.Weights) {
-		return nil, fmt.Errorf("there cannot be %d folds: it takes at least 2, and at most the %d rows", k, len(p.all.Weights))
+// Folds is regress.Problem.Folds.
+func (r Rows) Folds(k int, seed uint64) ([]int, error) {
+	if k < 2 || k > r.Count() {
+		return nil, fmt.Errorf("there cannot be %d folds: it takes at least 2, and at most the %d rows", k, r.Count())
 	}
 	stratum := func(i int) float64 {
-		if p.weights[i] == 0 {
+		if r.Weights[i] == 0 {
 			return math.Inf(1)
 		}
-		return vec.At(p.classes(), i, 0)
+		return vec.At(r.classes(), i, 0)
 	}
-	order := rand.New(rand.NewPCG(seed, foldStream)).Perm(len(p.weights))
+	order := rand.New(rand.NewPCG(seed, foldStream)).Perm(len(r.Weights))
 	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(stratum(a), stratum(b)) })
-	folds := make([]int, len(p.weights))
+	folds := make([]int, len(r.Weights))
 	for turn, i := range order {
 		folds[i] = turn % k
 	}
 	return folds, nil
 }
 
-// GroupedFolds is like Folds, but keeps the rows that share a label together, as repeated measures
-// of one subject need. The folds are as even as the groups allow, in their rows and in the rarer class.
-func (p *Problem) GroupedFolds(labels []int, k int, seed uint64) ([]int, error) {
-	if len(labels) != len(p.weights) {
-		return nil, fmt.Errorf("there are %d group labels for %d rows", len(labels), len(p.weights))
+// GroupedFolds is regress.Problem.GroupedFolds.
+func (r Rows) GroupedFolds(labels []int, k int, seed uint64) ([]int, error) {
+	if len(labels) != len(r.Weights) {
+		return nil, fmt.Errorf("there are %d group labels for %d rows", len(labels), len(r.Weights))
 	}
 	type load struct{ label, rows, rare int }
-	isRare, place := p.inRarerClass(), map[int]int{}
+	isRare, place := r.inRarerClass(), map[int]int{}
 	var groups []load
 	for i, label := range labels {
-		if p.weights[i] == 0 {
+		if r.Weights[i] == 0 {
 			continue
 		}
 		if _, seen := place[label]; !seen {
@@ -85,27 +83,27 @@ func (p *Problem) GroupedFolds(labels []int, k int, seed uint64) ([]int, error) 
 }
 
 // classes returns what folds should balance, or nil.
-func (p *Problem) classes() []float64 {
-	switch family := p.shared.Loss; {
+func (r Rows) classes() []float64 {
+	switch family := r.Problem.Loss; {
 	case family.Binary || family.Classes:
-		return p.shared.Y[0]
+		return r.Problem.Y[0]
 	case family.Survival:
-		return p.shared.Others[loss.Event]
+		return r.Problem.Others[loss.Event]
 	}
 	return nil
 }
 
 // inRarerClass returns a test of the rows, which none passes unless they have classes.
-func (p *Problem) inRarerClass() func(row int) bool {
-	classes, counts := p.classes(), make([]int, max(2, p.shared.Predictors))
+func (r Rows) inRarerClass() func(row int) bool {
+	classes, counts := r.classes(), make([]int, max(2, r.Problem.Predictors))
 	of := func(y float64) int { return int(math.Ceil(y - 0.5)) }
 	for _, y := range classes {
 		counts[of(y)]++
 	}
 	rarest := slices.Index(counts, slices.Min(counts))
-	if p.shared.Loss.Binary && 2*vec.Norm1(classes) <= float64(len(classes)) {
+	if r.Problem.Loss.Binary && 2*vec.Norm1(classes) <= float64(len(classes)) {
 		rarest = 1
-	} else if p.shared.Loss.Binary {
+	} else if r.Problem.Loss.Binary {
 		rarest = 0
 	}
 	return func(row int) bool { return classes != nil && of(classes[row]) == rarest }

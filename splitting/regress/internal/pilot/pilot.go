@@ -1,4 +1,5 @@
-package regress
+// Package pilot sets a loss's threshold from the residuals of a first fit.
+package pilot
 
 import (
 	"context"
@@ -11,34 +12,36 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/penalty"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/resample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
-// defaultThreshold returns the loss's threshold for the residuals of a pilot fit. The pilot is a scaled
+// Threshold returns the loss's threshold for the residuals of a pilot fit. The pilot is a scaled
 // lasso (Sun and Zhang 2012) under that loss: its level and its threshold follow the spread of its own
 // residuals, down from that of the target. It ignores the penalty, so that all the fits to some data compare.
-func (p *Problem) defaultThreshold(ctx context.Context, d device.Device, x design.Design, target int) (_ float64, err error) {
+func Threshold(ctx context.Context, d device.Device, x design.Design, data resample.Rows, target int) (_ float64, err error) {
+	p, weights := data.Problem, data.Weights
 	const (
 		rounds = 20
 		// The threshold moves in steps of this ratio, so that the pilot's last digits do not show in it.
 		step  = 1.04
 		least = 1e-6 // of the first threshold, for data without noise
 	)
-	y := p.shared.Y[target]
+	y := p.Y[target]
 	residuals := slices.Clone(y)
-	vec.SIMD.Axpy(residuals[:len(p.shared.Offset)], p.shared.Offset, -1)
-	first := p.shared.Loss.Threshold(residuals, p.weights)
-	if vec.WeightedMedian(vec.Deviations(residuals, p.weights), p.weights) == 0 {
+	vec.SIMD.Axpy(residuals[:len(p.Offset)], p.Offset, -1)
+	first := p.Loss.Threshold(residuals, weights)
+	if vec.WeightedMedian(vec.Deviations(residuals, weights), weights) == 0 {
 		return first, nil // most rows are fitted exactly by a constant, and the threshold would fall to zero
 	}
-	pilot := *p.shared
+	pilot := *p
 	pilot.Y, pilot.Standardize = [][]float64{y}, true
-	pilot.Groups, err = penalty.NewGroups(penalty.Columns{Factors: p.shared.Groups.Exclusions()}, pilot.Size.Cols)
+	pilot.Groups, err = penalty.NewGroups(penalty.Columns{Factors: p.Groups.Exclusions()}, pilot.Size.Cols)
 	if err != nil {
 		return 0, err
 	}
-	rows, threshold := p.sampleSize(), first
+	rows, threshold := data.EffectiveSize(), first
 	// Columns of pure noise then number about a tenth of the rows.
 	quantile := math.Sqrt2 * math.Erfcinv(min(1, rows/10/float64(pilot.Size.Cols)))
 	if 2*float64(pilot.Size.Cols+1) < rows {
@@ -47,7 +50,7 @@ func (p *Problem) defaultThreshold(ctx context.Context, d device.Device, x desig
 	const slopeSpread = 0.63 // of Gaussian residuals that are clipped at the threshold, over it
 	for range rounds {
 		pilot.Parameters = []float64{threshold}
-		s, err := sample.New(&pilot, d, x, p.weights, []int{0})
+		s, err := sample.New(&pilot, d, x, weights, []int{0})
 		if err != nil {
 			return 0, err
 		}
@@ -61,12 +64,12 @@ func (p *Problem) defaultThreshold(ctx context.Context, d device.Device, x desig
 			break
 		}
 		links := pilot.Links(d, x, fit.Linear(pilot.Size.Cols), nil)[0]
-		if p.heaviestShare(y, links, len(fit.Columns)+1) >= 0.5 {
+		if heaviestShare(weights, y, links, len(fit.Columns)+1) >= 0.5 {
 			break // it could likewise, where rows are repeated or weighted
 		}
 		copy(residuals, y)
 		vec.SIMD.Axpy(residuals, links, -1)
-		next := max(least*first, p.shared.Loss.Threshold(residuals, p.weights)*math.Sqrt(rows/freedom))
+		next := max(least*first, p.Loss.Threshold(residuals, weights)*math.Sqrt(rows/freedom))
 		steps := math.Round(math.Log(threshold/next) / math.Log(step))
 		threshold /= math.Pow(step, max(0, steps))
 		if steps <= 2 {
@@ -77,23 +80,11 @@ func (p *Problem) defaultThreshold(ctx context.Context, d device.Device, x desig
 }
 
 // heaviestShare returns the share of the weight in so many of the heaviest rows. Rows of one target and one link count as one.
-func (p *Problem) heaviestShare(y, links []float64, count int) float64 {
+func heaviestShare(rowWeights, y, links []float64, count int) float64 {
 	distinct := map[[2]float64]float64{}
-	for i, weight := range p.weights {
+	for i, weight := range rowWeights {
 		distinct[[2]float64{y[i], links[i]}] += weight
 	}
 	weights := slices.Sorted(maps.Values(distinct))
 	return vec.Norm1(weights[max(0, len(weights)-count):]) / vec.Norm1(weights)
-}
-
-// sampleSize counts whole weights as repeated rows, and otherwise is Kish's effective size.
-func (p *Problem) sampleSize() float64 {
-	if !slices.ContainsFunc(p.weights, func(w float64) bool { return w != math.Trunc(w) || w > 1<<40 }) {
-		return vec.Norm1(p.weights)
-	}
-	heaviest, total, squares := slices.Max(p.weights), 0.0, 0.0
-	for _, weight := range p.weights {
-		total, squares = total+weight/heaviest, squares+(weight/heaviest)*(weight/heaviest)
-	}
-	return total * total / squares
 }

@@ -1,0 +1,136 @@
+// Package crossval scores the fits of folds, and joins their scores into curves. It fits nothing itself.
+package crossval
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/resample"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/score"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+)
+
+// A Validator scores each fold's fits of some paths on the fold's held-out rows.
+type Validator struct {
+	Settings
+	paths []path
+	folds []fold
+}
+
+// Settings say what is scored, and how.
+type Settings struct {
+	Data resample.Rows
+	// Exposures are set if the targets have been divided by them.
+	Exposures []float64
+	Measure   string
+	// EqualFolds counts the folds equally, and not by their weights.
+	EqualFolds bool
+}
+
+// A Path is one target at some levels.
+type Path struct {
+	Target  int
+	Lambdas []float64
+}
+
+type path struct {
+	Path
+	// pooled says that some fold has one class only, and so no AUC of its own.
+	pooled bool
+}
+
+type fold struct {
+	resample.Holdout
+	size   float64       // what its scores count for
+	byPath []*foldScores // each is nil until it is scored
+}
+
+// foldScores is what one fold makes of one path.
+type foldScores struct {
+	byLevel map[float64]levelScore
+	status  splitting.Status // the first that did not converge
+	failed  float64          // the largest level that did not
+}
+
+type levelScore struct {
+	score float64
+	links []float32 // of the held-out rows, if the path is pooled
+	wrong []float64 // the weight of each class that a multinomial fit takes for another
+}
+
+// New returns a validator, unless the predictions that it must keep do not fit in memory.
+func New(settings Settings, holdouts []resample.Holdout, paths []Path) (*Validator, error) {
+	v, rows, pooledLevels := &Validator{Settings: settings}, 0, 0
+	for _, h := range holdouts {
+		v.folds, rows = append(v.folds, fold{Holdout: h, byPath: make([]*foldScores, len(paths))}), rows+len(h.Rows)
+	}
+	for _, p := range paths {
+		pooled := v.Measure == score.AUC && slices.ContainsFunc(holdouts, func(h resample.Holdout) bool {
+			y := vec.Pick(v.Data.Problem.Y[p.Target], h.Rows)
+			return slices.Max(y) == 0 || slices.Min(y) == 1
+		})
+		v.paths = append(v.paths, path{p, pooled})
+		if pooled {
+			pooledLevels += len(p.Lambdas)
+		}
+	}
+	return v, memory.Check("the held-out predictions", memory.Product(4, pooledLevels, rows))
+}
+
+// scorer returns how a fold scores a target, the rows whose links that needs, and what the score counts for.
+func (v *Validator) scorer(h *resample.Holdout, target int) (of score.Func, rows []int32, size float64) {
+	p := v.Data.Problem
+	if HasRiskSets(p.Loss, v.Measure) {
+		return addedDeviance(v.Data, h), nil, h.Weight
+	}
+	of, size = score.OfRates(v.Measure, p.Loss, p.Response(target, h.Rows, h.Weights), vec.Pick(v.Exposures, h.Rows))
+	return of, h.Rows, size
+}
+
+// Score records a fold's fits of a path, of which some may be nil. If all converged, those of the levels
+// to fill that lie below the last are predicted with that, as glmnet does for a fold that separates early. Folds may be scored at once.
+func (v *Validator) Score(d device.Device, x design.Design, foldIndex, pathIndex int, fits []*homotopy.Fit, fill []float64) {
+	p, f, path := v.Data.Problem, &v.folds[foldIndex], &v.paths[pathIndex]
+	fits = slices.DeleteFunc(slices.Clone(fits), func(fit *homotopy.Fit) bool { return fit == nil })
+	scores := &foldScores{byLevel: map[float64]levelScore{}}
+	of, rows, size := v.scorer(&f.Holdout, path.Target)
+	f.size, f.byPath[pathIndex] = size, scores
+	lanes := p.MaxLanes(d)
+	if p.Size.External {
+		lanes *= 4 * p.Size.Rows / cmp.Or(len(rows), p.Size.Rows) // each group is a pass, and a lane here is one short vector
+	}
+	for group := range slices.Chunk(fits, lanes) {
+		var models []sample.Linear
+		for _, fit := range group {
+			models = append(models, fit.Linear(p.Size.Cols)...)
+		}
+		all := p.Links(d, x, models, rows)
+		for k, fit := range group {
+			links := all[k*p.Predictors:][:p.Predictors]
+			level := levelScore{score: of(links)}
+			if p.Loss.Classes {
+				level.wrong = score.ClassErrors(p.Response(path.Target, rows, f.Weights), links)
+			}
+			for i := 0; i < len(rows) && path.pooled; i++ {
+				level.links = append(level.links, float32(links[0][i]))
+			}
+			scores.byLevel[fit.Lambda] = level
+			if !fit.Status.Converged() {
+				scores.status, scores.failed = cmp.Or(scores.status, fit.Status), max(scores.failed, fit.Lambda)
+			}
+		}
+	}
+	if len(fits) == 0 || scores.status != "" {
+		return
+	}
+	last := slices.MinFunc(fits, func(a, b *homotopy.Fit) int { return cmp.Compare(a.Lambda, b.Lambda) }).Lambda
+	for _, lambda := range fill {
+		scores.byLevel[lambda] = scores.byLevel[max(lambda, last)]
+	}
+}
