@@ -47,6 +47,14 @@ def describe(entry: Entry) -> str:
     return ", ".join([duration(entry), *(f"{key} {entry[key]:.{2 if key == 'accuracy' else 6}g}" for key in keys if key in entry)])
 
 
+def briefly(entries: Mapping[str, Entry]) -> str:
+    """Lists peers with their times. Those that were cut off later than the fastest peer's time are only named."""
+    parts = [f"{name} {duration(entry)}" for name, entry in entries.items() if entry["outcome"] != "bound"]
+    if cut := [name for name, entry in entries.items() if entry["outcome"] == "bound"]:
+        parts.append("cut off: " + ", ".join(cut))
+    return "; ".join(parts)
+
+
 class Standing:
     """How we did on a row. The ratio is a lower bound unless a peer finished within every other's bound."""
 
@@ -56,6 +64,7 @@ class Standing:
         timed = {name: e for name, e in peers.items() if e["outcome"] in ("finished", "bound")}
         self.rival = min(timed, key=lambda name: timed[name]["seconds"], default="")
         self.theirs = timed.get(self.rival, {"outcome": "none"})
+        self.others = briefly({name: entry for name, entry in peers.items() if name != self.rival})
         self.bound = self.theirs["outcome"] == "bound"
         self.ratio = self.theirs["seconds"] / self.ours["seconds"] if self.rival and self.ours["outcome"] == "finished" else math.nan
         self.remarks, agrees = [], True
@@ -83,7 +92,7 @@ class Standing:
         return "; ".join([f"{self.speed_up} {self.rival}", *self.remarks])
 
     def cells(self) -> list[str]:
-        return [self.row.title, duration(self.ours), self.rival, duration(self.theirs), self.speed_up, "; ".join(self.remarks)]
+        return [self.row.title, duration(self.ours), self.rival, duration(self.theirs), self.speed_up, self.others, "; ".join(self.remarks)]
 
 
 def figure_cells(figure: Figure) -> list[str]:
@@ -164,14 +173,12 @@ def rewrite(results: Path, page: Path) -> None:
         page.with_suffix(".svg").write_text(chart(drawn))
         parts.append(f"![The ratios of the table below, as bars]({page.stem}.svg)")
     if standings:
-        parts.append(table(["Work", "resolvent", "Fastest peer", "Its time", "Ratio", "Remarks"], [s.cells() for s in standings]))
+        parts.append(table(["Work", "resolvent", "Fastest peer", "Its time", "Ratio", "Other peers", "Remarks"], [s.cells() for s in standings]))
+        versions = sorted({f"{e['package']} {e['version'].removesuffix('-dirty')}" for _, entries in raced for e in entries.values() if e["version"]})
+        parts.append(f"Versions: {', '.join(versions)}.")
     for heading, section in SECTIONS.items():
         if figures := [figure for name in section if name in saved for figure in saved[name]["figures"]]:
             parts += [f"### {heading}", table(["What", "Measured", "Detail"], list(map(figure_cells, figures)))]
-    if raced:
-        lines = [[row.title, "; ".join(f"{name} {duration(e)}" for name, e in entries.items() if name != "resolvent")] for row, entries in raced]
-        versions = sorted({f"{e['package']} {e['version'].removesuffix('-dirty')}" for _, entries in raced for e in entries.values() if e["version"]})
-        parts += ["### Every peer", table(["Work", "Times"], [line for line in lines if line[1]]), f"Versions: {', '.join(versions)}."]
     if unmeasured := [name for name in names if name not in saved]:
         parts.append(f"Not measured: {', '.join(unmeasured)}.")
     head, _, rest = page.read_text().partition(BEGIN)

@@ -3,7 +3,7 @@ package device
 // MaxBlock is the largest order that InvertBlock accepts.
 const MaxBlock = 32
 
-// panel is the width of the outer sweep, wide enough for products to run at full speed.
+// panel is the width of the outer elimination, wide enough for products to run at full speed.
 const panel = 4 * MaxBlock
 
 // InverseScratch returns the entries of scratch that Invert needs at order n.
@@ -12,7 +12,7 @@ func InverseScratch(n int) int { return 2*panel*n + 2*MaxBlock*panel }
 // Invert replaces a symmetric positive definite matrix, of which it reads the
 // lower triangle, by its whole inverse. Any other matrix gives NaN.
 //
-// It sweeps one block of pivots at a time, in n³ flops. An explicit inverse is
+// It eliminates one block of pivots at a time, in n³ flops. An explicit inverse is
 // worth that: each later solve is one product, for any number of lanes.
 func Invert(d Device, a, scratch Matrix) {
 	n := a.Rows

@@ -55,8 +55,8 @@ func (s *Stencil) NormSquared() (bound float64) {
 //	z = J_δP(y − Reflect·d)
 //	x = y + d + Relax·(z − y)
 //
-// and then Sweeps symmetric Gauss–Seidel sweeps that bring u towards the
-// resolvent of the new x. They are 2·Sweeps + 1 passes. Pass k, from 0, changes
+// and then Relaxations symmetric Gauss–Seidel steps that bring u towards the
+// resolvent of the new x. They are 2·Relaxations + 1 passes. Pass k, from 0, changes
 // the samples whose plane + row + column has the parity of k:
 //
 //	u += (b − u + σ·∇ᵀ(x − ∇u)) / (1 + σ·NormSquared()/2),  σ = 1/(Gamma·Rescale)
@@ -65,7 +65,7 @@ type Smooth struct {
 	Noisy, U, X Matrix // b, u and x
 	Lanes       Lanes
 	Iterations  int
-	Sweeps      int
+	Relaxations int
 	// Schedule has ScheduleCols columns for each iteration, side by side.
 	Schedule Matrix
 	// Penalties has an arith.Penalty for each lane, without bounds.

@@ -119,7 +119,7 @@ KERNEL(addProducts, Target target) {
 }
 
 // Gauss–Jordan elimination by one block, on a matrix of order up to device.MaxBlock.
-// Each sweep reads one copy and writes the other.
+// Each elimination reads one copy and writes the other.
 KERNEL(invertBlock, View<Real> a) {
   constexpr int maxOrder = 32;
   __shared__ Real copies[2][maxOrder][maxOrder + 1];

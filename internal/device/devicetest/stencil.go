@@ -119,14 +119,14 @@ func (m *images) shadows(lane int, reflect, delta float64) (y, v, z []float64) {
 	return y, v, z
 }
 
-func (m *images) iterate(lane int, schedule []float64, sweeps int) {
+func (m *images) iterate(lane int, schedule []float64, relaxations int) {
 	b, u, x := m.noisy.want[lane], m.u.want[lane], m.x.want[lane]
 	y, _, z := m.shadows(lane, schedule[device.Reflect]*schedule[device.Rescale], schedule[device.Delta])
 	for i := range x {
 		x[i] = y[i] + schedule[device.Rescale]*(x[i]-y[i]) + schedule[device.Relax]*(z[i]-y[i])
 	}
 	sigma := 1 / (schedule[device.Gamma] * schedule[device.Rescale])
-	for pass := range 2*sweeps + 1 {
+	for pass := range 2*relaxations + 1 {
 		misfit := m.gradient(u)
 		for i := range misfit {
 			misfit[i] = x[i] - misfit[i]
@@ -144,16 +144,16 @@ func checkSmooth(f *fixture)       { checkSmoothOn(f, f.images(f.kind, false)) }
 func checkMaskedSmooth(f *fixture) { checkSmoothOn(f, f.images(f.kind, true)) }
 
 func checkSmoothOn(f *fixture, m *images) {
-	iterations, sweeps := 1+f.random.IntN(3), 1+f.random.IntN(2)
+	iterations, relaxations := 1+f.random.IntN(3), 1+f.random.IntN(2)
 	schedule := f.table(m.u.Rows, iterations*device.ScheduleCols, 0.3, 1)
 	lanes, ids := f.lanes(m.u.Rows)
 	f.Device.(device.Stencils).Smooth(device.Smooth{
 		Stencil: m.Stencil, Noisy: m.noisy.Matrix, U: m.u.Matrix, X: m.x.Matrix, Lanes: lanes,
-		Iterations: iterations, Sweeps: sweeps, Schedule: schedule.Matrix, Penalties: m.penalties.Matrix,
+		Iterations: iterations, Relaxations: relaxations, Schedule: schedule.Matrix, Penalties: m.penalties.Matrix,
 	})
 	for _, lane := range ids {
 		for k := range iterations {
-			m.iterate(int(lane), schedule.want[lane][k*device.ScheduleCols:], sweeps)
+			m.iterate(int(lane), schedule.want[lane][k*device.ScheduleCols:], relaxations)
 		}
 	}
 	f.expect(200, m.u, m.x)

@@ -20,7 +20,7 @@ const (
 
 // A smoother runs Smooth as stages: the step on x, then each pass over u, then
 // the next iteration's. A stage at one row needs only the stage before it at that
-// row and its neighbours. So many stages sweep the image together as a wavefront,
+// row and its neighbours. So many stages cross the image together as a wavefront,
 // one slab apart, and the image crosses the memory bus once for all of them.
 // The planes of a volume are too large for that, and are cut into strips, which
 // lean back by one row at each stage.
@@ -38,7 +38,7 @@ type smoother[T arith.Float] struct {
 
 	stripRows    int
 	stride       int // slabs that a stage does at a time
-	first, count int // the iterations in this sweep
+	first, count int // the iterations in this wavefront
 	slabs, rows  banding
 }
 
@@ -78,7 +78,7 @@ type iterationNumbers[T arith.Float] struct {
 	gain, pull T
 }
 
-func (s *smoother[T]) stagesEach() int { return 2*s.op.Sweeps + 2 }
+func (s *smoother[T]) stagesEach() int { return 2*s.op.Relaxations + 2 }
 
 func (s *smoother[T]) smooth(op device.Smooth) {
 	s.op, s.lattice, s.workers = op, latticeOf(op.Stencil), resize(s.workers, s.pool.Size())
@@ -92,7 +92,7 @@ func (s *smoother[T]) smooth(op device.Smooth) {
 	depth := min(max(sharedCache/(s.stagesEach()*s.stripRows*rowBytes), 1), leap)
 	needed := 1
 	if shard && lanes%s.pool.Size() != 0 && 2*lanes < bandsPerWorker*s.pool.Size() {
-		// A shallower sweep leaves room for more bands.
+		// A shallower wavefront leaves room for more bands.
 		needed = s.pool.Size()
 		depth = max(1, min(depth, l.slabs/(8*needed*s.stagesEach())))
 	}

@@ -12,7 +12,7 @@ func (e *Engine) Smooth(op device.Smooth) {
 	for k := range op.Iterations {
 		schedule := op.Schedule.ColRange(k*device.ScheduleCols, device.ScheduleCols)
 		e.launch("smoothStep", kind, pixels, s, op.U, op.X, lanes, schedule, op.Penalties)
-		for pass := range 2*op.Sweeps + 1 {
+		for pass := range 2*op.Relaxations + 1 {
 			e.launch("smoothPass", kind, ofOneColour, s, op.Noisy, op.U, op.X, lanes, schedule, s.NormSquared()/2, pass%2)
 		}
 	}

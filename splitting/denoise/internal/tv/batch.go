@@ -135,7 +135,7 @@ func (b *batch) Advance(s *hook.State) error {
 	}
 	b.device.(device.Stencils).Smooth(device.Smooth{
 		Stencil: b.stencil, Noisy: b.target, U: b.u, X: s.X, Lanes: s.Lanes, Penalties: b.iterated.Resident,
-		Iterations: b.planned, Sweeps: sweeps, Schedule: b.plan.ColRange(0, b.planned*device.ScheduleCols),
+		Iterations: b.planned, Relaxations: sweeps, Schedule: b.plan.ColRange(0, b.planned*device.ScheduleCols),
 	})
 	b.planned = 0
 	return nil
