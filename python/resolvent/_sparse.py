@@ -126,7 +126,7 @@ class SparseModel(Fitted, BaseEstimator):
         if self.alpha_ratio is not None and self.alpha is not None:
             raise ValueError("give alpha or alpha_ratio, and not both")
         # A user's subclass may have parameters of its own.
-        ours = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("resolvent."))
+        ours = next(kind for kind in type(self).__mro__ if kind.__module__.partition(".")[0] == "resolvent")
         given = {each.name: getattr(self, each.name) for each in fields(ours) if each.default is not None or getattr(self, each.name) is not None}
         if self.alphas is not None and not isinstance(self.alphas, Integral):
             given["alphas"] = _inputs.levels(self.alphas)

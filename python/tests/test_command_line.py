@@ -106,11 +106,11 @@ def test_survival(cli, data):
     structured = np.rec.fromarrays([others.event > 0, others.time])
     for y, event in ((others[["time", "event"]], None), (structured, None), (others.time, others.event), (others[["time", "event"]].assign(start=0).iloc[:, [2, 0, 1]], None)):
         ours = SparseCox().fit(x, y, event=event, strata=others.ward)
-        assert_allclose(np.column_stack([ours.predict(x), ours.predict_survival(x, [2, 9], strata=others.ward)]), want, rtol=1e-4, atol=1e-6)
+        assert_allclose(np.column_stack([ours.predict(x), ours.predict_survival(x, [2, 9], strata=others.ward), ours.predict_relative_risk(x)]), want, rtol=1e-4, atol=1e-6)
         assert ours.score(x, y, event=event, strata=others.ward) == pytest.approx(json.loads(Path("theirs.json").read_text())["concordance"])
     ours.save("ours.json")
     assert_allclose(predicted(cli, "ours.json", "--times 2,9"), want, rtol=1e-4, atol=1e-6)
-    assert_allclose(load("theirs.json").predict_survival(pd.read_csv("data.csv"), [2, 9]), want[:, 1:])
+    assert_allclose(load("theirs.json").predict_survival(pd.read_csv("data.csv"), [2, 9]), want[:, 1:3])
 
 
 def test_paths(cli, data):

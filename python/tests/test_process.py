@@ -147,7 +147,7 @@ from resolvent._fitted import train
 x = np.memmap({str(tmp_path / "x")!r}, np.float64, "w+", shape=({rows}, 900))
 open(x.filename, "w").close()
 try:
-    train(x, dict(Y=np.ones({rows}), Levels=dict(List=[1]), WholePath=True, Schema=dict(numbered=900, targets=[dict(name="y")])), n_jobs=None, verbose=False)
+    train(x, dict(Y=np.ones({rows}), WholePath=True, Schema=dict(numbered=900, targets=[dict(name="y")])), dict(alphas=[1]), n_jobs=None, verbose=False)
 except RuntimeError as error:
     print("failed inside" in str(error), resolvent.Lasso(0.1).fit(np.eye(3), [1, 2, 3]).status_)
 """) == "True optimal\n"
