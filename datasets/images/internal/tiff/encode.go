@@ -119,7 +119,7 @@ func newEncoder(r *raster.Raster, ome bool) *encoder {
 	return e
 }
 
-// changeToFloats keeps all of the input's layout that is true of floats.
+// changeToFloats adapts the input's layout to an output of floats, and keeps what still holds.
 func (e *encoder) changeToFloats() {
 	e.pixel.stored = raster.Float32
 	if e.pixel.photometric == paletted {

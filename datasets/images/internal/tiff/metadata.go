@@ -26,7 +26,7 @@ var (
 	// exifTags are those that PNG and JPEG can hold too: make, model, date, artist, copyright and the rest of EXIF.
 	exifTags = []uint16{271, 272, 306, 315, 33432, ifd.TagEXIF, ifd.TagGPS}
 	geoTags  = []uint16{33550, 33922, 34264, 34735, 34736, 34737}
-	// minorTags are those whose loss needs no word, or is told in other words.
+	// minorTags are those whose loss needs no warning, or gets one under another name.
 	minorTags = []uint16{ifd.TagXResolution, ifd.TagYResolution, ifd.TagResolutionUnit, 297, tagSoftware}
 
 	gdalStatistics = regexp.MustCompile(`\s*<Item\s[^>]*name="STATISTICS_[^>]*>[^<]*</Item>`)

@@ -64,7 +64,7 @@ func (s *stack) arrange(axes ...axis) {
 	}
 }
 
-// override applies the user's word. Where the metadata gives several axes, channels stay channels.
+// override applies Options.Pages. Where the metadata gives several axes, channels stay channels.
 func (s *stack) override(meaning raster.Meaning) {
 	before, n := [...]int{s.frames, s.groups, s.depth}, len(s.places)
 	switch {
