@@ -7,8 +7,8 @@
 // in either term: a difference that touches one is zero too. Every result carries a
 // certificate, computed in float64 at the samples that are returned.
 //
-// The iteration runs on v = ∇u. The least of ½‖u − b‖² over such u is strongly
-// convex in v, with modulus α = 1/‖∇‖², and so pays for a penalty that is concave up to β = −α.
+// The first term is the fidelity and the second the prior. They are the two operators of the splitting,
+// and the fidelity's strong convexity pays for a prior that is as concave. Patch is another prior.
 package denoise
 
 import (

@@ -1,19 +1,15 @@
 package denoise
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
 
-	"github.com/resolvent-solver/resolvent/internal/plural"
-
 	"github.com/resolvent-solver/resolvent/datasets/images"
-	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/memory"
+	"github.com/resolvent-solver/resolvent/internal/plural"
 	"github.com/resolvent-solver/resolvent/splitting"
-	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/patch"
-	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
 	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
 )
 
@@ -35,8 +31,9 @@ func (m *Model) Validate() error {
 			return fmt.Errorf("a spacing is %g, and must be from %g to %g", size, leastSpacing, mostSpacing)
 		}
 	}
-	switch named, known := m.named(); {
-	case !known:
+	row := m.row()
+	switch {
+	case row == nil:
 		return fmt.Errorf("the penalty is %q, and must be %s", m.Penalty, plural.Either(Families()))
 	case m.Channels != "" && m.Channels != Coupled && m.Channels != Separate:
 		return fmt.Errorf("the channels are %q, and must be coupled or separate", m.Channels)
@@ -44,16 +41,10 @@ func (m *Model) Validate() error {
 		return fmt.Errorf("the mosaic is %q, and must be bayer or none", m.Mosaic)
 	case m.Auto && m.Weight != 0:
 		return errors.New("the weight is both given and automatic")
-	case m.Penalty == Patch && (m.Shape != 0 || m.Anisotropic || m.Spacing != [3]float64{}):
-		return errors.New("the penalty on patches has no shape, no spacing and no anisotropic form")
-	case !m.Auto && m.Sigma != 0 && m.Penalty != Patch:
+	case !m.Auto && m.Sigma != 0 && !row.levelsFollowNoise():
 		return errors.New("a noise level serves only to choose the weight, which is given")
-	case named.Shape == 0 && m.Shape != 0:
-		return errors.New("total variation has no shape: that is for mcp, scad and logsum")
-	case m.Shape != 0 && m.Shape <= named.Knee:
-		return fmt.Errorf("the shape of %s is %g, and must be above %g", named.Name, m.Shape, named.Knee)
 	}
-	return nil
+	return row.prior.Check(m.forPrior())
 }
 
 // Validate reports what is wrong with the options.
@@ -77,13 +68,7 @@ func (p *Problem) Admissible(scheme splitting.Scheme) error {
 		}
 		return p.phases().Admissible(scheme)
 	}
-	if p.Penalty == Patch {
-		_, err := patch.Parameters(scheme, p.Parameters)
-		return err
-	}
-	task := p.task(1)
-	_, err := task.FirstParameters(scheme)
-	return err
+	return p.row().prior.Admissible(p.template(), scheme)
 }
 
 func checkShape(img *images.Image) error {
@@ -101,9 +86,9 @@ func checkSamples(img *images.Image) error {
 	if err := checkShape(img); err != nil {
 		return err
 	}
-	n, narrow, wide := img.Len(), len(img.Float32), len(img.Float64)
-	if narrow+wide != n || narrow > 0 && wide > 0 {
-		return fmt.Errorf("an image of %v needs %d samples of one precision, and has %d float32 and %d float64", img.Shape, n, narrow, wide)
+	n, singles, doubles := img.Len(), len(img.Float32), len(img.Float64)
+	if singles+doubles != n || singles > 0 && doubles > 0 {
+		return fmt.Errorf("an image of %v needs %d samples of one precision, and has %d float32 and %d float64", img.Shape, n, singles, doubles)
 	}
 	if marks := len(img.Missing); img.Missing != nil && marks != n {
 		return fmt.Errorf("an image of %v has %d samples, and its mask of missing ones %d", img.Shape, n, marks)
@@ -117,85 +102,16 @@ func (p *Problem) Memory(options Options) int64 {
 	return 8*int64(p.Image.Len()) + p.workspace(options.settings())
 }
 
-func (p *Problem) workspace(settings tv.Settings) int64 {
+func (p *Problem) workspace(settings *prior.Settings) int64 {
 	if p.Mosaic == Bayer {
 		phases := p.phases() // they are copies, of the input and of the result
 		return phases.Image.SampleBytes() + 9*int64(phases.Image.Len()) + phases.workspace(settings)
 	}
-	if p.Penalty == Patch {
-		return patch.Bytes(p.grid())
+	row := p.row()
+	if row == nil {
+		return 0
 	}
-	task := p.task(1)
-	return task.Bytes(&settings, p.Image.Float32 == nil && (p.Image.Float64 != nil || p.Image.SampleBytes() >= 8*int64(p.Image.Len())))
-}
-
-func (o *Options) settings() tv.Settings {
-	return tv.Settings{
-		Tolerance: cmp.Or(o.Tolerance, 1e-4), MaxIterations: cmp.Or(o.MaxIterations, 100000),
-		Scheme: o.Scheme, Precision: o.Precision, Trace: o.Trace, Engine: o.Engine,
-	}
-}
-
-// coupled reports whether one task holds all the channels of a frame.
-func (p *Problem) coupled() bool {
-	return !p.Anisotropic && (p.Channels == Coupled || p.Channels == "" && p.Image.Colour)
-}
-
-// grid returns the grid of each of the problem's tasks.
-func (p *Problem) grid() tv.Grid {
-	g := tv.Grid{Channels: 1, Sides: [3]int{p.Image.Depth, p.Image.Height, p.Image.Width}, Isotropic: !p.Anisotropic}
-	if p.coupled() {
-		g.Channels = p.Image.Channels
-	}
-	for axis, size := range p.Spacing {
-		g.Weights[axis] = 1 / cmp.Or(size, 1)
-	}
-	return g
-}
-
-// Families lists the forms of P.
-func Families() []Family {
-	families := []Family{TV}
-	for _, named := range arith.Penalties[1:] {
-		families = append(families, Family(named.Name))
-	}
-	return append(families, Patch)
-}
-
-// named returns the penalty's entry in the table, where TV is the ℓ1 norm. Patch has none, and gets that.
-func (m *Model) named() (arith.Named, bool) {
-	if m.Penalty == "" || m.Penalty == TV || m.Penalty == Patch {
-		return arith.Penalties[0], true
-	}
-	named, known := arith.PenaltyNamed(string(m.Penalty))
-	return named, known && named.Shape != 0
-}
-
-// shape returns the penalty's shape, with its default, or NaN if it has none.
-func (p *Problem) shape() float64 {
-	if named, _ := p.named(); named.Shape != 0 {
-		grid := p.grid()
-		return cmp.Or(p.Shape, grid.NormSquared()+named.Knee)
-	}
-	return math.NaN()
-}
-
-// task returns one of the problem's tasks, without its samples.
-func (p *Problem) task(weight float64) tv.Task {
-	named, _ := p.named()
-	t := tv.Task{Grid: p.grid(), Penalty: named.At(weight, p.shape()), Given: p.Parameters}
-	if named.Shape != 0 && p.Shape == 0 {
-		t.Penalty.Concavity = 1 / t.NormSquared() // exactly the convex limit, whatever the knee rounds to
-	}
-	return t
-}
-
-// parts returns the samples of each of the problem's tasks.
-func (p *Problem) parts() []tv.Samples {
-	grid := p.grid()
-	parts := make([]tv.Samples, p.Image.Len()/grid.Len())
-	for i := range parts {
-		parts[i] = tv.Samples{Float32: p.Image.Float32, Float64: p.Image.Float64, Missing: p.Image.Missing}.Range(i*grid.Len(), grid.Len())
-	}
-	return parts
+	// An image that is not yet read tells its precision by its type.
+	float64Input := p.Image.Float32 == nil && (p.Image.Float64 != nil || p.Image.SampleBytes() >= 8*int64(p.Image.Len()))
+	return row.prior.Bytes(p.template(), settings, float64Input)
 }

@@ -10,23 +10,22 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/impulse"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
-	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 )
 
 func planeOf(img *images.Image, k int) impulse.Plane {
 	area := img.Height * img.Width
-	samples := tv.Samples{Float32: img.Float32, Float64: img.Float64, Missing: img.Missing}.Range(k*area, area)
+	samples := samplesOf(img).Slice(k*area, area)
 	return impulse.Plane{Height: img.Height, Width: img.Width, At: samples.At, Photon: photonHeight(img, samples)}
 }
 
-// photonHeight returns that of a plane of low counts, and otherwise 0.
-func photonHeight(img *images.Image, plane tv.Samples) float64 {
-	top, _ := (&images.Image{Type: img.Type}).Units()
+// photonHeight returns what one photon adds to a sample if a plane holds low counts, and otherwise 0.
+func photonHeight(img *images.Image, samples plane.Samples) float64 {
 	f := &noise.Field{
-		Frames: 1, Channels: 1, Sides: [3]int{1, img.Height, img.Width}, Count: 1 / top,
-		At: func(_, _, index int) float64 { return plane.At(index) },
+		Frames: 1, Grid: plane.Grid{Channels: 1, Sides: [3]int{1, img.Height, img.Width}}, Count: oneCount(img),
+		At: func(_, _, index int) float64 { return samples.At(index) },
 	}
-	f.Clip.Low, f.Clip.High = plane.Extremes()
+	f.Clip.Low, f.Clip.High = samples.Extremes()
 	return noise.Quantum(f)
 }
 

@@ -103,4 +103,13 @@ func TestPatchesStopWhenAsked(t *testing.T) {
 	if last := noisy.Len() - 1; err != nil || results[0].Status != splitting.Interrupted || results[0].Image.Float64[last] != float64(noisy.Float32[last]) {
 		t.Errorf("an interrupted solve is %s, %v", results[0].Status, err)
 	}
+	unstarted, err := denoise.Solve(ctx, []denoise.Problem{{Image: noisy, Model: patches}}, options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, r := range []denoise.Result{results[0], unstarted[0]} {
+		if !math.IsInf(r.Residual, 1) || r.Remarks != nil || r.Status != splitting.Interrupted {
+			t.Errorf("with tiles that were not reached it is %s, with the residual %g and %v", r.Status, r.Residual, r.Remarks)
+		}
+	}
 }

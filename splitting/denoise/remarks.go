@@ -7,6 +7,7 @@ import (
 	"strconv"
 
 	"github.com/resolvent-solver/resolvent/internal/plural"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
 )
 
 // A Remark tells the user what was assumed about an image, or what may be wrong with its result.
@@ -51,8 +52,8 @@ func (r Remark) naming(option, value, after string) Remark {
 func threeDigits(value float64) string { return strconv.FormatFloat(value, 'g', 3, 64) }
 
 // inUnits returns a deviation in the file's own units.
-func (a *assembly) inUnits(deviation float64) string {
-	scale, _ := a.given.Image.Units()
+func (j *job) inUnits(deviation float64) string {
+	scale, _ := j.given.Image.Units()
 	if value := math.Abs(deviation * scale); value >= 100 && value < 1e9 {
 		return strconv.FormatFloat(value, 'f', 0, 64)
 	}
@@ -60,49 +61,49 @@ func (a *assembly) inUnits(deviation float64) string {
 }
 
 // remarkOnNoise says what was guessed about the noise, and what of it will stay.
-func (a *assembly) remarkOnNoise() {
-	a.remarkWhere(func(n Noise) bool { return n.Deviation == 0 }, func(Noise) Remark {
+func (j *job) remarkOnNoise() {
+	j.remarkWhere(func(n Noise) bool { return n.Deviation == 0 }, func(Noise) Remark {
 		r := notef("no noise was found, so it is unchanged; ")
-		r.Warning = a.result.Noise == 0 // an empty channel among others is no surprise
+		r.Warning = j.result.Noise == 0 // an empty channel among others is no surprise
 		return r.naming("sigma", "", " smooths it regardless")
 	})
-	a.remarkWhere(func(n Noise) bool { return n.Correlated }, func(n Noise) Remark {
-		r := warningf("a grain of %s in its plainest parts was taken for noise; if that is fine structure, ", a.inUnits(n.Deviation))
+	j.remarkWhere(func(n Noise) bool { return n.Correlated }, func(n Noise) Remark {
+		r := warningf("a grain of %s in its plainest parts was taken for noise; if that is fine structure, ", j.inUnits(n.Deviation))
 		if n.Repeats {
-			r = warningf("a grain of %s that differs between its frames was taken for noise; if that is motion or signal, ", a.inUnits(n.Deviation))
+			r = warningf("a grain of %s that differs between its frames was taken for noise; if that is motion or signal, ", j.inUnits(n.Deviation))
 		}
 		r.Warning = !n.Camera
 		return r.naming("sigma", threeDigits(n.Alternative), " keeps it")
 	})
-	a.remarkWhere(func(n Noise) bool { return !n.Correlated && n.Alternative > 0 }, func(n Noise) Remark {
-		return notef("a grain of %s in its plainest parts was taken for structure, and kept; if that is noise, ", a.inUnits(n.Alternative)).
+	j.remarkWhere(func(n Noise) bool { return !n.Correlated && n.Alternative > 0 }, func(n Noise) Remark {
+		return notef("a grain of %s in its plainest parts was taken for structure, and kept; if that is noise, ", j.inUnits(n.Alternative)).
 			naming("sigma", threeDigits(n.Alternative), " or more smooths it")
 	})
-	a.remarkWhere(func(n Noise) bool { return n.Uncertain }, func(n Noise) Remark {
-		return warningf("its noise cannot be told from its finest detail, and may be less than the %s that was assumed; ", a.inUnits(n.Deviation)).
+	j.remarkWhere(func(n Noise) bool { return n.Uncertain }, func(n Noise) Remark {
+		return warningf("its noise cannot be told from its finest detail, and may be less than the %s that was assumed; ", j.inUnits(n.Deviation)).
 			naming("sigma", "", " gives it, if you know it")
 	})
 	const stripes = "its %s carry noise of their own, of %s, which smoothing leaves as stripes; subtract their offsets first"
-	a.remarkWhere(func(n Noise) bool { return n.Rows > 0 }, func(n Noise) Remark { return notef(stripes, "rows", a.inUnits(n.Rows)) })
-	a.remarkWhere(func(n Noise) bool { return n.Columns > 0 }, func(n Noise) Remark { return notef(stripes, "columns", a.inUnits(n.Columns)) })
+	j.remarkWhere(func(n Noise) bool { return n.Rows > 0 }, func(n Noise) Remark { return notef(stripes, "rows", j.inUnits(n.Rows)) })
+	j.remarkWhere(func(n Noise) bool { return n.Columns > 0 }, func(n Noise) Remark { return notef(stripes, "columns", j.inUnits(n.Columns)) })
 }
 
 // remarkWhere makes one remark for all the choices whose noise calls for it, with the figures of the first.
-func (a *assembly) remarkWhere(applies func(Noise) bool, remark func(Noise) Remark) {
-	all := a.result.Choices
+func (j *job) remarkWhere(applies func(Noise) bool, remark func(Noise) Remark) {
+	all := j.result.Choices
 	chosen := slices.DeleteFunc(slices.Clone(all), func(c Choice) bool { return !applies(c.Noise) })
 	if len(chosen) == 0 {
 		return
 	}
 	r := remark(chosen[0].Noise)
 	if len(chosen) < len(all) {
-		r.before = "in " + a.nameParts(chosen) + ", " + r.before
+		r.before = "in " + j.nameParts(chosen) + ", " + r.before
 	}
-	a.result.Remarks = append(a.result.Remarks, r)
+	j.result.Remarks = append(j.result.Remarks, r)
 }
 
 // nameParts names the channels and frames of some choices, counting from 1.
-func (a *assembly) nameParts(choices []Choice) string {
+func (j *job) nameParts(choices []Choice) string {
 	var channels []string
 	frames := 0
 	for _, c := range choices {
@@ -113,23 +114,23 @@ func (a *assembly) nameParts(choices []Choice) string {
 		return plural.Count(frames, "frame")
 	}
 	name := "channel"
-	if a.result.Mosaic {
+	if j.result.Mosaic {
 		name = "phase"
 	}
 	if len(channels) > 1 {
 		name += "s"
 	}
-	if frames < len(channels)*a.problem.Image.Frames {
+	if frames < len(channels)*j.problem.Image.Frames {
 		name = "some frames of " + name
 	}
 	return name + " " + plural.List(channels)
 }
 
 // remarkOnResult says where rounding error has left an image as it was.
-func (a *assembly) remarkOnResult() {
+func (j *job) remarkOnResult() {
 	const vast = "; if an extreme value stands for missing data, give it to "
-	switch r := a.result; {
-	case a.problem.Penalty == Patch && math.IsInf(r.Residual, 1):
+	switch r := j.result; {
+	case slices.ContainsFunc(j.tasks, func(t *prior.Task) bool { return t.Outcome.NoiseUnresolved }):
 		r.Remarks = append(r.Remarks, warningf("the noise is negligible beside the range of the samples, so it was not removed"+vast).naming("nodata", "", ""))
 	case r.Iterations == 0 && r.Status.Converged() && (r.Gap > 0 || r.Residual > 0):
 		r.Remarks = append(r.Remarks, warningf("the weight is negligible beside the range of the samples, so it is unchanged"+vast).naming("nodata", "", ""))

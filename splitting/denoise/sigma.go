@@ -5,8 +5,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
-
-	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
 )
 
 // A SigmaError says that a given noise level is far above all the variation in an image.
@@ -28,7 +26,8 @@ func (p *Problem) CheckSigma() error {
 	}
 	r := warningf("a noise of %g is far above the image's own spread of %.3g, and would leave it flat; ", p.Sigma, spread)
 	scale, _ := p.Image.Units()
-	switch scale = math.Abs(scale); {
+	scale = math.Abs(scale)
+	switch {
 	case p.Sigma/scale < most:
 		r.before += notef("samples are divided by %.10g, so for %g of their own units give ", scale, p.Sigma).before
 		r = r.naming("sigma", threeDigits(p.Sigma/scale), "")
@@ -45,8 +44,8 @@ func (p *Problem) CheckSigma() error {
 // spread returns the standard deviation of the samples, and the most noise that they could plausibly hold.
 func (p *Problem) spread() (deviation, most float64) {
 	const mostSamples, fewestSamples, far = 1 << 16, 16, 3
-	samples, n := tv.Samples{Float32: p.Image.Float32, Float64: p.Image.Float64, Missing: p.Image.Missing}, p.Image.Len()
-	var all, lit []float64
+	samples, n := samplesOf(p.Image), p.Image.Len()
+	var all, nonzero []float64
 	for i := 0; i < n; i += n/mostSamples | 1 {
 		v := samples.At(i)
 		if math.IsNaN(v) {
@@ -54,7 +53,7 @@ func (p *Problem) spread() (deviation, most float64) {
 		}
 		all = append(all, v)
 		if v != 0 {
-			lit = append(lit, v)
+			nonzero = append(nonzero, v)
 		}
 	}
 	if len(all) < fewestSamples {
@@ -62,8 +61,8 @@ func (p *Problem) spread() (deviation, most float64) {
 	}
 	// A wide background of zeros would hide the spread of the rest.
 	deviation = stat.StdDev(all, nil)
-	if len(lit) > 1 {
-		deviation = max(deviation, stat.StdDev(lit, nil))
+	if len(nonzero) > 1 {
+		deviation = max(deviation, stat.StdDev(nonzero, nil))
 	}
 	return deviation, min(far*deviation, floats.Max(all)-floats.Min(all))
 }

@@ -37,8 +37,8 @@ func (f *Field) backgroundAt(level float64) *Background {
 		return most
 	}
 	var here, beside []float64
-	axes, strides, nearest := f.axes(), f.strides(), math.Inf(1)
-	for k := range min(pairs, f.Frames*f.pixels()) {
+	axes, strides, nearest := f.axesByLength(), f.strides(), math.Inf(1)
+	for k := range min(pairs, f.Frames*f.Pixels()) {
 		axis := axes[2-k%2]
 		if f.Sides[axis] == 1 {
 			continue
@@ -97,7 +97,7 @@ func (f *Field) without(b *Background) *Field {
 
 // Mask marks the samples of a field that are missing or in the background.
 func (b *Background) Mask(f *Field) []bool {
-	rest, pixels := f.without(b), f.pixels()
+	rest, pixels := f.without(b), f.Pixels()
 	mask := make([]bool, f.Frames*f.Channels*pixels)
 	for plane := range f.Frames * f.Channels {
 		for i := range pixels {

@@ -3,12 +3,14 @@ package noise
 import (
 	"math"
 	"slices"
+
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 )
 
 // A Field is some frames of one size, with samples in a range of about 1.
 type Field struct {
-	Frames, Channels int
-	Sides            [3]int
+	Frames int
+	plane.Grid
 	// At returns NaN for a sample that is missing.
 	At   func(frame, channel, index int) float64
 	Clip Clip
@@ -18,12 +20,10 @@ type Field struct {
 	CameraNoise float64
 }
 
-func (f *Field) pixels() int { return f.Sides[0] * f.Sides[1] * f.Sides[2] }
-
 func (f *Field) strides() [3]int { return [3]int{f.Sides[1] * f.Sides[2], f.Sides[2], 1} }
 
-// axes returns the axes from the shortest to the longest. Noise is measured in the plane of the last two.
-func (f *Field) axes() [3]int {
+// axesByLength returns the axes from the shortest to the longest. Noise is measured in the plane of the last two.
+func (f *Field) axesByLength() [3]int {
 	axes := [3]int{0, 1, 2}
 	slices.SortStableFunc(axes[:], func(a, b int) int { return f.Sides[a] - f.Sides[b] })
 	return axes

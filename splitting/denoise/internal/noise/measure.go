@@ -65,7 +65,7 @@ func (f *Field) sample(pool *parallel.Pool, wanted int) sample {
 		s.tiling = newTiling(f.without(s.background), fullSide)
 		s.drawn = s.patches(pool, wanted)
 	}
-	if len(s.drawn) < min(fewestQuiet, wanted/2, f.Frames*f.pixels()/32) {
+	if len(s.drawn) < min(fewestQuiet, wanted/2, f.Frames*f.Pixels()/32) {
 		s.tiling = newTiling(s.Field, smallSide)
 		s.drawn = s.patches(pool, wanted)
 	}

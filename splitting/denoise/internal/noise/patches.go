@@ -44,7 +44,7 @@ type tiling struct {
 }
 
 func newTiling(f *Field, side int) *tiling {
-	t := &tiling{Field: f, axes: f.axes(), strides: f.strides(), bin: 1}
+	t := &tiling{Field: f, axes: f.axesByLength(), strides: f.strides(), bin: 1}
 	rows := min(side, f.Sides[t.axes[1]])
 	cols := min(side*side/2, side*side/rows, f.Sides[t.axes[2]])
 	t.sides, t.cosines = [2]int{rows, cols}, [2][]float64{cosines(rows), cosines(cols)}
@@ -92,10 +92,10 @@ func cosines(n int) []float64 {
 // patches returns up to a number of patches from all over the field. None has a missing sample.
 func (t *tiling) patches(pool *parallel.Pool, most int) (whole []patch) {
 	places := t.places()
-	if t.pixels() < 2 || slices.Min(places[:]) < 1 {
+	if t.Pixels() < 2 || slices.Min(places[:]) < 1 {
 		return nil
 	}
-	count := min(most, 1+t.Frames*t.pixels()/16)
+	count := min(most, 1+t.Frames*t.Pixels()/16)
 	const each, mostRounds = 128, 16
 	for round := 0; round < mostRounds && 2*len(whole) < count; round++ {
 		batch := make([]patch, count)

@@ -6,7 +6,8 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/arith"
 )
 
-// variances returns how much louder the noise is in each patch of a channel than in all, from its brightness. Neighbours share a value.
+// variances returns the noise's variance in each patch of a channel, relative to its mean, from the patch's brightness.
+// To save time, 4 × 4 neighbouring patches share a value.
 func (t *tiling) variances(channel int, samples []float64) []float64 {
 	const shared = side / 2
 	width, variances := t.along.length, make([]float64, len(samples))
@@ -16,7 +17,7 @@ func (t *tiling) variances(channel int, samples []float64) []float64 {
 			for i := range side {
 				sum += floats.Sum(samples[(top+i)*width+left:][:side])
 			}
-			gain := t.Noise.Gain(t.FirstChannel+channel, sum/waves)
+			gain := t.Noise.Model.Gain(t.Noise.FirstChannel+channel, sum/frequencies)
 			for k := range shared * min(shared, t.down.length-row) {
 				variances[(row+k/shared)*width+col+k%shared] = gain * gain
 			}
@@ -27,8 +28,8 @@ func (t *tiling) variances(channel int, samples []float64) []float64 {
 
 // lowerInDetail lowers the gain of each patch that varies more than its noise, since fewer of its coefficients are zero.
 func lowerInDetail[T arith.Float](samples, gains []T, width int) {
-	// The gain falls to the share busy, and is halfway there at this excess of variance.
-	const busy, halfway = 0.7, 0.3
+	// The gain falls towards the share least, and is halfway there at this relative excess of variance.
+	const least, halfway = 0.7, 0.3
 	sums, squares := make([]float64, width), make([]float64, width) // down the columns of a row of patches
 	for top := 0; (top+side)*width <= len(samples); top++ {
 		clear(sums)
@@ -39,9 +40,9 @@ func lowerInDetail[T arith.Float](samples, gains []T, width int) {
 			}
 		}
 		for j, gain := range gains[top*width:][:width-side+1] {
-			mean, noise := floats.Sum(sums[j:j+side])/waves, float64(gain)*float64(gain)
-			if excess := floats.Sum(squares[j:j+side])/waves - mean*mean - noise; excess > 0 {
-				gains[top*width+j] *= T(1 - (1-busy)*excess/(excess+halfway*noise))
+			mean, noise := floats.Sum(sums[j:j+side])/frequencies, float64(gain)*float64(gain)
+			if excess := floats.Sum(squares[j:j+side])/frequencies - mean*mean - noise; excess > 0 {
+				gains[top*width+j] *= T(1 - (1-least)*excess/(excess+halfway*noise))
 			}
 		}
 	}

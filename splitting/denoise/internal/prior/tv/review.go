@@ -9,39 +9,43 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
 )
 
-// samplesPerRun bounds the work between two chances to notice an interruption.
-const samplesPerRun = 1 << 30
+const (
+	// samplesPerRun bounds the work between two chances to notice an interruption.
+	samplesPerRun = 1 << 30
+	// recentreEvery is the number of iterations for which a proximal term keeps its centre.
+	recentreEvery = 2
+)
 
 // certificates are the tables with which a batch is reviewed.
 type certificates struct {
 	penalties, schedule, sums device.Twin
 	shares                    device.Twin // of the noisy image and of the centre, in the target
-	picks                     device.Twin
+	filtered                  device.Twin
 	iteration                 int
 }
 
 func newCertificates(arena *device.Arena, lanes int) certificates {
 	return certificates{
 		penalties: arena.NewTwin(lanes, arith.PenaltyCols), schedule: arena.NewTwin(lanes, device.ScheduleCols),
-		sums: arena.NewTwin(lanes, device.AssessCols), shares: arena.NewTwin(lanes, 2), picks: arena.TwinOf(device.Of(make([]int32, lanes), 1)),
+		sums: arena.NewTwin(lanes, device.AssessCols), shares: arena.NewTwin(lanes, 2), filtered: arena.TwinOf(device.Of(make([]int32, lanes), 1)),
 	}
 }
 
-// pick lists for the device those of some lanes that pass a test. The list lasts until the next.
-func (b *batch) pick(among []int32, test func(*lane) bool) device.Lanes {
-	ids := device.Row[int32](b.picks.Host, 0)[:0]
+// filter returns those of some lanes that pass a test. The next call overwrites the list.
+func (b *batch) filter(among []int32, test func(*lane) bool) device.Lanes {
+	ids := device.Row[int32](b.filtered.Host, 0)[:0]
 	for _, id := range among {
 		if test(&b.lanes[id]) {
 			ids = append(ids, id)
 		}
 	}
 	if len(ids) > 0 {
-		b.picks.Push()
+		b.filtered.Push()
 	}
-	return device.Lanes{IDs: ids, Resident: b.picks.Resident.ColRange(0, len(ids))}
+	return device.Lanes{IDs: ids, Resident: b.filtered.Resident.ColRange(0, len(ids))}
 }
 
-// assess measures the lanes' certificates.
+// assess computes the lanes' certificates.
 func (b *batch) assess(lanes device.Lanes) error {
 	if len(lanes.IDs) == 0 {
 		return nil
@@ -56,12 +60,12 @@ func (b *batch) assess(lanes device.Lanes) error {
 		return err
 	}
 	for _, id := range lanes.IDs {
-		b.lanes[id].measure(b.sums.Row(int(id)), b.iteration)
+		b.lanes[id].certify(b.sums.Row(int(id)), b.iteration)
 	}
 	return nil
 }
 
-// Review judges the lanes that are due. Each keeps its own dates, so that its
+// Review checks the lanes that are due. Each plans its own checks, so that its
 // result does not depend on the others.
 func (b *batch) Review(s *hook.State) {
 	b.iteration = s.Iteration
@@ -71,7 +75,7 @@ func (b *batch) Review(s *hook.State) {
 		row[device.Reflect], row[device.Delta] = s.Delta[id]/s.Steps[id], s.Delta[id]*b.shares.Row(int(id))[0]
 	}
 	trace := b.queue.settings.Trace
-	if b.assess(b.pick(s.Lanes.IDs, func(l *lane) bool { return l.task.Rough == 0 && (trace || l.due == s.Iteration) })) != nil {
+	if b.assess(b.filter(s.Lanes.IDs, func(l *lane) bool { return l.task.FixedIterations == 0 && (trace || l.nextCheck == s.Iteration) })) != nil {
 		return // the loop reports a device's failure
 	}
 	underWay := float64(len(b.lanes) - len(s.Lanes.IDs))
@@ -80,14 +84,14 @@ func (b *batch) Review(s *hook.State) {
 		if trace {
 			lane.Trace = append(lane.Trace, lane.Certificate)
 		}
-		if lane.due == s.Iteration {
-			s.Done[id] = lane.judge(s.Iteration)
+		if lane.nextCheck == s.Iteration {
+			s.Done[id] = lane.check(s.Iteration)
 		}
-		underWay += float64(s.Iteration) / (1 + max(lane.expected, float64(s.Iteration)))
+		underWay += float64(s.Iteration) / (1 + max(lane.expectedEnd, float64(s.Iteration)))
 	}
 	b.queue.report(underWay)
 	if b.target != b.noisy && s.Iteration%recentreEvery == 0 {
-		b.recentre(b.pick(s.Lanes.IDs, func(l *lane) bool { return l.due > s.Iteration }))
+		b.recentre(b.filter(s.Lanes.IDs, func(l *lane) bool { return l.nextCheck > s.Iteration }))
 	}
 	s.Interval = b.interval(s.Iteration, s.Lanes.IDs)
 }
@@ -111,22 +115,22 @@ func (b *batch) interval(iteration int, lanes []int32) int {
 		interval = min(interval, recentreEvery-iteration%recentreEvery)
 	}
 	for _, id := range lanes {
-		if due := b.lanes[id].due; due > iteration {
-			interval = min(interval, due-iteration)
+		if next := b.lanes[id].nextCheck; next > iteration {
+			interval = min(interval, next-iteration)
 		}
 	}
 	return interval
 }
 
-// assessStopped certifies the lanes that the end of the context left running.
-func (b *batch) assessStopped(status splitting.Status) error {
-	stopped := b.pick(b.all, func(l *lane) bool { return l.due > b.iteration })
+// assessInterrupted certifies the lanes that the end of the context left running.
+func (b *batch) assessInterrupted(status splitting.Status) error {
+	stopped := b.filter(b.all, func(l *lane) bool { return l.nextCheck > b.iteration })
 	if err := b.assess(stopped); err != nil {
 		return err
 	}
 	for _, id := range stopped.IDs {
 		lane := &b.lanes[id]
-		lane.Status = cmp.Or(lane.verdict(), status)
+		lane.Status = cmp.Or(lane.certifiedStatus(), status)
 	}
 	return nil
 }

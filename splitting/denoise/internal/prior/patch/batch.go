@@ -10,7 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting"
-	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
 	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
 )
 
@@ -21,27 +21,27 @@ const checkEvery = 4
 type batch[T arith.Float] struct {
 	*tiling
 	device   device.Device
-	settings *tv.Settings
+	settings *prior.Settings
 
 	noisy, gains, shadow, residuals device.Twin
 	u, x, levels                    device.Matrix
 
-	op           device.Patches // whose iterations wait to run
+	op           device.Patches // it counts the iterations that have yet to run
 	certificates []float64
 }
 
-func newBatch[T arith.Float](arena *device.Arena, t *tiling, tiles int, settings *tv.Settings) *batch[T] {
+func newBatch[T arith.Float](arena *device.Arena, t *tiling, tiles int, settings *prior.Settings) *batch[T] {
 	kind, lanes, n := device.KindOf[T](), tiles*t.Channels, t.samples()
 	twin := func(cols int) device.Twin { return arena.TwinOf(device.Of(make([]T, lanes*cols), lanes)) }
 	var levels []T
 	for lane := range lanes {
 		for _, level := range t.components[lane%t.Channels].levels {
-			levels = append(levels, T(min(level, 1e9))) // which already leaves only the means
+			levels = append(levels, T(min(level, 1e9))) // a higher one could overflow, and this leaves only the patches' means
 		}
 	}
 	return &batch[T]{
 		tiling: t, device: arena.Device, settings: settings, noisy: twin(n), gains: twin(n), shadow: twin(n), residuals: arena.NewTwin(lanes, 1),
-		u: arena.New(kind, lanes, n), x: arena.New(kind, lanes, waves*n), levels: arena.Share(device.Of(levels, lanes)), certificates: make([]float64, lanes),
+		u: arena.New(kind, lanes, n), x: arena.New(kind, lanes, frequencies*n), levels: arena.Share(device.Of(levels, lanes)), certificates: make([]float64, lanes),
 	}
 }
 
@@ -53,7 +53,7 @@ func (b *batch[T]) ofTile(m device.Twin, place int) func(component int) []T {
 // solve denoises some tiles into out.
 func (b *batch[T]) solve(ctx context.Context, first, count int, out []float64) error {
 	lanes, means := count*b.Channels, make([][]float64, count)
-	b.device.Pool().Run(count, parallel.Func(func(k, _ int) { means[k] = lay(b.tiling, first+k, b.ofTile(b.noisy, k), b.ofTile(b.gains, k)) }))
+	b.device.Pool().Run(count, parallel.Func(func(k, _ int) { means[k] = pack(b.tiling, first+k, b.ofTile(b.noisy, k), b.ofTile(b.gains, k)) }))
 	b.noisy.Push()
 	b.gains.Push()
 	b.device.Copy(b.u, b.noisy.Resident)
@@ -62,32 +62,37 @@ func (b *batch[T]) solve(ctx context.Context, first, count int, out []float64) e
 		Width: b.along.length, Noisy: used(b.noisy.Resident), U: used(b.u), X: used(b.x), Shadow: used(b.shadow.Resident), Residuals: used(b.residuals.Resident),
 		Fresh: true, Levels: used(b.levels), Gains: used(b.gains.Resident),
 	}
-	parameters, err := Parameters(b.settings.Scheme, b.Given)
+	chosen, err := parameters(b.Model, b.settings.Scheme)
 	if err != nil {
 		return err
 	}
-	options := splitting.Options{Scheme: b.settings.Scheme, MaxIterations: b.settings.MaxIterations, CheckEvery: checkEvery, Parameters: slices.Repeat([]splitting.Parameters{parameters}, lanes)}
+	options := splitting.Options{Scheme: b.settings.Scheme, MaxIterations: b.settings.MaxIterations, CheckEvery: checkEvery, Parameters: slices.Repeat([]splitting.Parameters{chosen}, lanes)}
 	if b.settings.Trace {
 		options.CheckEvery = 1
 	}
-	report, err := splitting.Iterate(ctx, hook.Batch{Device: b.device, X: b.op.X}, b, moduli, options)
+	report, err := splitting.Iterate(ctx, hook.Batch{Device: b.device, X: b.op.X}, b, b.moduli, options)
 	b.shadow.Pull()
 	if err := cmp.Or(err, b.device.Sync()); err != nil {
 		return err
 	}
-	b.device.Pool().Run(count, parallel.Func(func(k, _ int) { restore(b.tiling, first+k, out, means[k], b.ofTile(b.shadow, k)) }))
+	b.device.Pool().Run(count, parallel.Func(func(k, _ int) { unpack(b.tiling, first+k, out, means[k], b.ofTile(b.shadow, k)) }))
+	outcome := &b.Outcome
 	for k, lane := range report {
-		if b.Certificate, b.Iterations = max(b.Certificate, b.certificates[k]), max(b.Iterations, lane.Iterations); lane.Status != splitting.Optimal {
-			b.Status = lane.Status
+		outcome.Certificate, outcome.Iterations = max(outcome.Certificate, b.certificates[k]), max(outcome.Iterations, lane.Iterations)
+		if lane.Status != splitting.Optimal {
+			outcome.Status = lane.Status
 		}
 	}
 	return nil
 }
 
-// Advance counts an iteration, and at a check runs all that wait.
+func (b *batch[T]) moduli(int) (first, second splitting.Properties) { return moduli(b.Model) }
+
+// Advance counts an iteration, and at a check runs all that were counted.
 func (b *batch[T]) Advance(s *hook.State) error {
 	b.op.Schedule, b.op.Lanes = s.Plan(false).Schedule, s.Lanes
-	if b.op.Iterations++; s.Checking {
+	b.op.Iterations++
+	if s.Checking {
 		b.device.(device.PatchTransforms).Patches(b.op)
 		b.residuals.Fetch()
 		b.op.Iterations, b.op.Fresh = 0, false
@@ -102,11 +107,12 @@ func (b *batch[T]) Review(s *hook.State) {
 		squared := b.residuals.Row(int(lane))[0]
 		certificate := math.Sqrt(squared/float64(b.samples())) / s.Delta[lane]
 		device.Row[float64](s.Sums, int(lane))[device.SumResidual] = squared
-		if b.certificates[lane], s.Done[lane] = certificate, certificate <= b.settings.Tolerance; b.settings.Trace {
-			if s.Iteration > len(b.Trace) {
-				b.Trace = append(b.Trace, 0)
+		b.certificates[lane], s.Done[lane] = certificate, certificate <= b.settings.Tolerance
+		if b.settings.Trace {
+			if s.Iteration > len(b.Outcome.Trace) {
+				b.Outcome.Trace = append(b.Outcome.Trace, 0)
 			}
-			b.Trace[s.Iteration-1] = max(b.Trace[s.Iteration-1], certificate)
+			b.Outcome.Trace[s.Iteration-1] = max(b.Outcome.Trace[s.Iteration-1], certificate)
 		}
 	}
 }

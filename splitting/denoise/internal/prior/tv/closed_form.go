@@ -4,72 +4,78 @@ import (
 	"math"
 
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 )
 
 // negligible is the weight, on scaled samples, whose effect is lost in rounding error.
 const negligible = 0x1p-36
 
-// settle gives a task its outcome if its weight is at either limit, where
-// iterating could not resolve the answer: the noisy image, or its mean.
-func (t *Task) settle(tolerance float64) bool {
-	level, norm := t.Penalty.Level*t.scaling().factor, math.Sqrt(t.NormSquared())
-	if t.least == t.most || level*norm < negligible {
+// solveInClosedForm solves a task whose weight is so small or so large that the answer is the noisy
+// image or its mean. Iterations could not certify either.
+func (t *task) solveInClosedForm(tolerance float64) bool {
+	level, norm := t.penalty.Level*t.scaling().factor, math.Sqrt(t.gradient.normSquared())
+	if t.Least == t.Most || level*norm < negligible {
 		t.keepNoisy(tolerance)
 		return true
 	}
 	if t.Noisy.Missing != nil {
-		return t.flattenRegions()
+		return t.solveByRegionMeans()
 	}
-	return level > norm/t.NormSquared() && t.flatten()
+	return level > norm/t.gradient.normSquared() && t.solveByMean()
+}
+
+func (t *task) exactOutcome(objective float64) plane.Outcome {
+	return plane.Outcome{Objective: objective, IsGap: t.hasGap(), Status: t.convergedStatus()}
 }
 
 // keepNoisy makes the noisy image the output.
-func (t *Task) keepNoisy(tolerance float64) {
+func (t *task) keepNoisy(tolerance float64) {
 	factor := t.scaling().factor
 	t.Noisy.CopyTo(t.Output())
-	t.Objective, t.Certificate, t.Status = 0, 0, t.converged()
-	if t.least == t.most || t.Penalty.Level == 0 {
+	t.Outcome = t.exactOutcome(0)
+	if t.Least == t.Most || t.penalty.Level == 0 {
 		return
 	}
 	penalty, total, groups := t.scaledPenalty(factor), 0.0, 0.0
 	t.eachGroup(factor, func(norm float64) { total, groups = total+penalty.Value(norm), groups+min(1, math.Ceil(norm)) })
 	// With p the penalty's slope at ∇b, all that is left of the gap is ½‖∇ᵀp‖².
-	t.Objective = total / factor / factor
+	t.Outcome.Objective = total / factor / factor
 	if total > 0 {
-		t.Certificate = min(1, t.NormSquared()*groups*penalty.Level/2*(penalty.Level/total))
+		t.Outcome.Certificate = min(1, t.gradient.normSquared()*groups*penalty.Level/2*(penalty.Level/total))
 	}
-	if t.Certificate > tolerance {
-		t.Status = splitting.MaxIterations
+	if t.Outcome.Certificate > tolerance {
+		t.Outcome.Status = splitting.MaxIterations
 	}
 }
 
 // eachGroup visits the norm of each group of the gradient of the noisy image, times a factor.
-func (t *Task) eachGroup(factor float64, visit func(norm float64)) {
-	g := &t.Grid
+func (t *task) eachGroup(factor float64, visit func(norm float64)) {
+	g := &t.gradient
 	strides := [3]int{g.Sides[1] * g.Sides[2], g.Sides[2], 1}
 	for pixel := range g.Pixels() {
 		squares := 0.0
 		for axis, stride := range strides {
 			for at := pixel; at < g.Len() && pixel/stride%g.Sides[axis]+1 < g.Sides[axis]; at += g.Pixels() {
-				difference := g.Weights[axis] * (t.Noisy.At(at+stride)*factor - t.Noisy.At(at)*factor)
+				difference := g.weights[axis] * (t.Noisy.At(at+stride)*factor - t.Noisy.At(at)*factor)
 				if math.IsNaN(difference) {
 					continue
 				}
-				if squares += difference * difference; !g.Isotropic {
+				squares += difference * difference
+				if !g.isotropic {
 					visit(math.Abs(difference))
 				}
 			}
 		}
-		if g.Isotropic {
+		if g.isotropic {
 			visit(math.Sqrt(squares))
 		}
 	}
 }
 
-// flatten makes each channel's mean the output, if it can prove that right. The
+// solveByMean makes each channel's mean the output, if it can prove that right. The
 // proof is a p with ∇ᵀp = b − mean and no group longer than the weight. Running
 // sums give one: along each row, then down the rows' means, then the planes'.
-func (t *Task) flatten() bool {
+func (t *task) solveByMean() bool {
 	scale := t.scaling()
 	means, squares, objective := make([]float64, t.Channels), 0.0, 0.0
 	for channel := range means {
@@ -78,25 +84,27 @@ func (t *Task) flatten() bool {
 		for axis := 2; axis >= 0; axis-- {
 			count /= t.Sides[axis]
 			lines, longest := runningSums(value, count, t.Sides[axis])
-			longest /= t.Weights[axis]
-			if value = func(i int) float64 { return lines[i] }; t.Isotropic {
+			longest /= t.gradient.weights[axis]
+			value = func(i int) float64 { return lines[i] }
+			if t.gradient.isotropic {
 				squares += longest * longest
 			} else {
 				squares = max(squares, longest*longest)
 			}
 		}
-		if means[channel] = value(0); math.Sqrt(squares) > t.Penalty.Level*scale.factor {
+		means[channel] = value(0)
+		if math.Sqrt(squares) > t.penalty.Level*scale.factor {
 			return false
 		}
 		for i := range t.Pixels() {
-			objective += (sample(i) - means[channel]) * (sample(i) - means[channel]) / 2
+			objective += t.Model.Fidelity.Value(means[channel], sample(i))
 		}
 	}
 	out := t.Output()
 	for i := range out {
 		out[i] = means[i/t.Pixels()]/scale.factor + scale.shift
 	}
-	t.Objective, t.Certificate, t.Status = objective/scale.factor/scale.factor, 0, t.converged()
+	t.Outcome = t.exactOutcome(objective / scale.factor / scale.factor)
 	return true
 }
 
@@ -115,16 +123,4 @@ func runningSums(value func(int) float64, lines, length int) (means []float64, l
 		}
 	}
 	return means, largest
-}
-
-// Abandon finishes a task that Solve did not, with the best output at hand.
-func (t *Task) Abandon(status splitting.Status) error {
-	if t.finished {
-		return nil
-	}
-	if !t.promoted {
-		t.keepNoisy(0)
-	}
-	t.Status = status
-	return t.finish()
 }

@@ -2,7 +2,8 @@ package patch
 
 import "math"
 
-// fillGaps gives each NaN the mean of its nearer neighbours, from the edge of its gap inwards. Without data there, the problem would not be convex.
+// fillGaps gives each NaN the mean of its nearer neighbours, from the edge of its gap inwards.
+// Without a fidelity there, the concave penalty would make the problem nonconvex.
 func fillGaps(samples []float64, width int) {
 	neighbours := func(at int, visit func(int)) {
 		for i := max(0, at/width-1); i <= at/width+1 && i*width < len(samples); i++ {
@@ -13,7 +14,8 @@ func fillGaps(samples []float64, width int) {
 	}
 	reached, front := make([]bool, len(samples)), []int(nil)
 	for at, sample := range samples {
-		if reached[at] = !math.IsNaN(sample); reached[at] {
+		reached[at] = !math.IsNaN(sample)
+		if reached[at] {
 			front = append(front, at)
 		}
 	}

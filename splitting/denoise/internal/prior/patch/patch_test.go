@@ -10,8 +10,10 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/fidelity"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
-	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tv"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
@@ -19,24 +21,26 @@ import (
 type ring struct {
 	width           int
 	b, levels, u, x []float64
-	tv.Outcome
+	plane.Outcome
 }
 
-func solveRing(t *testing.T, settings tv.Settings) (r ring) {
+func solveRing(t *testing.T, settings prior.Settings) (r ring) {
 	random, samples := rand.New(rand.NewPCG(1, 2)), make([]float64, 9*10)
 	for i := range samples {
 		samples[i] = 4*math.Sin(float64(i%10)) + 6*float64(i/40) + random.NormFloat64()
 	}
-	task := &Task{Task: &tv.Task{Grid: tv.Grid{Channels: 1, Sides: [3]int{1, 9, 10}}, Noisy: tv.Samples{Float64: samples}}, Noise: noise.White(1), Unit: 1, NoiseChannels: 1, Weight: 1}
-	tiles := &tiling{Task: task, components: task.components()}
-	tiles.down, tiles.along = task.cuts()
+	task := &prior.Task{
+		Part:  plane.Part{Grid: plane.Grid{Channels: 1, Sides: [3]int{1, 9, 10}}, Noisy: plane.Samples{Float64: samples}},
+		Model: &prior.Model{Fidelity: fidelity.Gaussian{}}, Weight: 1, Noise: prior.Noise{Model: noise.White(1), Unit: 1, Channels: 1},
+	}
+	tiles := newTiling(task)
 	err := tensorops.ProviderOf(nil).Run(device.Work{HostOnly: "a test", Quiet: true}, func(d device.Device) error {
 		b := newBatch[float64](&device.Arena{Device: d}, tiles, 1, &settings)
 		err := b.solve(t.Context(), 0, 1, make([]float64, len(samples)))
 		r = ring{width: tiles.along.length, b: b.noisy.Row(0), u: b.shadow.Row(0), x: slices.Clone(device.Row[float64](b.x, 0)), Outcome: task.Outcome}
 		for at := range r.x {
-			wave, corner := r.place(at)
-			r.levels = append(r.levels, tiles.components[0].levels[wave]*b.gains.Row(0)[corner])
+			frequency, corner := r.place(at)
+			r.levels = append(r.levels, tiles.components[0].levels[frequency]*b.gains.Row(0)[corner])
 		}
 		return err
 	})
@@ -46,7 +50,7 @@ func solveRing(t *testing.T, settings tv.Settings) (r ring) {
 	return r
 }
 
-func (r *ring) place(at int) (wave, corner int) {
+func (r *ring) place(at int) (frequency, corner int) {
 	return at/(8*len(r.b))*8 + at/r.width%8, at%(8*len(r.b))/(8*r.width)*r.width + at%r.width
 }
 
@@ -68,9 +72,9 @@ func (r *ring) transform(src []float64, adjoint bool) []float64 {
 		u = slices.Concat(src, src)
 	}
 	for at := range v {
-		wave, corner := r.place(at)
+		frequency, corner := r.place(at)
 		for i := range 8 {
-			if row, entries := u[corner+i*r.width:][:8], basis[wave][8*i:][:8]; adjoint {
+			if row, entries := u[corner+i*r.width:][:8], basis[frequency][8*i:][:8]; adjoint {
 				floats.AddScaled(row, src[at], entries)
 			} else {
 				v[at] += floats.Dot(row, entries)
@@ -106,7 +110,7 @@ func (r *ring) objective(u []float64) float64 {
 }
 
 func TestPlainADMMReachesTheSameMinimum(t *testing.T) {
-	r := solveRing(t, tv.Settings{Tolerance: 1e-3, MaxIterations: 5000})
+	r := solveRing(t, prior.Settings{Tolerance: 1e-3, MaxIterations: 5000})
 	const rho = 4
 	u, dual, pull := slices.Clone(r.b), make([]float64, len(r.x)), make([]float64, len(r.x))
 	for range 150 {
@@ -124,8 +128,8 @@ func TestPlainADMMReachesTheSameMinimum(t *testing.T) {
 }
 
 func TestTheCertificateBoundsBothResiduals(t *testing.T) {
-	r := solveRing(t, tv.Settings{Tolerance: DefaultTolerance, MaxIterations: 100})
-	x := solveRing(t, tv.Settings{MaxIterations: r.Iterations - 1}).x
+	r := solveRing(t, prior.Settings{Tolerance: defaultTolerance, MaxIterations: 100})
+	x := solveRing(t, prior.Settings{MaxIterations: r.Iterations - 1}).x
 	const gamma, delta = 2, 2.0 / 5
 	y, subgradient, primal := r.transform(r.u, false), make([]float64, len(x)), 0.0
 	for at := range y {
@@ -136,7 +140,7 @@ func TestTheCertificateBoundsBothResiduals(t *testing.T) {
 	moved := r.transform(subgradient, true)
 	floats.Add(moved, r.u)
 	norm := math.Sqrt(float64(len(r.u)))
-	if dual := floats.Distance(moved, r.b, 2) / norm; r.Certificate > DefaultTolerance || dual > r.Certificate || math.Abs(primal/delta/norm/r.Certificate-1) > 1e-8 {
+	if dual := floats.Distance(moved, r.b, 2) / norm; r.Certificate > defaultTolerance || dual > r.Certificate || math.Abs(primal/delta/norm/r.Certificate-1) > 1e-8 {
 		t.Errorf("the certificate is %g, and the residuals %g and %g", r.Certificate, primal/norm, dual)
 	}
 }

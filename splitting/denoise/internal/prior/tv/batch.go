@@ -7,12 +7,15 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
 )
 
-// longestRun is the most iterations that go to the device at once.
-const longestRun = 64
+const (
+	// longestRun is the most iterations that go to the device at once.
+	longestRun = 64
+	// This many symmetric Gauss–Seidel relaxations are as good as an exact resolvent at usual weights.
+	relaxations = 2
+)
 
-// A batch is some tasks on a device, and their stepper. The first operator is the
-// subdifferential of v ↦ min{½‖u − b‖² : ∇u = v}. Its resolvent is ∇u for the u
-// that solves a linear system, which a few sweeps from the last u do well enough.
+// A batch is some tasks on a device, and their stepper. The first operator's resolvent is ∇u for
+// the u that solves a linear system, which a few Gauss–Seidel relaxations from the last u do well enough.
 type batch struct {
 	device  device.Device
 	queue   *queue
@@ -29,34 +32,35 @@ type batch struct {
 	planned int
 	started bool
 
-	iterated device.Twin // the penalties that the iteration sees
+	iterated device.Twin // the penalties, divided like the objective under a proximal term
 	certificates
 }
 
-func newBatch(arena *device.Arena, form form, tasks []*Task, q *queue) (*batch, error) {
-	count := len(tasks)
+func newBatch(arena *device.Arena, layout layout, tasks []*task, q *queue) (*batch, error) {
+	count, samples := len(tasks), layout.gradient.Len()
 	b := &batch{device: arena.Device, queue: q, lanes: make([]lane, count), all: make([]int32, count)}
-	b.stencil, _ = form.stencil()
-	b.stencil.Masked = form.masked
-	b.noisy, b.u, b.x = arena.New(form.kind, count, form.Len()), arena.New(form.kind, count, form.Len()), arena.New(form.kind, count, b.stencil.Axes()*form.Len())
+	b.stencil, _ = layout.gradient.stencil()
+	b.stencil.Masked = layout.masked
+	b.noisy, b.u, b.x = arena.New(layout.kind, count, samples), arena.New(layout.kind, count, samples), arena.New(layout.kind, count, b.stencil.Axes()*samples)
 	b.exact, b.target = b.noisy, b.noisy
 	b.plan, b.iterated = arena.New(device.Float64, count, longestRun*device.ScheduleCols), arena.NewTwin(count, arith.PenaltyCols)
 	b.certificates = newCertificates(arena, count)
-	if form.twoKinds {
-		b.exact = arena.New(device.Float64, count, form.Len())
+	if layout.mixedPrecision {
+		b.exact = arena.New(device.Float64, count, samples)
 	}
 	for i, t := range tasks {
-		first, err := t.FirstParameters(q.settings.Scheme)
+		first, err := t.firstParameters(q.settings.Scheme)
 		if err != nil {
 			return nil, err
 		}
-		b.lanes[i], b.all[i] = newLane(t, first, form.kind, q.settings), int32(i)
-		penalty, share := b.lanes[i].penalty, 1/(1+t.excess())
+		b.lanes[i], b.all[i] = newLane(t, first, layout.kind, q.settings), int32(i)
+		penalty, share := b.lanes[i].penalty, 1/(1+t.proximalWeight())
 		*arith.PenaltyIn(b.penalties.Row(i)) = penalty
 		penalty.Level, penalty.Concavity, penalty.Knee = penalty.Level*share, penalty.Concavity*share, penalty.Knee/share
 		*arith.PenaltyIn(b.iterated.Row(i)) = penalty
 		copy(b.shares.Row(i), []float64{share, 1 - share})
-		if b.upload(b.noisy, i); form.twoKinds {
+		b.upload(b.noisy, i)
+		if layout.mixedPrecision {
 			b.upload(b.exact, i)
 		}
 	}
@@ -66,14 +70,14 @@ func newBatch(arena *device.Arena, form form, tasks []*Task, q *queue) (*batch, 
 	b.device.Combine(device.Combine{Dst: b.u, Terms: device.Terms{{Src: b.noisy, Scale: 1}}})
 	// A fresh page that is read before it is written faults twice.
 	b.device.Combine(device.Combine{Dst: b.x})
-	if form.proximal {
-		b.target = arena.New(form.kind, count, form.Len())
+	if layout.proximal {
+		b.target = arena.New(layout.kind, count, samples)
 		b.device.Copy(b.target, b.noisy)
 	}
 	return b, nil
 }
 
-// onHost returns host memory through which a lane of m can travel.
+// onHost returns a lane of m if that is in host memory, and otherwise a buffer through which to copy it.
 func (b *batch) onHost(m device.Matrix, lane int) device.Matrix {
 	if b.device.OnHost() {
 		return m.RowRange(lane, 1)
@@ -87,15 +91,15 @@ func (b *batch) onHost(m device.Matrix, lane int) device.Matrix {
 }
 
 func (b *batch) upload(m device.Matrix, lane int) {
-	if lane > 0 && b.lanes[lane].task.Noisy.same(b.lanes[lane-1].task.Noisy) {
+	if lane > 0 && b.lanes[lane].task.Noisy.Aliases(b.lanes[lane-1].task.Noisy) {
 		b.device.Copy(m.RowRange(lane, 1), m.RowRange(lane-1, 1))
 		return
 	}
 	host := b.onHost(m, lane)
 	if m.Kind == device.Float32 {
-		lay(b.device.Pool(), device.Row[float32](host, 0), b.lanes[lane].task)
+		pack(b.device.Pool(), device.Row[float32](host, 0), b.lanes[lane].task)
 	} else {
-		lay(b.device.Pool(), device.Row[float64](host, 0), b.lanes[lane].task)
+		pack(b.device.Pool(), device.Row[float64](host, 0), b.lanes[lane].task)
 	}
 	b.device.Copy(m.RowRange(lane, 1), host)
 }
@@ -107,9 +111,9 @@ func (b *batch) download(lane int) error {
 		return err
 	}
 	if host.Kind == device.Float32 {
-		restore(b.device.Pool(), device.Row[float32](host, 0), b.lanes[lane].task)
+		unpack(b.device.Pool(), device.Row[float32](host, 0), b.lanes[lane].task)
 	} else {
-		restore(b.device.Pool(), device.Row[float64](host, 0), b.lanes[lane].task)
+		unpack(b.device.Pool(), device.Row[float64](host, 0), b.lanes[lane].task)
 	}
 	return nil
 }
@@ -119,12 +123,13 @@ func (b *batch) download(lane int) error {
 // The resolvent that opens an iteration is taken at the end of the one before,
 // so that u always belongs to x.
 func (b *batch) Advance(s *hook.State) error {
-	b.pace(s)
+	b.setSteps(s)
 	step := s.Plan(true)
 	block := b.plan.ColRange(b.planned*device.ScheduleCols, device.ScheduleCols)
 	b.device.Copy(block, step.Schedule)
-	if b.planned++; !b.started {
-		// The start, x = 0 and u = b, is a resolvent at an infinite step, from which this one retunes.
+	b.planned++
+	if !b.started {
+		// The start, x = 0 and u = b, is the resolvent at an infinite step, so the first iteration rescales from such a step.
 		const huge = 0x1p60
 		b.started = true
 		b.multiply(block.ColRange(device.Gamma, 1), huge)
@@ -135,7 +140,7 @@ func (b *batch) Advance(s *hook.State) error {
 	}
 	b.device.(device.Stencils).Smooth(device.Smooth{
 		Stencil: b.stencil, Noisy: b.target, U: b.u, X: s.X, Lanes: s.Lanes, Penalties: b.iterated.Resident,
-		Iterations: b.planned, Relaxations: sweeps, Schedule: b.plan.ColRange(0, b.planned*device.ScheduleCols),
+		Iterations: b.planned, Relaxations: relaxations, Schedule: b.plan.ColRange(0, b.planned*device.ScheduleCols),
 	})
 	b.planned = 0
 	return nil
@@ -145,11 +150,11 @@ func (b *batch) multiply(m device.Matrix, factor float64) {
 	b.device.Combine(device.Combine{Dst: m, Terms: device.Terms{{Src: m, Scale: factor}}})
 }
 
-// pace sets the steps that the user has not fixed.
-func (b *batch) pace(s *hook.State) {
+// setSteps sets the steps that the user has not fixed.
+func (b *batch) setSteps(s *hook.State) {
 	for _, id := range s.Lanes.IDs {
-		if lane := &b.lanes[id]; lane.task.Given.Step == 0 && s.Iteration <= lastRetune {
-			s.Steps[id] = lane.pace.step(s.Iteration)
+		if lane := &b.lanes[id]; lane.task.Model.Parameters.Step == 0 && s.Iteration <= lastStepChange {
+			s.Steps[id] = lane.schedule.step(s.Iteration)
 		}
 	}
 }

@@ -1,0 +1,51 @@
+// Package prior says what a prior must offer. Each prior is a package below this one, which
+// imports no other prior, and a row of the table in package denoise.
+package prior
+
+import (
+	"context"
+
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/tensorops"
+)
+
+// A Prior is a penalty on images, with the solver that pairs it with a fidelity. It holds no state.
+// Only Solve and Abandon may read a task's samples.
+//
+// Unless it is also Tunable, it takes its levels from a task's Noise, and the weight multiplies them.
+type Prior interface {
+	// Check reports what is wrong with a model, whatever the image.
+	Check(*Model) error
+	// Admissible reports why a scheme may not converge with the task's parameters.
+	Admissible(*Task, splitting.Scheme) error
+	// Shape returns that of the task's penalty, with its default, or NaN if it has none.
+	Shape(*Task) float64
+	// Bytes returns the working memory that a task needs on the CPU.
+	Bytes(t *Task, s *Settings, float64Input bool) int64
+	// Solve finishes the tasks in order, until ctx ends. No result may depend on the other tasks.
+	Solve(context.Context, []*Task, *Settings) error
+	// Abandon gives a task that Solve left unfinished the best output at hand, and its certificate.
+	Abandon(*Task)
+}
+
+// A Tunable prior has a weight on the scale of the samples, which can be chosen by comparing
+// estimates of the risk. Its Solve honours a task's FixedIterations.
+type Tunable interface {
+	Prior
+	// TypicalWeight returns a first guess, for noise of deviation 1.
+	TypicalWeight(*Task) float64
+	// TrialIterations returns enough iterations to judge the task's weight under such noise.
+	TrialIterations(*Task) int
+}
+
+// Settings are shared by the tasks of one Solve.
+type Settings struct {
+	Tolerance     float64 // 0 for the prior's default
+	MaxIterations int
+	Scheme        splitting.Scheme
+	Precision     int
+	Trace         bool
+	// Progress, if set, receives the number of tasks that are done, with fractions of those under way.
+	Progress func(tasks float64)
+	Engine   *tensorops.Engine
+}

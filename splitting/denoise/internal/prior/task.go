@@ -1,0 +1,77 @@
+package prior
+
+import (
+	"fmt"
+
+	"github.com/resolvent-solver/resolvent/internal/parallel"
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/fidelity"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
+	"github.com/resolvent-solver/resolvent/tensorops"
+)
+
+// A Model is the objective, apart from its weight. denoise.Model describes the fields.
+type Model struct {
+	Fidelity    fidelity.Fidelity
+	Penalty     string
+	Shape       float64
+	Anisotropic bool
+	Spacing     [3]float64
+	Parameters  splitting.Parameters
+}
+
+// RequireGaussian refuses any other fidelity, for a prior whose kernels have that one built in.
+func (m *Model) RequireGaussian() error {
+	if _, is := m.Fidelity.(fidelity.Gaussian); !is {
+		return fmt.Errorf("the penalty %s needs the Gaussian fidelity", m.Penalty)
+	}
+	return nil
+}
+
+// A Task is one minimisation: a part of an image under a model.
+type Task struct {
+	plane.Part
+	Model  *Model
+	Weight float64
+	Noise  Noise
+	// FixedIterations, if not zero, asks for that many iterations and no certificate.
+	FixedIterations int
+	// Output returns where the result goes. That may allocate, so it is not called before there is a result.
+	Output func() []float64
+	// OnFinish, if set, is called once the output and the Outcome are final.
+	OnFinish func() error
+
+	Outcome  plane.Outcome
+	finished bool
+}
+
+// Noise is what was measured or given for a task. It is zero for a Tunable prior whose weight was given.
+type Noise struct {
+	// Model is that of the samples divided by Unit.
+	Model *noise.Model
+	Unit  float64
+	// The model may cover several tasks. It has Channels channels, and this task's start at FirstChannel.
+	Channels, FirstChannel int
+}
+
+// Finish declares the output and the Outcome final.
+func (t *Task) Finish() error {
+	t.finished = true
+	if t.OnFinish == nil {
+		return nil
+	}
+	return t.OnFinish()
+}
+
+// Finished reports whether Finish was called.
+func (t *Task) Finished() bool { return t.finished }
+
+// FindRanges finds the range of each task's samples, which a Solve needs.
+func FindRanges(engine *tensorops.Engine, tasks []*Task) error {
+	return plane.OnHost(engine, func(pool *parallel.Pool) {
+		for _, t := range tasks {
+			t.FindRange(pool)
+		}
+	})
+}

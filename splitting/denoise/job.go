@@ -1,0 +1,134 @@
+package denoise
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/resolvent-solver/resolvent/datasets/images"
+	"github.com/resolvent-solver/resolvent/internal/hugepage"
+	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/mosaic"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
+)
+
+// A job is a problem under way. It puts the result together from its tasks.
+type job struct {
+	index   int // in the batch
+	given   *Problem
+	problem *Problem // what is solved: the given one, unless recogniseLayout has masked it or split its mosaic
+	row     *row
+	options *Options
+
+	tasks      []*prior.Task
+	unfinished int
+	output     []float64 // nil until a task has a result
+	result     *Result
+}
+
+func newJob(index int, p *Problem, result *Result, options *Options) *job {
+	nan := math.NaN()
+	*result = Result{Weight: p.Weight, Noise: nan, Objective: nan, Gap: nan, Residual: nan}
+	j := &job{index: index, given: p, row: p.row(), options: options, result: result}
+	j.setProblem(p)
+	return j
+}
+
+// setProblem makes the tasks of a problem the job's.
+func (j *job) setProblem(p *Problem) {
+	j.problem, j.tasks = p, p.tasks()
+	j.unfinished, j.result.Shape = len(j.tasks), j.row.prior.Shape(j.tasks[0])
+	for i, task := range j.tasks {
+		task.OnFinish = j.taskFinished
+		task.Output = func() []float64 {
+			if j.output == nil {
+				j.output = hugepage.Make[float64](p.Image.Len())
+			}
+			return j.output[i*task.Len():][:task.Len()]
+		}
+	}
+}
+
+func (j *job) checkFinite() error {
+	for i, task := range j.tasks {
+		if at := task.FirstNotFinite(); at >= 0 {
+			s, value := j.problem.Image.Shape, task.Noisy.At(at)
+			at += i * task.Len()
+			plane := at / s.Width / s.Height
+			return fmt.Errorf("the sample at frame %d, channel %d, plane %d, row %d, column %d (each counted from 0) is %g",
+				plane/s.Depth/s.Channels, plane/s.Depth%s.Channels, plane%s.Depth, at/s.Width%s.Height, at%s.Width, value)
+		}
+	}
+	return nil
+}
+
+// abandon ends a job whose tasks were not all finished. It gets an image only if one is
+// wanted regardless, or some task has a result. The others then keep their noisy samples.
+func (j *job) abandon(status splitting.Status, wanted bool) error {
+	if j.unfinished == 0 {
+		return nil
+	}
+	j.result.Status = status
+	if j.output == nil && !wanted {
+		return nil
+	}
+	for _, task := range j.tasks {
+		if task.Finished() {
+			continue
+		}
+		j.row.prior.Abandon(task)
+		task.Outcome.Status = status
+		if err := task.Finish(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// taskFinished delivers the result once the last task is finished.
+func (j *job) taskFinished() error {
+	j.unfinished--
+	if j.unfinished > 0 {
+		return nil
+	}
+	r := j.result
+	r.combine(j.tasks)
+	j.remarkOnResult()
+	if r.Mosaic {
+		j.output = mosaic.Join(j.given.Image.Shape, j.output)
+	}
+	r.Image, j.output = images.WithSamples(j.given.Image, j.output), nil
+	if j.options.Finished == nil {
+		return nil
+	}
+	whole := *r
+	r.Image = nil
+	return j.options.Finished(j.index, &whole)
+}
+
+// combine sums the objectives and the gaps of the tasks, and takes the worst of the rest.
+func (r *Result) combine(tasks []*prior.Task) {
+	worst, gap := 0.0, 0.0
+	r.Objective, r.Status = 0, splitting.Optimal
+	for _, task := range tasks {
+		o := &task.Outcome
+		r.Objective, r.Iterations, r.Backend = r.Objective+o.Objective, max(r.Iterations, o.Iterations), o.Backend
+		gap, worst = gap+o.Certificate*o.Objective, max(worst, o.Certificate)
+		if r.Status.Converged() && o.Status != splitting.Optimal {
+			r.Status = o.Status
+		}
+		for k, certificate := range o.Trace {
+			if k == len(r.Trace) {
+				r.Trace = append(r.Trace, 0)
+			}
+			r.Trace[k] = max(r.Trace[k], certificate)
+		}
+	}
+	switch {
+	case !tasks[0].Outcome.IsGap:
+		r.Residual = worst
+	case gap/r.Objective < worst:
+		r.Gap = gap / r.Objective
+	default: // one task, or an objective that is zero or out of range
+		r.Gap = worst
+	}
+}
