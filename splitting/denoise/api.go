@@ -45,7 +45,7 @@ const (
 // A Mosaic says whether an image is a sensor's raw pattern of colours.
 type Mosaic string
 
-// The answers.
+// The values of Mosaic. An empty one has it recognised.
 const (
 	Bayer    Mosaic = "bayer" // a 2 × 2 pattern, whose four phases are denoised apart
 	NoMosaic Mosaic = "none"
@@ -123,9 +123,9 @@ type Result struct {
 	// Choices has every weight that Auto chose. It also treats apart frames whose
 	// noise differs, and the fields above are then means over the frames.
 	Choices []Choice
-	// Mosaic says that the image was taken for one. Channels are then its phases, row by row.
+	// Mosaic says that the image was denoised as a colour mosaic. The channels above are then its four phases, row by row.
 	Mosaic bool
-	// Remarks are for the user.
+	// Remarks say what was assumed, and what may be wrong. Show them to the user.
 	Remarks []Remark
 
 	Objective float64
@@ -170,7 +170,7 @@ type Noise struct {
 
 	// Photons says that the samples are low counts, and Repeats that the noise was measured in the differences between frames.
 	Photons, Repeats bool
-	// Alternative is the deviation under the other reading of a grain in the plainest parts, or 0 if they have none.
+	// Alternative is the deviation under the other interpretation of a grain in the plainest parts, or 0 if they have none.
 	// If the grain was taken for Correlated noise, it is that of the white noise beneath. If it was taken for structure, it is the grain's.
 	Alternative float64
 	// Camera says that Correlated noise is of the kind and strength that cameras leave.

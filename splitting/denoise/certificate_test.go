@@ -66,7 +66,8 @@ func TestConcavePenaltiesAreStationaryAndSayWhenOptimal(t *testing.T) {
 		p, status := randomProblem(seeded(seed)), splitting.Optimal
 		p.Penalty, p.Weight = []denoise.Family{denoise.MCP, denoise.SCAD, denoise.LogSum}[seed%3], min(p.Weight, 0.15)
 		if convex := newOracle(p).norm; seed%2 == 1 {
-			if p.Shape, status = convex/2, splitting.Stationary; p.Penalty == denoise.SCAD {
+			p.Shape, status = convex/2, splitting.Stationary
+			if p.Penalty == denoise.SCAD {
 				p.Shape++
 			}
 		}
@@ -90,7 +91,8 @@ func TestDefaultShapesAreTheConvexLimit(t *testing.T) {
 			t.Errorf("%s on %v has shape %g, want %g", c.penalty, c.shape, r.Shape, c.want)
 		}
 		for shape, want := range map[float64]splitting.Status{c.want: splitting.Optimal, c.want - 1e-6: splitting.Stationary} {
-			if model.Shape = shape; solve(t, img, model, denoise.Options{}).Status != want {
+			model.Shape = shape
+			if solve(t, img, model, denoise.Options{}).Status != want {
 				t.Errorf("%s on %v with shape %g is not %s", c.penalty, c.shape, shape, want)
 			}
 		}

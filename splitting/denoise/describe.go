@@ -7,7 +7,7 @@ import (
 // describe returns a field's noise for the user, on the scale of samples that are unit times the field's.
 func describe(m *noise.Model, f *noise.Field, unit float64) Noise {
 	n := Noise{
-		Deviation: unit * m.Deviation, Correlated: m.Correlated(), Photons: m.Quantum > 0, Repeats: m.Repeats,
+		Deviation: unit * m.Deviation, Correlated: m.Correlated(), Photons: m.PhotonSize > 0, Repeats: m.Repeats,
 		Alternative: unit * m.Alternative, Camera: m.Camera, Uncertain: m.Uncertain,
 	}
 	// Weaker stripes than this are lost in what is left of the other noise.

@@ -61,7 +61,7 @@ func (j *job) recogniseBackground(whole *group) *images.Image {
 	// A file that scales its numbers may have its zeros before that or after.
 	scale, offset := img.Units()
 	background := field.Background(0, -offset/scale/whole.unit())
-	if background == nil || noise.Quantum(field) > 0 {
+	if background == nil || noise.PhotonSize(field) > 0 {
 		return nil
 	}
 	percent := math.Round(100 * background.Share)

@@ -16,7 +16,8 @@ func punched(random *rand.Rand, img *images.Image, share, filler float64) *image
 	out := images.WithSamples(img, samplesOf(img))
 	out.Missing = make([]bool, img.Len())
 	for i := range out.Missing {
-		if out.Missing[i] = random.Float64() < share; out.Missing[i] {
+		out.Missing[i] = random.Float64() < share
+		if out.Missing[i] {
 			out.Float64[i] = filler
 		}
 	}

@@ -102,7 +102,8 @@ func (o *oracle) penalty(t float64) (value, slope float64) {
 	case denoise.LogSum:
 		return a * l * l * math.Log1p(t/(a*l)), l / (1 + t/(a*l))
 	case denoise.SCAD:
-		if a = cmp.Or(o.Shape, o.norm+1); t > l {
+		a = cmp.Or(o.Shape, o.norm+1)
+		if t > l {
 			t = min(t, a*l)
 			return (2*a*l*t - t*t - l*l) / (2 * (a - 1)), (a*l - t) / (a - 1)
 		}

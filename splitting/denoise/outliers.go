@@ -26,7 +26,7 @@ func photonHeight(img *images.Image, samples plane.Samples) float64 {
 		At: func(_, _, index int) float64 { return samples.At(index) },
 	}
 	f.Clip.Low, f.Clip.High = samples.Extremes()
-	return noise.Quantum(f)
+	return noise.PhotonSize(f)
 }
 
 // RemoveOutliers returns a copy of an image in which hot and dead pixels, and salt and pepper, have

@@ -72,7 +72,8 @@ func TestPatchesTakeAnyShapeScaleAndMask(t *testing.T) {
 		img, unit := &images.Image{Shape: shape, Colour: shape.Channels == 3}, []float64{1, 1e-200, 1e200}[seed%3]
 		for range img.Len() {
 			img.Float64 = append(img.Float64, unit*(1e6+random.NormFloat64()))
-			if img.Missing = append(img.Missing, seed%2 == 0 && random.IntN(6) == 0); img.Missing[len(img.Missing)-1] {
+			img.Missing = append(img.Missing, seed%2 == 0 && random.IntN(6) == 0)
+			if img.Missing[len(img.Missing)-1] {
 				img.Float64[len(img.Missing)-1] = -unit
 			}
 		}

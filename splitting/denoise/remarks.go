@@ -43,7 +43,7 @@ func warningf(format string, args ...any) Remark {
 	return Remark{Warning: true, before: fmt.Sprintf(format, args...)}
 }
 
-// naming goes on with a setting, and the words after it.
+// naming appends a setting to the remark, and then some more words.
 func (r Remark) naming(option, value, after string) Remark {
 	r.Option, r.Value, r.after = option, value, after
 	return r

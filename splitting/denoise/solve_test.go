@@ -79,7 +79,8 @@ func TestCallbacks(t *testing.T) {
 	options := denoise.Options{
 		Progress: func(done, total int) { progress = append(progress, 1000*done/total) },
 		Finished: func(i int, r *denoise.Result) error {
-			if order = append(order, i); r.Image.Shape != problems[i].Image.Shape || len(order) == 5 {
+			order = append(order, i)
+			if r.Image.Shape != problems[i].Image.Shape || len(order) == 5 {
 				return full
 			}
 			return nil

@@ -14,8 +14,8 @@ func (Gaussian) Value(u, b float64) float64 { return (u - b) * (u - b) / 2 }
 // Risk returns Stein's estimator, or Hudson's if the noise is that of low counts.
 func (Gaussian) Risk(crops *noise.Crops, model *noise.Model, seed uint64) Risk {
 	r := newUnbiasedRisk(crops)
-	if model.Quantum > 0 {
-		r.removePhotons(model.Quantum*crops.Factor, seed)
+	if model.PhotonSize > 0 {
+		r.removePhotons(model.PhotonSize*crops.Factor, seed)
 	} else {
 		r.addProbe(model, seed)
 	}

@@ -39,7 +39,7 @@ func (r *unbiasedRisk) addProbe(model *noise.Model, seed uint64) {
 		if !model.Background.Contains(c.InField(float64(sample))) {
 			r.deviations[i] = float32(model.Gain(i/pixels%c.Channels, c.InField(localMean(r.b[i-i%width:][:width], i%width))))
 		}
-		if !c.Clip.Cut(float64(sample)) {
+		if !c.Clip.IsClipped(float64(sample)) {
 			r.probed[i] += size * r.deviations[i] * r.weights[i]
 		}
 		r.weights[i] = (r.probed[i] - sample) / (size * size)
@@ -58,12 +58,12 @@ func localMean(row []float32, at int) float64 {
 }
 
 // removePhotons takes one from each of some samples, which are few enough to have little effect on each other.
-func (r *unbiasedRisk) removePhotons(quantum float64, seed uint64) {
+func (r *unbiasedRisk) removePhotons(photonSize float64, seed uint64) {
 	const oneIn = 8
 	random := rand.New(rand.NewPCG(seed, 0x9407))
 	for i, sample := range r.b {
 		if height := float64(sample) - r.crops.Clip.Low; height > 0 && random.IntN(oneIn) == 0 {
-			r.probed[i] -= float32(min(quantum, height))
+			r.probed[i] -= float32(min(photonSize, height))
 			r.weights[i] = float32(-oneIn * height)
 		}
 	}
@@ -84,7 +84,7 @@ func (r *unbiasedRisk) Estimate(results [][]float64) float64 {
 	if r.unclipped == nil {
 		r.unclipped = make([]float32, len(r.b))
 		for i, sample := range r.b {
-			r.unclipped[i] = float32(r.crops.Clip.Uncut(float64(sample), u[i], float64(r.deviations[i])))
+			r.unclipped[i] = float32(r.crops.Clip.Unclipped(float64(sample), u[i], float64(r.deviations[i])))
 		}
 	}
 	var misfit, trace float64

@@ -12,7 +12,7 @@ type Plane struct {
 	Height, Width int
 	// At returns NaN for a sample that is missing.
 	At func(i int) float64
-	// Photon is the height of one, if the samples are low counts.
+	// Photon is what one adds to a sample, if the samples are low counts.
 	Photon float64
 }
 
@@ -55,7 +55,8 @@ func NewDetector(p Plane) *Detector {
 	for k, n := 0, p.Height*p.Width; k < min(places, n); k++ {
 		_, share := math.Modf(float64(k) * math.Phi)
 		i := int(share * float64(n))
-		if d.near = p.around(d.near[:0], i, 1, nil); len(d.near) > 0 && !math.IsNaN(p.At(i)) {
+		d.near = p.around(d.near[:0], i, 1, nil)
+		if len(d.near) > 0 && !math.IsNaN(p.At(i)) {
 			level := median(d.near)
 			misfits, levels = append(misfits, math.Abs(p.At(i)-level)), append(levels, level)
 		}
@@ -75,15 +76,17 @@ func NewDetector(p Plane) *Detector {
 func (d *Detector) Excess(i int) float64 {
 	const fewest = 3
 	v := d.At(i)
-	// Most samples are cleared by the two beside them.
+	// Most samples are close to both neighbours in their row, which is quick to see.
 	if x := i % d.Width; v != v || x > 0 && x+1 < d.Width && math.Abs(v-d.At(i-1)) <= d.least && math.Abs(v-d.At(i+1)) <= d.least {
 		return 0
 	}
-	if d.near = d.around(d.near[:0], i, 1, nil); len(d.near) < fewest {
+	d.near = d.around(d.near[:0], i, 1, nil)
+	if len(d.near) < fewest {
 		return 0
 	}
 	slices.Sort(d.near)
-	odd := len(d.near) / 8 // at a border, where a line has one such neighbour, none is allowed
+	// Ignore the most extreme neighbour on each side, but not at a border, where the end of a line has only one like it.
+	odd := len(d.near) / 8
 	low, high := d.near[odd], d.near[len(d.near)-1-odd]
 	if excess := max(v-high, low-v); excess > d.least+2*(high-low) {
 		return excess
@@ -118,7 +121,7 @@ func (d *Detector) Find() (found []bool) {
 	return found
 }
 
-// markExtreme serves where many impulses have one extreme value. They then also come in
+// markExtreme is for salt and pepper, where many impulses have one extreme value. They then also come in
 // clusters and on edges, so every sample of that value counts, unless its region has it too.
 func (d *Detector) markExtreme(found []bool, extreme, least, most float64) {
 	for i := range found {
@@ -141,7 +144,8 @@ func (d *Detector) markExtreme(found []bool, extreme, least, most float64) {
 func (d *Detector) Replacement(i int, found []bool) float64 {
 	const farthest = 4
 	for distance := 1; distance <= farthest; distance++ {
-		if d.near = d.around(d.near[:0], i, distance, found); len(d.near) > 0 {
+		d.near = d.around(d.near[:0], i, distance, found)
+		if len(d.near) > 0 {
 			return median(d.near)
 		}
 	}

@@ -29,7 +29,7 @@ func Recognise(f *noise.Field) bool {
 	var seen [][3]alternations
 	var misfits []float64
 	for k := range min(places, f.Frames*f.Sides[0]*height*width/reach) {
-		place := noise.Scatter(k, [4]int{width - reach + 1, height - reach + 1, f.Sides[0], f.Frames})
+		place := noise.QuasiRandom(k, [4]int{width - reach + 1, height - reach + 1, f.Sides[0], f.Frames})
 		at := func(row, col int) float64 { return f.At(place[3], 0, (place[2]*height+row)*width+col) }
 		// The three windows share no row or column, and are an odd number of each apart. The gaps vary, so that no grating fits them.
 		row, col, gap := place[1], place[0], len(window)+2*(k%2)

@@ -17,7 +17,7 @@ func (b *Background) Contains(sample float64) bool {
 	return b != nil && math.Abs(sample-b.Level) <= b.Tolerance
 }
 
-// Background returns the first of some levels that fills whole regions, or nil if none does.
+// Background returns the background at the first of some levels that fills whole regions, or nil if none does.
 func (f *Field) Background(levels ...float64) *Background {
 	for _, level := range slices.Compact(levels) {
 		if b := f.backgroundAt(level); b != nil {
@@ -27,6 +27,7 @@ func (f *Field) Background(levels ...float64) *Background {
 	return nil
 }
 
+// backgroundAt samples pairs of neighbours, and counts those inside the level's regions, outside them and across their borders.
 func (f *Field) backgroundAt(level float64) *Background {
 	// Resampling leaves ripples in a background, which are far below this share of the picture.
 	const pairs, ripples, leastShare = 4096, 1e-3, 0.02
@@ -45,12 +46,12 @@ func (f *Field) backgroundAt(level float64) *Background {
 		}
 		box := [4]int{f.Sides[0], f.Sides[1], f.Sides[2], f.Frames}
 		box[axis]--
-		place := Scatter(k, box)
+		place := QuasiRandom(k, box)
 		index := place[0]*strides[0] + place[1]*strides[1] + place[2]
 		if a, b := distance(place[3], index), distance(place[3], index+strides[axis]); !math.IsNaN(a + b) {
 			here, beside, nearest = append(here, a), append(beside, b), min(nearest, max(a, b))
 		}
-		// Most images are cleared by the first few pairs.
+		// Most images have no background, which the first few pairs show.
 		if len(here) == pairs/16 && nearest > ripples*slices.Max(here) {
 			return nil
 		}

@@ -23,7 +23,8 @@ func (c curve) at(brightness float64) float64 {
 	case 0:
 		return c[0].Value
 	case len(c):
-		// The brightest places are too few to measure, and photon noise goes on rising there. A short curve is no guide to how far.
+		// The brightest places are too few to measure, and photon noise goes on rising there.
+		// So the curve is extrapolated, but only to a few times its own length.
 		const farthest = 3
 		return last.Value + min(brightness-last.Brightness, farthest*(last.Brightness-c[0].Brightness))*c.leastRise()
 	}
@@ -40,12 +41,12 @@ func (c curve) leastRise() float64 {
 	return max(slope, 0)
 }
 
-// withoutSpikes leaves out the points that stand far above a near one on each side. Those
-// are the brightness of an edge, which every patch that has it straddles.
+// withoutSpikes leaves out the points that stand far above their neighbours on both sides, and returns the highest.
+// At such a brightness every patch straddles an edge, so its variance is not noise.
 func (c curve) withoutSpikes() (kept curve, highest float64) {
 	least := func(near curve) float64 { return slices.MinFunc(near, byValue).Value }
 	for i, p := range c {
-		if i == 0 || i == len(c)-1 || p.Value <= alike*max(least(c[max(i-2, 0):i]), least(c[i+1:min(i+3, len(c))])) {
+		if i == 0 || i == len(c)-1 || p.Value <= similarRatio*max(least(c[max(i-2, 0):i]), least(c[i+1:min(i+3, len(c))])) {
 			kept = append(kept, p)
 		} else {
 			highest = max(highest, p.Value)
@@ -63,8 +64,8 @@ type stratum struct {
 	middle, low float64
 }
 
-// strata splits the readings by brightness, finely where there are many and evenly where there are few.
-func (b *bands) strata(all readings) (strata []stratum) {
+// strata splits the periodograms by brightness, finely where there are many and evenly where there are few.
+func (b *bands) strata(all periodograms) (strata []stratum) {
 	const fewest, parts = 64, 10
 	order := sortedBy(len(all), func(i int) float64 { return all[i].mean })
 	width := (all[order[len(all)-1]].mean - all[order[0]].mean) / parts
@@ -93,7 +94,7 @@ func (b *bands) strata(all readings) (strata []stratum) {
 }
 
 // fitGain returns how the variance depends on the brightness, with a mean of 1, or nil if it does not.
-func (b *bands) fitGain(all readings) curve {
+func (b *bands) fitGain(all periodograms) curve {
 	strata := b.strata(all)
 	if len(strata) < 2 {
 		return nil
@@ -106,13 +107,13 @@ func (b *bands) fitGain(all readings) curve {
 	var gain curve
 	for _, s := range strata {
 		// Detail only adds, so such a stratum still bounds the noise from above.
-		if s.middle < 1.3*middle && s.low < 1.5*low || len(gain) > 1 && s.Value < gain[len(gain)-1].Value/alike {
+		if s.middle < 1.3*middle && s.low < 1.5*low || len(gain) > 1 && s.Value < gain[len(gain)-1].Value/similarRatio {
 			gain = append(gain, s.Point)
 		}
 	}
 	// A spike shows how high detail alone can reach, so a rise must go beyond it.
 	gain, spike := gain.withoutSpikes()
-	if len(gain) < 2 || slices.MaxFunc(gain, byValue).Value <= max(spike, alike*slices.MinFunc(gain, byValue).Value) {
+	if len(gain) < 2 || slices.MaxFunc(gain, byValue).Value <= max(spike, similarRatio*slices.MinFunc(gain, byValue).Value) {
 		return nil
 	}
 	mean := 0.0
@@ -126,16 +127,16 @@ func (b *bands) fitGain(all readings) curve {
 }
 
 // gain returns how the noise in a channel of the patches depends on its brightness.
-func (t *tiling) gain(patches []patch, channel int, b *bands) curve {
+func (t *sampler) gain(patches []patch, channel int, b *bands) curve {
 	mix := make([]float64, t.Channels)
 	mix[channel] = 1
-	return b.fitGain(t.read(patches, mix, b))
+	return b.fitGain(t.periodograms(patches, mix, b))
 }
 
 // divideByGain evens out the noise in a channel of the patches.
 func divideByGain(patches []patch, channel int, gain curve) {
 	for i := 0; gain != nil && i < len(patches); i++ {
-		waves := patches[i].channel(channel)
-		floats.Scale(1/math.Sqrt(gain.at(waves[0]/math.Sqrt(float64(len(waves))))), waves[1:])
+		coefficients := patches[i].channel(channel)
+		floats.Scale(1/math.Sqrt(gain.at(coefficients[0]/math.Sqrt(float64(len(coefficients))))), coefficients[1:])
 	}
 }

@@ -8,9 +8,8 @@ import (
 // A Clip is the limits at which noisy samples may have been cut off.
 type Clip struct{ Low, High float64 }
 
-// reach is the distance from a limit, in standard deviations, beyond which it has no effect.
 const (
-	reach      = 4
+	reach      = 4  // the distance from a limit, in standard deviations, beyond which it has no effect
 	tableSteps = 32 // in a standard deviation
 )
 
@@ -55,31 +54,31 @@ func effectAt(distance float64) effect {
 	return effect{between(a.variance, b.variance), between(a.kurtosis, b.kurtosis), between(a.depth, b.depth)}
 }
 
-// restore returns a block as it would be if noise of that variance had not been clipped.
-func (c Clip) restore(b block, variance float64) block {
+// unclip returns a patch's powers as they would be if noise of that variance had not been clipped.
+func (c Clip) unclip(b bandPower, variance float64) bandPower {
 	low, high := effectAt((b.mean-c.Low)/math.Sqrt(variance)), effectAt((c.High-b.mean)/math.Sqrt(variance))
 	kept := low.variance * high.variance
 	// Clipped noise is not Gaussian, so its bands are not quite independent: a
-	// block that is picked for a quiet middle has a louder high band.
+	// patch that is picked for little power in the middle band has more in the high one.
 	const middleShare = 0.62
 	leak := (low.kurtosis + high.kurtosis) * middleShare / 2 * min(b.middle/kept-variance, 0)
-	return block{middle: b.middle / kept, high: max(b.high/kept-leak, 0), top: max(b.top/kept-leak, 0)}
+	return bandPower{middle: b.middle / kept, high: max(b.high/kept-leak, 0), top: max(b.top/kept-leak, 0)}
 }
 
-// kept returns the share of the variance that clipping leaves in a block with that mean.
+// kept returns the share of the variance that clipping leaves in a patch with that mean.
 func (c Clip) kept(mean, deviation float64) float64 {
 	return effectAt((mean-c.Low)/deviation).variance * effectAt((c.High-mean)/deviation).variance
 }
 
-// room returns the distance from a value to the nearer limit.
-func (c Clip) room(value float64) float64 { return min(value-c.Low, c.High-value) }
+// distance returns the distance from a value to the nearer limit.
+func (c Clip) distance(value float64) float64 { return min(value-c.Low, c.High-value) }
 
-// Cut reports whether a sample is at a limit.
-func (c Clip) Cut(sample float64) bool { return c.room(sample) <= 0 }
+// IsClipped reports whether a sample is at a limit.
+func (c Clip) IsClipped(sample float64) bool { return c.distance(sample) <= 0 }
 
-// Uncut returns what a sample is expected to have been before clipping, given
+// Unclipped returns what a sample is expected to have been before clipping, given
 // the mean of the samples around it and the deviation of its noise.
-func (c Clip) Uncut(sample, mean, deviation float64) float64 {
+func (c Clip) Unclipped(sample, mean, deviation float64) float64 {
 	switch {
 	case deviation == 0:
 	case sample <= c.Low:

@@ -42,7 +42,7 @@ func (f *Field) Crops(factor float64) *Crops {
 	for k, misses := 0, mostMisses*count; len(c.Samples) < cap(c.Samples); k++ {
 		corner := [4]int{3: k % f.Frames}
 		if cropped {
-			corner = Scatter(k, [4]int{f.Sides[2] - sides[2] + 1, f.Sides[1] - sides[1] + 1, f.Sides[0] - sides[0] + 1, f.Frames})
+			corner = QuasiRandom(k, [4]int{f.Sides[2] - sides[2] + 1, f.Sides[1] - sides[1] + 1, f.Sides[0] - sides[0] + 1, f.Frames})
 		}
 		index := func(z, row, col int) int {
 			return ((corner[2]+z)*f.Sides[1]+corner[1]+row)*f.Sides[2] + corner[0] + col

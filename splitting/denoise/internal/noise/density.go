@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// A density is the variance of waves by their frequency, from zero up. Between its knots it is a Gaussian, as that of a blur is.
+// A density is a radial power spectral density, from the frequency zero up. Between its knots it is a Gaussian, as that of a blur is.
 type density []knot
 
 type knot struct{ frequency, variance float64 }
@@ -33,9 +33,9 @@ func (d density) variance(line bool) (mean float64) {
 	return mean
 }
 
-// density extends a spectrum to the waves that are too slow for a patch, on which the best weight depends most.
-// Those are mostly shading, so the estimate from the slowest band only limits that from the next two.
-// A patch blurs the spectrum, and the powers are those that undo this for noise under a Gaussian blur.
+// density extends a spectrum to the frequencies that are too low for a patch, on which the best weight depends most.
+// The lowest band is mostly shading, so it only caps what is extrapolated from the next two.
+// A patch blurs the spectrum, and the exponents are those that undo this for noise under a Gaussian blur.
 func (b *bands) density(s spectrum, bin, binArea int) density {
 	rise := func(k int) float64 { return max(s[k]/s[k+1], 1) }
 	d := density{{0, min(s[1]*math.Pow(rise(1), 1.5), s[0]*rise(0)) * float64(binArea)}}
@@ -45,5 +45,5 @@ func (b *bands) density(s spectrum, bin, binArea int) density {
 	return d
 }
 
-// ofMeans returns about the variance of the mean of a patch.
-func (d density) ofMeans() float64 { return d.at(1.0/fullSide) / blockArea }
+// ofPatchMeans returns about the variance of the mean of a patch.
+func (d density) ofPatchMeans() float64 { return d.at(1.0/fullSide) / patchArea }

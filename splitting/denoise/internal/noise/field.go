@@ -29,9 +29,9 @@ func (f *Field) axesByLength() [3]int {
 	return axes
 }
 
-// Scatter returns the k-th of a sequence of points that fills a box evenly at every length.
-func Scatter(k int, box [4]int) (point [4]int) {
-	// The powers of the root of x⁵ = x + 1 are as far from rational as four numbers can be.
+// QuasiRandom returns the k-th point of a low-discrepancy sequence in a box, so that any number of them cover it evenly.
+func QuasiRandom(k int, box [4]int) (point [4]int) {
+	// An additive recurrence, whose steps are powers of the golden ratio's analogue in four dimensions: the root of x⁵ = x + 1.
 	const root = 1.1673039782614187
 	step := 1.0
 	for axis, side := range box {

@@ -11,86 +11,86 @@ import (
 
 // Level returns a quick measure of the noise, which serves to compare fields of one kind.
 func Level(pool *parallel.Pool, f *Field) float64 {
-	s := f.sample(pool, max(256/f.Channels, 16))
-	if s.quantum > 0 {
+	s := f.drawPatches(pool, max(256/f.Channels, 16))
+	if s.photonSize > 0 {
 		return s.floor().Deviation
 	}
-	return math.Sqrt(s.whiteVariance(s.blocks(s.drawn)))
+	return math.Sqrt(s.whiteVariance(s.noisyPowers(s.drawn)))
 }
 
 // Measure returns the noise as it was before any clipping.
 func Measure(pool *parallel.Pool, f *Field) *Model {
-	s := f.sample(pool, max(min(mostPatches, mostBlocks/f.Channels), 2*fewestPatches))
+	s := f.drawPatches(pool, max(min(mostPatches, mostChannelPatches/f.Channels), 2*fewestPatches))
 	m := s.measure(pool)
-	if f.Frames > 1 && m.Quantum == 0 {
+	if f.Frames > 1 && m.PhotonSize == 0 {
 		m = s.checkByRepeats(pool, m)
 	}
 	m.Background = s.background
 	return m
 }
 
-// checkByRepeats returns the noise in the differences between frames, if they show that a model holds structure too.
+// checkByRepeats returns the noise in the differences between frames, if that shows the model m to have counted structure as noise.
 // What the frames share cancels there, and their noise does not.
-func (s sample) checkByRepeats(pool *parallel.Pool, m *Model) *Model {
+func (s patchSet) checkByRepeats(pool *parallel.Pool, m *Model) *Model {
 	d := s.lagged(pool, 1).measure(pool)
-	if d.Correlated() && s.Frames > 2 && s.lagged(pool, 2).measure(pool).grainVariance() > alike*d.grainVariance() {
-		d = s.lagged(pool, 1).floor() // they grow with time, as those of moving structure do
+	if d.Correlated() && s.Frames > 2 && s.lagged(pool, 2).measure(pool).grainVariance() > similarRatio*d.grainVariance() {
+		d = s.lagged(pool, 1).floor() // the differences grow with the lag, so they are motion
 	}
-	if d.Deviation == 0 || alike*d.grainVariance() > m.grainVariance() || d.Uncertain && d.Deviation > m.Deviation {
+	if d.Deviation == 0 || similarRatio*d.grainVariance() > m.grainVariance() || d.Uncertain && d.Deviation > m.Deviation {
 		return m
 	}
 	d.Repeats = true
 	return d
 }
 
-// A sample is patches from all over a field.
-type sample struct {
-	*tiling
+// A patchSet is patches from all over a field.
+type patchSet struct {
+	*sampler
 	wanted     int
 	drawn      []patch
-	quantum    float64
+	photonSize float64
 	background *Background
 }
 
-// sample leaves out any background, unless that is the dark part of a field of counts.
-func (f *Field) sample(pool *parallel.Pool, wanted int) sample {
-	s := sample{tiling: newTiling(f, fullSide), wanted: wanted}
+// drawPatches leaves out any background, unless that is the dark part of a field of counts.
+func (f *Field) drawPatches(pool *parallel.Pool, wanted int) patchSet {
+	s := patchSet{sampler: newSampler(f, fullSide), wanted: wanted}
 	s.drawn = s.patches(pool, wanted)
-	s.quantum = s.tiling.quantum(s.drawn)
-	if s.quantum > 0 {
+	s.photonSize = s.sampler.photonSize(s.drawn)
+	if s.photonSize > 0 {
 		return s
 	}
 	s.background = f.Background(0, f.Clip.Low)
 	if s.background != nil {
-		s.tiling = newTiling(f.without(s.background), fullSide)
+		s.sampler = newSampler(f.without(s.background), fullSide)
 		s.drawn = s.patches(pool, wanted)
 	}
 	if len(s.drawn) < min(fewestQuiet, wanted/2, f.Frames*f.Pixels()/32) {
-		s.tiling = newTiling(s.Field, smallSide)
+		s.sampler = newSampler(s.Field, smallSide)
 		s.drawn = s.patches(pool, wanted)
 	}
 	return s
 }
 
-// lagged returns a sample of the differences between frames.
-func (s sample) lagged(pool *parallel.Pool, frames int) sample {
-	t := *s.tiling
+// lagged returns patches of the differences between frames that far apart.
+func (s patchSet) lagged(pool *parallel.Pool, frames int) patchSet {
+	t := *s.sampler
 	t.lag.frames = frames
-	return sample{tiling: &t, wanted: s.wanted, drawn: t.patches(pool, s.wanted)}
+	return patchSet{sampler: &t, wanted: s.wanted, drawn: t.patches(pool, s.wanted)}
 }
 
-// floor returns the noise of counts, or else the white noise that the fastest waves allow.
-func (s sample) floor() *Model {
-	if s.quantum > 0 {
-		return s.counted(s.drawn, s.quantum)
+// floor returns the noise of counts, or else the white noise that the highest frequencies allow.
+func (s patchSet) floor() *Model {
+	if s.photonSize > 0 {
+		return s.counted(s.drawn, s.photonSize)
 	}
 	return s.white(s.drawn)
 }
 
-// measure uses up the patches.
-func (s sample) measure(pool *parallel.Pool) *Model {
+// measure returns the best model for the patches, which it rescales in place.
+func (s patchSet) measure(pool *parallel.Pool) *Model {
 	floor := s.floor()
-	if floor.Deviation == 0 || floor.Quantum > 0 || len(s.order) < smallestPatch {
+	if floor.Deviation == 0 || floor.PhotonSize > 0 || len(s.order) < smallestPatch {
 		return floor
 	}
 	patches := s.unclipped(s.drawn, floor.Deviation)
@@ -102,7 +102,7 @@ func (s sample) measure(pool *parallel.Pool) *Model {
 	case m.Correlated():
 		return s.judgeGrain(pool, m, floor)
 	case !floor.plain:
-		// What varies with the brightness may then be detail, and a spectrum that falls so gently may do so to its end.
+		// What varies with the brightness may then be detail, and so may the highest frequencies.
 		floor = s.acrossPlanes(pool, floor)
 		floor.Uncertain = floor.Uncertain || !floor.plain
 		return floor
@@ -116,21 +116,22 @@ func (s sample) measure(pool *parallel.Pool) *Model {
 }
 
 // judgeGrain returns a model of correlated noise if there is evidence for it, and otherwise the floor beneath.
-func (s sample) judgeGrain(pool *parallel.Pool, m, floor *Model) *Model {
-	loudest := m.components[slices.IndexFunc(m.components, func(c component) bool { return c.correlated })].grain
+func (s patchSet) judgeGrain(pool *parallel.Pool, m, floor *Model) *Model {
+	strongest := m.components[slices.IndexFunc(m.components, func(c component) bool { return c.correlated })].grain
 	m.Camera = m.Demosaiced() && m.Deviation < s.CameraNoise
-	if m.Camera || loudest.isNoise(m.bands.line) {
+	if m.Camera || strongest.isNoise(m.bands.line) {
 		m.Alternative = floor.Deviation
 		return m
 	}
 	floor = s.acrossPlanes(pool, floor)
-	floor.Alternative, floor.Uncertain = m.Deviation, floor.Uncertain || loudest.gentle
+	floor.Alternative, floor.Uncertain = m.Deviation, floor.Uncertain || strongest.gentle
 	return floor
 }
 
-// acrossPlanes returns the floor in the differences between a volume's planes, if they are rid of structure that a floor holds.
-func (s sample) acrossPlanes(pool *parallel.Pool, floor *Model) *Model {
-	t := *s.tiling
+// acrossPlanes returns the floor in the differences between a volume's planes, if that is lower,
+// since structure that the planes share cancels there.
+func (s patchSet) acrossPlanes(pool *parallel.Pool, floor *Model) *Model {
+	t := *s.sampler
 	t.lag.planes = 1
 	if floor.plain || t.lag.frames > 0 {
 		return floor
@@ -142,7 +143,7 @@ func (s sample) acrossPlanes(pool *parallel.Pool, floor *Model) *Model {
 }
 
 // decompose returns a model's gains and components, and takes any grain for noise.
-func (t *tiling) decompose(pool *parallel.Pool, patches []patch) *Model {
+func (t *sampler) decompose(pool *parallel.Pool, patches []patch) *Model {
 	m := &Model{axes: t.axes, bands: newBands(t.sides), gains: make([]curve, t.Channels), components: make([]component, t.Channels)}
 	pool.Run(t.Channels, parallel.Func(func(channel, _ int) {
 		m.gains[channel] = t.gain(patches, channel, m.bands)
@@ -152,13 +153,13 @@ func (t *tiling) decompose(pool *parallel.Pool, patches []patch) *Model {
 	pool.Run(t.Channels, parallel.Func(func(k, _ int) {
 		c := &m.components[k]
 		c.mix = mixes[k]
-		c.spectrum, c.correlated = m.bands.measure(t.read(patches, c.mix, m.bands))
+		c.spectrum, c.correlated = m.bands.measure(t.periodograms(patches, c.mix, m.bands))
 	}))
 	for k := range m.components {
 		c := &m.components[k]
 		c.variance = c.spectrum[0]
 		if c.correlated {
-			c.grain = t.grain(pool, t.read(patches, c.mix, m.bands), c.mix, m)
+			c.grain = t.grain(pool, t.periodograms(patches, c.mix, m.bands), c.mix, m)
 			c.variance = c.grain.variance(m.bands.line)
 		}
 		m.Deviation = math.Hypot(m.Deviation, math.Sqrt(c.variance/float64(t.Channels)))
@@ -168,17 +169,17 @@ func (t *tiling) decompose(pool *parallel.Pool, patches []patch) *Model {
 
 // unclipped returns the patches that show noise in as many channels as most do,
 // and gives them back the variance that clipping took.
-func (t *tiling) unclipped(patches []patch, deviation float64) (kept []patch) {
+func (t *sampler) unclipped(patches []patch, deviation float64) (kept []patch) {
 	usable := make([]int, len(patches))
 	for i, p := range patches {
-		for channel, c := range p.census {
-			waves := p.channel(channel)
-			mean := waves[0] / math.Sqrt(float64(len(waves)))
-			if c.noisy && t.Clip.room(mean) > saturated*deviation {
+		for channel, c := range p.stats {
+			coefficients := p.channel(channel)
+			mean := coefficients[0] / math.Sqrt(float64(len(coefficients)))
+			if c.noisy && t.Clip.distance(mean) > saturated*deviation {
 				usable[i]++
 				factor := 1 / math.Sqrt(t.Clip.kept(mean, deviation))
-				for k := 1; k < len(waves); k++ {
-					waves[k] *= factor
+				for k := 1; k < len(coefficients); k++ {
+					coefficients[k] *= factor
 				}
 			}
 		}
@@ -192,20 +193,20 @@ func (t *tiling) unclipped(patches []patch, deviation float64) (kept []patch) {
 	return kept
 }
 
-// principalMixes returns the mixes of the channels whose noise is uncorrelated, from the loudest.
+// principalMixes returns the mixes of the channels whose noise is uncorrelated, from the noisiest.
 func (b *bands) principalMixes(patches []patch) [][]float64 {
-	channels, waves := len(patches[0].census), slices.Concat(b.waves[1:]...)
+	channels, coefficients := len(patches[0].stats), slices.Concat(b.members[1:]...)
 	plainest := sortedBy(len(patches), func(i int) (energy float64) {
 		for channel := range channels {
-			energy += meanSquare(patches[i].channel(channel), b.waves[0]) + meanSquare(patches[i].channel(channel), waves)
+			energy += meanSquare(patches[i].channel(channel), b.members[0]) + meanSquare(patches[i].channel(channel), coefficients)
 		}
 		return energy
 	})[:len(patches)/4]
-	covariance, values := mat.NewSymDense(channels, nil), mat.NewDense(channels, len(waves), nil)
+	covariance, values := mat.NewSymDense(channels, nil), mat.NewDense(channels, len(coefficients), nil)
 	for _, i := range plainest {
 		for channel := range channels {
-			for k, wave := range waves {
-				values.Set(channel, k, patches[i].channel(channel)[wave])
+			for k, index := range coefficients {
+				values.Set(channel, k, patches[i].channel(channel)[index])
 			}
 		}
 		covariance.SymRankK(covariance, 1, values)
@@ -218,7 +219,8 @@ func (b *bands) principalMixes(patches []patch) [][]float64 {
 	}
 	for k := range mixes {
 		mixes[k] = make([]float64, channels)
-		if mixes[k][k] = 1; found {
+		mixes[k][k] = 1
+		if found {
 			mat.Col(mixes[k], channels-1-k, &vectors)
 		}
 	}

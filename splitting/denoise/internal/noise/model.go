@@ -16,11 +16,11 @@ import (
 )
 
 const (
-	mostPatches, mostBlocks = 4096, 1 << 16
+	mostPatches, mostChannelPatches = 4096, 1 << 16
 	// With fewer patches than fewestPatches, or smaller ones, only white noise can be measured.
 	fewestPatches, smallestPatch = 96, 32
 	// Variances within this ratio call for the same weight, near enough.
-	alike = 1.5
+	similarRatio = 1.5
 )
 
 // A Model is noise as a sum of independent components, each a mix of the channels
@@ -28,7 +28,7 @@ const (
 type Model struct {
 	// Deviation is the root mean square over the channels and the patches.
 	Deviation float64
-	// Alternative is the deviation under the other reading of a grain that is not white, or 0 if there is none.
+	// Alternative is the deviation under the other interpretation of a grain that is not white, or 0 if there is none.
 	// That is the white floor if the grain was taken for noise, and its own deviation if it was taken for structure.
 	Alternative float64
 	// Uncertain says that what was taken for white noise could as well be the finest detail.
@@ -37,8 +37,8 @@ type Model struct {
 	Camera bool
 	// Repeats says that the noise was measured in the differences between frames.
 	Repeats bool
-	// Quantum is the height of one photon, if the samples are low counts.
-	Quantum float64
+	// PhotonSize is what one photon adds to a sample, if the samples are low counts.
+	PhotonSize float64
 	// Background is what was left out as holding no noise, or nil.
 	Background *Background
 
@@ -78,10 +78,10 @@ func (m *Model) componentsAlike() bool {
 	for _, c := range m.components {
 		least, most = min(least, c.variance), max(most, c.variance)
 	}
-	return most <= alike*least
+	return most <= similarRatio*least
 }
 
-// grainVariance returns the variance in the plainest patches, under either reading.
+// grainVariance returns the variance in the plainest patches, under either interpretation.
 func (m *Model) grainVariance() float64 { return math.Pow(max(m.Deviation, m.Alternative), 2) }
 
 // Channels returns each channel's deviation if they differ, and the mean correlation between two channels.
@@ -105,7 +105,7 @@ func (m *Model) Channels() (deviations []float64, correlation float64) {
 		}
 		variance += sum * sum * c.variance
 	}
-	if ratio := slices.Max(deviations) / slices.Min(deviations); ratio*ratio <= alike {
+	if ratio := slices.Max(deviations) / slices.Min(deviations); ratio*ratio <= similarRatio {
 		deviations = nil
 	}
 	return deviations, max(variance/float64(n)-1, -1) / float64(n-1)
@@ -122,7 +122,8 @@ func (m *Model) Extremes() (weakest, strongest Point) {
 		}
 		if low, high := slices.MinFunc(gain, byValue), slices.MaxFunc(gain, byValue); high.Value > widest*low.Value {
 			deviation := m.Deviation
-			if widest = high.Value / low.Value; deviations != nil {
+			widest = high.Value / low.Value
+			if deviations != nil {
 				deviation = deviations[channel]
 			}
 			weakest, strongest = Point{low.Brightness, deviation * math.Sqrt(low.Value)}, Point{high.Brightness, deviation * math.Sqrt(high.Value)}
@@ -131,7 +132,7 @@ func (m *Model) Extremes() (weakest, strongest Point) {
 	return weakest, strongest
 }
 
-// Gain returns a channel's deviation at a brightness, over its deviation in all.
+// Gain returns a channel's deviation at a brightness, relative to its overall deviation.
 func (m *Model) Gain(channel int, brightness float64) float64 {
 	if m.gains == nil {
 		return 1
@@ -144,7 +145,7 @@ func (m *Model) Varies() bool {
 	return slices.ContainsFunc(m.gains, func(c curve) bool { return c != nil })
 }
 
-// Spectrum returns the deviation of the waves of a frequency in a mix of the channels, which is a unit vector. The fastest along an axis is 1.
+// Spectrum returns the deviation of a cosine coefficient in a mix of the channels, which is a unit vector. The Nyquist frequency is 1.
 func (m *Model) Spectrum(mix []float64, frequency float64) float64 {
 	if m.components == nil {
 		return m.Deviation

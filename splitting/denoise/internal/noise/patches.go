@@ -10,41 +10,42 @@ import (
 )
 
 // A patch has fullSide samples a side, or smallSide where those do not fit between missing ones.
-const fullSide, smallSide, blockArea = 8, 4, fullSide * fullSide
+const fullSide, smallSide, patchArea = 8, 4, fullSide * fullSide
 
 // A patch is a small block of a frame, as the cosine transform of each channel.
 type patch struct {
-	waves  []float64
-	census []census // of each channel
+	coefficients []float64
+	stats        []sampleStats // of each channel
 }
 
-// A census is what a block's samples show and its waves do not.
-type census struct {
+// sampleStats are what a patch's samples show and its coefficients do not.
+type sampleStats struct {
 	noisy bool    // they change often enough to hold noise
 	zeros float64 // the share of them at the field's least value
 	step  float64 // the least by which any other is above that
 }
 
 func (p *patch) channel(c int) []float64 {
-	n := len(p.waves) / len(p.census)
-	return p.waves[c*n:][:n]
+	n := len(p.coefficients) / len(p.stats)
+	return p.coefficients[c*n:][:n]
 }
 
-// A tiling places patches in the plane of a field's two longest axes.
-type tiling struct {
+// A sampler places patches in the plane of a field's two longest axes.
+type sampler struct {
 	*Field
 	axes    [3]int // from the shortest to the longest
 	strides [3]int
 	sides   [2]int
 	cosines [2][]float64
-	order   []int // the waves, from the slowest to the fastest
+	order   []int // of the coefficients, from the lowest frequency to the highest
 	bin     int   // a patch's sample is the mean of this many of the field's along each of its axes
-	// If lag is not zero, a patch holds the difference from the one that many frames or planes on, over √2, but the mean of both.
+	// With a lag, a patch is the difference from the one that many frames or planes on, over √2, which keeps
+	// the variance of independent noise. Its constant coefficient is still the mean of the two.
 	lag struct{ frames, planes int }
 }
 
-func newTiling(f *Field, side int) *tiling {
-	t := &tiling{Field: f, axes: f.axesByLength(), strides: f.strides(), bin: 1}
+func newSampler(f *Field, side int) *sampler {
+	t := &sampler{Field: f, axes: f.axesByLength(), strides: f.strides(), bin: 1}
 	rows := min(side, f.Sides[t.axes[1]])
 	cols := min(side*side/2, side*side/rows, f.Sides[t.axes[2]])
 	t.sides, t.cosines = [2]int{rows, cols}, [2][]float64{cosines(rows), cosines(cols)}
@@ -53,17 +54,17 @@ func newTiling(f *Field, side int) *tiling {
 }
 
 // binRows returns the height of a bin, which for a signal is 1.
-func (t *tiling) binRows() int {
+func (t *sampler) binRows() int {
 	if t.sides[0] == 1 {
 		return 1
 	}
 	return t.bin
 }
 
-func (t *tiling) binArea() int { return t.binRows() * t.bin }
+func (t *sampler) binArea() int { return t.binRows() * t.bin }
 
 // places returns the number of columns, rows, planes and frames at which a patch can start.
-func (t *tiling) places() [4]int {
+func (t *sampler) places() [4]int {
 	return [4]int{
 		t.Sides[t.axes[2]] - t.sides[1]*t.bin + 1, t.Sides[t.axes[1]] - t.sides[0]*t.binRows() + 1,
 		t.Sides[t.axes[0]] - t.lag.planes, t.Frames - t.lag.frames,
@@ -80,7 +81,7 @@ func sortedBy(n int, key func(int) float64) []int {
 	return order
 }
 
-// cosines returns the orthonormal cosine transform of length n, a wave to a row.
+// cosines returns the orthonormal cosine transform of length n, a frequency to a row.
 func cosines(n int) []float64 {
 	table := make([]float64, n*n)
 	for i := range table {
@@ -90,7 +91,7 @@ func cosines(n int) []float64 {
 }
 
 // patches returns up to a number of patches from all over the field. None has a missing sample.
-func (t *tiling) patches(pool *parallel.Pool, most int) (whole []patch) {
+func (t *sampler) patches(pool *parallel.Pool, most int) (whole []patch) {
 	places := t.places()
 	if t.Pixels() < 2 || slices.Min(places[:]) < 1 {
 		return nil
@@ -104,24 +105,24 @@ func (t *tiling) patches(pool *parallel.Pool, most int) (whole []patch) {
 				batch[k] = t.patch(round*count + k)
 			}
 		}))
-		whole = append(whole, slices.DeleteFunc(batch, func(p patch) bool { return p.waves == nil })...)
+		whole = append(whole, slices.DeleteFunc(batch, func(p patch) bool { return p.coefficients == nil })...)
 	}
 	return whole
 }
 
 // patch returns the k-th patch, which is empty if a sample is missing.
-func (t *tiling) patch(k int) patch {
-	place, across := Scatter(k, t.places()), t.strides[t.axes[0]]
+func (t *sampler) patch(k int) patch {
+	place, across := QuasiRandom(k, t.places()), t.strides[t.axes[0]]
 	corner := place[0]*t.strides[t.axes[2]] + place[1]*t.strides[t.axes[1]] + place[2]*across
-	p := patch{waves: make([]float64, t.Channels*len(t.order)), census: make([]census, t.Channels)}
-	var buffer [blockArea]float64
+	p := patch{coefficients: make([]float64, t.Channels*len(t.order)), stats: make([]sampleStats, t.Channels)}
+	var buffer [patchArea]float64
 	for channel := range t.Channels {
-		waves, other := p.channel(channel), buffer[:len(t.order)]
-		if !t.gather(waves, place[3], channel, corner) {
+		coefficients, other := p.channel(channel), buffer[:len(t.order)]
+		if !t.gather(coefficients, place[3], channel, corner) {
 			return patch{}
 		}
-		p.census[channel] = t.census(waves)
-		t.transform(waves)
+		p.stats[channel] = t.statsOf(coefficients)
+		t.transform(coefficients)
 		if t.lag.frames+t.lag.planes == 0 {
 			continue
 		}
@@ -130,17 +131,17 @@ func (t *tiling) patch(k int) patch {
 		}
 		t.transform(other)
 		// A copy of a frame is no repeat of it.
-		p.census[channel].noisy = p.census[channel].noisy && !slices.Equal(waves, other)
-		waves[0] = (waves[0] + other[0]) / 2
-		for i := 1; i < len(waves); i++ {
-			waves[i] = (waves[i] - other[i]) / math.Sqrt2
+		p.stats[channel].noisy = p.stats[channel].noisy && !slices.Equal(coefficients, other)
+		coefficients[0] = (coefficients[0] + other[0]) / 2
+		for i := 1; i < len(coefficients); i++ {
+			coefficients[i] = (coefficients[i] - other[i]) / math.Sqrt2
 		}
 	}
 	return p
 }
 
-// gather copies a block's samples, and reports whether all are present.
-func (t *tiling) gather(samples []float64, frame, channel, corner int) bool {
+// gather copies a patch's samples, and reports whether all are present.
+func (t *sampler) gather(samples []float64, frame, channel, corner int) bool {
 	down, along, binRows := t.strides[t.axes[1]], t.strides[t.axes[2]], t.binRows()
 	for i := range t.sides[0] {
 		for j := range t.sides[1] {
@@ -159,7 +160,7 @@ func (t *tiling) gather(samples []float64, frame, channel, corner int) bool {
 	return true
 }
 
-func (t *tiling) census(samples []float64) census {
+func (t *sampler) statsOf(samples []float64) sampleStats {
 	zeros, changes, free, step := 0, 0, 0, math.Inf(1)
 	for row := range slices.Chunk(samples, t.sides[1]) {
 		for j, sample := range row {
@@ -171,16 +172,16 @@ func (t *tiling) census(samples []float64) census {
 			if j > 0 && sample != row[j-1] {
 				changes++
 			}
-			if j > 0 && (sample != row[j-1] || !t.Clip.Cut(sample)) {
+			if j > 0 && (sample != row[j-1] || !t.Clip.IsClipped(sample)) {
 				free++
 			}
 		}
 	}
-	return census{3*changes > free && 4*changes > len(samples)-t.sides[0], float64(zeros) / float64(len(samples)), step}
+	return sampleStats{3*changes > free && 4*changes > len(samples)-t.sides[0], float64(zeros) / float64(len(samples)), step}
 }
 
-func (t *tiling) transform(samples []float64) {
-	var half [blockArea]float64
+func (t *sampler) transform(samples []float64) {
+	var half [patchArea]float64
 	transformRows(half[:len(samples)], samples, t.cosines[1], t.sides[1])
 	transformRows(samples, half[:], t.cosines[0], t.sides[0])
 }
@@ -190,12 +191,12 @@ func transformRows(dst, src, cosines []float64, n int) {
 	rows := len(dst) / n
 	for i := range rows {
 		row := src[i*n:][:n]
-		for wave := range n {
+		for index := range n {
 			sum := 0.0
-			for j, c := range cosines[wave*n:][:n] {
+			for j, c := range cosines[index*n:][:n] {
 				sum += c * row[j]
 			}
-			dst[wave*rows+i] = sum
+			dst[index*rows+i] = sum
 		}
 	}
 }

@@ -26,22 +26,23 @@ func (m *Model) NewProbe(seed uint64) *Probe {
 }
 
 // amidDetail returns the density to expect all over an image whose plainest patches have this one. Cameras
-// and codecs smooth those patches most, so it is taken half way, in decibels, to that of their slowest waves.
-func (d density) amidDetail(slowest float64) density {
+// and codecs smooth those patches most, so it is taken half way, in decibels, to the power of their lowest band.
+func (d density) amidDetail(lowest float64) density {
 	// They only smooth away faint noise: up to 2% of a field's range, which is 2.
 	const faint = 0.04
 	d = slices.Clone(d)
 	for k, n := range d {
-		d[k].variance = max(n.variance, min(math.Sqrt(n.variance*slowest), n.variance+faint*faint))
+		d[k].variance = max(n.variance, min(math.Sqrt(n.variance*lowest), n.variance+faint*faint))
 	}
 	return d
 }
 
-// signs sets the values to ±1. They measure a trace more steadily than Gaussian ones.
+// signs sets the values to ±1, with which Hutchinson's estimate of a trace has less variance than with Gaussian ones.
 func signs[T float32 | float64](values []T, random *rand.Rand) {
 	var bits uint64
 	for i := range values {
-		if bits >>= 1; i%64 == 0 {
+		bits >>= 1
+		if i%64 == 0 {
 			bits = random.Uint64()
 		}
 		values[i] = T(int(bits&1)*2 - 1)
@@ -84,8 +85,8 @@ func (p *Probe) Draw(crop []float32, sides [3]int) {
 	for k, c := range p.components {
 		size := 1.0
 		if c.correlated {
-			p.lay(one, sides, p.tiles[k])
-			p.blurAcross(one, sides, c.grain.across)
+			p.cover(one, sides, p.tiles[k])
+			p.blurAcross(one, sides, c.grain.planeCorrelation)
 		} else {
 			signs(one, p.random)
 			size = math.Sqrt(c.spectrum[0]) / p.Deviation
@@ -99,8 +100,8 @@ func (p *Probe) Draw(crop []float32, sides [3]int) {
 	}
 }
 
-// lay covers each plane with a tile and its mirror images, from a place of its own.
-func (p *Probe) lay(crop []float32, sides [3]int, tile []float64) {
+// cover fills each plane with a tile and its mirror images, at a random offset and sign.
+func (p *Probe) cover(crop []float32, sides [3]int, tile []float64) {
 	strides := [3]int{sides[1] * sides[2], sides[2], 1}
 	mirrored := func(i, n int) int { return min(i%(2*n), 2*n-1-i%(2*n)) }
 	for plane := range sides[p.axes[0]] {

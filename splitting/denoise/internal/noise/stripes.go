@@ -18,7 +18,7 @@ func (f *Field) stripes(across, along int) float64 {
 	}
 	var sums, gaps, values []float64
 	for k := range min(mostLines, starts*f.Sides[0]*f.Frames) {
-		place, count := Scatter(k, [4]int{starts, f.Sides[0], f.Frames, f.Channels}), min(half, mostSamples)
+		place, count := QuasiRandom(k, [4]int{starts, f.Sides[0], f.Frames, f.Channels}), min(half, mostSamples)
 		var halves []float64
 		for side := range 2 {
 			values = values[:0]

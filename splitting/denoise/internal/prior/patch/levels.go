@@ -76,7 +76,8 @@ func mirrorGain(length, frequency int) float64 {
 
 // reflect brings an index within a length, by mirrors at both ends.
 func reflect(i, length int) int {
-	if i %= 2 * length; i < 0 {
+	i %= 2 * length
+	if i < 0 {
 		i += 2 * length
 	}
 	return min(i, 2*length-1-i)
