@@ -1,6 +1,7 @@
 package tiff
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math/bits"
 	"sort"
@@ -116,6 +117,7 @@ func accumulate(row []byte, e raster.Encoding, step int) {
 		}
 	case e.Bits == 16 && !e.BigEndian:
 		for i := 2 * step; i < len(row); i += 2 {
+			le := binary.LittleEndian
 			le.PutUint16(row[i:], le.Uint16(row[i:])+le.Uint16(row[i-2*step:]))
 		}
 	default:

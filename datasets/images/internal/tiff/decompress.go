@@ -2,13 +2,13 @@ package tiff
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"io"
 	"slices"
 
 	"github.com/klauspost/compress/zlib"
 	"github.com/klauspost/compress/zstd"
+	tifflzw "golang.org/x/image/tiff/lzw"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/jpeg"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
@@ -35,10 +35,7 @@ var otherSchemes = map[int]string{
 	34887: "LERC", 34892: "lossy DNG", 34925: "LZMA", 34933: "PNG", 34934: "JPEG XR", 50001: "WebP", 50002: "JPEG XL", 52546: "JPEG XL",
 }
 
-var (
-	le           = binary.LittleEndian
-	errEndsEarly = errors.New("the compressed data ends early: the file is cut short or damaged")
-)
+var errEndsEarly = errors.New("the compressed data ends early: the file is cut short or damaged")
 
 // decompressor keeps the tables and windows of the schemes between blocks.
 type decompressor struct {
@@ -61,7 +58,8 @@ func (d *decompressor) decompress(dst, src []byte, p *page) (err error) {
 		return jpeg.DecodeBlock(dst, src, raster.Flat(p.interleaved(), p.blockHeight, p.blockWidth), p.photometric != yCbCr)
 	case zstandard:
 		if d.zstd == nil {
-			if d.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(1<<27)); err != nil {
+			d.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(1<<27))
+			if err != nil {
 				return err
 			}
 		}
@@ -78,7 +76,8 @@ func (d *decompressor) decompress(dst, src []byte, p *page) (err error) {
 		_, err = io.ReadFull(stream, dst)
 	}
 	if err == nil { // one more read reaches the checksum
-		if _, err = stream.Read(make([]byte, 1)); err == io.EOF {
+		_, err = stream.Read(make([]byte, 1))
+		if err == io.EOF {
 			return nil
 		}
 	}
@@ -110,58 +109,13 @@ func unpackBits(dst, src []byte) error {
 	return nil
 }
 
-// unLZW needs no table of strings: each new code is the previous output and one byte more,
-// so it is enough to remember where each output began.
+// unLZW does not look for the end code, which some writers leave out.
 func unLZW(dst, src []byte) error {
-	const clearCode, endCode, firstCode, maxWidth = 256, 257, 258, 12
-	var (
-		starts        [1<<maxWidth + 2]int
-		buffer        uint64
-		held, written int
-	)
-	next, width := firstCode, 9
-	for written < len(dst) {
-		if held < width && len(src) >= 4 {
-			buffer, held, src = buffer<<32|uint64(binary.BigEndian.Uint32(src)), held+32, src[4:]
-		}
-		for ; held < width; src = src[1:] {
-			if len(src) == 0 {
-				return errEndsEarly
-			}
-			buffer, held = buffer<<8|uint64(src[0]), held+8
-		}
-		held -= width
-		code := int(buffer >> held & (1<<width - 1))
-		starts[next] = written
-		switch {
-		case code < clearCode:
-			dst[written] = byte(code)
-			written++
-		case code == clearCode:
-			next, width = firstCode, 9
-			continue
-		case code == endCode:
-			return errEndsEarly
-		case code >= next:
-			return errors.New("the LZW data is damaged")
-		default:
-			from, last := starts[code], starts[code+1]
-			if last-from <= 8 && written+8 < len(dst) {
-				le.PutUint64(dst[written:], le.Uint64(dst[from:]))
-				written += last - from
-			} else {
-				written += copy(dst[written:], dst[from:last])
-			}
-			if written < len(dst) { // apart from the rest, since it may be the first byte just written
-				dst[written] = dst[last]
-				written++
-			}
-		}
-		if next <= 1<<maxWidth {
-			if next++; next == 1<<width && width < maxWidth {
-				width++
-			}
-		}
+	switch _, err := io.ReadFull(tifflzw.NewReader(bytes.NewReader(src), tifflzw.MSB, 8), dst); err {
+	case nil:
+		return nil
+	case io.EOF, io.ErrUnexpectedEOF:
+		return errEndsEarly
 	}
-	return nil
+	return errors.New("the LZW data is damaged")
 }
