@@ -120,7 +120,8 @@ func InUnits(img *Image) (*Image, error) {
 	convert := func(from raster.Samples, missing []bool) []float64 {
 		to := make([]float64, from.Len())
 		for i := range to {
-			if to[i] = from.At(i) * r.Type.Max(); r.Type.Kind != 'f' && missing != nil && missing[i] {
+			to[i] = from.At(i) * r.Type.Max()
+			if r.Type.Kind != 'f' && missing != nil && missing[i] {
 				to[i] = math.Round(to[i])
 			}
 			to[i] = to[i]*cmp.Or(r.Slope, 1) + r.Intercept
@@ -158,7 +159,8 @@ func (img *Image) header() (*raster.Raster, error) {
 		return nil, err
 	}
 	var known bool
-	switch r.Type, known = raster.ParseType(string(img.Type)); {
+	r.Type, known = raster.ParseType(string(img.Type))
+	switch {
 	case img.Type == "" && len(img.Float64) > 0:
 		r.Type = raster.Float64
 	case img.Type == "":

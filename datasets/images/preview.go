@@ -79,7 +79,8 @@ func middle(r *raster.Raster) *raster.Raster {
 			row := out.Row(c, y).F64
 			for x := range row {
 				i := plane + start + y*down + x*across
-				if row[x] = r.Data.At(i); r.Missing != nil && r.Missing[i] {
+				row[x] = r.Data.At(i)
+				if r.Missing != nil && r.Missing[i] {
 					row[x] = math.NaN()
 				}
 			}

@@ -46,9 +46,9 @@ func ScaleMismatch(reference, img *Image) (string, error) {
 	}
 	cleanMean, cleanSpread := stat.MeanStdDev(clean, nil)
 	mean, spread := stat.MeanStdDev(noisy, nil)
-	// Noise adds to the spread, but not to the part of it that follows the reference, other than by chance.
-	followed := stat.Covariance(clean, noisy, nil)/cleanSpread - 4*spread/math.Sqrt(float64(len(clean)))
-	if cleanSpread <= notable*spread && !(followed > notable*cleanSpread) && math.Abs(mean-cleanMean) <= max(spread, cleanSpread) {
+	// Noise adds to the image's spread, but not to the part that a regression on the reference explains. Allow four standard errors.
+	explained := stat.Covariance(clean, noisy, nil)/cleanSpread - 4*spread/math.Sqrt(float64(len(clean)))
+	if cleanSpread <= notable*spread && !(explained > notable*cleanSpread) && math.Abs(mean-cleanMean) <= max(spread, cleanSpread) {
 		return "", nil
 	}
 	units := func(img *Image) string {
@@ -97,10 +97,12 @@ func SSIM(reference, img *Image) (float64, error) {
 }
 
 func matching(first, second *Image) (a, b *raster.Raster, err error) {
-	if a, err = first.raster(); err != nil {
+	a, err = first.raster()
+	if err != nil {
 		return nil, nil, err
 	}
-	if b, err = second.raster(); err != nil {
+	b, err = second.raster()
+	if err != nil {
 		return nil, nil, err
 	}
 	if a.Shape != b.Shape {
@@ -110,7 +112,8 @@ func matching(first, second *Image) (a, b *raster.Raster, err error) {
 }
 
 func againstReference(reference, img *Image) (a, b *raster.Raster, peak float64, err error) {
-	if a, b, err = matching(reference, img); err != nil {
+	a, b, err = matching(reference, img)
+	if err != nil {
 		return nil, nil, 0, err
 	}
 	if (a.Model == raster.Inverted) != (b.Model == raster.Inverted) && !a.Model.Coloured() && !b.Model.Coloured() {
@@ -172,7 +175,8 @@ func (s similarity) sum(scratch []moments, corner, height, width int) (total, wi
 		}
 		var m moments
 		for x, column := range columns {
-			if m.add(column, 1); x < s.wx-1 {
+			m.add(column, 1)
+			if x < s.wx-1 {
 				continue
 			}
 			const c1, c2 = 0.01 * 0.01, 0.03 * 0.03

@@ -102,7 +102,8 @@ func open(source raster.Source, options Options) (opened raster.Opened, err erro
 		return opened, err
 	}
 	source.Pages, source.ChannelAxis = raster.Meaning(options.Pages), options.ChannelAxis
-	if opened, err = recognise(source); err != nil {
+	opened, err = recognise(source)
+	if err != nil {
 		return opened, err
 	}
 	if options.NoData != nil {
@@ -126,7 +127,8 @@ func load(opened raster.Opened, options Options) error {
 	if err := opened.Load(); err != nil {
 		return err
 	}
-	if markMissing(opened.Raster, options); opened.Type.Kind != 'f' {
+	markMissing(opened.Raster, options)
+	if opened.Type.Kind != 'f' {
 		return nil
 	}
 	return opened.CheckFinite()

@@ -58,7 +58,8 @@ func recognise(source raster.Source) (raster.Opened, error) {
 	if err != nil {
 		return raster.Opened{}, err
 	}
-	if source.Gzipped = bytes.HasPrefix(start, []byte("\x1f\x8b")); source.Gzipped {
+	source.Gzipped = bytes.HasPrefix(start, []byte("\x1f\x8b"))
+	if source.Gzipped {
 		stream, err := source.Stream()
 		if err == nil {
 			start, err = io.ReadAll(io.LimitReader(stream.Reader, longest))

@@ -21,7 +21,7 @@ func AsFloat(img *Image) (*Image, error) {
 	return out, nil
 }
 
-// Narrowed returns img with its samples in Float32, where those that were finite still are.
+// Narrowed returns img with its samples in Float32. Finite ones beyond that type's range are clamped to it.
 func Narrowed(img *Image) *Image {
 	if len(img.Float64) == 0 {
 		return img

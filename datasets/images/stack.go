@@ -65,7 +65,8 @@ func StatStack(paths []string, options Options) (*Image, error) {
 		return nil, err
 	}
 	r := parts[0].kept
-	if r.Depth = len(paths); raster.Meaning(options.Pages) == raster.AsTime {
+	r.Depth = len(paths)
+	if raster.Meaning(options.Pages) == raster.AsTime {
 		r.Frames, r.Depth = r.Depth, 1
 	}
 	r.Native, r.Extras, r.Spacing[0] = nil, nil, 0
@@ -157,7 +158,8 @@ func Slice(stack *Image, i int) (*Image, error) {
 		return nil, fmt.Errorf("an image of %v, read from %d slices, has no slice %d", stack.Shape, len(stack.slices), i)
 	}
 	out, r := *stack.slices[i], stack.kept
-	if r.Data = (raster.Samples{F32: stack.Float32, F64: stack.Float64}); r.Data.Len() != stack.Len() || r.Shape != raster.Shape(stack.Shape) {
+	r.Data = (raster.Samples{F32: stack.Float32, F64: stack.Float64})
+	if r.Data.Len() != stack.Len() || r.Shape != raster.Shape(stack.Shape) {
 		return &out, nil
 	}
 	samples, area := raster.NewSamples(out.Len(), r.Data.F64 != nil), out.Height*out.Width

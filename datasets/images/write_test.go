@@ -64,7 +64,8 @@ func TestFailedWriteKeepsTheEarlierFile(t *testing.T) {
 		path := filepath.Join(folder, c.name)
 		must(0, os.WriteFile(path, []byte("earlier"), 0o644))
 		_, err := Write(path, c.img)
-		if wantError(t, c.name, err, c.want); string(must(os.ReadFile(path))) != "earlier" {
+		wantError(t, c.name, err, c.want)
+		if string(must(os.ReadFile(path))) != "earlier" {
 			t.Errorf("%s was changed", c.name)
 		}
 	}

@@ -70,7 +70,8 @@ func (n Layout) walk(r *raster.Raster, e raster.Encoding, visit func(buffer []by
 			}
 			done += run
 			for _, k := range order {
-				if at[k] += run; at[k] < extent[k] {
+				at[k] += run
+				if at[k] < extent[k] {
 					break
 				}
 				at[k], run = 0, 1

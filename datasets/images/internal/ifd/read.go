@@ -98,7 +98,8 @@ func (r *Reader) read(what string, offset, n int64) ([]byte, error) {
 	if n > raster.MaxMetadata {
 		return nil, fmt.Errorf("%s has %d bytes, above the limit of %d", what, n, raster.MaxMetadata)
 	}
-	if r.budget -= n; r.budget < 0 {
+	r.budget -= n
+	if r.budget < 0 {
 		return nil, errors.New("the directories claim far more than the file holds")
 	}
 	if offset < r.windowAt || offset+n > r.windowAt+int64(len(r.window)) {
@@ -144,10 +145,12 @@ func (r *Reader) Directory(offset int64) (*Directory, error) {
 // locate returns the type of an entry's values, their offset if they are not within the entry, and their size.
 func (r *Reader) locate(entry []byte) (valueType uint16, offset, size int64) {
 	width := r.offsetSize()
-	if valueType = uint16(r.uint(entry[2:], 2)); int(valueType) >= len(typeSizes) {
+	valueType = uint16(r.uint(entry[2:], 2))
+	if int(valueType) >= len(typeSizes) {
 		return 0, 0, 0
 	}
-	if size = int64(min(r.uint(entry[4:], width), 1<<56)) * int64(typeSizes[valueType]); size > int64(width) {
+	size = int64(min(r.uint(entry[4:], width), 1<<56)) * int64(typeSizes[valueType])
+	if size > int64(width) {
 		offset = int64(r.uint(entry[4+width:], width))
 	}
 	return valueType, offset, size

@@ -37,7 +37,7 @@ func DecodeBlock(dst, data []byte, shape raster.Shape, plain bool) error {
 // standardHuffman returns the segment with the tables of the standard's Annex K, which Motion JPEG leaves out.
 var standardHuffman = sync.OnceValue(func() []byte {
 	var coded bytes.Buffer
-	_ = jpeg.Encode(&coded, image.NewRGBA(image.Rect(0, 0, 1, 1)), nil) // it uses them, and a buffer cannot fail
+	_ = jpeg.Encode(&coded, image.NewRGBA(image.Rect(0, 0, 1, 1)), nil) // the encoder uses those tables, and writing to a buffer cannot fail
 	segment := coded.Bytes()[bytes.Index(coded.Bytes(), []byte{0xff, markerHuffman}):]
 	return segment[:2+be.Uint16(segment[2:])]
 })
@@ -119,7 +119,8 @@ func colourRow(dst []byte, p *image.YCbCr, y int, plain bool) {
 	}
 	for x, luma := range p.Y[y*p.YStride:][:width] {
 		pixel := dst[3*x:][:3]
-		if pixel[0] = luma; !plain {
+		pixel[0] = luma
+		if !plain {
 			pixel[0], pixel[1], pixel[2] = color.YCbCrToRGB(luma, pixel[1], pixel[2])
 		}
 	}

@@ -104,7 +104,8 @@ func readSegments(data []byte) (*header, error) {
 func nextMarker(data []byte, at int) int {
 	for at < len(data) {
 		skip := bytes.IndexByte(data[at:], 0xff)
-		if at += skip; skip < 0 || at+1 == len(data) {
+		at += skip
+		if skip < 0 || at+1 == len(data) {
 			break
 		}
 		if next := data[at+1]; next != 0 && next != 0xff && next&0xf8 != 0xd0 {
@@ -150,7 +151,8 @@ func (h *header) readSegment(marker byte, body []byte) error {
 	case marker == markerComment:
 		h.Has("the JPEG comment", "")
 	case marker == markerScan:
-		if h.scans++; h.scans > maxScans {
+		h.scans++
+		if h.scans > maxScans {
 			return fmt.Errorf("the image is above the limit of %d scans", maxScans)
 		}
 	case marker >= markerBaseline && marker <= markerProgressive:

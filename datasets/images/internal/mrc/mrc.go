@@ -57,7 +57,7 @@ var (
 type native struct {
 	header
 	order    binary.ByteOrder
-	unsigned bool // mode 0 is, though the standard has it signed
+	unsigned bool // the bytes of mode 0 are unsigned, contrary to the standard
 	extended []byte
 	shape    raster.Shape
 	spacing  [3]float64
@@ -88,7 +88,8 @@ func Open(source raster.Source) (raster.Opened, error) {
 	if _, err := binary.Decode(data, n.order, &n.header); err != nil {
 		return raster.Opened{}, err
 	}
-	if n.extended, err = stream.Next("the extended header", int64(n.Extended)); err != nil {
+	n.extended, err = stream.Next("the extended header", int64(n.Extended))
+	if err != nil {
 		return raster.Opened{}, err
 	}
 	r, err := n.describe(source.Pages)
@@ -102,7 +103,7 @@ func Open(source raster.Source) (raster.Opened, error) {
 }
 
 func (n *native) describe(pages raster.Meaning) (*raster.Raster, error) {
-	// IMOD says which its bytes are. Other programs show it only by their range.
+	// IMOD has a flag for signed bytes. In other programs' files, only the header's range shows unsigned ones.
 	byRange := n.Mode == 0 && n.IMODStamp != imodStamp && n.Min >= 0 && n.Max > math.MaxInt8 && n.Max <= math.MaxUint8 && n.Min <= n.Max
 	n.unsigned = byRange || n.IMODStamp == imodStamp && n.IMODFlags&1 == 0
 	r := &raster.Raster{Shape: raster.Flat(1, int(n.Sizes[1]), int(n.Sizes[0])), Type: n.stored(), Native: n, Revised: byRange}

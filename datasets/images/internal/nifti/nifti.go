@@ -117,7 +117,8 @@ func (n *native) describe(pages raster.Meaning) (*raster.Raster, error) {
 	}
 	r := &raster.Raster{Shape: raster.Shape{Frames: sizes[4], Channels: sizes[5], Depth: sizes[3], Height: sizes[2], Width: sizes[1]}, ZeroMask: true, Native: n}
 	var known bool
-	if r.Type, known = types[n.Datatype]; !known {
+	r.Type, known = types[n.Datatype]
+	if !known {
 		return nil, fmt.Errorf("NIfTI datatype %d is not supported: samples must be real numbers or RGB", n.Datatype)
 	}
 	if sizes[6] != 1 || sizes[7] != 1 || n.Datatype == codeRGB && r.Channels != 1 {
@@ -160,7 +161,8 @@ func Check(r *raster.Raster) error {
 func headerFor(r *raster.Raster) (*native, error) {
 	n := &native{order: binary.LittleEndian, extensions: make([]byte, 4)}
 	if read, ok := r.Native.(*native); ok && read.shape == r.Shape && (read.Datatype != codeRGB || r.Type == raster.Uint8) {
-		if *n = *read; r.Slope != 0 || n.Slope != 0 && n.Slope == n.Slope {
+		*n = *read
+		if r.Slope != 0 || n.Slope != 0 && n.Slope == n.Slope {
 			n.Slope, n.Intercept = float32(cmp.Or(r.Slope, 1)), float32(r.Intercept)
 		}
 	} else if err := n.start(r); err != nil {

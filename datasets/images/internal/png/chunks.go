@@ -106,7 +106,8 @@ func (d *decoder) readChunks() error {
 		case name == "IEND":
 			return nil
 		case name == "IDAT":
-			if d.dataBytes += size; d.dataStart == 0 {
+			d.dataBytes += size
+			if d.dataStart == 0 {
 				d.dataStart = offset
 			}
 		default:
@@ -120,7 +121,8 @@ func (d *decoder) readChunks() error {
 
 func (d *decoder) readChunk(name string, offset, size int64) error {
 	// The allowance for each chunk bounds the number of empty ones.
-	if d.metadata += size + 256; d.metadata > raster.MaxMetadata {
+	d.metadata += size + 256
+	if d.metadata > raster.MaxMetadata {
 		return fmt.Errorf("the metadata is above the limit of %d bytes", raster.MaxMetadata)
 	}
 	body, err := d.source.Bytes("the chunk", offset+4, size+8)
@@ -197,7 +199,8 @@ func (d *decoder) readProfile(data []byte) error {
 	if err == nil {
 		profile, err = io.ReadAll(io.LimitReader(inflater, raster.MaxMetadata+1))
 	}
-	if d.metadata += int64(len(profile)) + 1<<16; d.metadata > raster.MaxMetadata {
+	d.metadata += int64(len(profile)) + 1<<16
+	if d.metadata > raster.MaxMetadata {
 		return fmt.Errorf("the colour profile expands above the limit of %d bytes", raster.MaxMetadata)
 	}
 	if err != nil {

@@ -159,7 +159,7 @@ func unfilter(filter byte, row, above []byte, step int) error {
 }
 
 // paeth returns the neighbour nearest to left + up − corner. Comparing one threshold with the
-// lesser and the greater neighbour gives the standard's choice without branches, which noise would defeat.
+// lesser and the greater neighbour gives the standard's choice without branches, which are mispredicted on noisy images.
 func paeth(left, up, corner int) int {
 	lo, hi, threshold := min(left, up), max(left, up), 3*corner-left-up
 	if hi <= threshold {
@@ -190,9 +190,11 @@ func (r *dataReader) Read(p []byte) (int, error) {
 		if _, err := io.ReadFull(r.file, field[:]); err != nil {
 			return 0, err
 		}
-		if r.exhausted = string(field[4:]) != "IDAT"; !r.exhausted {
+		r.exhausted = string(field[4:]) != "IDAT"
+		if !r.exhausted {
 			r.size, r.checksum = int64(be.Uint32(field[:])), crc32.ChecksumIEEE(field[4:])
-			if r.left = r.size; r.left == 0 {
+			r.left = r.size
+			if r.left == 0 {
 				if err := r.endChunk(); err != nil {
 					return 0, err
 				}
@@ -201,8 +203,10 @@ func (r *dataReader) Read(p []byte) (int, error) {
 	}
 	n, err := r.file.Read(p[:min(int64(len(p)), r.left)])
 	r.checksum = crc32.Update(r.checksum, crc32.IEEETable, p[:n])
-	if r.left -= int64(n); r.left == 0 && err == nil {
-		if err = r.endChunk(); err != nil {
+	r.left -= int64(n)
+	if r.left == 0 && err == nil {
+		err = r.endChunk()
+		if err != nil {
 			n = 0 // a buffered reader would hold the error back, and might never be asked for it
 		}
 	}

@@ -108,7 +108,8 @@ func compress(r *raster.Raster, e raster.Encoding) ([][]byte, error) {
 	bandRows := func(i int) int { return min(rows, r.Height-i*rows) }
 	err := raster.Parallel(len(bands), func(s *bandScratch, i int) (err error) {
 		if s.deflater == nil {
-			if s.deflater, err = flate.NewWriter(nil, flate.BestSpeed); err != nil {
+			s.deflater, err = flate.NewWriter(nil, flate.BestSpeed)
+			if err != nil {
 				return err
 			}
 			s.row, s.above = make([]byte, size), make([]byte, size)
@@ -132,7 +133,8 @@ func compress(r *raster.Raster, e raster.Encoding) ([][]byte, error) {
 			s.out.WriteString("\x78\x01")
 		}
 		s.deflater.Reset(&s.out)
-		if _, err = s.deflater.Write(s.filtered); err != nil {
+		_, err = s.deflater.Write(s.filtered)
+		if err != nil {
 			return err
 		}
 		if i == len(bands)-1 {

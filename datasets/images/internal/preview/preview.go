@@ -112,7 +112,7 @@ func (s sheet) scale(corner image.Point, reach float64, curve bool) {
 	}
 }
 
-// write puts text above a point, with some halves of its width to the left of it.
+// write puts text above a point: starting there if halves is 0, centred if 1, and ending there if 2.
 func (s sheet) write(at image.Point, text string, halves int) {
 	const descent = 7
 	pen := font.Drawer{Dst: s, Src: image.Black, Face: s.face, Dot: fixed.P(at.X, at.Y-descent)}

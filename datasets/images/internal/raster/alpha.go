@@ -32,7 +32,7 @@ func (r *Raster) Unfolded() *Raster {
 	return &out
 }
 
-// copyPlanes takes the samples, if any, of an image that has the same planes but counts others as alpha.
+// copyPlanes copies the samples, if any, from an image that has the same planes but a different number of them as alpha.
 func (r *Raster) copyPlanes(from *Raster) {
 	if from.Data.Len() == 0 {
 		return

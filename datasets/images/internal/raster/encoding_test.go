@@ -18,7 +18,8 @@ func TestEveryValueSurvivesFloat32(t *testing.T) {
 			}
 			samples := NewSamples(n, false)
 			e.Decode(samples, data, 0, 1)
-			if e.Encode(back, samples, 0, 1); !slices.Equal(data, back) {
+			e.Encode(back, samples, 0, 1)
+			if !slices.Equal(data, back) {
 				t.Errorf("%v, big-endian %v: some value changed", stored, bigEndian)
 			}
 		}
@@ -38,7 +39,8 @@ func TestEncodingRoundsAndClamps(t *testing.T) {
 		{Type{'f', 16}, 1e9, 0x7bff}, {Type{'f', 16}, 1.9999, 0x4000}, {Float32, -1e300, 0xff7fffff},
 	} {
 		e, data := c.stored.Stored(true), make([]byte, 8)
-		if e.Encode(data, Samples{F64: []float64{c.value}}, 0, 1); e.Word(data, 0) != c.want {
+		e.Encode(data, Samples{F64: []float64{c.value}}, 0, 1)
+		if e.Word(data, 0) != c.want {
 			t.Errorf("%v as %v is %#x, want %#x", c.value, c.stored, e.Word(data, 0), c.want)
 		}
 	}

@@ -13,7 +13,8 @@ func Length(size float64, from, to string) float64 {
 	if Micrometres[from] > 0 && Micrometres[to] > 0 && from != to {
 		size *= Micrometres[from] / Micrometres[to]
 	}
-	if size = math.Abs(size); size < math.MaxFloat64 {
+	size = math.Abs(size)
+	if size < math.MaxFloat64 {
 		return size
 	}
 	return 0

@@ -87,7 +87,7 @@ type Raster struct {
 	Missing  []bool   // nil, or a mark for each sample of Data
 	NoData   *float64 // the stored number that stands for a missing sample
 	Masked   bool     // a mask says which pixels are missing
-	ZeroMask bool     // the format declares neither, and its users fill what is missing with zeros
+	ZeroMask bool     // the format has no NoData and no mask, so by custom zeros stand for missing samples
 
 	// A stored number stands for Slope times itself plus Intercept, if Slope is not zero.
 	Slope, Intercept float64
@@ -167,7 +167,8 @@ func (r *Raster) CheckFinite() error {
 	i := samples.firstNonFinite(r.Missing)
 	if i < 0 {
 		samples, channels, what = r.Alpha, r.AlphaChannels, "alpha"
-		if i = samples.firstNonFinite(nil); i < 0 {
+		i = samples.firstNonFinite(nil)
+		if i < 0 {
 			return nil
 		}
 	}

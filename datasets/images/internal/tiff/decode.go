@@ -59,11 +59,13 @@ func (d *decoder) loadBlock(s *blockScratch, p *page, i int, at place) error {
 	b := p.block(i)
 	var err error
 	if p.compression != uncompressed {
-		if s.packed, err = read(s.packed, 0, p.sizes[i]); err != nil {
+		s.packed, err = read(s.packed, 0, p.sizes[i])
+		if err != nil {
 			return err
 		}
 		s.plain = raster.Resize(s.plain, b.bytes)
-		if err = s.decompress(s.plain, s.packed, p); err == nil {
+		err = s.decompress(s.plain, s.packed, p)
+		if err == nil {
 			d.storeRows(s, p, b, at)
 		}
 		return err
@@ -72,7 +74,8 @@ func (d *decoder) loadBlock(s *blockScratch, p *page, i int, at place) error {
 	for done := 0; done < b.height; done += rows {
 		band := b
 		band.y, band.height = b.y+done, min(rows, b.height-done)
-		if s.plain, err = read(s.plain, done*p.rowBytes(), band.height*p.rowBytes()); err != nil {
+		s.plain, err = read(s.plain, done*p.rowBytes(), band.height*p.rowBytes())
+		if err != nil {
 			return err
 		}
 		d.storeRows(s, p, band, at)

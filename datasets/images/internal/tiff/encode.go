@@ -88,9 +88,9 @@ func (e *encoder) longImageJHeader() []byte {
 
 func newEncoder(r *raster.Raster, ome bool) *encoder {
 	e := &encoder{Raster: r, mostBytes: math.MaxUint32}
-	if n, ok := r.Native.(*native); ok && n.read == factsOf(r) {
+	if n, ok := r.Native.(*native); ok && n.read == propertiesOf(r) {
 		e.native = *n
-	} else if ok && r.Type == raster.Float32 && n.read.storedAs(r.Type) == factsOf(r) {
+	} else if ok && r.Type == raster.Float32 && n.read.storedAs(r.Type) == propertiesOf(r) {
 		e.native = *n
 		e.changeToFloats()
 	} else {
@@ -147,7 +147,8 @@ func usualPixel(r *raster.Raster) pixel {
 	}
 	if r.AlphaChannels > 0 {
 		p.alpha, p.alphaKind = r.Channels/r.AlphaChannels, straightAlpha
-		if p.samples = p.alpha + 1; r.Premultiplied {
+		p.samples = p.alpha + 1
+		if r.Premultiplied {
 			p.alphaKind = premultipliedAlpha
 		}
 	}
@@ -234,13 +235,15 @@ func (e *encoder) compress() (packed [][]byte, sizes []int, err error) {
 			return nil
 		}
 		if s.deflater == nil {
-			if s.deflater, err = zlib.NewWriterLevel(nil, zlib.BestSpeed); err != nil {
+			s.deflater, err = zlib.NewWriterLevel(nil, zlib.BestSpeed)
+			if err != nil {
 				return err
 			}
 		}
 		s.out.Reset()
 		s.deflater.Reset(&s.out)
-		if _, err = s.deflater.Write(s.plain); err == nil {
+		_, err = s.deflater.Write(s.plain)
+		if err == nil {
 			err = s.deflater.Close()
 		}
 		packed[i], sizes[i] = bytes.Clone(s.out.Bytes()), s.out.Len()

@@ -26,7 +26,7 @@ var (
 	// exifTags are those that PNG and JPEG can hold too: make, model, date, artist, copyright and the rest of EXIF.
 	exifTags = []uint16{271, 272, 306, 315, 33432, ifd.TagEXIF, ifd.TagGPS}
 	geoTags  = []uint16{33550, 33922, 34264, 34735, 34736, 34737}
-	// minorTags are those whose loss needs no word, or is told in other words.
+	// minorTags are those whose loss needs no warning, or is covered by another.
 	minorTags = []uint16{ifd.TagXResolution, ifd.TagYResolution, ifd.TagResolutionUnit, 297, tagSoftware}
 
 	gdalStatistics = regexp.MustCompile(`\s*<Item\s[^>]*name="STATISTICS_[^>]*>[^<]*</Item>`)
@@ -60,7 +60,7 @@ func (d *decoder) readMetadata() {
 		d.Notef("damaged metadata was left out: %v", d.first.Err)
 	}
 	layout.simplifyFormat()
-	layout.read, d.Native = factsOf(d.Raster), &layout
+	layout.read, d.Native = propertiesOf(d.Raster), &layout
 }
 
 // isFreeText reports whether a description says more than how the pages are arranged.
@@ -88,7 +88,7 @@ func (d *decoder) pageTags() map[place][]ifd.Entry {
 	return tags
 }
 
-// nameTags offers the first page's EXIF to other formats, and records what they would lose.
+// nameTags copies the first page's EXIF tags to where other formats find them, and names the tags that those would lose.
 func (d *decoder) nameTags(entries []ifd.Entry) {
 	var exif []ifd.Entry
 	for _, e := range entries {

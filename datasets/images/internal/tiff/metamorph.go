@@ -54,7 +54,8 @@ func (d *decoder) metaMorphCalibration() (spacing [3]float64, unit string) {
 	}
 	length, _ := pair(settings[units])
 	name, _ := d.source.Bytes("the unit", settings[units]+4, min(length, 16))
-	if unit = strings.TrimRight(string(name), "\x00"); raster.Micrometres[unit] == 0 {
+	unit = strings.TrimRight(string(name), "\x00")
+	if raster.Micrometres[unit] == 0 {
 		unit = ""
 	}
 	return spacing, unit

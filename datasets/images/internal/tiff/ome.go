@@ -39,7 +39,7 @@ type omeRun struct {
 	UUID                   string
 }
 
-// maxElements bounds the memory of parsing, which is a few hundred bytes for an element of a few.
+// maxElements bounds the memory of parsing, since an element of a few bytes takes a few hundred.
 const maxElements = 2 * raster.MaxPlanes
 
 var (
@@ -89,7 +89,8 @@ func (s *stack) readOME(held inventory, source raster.Source) error {
 	}
 	if document.BinaryOnly != nil {
 		s.verbatim = false
-		if document.Images = readCompanion(source, document.BinaryOnly.MetadataFile); document.Images == nil || document.UUID == "" {
+		document.Images = readCompanion(source, document.BinaryOnly.MetadataFile)
+		if document.Images == nil || document.UUID == "" {
 			s.scientific, s.guessed = true, true
 			s.arrange(axis{'Z', len(held.numbers)})
 			return nil

@@ -19,28 +19,28 @@ const Name = "TIFF"
 type native struct {
 	ifd.Format
 	planar, compressed bool
-	predicted          bool // whoever reads the input can undo a predictor under Deflate
+	predicted          bool // the input had a predictor under Deflate, so its readers can undo one
 	pixel              pixel
 	stack              stack
-	read               facts // what the rest is true of
+	read               properties // as read; the other fields hold only while the image still has them
 	tags               map[place][]ifd.Entry
 	stackTags          []ifd.Entry
 	lookupTable        ifd.Entry
 }
 
-// facts are the properties of an image that a caller may change between reading and writing.
-type facts struct {
+// properties are those of an image that a caller may change between reading and writing.
+type properties struct {
 	raster.Shape
 	stored        raster.Type
 	model         raster.Model
 	alphaChannels int
 }
 
-func factsOf(r *raster.Raster) facts {
-	return facts{r.Shape, r.Type, r.Model, r.AlphaChannels}
+func propertiesOf(r *raster.Raster) properties {
+	return properties{r.Shape, r.Type, r.Model, r.AlphaChannels}
 }
 
-func (f facts) storedAs(t raster.Type) facts {
+func (f properties) storedAs(t raster.Type) properties {
 	f.stored = t
 	return f
 }
@@ -60,7 +60,7 @@ type decoder struct {
 // Open reads everything but the pixels.
 func Open(source raster.Source) (raster.Opened, error) {
 	d := &decoder{Raster: new(raster.Raster), source: source}
-	for _, step := range []func() error{d.readPages, d.readStack, d.chooseLayout, d.checkClaims} {
+	for _, step := range []func() error{d.readPages, d.readStack, d.chooseLayout, d.checkTotalSize} {
 		if err := step(); err != nil {
 			return raster.Opened{}, err
 		}
@@ -95,7 +95,8 @@ func (d *decoder) walk(takeAuxiliary bool) error {
 		if seen[offset] {
 			return fmt.Errorf("page %d leads back to the directory at byte %d: the file is damaged", d.directories-1, offset)
 		}
-		if seen[offset] = true; d.directories == raster.MaxPlanes {
+		seen[offset] = true
+		if d.directories == raster.MaxPlanes {
 			return fmt.Errorf("the file is above the limit of %d pages", raster.MaxPlanes)
 		}
 		directory, err := reader.Directory(offset)
@@ -148,7 +149,8 @@ func (d *decoder) addPage(directory *ifd.Directory) error {
 	if err != nil {
 		return err
 	}
-	if p.number, d.pages = d.directories, append(d.pages, p); d.first == nil {
+	p.number, d.pages = d.directories, append(d.pages, p)
+	if d.first == nil {
 		d.first = directory
 	}
 	return nil
@@ -183,7 +185,7 @@ func (d *decoder) choosePalette() {
 			rising = rising && colours[i] >= colours[i-1]
 		}
 	}
-	// A lookup table sweeps each primary's range a few times at most. A palette jumps about, or leaves entries unused,
+	// A lookup table crosses each primary's range a few times at most. A palette jumps about, or leaves entries unused,
 	// and never has more than 256.
 	unusedEnd := colours[n-2]|colours[2*n-2]|colours[3*n-2] == 0 && colours[1]|colours[n+1]|colours[2*n+1] < 1<<15
 	if n > 256 || (d.stack.scientific || rising && n == 256) && travel < 16*65535 && !unusedEnd {
@@ -204,8 +206,8 @@ func (d *decoder) choosePalette() {
 	d.Notef("the palette was expanded to 8-bit samples")
 }
 
-// checkClaims refuses blocks that overlap, or are missing, so much that a small file would take unbounded work.
-func (d *decoder) checkClaims() error {
+// checkTotalSize refuses a file whose blocks overlap or are left out so often that decoding it would be out of all proportion to its size.
+func (d *decoder) checkTotalSize() error {
 	var stored, decoded, most float64
 	for _, p := range d.pages {
 		most = max(most, float64(expansion[p.compression]))

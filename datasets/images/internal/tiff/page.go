@@ -151,7 +151,8 @@ func readPage(d *ifd.Directory, f form, source raster.Source) (*page, error) {
 		blockWidth: f.width, blockHeight: min(d.Int(tagRowsPerStrip, f.height), f.height),
 		offsets: d.Ints(tagStripOffsets), sizes: d.Ints(tagStripByteCounts), jpegTables: d.Entry(tagJPEGTables).Data,
 	}
-	if p.tiled = d.Int(tagTileWidth, 0) > 0; p.tiled {
+	p.tiled = d.Int(tagTileWidth, 0) > 0
+	if p.tiled {
 		p.blockWidth, p.blockHeight = d.Int(tagTileWidth, 0), d.Int(tagTileHeight, 0)
 		if offsets := d.Ints(tagTileOffsets); offsets != nil {
 			p.offsets, p.sizes = offsets, d.Ints(tagTileByteCounts)
@@ -160,7 +161,8 @@ func readPage(d *ifd.Directory, f form, source raster.Source) (*page, error) {
 		p.blockHeight = f.height
 	}
 	if f.photometric == paletted {
-		if p.colourMap = d.Ints(tagColourMap); d.Err == nil && len(p.colourMap) != 3<<f.stored.Bits {
+		p.colourMap = d.Ints(tagColourMap)
+		if d.Err == nil && len(p.colourMap) != 3<<f.stored.Bits {
 			return nil, errors.New("the colour map is missing or damaged")
 		}
 	}

@@ -9,10 +9,10 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/plural"
 )
 
-// scanImage has the settings of a ScanImage microscope, by their names after the program's own.
+// scanImage has the settings of a ScanImage microscope, by their names without the prefix, such as "SI.".
 type scanImage map[string]string
 
-// readScanImage finds them in the Software tag, as since 2016, or else in the description. It returns nil for any other file.
+// readScanImage parses the settings, which are in the Software tag since 2016, and in the description before. It returns nil if there are none.
 func readScanImage(texts ...string) (settings scanImage) {
 	const mostSettings = 1 << 12
 	for _, text := range texts {
@@ -53,7 +53,7 @@ func (s scanImage) channels() int {
 	return len(strings.FieldsFunc(s.first("hChannels.channelSave", "channelsSave"), func(r rune) bool { return !unicode.IsDigit(r) }))
 }
 
-// volume returns the slices of a stack, and the frames saved at each, which are 0 if the pages between are not all the stack's.
+// volume returns the slices of a stack, and the frames saved at each. Those are 0 if the file also has pages that belong to no slice.
 func (s scanImage) volume() (slices, framesEach int) {
 	if s["hStackManager.enable"] == "false" {
 		return 1, 1

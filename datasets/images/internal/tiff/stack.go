@@ -63,7 +63,7 @@ func (s *stack) arrange(axes ...axis) {
 	}
 }
 
-// override applies the user's word. Where the metadata gives several axes, channels stay channels.
+// override gives the pages the meaning that the user named. Where the metadata gives several axes, channels stay channels.
 func (s *stack) override(meaning raster.Meaning) {
 	before, n := [...]int{s.frames, s.groups, s.depth}, len(s.places)
 	switch {
@@ -92,7 +92,7 @@ func (s *stack) override(meaning raster.Meaning) {
 	}
 }
 
-// inventory is what the file holds, against which a description is judged.
+// inventory counts the pages that a file really holds, against which its description is checked.
 type inventory struct {
 	form
 	numbers     []int      // of the usable pages
@@ -116,7 +116,8 @@ func (d *decoder) readStack() error {
 		return fmt.Errorf("page %d: %w", first.number, d.first.Err)
 	}
 	var err error
-	if d.stack, err = d.readDescription(description, held); err != nil {
+	d.stack, err = d.readDescription(description, held)
+	if err != nil {
 		if d.source.Pages == raster.AsDeclared {
 			return fmt.Errorf("%w; to read the pages that are there, say what they are with --pages depth, channels or time", err)
 		}
@@ -185,7 +186,8 @@ func (s *stack) readShaped(held inventory) error {
 	var declared shaped
 	pages := len(held.numbers)
 	s.arrange(axis{'Z', pages})
-	if s.guessed = true; json.Unmarshal([]byte(s.description), &declared) != nil || len(declared.Shape) == 0 || len(declared.Shape) > 64 {
+	s.guessed = true
+	if json.Unmarshal([]byte(s.description), &declared) != nil || len(declared.Shape) == 0 || len(declared.Shape) > 64 {
 		s.verbatim = true
 		return nil
 	}
