@@ -46,9 +46,9 @@ func ScaleMismatch(reference, img *Image) (string, error) {
 	}
 	cleanMean, cleanSpread := stat.MeanStdDev(clean, nil)
 	mean, spread := stat.MeanStdDev(noisy, nil)
-	// Noise adds to the spread, but not to the part of it that follows the reference, other than by chance.
-	followed := stat.Covariance(clean, noisy, nil)/cleanSpread - 4*spread/math.Sqrt(float64(len(clean)))
-	if cleanSpread <= notable*spread && !(followed > notable*cleanSpread) && math.Abs(mean-cleanMean) <= max(spread, cleanSpread) {
+	// Noise adds to the image's spread, but not to the part that a regression on the reference explains. Allow four standard errors.
+	explained := stat.Covariance(clean, noisy, nil)/cleanSpread - 4*spread/math.Sqrt(float64(len(clean)))
+	if cleanSpread <= notable*spread && !(explained > notable*cleanSpread) && math.Abs(mean-cleanMean) <= max(spread, cleanSpread) {
 		return "", nil
 	}
 	units := func(img *Image) string {

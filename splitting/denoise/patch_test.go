@@ -72,7 +72,8 @@ func TestPatchesTakeAnyShapeScaleAndMask(t *testing.T) {
 		img, unit := &images.Image{Shape: shape, Colour: shape.Channels == 3}, []float64{1, 1e-200, 1e200}[seed%3]
 		for range img.Len() {
 			img.Float64 = append(img.Float64, unit*(1e6+random.NormFloat64()))
-			if img.Missing = append(img.Missing, seed%2 == 0 && random.IntN(6) == 0); img.Missing[len(img.Missing)-1] {
+			img.Missing = append(img.Missing, seed%2 == 0 && random.IntN(6) == 0)
+			if img.Missing[len(img.Missing)-1] {
 				img.Float64[len(img.Missing)-1] = -unit
 			}
 		}
@@ -102,5 +103,14 @@ func TestPatchesStopWhenAsked(t *testing.T) {
 	results, err := denoise.Solve(ctx, []denoise.Problem{{Image: noisy, Model: patches}}, options)
 	if last := noisy.Len() - 1; err != nil || results[0].Status != splitting.Interrupted || results[0].Image.Float64[last] != float64(noisy.Float32[last]) {
 		t.Errorf("an interrupted solve is %s, %v", results[0].Status, err)
+	}
+	unstarted, err := denoise.Solve(ctx, []denoise.Problem{{Image: noisy, Model: patches}}, options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, r := range []denoise.Result{results[0], unstarted[0]} {
+		if !math.IsInf(r.Residual, 1) || r.Remarks != nil || r.Status != splitting.Interrupted {
+			t.Errorf("with tiles that were not reached it is %s, with the residual %g and %v", r.Status, r.Residual, r.Remarks)
+		}
 	}
 }

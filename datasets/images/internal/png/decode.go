@@ -159,7 +159,7 @@ func unfilter(filter byte, row, above []byte, step int) error {
 }
 
 // paeth returns the neighbour nearest to left + up − corner. Comparing one threshold with the
-// lesser and the greater neighbour gives the standard's choice without branches, which noise would defeat.
+// lesser and the greater neighbour gives the standard's choice without branches, which are mispredicted on noisy images.
 func paeth(left, up, corner int) int {
 	lo, hi, threshold := min(left, up), max(left, up), 3*corner-left-up
 	if hi <= threshold {

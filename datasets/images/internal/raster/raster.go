@@ -88,7 +88,7 @@ type Raster struct {
 	Missing  []bool   // nil, or a mark for each sample of Data
 	NoData   *float64 // the stored number that stands for a missing sample
 	Masked   bool     // a mask says which pixels are missing
-	ZeroMask bool     // the format declares neither, and its users fill what is missing with zeros
+	ZeroMask bool     // the format has no NoData and no mask, so by custom zeros stand for missing samples
 
 	// A stored number stands for Slope times itself plus Intercept, if Slope is not zero.
 	Slope, Intercept float64

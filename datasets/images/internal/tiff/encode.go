@@ -88,9 +88,9 @@ func (e *encoder) longImageJHeader() []byte {
 
 func newEncoder(r *raster.Raster, ome bool) *encoder {
 	e := &encoder{Raster: r, mostBytes: math.MaxUint32}
-	if n, ok := r.Native.(*native); ok && n.read == factsOf(r) {
+	if n, ok := r.Native.(*native); ok && n.read == propertiesOf(r) {
 		e.native = *n
-	} else if ok && r.Type == raster.Float32 && n.read.storedAs(r.Type) == factsOf(r) {
+	} else if ok && r.Type == raster.Float32 && n.read.storedAs(r.Type) == propertiesOf(r) {
 		e.native = *n
 		e.changeToFloats()
 	} else {

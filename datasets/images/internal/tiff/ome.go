@@ -39,7 +39,7 @@ type omeRun struct {
 	UUID                   string
 }
 
-// maxElements bounds the memory of parsing, which is a few hundred bytes for an element of a few.
+// maxElements bounds the memory of parsing, since an element of a few bytes takes a few hundred.
 const maxElements = 2 * raster.MaxPlanes
 
 var (

@@ -64,7 +64,7 @@ func (s *stack) arrange(axes ...axis) {
 	}
 }
 
-// override applies Options.Pages. Where the metadata gives several axes, channels stay channels.
+// override gives the pages the meaning that the user named. Where the metadata gives several axes, channels stay channels.
 func (s *stack) override(meaning raster.Meaning) {
 	before, n := [...]int{s.frames, s.groups, s.depth}, len(s.places)
 	switch {
@@ -93,7 +93,7 @@ func (s *stack) override(meaning raster.Meaning) {
 	}
 }
 
-// inventory is what the file holds, against which a description is judged.
+// inventory counts the pages that a file really holds, against which its description is checked.
 type inventory struct {
 	form
 	numbers     []int      // of the usable pages

@@ -3,12 +3,14 @@ package noise
 import (
 	"math"
 	"slices"
+
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 )
 
 // A Field is some frames of one size, with samples in a range of about 1.
 type Field struct {
-	Frames, Channels int
-	Sides            [3]int
+	Frames int
+	plane.Grid
 	// At returns NaN for a sample that is missing.
 	At   func(frame, channel, index int) float64
 	Clip Clip
@@ -18,20 +20,18 @@ type Field struct {
 	CameraNoise float64
 }
 
-func (f *Field) pixels() int { return f.Sides[0] * f.Sides[1] * f.Sides[2] }
-
 func (f *Field) strides() [3]int { return [3]int{f.Sides[1] * f.Sides[2], f.Sides[2], 1} }
 
-// axes returns the axes from the shortest to the longest. Noise is measured in the plane of the last two.
-func (f *Field) axes() [3]int {
+// axesByLength returns the axes from the shortest to the longest. Noise is measured in the plane of the last two.
+func (f *Field) axesByLength() [3]int {
 	axes := [3]int{0, 1, 2}
 	slices.SortStableFunc(axes[:], func(a, b int) int { return f.Sides[a] - f.Sides[b] })
 	return axes
 }
 
-// Scatter returns the k-th of a sequence of points that fills a box evenly at every length.
-func Scatter(k int, box [4]int) (point [4]int) {
-	// The powers of the root of x⁵ = x + 1 are as far from rational as four numbers can be.
+// QuasiRandom returns the k-th point of a low-discrepancy sequence in a box, so that any number of them cover it evenly.
+func QuasiRandom(k int, box [4]int) (point [4]int) {
+	// An additive recurrence, whose steps are powers of the golden ratio's analogue in four dimensions: the root of x⁵ = x + 1.
 	const root = 1.1673039782614187
 	step := 1.0
 	for axis, side := range box {
