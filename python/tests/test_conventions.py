@@ -63,6 +63,7 @@ def test_searches_and_pickles(estimator):
     assert search.best_score_ > 0.25
     fitted = search.best_estimator_[-1]
     assert fitted.status_ == "optimal"
+    assert fitted.method_ == "douglas-rachford"
     assert b"resolvent._" not in pickle.dumps(fitted)
     assert_array_equal(pickle.loads(pickle.dumps(search)).predict(x), search.predict(x))
     assert not hasattr(clone(fitted), "coef_")
