@@ -179,11 +179,10 @@ func TestVisibleDevices(t *testing.T) {
 func TestHostOnlyWork(t *testing.T) {
 	cudatest.Use(t, "")
 	for _, name := range []string{"auto", "cuda"} {
-		u := mustOpen(t, name)
-		u.expect(t, device.Work{Flops: 1e15, HostOnly: "it was asked for", Quiet: true}, "cpu/")
-		u.expect(t, device.Work{Flops: 1e15, HostOnly: "an operator is written in Go"}, "cpu/", "using the CPU: an operator is written in Go")
-		u.expect(t, device.Work{Flops: 1e15, Needs: device.Has[interface{ NoSuchKernel() }]}, "cpu/", "using the CPU: this method has no GPU kernels")
-		u.expect(t, device.Work{Flops: 1e15, Needs: device.Has[device.Stencils]}, "cuda")
+		mustOpen(t, name).expect(t, device.Work{Flops: 1e15, HostOnly: "it was asked for", Quiet: true}, "cpu/")
+		mustOpen(t, name).expect(t, device.Work{Flops: 1e15, HostOnly: "an operator is written in Go"}, "cpu/", "using the CPU: an operator is written in Go")
+		mustOpen(t, name).expect(t, device.Work{Flops: 1e15, Needs: device.Has[interface{ NoSuchKernel() }]}, "cpu/", "using the CPU: this method has no GPU kernels")
+		mustOpen(t, name).expect(t, device.Work{Flops: 1e15, Needs: device.Has[device.Stencils]}, "cuda")
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"runtime"
 	"strings"
 	"syscall"
 	"testing"
@@ -98,23 +97,13 @@ func TestASignalWritesWhatIsFinished(t *testing.T) {
 	}
 }
 
-// peakMemory is in bytes. The system counts in the memory of the test itself at the moment that it started the command.
-func peakMemory(command *exec.Cmd) int64 {
-	peak := int64(command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)
-	if runtime.GOOS != "darwin" {
-		peak *= 1024
-	}
-	return peak
-}
-
 func TestADenseMatrixIsHeldOnce(t *testing.T) {
 	skipIfShort(t)
 	const matrix = 1000 * 50000 * 8
 	w := newWorkspace(t)
 	w.ok(words("generate regression -o X.npy --y y.npy --rows 1000 --cols 50000 --nonzero 30")...)
-	command := w.command(words("path X.npy --y y.npy --lambda-min-ratio 0.1 --n-lambda 30 -o m.json")...)
-	if o := w.finish(command); o.code != 0 || peakMemory(command) > 1.5*matrix {
-		t.Errorf("exit code %d, with %.2f times the matrix: %s", o.code, float64(peakMemory(command))/matrix, o.stderr)
+	if o, peak := w.measured(words("path X.npy --y y.npy --lambda-min-ratio 0.1 --n-lambda 30 -o m.json")...); o.code != 0 || peak > 1.5*matrix {
+		t.Errorf("exit code %d, with %.2f times the matrix: %s", o.code, float64(peak)/matrix, o.stderr)
 	}
 }
 

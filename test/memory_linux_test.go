@@ -1,16 +1,9 @@
 package test
 
 import (
-	"cmp"
-	"encoding/json"
-	"fmt"
 	"math"
-	"os"
-	"regexp"
-	"strconv"
 	"strings"
 	"testing"
-	"time"
 )
 
 type streamedModel struct {
@@ -22,30 +15,14 @@ type streamedModel struct {
 	}
 }
 
-// peak runs the program, and returns the most memory that it had. A child starts with its parent's peak, so the program's own is read while it runs.
-func (w *workspace) peak(args ...string) (m streamedModel, bytes int) {
-	var out strings.Builder
-	command, done := w.command(append(args, "--json")...), make(chan error)
-	command.Stdout = &out
-	if err := command.Start(); err != nil {
-		w.t.Fatal(err)
+// peak fits a model, and returns it with the most memory that the program had.
+func (w *workspace) peak(args ...string) (m streamedModel, bytes int64) {
+	o, bytes := w.measured(append(args, "--json")...)
+	if o.code != 0 {
+		w.t.Fatalf("%q: exit code %d: %s", args, o.code, o.stderr)
 	}
-	go func() { done <- command.Wait() }()
-	for highWater := regexp.MustCompile(`VmHWM:\s*(\d+)`); ; {
-		select {
-		case err := <-done:
-			if err := cmp.Or(err, json.Unmarshal([]byte(out.String()), &m)); err != nil {
-				w.t.Fatalf("%q: %v", args, err)
-			}
-			return m, bytes
-		case <-time.After(5 * time.Millisecond):
-			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", command.Process.Pid))
-			if found := highWater.FindSubmatch(status); found != nil {
-				kB, _ := strconv.Atoi(string(found[1]))
-				bytes = kB << 10
-			}
-		}
-	}
+	o.decode(&m)
+	return m, bytes
 }
 
 func TestMemoryBoundsTheProcess(t *testing.T) {

@@ -226,9 +226,7 @@ func TestAPathEndsAtTheSamePointInEveryShard(t *testing.T) {
 func TestTheLargestGridFitsInAGigabyte(t *testing.T) {
 	w := withRegression(t, "")
 	const sweep = "sweep fit data.csv --target y --grid lambda=log:1:0.1:1000 --grid l1-ratio=lin:0.1:1:1000 --shard 7/100000 -o runs"
-	command := w.command(words(sweep)...)
-	o := w.finish(command)
-	if peak := peakMemory(command); o.code != 0 || w.storedLines("runs") != 10 || peak > 1<<30 {
+	if o, peak := w.measured(words(sweep)...); o.code != 0 || w.storedLines("runs") != 10 || peak > 1<<30 {
 		t.Errorf("exit code %d with %d rows and %d bytes: %s", o.code, w.storedLines("runs"), peak, o.stderr)
 	}
 	w.exits(1, "and 99949 more are missing", "merge", "runs")

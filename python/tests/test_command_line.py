@@ -185,6 +185,11 @@ def picture(shape):
     return np.indices(shape).sum(axis=0) // 9 % 2 * 0.5 + 0.25 + 0.05 * np.random.default_rng(0).normal(size=shape)
 
 
+# These pictures are small and full of edges, so the estimate of their noise is rightly doubted.
+small_pictures = pytest.mark.filterwarnings("ignore:its noise cannot be told")
+
+
+@small_pictures
 @pytest.mark.parametrize(
     "array, options, flags",
     [
@@ -207,6 +212,7 @@ def test_denoising(cli, array, options, flags):
     assert_array_equal(array, np.load("noisy.npy"))
 
 
+@small_pictures
 def test_denoising_says_what_it_guessed_and_keeps_a_mask():
     array = np.ma.masked_greater(picture((30, 30, 3)), 0.85)
     with pytest.warns(ResolventWarning, match="taken for colour"):
