@@ -52,6 +52,15 @@ func compareVectors[T arith.Float](t *testing.T, table *arith.Table[T], toleranc
 			}
 			return k.Pearson(v[0], v[1])
 		},
+		"ExpOfDifference": func(k *arith.Table[T], v [5][]T) T { return k.ExpOfDifference(v[0], v[1], v[2], 0.3) },
+		"WeightedLog": func(k *arith.Table[T], v [5][]T) T {
+			for i, x := range v[0] {
+				v[0][i] = T(math.Exp(10 * float64(x)))
+			}
+			return k.WeightedLog(v[0], v[1])
+		},
+		"Softmax": func(k *arith.Table[T], v [5][]T) T { k.Softmax(v[0], v[1], v[2], v[3], 0.7); return 0 },
+		"Divide":  func(k *arith.Table[T], v [5][]T) T { k.Divide(v[0], v[1], v[2]); return 0 },
 	} {
 		for n := range 140 {
 			outcome := func(k *arith.Table[T]) []T {

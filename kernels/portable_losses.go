@@ -65,3 +65,31 @@ func pearson[T arith.Float](slopes, curvatures []T) (total T) {
 	}
 	return total
 }
+
+func expOfDifference[T arith.Float](dst, a, b []T, shift T) (total T) {
+	for i := range dst {
+		dst[i] = exp(max(a[i]-b[i]+shift, -largestLink))
+		total += dst[i]
+	}
+	return total
+}
+
+func weightedLog[T arith.Float](x, weights []T) (total T) {
+	for i, value := range x {
+		total += weights[i] * T(math.Log(float64(value)))
+	}
+	return total
+}
+
+func softmax[T arith.Float](slopes, curvatures, inverses, weights []T, scale T) {
+	for i, power := range slopes {
+		chance := power * scale * inverses[i]
+		slopes[i], curvatures[i] = weights[i]*chance, weights[i]*chance*(1-chance)
+	}
+}
+
+func divide[T arith.Float](dst, a, b []T) {
+	for i := range dst {
+		dst[i] = a[i] / b[i]
+	}
+}

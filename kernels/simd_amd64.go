@@ -69,6 +69,18 @@ func huberAVX2F64(link []float64, y []float64, weights []float64, slopes []float
 func pearsonAVX2F64(slopes []float64, curvatures []float64) float64
 
 //go:noescape
+func expOfDifferenceAVX2F64(dst []float64, a []float64, b []float64, shift float64) float64
+
+//go:noescape
+func weightedLogAVX2F64(x []float64, weights []float64) float64
+
+//go:noescape
+func softmaxAVX2F64(slopes []float64, curvatures []float64, inverses []float64, weights []float64, scale float64)
+
+//go:noescape
+func divideAVX2F64(dst []float64, a []float64, b []float64)
+
+//go:noescape
 func sparseRowsAVX2F64(dst []float64, starts []int64, indices []int32, values []float64, src []float64)
 
 //go:noescape
@@ -181,6 +193,12 @@ func momentsAVX2F32(x []float32, shift []float32, first []float32, second []floa
 
 //go:noescape
 func convertAVX2F32(dst []float32, src []float64)
+
+//go:noescape
+func softmaxAVX2F32(slopes []float32, curvatures []float32, inverses []float32, weights []float32, scale float32)
+
+//go:noescape
+func divideAVX2F32(dst []float32, a []float32, b []float32)
 
 //go:noescape
 func sparseRowsAVX2F32(dst []float32, starts []int64, indices []int32, values []float32, src []float32)
@@ -408,6 +426,18 @@ func huberAVX512F64(link []float64, y []float64, weights []float64, slopes []flo
 func pearsonAVX512F64(slopes []float64, curvatures []float64) float64
 
 //go:noescape
+func expOfDifferenceAVX512F64(dst []float64, a []float64, b []float64, shift float64) float64
+
+//go:noescape
+func weightedLogAVX512F64(x []float64, weights []float64) float64
+
+//go:noescape
+func softmaxAVX512F64(slopes []float64, curvatures []float64, inverses []float64, weights []float64, scale float64)
+
+//go:noescape
+func divideAVX512F64(dst []float64, a []float64, b []float64)
+
+//go:noescape
 func sparseRowsAVX512F64(dst []float64, starts []int64, indices []int32, values []float64, src []float64)
 
 //go:noescape
@@ -544,6 +574,12 @@ func multiplyAVX512F32(dst []float32, a []float32, b []float32)
 
 //go:noescape
 func momentsAVX512F32(x []float32, shift []float32, first []float32, second []float32, weight float32)
+
+//go:noescape
+func softmaxAVX512F32(slopes []float32, curvatures []float32, inverses []float32, weights []float32, scale float32)
+
+//go:noescape
+func divideAVX512F32(dst []float32, a []float32, b []float32)
 
 //go:noescape
 func sparseRowsAVX512F32(dst []float32, starts []int64, indices []int32, values []float32, src []float32)

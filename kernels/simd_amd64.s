@@ -2385,6 +2385,453 @@ end3:
 	MOVSD        X0, ret+48(FP)
 	RET
 
+// func expOfDifferenceAVX2F64(dst []float64, a []float64, b []float64, shift float64) float64
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·expOfDifferenceAVX2F64(SB), NOSPLIT, $0-88
+	VXORPS       Y0, Y0, Y0
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         a_base+24(FP), CX
+	MOVQ         b_base+48(FP), DX
+	VBROADCASTSD shift+72(FP), Y1
+	MOVQ         dst_len+8(FP), BX
+	XORQ         SI, SI
+
+vectors1:
+	LEAQ         4(SI), DI
+	CMPQ         DI, BX
+	JG           done2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+0(SB), Y2
+	VMOVUPS      (CX)(SI*8), Y3
+	VMOVUPS      (DX)(SI*8), Y4
+	VSUBPD       Y4, Y3, Y3
+	VADDPD       Y1, Y3, Y3
+	VMINPD       Y3, Y2, Y2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+8(SB), Y3
+	VMAXPD       Y2, Y3, Y2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+16(SB), Y3
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+24(SB), Y4
+	VFMADD231PD  Y4, Y2, Y3
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+16(SB), Y4
+	VSUBPD       Y4, Y3, Y4
+	VPSLLQ       $0x34, Y3, Y3
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+32(SB), Y5
+	VFNMADD231PD Y5, Y4, Y2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+40(SB), Y5
+	VFNMADD231PD Y5, Y4, Y2
+	VMULPD       Y2, Y2, Y4
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+48(SB), Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+56(SB), Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+64(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+72(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+80(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+88(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+96(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+104(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+112(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+120(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+128(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+136(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+144(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+144(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VFMADD231PD  Y5, Y2, Y6
+	VMULPD       Y3, Y6, Y3
+	VMOVUPS      Y3, (AX)(SI*8)
+	VADDPD       Y3, Y0, Y0
+	ADDQ         $0x00000004, SI
+	JMP          vectors1
+
+done2:
+	SUBQ         SI, BX
+	JZ           end3
+	LEAQ         tailMasks<>+0(SB), DI
+	NEGQ         BX
+	VMOVUPS      32(DI)(BX*8), Y2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+0(SB), Y3
+	VMASKMOVPD   (CX)(SI*8), Y2, Y4
+	VMASKMOVPD   (DX)(SI*8), Y2, Y5
+	VSUBPD       Y5, Y4, Y4
+	VADDPD       Y1, Y4, Y1
+	VMINPD       Y1, Y3, Y1
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+8(SB), Y3
+	VMAXPD       Y1, Y3, Y1
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+16(SB), Y3
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+24(SB), Y4
+	VFMADD231PD  Y4, Y1, Y3
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+16(SB), Y4
+	VSUBPD       Y4, Y3, Y4
+	VPSLLQ       $0x34, Y3, Y3
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+32(SB), Y5
+	VFNMADD231PD Y5, Y4, Y1
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+40(SB), Y5
+	VFNMADD231PD Y5, Y4, Y1
+	VMULPD       Y1, Y1, Y4
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+48(SB), Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+56(SB), Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+64(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+72(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+80(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+88(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+96(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+104(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+112(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+120(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+128(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+136(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+144(SB), Y7
+	VFMADD213PD  Y7, Y4, Y5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX2F64<>+144(SB), Y7
+	VFMADD213PD  Y7, Y4, Y6
+	VFMADD231PD  Y5, Y1, Y6
+	VMULPD       Y3, Y6, Y3
+	VMASKMOVPD   Y3, Y2, (AX)(SI*8)
+	VANDPS       Y2, Y3, Y3
+	VADDPD       Y3, Y0, Y0
+
+end3:
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X1, X0, X0
+	VUNPCKHPD    X0, X0, X1
+	VADDPD       X1, X0, X0
+	VZEROUPPER
+	MOVSD        X0, ret+80(FP)
+	RET
+
+DATA numbersOfExpOfDifferenceAVX2F64<>+0(SB)/8, $0x4082c00000000000
+DATA numbersOfExpOfDifferenceAVX2F64<>+8(SB)/8, $0xc082c00000000000
+DATA numbersOfExpOfDifferenceAVX2F64<>+16(SB)/8, $0x43380000000003ff
+DATA numbersOfExpOfDifferenceAVX2F64<>+24(SB)/8, $0x3ff71547652b82fe
+DATA numbersOfExpOfDifferenceAVX2F64<>+32(SB)/8, $0x3fe62e42fee00000
+DATA numbersOfExpOfDifferenceAVX2F64<>+40(SB)/8, $0x3dea39ef35793c76
+DATA numbersOfExpOfDifferenceAVX2F64<>+48(SB)/8, $0x3de6124613a86d09
+DATA numbersOfExpOfDifferenceAVX2F64<>+56(SB)/8, $0x3e21eed8eff8d898
+DATA numbersOfExpOfDifferenceAVX2F64<>+64(SB)/8, $0x3e5ae64567f544e4
+DATA numbersOfExpOfDifferenceAVX2F64<>+72(SB)/8, $0x3e927e4fb7789f5c
+DATA numbersOfExpOfDifferenceAVX2F64<>+80(SB)/8, $0x3ec71de3a556c734
+DATA numbersOfExpOfDifferenceAVX2F64<>+88(SB)/8, $0x3efa01a01a01a01a
+DATA numbersOfExpOfDifferenceAVX2F64<>+96(SB)/8, $0x3f2a01a01a01a01a
+DATA numbersOfExpOfDifferenceAVX2F64<>+104(SB)/8, $0x3f56c16c16c16c17
+DATA numbersOfExpOfDifferenceAVX2F64<>+112(SB)/8, $0x3f81111111111111
+DATA numbersOfExpOfDifferenceAVX2F64<>+120(SB)/8, $0x3fa5555555555555
+DATA numbersOfExpOfDifferenceAVX2F64<>+128(SB)/8, $0x3fc5555555555555
+DATA numbersOfExpOfDifferenceAVX2F64<>+136(SB)/8, $0x3fe0000000000000
+DATA numbersOfExpOfDifferenceAVX2F64<>+144(SB)/8, $0x3ff0000000000000
+GLOBL numbersOfExpOfDifferenceAVX2F64<>(SB), RODATA|NOPTR, $152
+
+// func weightedLogAVX2F64(x []float64, weights []float64) float64
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·weightedLogAVX2F64(SB), NOSPLIT, $0-56
+	VXORPS Y0, Y0, Y0
+	MOVQ   x_base+0(FP), AX
+	MOVQ   weights_base+24(FP), CX
+	MOVQ   x_len+8(FP), DX
+	XORQ   BX, BX
+
+vectors1:
+	LEAQ         4(BX), SI
+	CMPQ         SI, DX
+	JG           done2
+	VMOVUPS      (AX)(BX*8), Y1
+	VPSRLQ       $0x34, Y1, Y2
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+0(SB), Y3
+	VORPS        Y3, Y2, Y2
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+8(SB), Y3
+	VSUBPD       Y3, Y2, Y2
+	VPSLLQ       $0x0c, Y1, Y3
+	VPSRLQ       $0x0c, Y3, Y3
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+16(SB), Y4
+	VORPS        Y4, Y3, Y3
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+16(SB), Y4
+	VSUBPD       Y4, Y3, Y3
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+24(SB), Y4
+	VADDPD       Y3, Y4, Y4
+	VDIVPD       Y4, Y3, Y4
+	VMULPD       Y4, Y4, Y3
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+32(SB), Y5
+	VMAXPD       Y3, Y5, Y3
+	VMULPD       Y3, Y3, Y5
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+40(SB), Y6
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+48(SB), Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+56(SB), Y8
+	VFMADD213PD  Y8, Y5, Y6
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+64(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+72(SB), Y8
+	VFMADD213PD  Y8, Y5, Y6
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+80(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+88(SB), Y8
+	VFMADD213PD  Y8, Y5, Y6
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+96(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+104(SB), Y8
+	VFMADD213PD  Y8, Y5, Y6
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+112(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+120(SB), Y8
+	VFMADD213PD  Y8, Y5, Y6
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+128(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+136(SB), Y8
+	VFMADD213PD  Y8, Y5, Y6
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+144(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+152(SB), Y8
+	VFMADD213PD  Y8, Y5, Y6
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+24(SB), Y8
+	VFMADD213PD  Y8, Y5, Y7
+	VFMADD231PD  Y6, Y3, Y7
+	VMULPD       Y4, Y7, Y4
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+160(SB), Y3
+	VFMADD231PD  Y3, Y2, Y4
+	VSUBPD       Y1, Y1, Y1
+	VFNMADD231PD Y4, Y1, Y4
+	VMOVUPS      (CX)(BX*8), Y1
+	VFMADD231PD  Y1, Y4, Y0
+	ADDQ         $0x00000004, BX
+	JMP          vectors1
+
+done2:
+	SUBQ         BX, DX
+	JZ           end3
+	LEAQ         tailMasks<>+0(SB), SI
+	NEGQ         DX
+	VMOVUPS      32(SI)(DX*8), Y1
+	VMASKMOVPD   (AX)(BX*8), Y1, Y2
+	VPSRLQ       $0x34, Y2, Y3
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+0(SB), Y4
+	VORPS        Y4, Y3, Y3
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+8(SB), Y4
+	VSUBPD       Y4, Y3, Y3
+	VPSLLQ       $0x0c, Y2, Y4
+	VPSRLQ       $0x0c, Y4, Y4
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+16(SB), Y5
+	VORPS        Y5, Y4, Y4
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+16(SB), Y5
+	VSUBPD       Y5, Y4, Y4
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+24(SB), Y5
+	VADDPD       Y4, Y5, Y5
+	VDIVPD       Y5, Y4, Y5
+	VMULPD       Y5, Y5, Y4
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+32(SB), Y6
+	VMAXPD       Y4, Y6, Y4
+	VMULPD       Y4, Y4, Y6
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+40(SB), Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+48(SB), Y8
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+56(SB), Y9
+	VFMADD213PD  Y9, Y6, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+64(SB), Y9
+	VFMADD213PD  Y9, Y6, Y8
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+72(SB), Y9
+	VFMADD213PD  Y9, Y6, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+80(SB), Y9
+	VFMADD213PD  Y9, Y6, Y8
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+88(SB), Y9
+	VFMADD213PD  Y9, Y6, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+96(SB), Y9
+	VFMADD213PD  Y9, Y6, Y8
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+104(SB), Y9
+	VFMADD213PD  Y9, Y6, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+112(SB), Y9
+	VFMADD213PD  Y9, Y6, Y8
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+120(SB), Y9
+	VFMADD213PD  Y9, Y6, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+128(SB), Y9
+	VFMADD213PD  Y9, Y6, Y8
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+136(SB), Y9
+	VFMADD213PD  Y9, Y6, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+144(SB), Y9
+	VFMADD213PD  Y9, Y6, Y8
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+152(SB), Y9
+	VFMADD213PD  Y9, Y6, Y7
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+24(SB), Y9
+	VFMADD213PD  Y9, Y6, Y8
+	VFMADD231PD  Y7, Y4, Y8
+	VMULPD       Y5, Y8, Y5
+	VBROADCASTSD numbersOfWeightedLogAVX2F64<>+160(SB), Y4
+	VFMADD231PD  Y4, Y3, Y5
+	VSUBPD       Y2, Y2, Y2
+	VFNMADD231PD Y5, Y2, Y5
+	VMASKMOVPD   (CX)(BX*8), Y1, Y1
+	VFMADD231PD  Y1, Y5, Y0
+
+end3:
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X1, X0, X0
+	VUNPCKHPD    X0, X0, X1
+	VADDPD       X1, X0, X0
+	VZEROUPPER
+	MOVSD        X0, ret+48(FP)
+	RET
+
+DATA numbersOfWeightedLogAVX2F64<>+0(SB)/8, $0x4330000000000000
+DATA numbersOfWeightedLogAVX2F64<>+8(SB)/8, $0x43300000000003ff
+DATA numbersOfWeightedLogAVX2F64<>+16(SB)/8, $0x3ff0000000000000
+DATA numbersOfWeightedLogAVX2F64<>+24(SB)/8, $0x4000000000000000
+DATA numbersOfWeightedLogAVX2F64<>+32(SB)/8, $0x39b4484bfeebc2a0
+DATA numbersOfWeightedLogAVX2F64<>+40(SB)/8, $0x3fb0842108421084
+DATA numbersOfWeightedLogAVX2F64<>+48(SB)/8, $0x3fb1a7b9611a7b96
+DATA numbersOfWeightedLogAVX2F64<>+56(SB)/8, $0x3fb2f684bda12f68
+DATA numbersOfWeightedLogAVX2F64<>+64(SB)/8, $0x3fb47ae147ae147b
+DATA numbersOfWeightedLogAVX2F64<>+72(SB)/8, $0x3fb642c8590b2164
+DATA numbersOfWeightedLogAVX2F64<>+80(SB)/8, $0x3fb8618618618618
+DATA numbersOfWeightedLogAVX2F64<>+88(SB)/8, $0x3fbaf286bca1af28
+DATA numbersOfWeightedLogAVX2F64<>+96(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA numbersOfWeightedLogAVX2F64<>+104(SB)/8, $0x3fc1111111111111
+DATA numbersOfWeightedLogAVX2F64<>+112(SB)/8, $0x3fc3b13b13b13b14
+DATA numbersOfWeightedLogAVX2F64<>+120(SB)/8, $0x3fc745d1745d1746
+DATA numbersOfWeightedLogAVX2F64<>+128(SB)/8, $0x3fcc71c71c71c71c
+DATA numbersOfWeightedLogAVX2F64<>+136(SB)/8, $0x3fd2492492492492
+DATA numbersOfWeightedLogAVX2F64<>+144(SB)/8, $0x3fd999999999999a
+DATA numbersOfWeightedLogAVX2F64<>+152(SB)/8, $0x3fe5555555555555
+DATA numbersOfWeightedLogAVX2F64<>+160(SB)/8, $0x3fe62e42fefa39ef
+GLOBL numbersOfWeightedLogAVX2F64<>(SB), RODATA|NOPTR, $168
+
+// func softmaxAVX2F64(slopes []float64, curvatures []float64, inverses []float64, weights []float64, scale float64)
+// Requires: AVX, FMA3
+TEXT ·softmaxAVX2F64(SB), NOSPLIT, $0-104
+	MOVQ         slopes_base+0(FP), AX
+	MOVQ         curvatures_base+24(FP), CX
+	MOVQ         inverses_base+48(FP), DX
+	MOVQ         weights_base+72(FP), BX
+	VBROADCASTSD scale+96(FP), Y0
+	MOVQ         slopes_len+8(FP), SI
+	XORQ         DI, DI
+
+vectors1:
+	LEAQ         8(DI), R8
+	CMPQ         R8, SI
+	JG           done2
+	VMOVUPS      (AX)(DI*8), Y1
+	VMOVUPS      (BX)(DI*8), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      (DX)(DI*8), Y3
+	VMULPD       Y3, Y1, Y1
+	VMULPD       Y1, Y2, Y2
+	VMOVUPS      Y2, (AX)(DI*8)
+	VFNMADD231PD Y1, Y2, Y2
+	VMOVUPS      Y2, (CX)(DI*8)
+	VMOVUPS      32(AX)(DI*8), Y1
+	VMOVUPS      32(BX)(DI*8), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      32(DX)(DI*8), Y3
+	VMULPD       Y3, Y1, Y1
+	VMULPD       Y1, Y2, Y2
+	VMOVUPS      Y2, 32(AX)(DI*8)
+	VFNMADD231PD Y1, Y2, Y2
+	VMOVUPS      Y2, 32(CX)(DI*8)
+	ADDQ         $0x00000008, DI
+	JMP          vectors1
+
+done2:
+vectors3:
+	LEAQ         4(DI), R8
+	CMPQ         R8, SI
+	JG           done4
+	VMOVUPS      (AX)(DI*8), Y1
+	VMOVUPS      (BX)(DI*8), Y2
+	VMULPD       Y0, Y1, Y1
+	VMOVUPS      (DX)(DI*8), Y3
+	VMULPD       Y3, Y1, Y1
+	VMULPD       Y1, Y2, Y2
+	VMOVUPS      Y2, (AX)(DI*8)
+	VFNMADD231PD Y1, Y2, Y2
+	VMOVUPS      Y2, (CX)(DI*8)
+	ADDQ         $0x00000004, DI
+	JMP          vectors3
+
+done4:
+	SUBQ         DI, SI
+	JZ           end5
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         SI
+	VMOVUPS      32(R8)(SI*8), Y1
+	VMASKMOVPD   (AX)(DI*8), Y1, Y2
+	VMASKMOVPD   (BX)(DI*8), Y1, Y3
+	VMULPD       Y0, Y2, Y2
+	VMASKMOVPD   (DX)(DI*8), Y1, Y0
+	VMULPD       Y0, Y2, Y2
+	VMULPD       Y2, Y3, Y3
+	VMASKMOVPD   Y3, Y1, (AX)(DI*8)
+	VFNMADD231PD Y2, Y3, Y3
+	VMASKMOVPD   Y3, Y1, (CX)(DI*8)
+
+end5:
+	VZEROUPPER
+	RET
+
+// func divideAVX2F64(dst []float64, a []float64, b []float64)
+// Requires: AVX
+TEXT ·divideAVX2F64(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ b_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+
+vectors1:
+	LEAQ    8(SI), DI
+	CMPQ    DI, BX
+	JG      done2
+	VMOVUPS (CX)(SI*8), Y0
+	VMOVUPS (DX)(SI*8), Y1
+	VDIVPD  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(SI*8)
+	VMOVUPS 32(CX)(SI*8), Y0
+	VMOVUPS 32(DX)(SI*8), Y1
+	VDIVPD  Y1, Y0, Y0
+	VMOVUPS Y0, 32(AX)(SI*8)
+	ADDQ    $0x00000008, SI
+	JMP     vectors1
+
+done2:
+vectors3:
+	LEAQ    4(SI), DI
+	CMPQ    DI, BX
+	JG      done4
+	VMOVUPS (CX)(SI*8), Y0
+	VMOVUPS (DX)(SI*8), Y1
+	VDIVPD  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(SI*8)
+	ADDQ    $0x00000004, SI
+	JMP     vectors3
+
+done4:
+	SUBQ       SI, BX
+	JZ         end5
+	LEAQ       tailMasks<>+0(SB), DI
+	NEGQ       BX
+	VMOVUPS    32(DI)(BX*8), Y0
+	VMASKMOVPD (CX)(SI*8), Y0, Y1
+	VMASKMOVPD (DX)(SI*8), Y0, Y2
+	VDIVPD     Y2, Y1, Y1
+	VMASKMOVPD Y1, Y0, (AX)(SI*8)
+
+end5:
+	VZEROUPPER
+	RET
+
 // func sparseRowsAVX2F64(dst []float64, starts []int64, indices []int32, values []float64, src []float64)
 // Requires: AVX, CMOV, FMA3
 TEXT ·sparseRowsAVX2F64(SB), NOSPLIT, $0-120
@@ -11664,6 +12111,130 @@ repeat1:
 	JNZ        repeat1
 
 done2:
+	VZEROUPPER
+	RET
+
+// func softmaxAVX2F32(slopes []float32, curvatures []float32, inverses []float32, weights []float32, scale float32)
+// Requires: AVX, FMA3
+TEXT ·softmaxAVX2F32(SB), NOSPLIT, $0-100
+	MOVQ         slopes_base+0(FP), AX
+	MOVQ         curvatures_base+24(FP), CX
+	MOVQ         inverses_base+48(FP), DX
+	MOVQ         weights_base+72(FP), BX
+	VBROADCASTSS scale+96(FP), Y0
+	MOVQ         slopes_len+8(FP), SI
+	XORQ         DI, DI
+
+vectors1:
+	LEAQ         16(DI), R8
+	CMPQ         R8, SI
+	JG           done2
+	VMOVUPS      (AX)(DI*4), Y1
+	VMOVUPS      (BX)(DI*4), Y2
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      (DX)(DI*4), Y3
+	VMULPS       Y3, Y1, Y1
+	VMULPS       Y1, Y2, Y2
+	VMOVUPS      Y2, (AX)(DI*4)
+	VFNMADD231PS Y1, Y2, Y2
+	VMOVUPS      Y2, (CX)(DI*4)
+	VMOVUPS      32(AX)(DI*4), Y1
+	VMOVUPS      32(BX)(DI*4), Y2
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      32(DX)(DI*4), Y3
+	VMULPS       Y3, Y1, Y1
+	VMULPS       Y1, Y2, Y2
+	VMOVUPS      Y2, 32(AX)(DI*4)
+	VFNMADD231PS Y1, Y2, Y2
+	VMOVUPS      Y2, 32(CX)(DI*4)
+	ADDQ         $0x00000010, DI
+	JMP          vectors1
+
+done2:
+vectors3:
+	LEAQ         8(DI), R8
+	CMPQ         R8, SI
+	JG           done4
+	VMOVUPS      (AX)(DI*4), Y1
+	VMOVUPS      (BX)(DI*4), Y2
+	VMULPS       Y0, Y1, Y1
+	VMOVUPS      (DX)(DI*4), Y3
+	VMULPS       Y3, Y1, Y1
+	VMULPS       Y1, Y2, Y2
+	VMOVUPS      Y2, (AX)(DI*4)
+	VFNMADD231PS Y1, Y2, Y2
+	VMOVUPS      Y2, (CX)(DI*4)
+	ADDQ         $0x00000008, DI
+	JMP          vectors3
+
+done4:
+	SUBQ         DI, SI
+	JZ           end5
+	LEAQ         tailMasks<>+0(SB), R8
+	NEGQ         SI
+	VMOVUPS      32(R8)(SI*4), Y1
+	VMASKMOVPS   (AX)(DI*4), Y1, Y2
+	VMASKMOVPS   (BX)(DI*4), Y1, Y3
+	VMULPS       Y0, Y2, Y2
+	VMASKMOVPS   (DX)(DI*4), Y1, Y0
+	VMULPS       Y0, Y2, Y2
+	VMULPS       Y2, Y3, Y3
+	VMASKMOVPS   Y3, Y1, (AX)(DI*4)
+	VFNMADD231PS Y2, Y3, Y3
+	VMASKMOVPS   Y3, Y1, (CX)(DI*4)
+
+end5:
+	VZEROUPPER
+	RET
+
+// func divideAVX2F32(dst []float32, a []float32, b []float32)
+// Requires: AVX
+TEXT ·divideAVX2F32(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ b_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+
+vectors1:
+	LEAQ    16(SI), DI
+	CMPQ    DI, BX
+	JG      done2
+	VMOVUPS (CX)(SI*4), Y0
+	VMOVUPS (DX)(SI*4), Y1
+	VDIVPS  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(SI*4)
+	VMOVUPS 32(CX)(SI*4), Y0
+	VMOVUPS 32(DX)(SI*4), Y1
+	VDIVPS  Y1, Y0, Y0
+	VMOVUPS Y0, 32(AX)(SI*4)
+	ADDQ    $0x00000010, SI
+	JMP     vectors1
+
+done2:
+vectors3:
+	LEAQ    8(SI), DI
+	CMPQ    DI, BX
+	JG      done4
+	VMOVUPS (CX)(SI*4), Y0
+	VMOVUPS (DX)(SI*4), Y1
+	VDIVPS  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(SI*4)
+	ADDQ    $0x00000008, SI
+	JMP     vectors3
+
+done4:
+	SUBQ       SI, BX
+	JZ         end5
+	LEAQ       tailMasks<>+0(SB), DI
+	NEGQ       BX
+	VMOVUPS    32(DI)(BX*4), Y0
+	VMASKMOVPS (CX)(SI*4), Y0, Y1
+	VMASKMOVPS (DX)(SI*4), Y0, Y2
+	VDIVPS     Y2, Y1, Y1
+	VMASKMOVPS Y1, Y0, (AX)(SI*4)
+
+end5:
 	VZEROUPPER
 	RET
 
@@ -26539,6 +27110,457 @@ end3:
 	MOVSD         X0, ret+48(FP)
 	RET
 
+// func expOfDifferenceAVX512F64(dst []float64, a []float64, b []float64, shift float64) float64
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2, SSE2
+TEXT ·expOfDifferenceAVX512F64(SB), NOSPLIT, $0-88
+	VXORPS       Z0, Z0, Z0
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         a_base+24(FP), CX
+	MOVQ         b_base+48(FP), DX
+	VBROADCASTSD shift+72(FP), Z1
+	MOVQ         dst_len+8(FP), BX
+	XORQ         SI, SI
+
+vectors1:
+	LEAQ         8(SI), DI
+	CMPQ         DI, BX
+	JG           done2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+0(SB), Z2
+	VMOVUPS      (CX)(SI*8), Z3
+	VMOVUPS      (DX)(SI*8), Z4
+	VSUBPD       Z4, Z3, Z3
+	VADDPD       Z1, Z3, Z3
+	VMINPD       Z3, Z2, Z2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+8(SB), Z3
+	VMAXPD       Z2, Z3, Z2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+16(SB), Z3
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+24(SB), Z4
+	VFMADD231PD  Z4, Z2, Z3
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+16(SB), Z4
+	VSUBPD       Z4, Z3, Z4
+	VPSLLQ       $0x34, Z3, Z3
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+32(SB), Z5
+	VFNMADD231PD Z5, Z4, Z2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+40(SB), Z5
+	VFNMADD231PD Z5, Z4, Z2
+	VMULPD       Z2, Z2, Z4
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+48(SB), Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+56(SB), Z6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+64(SB), Z7
+	VFMADD213PD  Z7, Z4, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+72(SB), Z7
+	VFMADD213PD  Z7, Z4, Z6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+80(SB), Z7
+	VFMADD213PD  Z7, Z4, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+88(SB), Z7
+	VFMADD213PD  Z7, Z4, Z6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+96(SB), Z7
+	VFMADD213PD  Z7, Z4, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+104(SB), Z7
+	VFMADD213PD  Z7, Z4, Z6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+112(SB), Z7
+	VFMADD213PD  Z7, Z4, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+120(SB), Z7
+	VFMADD213PD  Z7, Z4, Z6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+128(SB), Z7
+	VFMADD213PD  Z7, Z4, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+136(SB), Z7
+	VFMADD213PD  Z7, Z4, Z6
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+144(SB), Z7
+	VFMADD213PD  Z7, Z4, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+144(SB), Z7
+	VFMADD213PD  Z7, Z4, Z6
+	VFMADD231PD  Z5, Z2, Z6
+	VMULPD       Z3, Z6, Z3
+	VMOVUPS      Z3, (AX)(SI*8)
+	VADDPD       Z3, Z0, Z0
+	ADDQ         $0x00000008, SI
+	JMP          vectors1
+
+done2:
+	SUBQ         SI, BX
+	JZ           end3
+	MOVQ         $-1, DI
+	BZHIQ        BX, DI, DI
+	KMOVW        DI, K1
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+0(SB), Z2
+	VMOVUPD.Z    (CX)(SI*8), K1, Z3
+	VMOVUPD.Z    (DX)(SI*8), K1, Z4
+	VSUBPD       Z4, Z3, Z3
+	VADDPD       Z1, Z3, Z1
+	VMINPD       Z1, Z2, Z1
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+8(SB), Z2
+	VMAXPD       Z1, Z2, Z1
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+16(SB), Z2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+24(SB), Z3
+	VFMADD231PD  Z3, Z1, Z2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+16(SB), Z3
+	VSUBPD       Z3, Z2, Z3
+	VPSLLQ       $0x34, Z2, Z2
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+32(SB), Z4
+	VFNMADD231PD Z4, Z3, Z1
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+40(SB), Z4
+	VFNMADD231PD Z4, Z3, Z1
+	VMULPD       Z1, Z1, Z3
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+48(SB), Z4
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+56(SB), Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+64(SB), Z6
+	VFMADD213PD  Z6, Z3, Z4
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+72(SB), Z6
+	VFMADD213PD  Z6, Z3, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+80(SB), Z6
+	VFMADD213PD  Z6, Z3, Z4
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+88(SB), Z6
+	VFMADD213PD  Z6, Z3, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+96(SB), Z6
+	VFMADD213PD  Z6, Z3, Z4
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+104(SB), Z6
+	VFMADD213PD  Z6, Z3, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+112(SB), Z6
+	VFMADD213PD  Z6, Z3, Z4
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+120(SB), Z6
+	VFMADD213PD  Z6, Z3, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+128(SB), Z6
+	VFMADD213PD  Z6, Z3, Z4
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+136(SB), Z6
+	VFMADD213PD  Z6, Z3, Z5
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+144(SB), Z6
+	VFMADD213PD  Z6, Z3, Z4
+	VBROADCASTSD numbersOfExpOfDifferenceAVX512F64<>+144(SB), Z6
+	VFMADD213PD  Z6, Z3, Z5
+	VFMADD231PD  Z4, Z1, Z5
+	VMULPD       Z2, Z5, Z2
+	VMOVUPD      Z2, K1, (AX)(SI*8)
+	VMOVUPD.Z    Z2, K1, Z2
+	VADDPD       Z2, Z0, Z0
+
+end3:
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VZEROUPPER
+	MOVSD         X0, ret+80(FP)
+	RET
+
+DATA numbersOfExpOfDifferenceAVX512F64<>+0(SB)/8, $0x4082c00000000000
+DATA numbersOfExpOfDifferenceAVX512F64<>+8(SB)/8, $0xc082c00000000000
+DATA numbersOfExpOfDifferenceAVX512F64<>+16(SB)/8, $0x43380000000003ff
+DATA numbersOfExpOfDifferenceAVX512F64<>+24(SB)/8, $0x3ff71547652b82fe
+DATA numbersOfExpOfDifferenceAVX512F64<>+32(SB)/8, $0x3fe62e42fee00000
+DATA numbersOfExpOfDifferenceAVX512F64<>+40(SB)/8, $0x3dea39ef35793c76
+DATA numbersOfExpOfDifferenceAVX512F64<>+48(SB)/8, $0x3de6124613a86d09
+DATA numbersOfExpOfDifferenceAVX512F64<>+56(SB)/8, $0x3e21eed8eff8d898
+DATA numbersOfExpOfDifferenceAVX512F64<>+64(SB)/8, $0x3e5ae64567f544e4
+DATA numbersOfExpOfDifferenceAVX512F64<>+72(SB)/8, $0x3e927e4fb7789f5c
+DATA numbersOfExpOfDifferenceAVX512F64<>+80(SB)/8, $0x3ec71de3a556c734
+DATA numbersOfExpOfDifferenceAVX512F64<>+88(SB)/8, $0x3efa01a01a01a01a
+DATA numbersOfExpOfDifferenceAVX512F64<>+96(SB)/8, $0x3f2a01a01a01a01a
+DATA numbersOfExpOfDifferenceAVX512F64<>+104(SB)/8, $0x3f56c16c16c16c17
+DATA numbersOfExpOfDifferenceAVX512F64<>+112(SB)/8, $0x3f81111111111111
+DATA numbersOfExpOfDifferenceAVX512F64<>+120(SB)/8, $0x3fa5555555555555
+DATA numbersOfExpOfDifferenceAVX512F64<>+128(SB)/8, $0x3fc5555555555555
+DATA numbersOfExpOfDifferenceAVX512F64<>+136(SB)/8, $0x3fe0000000000000
+DATA numbersOfExpOfDifferenceAVX512F64<>+144(SB)/8, $0x3ff0000000000000
+GLOBL numbersOfExpOfDifferenceAVX512F64<>(SB), RODATA|NOPTR, $152
+
+// func weightedLogAVX512F64(x []float64, weights []float64) float64
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2, SSE2
+TEXT ·weightedLogAVX512F64(SB), NOSPLIT, $0-56
+	VXORPS Z0, Z0, Z0
+	MOVQ   x_base+0(FP), AX
+	MOVQ   weights_base+24(FP), CX
+	MOVQ   x_len+8(FP), DX
+	XORQ   BX, BX
+
+vectors1:
+	LEAQ         8(BX), SI
+	CMPQ         SI, DX
+	JG           done2
+	VMOVUPS      (AX)(BX*8), Z1
+	VPSRLQ       $0x34, Z1, Z2
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+0(SB), Z3
+	VORPS        Z3, Z2, Z2
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+8(SB), Z3
+	VSUBPD       Z3, Z2, Z2
+	VPSLLQ       $0x0c, Z1, Z3
+	VPSRLQ       $0x0c, Z3, Z3
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+16(SB), Z4
+	VORPS        Z4, Z3, Z3
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+16(SB), Z4
+	VSUBPD       Z4, Z3, Z3
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+24(SB), Z4
+	VADDPD       Z3, Z4, Z4
+	VDIVPD       Z4, Z3, Z4
+	VMULPD       Z4, Z4, Z3
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+32(SB), Z5
+	VMAXPD       Z3, Z5, Z3
+	VMULPD       Z3, Z3, Z5
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+40(SB), Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+48(SB), Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+56(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+64(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+72(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+80(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+88(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+96(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+104(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+112(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+120(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+128(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+136(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+144(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+152(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+24(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VFMADD231PD  Z6, Z3, Z7
+	VMULPD       Z4, Z7, Z4
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+160(SB), Z3
+	VFMADD231PD  Z3, Z2, Z4
+	VSUBPD       Z1, Z1, Z1
+	VFNMADD231PD Z4, Z1, Z4
+	VMOVUPS      (CX)(BX*8), Z1
+	VFMADD231PD  Z1, Z4, Z0
+	ADDQ         $0x00000008, BX
+	JMP          vectors1
+
+done2:
+	SUBQ         BX, DX
+	JZ           end3
+	MOVQ         $-1, SI
+	BZHIQ        DX, SI, SI
+	KMOVW        SI, K1
+	VMOVUPD.Z    (AX)(BX*8), K1, Z1
+	VPSRLQ       $0x34, Z1, Z2
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+0(SB), Z3
+	VORPS        Z3, Z2, Z2
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+8(SB), Z3
+	VSUBPD       Z3, Z2, Z2
+	VPSLLQ       $0x0c, Z1, Z3
+	VPSRLQ       $0x0c, Z3, Z3
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+16(SB), Z4
+	VORPS        Z4, Z3, Z3
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+16(SB), Z4
+	VSUBPD       Z4, Z3, Z3
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+24(SB), Z4
+	VADDPD       Z3, Z4, Z4
+	VDIVPD       Z4, Z3, Z4
+	VMULPD       Z4, Z4, Z3
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+32(SB), Z5
+	VMAXPD       Z3, Z5, Z3
+	VMULPD       Z3, Z3, Z5
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+40(SB), Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+48(SB), Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+56(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+64(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+72(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+80(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+88(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+96(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+104(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+112(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+120(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+128(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+136(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+144(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+152(SB), Z8
+	VFMADD213PD  Z8, Z5, Z6
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+24(SB), Z8
+	VFMADD213PD  Z8, Z5, Z7
+	VFMADD231PD  Z6, Z3, Z7
+	VMULPD       Z4, Z7, Z4
+	VBROADCASTSD numbersOfWeightedLogAVX512F64<>+160(SB), Z3
+	VFMADD231PD  Z3, Z2, Z4
+	VSUBPD       Z1, Z1, Z1
+	VFNMADD231PD Z4, Z1, Z4
+	VMOVUPD.Z    (CX)(BX*8), K1, Z1
+	VFMADD231PD  Z1, Z4, Z0
+
+end3:
+	VEXTRACTF64X4 $0x01, Z0, Y1
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPD        X1, X0, X0
+	VUNPCKHPD     X0, X0, X1
+	VADDPD        X1, X0, X0
+	VZEROUPPER
+	MOVSD         X0, ret+48(FP)
+	RET
+
+DATA numbersOfWeightedLogAVX512F64<>+0(SB)/8, $0x4330000000000000
+DATA numbersOfWeightedLogAVX512F64<>+8(SB)/8, $0x43300000000003ff
+DATA numbersOfWeightedLogAVX512F64<>+16(SB)/8, $0x3ff0000000000000
+DATA numbersOfWeightedLogAVX512F64<>+24(SB)/8, $0x4000000000000000
+DATA numbersOfWeightedLogAVX512F64<>+32(SB)/8, $0x39b4484bfeebc2a0
+DATA numbersOfWeightedLogAVX512F64<>+40(SB)/8, $0x3fb0842108421084
+DATA numbersOfWeightedLogAVX512F64<>+48(SB)/8, $0x3fb1a7b9611a7b96
+DATA numbersOfWeightedLogAVX512F64<>+56(SB)/8, $0x3fb2f684bda12f68
+DATA numbersOfWeightedLogAVX512F64<>+64(SB)/8, $0x3fb47ae147ae147b
+DATA numbersOfWeightedLogAVX512F64<>+72(SB)/8, $0x3fb642c8590b2164
+DATA numbersOfWeightedLogAVX512F64<>+80(SB)/8, $0x3fb8618618618618
+DATA numbersOfWeightedLogAVX512F64<>+88(SB)/8, $0x3fbaf286bca1af28
+DATA numbersOfWeightedLogAVX512F64<>+96(SB)/8, $0x3fbe1e1e1e1e1e1e
+DATA numbersOfWeightedLogAVX512F64<>+104(SB)/8, $0x3fc1111111111111
+DATA numbersOfWeightedLogAVX512F64<>+112(SB)/8, $0x3fc3b13b13b13b14
+DATA numbersOfWeightedLogAVX512F64<>+120(SB)/8, $0x3fc745d1745d1746
+DATA numbersOfWeightedLogAVX512F64<>+128(SB)/8, $0x3fcc71c71c71c71c
+DATA numbersOfWeightedLogAVX512F64<>+136(SB)/8, $0x3fd2492492492492
+DATA numbersOfWeightedLogAVX512F64<>+144(SB)/8, $0x3fd999999999999a
+DATA numbersOfWeightedLogAVX512F64<>+152(SB)/8, $0x3fe5555555555555
+DATA numbersOfWeightedLogAVX512F64<>+160(SB)/8, $0x3fe62e42fefa39ef
+GLOBL numbersOfWeightedLogAVX512F64<>(SB), RODATA|NOPTR, $168
+
+// func softmaxAVX512F64(slopes []float64, curvatures []float64, inverses []float64, weights []float64, scale float64)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·softmaxAVX512F64(SB), NOSPLIT, $0-104
+	MOVQ         slopes_base+0(FP), AX
+	MOVQ         curvatures_base+24(FP), CX
+	MOVQ         inverses_base+48(FP), DX
+	MOVQ         weights_base+72(FP), BX
+	VBROADCASTSD scale+96(FP), Z0
+	MOVQ         slopes_len+8(FP), SI
+	XORQ         DI, DI
+
+vectors1:
+	LEAQ         16(DI), R8
+	CMPQ         R8, SI
+	JG           done2
+	VMOVUPS      (AX)(DI*8), Z1
+	VMOVUPS      (BX)(DI*8), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPS      (DX)(DI*8), Z3
+	VMULPD       Z3, Z1, Z1
+	VMULPD       Z1, Z2, Z2
+	VMOVUPS      Z2, (AX)(DI*8)
+	VFNMADD231PD Z1, Z2, Z2
+	VMOVUPS      Z2, (CX)(DI*8)
+	VMOVUPS      64(AX)(DI*8), Z1
+	VMOVUPS      64(BX)(DI*8), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPS      64(DX)(DI*8), Z3
+	VMULPD       Z3, Z1, Z1
+	VMULPD       Z1, Z2, Z2
+	VMOVUPS      Z2, 64(AX)(DI*8)
+	VFNMADD231PD Z1, Z2, Z2
+	VMOVUPS      Z2, 64(CX)(DI*8)
+	ADDQ         $0x00000010, DI
+	JMP          vectors1
+
+done2:
+vectors3:
+	LEAQ         8(DI), R8
+	CMPQ         R8, SI
+	JG           done4
+	VMOVUPS      (AX)(DI*8), Z1
+	VMOVUPS      (BX)(DI*8), Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPS      (DX)(DI*8), Z3
+	VMULPD       Z3, Z1, Z1
+	VMULPD       Z1, Z2, Z2
+	VMOVUPS      Z2, (AX)(DI*8)
+	VFNMADD231PD Z1, Z2, Z2
+	VMOVUPS      Z2, (CX)(DI*8)
+	ADDQ         $0x00000008, DI
+	JMP          vectors3
+
+done4:
+	SUBQ         DI, SI
+	JZ           end5
+	MOVQ         $-1, R8
+	BZHIQ        SI, R8, R8
+	KMOVW        R8, K1
+	VMOVUPD.Z    (AX)(DI*8), K1, Z1
+	VMOVUPD.Z    (BX)(DI*8), K1, Z2
+	VMULPD       Z0, Z1, Z1
+	VMOVUPD.Z    (DX)(DI*8), K1, Z0
+	VMULPD       Z0, Z1, Z1
+	VMULPD       Z1, Z2, Z2
+	VMOVUPD      Z2, K1, (AX)(DI*8)
+	VFNMADD231PD Z1, Z2, Z2
+	VMOVUPD      Z2, K1, (CX)(DI*8)
+
+end5:
+	VZEROUPPER
+	RET
+
+// func divideAVX512F64(dst []float64, a []float64, b []float64)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·divideAVX512F64(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ b_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+
+vectors1:
+	LEAQ    16(SI), DI
+	CMPQ    DI, BX
+	JG      done2
+	VMOVUPS (CX)(SI*8), Z0
+	VMOVUPS (DX)(SI*8), Z1
+	VDIVPD  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(SI*8)
+	VMOVUPS 64(CX)(SI*8), Z0
+	VMOVUPS 64(DX)(SI*8), Z1
+	VDIVPD  Z1, Z0, Z0
+	VMOVUPS Z0, 64(AX)(SI*8)
+	ADDQ    $0x00000010, SI
+	JMP     vectors1
+
+done2:
+vectors3:
+	LEAQ    8(SI), DI
+	CMPQ    DI, BX
+	JG      done4
+	VMOVUPS (CX)(SI*8), Z0
+	VMOVUPS (DX)(SI*8), Z1
+	VDIVPD  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(SI*8)
+	ADDQ    $0x00000008, SI
+	JMP     vectors3
+
+done4:
+	SUBQ      SI, BX
+	JZ        end5
+	MOVQ      $-1, DI
+	BZHIQ     BX, DI, DI
+	KMOVW     DI, K1
+	VMOVUPD.Z (CX)(SI*8), K1, Z0
+	VMOVUPD.Z (DX)(SI*8), K1, Z1
+	VDIVPD    Z1, Z0, Z0
+	VMOVUPD   Z0, K1, (AX)(SI*8)
+
+end5:
+	VZEROUPPER
+	RET
+
 // func sparseRowsAVX512F64(dst []float64, starts []int64, indices []int32, values []float64, src []float64)
 // Requires: AVX, AVX512DQ, AVX512F, CMOV, FMA3
 TEXT ·sparseRowsAVX512F64(SB), NOSPLIT, $0-120
@@ -37457,6 +38479,130 @@ done2:
 	VMOVUPS     Z3, K1, (BX)(DI*4)
 
 end3:
+	VZEROUPPER
+	RET
+
+// func softmaxAVX512F32(slopes []float32, curvatures []float32, inverses []float32, weights []float32, scale float32)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·softmaxAVX512F32(SB), NOSPLIT, $0-100
+	MOVQ         slopes_base+0(FP), AX
+	MOVQ         curvatures_base+24(FP), CX
+	MOVQ         inverses_base+48(FP), DX
+	MOVQ         weights_base+72(FP), BX
+	VBROADCASTSS scale+96(FP), Z0
+	MOVQ         slopes_len+8(FP), SI
+	XORQ         DI, DI
+
+vectors1:
+	LEAQ         32(DI), R8
+	CMPQ         R8, SI
+	JG           done2
+	VMOVUPS      (AX)(DI*4), Z1
+	VMOVUPS      (BX)(DI*4), Z2
+	VMULPS       Z0, Z1, Z1
+	VMOVUPS      (DX)(DI*4), Z3
+	VMULPS       Z3, Z1, Z1
+	VMULPS       Z1, Z2, Z2
+	VMOVUPS      Z2, (AX)(DI*4)
+	VFNMADD231PS Z1, Z2, Z2
+	VMOVUPS      Z2, (CX)(DI*4)
+	VMOVUPS      64(AX)(DI*4), Z1
+	VMOVUPS      64(BX)(DI*4), Z2
+	VMULPS       Z0, Z1, Z1
+	VMOVUPS      64(DX)(DI*4), Z3
+	VMULPS       Z3, Z1, Z1
+	VMULPS       Z1, Z2, Z2
+	VMOVUPS      Z2, 64(AX)(DI*4)
+	VFNMADD231PS Z1, Z2, Z2
+	VMOVUPS      Z2, 64(CX)(DI*4)
+	ADDQ         $0x00000020, DI
+	JMP          vectors1
+
+done2:
+vectors3:
+	LEAQ         16(DI), R8
+	CMPQ         R8, SI
+	JG           done4
+	VMOVUPS      (AX)(DI*4), Z1
+	VMOVUPS      (BX)(DI*4), Z2
+	VMULPS       Z0, Z1, Z1
+	VMOVUPS      (DX)(DI*4), Z3
+	VMULPS       Z3, Z1, Z1
+	VMULPS       Z1, Z2, Z2
+	VMOVUPS      Z2, (AX)(DI*4)
+	VFNMADD231PS Z1, Z2, Z2
+	VMOVUPS      Z2, (CX)(DI*4)
+	ADDQ         $0x00000010, DI
+	JMP          vectors3
+
+done4:
+	SUBQ         DI, SI
+	JZ           end5
+	MOVQ         $-1, R8
+	BZHIQ        SI, R8, R8
+	KMOVW        R8, K1
+	VMOVUPS.Z    (AX)(DI*4), K1, Z1
+	VMOVUPS.Z    (BX)(DI*4), K1, Z2
+	VMULPS       Z0, Z1, Z1
+	VMOVUPS.Z    (DX)(DI*4), K1, Z0
+	VMULPS       Z0, Z1, Z1
+	VMULPS       Z1, Z2, Z2
+	VMOVUPS      Z2, K1, (AX)(DI*4)
+	VFNMADD231PS Z1, Z2, Z2
+	VMOVUPS      Z2, K1, (CX)(DI*4)
+
+end5:
+	VZEROUPPER
+	RET
+
+// func divideAVX512F32(dst []float32, a []float32, b []float32)
+// Requires: AVX, AVX512F, BMI2
+TEXT ·divideAVX512F32(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), AX
+	MOVQ a_base+24(FP), CX
+	MOVQ b_base+48(FP), DX
+	MOVQ dst_len+8(FP), BX
+	XORQ SI, SI
+
+vectors1:
+	LEAQ    32(SI), DI
+	CMPQ    DI, BX
+	JG      done2
+	VMOVUPS (CX)(SI*4), Z0
+	VMOVUPS (DX)(SI*4), Z1
+	VDIVPS  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(SI*4)
+	VMOVUPS 64(CX)(SI*4), Z0
+	VMOVUPS 64(DX)(SI*4), Z1
+	VDIVPS  Z1, Z0, Z0
+	VMOVUPS Z0, 64(AX)(SI*4)
+	ADDQ    $0x00000020, SI
+	JMP     vectors1
+
+done2:
+vectors3:
+	LEAQ    16(SI), DI
+	CMPQ    DI, BX
+	JG      done4
+	VMOVUPS (CX)(SI*4), Z0
+	VMOVUPS (DX)(SI*4), Z1
+	VDIVPS  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(SI*4)
+	ADDQ    $0x00000010, SI
+	JMP     vectors3
+
+done4:
+	SUBQ      SI, BX
+	JZ        end5
+	MOVQ      $-1, DI
+	BZHIQ     BX, DI, DI
+	KMOVW     DI, K1
+	VMOVUPS.Z (CX)(SI*4), K1, Z0
+	VMOVUPS.Z (DX)(SI*4), K1, Z1
+	VDIVPS    Z1, Z0, Z0
+	VMOVUPS   Z0, K1, (AX)(SI*4)
+
+end5:
 	VZEROUPPER
 	RET
 

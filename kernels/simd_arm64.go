@@ -69,6 +69,18 @@ func huberNEONF64(link []float64, y []float64, weights []float64, slopes []float
 func pearsonNEONF64(slopes []float64, curvatures []float64) float64
 
 //go:noescape
+func expOfDifferenceNEONF64(dst []float64, a []float64, b []float64, shift float64) float64
+
+//go:noescape
+func weightedLogNEONF64(x []float64, weights []float64) float64
+
+//go:noescape
+func softmaxNEONF64(slopes []float64, curvatures []float64, inverses []float64, weights []float64, scale float64)
+
+//go:noescape
+func divideNEONF64(dst []float64, a []float64, b []float64)
+
+//go:noescape
 func sparseRowsNEONF64(dst []float64, starts []int64, indices []int32, values []float64, src []float64)
 
 //go:noescape
@@ -181,6 +193,12 @@ func momentsNEONF32(x []float32, shift []float32, first []float32, second []floa
 
 //go:noescape
 func convertNEONF32(dst []float32, src []float64)
+
+//go:noescape
+func softmaxNEONF32(slopes []float32, curvatures []float32, inverses []float32, weights []float32, scale float32)
+
+//go:noescape
+func divideNEONF32(dst []float32, a []float32, b []float32)
 
 //go:noescape
 func sparseRowsNEONF32(dst []float32, starts []int64, indices []int32, values []float32, src []float32)

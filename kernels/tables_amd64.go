@@ -40,6 +40,10 @@ func tableAVX2F64() *arith.Table[float64] {
 	t.Gamma = gammaAVX2F64
 	t.Huber = huberAVX2F64
 	t.Pearson = pearsonAVX2F64
+	t.ExpOfDifference = expOfDifferenceAVX2F64
+	t.WeightedLog = weightedLogAVX2F64
+	t.Softmax = softmaxAVX2F64
+	t.Divide = divideAVX2F64
 	t.SparseRows = sparseRowsAVX2F64
 	t.SparseBlock = sparseBlockAVX2F64
 	t.SparsePair = sparsePairAVX2F64
@@ -89,6 +93,8 @@ func tableAVX2F32() *arith.Table[float32] {
 	t.Multiply = multiplyAVX2F32
 	t.Moments = momentsAVX2F32
 	t.FromFloat64 = withTail(convertAVX2F32)
+	t.Softmax = softmaxAVX2F32
+	t.Divide = divideAVX2F32
 	t.SparseRows = sparseRowsAVX2F32
 	t.SparseBlock = sparseBlockAVX2F32
 	t.SparsePair = sparsePairAVX2F32
@@ -178,6 +184,10 @@ func tableAVX512F64() *arith.Table[float64] {
 	t.Gamma = gammaAVX512F64
 	t.Huber = huberAVX512F64
 	t.Pearson = pearsonAVX512F64
+	t.ExpOfDifference = expOfDifferenceAVX512F64
+	t.WeightedLog = weightedLogAVX512F64
+	t.Softmax = softmaxAVX512F64
+	t.Divide = divideAVX512F64
 	t.SparseRows = sparseRowsAVX512F64
 	t.SparseBlock = sparseBlockAVX512F64
 	t.Prox = func(dst, src []float64, c *arith.Curve[float64]) { proxAVX512F64(dst, src, (*byte)(unsafe.Pointer(c))) }
@@ -236,6 +246,8 @@ func tableAVX512F32() *arith.Table[float32] {
 	t.Multiply = multiplyAVX512F32
 	t.Moments = momentsAVX512F32
 	t.FromFloat64 = withTail(convertAVX2F32)
+	t.Softmax = softmaxAVX512F32
+	t.Divide = divideAVX512F32
 	t.SparseRows = sparseRowsAVX512F32
 	t.SparseBlock = sparseBlockAVX512F32
 	t.Weigh[0] = func(r *arith.Epochs) { bundleWeigh0AVX2F32((*byte)(unsafe.Pointer(r))) }

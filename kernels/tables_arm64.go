@@ -40,6 +40,10 @@ func tableNEONF64() *arith.Table[float64] {
 	t.Gamma = gammaNEONF64
 	t.Huber = huberNEONF64
 	t.Pearson = pearsonNEONF64
+	t.ExpOfDifference = expOfDifferenceNEONF64
+	t.WeightedLog = weightedLogNEONF64
+	t.Softmax = softmaxNEONF64
+	t.Divide = divideNEONF64
 	t.SparseRows = sparseRowsNEONF64
 	t.SparseBlock = sparseBlockNEONF64
 	t.SparsePair = sparsePairNEONF64
@@ -89,6 +93,8 @@ func tableNEONF32() *arith.Table[float32] {
 	t.Multiply = multiplyNEONF32
 	t.Moments = momentsNEONF32
 	t.FromFloat64 = withTail(convertNEONF32)
+	t.Softmax = softmaxNEONF32
+	t.Divide = divideNEONF32
 	t.SparseRows = sparseRowsNEONF32
 	t.SparseBlock = sparseBlockNEONF32
 	t.SparsePair = sparsePairNEONF32

@@ -85,10 +85,10 @@ type Table[T Float] struct {
 	// Transpose sets dst[j·dstStride+i] = src[i·srcStride+j], for i < rows and j < cols.
 	Transpose func(dst []T, dstStride int, src []T, srcStride, rows, cols int)
 
-	Sum      func(*Sum[T])
-	Dot      func(a, b []T) T
-	Axpy     func(dst, src []T, scale T) // dst += scale·src
-	Multiply func(dst, a, b []T)
+	Sum              func(*Sum[T])
+	Dot              func(a, b []T) T
+	Axpy             func(dst, src []T, scale T) // dst += scale·src
+	Multiply, Divide func(dst, a, b []T)
 	// These convert entries.
 	FromFloat32 func(dst []T, src []float32)
 	FromFloat64 func(dst []T, src []float64)
@@ -102,6 +102,12 @@ type Table[T Float] struct {
 	Huber    func(link, y, weights, slopes, curvatures []T, shift, threshold T) T
 	// Pearson returns the sum of slope²/curvature.
 	Pearson func(slopes, curvatures []T) T
+	// ExpOfDifference sets dst to exp(a − b + shift), whose argument it keeps within ±600, and returns their sum.
+	ExpOfDifference func(dst, a, b []T, shift T) T
+	// WeightedLog returns Σ weight·log x, for x that are positive and not subnormal.
+	WeightedLog func(x, weights []T) T
+	// Softmax takes the slopes times scale·inverses for the chances p of one class. It sets them to weights·p, and the curvatures to weights·p·(1 − p).
+	Softmax func(slopes, curvatures, inverses, weights []T, scale T)
 
 	// SparseRows multiplies len(starts)-1 compressed rows by a vector.
 	SparseRows func(dst []T, starts []int64, indices []int32, values, src []T)

@@ -196,3 +196,61 @@ func pearson(t *target) {
 		})
 	})
 }
+
+func expOfDifference(t *target) {
+	loss(t, "ExpOfDifference", "func(dst, a, b []%T, shift %T) %T", func(k *lossKernel) {
+		dst, a, b, shift := base("dst"), base("a"), base("b"), t.broadcastParam("shift")
+		t.each(length("dst"), 1, func(c cursor) {
+			power := k.exp(k.result(t.min, k.number(600), k.result(t.add, k.result(t.sub, c.load(a), c.load(b)), shift)))
+			c.store(power, dst)
+			c.trim(power)
+			t.add(k.sum, power, k.sum)
+		})
+	})
+}
+
+// weightedLog takes each x apart into its exponent and a fraction from 1 to 2.
+func weightedLog(t *target) {
+	loss(t, "WeightedLog", "func(x, weights []%T) %T", func(k *lossKernel) {
+		xs, weights := base("x"), base("weights")
+		t.each(length("x"), 1, func(c cursor) {
+			x, exponent, fraction := c.load(xs), t.vector(), t.vector()
+			VPSRLQ(U8(52), x, exponent)
+			VORPS(k.number(0x1p52), exponent, exponent)
+			t.sub(exponent, k.number(0x1p52+1023), exponent)
+			VPSLLQ(U8(12), x, fraction)
+			VPSRLQ(U8(12), fraction, fraction)
+			VORPS(k.number(1), fraction, fraction)
+			log := k.log1p(k.result(t.sub, fraction, k.number(1)))
+			t.fma(exponent, k.number(math.Ln2), log)
+			t.fnma(k.result(t.sub, x, x), log, log) // NaN and ∞ give NaN
+			t.fma(log, c.load(weights), k.sum)
+		})
+	})
+}
+
+func softmax(t *target) {
+	t.beginField("Softmax", "func(slopes, curvatures, inverses, weights []%T, scale %T)")
+	slopes, curvatures, inverses, weights, scale := base("slopes"), base("curvatures"), base("inverses"), base("weights"), t.broadcastParam("scale")
+	t.each(length("slopes"), 2, func(c cursor) {
+		chance, weighted := c.load(slopes), c.load(weights)
+		t.mul(chance, scale, chance)
+		t.mul(chance, c.load(inverses), chance)
+		t.mul(weighted, chance, weighted)
+		c.store(weighted, slopes)
+		t.fnma(weighted, chance, weighted)
+		c.store(weighted, curvatures)
+	})
+	t.end()
+}
+
+func divide(t *target) {
+	t.beginField("Divide", "func(dst, a, b []%T)")
+	dst, a, b := base("dst"), base("a"), base("b")
+	t.each(length("dst"), 2, func(c cursor) {
+		v := c.load(a)
+		t.div(v, c.load(b), v)
+		c.store(v, dst)
+	})
+	t.end()
+}

@@ -20,7 +20,7 @@ import (
 var kernels = []func(*target){
 	tiles, dotTiles, packedTiles, unpack, transposeBlocks,
 	sum, dot, axpy, multiply, moments, convert,
-	logistic, poisson, gamma, huber, pearson,
+	logistic, poisson, gamma, huber, pearson, expOfDifference, weightedLog, softmax, divide,
 	sparseRows, sparseBlock, epochs,
 	prox, weighted, step, update,
 	shrink, relax, subgradient, stationarity,
