@@ -43,6 +43,21 @@ func TestADefaultPathReachesEffectsFarBelowTheFirst(t *testing.T) {
 }
 
 // Newton's method on the signs that the fit has gives the minimum, if those signs hold there and the other columns stay out.
+func TestFitStopsEarlyAndSaysSo(t *testing.T) {
+	w := newWorkspace(t)
+	w.ok(words("generate regression -o data.csv --rows 150 --cols 400 --nonzero 5")...)
+	if o := w.ok(words("fit data.csv --target y -o m.json")...); !strings.Contains(o.stdout, "since the score had clearly passed its best") || o.stderr != "" {
+		t.Errorf("the summary is\n%s%s", o.stdout, o.stderr)
+	}
+	early := w.model("m.json").CV
+	for _, command := range []string{"path data.csv --target y --cv 5", "fit data.csv --target y --n-lambda 100"} {
+		whole := w.fitted(words(command)...).CV
+		if len(whole.Lambda) != 100 || whole.Stopped != "" || len(early.Lambda) >= 100 || early.Stopped == "" || early.Min != whole.Min || early.OneSE != whole.OneSE {
+			t.Errorf("%s gives %+v, and fit %+v", command, whole, early)
+		}
+	}
+}
+
 func TestHugeCountsAreFittedToTheirOwnObjective(t *testing.T) {
 	w := withPlain(t)
 	const n = 150

@@ -31,6 +31,7 @@ type modelFile struct {
 		StandardError []float64 `json:"standard_error"`
 		Min           float64   `json:"lambda_min"`
 		OneSE         float64   `json:"lambda_1se"`
+		Stopped       string
 	}
 	Truth   struct{ True, Found, Spurious int }
 	Seconds struct{ Read, Solve float64 }

@@ -167,6 +167,9 @@ func targetTable(w io.Writer, m *model.Model) {
 		rows = append(rows, []string{fmt.Sprintf("and %d more", more)})
 	}
 	table(w, rows)
+	if slices.ContainsFunc(m.Targets, func(t model.Target) bool { return t.CV != nil && t.CV.Stopped != "" }) {
+		fmt.Fprintln(w, "\nThe search for λ stopped early where a smaller one had nothing to gain.")
+	}
 }
 
 func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
@@ -204,6 +207,9 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 	}
 	if score := cvScore(target.CV, fit.Lambda); score != "" {
 		rows = append(rows, []string{"Cross-validation", fmt.Sprintf("%s %s, %s", target.CV.Measure.Title(), score, overFolds(target.CV))})
+	}
+	if cv := target.CV; cv != nil && cv.Stopped != "" {
+		rows = append(rows, []string{"Search", fmt.Sprintf("stopped after %d values of λ, since %s", len(cv.Lambdas), cv.Stopped)})
 	}
 	if fit.TestError != nil {
 		rows = append(rows, []string{"Test", target.TestMeasure.Title() + " " + testScore(fit)})

@@ -31,6 +31,7 @@ class CrossValidation:
 
     `scores` has a row for each level and a column for each fold. A model file does not keep it.
     `alpha_min` has the best mean, and `alpha_1se` is the largest level within one standard error of it.
+    `stopped` says why no smaller level was tried, where the search ended before the path did.
     """
 
     measure: str
@@ -40,6 +41,7 @@ class CrossValidation:
     scores: Floats | None
     alpha_min: float
     alpha_1se: float
+    stopped: str | None = None
 
 
 class Path:
@@ -132,7 +134,7 @@ class Path:
             return None
         alphas, mean, error = (np.array(stored[name], np.float64) for name in ("lambda", "mean_error", "standard_error"))
         scores = self._fits["Scores"].reshape(len(alphas), -1).copy() if "Scores" in self._fits else None
-        return CrossValidation(stored["measure"], alphas, mean, error, scores, stored["lambda_min"], stored["lambda_1se"])
+        return CrossValidation(stored["measure"], alphas, mean, error, scores, stored["lambda_min"], stored["lambda_1se"], stored.get("stopped"))
 
     @property
     def _predictors(self) -> int:

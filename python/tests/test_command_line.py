@@ -181,6 +181,15 @@ def test_bad_files(tmp_path):
         LassoCV().fit(*generated()).save(tmp_path / "nowhere" / "model.json")
 
 
+def test_only_the_sparse_estimators_stop_early():
+    x, y = generated(100, 300)
+    y = y + 3 * np.random.default_rng(1).normal(size=100)
+    early, whole = SparseRegressor().fit(x, y).path_.cv, resolvent.path(x, y, cv=5).cv
+    assert "passed its best" in early.stopped and len(early.alphas) < 100
+    assert (whole.stopped, len(whole.alphas), whole.alpha_min) == (None, 100, early.alpha_min)
+    assert LassoCV().fit(x, y).mse_path_.shape == (100, 5)
+
+
 def picture(shape):
     return np.indices(shape).sum(axis=0) // 9 % 2 * 0.5 + 0.25 + 0.05 * np.random.default_rng(0).normal(size=shape)
 

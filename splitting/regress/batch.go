@@ -30,11 +30,14 @@ type batchKey struct {
 	alone    int // the path's number from 1, if it needs a batch to itself
 }
 
-// batches sorts the paths by their keys, in the order in which those first appear.
-func (p *Problem) batches(paths []Path, hasGram bool) (order []batchKey, batches map[batchKey][]int) {
+// batches sorts the paths that have work left by their keys, in the order in which those first appear.
+func (p *Problem) batches(paths []Path, answers []answer, hasGram bool) (order []batchKey, batches map[batchKey][]int) {
 	batches = map[batchKey][]int{}
 	for i := range paths {
 		path := &paths[i]
+		if !answers[i].pending() {
+			continue
+		}
 		key := batchKey{concave: p.concave(path), step: path.Parameters.Step, target: path.Target}
 		if key.step == 0 && !newton.Tuned(path.Parameters) {
 			key.mu = path.Parameters.Mu
@@ -74,7 +77,7 @@ func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []ans
 	arena := device.Arena{Device: at.device}
 	defer arena.Release()
 	hasGram := r.problem.wantsGram(s, paths)
-	order, byKey := r.problem.batches(paths, hasGram)
+	order, byKey := r.problem.batches(paths, answers, hasGram)
 	// Unstandardised columns are scaled otherwise under a concave penalty.
 	frames, grams := map[bool]*sample.Frame{}, map[bool]*hessian.Gram{}
 	var batches [][]int
@@ -110,11 +113,11 @@ func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []ans
 // newGram keeps the moments of all the rows, from which those of a fold follow cheaply.
 func (r *run) newGram(arena *device.Arena, x design.Design, f *sample.Frame, as role) *hessian.Gram {
 	var known *hessian.Moments
-	if as == trainingRows {
+	if as != resampledRows {
 		known = r.moments
 	}
 	gram, moments := hessian.NewGram(arena, x, f, known)
-	if as == allRows && x.Sync() == nil {
+	if as == allRows && r.moments == nil && x.Sync() == nil {
 		r.moments = moments
 	}
 	return gram
@@ -128,9 +131,8 @@ func (r *run) solveBatch(data newton.Data, paths []Path, answers []answer, batch
 	followed := make([]*homotopy.Path, len(batch))
 	for k, i := range batch {
 		a, request := &answers[i], paths[i].request()
-		request.Done = func(index int) bool {
-			return a.fits[index] != nil || a.stopped != "" || request.Lambdas[index] < a.floor
-		}
+		request.Done = func(index int) bool { return !a.lacks(index) }
+		request.Start = a.checkpoint
 		if as != allRows {
 			request.MaxFeatures = 0 // the levels are those that all the rows reached
 		}
@@ -155,7 +157,7 @@ func (r *run) solveBatch(data newton.Data, paths []Path, answers []answer, batch
 		if a, path := &answers[i], followed[k]; path.OutOfMemory && on.Frame.Memory < r.problem.shared.Memory {
 			err = cmp.Or(err, errShareTooSmall)
 		} else if a.stopped == "" {
-			a.stopped, a.full, a.outOfMemory = path.Stopped, path.Full, path.OutOfMemory
+			a.stopped, a.full, a.outOfMemory, a.checkpoint = path.Stopped, path.Full, path.OutOfMemory, path.End
 		}
 	}
 	return err

@@ -44,83 +44,116 @@ type crossValidation struct {
 	paths     []Path
 	holdouts  []resample.Holdout
 	validator *crossval.Validator
-	// answers are by fold and path. They outlive a failing device, and lose their fits once those are scored.
-	answers [][]answer
+	folds     []fold
+	stage     int
+}
+
+// A fold outlives a stage, and a failing device.
+type fold struct {
+	sample  *sample.Sample // if there is the memory to keep it
+	answers []answer       // by path; they lose their fits once those are scored
+	stage   int            // the last that it finished
 }
 
 func (r *run) newCrossValidation(paths []Path, holdouts []resample.Holdout, measure Measure) (*crossValidation, error) {
 	p, scored := r.problem, make([]crossval.Path, len(paths))
 	for i, path := range paths {
-		scored[i] = crossval.Path{Target: path.Target, Lambdas: path.Lambdas}
+		scored[i] = crossval.Path{Target: path.Target, Levels: len(path.Lambdas)}
 	}
 	validator, err := crossval.New(crossval.Settings{Data: p.rows, Exposures: p.exposures, Measure: string(measure), EqualFolds: r.options.EqualFolds}, holdouts, scored)
-	return &crossValidation{run: r, paths: paths, holdouts: holdouts, validator: validator, answers: make([][]answer, len(holdouts))}, err
+	return &crossValidation{run: r, paths: paths, holdouts: holdouts, validator: validator, folds: make([]fold, len(holdouts))}, err
 }
 
-// fitFold fits one fold's training rows at the levels that all the data reached or has put off, and scores the rest.
-func (c *crossValidation) fitFold(at site, fold int, reached []answer) error {
-	p, holdout := c.run.problem, &c.holdouts[fold]
-	paths, targets := slices.Clone(c.paths), []int(nil)
-	for i := range paths {
-		paths[i].Lambdas, targets = nil, append(targets, paths[i].Target)
-		for k, lambda := range c.paths[i].Lambdas {
-			if reached[i].fits[k] != nil || lambda < reached[i].floor {
-				paths[i].Lambdas = append(paths[i].Lambdas, lambda)
-			}
-		}
+// fit is one stage. It does first, and then fits and scores every fold at the levels that are due.
+func (c *crossValidation) fit(first func(site) error, due func(path, index int) bool) error {
+	c.stage++
+	return c.run.distribute(len(c.folds), first, func(at site, fold int) error { return c.fitFold(at, fold, due) })
+}
+
+func (c *crossValidation) fitFold(at site, index int, due func(path, index int) bool) error {
+	f := &c.folds[index]
+	if f.answers == nil {
+		f.answers = newAnswers(c.paths)
 	}
-	weights, repeated := p.rows.Training(holdout)
-	as := trainingRows
-	if repeated {
-		as = resampledRows
+	for i := range f.answers {
+		f.answers[i].want(len(c.paths[i].Lambdas), func(level int) bool { return due(i, level) })
 	}
-	slices.Sort(targets)
-	s, err := sample.New(p.shared, at.device, at.x, weights, slices.Compact(targets))
+	s, as, err := c.sampleOf(at, index)
+	if err == nil {
+		err = c.run.solveSample(at, s, c.paths, f.answers, as)
+	}
 	if err != nil {
-		return fmt.Errorf("without fold %d: %w", holdout.Label+1, err)
-	}
-	if c.answers[fold] == nil {
-		c.answers[fold] = newAnswers(paths)
-	}
-	answers := c.answers[fold]
-	if err := c.run.solveSample(at, s, paths, answers, as); err != nil {
 		return err
 	}
-	for i, a := range answers {
-		fill := paths[i].Lambdas
-		if a.outOfMemory {
-			fill = nil
+	for i, a := range f.answers {
+		var fill []float64
+		for level, lambda := range c.paths[i].Lambdas {
+			if a.due[level] && !a.outOfMemory {
+				fill = append(fill, lambda)
+			}
 		}
-		c.validator.Score(at.device, at.x, fold, i, a.fits, fill)
+		c.validator.Score(at.device, at.x, index, i, a.fits, fill)
 	}
 	if err := at.x.Sync(); err != nil {
 		return err
 	}
-	for i := range answers {
-		clear(answers[i].fits)
+	for i := range f.answers {
+		clear(f.answers[i].fits)
 	}
+	f.stage = c.stage
 	return nil
+}
+
+// sampleOf standardises a fold's training rows.
+func (c *crossValidation) sampleOf(at site, index int) (_ *sample.Sample, as role, err error) {
+	p, f, holdout := c.run.problem, &c.folds[index], &c.holdouts[index]
+	weights, repeated := p.rows.Training(holdout)
+	as = trainingRows
+	if repeated {
+		as = resampledRows
+	}
+	if f.sample != nil {
+		return f.sample, as, nil
+	}
+	var targets []int
+	for _, path := range c.paths {
+		targets = append(targets, path.Target)
+	}
+	slices.Sort(targets)
+	targets = slices.Compact(targets)
+	s, err := sample.New(p.shared, at.device, at.x, weights, targets)
+	if err != nil {
+		return nil, as, fmt.Errorf("without fold %d: %w", holdout.Label+1, err)
+	}
+	mayGoOn := slices.ContainsFunc(c.paths, func(path Path) bool { return path.StopEarly || path.Extend })
+	if mayGoOn && int64(len(c.folds)*len(targets))*p.shared.SampleBytes() < p.shared.Memory/16 {
+		f.sample = s
+	}
+	return s, as, nil
 }
 
 // outOfMemory says why some fold has not scored all of a path, or returns nothing.
 func (c *crossValidation) outOfMemory(path int) string {
-	for fold, answers := range c.answers {
-		if answers != nil && answers[path].outOfMemory {
-			return fmt.Sprintf("cross-validation ends early, since without fold %d %s", c.holdouts[fold].Label+1, answers[path].stopped)
+	for index, f := range c.folds {
+		if f.answers != nil && f.answers[path].outOfMemory {
+			return fmt.Sprintf("cross-validation ends early, since without fold %d %s", c.holdouts[index].Label+1, f.answers[path].stopped)
 		}
 	}
 	return ""
 }
 
-// result returns nil if there were no folds.
+// result has the levels that every fold has scored. It is nil if there are no folds.
 func (c *crossValidation) result(path int) *CrossValidation {
-	if len(c.holdouts) == 0 {
+	if len(c.folds) == 0 {
 		return nil
 	}
-	curve := c.validator.Curve(path, splitting.StatusOf(c.run.ctx))
+	curve := c.validator.Curve(path, c.paths[path].Lambdas)
 	cv := &CrossValidation{
 		Measure: Measure(c.validator.Measure), Lambdas: curve.Lambdas, Mean: curve.Mean, StandardError: curve.StandardError,
 		Scores: curve.Scores, ClassErrors: curve.ClassErrors, Pooled: curve.Pooled, Status: curve.Status, failed: curve.Failed,
+	}
+	if slices.ContainsFunc(c.folds, func(f fold) bool { return f.stage < c.stage }) {
+		cv.Status = splitting.StatusOf(c.run.ctx)
 	}
 	cv.choose()
 	return cv

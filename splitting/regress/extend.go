@@ -1,11 +1,10 @@
 package regress
 
 import (
-	"cmp"
-	"context"
 	"math"
 	"slices"
 
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -17,68 +16,42 @@ const (
 	leastGain = 0.002
 	// leastLevel, over the first of a path, is about the rounding error of a gradient.
 	leastLevel = 1e-14
+	// slightEffect is the least that is worth a longer path, in standard errors.
+	slightEffect = 0.5
 	// patience bounds the iterations of each fit on a longer path.
 	patience = 20000
 )
 
-// extend lengthens the paths that ask for it, and replaces their results. Each is solved again from
-// its start, since folds keep no warm starts and a concave penalty's fits depend on those before them.
-func (p *Problem) extend(ctx context.Context, paths []Path, results []Result, options Options) error {
-	finished := options.Finished
-	options.MaxIterations = min(cmp.Or(options.MaxIterations, patience), patience)
-	for _, factor := range growth {
-		var longer []Path
-		var places []int
-		for i, path := range paths {
-			if cv := results[i].CV; path.Extend && cv != nil && cv.Unfinished {
-				path.Lambdas = continued(path.Lambdas, factor)
-				if len(path.Lambdas) > len(results[i].Fits) {
-					longer, places = append(longer, path), append(places, i)
-				}
-			}
-		}
-		if longer == nil || ctx.Err() != nil {
-			break
-		}
-		if finished != nil {
-			options.Finished = func(k, index int, fit *Fit) error {
-				if index < len(results[places[k]].Fits) {
-					return nil
-				}
-				return finished(places[k], index, fit)
-			}
-		}
-		again, err := p.solve(ctx, longer, options)
-		if err != nil {
-			return err
-		}
-		paths = slices.Clone(paths)
-		for k, i := range places {
-			paths[i].Extend = again[k].converged()
-			if !paths[i].Extend && ctx.Err() == nil {
-				p.dropFailures(&longer[k], &again[k])
-			}
-			if again[k].converged() && len(again[k].Fits) > len(results[i].Fits) {
-				results[i] = again[k]
-			}
-		}
+// extend lengthens a path that has reached its end, if it asks for that and levels below may score better.
+func (s *search) extend(i int) {
+	c, path, r := &s.courses[i], &s.paths[i], s.run
+	if !path.Extend || c.extensions == len(growth) || !s.result(i).CV.Unfinished {
+		return
 	}
-	return nil
+	longer := continued(path.Lambdas[:c.asked], growth[c.extensions])
+	r.total += (len(longer) - len(path.Lambdas)) * (1 + len(s.folds.holdouts))
+	r.options.MaxIterations = min(r.options.MaxIterations, patience)
+	path.Lambdas, c.extensions = longer, c.extensions+1
 }
 
-// dropFailures ends a falling path before its first level that did not converge. Levels that nobody asked for must not spoil a result.
-func (p *Problem) dropFailures(path *Path, r *Result) {
-	cv := r.CV
-	end := slices.IndexFunc(r.Fits, func(fit Fit) bool { return !fit.Status.Converged() || fit.Lambda <= cv.failed })
-	end = min(end, len(cv.Lambdas))
-	if end < 2 {
-		return
+// converged reports whether every fit of a path so far has.
+func (s *search) converged(i int, cv *CrossValidation) bool {
+	return cv.Status == "" && !slices.ContainsFunc(s.answers[i].fits, func(fit *homotopy.Fit) bool { return fit != nil && !fit.Status.Converged() })
+}
+
+// dropFailures ends a longer path before its first level that did not converge, or was not scored in time.
+// Levels that nobody asked for must not spoil a result. Those that were asked for have converged.
+func dropFailures(path *Path, r *Result, asked int) {
+	cv, end := r.CV, min(len(r.Fits), len(r.CV.Lambdas))
+	for k := end - 1; k >= asked; k-- {
+		if !r.Fits[k].Status.Converged() || r.Fits[k].Lambda <= cv.failed {
+			end = k
+		}
 	}
 	path.Lambdas, r.Fits, r.Stopped, r.Full = path.Lambdas[:end], r.Fits[:end], "", false
 	cv.Lambdas, cv.Mean, cv.StandardError, cv.Status, cv.failed = cv.Lambdas[:end], cv.Mean[:end], cv.StandardError[:end], "", 0
 	cv.Scores, cv.ClassErrors = cv.Scores[:end], cv.ClassErrors[:min(end, len(cv.ClassErrors))]
 	cv.choose()
-	cv.Unfinished = p.unfinished(path, r)
 }
 
 // continued returns geometric levels, followed by more at their spacing.
@@ -116,20 +89,21 @@ func (p *Problem) unfinished(path *Path, result *Result) bool {
 	// A score that is flat while the loss on the training rows still falls shows overfitting, and no plateau.
 	plateau := 1-result.Fits[last].Explained > 0.9*(1-result.Fits[earlier].Explained)
 	improving := cv.shortfall(earlier) > end*(1+leastGain) && end <= cv.shortfall(last-1)
-	return improving || plateau && p.hidesEffects(path, &result.Fits[last])
+	return improving || plateau && p.hidesEffects(path, &result.Fits[last], slightEffect)
 }
 
-// hidesEffects reports whether a small model's penalty on some column exceeds the noise in that column's
-// gradient. So it is when one effect, or one small penalty factor, has put λmax far above the others.
-func (p *Problem) hidesEffects(path *Path, fit *Fit) bool {
+// hidesEffects reports whether a small model's penalty on some column exceeds so many times the noise in that column's
+// gradient, or its ridge halves a coefficient. So it is when one effect, or one small penalty factor, has put λmax far above the others.
+func (p *Problem) hidesEffects(path *Path, fit *Fit, times float64) bool {
 	t, groups, rows := p.all.Targets[path.Target], p.shared.Groups, float64(len(p.all.Weights))
 	if float64(len(fit.Columns)) > rows/2 {
 		return false
 	}
 	noise := math.Sqrt(2 * t.NullLoss * max(0, 1-fit.Explained) * t.Curvature / rows)
-	level := fit.Lambda * (1 - path.Penalty.RidgeRatio)
+	level, ridge := fit.Lambda*(1-path.Penalty.RidgeRatio), fit.Lambda*path.Penalty.RidgeRatio
 	for group := range int32(groups.Count) {
-		if size := p.all.GroupSize(group); size > 0 && level*vec.At(groups.Levels, int(group), 1) > noise*size/2 {
+		size := p.all.GroupSize(group)
+		if size > 0 && (level*vec.At(groups.Levels, int(group), 1) > times*noise*size || ridge*vec.At(groups.Ridges, int(group), 1) > t.Curvature*size*size) {
 			return true
 		}
 	}

@@ -119,6 +119,8 @@ type Path struct {
 	// Extend adds levels at the same spacing while cross-validation shows that they may do better.
 	// The Lambdas must then fall geometrically, as those of [Problem.Lambdas] do.
 	Extend bool
+	// StopEarly lets a path whose Lambdas fall end once its cross-validated score has clearly passed its best, or has nothing left to gain.
+	StopEarly bool
 }
 
 // Options control Solve. The zero value is a good choice.
@@ -163,12 +165,23 @@ type Result struct {
 	Stopped string
 	// Full says that the path stopped at its MaxFeatures.
 	Full bool
+	// Early says why StopEarly ended it, if it did. Stopped is then empty.
+	Early EarlyEnd
 	// Separating lists, by importance, unpenalised columns whose coefficients can grow for ever and only
 	// lower the loss. The fits that leave them unpenalised have no minimum, and are diverged.
 	Separating []int
 	CV         *CrossValidation
 	Backend    string
 }
+
+// An EarlyEnd is a reason, in words, why cross-validation needs no more of a path.
+type EarlyEnd string
+
+// The reasons.
+const (
+	Risen       EarlyEnd = "the score had clearly passed its best"
+	LevelledOff EarlyEnd = "less penalty would hardly change the fit"
+)
 
 // A Fit is one model, on the original scale of the columns.
 type Fit struct {

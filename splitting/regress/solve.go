@@ -6,86 +6,56 @@ import (
 	"errors"
 	"math"
 	"slices"
-	"sync"
-	"sync/atomic"
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/resolvent-solver/resolvent/splitting"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
 )
-
-// A run is one call of Solve or Bootstrap.
-type run struct {
-	problem *Problem
-	ctx     context.Context
-	options Options
-	moments *hessian.Moments // of all the data, once a tall problem has made them
-	// separations has the verdicts that are known.
-	separations map[unpenalised][]int
-
-	peak atomic.Int64 // the most memory that a solve could have used
-
-	mutex       sync.Mutex // guards the separations too
-	done, total int
-}
-
-// An answer collects one path's fits on one sample. It outlives a failing device.
-type answer struct {
-	fits        []*homotopy.Fit // by level
-	stopped     string
-	full        bool
-	outOfMemory bool // it stopped for lack of memory
-	// floor is the level below which no fit is wanted yet.
-	floor float64
-	// separating lists the columns that leave some of the fits without a minimum.
-	separating []int
-}
-
-func newAnswers(paths []Path) []answer {
-	answers := make([]answer, len(paths))
-	for i, path := range paths {
-		answers[i].fits = make([]*homotopy.Fit, len(path.Lambdas))
-	}
-	return answers
-}
-
-func (p *Problem) newRun(ctx context.Context, paths []Path, options Options, samples int) (*run, error) {
-	if err := options.Validate(); err != nil {
-		return nil, err
-	}
-	options.Tolerance, options.MaxIterations = cmp.Or(options.Tolerance, 1e-6), cmp.Or(options.MaxIterations, 100000)
-	r := &run{problem: p, ctx: ctx, options: options, separations: map[unpenalised][]int{}}
-	for _, path := range paths {
-		if err := p.Admissible(path, options.Scheme); err != nil {
-			return nil, err
-		}
-		r.total += samples * len(path.Lambdas)
-	}
-	return r, nil
-}
-
-func (r *run) settings() newton.Settings {
-	return newton.Settings{MaxIterations: r.options.MaxIterations, Scheme: r.options.Scheme, Precision: r.options.Precision}
-}
 
 // Solve fits all the paths, together wherever they can share a factorisation. Fits
 // that did not converge say so in their Status. When ctx ends, those that are
 // finished are returned, and that is no error.
 func (p *Problem) Solve(ctx context.Context, paths []Path, options Options) ([]Result, error) {
-	results, err := p.solve(ctx, paths, options)
-	if err == nil {
-		err = p.extend(ctx, paths, results, options)
+	s, err := p.newSearch(ctx, paths, options)
+	if err != nil {
+		return nil, err
+	}
+	if options.EndAtBest && len(s.folds.holdouts) > 0 && p.foldsCanLead(paths) {
+		err = s.solveFoldsFirst()
+	} else {
+		err = s.solveInStages()
 	}
 	if err != nil {
 		return nil, err
 	}
+	results := make([]Result, len(paths))
+	for i := range results {
+		results[i] = s.result(i)
+	}
 	return results, nil
 }
 
-func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]Result, error) {
+// A search goes down some paths, on all the data and on the folds.
+type search struct {
+	run     *run
+	paths   []Path // whose levels may grow
+	answers []answer
+	folds   *crossValidation
+	backend string
+	courses []course
+}
+
+// A course is how far one path has got.
+type course struct {
+	from, to   int           // the places of the present stage's levels
+	staged     bool          // it may stop early
+	early      EarlyEnd      // why it has
+	end        *homotopy.Fit // all the data at its last level, if that has been tried
+	asked      int           // the levels that the caller gave
+	extensions int
+}
+
+func (p *Problem) newSearch(ctx context.Context, paths []Path, options Options) (*search, error) {
 	measure := cmp.Or(options.Measure, DefaultMeasure(p.loss()))
 	holdouts, err := p.holdouts(options)
 	if err := errors.Join(measure.Suits(p.loss()), err); err != nil {
@@ -95,66 +65,118 @@ func (p *Problem) solve(ctx context.Context, paths []Path, options Options) ([]R
 	if err != nil {
 		return nil, err
 	}
-	folds, err := r.newCrossValidation(paths, holdouts, measure)
-	if err != nil {
-		return nil, err
-	}
-	answers, backend := newAnswers(paths), ""
-	whole := func(at site) error {
-		backend = at.device.Name()
-		return r.solveSample(at, p.all, paths, answers, allRows)
-	}
-	foldsFirst := options.EndAtBest && len(holdouts) > 0 && p.mayEndEarly(paths)
-	for i := 0; i < len(answers) && foldsFirst; i++ {
-		answers[i].floor = math.Inf(1)
-	}
-	if err := r.distribute(len(holdouts), whole, func(at site, fold int) error { return folds.fitFold(at, fold, answers) }); err != nil {
-		return nil, err
-	}
-	curves := make([]*CrossValidation, len(paths))
-	for i := range curves {
-		curves[i] = folds.result(i)
-	}
-	if foldsFirst && ctx.Err() == nil {
-		for i, cv := range curves {
-			answers[i].floor = cv.Best
-			r.total -= floats.Count(func(lambda float64) bool { return lambda < cv.Best }, paths[i].Lambdas)
+	s := &search{run: r, paths: slices.Clone(paths), answers: newAnswers(paths)}
+	for _, path := range paths {
+		c := course{to: len(path.Lambdas), asked: len(path.Lambdas)}
+		falls := slices.IsSortedFunc(path.Lambdas, func(a, b float64) int { return cmp.Compare(b, a) })
+		c.staged = path.StopEarly && falls && len(holdouts) > 1 && p.worthStages(&path, len(holdouts))
+		if c.staged {
+			c.to = min(c.to, firstStage)
 		}
-		if err := r.distribute(0, whole, nil); err != nil {
-			return nil, err
-		}
+		s.courses = append(s.courses, c)
 	}
-	results := make([]Result, len(paths))
-	for i, a := range answers {
-		results[i] = Result{Stopped: cmp.Or(a.stopped, folds.outOfMemory(i)), Full: a.full, Separating: p.columns.columns(a.separating), Backend: backend, CV: curves[i]}
-		for _, fit := range a.fits {
-			if fit != nil {
-				results[i].Fits = append(results[i].Fits, *p.outward(fit))
+	s.folds, err = r.newCrossValidation(s.paths, holdouts, measure)
+	return s, err
+}
+
+func (s *search) fitAllRows(at site) error {
+	s.backend = at.device.Name()
+	return s.run.solveSample(at, s.run.problem.all, s.paths, s.answers, allRows)
+}
+
+// solveInStages has the folds follow the fits to all the data, until no path goes further.
+func (s *search) solveInStages() error {
+	inStage := func(path, index int) bool { return index >= s.courses[path].from && index < s.courses[path].to }
+	reached := func(path, index int) bool { return inStage(path, index) && s.answers[path].fits[index] != nil }
+	for more := true; more; {
+		for i := range s.answers {
+			s.answers[i].want(len(s.paths[i].Lambdas), func(index int) bool { return inStage(i, index) })
+		}
+		if err := s.folds.fit(s.fitAllRows, reached); err != nil {
+			return err
+		}
+		more = false
+		for i := range s.courses {
+			if err := s.planStage(i); err != nil {
+				return err
 			}
-		}
-		if cv := results[i].CV; cv != nil {
-			cv.Unfinished = p.unfinished(&paths[i], &results[i])
+			more = more || s.courses[i].to > s.courses[i].from
 		}
 	}
-	return results, nil
+	return nil
 }
 
-// mayEndEarly reports whether the folds can do without the fits to all the data. Those otherwise
-// find where a path stops or whether it goes on, or make the Gram matrix from which the folds' follow.
-func (p *Problem) mayEndEarly(paths []Path) bool {
-	return p.shared.Loss.Quadratic && !p.wantsGram(p.all, paths) && !slices.ContainsFunc(paths, func(path Path) bool { return path.Extend || path.MaxFeatures > 0 })
-}
-
-// report tells the caller of a fit.
-func (r *run) report(path, index int, fit *homotopy.Fit, whole bool) error {
-	r.mutex.Lock()
-	defer r.mutex.Unlock()
-	r.done++
-	if r.options.Progress != nil {
-		r.options.Progress(min(r.done, r.total), r.total)
-	}
-	if cutShort := fit.Status == splitting.Interrupted || fit.Status == splitting.TimeLimit; !whole || cutShort || r.options.Finished == nil {
+// planStage sets the next levels of a path, if it goes on.
+func (s *search) planStage(i int) error {
+	c, path := &s.courses[i], &s.paths[i]
+	ended := c.from == c.to
+	c.from = c.to
+	if ended || len(s.folds.holdouts) == 0 || s.answers[i].stopped != "" || s.folds.outOfMemory(i) != "" || s.run.ctx.Err() != nil {
 		return nil
 	}
-	return r.options.Finished(path, index, r.problem.outward(fit))
+	cv := s.folds.result(i)
+	if c.to == len(path.Lambdas) {
+		s.extend(i)
+	}
+	rise := s.run.problem.clearRise(path, cv.Measure)
+	switch {
+	case c.to == len(path.Lambdas) || c.extensions > 0 && !s.converged(i, cv):
+		return nil
+	case !c.staged:
+		c.to = len(path.Lambdas)
+		return nil
+	case cv.hasRisen(rise) && s.overfits(i):
+		c.early = Risen
+		return nil
+	}
+	levels := float64(cv.nextStage(rise))
+	if flat := s.levelsToFlat(i, cv); flat > 0 {
+		levels = min(levels, max(shortestStage, math.Ceil(flat)+2))
+	} else if levelled, err := s.hasLevelledOff(i, cv); err != nil || levelled {
+		c.early = LevelledOff
+		return err
+	}
+	c.to = min(len(path.Lambdas), c.from+int(levels))
+	return nil
+}
+
+// foldsCanLead reports whether the folds can do without the fits to all the data. Those otherwise
+// find where a path stops or whether it goes on, or make the Gram matrix from which the folds' follow.
+func (p *Problem) foldsCanLead(paths []Path) bool {
+	return p.shared.Loss.Quadratic && !p.wantsGram(p.all, paths) &&
+		!slices.ContainsFunc(paths, func(path Path) bool { return path.Extend || path.StopEarly || path.MaxFeatures > 0 })
+}
+
+// solveFoldsFirst fits all the data only down to the level that the folds choose.
+func (s *search) solveFoldsFirst() error {
+	name := func(at site) error { s.backend = at.device.Name(); return nil }
+	if err := s.folds.fit(name, func(_, _ int) bool { return true }); err != nil || s.run.ctx.Err() != nil {
+		return err
+	}
+	for i, path := range s.paths {
+		best := s.folds.result(i).Best
+		s.answers[i].want(len(path.Lambdas), func(index int) bool { return path.Lambdas[index] >= best })
+		s.run.total -= floats.Count(func(lambda float64) bool { return lambda < best }, path.Lambdas)
+	}
+	return s.run.distribute(0, s.fitAllRows, nil)
+}
+
+func (s *search) result(i int) Result {
+	p, a, path := s.run.problem, &s.answers[i], s.paths[i]
+	r := Result{
+		Stopped: cmp.Or(a.stopped, s.folds.outOfMemory(i)), Full: a.full, Early: s.courses[i].early,
+		Separating: p.columns.columns(a.separating), Backend: s.backend, CV: s.folds.result(i),
+	}
+	for _, fit := range a.fits {
+		if fit != nil {
+			r.Fits = append(r.Fits, *p.outward(fit))
+		}
+	}
+	if c := s.courses[i]; c.extensions > 0 && !r.converged() {
+		dropFailures(&path, &r, c.asked)
+	}
+	if r.CV != nil {
+		r.CV.Unfinished = p.unfinished(&path, &r)
+	}
+	return r
 }

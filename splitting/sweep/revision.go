@@ -7,6 +7,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
 // These functions give a Job its Revision. When a default changes, the points that depend on it get the next number.
@@ -31,7 +32,11 @@ func (f *Fits) revision(data model.Data) int {
 // changedInRevision2 reports whether that may have changed a point.
 func changedInRevision2(spec *model.Spec, data model.Data) bool {
 	m, table := spec.Model, data.Table
-	return table.Samples != nil || // how a .bed's side files are read
+	_, cols := table.X.Dims()
+	_, sparse := table.X.(*matrix.Sparse)
+	return !spec.Levels.Fixed() && spec.CrossValidates() || // where the search stops
+		spec.Penalty.HasShape() && (sparse || cols > 400) || // which local minimum coordinate descent finds
+		table.Samples != nil || // how a .bed's side files are read
 		m.Loss.Survival() || // its scores, and where its path stops
 		table.Schema.HasExposure && m.Loss != regress.Poisson || // the weights of amounts
 		m.Loss.Classes() && slices.Contains(table.Weights, 0) || // a class of no weight

@@ -148,6 +148,8 @@ type CrossValidation struct {
 	Best          float64         `json:"lambda_min"`
 	Sparsest      float64         `json:"lambda_1se"`
 	Pooled        bool            `json:"pooled,omitempty"`
+	// Stopped says why no smaller λ was tried, if the path has more.
+	Stopped regress.EarlyEnd `json:"stopped,omitempty"`
 }
 
 // Recovery compares the fit at Lambda with known coefficients.

@@ -108,6 +108,7 @@ func (p *Problem) Path(target int, spec *Spec) (path regress.Path, err error) {
 		path.Lambdas, err = p.Regression.Lambdas(target, path.Penalty, l.Count, l.MinRatio)
 		// A whole path with a given Count must have exactly that many fits, so it is not extended.
 		path.Extend = !l.given() && !(spec.WholePath && l.Count != 0)
+		path.StopEarly = !l.given() && l.Count == 0 && !spec.WholePath
 	}
 	for _, level := range l.Route {
 		if lambda := level * unit; l.Fixed() && lambda != path.Lambdas[0] {

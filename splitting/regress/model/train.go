@@ -131,7 +131,7 @@ func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 	result, path, regression := &t.Results[k], t.Paths[k], t.Problem.Regression
 	target := Target{
 		Name: t.Model.Schema.Targets[k].Name, LambdaMax: Number(regression.LambdaMax(k, path.Penalty)), HuberDelta: regression.HuberDelta(k),
-		Stopped: result.Stopped, CV: storedCV(result.CV), Times: regression.EventTimes(), Spreads: map[int]float64{}, shares: levelShares(t.Model.Schema, regression),
+		Stopped: result.Stopped, CV: storedCV(result), Times: regression.EventTimes(), Spreads: map[int]float64{}, shares: levelShares(t.Model.Schema, regression),
 	}
 	if t.Model.Loss.Binary() {
 		target.Positive = t.Model.Schema.Targets[k].Positive()
@@ -153,7 +153,7 @@ func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 		t.Model.worsen(result.CV.Status)
 	}
 	unscored := spec.CrossValidates() && (target.CV == nil || len(target.CV.Lambdas) < len(result.Fits))
-	if ctx.Err() != nil && (len(result.Fits) < len(path.Lambdas) || unscored) {
+	if ctx.Err() != nil && result.Early == "" && (len(result.Fits) < len(path.Lambdas) || unscored) {
 		t.Model.worsen(splitting.StatusOf(ctx))
 	}
 	// A run that was stopped before it could choose keeps the path so far.
@@ -171,11 +171,12 @@ func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 }
 
 // storedCV returns nil if no level was scored.
-func storedCV(cv *regress.CrossValidation) *CrossValidation {
+func storedCV(result *regress.Result) *CrossValidation {
+	cv := result.CV
 	if cv == nil || len(cv.Lambdas) == 0 {
 		return nil
 	}
-	stored := &CrossValidation{Measure: cv.Measure, Folds: len(cv.Scores[0]), Lambdas: cv.Lambdas, Best: cv.Best, Sparsest: cv.Sparsest, Pooled: cv.Pooled}
+	stored := &CrossValidation{Measure: cv.Measure, Folds: len(cv.Scores[0]), Lambdas: cv.Lambdas, Best: cv.Best, Sparsest: cv.Sparsest, Pooled: cv.Pooled, Stopped: result.Early}
 	for i, mean := range cv.Mean {
 		stored.Mean, stored.StandardError = append(stored.Mean, Number(mean)), append(stored.StandardError, Number(cv.StandardError[i]))
 	}

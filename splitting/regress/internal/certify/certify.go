@@ -142,11 +142,11 @@ func gaps(fits []Fit, dual Dual) []float64 {
 		}
 		return question(dual, lanes, vec.Pick(scales, open))
 	}
-	// The exact sum takes logarithms of every row, so it is spared where a bound is close or the point fails anyway.
+	// The exact sum takes logarithms of every row, so it is spared where a bound is close, or settles whether the point passes.
 	if bounds := ask(Dual.GapBounds); bounds != nil {
 		var left []int32
 		for at, k := range open {
-			if f := &fits[k]; bounds[at] <= all[k]/8 || all[k] > f.allowed() && bounds[at] < f.Loss {
+			if f := &fits[k]; bounds[at] <= all[k]/8 || all[k]+bounds[at] <= f.allowed() || all[k] > f.allowed() && bounds[at] < f.Loss {
 				all[k] += bounds[at]
 			} else {
 				left = append(left, k)

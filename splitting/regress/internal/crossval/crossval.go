@@ -3,6 +3,7 @@ package crossval
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
@@ -33,11 +34,8 @@ type Settings struct {
 	EqualFolds bool
 }
 
-// A Path is one target at some levels.
-type Path struct {
-	Target  int
-	Lambdas []float64
-}
+// A Path is one target at about so many levels.
+type Path struct{ Target, Levels int }
 
 type path struct {
 	Path
@@ -47,13 +45,14 @@ type path struct {
 
 type fold struct {
 	resample.Holdout
-	size   float64       // what its scores count for
-	byPath []*foldScores // each is nil until it is scored
+	size   float64 // what its scores count for
+	byPath []foldScores
 }
 
 // foldScores is what one fold makes of one path.
 type foldScores struct {
 	byLevel map[float64]levelScore
+	last    float64          // the least level that was fitted
 	status  splitting.Status // the first that did not converge
 	failed  float64          // the largest level that did not
 }
@@ -68,7 +67,7 @@ type levelScore struct {
 func New(settings Settings, holdouts []resample.Holdout, paths []Path) (*Validator, error) {
 	v, rows, pooledLevels := &Validator{Settings: settings}, 0, 0
 	for _, h := range holdouts {
-		v.folds, rows = append(v.folds, fold{Holdout: h, byPath: make([]*foldScores, len(paths))}), rows+len(h.Rows)
+		v.folds, rows = append(v.folds, fold{Holdout: h, byPath: make([]foldScores, len(paths))}), rows+len(h.Rows)
 	}
 	for _, p := range paths {
 		pooled := v.Measure == score.AUC && slices.ContainsFunc(holdouts, func(h resample.Holdout) bool {
@@ -77,7 +76,7 @@ func New(settings Settings, holdouts []resample.Holdout, paths []Path) (*Validat
 		})
 		v.paths = append(v.paths, path{p, pooled})
 		if pooled {
-			pooledLevels += len(p.Lambdas)
+			pooledLevels += p.Levels
 		}
 	}
 	return v, memory.Check("the held-out predictions", memory.Product(4, pooledLevels, rows))
@@ -93,14 +92,17 @@ func (v *Validator) scorer(h *resample.Holdout, target int) (of score.Func, rows
 	return of, h.Rows, size
 }
 
-// Score records a fold's fits of a path, of which some may be nil. If all converged, those of the levels
+// Score records more of a fold's fits of a path, of which some may be nil. If all converged, those of the levels
 // to fill that lie below the last are predicted with that, as glmnet does for a fold that separates early. Folds may be scored at once.
 func (v *Validator) Score(d device.Device, x design.Design, foldIndex, pathIndex int, fits []*homotopy.Fit, fill []float64) {
 	p, f, path := v.Data.Problem, &v.folds[foldIndex], &v.paths[pathIndex]
 	fits = slices.DeleteFunc(slices.Clone(fits), func(fit *homotopy.Fit) bool { return fit == nil })
-	scores := &foldScores{byLevel: map[float64]levelScore{}}
+	scores := &f.byPath[pathIndex]
+	if scores.byLevel == nil {
+		scores.byLevel, scores.last = map[float64]levelScore{}, math.Inf(1)
+	}
 	of, rows, size := v.scorer(&f.Holdout, path.Target)
-	f.size, f.byPath[pathIndex] = size, scores
+	f.size = size
 	lanes := p.MaxLanes(d)
 	if p.Size.External {
 		lanes *= 4 * p.Size.Rows / cmp.Or(len(rows), p.Size.Rows) // each group is a pass, and a lane here is one short vector
@@ -120,17 +122,18 @@ func (v *Validator) Score(d device.Device, x design.Design, foldIndex, pathIndex
 			for i := 0; i < len(rows) && path.pooled; i++ {
 				level.links = append(level.links, float32(links[0][i]))
 			}
-			scores.byLevel[fit.Lambda] = level
+			if fit.Status != splitting.Interrupted && fit.Status != splitting.TimeLimit {
+				scores.byLevel[fit.Lambda], scores.last = level, min(scores.last, fit.Lambda)
+			}
 			if !fit.Status.Converged() {
 				scores.status, scores.failed = cmp.Or(scores.status, fit.Status), max(scores.failed, fit.Lambda)
 			}
 		}
 	}
-	if len(fits) == 0 || scores.status != "" {
+	if len(scores.byLevel) == 0 || scores.status != "" {
 		return
 	}
-	last := slices.MinFunc(fits, func(a, b *homotopy.Fit) int { return cmp.Compare(a.Lambda, b.Lambda) }).Lambda
 	for _, lambda := range fill {
-		scores.byLevel[lambda] = scores.byLevel[max(lambda, last)]
+		scores.byLevel[lambda] = scores.byLevel[max(lambda, scores.last)]
 	}
 }

@@ -19,23 +19,19 @@ type Curve struct {
 	Failed float64
 }
 
-// Curve joins the folds' scores of a path. If some fold has none, it is empty and has that status.
-func (v *Validator) Curve(pathIndex int, ifNotScored splitting.Status) Curve {
+// Curve joins the folds' scores of a path, at those of its levels that all have.
+func (v *Validator) Curve(pathIndex int, lambdas []float64) Curve {
 	p, path := v.Data.Problem, &v.paths[pathIndex]
 	c := Curve{Pooled: path.pooled}
 	for _, f := range v.folds {
-		scores := f.byPath[pathIndex]
-		if scores == nil {
-			c.Status = ifNotScored
-			return c
-		}
+		scores := &f.byPath[pathIndex]
 		c.Status, c.Failed = cmp.Or(c.Status, scores.status), max(c.Failed, scores.failed)
 	}
 	var y, weights []float64 // of the held-out rows, one fold after another
 	for k := 0; k < len(v.folds) && (c.Pooled || p.Loss.Classes); k++ {
 		y, weights = append(y, vec.Pick(p.Y[path.Target], v.folds[k].Rows)...), append(weights, v.folds[k].Weights...)
 	}
-	for _, lambda := range path.Lambdas {
+	for _, lambda := range lambdas {
 		var levels []levelScore
 		var scores, sizes []float64
 		for _, f := range v.folds {

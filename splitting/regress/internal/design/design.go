@@ -25,6 +25,9 @@ func New(x matrix.Matrix, pool *parallel.Pool, memory int64) (Storage, error) {
 	switch x := x.(type) {
 	case *matrix.Dense:
 		s := newDenseStorage(x)
+		if sparse, worth := s.sparseCopy(pool, memory); worth {
+			return sparse, nil
+		}
 		s.compact = denseEntryBytes*int64(x.Rows)*int64(min(x.Cols, 2*x.Rows)) > memory
 		return s, nil
 	case *matrix.Sparse:
@@ -54,13 +57,12 @@ type Size struct {
 func (s Size) Centres(mean, deviation float64) bool { return !s.Sparse || math.Abs(mean) > 2*deviation }
 
 // Capacity returns the room to make for n columns, in a matrix that grows with the working set.
-// Each move touches fresh pages, while rows that are never reached cost nothing. So a set
-// that has outgrown the cache gets at once the room that a lasso's support can come to.
+// Each move touches fresh pages, so a set that has outgrown the cache doubles, up to what a lasso's support can come to.
 func (s Size) Capacity(n int) int {
 	const cached, leap = 200, 2048
 	room := n + min(n/2, 200+n/8) + 32
 	if n > cached {
-		room = max(room, min(s.Rows+s.Rows/2, 8*n, leap))
+		room = max(room, min(s.Rows+s.Rows/2, 2*n, leap))
 	}
 	return (min(room, max(n, s.Cols))+7)&^7 | 8
 }

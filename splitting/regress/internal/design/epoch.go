@@ -7,8 +7,6 @@ import (
 
 // A Coordinatewise is a Block that device.Epochs can take.
 type Coordinatewise interface {
-	// Entries returns the number of its nonzeros.
-	Entries() int
 	// Stages returns those of an epoch.
 	Stages() []int32
 	// EpochColumns returns its columns in the order of an epoch. They last until the next Assign.
@@ -27,15 +25,17 @@ type EpochColumns struct {
 // shortColumn is the length below which a loop over a column costs more in its end than in its entries.
 const shortColumn = 24
 
-func (b *sparseBlock) Entries() int { return b.entries }
-
-// epochOrder sorts short columns by length, so that the processor predicts where each ends. Otherwise
+// epochKey sorts short columns by length, so that the processor predicts where each ends. Otherwise
 // it keeps X's order, in which the indicators of a factor are neighbours and share no row.
+func (b *sparseBlock) epochKey(k int) int64 {
+	return int64(shortColumn-min(b.lengths[k], shortColumn))<<32 | int64(b.columns[k])
+}
+
 func (b *sparseBlock) epochOrder() []int32 {
 	if b.order == nil {
 		keys := make([]int64, len(b.columns))
-		for k, j := range b.columns {
-			keys[k] = int64(shortColumn-min(b.lengths[k], shortColumn))<<32 | int64(j)
+		for k := range keys {
+			keys[k] = b.epochKey(k)
 		}
 		b.order = vec.Order(keys)
 	}

@@ -23,7 +23,11 @@ func newSparseStorage(x *matrix.Sparse, pool *parallel.Pool) *sparseStorage {
 	if !x.ColumnMajor {
 		stored = stored.transposed(pool)
 	}
-	return &sparseStorage{stored, sync.OnceValue(stored.families)}
+	return storageOf(stored)
+}
+
+func storageOf(columns compressed) *sparseStorage {
+	return &sparseStorage{columns, sync.OnceValue(columns.families)}
 }
 
 func (c *compressed) families() []int32 {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/internal/device/plain"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -44,7 +45,9 @@ func (b Stacked) Gram(dst device.Matrix, _ int, weights Weights) {
 	}
 	s.places = arena.Share(vec.Row(places))
 	pairs, u := b.Predictors*(b.Predictors+1)/2, len(b.Columns)
-	if dense, is := b.Inner.(rowSource); is && pairs*u*u > m*m*3/4 {
+	if sparse, is := b.Inner.(*sparseBlock); is && d.OnHost() {
+		s.byNonzeros(d, sparse)
+	} else if dense, is := b.Inner.(rowSource); is && pairs*u*u > m*m*3/4 {
 		s.byRows(d, dense)
 	} else {
 		s.byPairs(d, b.Inner, u)
@@ -78,6 +81,42 @@ func (s *byPredictor) byPairs(d device.Device, inner Block, columns int) {
 			})
 		}
 	}
+}
+
+// byNonzeros is for a sparse block on the host. Each coefficient meets those whose columns share a row with its own.
+func (s *byPredictor) byNonzeros(d device.Device, inner *sparseBlock) {
+	type coefficient struct{ rank, predictor int32 }
+	z := &inner.copies[device.Float64]
+	byColumn, byRow, places := plain.CompressedOf[float64](&z.byColumn), plain.CompressedOf[float64](&z.byRow), device.Values[int32](s.places)
+	ofColumn, predictors := make([][]coefficient, z.byColumn.Rows), make([]int, len(places))
+	for k := range s.across.Rows {
+		for rank := s.starts[k]; rank < s.starts[k+1]; rank++ {
+			ofColumn[places[rank]], predictors[rank] = append(ofColumn[places[rank]], coefficient{int32(rank), int32(k)}), k
+		}
+	}
+	across, n := device.Values[float64](s.across), s.across.Cols
+	d.Pool().InRanges(len(places), 32, func(from, to int) {
+		weights := make([]float64, s.across.Rows) // between one predictor and each other, in one row
+		for a := from; a < to; a++ {
+			out, k := device.Row[float64](s.gram, a), predictors[a]
+			rows, values := byColumn.Line(int(places[a]))
+			for at, i := range rows {
+				for other := range k {
+					weights[other] = -values[at] * across[k*n+int(i)] * across[other*n+int(i)]
+				}
+				weights[k] = values[at] * device.Row[float64](s.diagonal, k)[i]
+				columns, theirs := byRow.Line(int(i))
+				for next, j := range columns {
+					for _, b := range ofColumn[j] {
+						if int(b.rank) > a {
+							break
+						}
+						out[b.rank] += weights[b.predictor] * theirs[next]
+					}
+				}
+			}
+		}
+	})
 }
 
 // byRows forms only the entries that are needed.

@@ -37,7 +37,9 @@ func (h *Hessian) cheapest() (kind formKind, best float64) {
 	if !c.device.OnHost() {
 		launch = 1e6
 	}
-	best = inexactness * (best + 9*cgSteps*launch)
+	// Those costs hold where a fit needs no more steps than this without a factor.
+	const usualSteps = 40
+	best = inexactness * max(1, h.Steps/usualSteps) * (best + 9*cgSteps*launch)
 	_, plain := c.block.(design.Plain)
 	if cost := 2*c.block.Cost() + n*n + n*n*(n+m)/shared + 4*launch; cost < best && n <= largest && plain {
 		kind, best = woodburyForm, cost

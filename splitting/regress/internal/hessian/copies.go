@@ -59,7 +59,7 @@ func (h *Hessian) restrictedCopies(places []int32) device.Matrix {
 		}
 		at[k] = index[place]
 	}
-	one, all := h.restricted(own, device.Matrix{}), make([]float64, len(places)*len(places))
+	one, all := h.restricted(own, device.Matrix{}, nil), make([]float64, len(places)*len(places))
 	for a := range places {
 		for b := range places {
 			if predictors[a] == predictors[b] {

@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 // mostDirections returns how many a coupling may have. Their products with the set should take no more than the set does, or than memory allows.
@@ -12,6 +14,14 @@ func (h *Hessian) mostDirections() int {
 	c := &h.curvature
 	entries := min(max(c.block.Cost(), fewEntries), float64(h.Room)/entryBytes)
 	return max(few, int(entries/float64(max(1, c.size))))
+}
+
+// couple takes a coupling. The caller releases across.
+func (c *curvature) couple(coupling loss.Coupling) {
+	c.coupling, c.across = &coupling, device.Matrix{}
+	if coupling.Across != nil {
+		c.across = c.device.Share(vec.Row(coupling.Across))
+	}
 }
 
 // project sets the means to the products of the columns with the coupling's directions.

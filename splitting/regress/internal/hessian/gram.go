@@ -40,7 +40,8 @@ func WantsGram(s *sample.Sample, levels, violators int) bool {
 	} else if size.Sparse {
 		return p <= 1024
 	}
-	return p <= 200+20*levels || p <= 1024 && many
+	// A few strong columns make most others look like violators, so one fit goes by them only if nearly all are.
+	return p <= 200+20*levels || p <= 1024 && many && (levels > 1 || 10*violators > 9*p)
 }
 
 // NewGram takes the rows that a fold leaves out from the moments of all the data,

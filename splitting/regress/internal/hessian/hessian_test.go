@@ -18,7 +18,7 @@ func TestEveryFormSolvesTheSameSystem(t *testing.T) {
 		defer h.Release()
 		h.Follow(columns, nil)
 		h.Reweigh(false, vec.Row(floats.Span(make([]float64, 9), 0.01, 0.2)), nil)
-		whole, rhs := h.Restricted(vec.UpTo(len(columns)), device.Matrix{}), floats.Span(make([]float64, len(columns)), -1, 2)
+		whole, rhs := h.Restricted(vec.UpTo(len(columns)), device.Matrix{}, nil), floats.Span(make([]float64, len(columns)), -1, 2)
 		for _, kind := range []formKind{woodburyForm, iterativeForm, explicitForm} {
 			h.adopt(kind)
 			h.form.update(nil)

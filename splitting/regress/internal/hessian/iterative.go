@@ -25,7 +25,11 @@ func (h *iterative) update([]int32) {}
 func (h *iterative) release()       {}
 
 func (h *iterative) costs() (solve, refactor float64) {
-	return 2 * float64(h.steps) * h.of.block.Cost(), 0
+	directions := 0
+	if h.of.coupling != nil {
+		directions = h.of.coupling.Directions
+	}
+	return 2 * float64(h.steps) * (h.of.block.Cost() + float64(directions*h.of.size)), 0
 }
 
 func (h *iterative) bind(arena *device.Arena, like device.Matrix) Solve {

@@ -150,36 +150,3 @@ func fitOf(on *newton.Reduced, l *newton.Lane, w []float64, order []int32) *Fit 
 	}
 	return fit
 }
-
-// Restore returns an evaluated lane at a fit of a path. The problem must be fresh from Reduce.
-// Its working set gets the fit's groups and those that nearly enter.
-func Restore(on *newton.Reduced, p *Path, fit *Fit, tolerance float64) *newton.Lane {
-	scaling, all := on.Frame.Scaling, on.Frame.Penalty.Groups
-	l := p.newLane(fit.Lambda, tolerance)
-	w, groups := make([]float64, len(scaling.Inverse)), []int32(nil)
-	l.Intercept = fit.Intercepts[0] - p.series.Target.Origin
-	for k, j := range fit.Columns {
-		if scaling.Inverse[j] > 0 {
-			w[j] = fit.Coefficients[k] / scaling.Inverse[j]
-		}
-		l.Intercept += fit.Coefficients[k] * scaling.Center[j]
-	}
-	for group := range int32(all.Count) {
-		if slices.ContainsFunc(all.Columns(group), func(j int32) bool { return w[j] != 0 }) {
-			groups = append(groups, group)
-		}
-	}
-	if groups == nil {
-		groups = []int32{0}
-	}
-	lanes, s := []*newton.Lane{l}, newScreen(on)
-	on.Load(lanes, nil)
-	on.Change(nil, groups, lanes)
-	on.Vectors.SetCoefficients(l, vec.Pick(w, on.Set.Columns))
-	on.Loss.Evaluate(lanes)
-	on.Check.Certify(lanes)
-	s.scores.Add(lanes)
-	s.choose(lanes, false)
-	on.Loss.Evaluate(lanes)
-	return l
-}

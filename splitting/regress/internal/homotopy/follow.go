@@ -26,6 +26,8 @@ const (
 	blockSpan = 0.35
 	// Coordinate descent takes two bundles of lanes, one to a thread.
 	epochLevels, epochSpan = 2 * arith.BundleLanes, 0.2
+	// With so few columns a Hessian costs about as much as an evaluation, so it pays to take it near each lane.
+	thinColumns, thinLevels = 100, 5
 	// A ridge keeps its set and needs no warm start, so its lanes only share passes over X.
 	ridgeLevels = 48
 )
@@ -57,6 +59,7 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 	}
 	paths = slices.Clone(paths)
 	b := &block{on: on, solver: newton.NewSolver(on), screen: newScreen(on)}
+	resume(on, b.solver, paths, tolerance)
 	for {
 		paths = slices.DeleteFunc(paths, func(p *Path) bool { return len(p.levels) == 0 })
 		if len(paths) == 0 {
@@ -64,8 +67,11 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 		}
 		var segments []segment
 		levels, span := blockLevels, blockSpan
-		if on.Choice.Allows(paths[0].series) && (on.Choice.ByCoordinates() || !on.Quadratic()) {
+		if on.Choice.Allows(paths[0].series) && !paths[0].series.Concave && (on.Choice.ByCoordinates() || !on.Quadratic()) {
 			levels, span = epochLevels, epochSpan
+		}
+		if size := on.X.Size(); !on.Quadratic() && !size.Sparse && !size.External && size.Cols <= thinColumns && on.Device.OnHost() {
+			levels = thinLevels
 		}
 		if len(paths) == 1 && b.solver.SolvesRidges(paths[0].series) {
 			levels, span = ridgeLevels, 0
@@ -87,6 +93,9 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 		for _, s := range segments {
 			if err := s.conclude(on); err != nil {
 				return err
+			}
+			if len(s.path.levels) == 0 {
+				s.path.checkpoint(on, b.solver)
 			}
 		}
 	}
@@ -157,6 +166,7 @@ func (s *segment) conclude(on *newton.Reduced) error {
 			p.OutOfMemory, p.levels = true, nil
 			break
 		}
+		p.remember(fits[k])
 		if s.levels[k].onTheWay() {
 			if nearlySeparates(l) {
 				p.levels = p.levels[max(0, slices.IndexFunc(p.levels, func(l level) bool { return l.index >= 0 })):]

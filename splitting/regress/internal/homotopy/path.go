@@ -3,6 +3,7 @@
 //	follow.go  takes a block of neighbouring λ at a time, one to a lane, with the warm starts of path.go
 //	block.go   solves on a working set, and grows it until no other column violates the optimality conditions
 //	screen.go  chooses that set
+//	resume.go  goes on from where an earlier solve ended
 //	fit.go     puts a lane on the original scale, and gives it its status
 package homotopy
 
@@ -34,6 +35,8 @@ type Request struct {
 	MaxFeatures int
 	// Done, if set, names the places in Lambdas that need no fit.
 	Done func(index int) bool
+	// Start, if set, is the End of an earlier solve of this path, at a λ above all that are not done.
+	Start Checkpoint
 	// Deliver receives each fit. An error from it ends the solve.
 	Deliver func(index int, fit *Fit) error
 }
@@ -54,6 +57,8 @@ type Path struct {
 	Full bool
 	// OutOfMemory says that it stopped for lack of memory.
 	OutOfMemory bool
+	// End is where it stands once it has been followed.
+	End Checkpoint
 
 	// abandoned is the first lane whose working set did not fit, if there is one.
 	abandoned *newton.Lane
@@ -64,15 +69,19 @@ type Path struct {
 	carried []*newton.Lane
 	// The next block starts on the line through two lanes. There may be no earlier one.
 	last, earlier *newton.Lane
+	recent        []*Fit
 }
 
 // NewPath takes the levels of a request that are not done.
 func NewPath(f *sample.Frame, request Request) *Path {
 	series := newton.NewSeries(f, request.Target, request.Parameters, f.Penalty.Groups.Concave(request.Penalty, request.Lambdas))
 	t := series.Target
-	p := &Path{request: request, series: series}
+	p := &Path{request: request, series: series, End: request.Start}
 	top := f.Sample.LambdaMax(t.Gradient, request.Penalty.RidgeRatio)
 	p.last = &newton.Lane{Series: series, Lambda: top, Penalty: request.Penalty.At(top), Intercept: t.Intercept}
+	if fits := request.Start.fits; len(fits) > 0 {
+		top = min(top, fits[len(fits)-1].Lambda)
+	}
 	var wanted []level
 	for index, lambda := range request.Lambdas {
 		if request.Done == nil || !request.Done(index) {

@@ -17,6 +17,8 @@ const (
 	minSpare, spareShare = 16, 0.1
 	// staleShare of the set must be idle before dropping it repays the work.
 	staleShare = 0.1
+	// fewColumns is the most for which a set is completed.
+	fewColumns = 128
 )
 
 // rank puts the violators first and the highest scores first, but leaves the violators in any order if there is room for all.
@@ -104,6 +106,11 @@ func (s *screen) choose(lanes []*newton.Lane, prune bool) (g growth) {
 				g.entered++
 			}
 		}
+	}
+	// Once a small set has most of the columns, the rest cost less than the passes over X that would check them.
+	if usable := s.on.Frame.Sample.Usable; !tight && !g.partial && s.on.Gram == nil && problem.Groups.Single() && usable <= fewColumns && 2*(support+g.entered) >= usable {
+		s.takeAll(lanes)
+		return g
 	}
 	stale := 0
 	for _, stay := range stays {

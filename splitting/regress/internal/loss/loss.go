@@ -2,6 +2,8 @@
 package loss
 
 import (
+	"math"
+
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
@@ -150,6 +152,17 @@ type Hazard interface {
 // weightedExp sets dst and its twin to weights·exp(link + shift), and returns their sum. Zeros is as long.
 func weightedExp(dst, twin, link, weights, zeros []float64, shift float64) float64 {
 	return vec.SIMD.Poisson(link, zeros, zeros, weights, dst, twin, shift)
+}
+
+// stretch is the number of rows whose vectors stay in the first-level cache.
+const stretch = 512
+
+// log1p is math.Log1p. The gap of a point near its solution needs it only near 0, where a short series is as exact.
+func log1p(x float64) float64 {
+	if math.Abs(x) < 0x1p-9 {
+		return x * (1 - x*(1.0/2-x*(1.0/3-x*(1.0/4-x*(1.0/5-x/6)))))
+	}
+	return math.Log1p(x)
 }
 
 func identity(link float64) float64 { return link }

@@ -8,8 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/resolvent-solver/resolvent/internal/cholesky"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
 // MostClasses bounds them, since an evaluation takes time as the square of their number.
@@ -32,15 +32,20 @@ var multinomial = Family{
 // A multinomialLoss is the negative log-likelihood of several classes: log Σₖ exp ηₖ − η_y.
 type multinomialLoss struct {
 	Response
-	shares      []float64 // of the weight, by class
-	present     []int     // the classes that have a probability. With intercepts, one without rows has none.
-	ones, zeros []float64
-	scratch     sync.Pool
+	shares    []float64 // of the weight, by class
+	present   []int     // the classes that have a probability. With intercepts, one without rows has none.
+	classes   []int16   // Y
+	anyAbsent bool      // some row, of no weight, is of a class that is not present
+	ones      []float64
+	scratch   sync.Pool
+	// These are made when first needed.
+	spread, auxiliary func() *matrix.Sparse
 }
 
 func newMultinomialLoss(r Response) Loss {
-	f := &multinomialLoss{Response: r, shares: make([]float64, r.Predictors), ones: vec.Filled(len(r.Y), 1), zeros: make([]float64, len(r.Y))}
+	f := &multinomialLoss{Response: r, shares: make([]float64, r.Predictors), classes: make([]int16, len(r.Y)), ones: vec.Filled(stretch, 1)}
 	for i, y := range r.Y {
+		f.classes[i] = int16(y)
 		f.shares[int(y)] += r.Weights[i]
 	}
 	for k, share := range f.shares {
@@ -48,55 +53,10 @@ func newMultinomialLoss(r Response) Loss {
 			f.present = append(f.present, k)
 		}
 	}
-	f.scratch.New = func() any {
-		return &softmax{f, nil, make([]float64, len(r.Y)), make([]float64, len(r.Y)), make([]float64, len(r.Y))}
-	}
+	f.anyAbsent = slices.ContainsFunc(f.classes, func(k int16) bool { return r.Intercept && f.shares[k] == 0 })
+	f.scratch.New = func() any { return f.newSoftmax() }
+	f.spread, f.auxiliary = sync.OnceValue(f.newSpread), sync.OnceValue(f.newAuxiliary)
 	return f
-}
-
-// A softmax is one evaluation. The probabilities are in the point's Slopes, and those times the weights in its Curvatures.
-type softmax struct {
-	*multinomialLoss
-	at Point
-	// A row's Σₖ exp ηₖ is exp(top) times its norm.
-	tops, norms, sums []float64
-}
-
-func (s *softmax) start() {
-	for place, k := range s.present {
-		p := &s.at[k]
-		for i, link := range p.Link {
-			if place == 0 || link+p.Intercept > s.tops[i] {
-				s.tops[i] = link + p.Intercept
-			}
-		}
-	}
-	for _, k := range s.present {
-		p := &s.at[k]
-		floats.SubTo(s.sums, p.Link, s.tops)
-		weightedExp(p.Slopes, p.Curvatures, s.sums, s.ones, s.zeros, p.Intercept)
-	}
-	copy(s.norms, s.ones)
-	s.move(make([]float64, len(s.present)))
-}
-
-// move adds a step to the intercepts, which needs no new exponential of the rows.
-func (s *softmax) move(step []float64) {
-	clear(s.sums)
-	for place, k := range s.present {
-		s.at[k].Intercept += step[place]
-		if step[place] != 0 {
-			vec.Scale(s.at[k].Slopes, s.at[k].Slopes, math.Exp(step[place]))
-		}
-		vec.SIMD.Axpy(s.sums, s.at[k].Slopes, 1)
-	}
-	vec.SIMD.Multiply(s.norms, s.norms, s.sums)
-	floats.DivTo(s.sums, s.ones, s.sums)
-	for _, k := range s.present {
-		p := &s.at[k]
-		vec.SIMD.Multiply(p.Slopes, p.Slopes, s.sums)
-		vec.SIMD.Multiply(p.Curvatures, p.Slopes, s.Weights)
-	}
 }
 
 // interceptHessian returns that of the classes that are present, from their probabilities and those times the weights.
@@ -112,58 +72,6 @@ func interceptHessian(probabilities, weighted [][]float64) [][]float64 {
 	return h
 }
 
-// newton returns the Newton step of the intercepts, or nil if there is none.
-func (s *softmax) newton(factor *cholesky.Factor) []float64 {
-	var probabilities, weighted [][]float64
-	var step []float64
-	for _, k := range s.present {
-		p := &s.at[k]
-		probabilities, weighted, step = append(probabilities, p.Slopes), append(weighted, p.Curvatures), append(step, s.shares[k]-vec.SIMD.Dot(p.Curvatures, s.ones))
-	}
-	h, largest := interceptHessian(probabilities, weighted), 0.0
-	for a := range h {
-		largest = max(largest, h[a][a])
-	}
-	// The loss ignores a common shift, which is given some curvature. The rest keeps a step that is only rounding error short.
-	factor.Reset(len(h))
-	for a := range h {
-		h[a][a] += 1e-10*largest + 1e-14
-		floats.AddConst(largest, h[a])
-		copy(factor.Row(a), h[a])
-	}
-	if floats.Norm(step, math.Inf(1)) < 1e-15 || !factor.Decompose() {
-		return nil
-	}
-	factor.Solve(step)
-	return step
-}
-
-// fitIntercepts damps each step as self-concordance allows (Sun and Tran-Dinh 2019), so that it lowers the loss.
-func (s *softmax) fitIntercepts() {
-	const mostSteps, farthest = 200, 30
-	var factor cholesky.Factor
-	for steps, moved := 0, 0.0; steps < mostSteps; steps++ {
-		step := s.newton(&factor)
-		if step == nil {
-			return
-		}
-		span := vec.Extent(step)
-		if span > 0.1 {
-			vec.Scale(step, step, math.Log1p(span)/span)
-		}
-		s.move(step)
-		if !(span > Negligible) {
-			return
-		}
-		// Probabilities that were too small for a float64 may have come to matter.
-		moved += vec.Extent(step)
-		if moved > farthest {
-			s.start()
-			moved = 0
-		}
-	}
-}
-
 func (f *multinomialLoss) Evaluate(at Point) (total float64) {
 	s := f.scratch.Get().(*softmax)
 	defer f.scratch.Put(s)
@@ -171,31 +79,18 @@ func (f *multinomialLoss) Evaluate(at Point) (total float64) {
 		if !vec.Finite(at[k].Intercept) {
 			at[k].Intercept = 0 // a failed step must not spoil the next
 		}
-		clear(at[k].Slopes)
-		clear(at[k].Curvatures)
+		if f.shares[k] == 0 {
+			clear(at[k].Slopes)
+			clear(at[k].Curvatures)
+		}
 	}
 	s.at = at
-	s.start()
-	if f.Intercept {
-		s.fitIntercepts()
+	if !f.Intercept {
+		return max(0, s.exponentiate()+s.finish())
 	}
-	for i, y := range f.Y {
-		p, weight := &at[int(y)], f.Weights[i]
-		total += weight * (s.tops[i] - p.Link[i] - p.Intercept + math.Log(s.norms[i]))
-	}
-	for _, k := range f.present {
-		p := &at[k]
-		vec.SIMD.Multiply(s.sums, p.Curvatures, p.Slopes)
-		copy(p.Slopes, p.Curvatures)
-		vec.SIMD.Axpy(p.Curvatures, s.sums, -1)
-	}
-	for i, y := range f.Y {
-		at[int(y)].Slopes[i] -= f.Weights[i]
-	}
-	if f.Intercept {
-		f.centre(at)
-	}
-	return total
+	total = s.fitIntercepts() + s.finish()
+	f.centre(at)
+	return max(0, total)
 }
 
 // impossible stands for the intercept −∞, which a file cannot hold. Its exponential is 0.
@@ -225,7 +120,7 @@ func (f *multinomialLoss) Gap(at Point, scale float64) (total float64) {
 	for i, y := range f.Y {
 		if p := &at[int(y)]; p.Slopes[i] < 0 {
 			right, wrong := max(p.Curvatures[i]/-p.Slopes[i], 1e-300), -p.Slopes[i]/f.Weights[i]
-			total += f.Weights[i] * (scale*wrong*logScale + (1-scale*wrong)*math.Log1p((1-scale)*wrong/right))
+			total += f.Weights[i] * (scale*wrong*logScale + (1-scale*wrong)*log1p((1-scale)*wrong/right))
 		}
 	}
 	return total

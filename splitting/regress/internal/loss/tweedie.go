@@ -36,9 +36,6 @@ func newTweedieLoss(r Response) Loss {
 	return f
 }
 
-// stretch is the number of rows whose vectors stay in the first-level cache.
-const stretch = 512
-
 func (f *tweedieLoss) Evaluate(at Point) float64 {
 	p, total, room := at[0], 0.0, make([]float64, 3*len(f.zeros))
 	for from := 0; from < len(p.Link); from += stretch {

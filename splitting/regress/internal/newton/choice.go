@@ -8,6 +8,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 )
 
 const (
@@ -33,6 +34,8 @@ type Choice struct {
 	chosen  bool
 	// sparseGram is set if the loss is quadratic and the epochs pass over that in place of X.
 	sparseGram *design.SparseGram
+	// lifted is set, once it is needed, if the epochs pass over that.
+	lifted *design.Lifted
 	// epochs is how many the last fits needed.
 	epochs float64
 	// These costs are for the present set: an epoch, the rest of a fit by epochs, and a fit by splitting.
@@ -51,13 +54,24 @@ func (c *Choice) ByCoordinates() bool { return c.chosen }
 
 // Allows reports whether some set of a series could be.
 func (c *Choice) Allows(series *Series) bool {
-	_, sparse := c.hessian.Block().(design.Coordinatewise)
-	return c.allowed && sparse && c.data.Gram == nil && c.data.Frame.Penalty.Groups.Single() && !series.Concave && series.Parameters == splitting.Parameters{}
+	block := c.hessian.Block()
+	_, plain := block.(design.Coordinatewise)
+	return c.allowed && design.IsSparse(block) && (plain || c.lifts(series) != nil) && c.data.Frame.Penalty.Groups.Single() && series.Parameters == splitting.Parameters{}
+}
+
+// lifts returns the loss of a series if its epochs get auxiliary variables. Only the host has those.
+func (c *Choice) lifts(series *Series) loss.Lifted {
+	if f, is := series.Target.Loss.(loss.Lifted); is && c.data.Device.OnHost() {
+		return f
+	}
+	return nil
 }
 
 func (c *Choice) allowsAll(lanes []*Lane) bool {
-	return len(lanes) > 0 && !slices.ContainsFunc(lanes, func(l *Lane) bool { return !c.Allows(l.Series) || l.Penalty.Concavity != 0 })
+	return len(lanes) > 0 && !slices.ContainsFunc(lanes, func(l *Lane) bool { return !c.Allows(l.Series) })
 }
+
+func (c *Choice) entries() float64 { return float64(design.Nonzeros(c.hessian.Block())) }
 
 func (c *Choice) block() design.Coordinatewise { return c.hessian.Block().(design.Coordinatewise) }
 
@@ -68,11 +82,11 @@ func (c *Choice) WantsAll(lanes []*Lane, more int) bool {
 		return false
 	}
 	s := c.data.Frame.Sample
-	entries := float64(s.Problem.Size.Entries) * float64(len(s.Weights)) / float64(s.Problem.Size.Rows)
+	entries := float64(s.Problem.Size.Entries*s.Problem.Predictors) * float64(len(s.Weights)) / float64(s.Problem.Size.Rows)
 	if len(c.set.Columns) == 0 {
-		return c.suitsGram(entries) && len(lanes)+more >= manyLevels
+		return c.suitsGram(entries) && !lanes[0].Series.Concave && len(lanes)+more >= manyLevels
 	}
-	return c.chosen && epochCost(entries, float64(s.Usable)) < 2*epochCost(float64(c.block().Entries()), float64(len(c.set.Columns)))
+	return c.chosen && epochCost(entries, float64(s.Usable)) < 2*epochCost(c.entries(), float64(len(c.set.Columns)))
 }
 
 func (c *Choice) suitsGram(entries float64) bool {
@@ -97,18 +111,27 @@ func (c *Choice) choose(lanes []*Lane) {
 	if !c.chosen {
 		return
 	}
-	entries := float64(c.block().Entries())
+	entries := c.entries()
 	if c.sparseGram == nil && c.set.complete() && c.suitsGram(entries) {
 		c.sparseGram = c.block().SparseGram(c.data.Frame.Sample.Weights, 2*shortRows*entries)
 	}
-	c.estimate(entries, float64(len(lanes)))
+	c.estimate(lanes)
 	c.chosen = c.epochs*c.perEpoch+c.overhead < c.bySplitting || c.inexact && c.epochs < hopeless
 }
 
-func (c *Choice) estimate(entries, lanes float64) {
-	m, n, onHost := float64(len(c.set.Columns)), float64(len(c.data.Frame.Sample.Weights)), c.data.Device.OnHost()
+func (c *Choice) estimate(batch []*Lane) {
+	s, series, entries, lanes := c.data.Frame.Sample, batch[0].Series, c.entries(), float64(len(batch))
+	m, n, onHost := float64(len(c.set.Columns)), float64(len(s.Weights)*s.Problem.Predictors), c.data.Device.OnHost()
+	if series.Concave {
+		lanes = 1 // they are solved in turn
+	}
+	c.perEpoch = epochCost(entries, m)
+	if s.Problem.Predictors > 1 {
+		// Lifted columns are about twice as long.
+		c.perEpoch = epochCost(2*entries+3*n, m+float64(len(s.Weights)))
+	}
 	// A bundle costs the same however few of its lanes are used.
-	c.perEpoch = epochCost(entries, m) / min(lanes, arith.BundleLanes)
+	c.perEpoch /= min(lanes, arith.BundleLanes)
 	if !onHost {
 		c.perEpoch += launchCost * float64(len(c.block().Stages())) / lanes
 	}
@@ -121,6 +144,10 @@ func (c *Choice) estimate(entries, lanes float64) {
 	if !c.data.Quadratic() {
 		// A Hessian that the lanes share is a worse guide, and needs more rounds.
 		c.overhead, c.bySplitting = 4*evaluation, 2*(exactIterations*solve+gram)+7*evaluation
+	}
+	if series.Concave {
+		// Each fit is polished, with a factor of its own for every step.
+		c.bySplitting += min(m, maxPolish) * m * min(m, maxPolish)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/design"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -26,6 +27,8 @@ const (
 	stuckRate = 0.1
 	// maxEpochStalls is the number of rounds without progress after which splitting takes over.
 	maxEpochStalls = 3
+	// concaveEpochs is the number after which it does so under a concave penalty.
+	concaveEpochs = 5000
 )
 
 // descendByCoordinates leaves lanes unsettled only if coordinate descent has proved the worse choice. Their slots rise.
@@ -42,6 +45,12 @@ func (s *Solver) descendByCoordinates(ctx context.Context, lanes []*Lane) error 
 			before[k], budget = *l, min(budget, s.limit-l.Iterations)
 		}
 		stalled := slices.ContainsFunc(lanes, func(l *Lane) bool { return l.progress.stalls >= maxEpochStalls || l.progress.strictness > 100 })
+		// A concave lane lowers its objective for ever if that has no minimum.
+		stalled = stalled || lanes[0].Series.Concave && spent > concaveEpochs
+		if c.inexact {
+			c.estimate(lanes)
+			budget = min(budget, c.budget(spent))
+		}
 		if stalled || budget == 0 {
 			c.giveUp(spent, stalled)
 			break
@@ -60,7 +69,7 @@ func (s *Solver) descendByCoordinates(ctx context.Context, lanes []*Lane) error 
 		for k, l := range lanes {
 			taken = max(taken, l.Iterations-before[k].Iterations)
 			// Far from the solution, a Newton step need not lower the violation.
-			if s.on.Loss.exact(l) || l.Certificate.OverTolerance < 30 {
+			if !l.Series.Concave && (s.on.Loss.exact(l) || l.Certificate.OverTolerance < 30) {
 				l.progress.judge(&l.Certificate, before[k].Certificate.Violation)
 			}
 			l.progress.note(&l.Certificate)
@@ -88,6 +97,7 @@ type coordinates struct {
 
 	scales         []float64 // of the slopes, which the device sees near 1
 	goals, reached []float64
+	nonconvex      bool // the model is
 }
 
 // coordinateRound minimises the lanes' quadratic models with at most so many epochs, and accepts the result.
@@ -98,7 +108,7 @@ func (s *Solver) coordinateRound(ctx context.Context, lanes []*Lane, budget int)
 	for _, l := range lanes {
 		violation := l.Certificate.Violation
 		goal := max(safety*max(violation/l.Certificate.OverTolerance, l.Allowance), epochReach*violation)
-		if !s.on.Loss.exact(l) {
+		if !s.on.Loss.exact(l) || l.Series.Concave {
 			// Newton's method squares the error, so the nearer a lane is, the more a round can gain.
 			goal = max(0.6*goal, min(epochForcing, l.Certificate.OverTolerance*l.Tolerance/2)*violation)
 		}
@@ -107,14 +117,20 @@ func (s *Solver) coordinateRound(ctx context.Context, lanes []*Lane, budget int)
 	q.start(&arena, s.search.damping)
 	batch := hook.Batch{Device: s.on.Device, X: q.op.X}
 	options := splitting.Options{CheckEvery: checkEvery, Anderson: device.MaxTerms, MaxIterations: budget}
+	if q.nonconvex {
+		options.Anderson = 0 // it is drawn to saddle points
+	}
 	reports, err := splitting.Iterate(ctx, batch, q, func(int) (_, _ splitting.Properties) { return }, options)
 	if err != nil {
 		return err
 	}
+	for k, l := range lanes {
+		s.on.spendUnfactored(l, reports[k].Iterations)
+	}
 	shifts := q.propose(&arena, reports)
 	s.search.accept(lanes, shifts)
 	for k, l := range lanes {
-		if seen := l.Certificate.Violation / q.reached[k]; s.on.Loss.exact(l) && !l.progress.outOfBudget && seen > 0 && vec.Finite(seen) {
+		if seen := l.Certificate.Violation / q.reached[k]; s.on.Loss.exact(l) && !l.Series.Concave && !l.progress.outOfBudget && seen > 0 && vec.Finite(seen) {
 			l.Series.epochCalibration = math.Sqrt(l.Series.epochCalibration * min(max(seen, 0.1), 10))
 		}
 	}
@@ -123,8 +139,16 @@ func (s *Solver) coordinateRound(ctx context.Context, lanes []*Lane, budget int)
 
 // start puts the lanes' models on the device.
 func (q *coordinates) start(arena *device.Arena, damping float64) {
-	r, sample, columns := q.on, q.on.Frame.Sample, q.on.Choice.epochColumns()
-	m, n, bundles := columns.Z.Rows, len(sample.Weights), (len(q.lanes)+arith.BundleLanes-1)/arith.BundleLanes
+	r, sample, first := q.on, q.on.Frame.Sample, q.lanes[0]
+	var columns *design.EpochColumns
+	var own device.Matrix
+	lifted := r.Choice.lifts(first.Series)
+	if lifted != nil {
+		columns, own = q.lift(arena, lifted)
+	} else {
+		columns, own = r.Choice.epochColumns(), r.Loss.curvatures(arena, q.lanes, damping)
+	}
+	m, n, bundles := columns.Z.Rows, columns.Z.Cols, (len(q.lanes)+arith.BundleLanes-1)/arith.BundleLanes
 	table := arena.Scratch(r.Vectors.active, device.ModelCols)
 	for _, l := range q.lanes {
 		row := table.Row(int(l.slot))
@@ -135,33 +159,42 @@ func (q *coordinates) start(arena *device.Arena, damping float64) {
 		W: r.Vectors.w, Gradient: r.Vectors.gradient, Lanes: r.Vectors.list(arena, q.lanes), Table: table.Resident, Places: columns.Places,
 		Penalty: r.Vectors.withLevels(r.Set.resident.penalty), Coordinates: arena.New(device.Float32, bundles, m*arith.CoordinateEntries),
 	}
+	if first.Series.Concave {
+		q.models.Penalty = q.localPenalty(arena, first)
+	}
 	q.op = device.Epochs{
 		X: arena.New(device.Float32, len(q.lanes), m), Z: columns.Z, Stages: columns.Stages, Coordinates: q.models.Coordinates,
-		Relaxation: relaxation, Centred: sample.Problem.Intercept, Fresh: true,
+		Relaxation: relaxation, Centred: sample.Problem.Intercept && lifted == nil, Fresh: true,
 	}
 	prepare := device.PrepareEpochs{Models: q.models, Relaxation: relaxation}
 	if sample.Problem.Loss.Origin == nil {
 		prepare.Largest, prepare.Trust = columns.Largest, trusted
 	}
-	switch own := r.Loss.curvatures(arena, q.lanes, damping); {
+	switch {
 	case r.Choice.sparseGram != nil:
 		q.op.Form, q.op.Rows = arith.GramRows, arena.New(device.Float32, bundles, m*arith.BundleLanes)
 		prepare.Means, prepare.Squares = r.Set.resident.means, r.Choice.sparseGram.Diagonal
 	case own.Empty() && sample.EqualWeights:
 		q.op.Form, q.op.Rows = arith.EqualRows, arena.New(device.Float32, bundles, n*arith.BundleLanes)
 	default:
-		q.op.Form, q.op.Rows = arith.WeightedRows, r.Rows.epochRows(bundles)
+		q.op.Form, q.op.Rows = arith.WeightedRows, r.Rows.epochRows(bundles, n)
 		// Rows whose classes are far apart have no curvature, and would let a step be of any length.
-		prepare.Rows, prepare.Curvatures, prepare.Floor = q.op.Rows, q.weights(own), 1e-10/float64(n)
+		prepare.Rows, prepare.Curvatures, prepare.Floor = q.op.Rows, q.weights(arena, own), 1e-10/float64(n)
 	}
 	q.device.PrepareEpochs(prepare)
+	if lifted != nil {
+		q.freeAuxiliary()
+	}
 }
 
 // weights returns the lanes' weights on the rows. If they have their own, it puts the totals of those in the table.
-func (q *coordinates) weights(own device.Matrix) device.Matrix {
+func (q *coordinates) weights(arena *device.Arena, own device.Matrix) device.Matrix {
 	shared, ones := q.on.Hessian.Rows()
 	if own.Empty() {
 		return shared.Repeated()
+	}
+	if ones.Cols != own.Cols {
+		ones = vec.Resident(arena, vec.Filled(own.Cols, 1))
 	}
 	q.on.Device.Dots(device.Dots{Table: q.models.Table.ColRange(device.ModelTotal, 1), Lanes: q.models.Lanes, Src: own, With: device.Operands{ones.Repeated()}})
 	return own

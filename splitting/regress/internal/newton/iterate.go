@@ -60,6 +60,9 @@ func (it *iteration) run(ctx context.Context, lanes []*Lane, budget int) (err er
 	if err != nil {
 		return err
 	}
+	for k := 0; k < len(lanes) && !it.on.Hessian.Factored(); k++ {
+		it.on.spendUnfactored(lanes[k], reports[k].Iterations)
+	}
 	it.propose(&arena, q, batch.Z, reports, tuner)
 	// Unpenalised columns may have no minimum to extrapolate to, and package separation tells that from plain steps.
 	if groups := it.on.Frame.Penalty.Groups; len(groups.Free) == 0 && groups.Lower == nil {

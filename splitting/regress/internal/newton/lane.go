@@ -56,6 +56,7 @@ type Lane struct {
 	undone      bool        // its last step was taken back
 	progress    progress
 	tactics     tactics
+	unfactored  int          // its iterations that had no exact resolvent
 	spent       [methods]int // its iterations, by method
 }
 

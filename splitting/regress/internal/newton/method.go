@@ -17,6 +17,12 @@ func (l *Lane) spend(method Method, iterations int) {
 	l.spent[method] += iterations
 }
 
+// spendUnfactored tells the Hessian how hard the problem is without a factor.
+func (r *Reduced) spendUnfactored(l *Lane, iterations int) {
+	l.unfactored += iterations
+	r.Hessian.Steps = max(r.Hessian.Steps, float64(l.unfactored))
+}
+
 // MethodOf returns the method that took most of a lane's iterations. One that needed none gets the method of the present set.
 func (c *Choice) MethodOf(l *Lane) Method {
 	most := DouglasRachford

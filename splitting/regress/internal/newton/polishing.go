@@ -68,6 +68,9 @@ func (p *polishing) budget(lanes []*Lane, limit int) int {
 	if !h.Explicit() {
 		cost += size * size * min(float64(len(p.on.Frame.Sample.Weights)), h.Block().Cost()/m)
 	}
+	if !p.on.Quadratic() {
+		cost += evaluationCost(h)
+	}
 	growth := 0.5
 	if lanes[0].Series.Concave && !lanes[0].tactics.linearised {
 		growth = 0.125 // the iteration only has to bring in the violators
@@ -194,7 +197,7 @@ func (p *polishing) runRestricted(l hostLane, damping float64) {
 	if !curvatures.Empty() {
 		curvatures = curvatures.RowRange(int(l.slot), 1)
 	}
-	p.run(&p.workers[0], l, p.on.Hessian.Restricted(places, curvatures), places, steps)
+	p.run(&p.workers[0], l, p.on.Hessian.Restricted(places, curvatures, p.on.Rows.coupling(l.Lane)), places, steps)
 }
 
 // run polishes one lane. The Hessian covers the places given, or with nil the whole set.

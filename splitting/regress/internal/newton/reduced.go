@@ -89,7 +89,7 @@ func (r *Reduced) Change(stays []bool, added []int32, lanes []*Lane) {
 		r.Memory.limit(r.Hessian)
 		r.Hessian.Follow(r.Set.Columns, kept)
 		r.Loss.discardHessian()
-		r.Choice.sparseGram = nil
+		r.Choice.sparseGram, r.Choice.lifted = nil, nil
 	}
 	r.Choice.choose(lanes)
 	if !r.Choice.ByCoordinates() {

@@ -39,12 +39,22 @@ func (r *Rows) reserve(lanes []*Lane) {
 // active returns the slots in use of one of the batch's matrices.
 func (r *Rows) active(m device.Matrix) device.Matrix { return m.RowRange(0, r.vectors.active) }
 
-// epochRows returns the Rows of device.Epochs in its weighted form, for so many bundles.
-func (r *Rows) epochRows(bundles int) device.Matrix {
-	if r.forEpochs.Empty() {
-		r.forEpochs = r.arena.New(device.Float32, (r.batch.Links.Rows+arith.BundleLanes-1)/arith.BundleLanes, 2*len(r.sample.Weights)*arith.BundleLanes)
+// epochRows returns the Rows of device.Epochs in its weighted form, for so many bundles and rows.
+func (r *Rows) epochRows(bundles, rows int) device.Matrix {
+	cols := 2 * rows * arith.BundleLanes
+	if r.forEpochs.Cols < cols {
+		// A lifting's rows vary a little.
+		r.forEpochs = r.arena.New(device.Float32, (r.batch.Links.Rows+arith.BundleLanes-1)/arith.BundleLanes, cols+2*(cols-2*r.batch.Links.Cols*arith.BundleLanes))
 	}
-	return r.forEpochs.RowRange(0, bundles)
+	return r.forEpochs.Block(0, 0, bundles, cols)
+}
+
+// coupling returns that of a lane's loss at its point, if the loss has one.
+func (r *Rows) coupling(l *Lane) func(most int) loss.Coupling {
+	if coupled, is := l.Series.Target.Loss.(loss.Coupled); is {
+		return func(most int) loss.Coupling { return coupled.Coupling(r.Point(l), most) }
+	}
+	return nil
 }
 
 // Point returns the loss's point at a lane's last evaluation over the rows.

@@ -6,7 +6,6 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 )
 
 // A taylorLoss is modelled by its gradient at each lane's point, and by one Hessian that is taken at some lane's.
@@ -15,6 +14,13 @@ type taylorLoss struct {
 	hessian *hessian.Hessian
 	// weighedAt is the λ at which the Hessian took its weights, or never.
 	weighedAt float64
+}
+
+// evaluationCost returns that of the loss and its gradient on one lane, in multiplications.
+func evaluationCost(h *hessian.Hessian) float64 {
+	const perRow = 100
+	weights, _ := h.Rows()
+	return 2*h.Block().Cost() + perRow*float64(weights.Cols)
 }
 
 // never is neither near to any λ nor far from it.
@@ -31,7 +37,7 @@ func (*taylorLoss) exact(*Lane) bool { return false }
 // forcing is tighter where a pass over the rows costs hundreds of iterations.
 func (t *taylorLoss) forcing() float64 {
 	const tallForcing, tallIterations = 0.005, 300
-	if solve, _ := t.hessian.Costs(); tallIterations*solve < t.hessian.Block().Cost() {
+	if solve, _ := t.hessian.Costs(); tallIterations*solve < evaluationCost(t.hessian) {
 		return tallForcing
 	}
 	return usualForcing
@@ -57,11 +63,7 @@ func (t *taylorLoss) renewHessian(lanes []*Lane, slow bool, damping float64) {
 	t.weighedAt = l.Lambda
 	arena := device.Arena{Device: t.rows.arena.Device}
 	defer arena.Release()
-	var coupling func(most int) loss.Coupling
-	if coupled, is := l.Series.Target.Loss.(loss.Coupled); is {
-		coupling = func(most int) loss.Coupling { return coupled.Coupling(t.rows.Point(l), most) }
-	}
-	t.hessian.Reweigh(!slow && t.keepsHessian(l), t.curvatures(&arena, []*Lane{l}, damping).RowRange(int(l.slot), 1), coupling)
+	t.hessian.Reweigh(!slow && t.keepsHessian(l), t.curvatures(&arena, []*Lane{l}, damping).RowRange(int(l.slot), 1), t.rows.coupling(l))
 }
 
 // serves reports whether the Hessian was taken near the middle lane, or will finish them all in fewer rounds than a new one costs.

@@ -74,7 +74,7 @@ func TraceOf(ctx context.Context, on *Reduced, l *Lane) (_ *Trace, err error) {
 func spectrum(on *Reduced) (least, most float64) {
 	m := len(on.Set.Columns)
 	var eigen mat.EigenSym
-	if m > maxPolish || !eigen.Factorize(mat.NewSymDense(m, device.Values[float64](on.Hessian.Restricted(vec.UpTo(m), device.Matrix{}))), false) {
+	if m > maxPolish || !eigen.Factorize(mat.NewSymDense(m, device.Values[float64](on.Hessian.Restricted(vec.UpTo(m), device.Matrix{}, nil))), false) {
 		return 0, 0
 	}
 	values := eigen.Values(nil)

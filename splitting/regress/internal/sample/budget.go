@@ -38,9 +38,14 @@ func Budget(x matrix.Matrix, predictors int) int64 {
 	return max(0, available-available/10) // the rest is for garbage
 }
 
+// SampleBytes returns about what a Sample of one target takes.
+func (p *Problem) SampleBytes() int64 {
+	return 80 * int64(p.Predictors) * int64(p.Size.Cols+p.Size.Rows)
+}
+
 // Overhead returns what a solve takes before it has any lane or working set.
 func (p *Problem) Overhead() int64 {
-	return 80*int64(p.Predictors)*int64(p.Size.Cols+p.Size.Rows) + min(memory.Spare(), p.Memory/32)
+	return p.SampleBytes() + min(memory.Spare(), p.Memory/32)
 }
 
 // LaneBytes returns what each lane takes for its vectors over all the rows and columns.
