@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+import chosen
 import data
 import defaults
 import machine
@@ -78,11 +79,11 @@ class Race:
             return
         with tempfile.TemporaryDirectory(dir=self.options.cache) as folder:
             task, key = self.task(row, Path(folder))
-            chosen = [name for name in ["resolvent", *row.peers] if matches(name, self.options.solvers)]
+            racing = [name for name in ["resolvent", *row.peers] if matches(name, self.options.solvers)]
             before = json.loads(path.read_text()) if path.exists() else {}
             kept = before["entries"] if before.get("problem") == key else {}
-            entries: dict[str, Entry] = {name: entry for name, entry in kept.items() if name in ["resolvent", *row.peers] and name not in chosen}
-            for name in chosen:
+            entries: dict[str, Entry] = {name: entry for name, entry in kept.items() if name in ["resolvent", *row.peers] and name not in racing}
+            for name in racing:
                 solver, started = entrant(name, row), time.monotonic()
                 times = {other: entry["seconds"] for other, entry in entries.items() if entry["outcome"] == "finished"}
                 ours = times.pop("resolvent", 0)
@@ -100,6 +101,12 @@ class Race:
         with tempfile.TemporaryDirectory(dir=self.options.cache) as folder:
             entries = defaults.race(shape, Path(folder), self.options.timeout or self.options.longest, self.options.repeat)
         print(f"{path.stem:28}" + "  ".join(report.defaults_cells(shape, entries)[1:]), flush=True)
+        save_json(path, {"machine": hardware(), "entries": entries} | self.stamp)
+
+    def run_to_choice(self, case: chosen.Case, path: Path) -> None:
+        with tempfile.TemporaryDirectory(dir=self.options.cache) as folder:
+            entries = chosen.race(case, Path(folder), self.options.data.resolve(), self.options.repeat)
+        print("  ".join(report.chosen_cells(case, entries)), flush=True)
         save_json(path, {"machine": hardware(), "entries": entries} | self.stamp)
 
     def measure(self, name: str, path: Path) -> None:
@@ -127,7 +134,8 @@ def matches(name: str, patterns: list[str]) -> bool:
 
 def main() -> int:
     shapes = {defaults.PREFIX + shape.name: shape for shape in SHAPES}
-    names = list(shapes) + [row.name for row in ROWS] + list(report.MEASUREMENTS)
+    cases = {chosen.PREFIX + case.name: case for case in chosen.CASES}
+    names = list(cases) + list(shapes) + [row.name for row in ROWS] + list(report.MEASUREMENTS)
     parser = argparse.ArgumentParser(description=__doc__, epilog="rows: " + " ".join(names))
     add = parser.add_argument
     add("--rows", nargs="*", default=["*"], help="names or patterns; with none, only the page is rewritten")
@@ -156,6 +164,8 @@ def main() -> int:
                 race.run(rows[name], results / f"{name}.json")
             elif name in shapes:
                 race.run_at_defaults(shapes[name], results / f"{name}.json")
+            elif name in cases:
+                race.run_to_choice(cases[name], results / f"{name}.json")
             else:
                 race.measure(name, results / f"{name}.json")
         except Failure as failure:

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from html import escape
 from pathlib import Path
+from typing import Any
 
+import chosen
 import disk
 import estimators
 import machine
 import models
 import numpy as np
+import penalties
 import photographs
 from defaults import PREFIX
 from machine import Figure
@@ -22,6 +25,7 @@ from shapes import SHAPES, Shape
 
 SECTIONS: dict[str, Mapping[str, Callable[[Path], list[Figure]]]] = {
     "Further models": models.MEASUREMENTS,
+    "Penalties on sparse data": penalties.MEASUREMENTS,
     "Photographs": photographs.MEASUREMENTS,
     "Python": estimators.MEASUREMENTS,
     "Data on disk": disk.MEASUREMENTS,
@@ -104,6 +108,39 @@ def table(header: list[str], lines: list[list[str]]) -> str:
     return "\n".join("| " + " | ".join(cells) + " |" for cells in [header, ["---"] * len(header), *lines])
 
 
+def geometric_mean(values: Iterable[float]) -> float:
+    return math.exp(np.log(list(values)).mean())
+
+
+def provenance(saved: list[dict[str, Any]]) -> str:
+    versions = sorted({f"{e['package']} {e['version'].removesuffix('-dirty')}" for result in saved for e in result["entries"].values()})
+    return f"Measured on: {'; '.join(sorted({result['machine'].partition(';')[0] for result in saved}))}. Versions: {', '.join(versions)}."
+
+
+def chosen_cells(case: chosen.Case, entries: dict[str, Entry]) -> list[str]:
+    theirs, path, fit = entries["glmnet"], entries["path"], entries.get("fit")
+    cells = [case.title, duration(theirs), duration(path), f"{theirs['seconds'] / path['seconds']:.2f} ×"]
+    if fit is None:
+        return [*cells, "", "", "", ""]
+    return [*cells, duration(fit), f"{theirs['seconds'] / fit['seconds']:.2f} ×", f"{fit['levels']} of {path['levels']}", f"{fit['error'] / path['error'] - 1:+.2%}"]
+
+
+def to_choice(results: Path) -> list[str]:
+    paths = [(case, results / f"{chosen.PREFIX}{case.name}.json") for case in chosen.CASES]
+    raced = [(case, json.loads(path.read_text())) for case, path in paths if path.exists()]
+    if not any(case.public for case, _ in raced):
+        return []
+    header = ["Data", "glmnet", "`path`", "Ratio", "`fit`", "Ratio", "Levels of `fit`", "Its error over that of `path`"]
+    public = {case.name: saved["entries"] for case, saved in raced if case.public}
+    fit, path = ({name: entries["glmnet"]["seconds"] / entries[ours]["seconds"] for name, entries in public.items()} for ours in ("fit", "path"))
+    worst = min(fit, key=lambda name: fit[name])
+    summary = (
+        f"On the {len(fit)} public sets, the geometric mean of the ratios of `fit` is **{geometric_mean(fit.values()):.2f}**, and the least is {fit[worst]:.2f} ({worst})."
+        f" That of whole paths is {geometric_mean(path.values()):.2f}. {provenance([saved for _, saved in raced])}"
+    )
+    return ["### Time to the chosen model", table(header, [chosen_cells(case, saved["entries"]) for case, saved in raced]), summary]
+
+
 def defaults_cells(shape: Shape, entries: dict[str, Entry]) -> list[str]:
     ours, theirs, alone = entries["resolvent"], entries["glmnet"], entries["one-thread"]
     gaps = [f"{entry['accuracy']:.0e}".replace("e-0", "e-") for entry in (ours, theirs)]
@@ -117,14 +154,12 @@ def at_defaults(results: Path) -> list[str]:
     if not raced:
         return []
     ratios = {shape.title: saved["entries"]["glmnet"]["seconds"] / saved["entries"]["resolvent"]["seconds"] for shape, saved in raced}
-    worst, mean = min(ratios, key=lambda title: ratios[title]), math.exp(np.log(list(ratios.values())).mean())
+    worst, mean = min(ratios, key=lambda title: ratios[title]), geometric_mean(ratios.values())
     header = ["Shape", "Levels", "resolvent", "Its gap", "glmnet", "Its gap", "Ratio", "Two threads over one"]
-    versions = sorted({f"{e['package']} {e['version'].removesuffix('-dirty')}" for _, saved in raced for e in saved["entries"].values()})
     return [
-        "### At each tool's defaults",
-        *(f"Measured on: {hardware}." for hardware in sorted({saved["machine"] for _, saved in raced})),
+        "### Whole paths, at each tool's defaults",
         table(header, [defaults_cells(shape, saved["entries"]) for shape, saved in raced]),
-        f"The geometric mean of the {len(raced)} ratios is **{mean:.2f}**, and the least is {ratios[worst]:.2f} ({worst}). Versions: {', '.join(versions)}.",
+        f"The geometric mean of the {len(raced)} ratios is **{mean:.2f}**, and the least is {ratios[worst]:.2f} ({worst}). {provenance([saved for _, saved in raced])}",
     ]
 
 
@@ -167,7 +202,7 @@ def rewrite(results: Path, page: Path) -> None:
     saved = {name: json.loads(path.read_text()) for name in names if (path := results / f"{name}.json").exists()}
     raced = [(row, saved[row.name]["entries"]) for row in ROWS if row.name in saved]
     standings = [Standing(row, entries) for row, entries in raced]
-    parts = [*at_defaults(results), "### At equal accuracy"]
+    parts = [*to_choice(results), *at_defaults(results), "### At equal accuracy"]
     parts += [f"Measured on: {hardware}." for hardware in sorted({result["machine"] for result in saved.values()})]
     if drawn := [s for s in standings if not math.isnan(s.ratio)]:
         page.with_suffix(".svg").write_text(chart(drawn))

@@ -17,6 +17,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/tensorops"
+	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
 type job struct {
@@ -98,7 +99,24 @@ func (j *job) table() {
 	}
 	table, err := datasets.Read(j.File, j.Options)
 	check(err)
-	j.Folder.writeTable(table.X, table.Y)
+	x, y := table.X, table.Y
+	if table.Event != nil {
+		y = append(y, table.Event)
+	}
+	if onDisk, is := x.(matrix.Columns); is {
+		x, err = onDisk.Gather(allColumns(x))
+		check(err)
+	}
+	j.Folder.writeTable(x, y)
+}
+
+func allColumns(x matrix.Matrix) []int {
+	_, cols := x.Dims()
+	columns := make([]int, cols)
+	for j := range columns {
+		columns[j] = j
+	}
+	return columns
 }
 
 func (j *job) image() {
