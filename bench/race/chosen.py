@@ -54,7 +54,8 @@ def generated(features: Callable[[np.random.Generator], Any], loss: str, classes
 def letter_groups(folder: Path, public: Path) -> tuple[Any, Array]:
     """Counts the runs of three to five characters in the standard library's comments, which tell two of its halves apart."""
     root = Path(subprocess.check_output(["go", "env", "GOROOT"], text=True).strip()) / "src"
-    texts, labels = [], []
+    texts: list[str] = []
+    labels: list[int] = []
     for label, packages in enumerate([("net", "os", "encoding"), ("runtime", "go", "math")]):
         files = sorted(file for package in packages for file in (root / package).glob("**/*.go") if file.is_file())
         lines = list(dict.fromkeys(line.strip()[3:] for file in files for line in file.read_text().splitlines() if line.strip().startswith("// ")))

@@ -167,14 +167,21 @@ func (cv *CrossValidation) shortfall(k int) float64 {
 	return cv.Mean[k]
 }
 
-// choose sets Best and Sparsest. Of equal scores it prefers the larger level.
+// choose sets Best and Sparsest. Of scores that differ only by rounding, as on a concave penalty's plateau, it prefers the larger level.
 func (cv *CrossValidation) choose() {
 	if len(cv.Lambdas) == 0 {
 		return
 	}
-	best := 0
+	const rounding = 1e-12
+	least := 0
+	for k := range cv.Lambdas {
+		if cv.shortfall(k) < cv.shortfall(least) {
+			least = k
+		}
+	}
+	best := least
 	for k, lambda := range cv.Lambdas {
-		if cv.shortfall(k) < cv.shortfall(best) || cv.shortfall(k) == cv.shortfall(best) && lambda > cv.Lambdas[best] {
+		if cv.shortfall(k) <= cv.shortfall(least)*(1+rounding) && lambda > cv.Lambdas[best] {
 			best = k
 		}
 	}

@@ -28,6 +28,9 @@ func (p *Problem) Solve(ctx context.Context, paths []Path, options Options) ([]R
 	if err != nil {
 		return nil, err
 	}
+	if r := s.run; r.options.Progress != nil && r.done < r.total && ctx.Err() == nil {
+		r.options.Progress(r.total, r.total) // the rest proved needless
+	}
 	results := make([]Result, len(paths))
 	for i := range results {
 		results[i] = s.result(i)

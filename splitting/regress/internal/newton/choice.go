@@ -18,6 +18,8 @@ const (
 	shortRows, manyLevels = 16, 16
 	// launchCost is what a GPU could multiply while it starts the kernels of one stage.
 	launchCost = 2e7
+	// fewCoefficients of several predictors are always factored, which costs less than setting up their auxiliary variables.
+	fewCoefficients = 200
 	// hopeless stands for the count of epochs once they have stopped gaining.
 	hopeless = 1e9
 )
@@ -107,7 +109,7 @@ func epochCost(entries, columns float64) float64 { return 32*entries + 400*colum
 
 // choose settles how some lanes are solved on the present set.
 func (c *Choice) choose(lanes []*Lane) {
-	c.chosen = c.allowsAll(lanes)
+	c.chosen = c.allowsAll(lanes) && (c.data.Frame.Sample.Problem.Predictors == 1 || len(c.set.Columns) > fewCoefficients)
 	if !c.chosen {
 		return
 	}

@@ -68,7 +68,9 @@ func (p *polishing) budget(lanes []*Lane, limit int) int {
 	if !h.Explicit() {
 		cost += size * size * min(float64(len(p.on.Frame.Sample.Weights)), h.Block().Cost()/m)
 	}
-	if !p.on.Quadratic() {
+	// A cheap evaluation is left out, so that on a small table a weight takes the same steps as a repeated row.
+	const cheap = 5e5
+	if !p.on.Quadratic() && evaluationCost(h) > cheap {
 		cost += evaluationCost(h)
 	}
 	growth := 0.5
