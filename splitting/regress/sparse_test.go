@@ -2,6 +2,7 @@ package regress_test
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"reflect"
@@ -164,6 +165,57 @@ func TestEpochsDoNotCreepAlongDependentColumns(t *testing.T) {
 		path := regress.Path{Lambdas: []float64{0.003 * problem.LambdaMax(0, regress.Penalty{})}}
 		if fit := must(problem.Solve(t.Context(), []regress.Path{path}, regress.Options{MaxIterations: 1000}))[0].Fits[0]; !fit.Status.Converged() {
 			t.Errorf("seed %d has a gap of %g after %d iterations", seed, fit.Gap, fit.Iterations)
+		}
+	}
+}
+
+// letterRuns counts the runs of three to five letters in texts of made-up words. The runs of one word share nearly all their rows.
+func letterRuns(rows, vocabulary int, seed uint64) regress.Data {
+	r := rand.New(rand.NewPCG(seed, 3))
+	words := make([]string, vocabulary)
+	for k := range words {
+		for range 3 + r.IntN(7) {
+			words[k] += string(rune('a' + r.IntN(20)))
+		}
+	}
+	x, y, places := &matrix.Sparse{Rows: rows, Starts: []int64{0}}, make([]float64, rows), map[string]int32{}
+	for i := range y {
+		var text strings.Builder
+		link := 4*r.NormFloat64()
+		for range 2 + r.IntN(20) {
+			k := int(logUniform(r, 1, float64(len(words))))
+			text.WriteString(words[k] + " ")
+			link += math.Sin(float64(k * k))
+		}
+		counts := map[int32]float64{}
+		for n := 3; n <= 5; n++ {
+			for k := range text.Len() + 1 - n {
+				run := text.String()[k : k+n]
+				if _, seen := places[run]; !seen {
+					places[run] = int32(len(places))
+				}
+				counts[places[run]]++
+			}
+		}
+		for _, j := range slices.Sorted(maps.Keys(counts)) {
+			x.Indices, x.Values = append(x.Indices, j), append(x.Values, counts[j])
+		}
+		x.Starts, y[i] = append(x.Starts, int64(len(x.Values))), max(0, math.Copysign(1, link))
+	}
+	x.Cols = len(places)
+	return regress.Data{X: x, Y: [][]float64{y}}
+}
+
+// Slow epochs make a factor look worth its cost. Polishing a few coefficients is still far cheaper.
+func TestALargeSetThatCouldBeFactoredIsPolishedFirst(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this needs a large set")
+	}
+	problem := must(regress.New(letterRuns(2000, 250, 3), regress.Model{Loss: regress.Logistic}))
+	path := regress.Path{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 0, 0))}
+	for _, fit := range must(problem.Solve(t.Context(), []regress.Path{path}, regress.Options{}))[0].Fits {
+		if !fit.Status.Converged() || len(fit.Columns) > 1000 && fit.Method != regress.CoordinateDescent {
+			t.Errorf("%d columns are %s after %d iterations by %s", len(fit.Columns), fit.Status, fit.Iterations, fit.Method)
 		}
 	}
 }

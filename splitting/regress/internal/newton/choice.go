@@ -20,6 +20,8 @@ const (
 	launchCost = 2e7
 	// fewCoefficients of several predictors are always factored, which costs less than setting up their auxiliary variables.
 	fewCoefficients = 200
+	// polishCost is about that of polishing a lane's worst coefficients.
+	polishCost = 1e9
 	// hopeless stands for the count of epochs once they have stopped gaining.
 	hopeless = 1e9
 )
@@ -155,12 +157,19 @@ func (c *Choice) estimate(batch []*Lane) {
 
 // budget returns the most epochs that a round may take, after some have been spent on the set. It is 0 once splitting would do better.
 func (c *Choice) budget(spent int) int {
-	const least, most, polishCost = 30, 200, 1e9
-	if c.inexact {
-		return int(min(max(polishCost/c.perEpoch, least), most))
+	const least, most = 30, 200
+	round := float64(most)
+	if c.polishes() {
+		round = min(max(polishCost/c.perEpoch, least), most)
 	}
-	return int(min(most, max(0, 3*c.bySplitting/c.perEpoch+2*firstEpochs-float64(spent))))
+	if c.inexact {
+		return int(round)
+	}
+	return int(min(round, max(0, 3*c.bySplitting/c.perEpoch+2*firstEpochs-float64(spent))))
 }
+
+// polishes reports whether a lane that only creeps has its worst coefficients polished, since splitting would cost more than that.
+func (c *Choice) polishes() bool { return c.inexact || c.bySplitting > polishCost }
 
 // solvedIn records that so many epochs solved the set.
 func (c *Choice) solvedIn(spent int) { c.epochs = max(float64(spent), 0.8*c.epochs, firstEpochs) }

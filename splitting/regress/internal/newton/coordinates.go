@@ -60,7 +60,7 @@ func (s *Solver) descendByCoordinates(ctx context.Context, lanes []*Lane) error 
 		}
 		// Dependent columns leave a null space, along which coordinate descent only creeps.
 		stuck := Where(lanes, func(l *Lane) bool {
-			return c.inexact && l.progress.outOfBudget && l.Certificate.Violation > stuckRate*before[slices.Index(lanes, l)].Certificate.Violation && s.Unsettled(ctx, l)
+			return c.polishes() && l.progress.outOfBudget && l.Certificate.Violation > stuckRate*before[slices.Index(lanes, l)].Certificate.Violation && s.Unsettled(ctx, l)
 		})
 		if len(stuck) > 0 {
 			s.polish(stuck)
