@@ -112,9 +112,13 @@ def geometric_mean(values: Iterable[float]) -> float:
     return math.exp(np.log(list(values)).mean())
 
 
+def measured_on(saved: Iterable[dict[str, Any]]) -> str:
+    return " ".join(f"Measured on: {hardware}." for hardware in sorted({result["machine"] for result in saved}))
+
+
 def provenance(saved: list[dict[str, Any]]) -> str:
     versions = sorted({f"{e['package']} {e['version'].removesuffix('-dirty')}" for result in saved for e in result["entries"].values()})
-    return f"Measured on: {'; '.join(sorted({result['machine'].partition(';')[0] for result in saved}))}. Versions: {', '.join(versions)}."
+    return f"{measured_on(saved)} Versions: {', '.join(versions)}."
 
 
 def chosen_cells(case: chosen.Case, entries: dict[str, Entry]) -> list[str]:
@@ -203,17 +207,16 @@ def rewrite(results: Path, page: Path) -> None:
     raced = [(row, saved[row.name]["entries"]) for row in ROWS if row.name in saved]
     standings = [Standing(row, entries) for row, entries in raced]
     parts = [*to_choice(results), *at_defaults(results), "### At equal accuracy"]
-    parts += [f"Measured on: {hardware}." for hardware in sorted({result["machine"] for result in saved.values()})]
     if drawn := [s for s in standings if not math.isnan(s.ratio)]:
         page.with_suffix(".svg").write_text(chart(drawn))
         parts.append(f"![The ratios of the table below, as bars]({page.stem}.svg)")
     if standings:
         parts.append(table(["Work", "resolvent", "Fastest peer", "Its time", "Ratio", "Other peers", "Remarks"], [s.cells() for s in standings]))
         versions = sorted({f"{e['package']} {e['version'].removesuffix('-dirty')}" for _, entries in raced for e in entries.values() if e["version"]})
-        parts.append(f"Versions: {', '.join(versions)}.")
+        parts.append(f"{measured_on(saved[row.name] for row, _ in raced)} Versions: {', '.join(versions)}.")
     for heading, section in SECTIONS.items():
         if figures := [figure for name in section if name in saved for figure in saved[name]["figures"]]:
-            parts += [f"### {heading}", table(["What", "Measured", "Detail"], list(map(figure_cells, figures)))]
+            parts += [f"### {heading}", table(["What", "Measured", "Detail"], list(map(figure_cells, figures))), measured_on(saved[name] for name in section if name in saved)]
     if unmeasured := [name for name in names if name not in saved]:
         parts.append(f"Not measured: {', '.join(unmeasured)}.")
     head, _, rest = page.read_text().partition(BEGIN)

@@ -181,7 +181,7 @@ func letterRuns(rows, vocabulary int, seed uint64) regress.Data {
 	x, y, places := &matrix.Sparse{Rows: rows, Starts: []int64{0}}, make([]float64, rows), map[string]int32{}
 	for i := range y {
 		var text strings.Builder
-		link := 4*r.NormFloat64()
+		link := 4 * r.NormFloat64()
 		for range 2 + r.IntN(20) {
 			k := int(logUniform(r, 1, float64(len(words))))
 			text.WriteString(words[k] + " ")
