@@ -159,9 +159,14 @@ func (v *Verifier) Check(penalty regress.Penalty, fit *regress.Fit, tolerance fl
 	const rounding = 2e-10
 	// Where λ nears the gradient's rounding error, two computations of the dual point's scale differ by their ratio.
 	blur := min(0.1, 4e-15*norm(v.y)/math.Sqrt(float64(len(v.y)))/fit.Lambda)
+	// Classes that nearly separate have links so large that their last digit shows in the objective.
+	lastDigit := 0.0
+	if v.model.Loss == regress.Logistic || v.model.Loss == regress.Multinomial {
+		lastDigit = 1e-16 * max(slices.Max(m.Links), -slices.Min(m.Links))
+	}
 	switch {
 	case !fit.Status.Converged() || v.nullValue < 1e-28*norm(v.y)*norm(v.y):
-	case !(math.Abs(objective-fit.Objective) <= rounding*v.nullValue):
+	case !(math.Abs(objective-fit.Objective) <= rounding*v.nullValue+lastDigit):
 		return fmt.Errorf("the objective is %.15g, and reported as %.15g", objective, fit.Objective)
 	case fit.Status == splitting.Optimal && !m.Convex:
 		return fmt.Errorf("a problem that is not convex is called optimal")

@@ -345,8 +345,10 @@ func TestRareRandomProblems(t *testing.T) {
 		drawModel(11361), drawModel(21081), // the null model's gradient is only rounding error
 		draw(21254),                        // Huber's pilot can pass through a few heavy rows, which would take its threshold to nothing
 		drawModel(69147), drawModel(35883), // one class separates from the rest, and leaves its intercept no curvature
-		draw(3087),    // without an intercept, a gamma loss far from its minimum takes a Newton step that is 1e8 times too long
-		drawCox(2527), // the loss is nearly flat along an unpenalised column whose strata are far apart
+		draw(3087),       // without an intercept, a gamma loss far from its minimum takes a Newton step that is 1e8 times too long
+		draw(24305),      // a coefficient of 1e13 is no divergence on a column in tiny units
+		drawModel(10431), // links of 1e7 leave the objective fewer digits
+		drawCox(2527),    // the loss is nearly flat along an unpenalised column whose strata are far apart
 	} {
 		if !d.solveAndVerify(t, regress.Options{}) {
 			t.Errorf("%s did not converge", d.summary)

@@ -1,6 +1,7 @@
 package homotopy
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -75,11 +76,21 @@ func perfection(l *newton.Lane) string {
 // hasNoMinimum reports whether a lane's coefficients can only grow, or have grown until rounding error blurs its odds or rates.
 func hasNoMinimum(on *newton.Reduced, l *newton.Lane, w []float64) bool {
 	problem := on.Frame.Sample.Problem
-	if problem.Loss.Unitless() && vec.Norm1(w) > 1e12 {
+	if problem.Loss.Unitless() && standardisedNorm(on, w) > 1e12 {
 		return true
 	}
 	classifier, is := l.Series.Target.Loss.(loss.Classifier)
 	return is && l.Lambda == 0 && nearlySeparates(l) && problem.Groups.Lower == nil && classifier.Separates(on.Rows.Point(l))
+}
+
+// standardisedNorm is the ℓ1 norm that the coefficients would have on columns of unit size.
+func standardisedNorm(on *newton.Reduced, w []float64) (norm float64) {
+	for at, j := range on.Set.Columns {
+		if w[at] != 0 {
+			norm += math.Abs(w[at]) * on.Frame.ColumnSize(j)
+		}
+	}
+	return norm
 }
 
 // fitsOf puts lanes on the original scale.

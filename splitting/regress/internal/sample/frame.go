@@ -61,11 +61,18 @@ func (s *Sample) units(concave bool) []float64 {
 // GroupSize returns the largest root mean square among a group's columns, as they are penalised.
 func (s *Sample) GroupSize(group int32) (size float64) {
 	for _, j := range s.Problem.Groups.Columns(group) {
-		length := s.Deviation[j]
-		if !s.Problem.Intercept {
-			length = math.Hypot(length, s.Mean[j])
-		}
-		size = max(size, length*s.ToPenalised[j])
+		size = max(size, s.rootMeanSquare(j)*s.ToPenalised[j])
 	}
 	return size
+}
+
+// ColumnSize returns the root mean square of a column in the frame. It can be far below 1 in a group, or under a concave penalty.
+func (f *Frame) ColumnSize(j int32) float64 { return f.Sample.rootMeanSquare(j) * f.Scaling.Inverse[j] }
+
+// rootMeanSquare is taken about the mean if an intercept absorbs that.
+func (s *Sample) rootMeanSquare(j int32) float64 {
+	if s.Problem.Intercept {
+		return s.Deviation[j]
+	}
+	return math.Hypot(s.Deviation[j], s.Mean[j])
 }
