@@ -125,11 +125,11 @@ func (p *Predictor) Predict(path string, options datasets.Options) ([]Prediction
 	return predictions, table.TypedNotes, nil
 }
 
-// Centred reports whether a Cox fit measures η from the average training row, and not from a row of zeros.
-func (m *Model) Centred(fit *Fit) bool { return m.Loss.Survival() && fit.Intercept != 0 }
+// centred reports whether a Cox fit measures η from the average training row, and not from a row of zeros.
+func (m *Model) centred(fit *Fit) bool { return m.Loss.Survival() && fit.Intercept != 0 }
 
 func (m *Model) noteCentre(fit *Fit) []Warning {
-	if !m.Centred(fit) {
+	if !m.centred(fit) {
 		return nil
 	}
 	return []Warning{warning(CentredRisk, "the prediction is the risk relative to the average training row, since against a row of zeros that has η = %.4g, whose exponential is out of range", -fit.Intercept)}

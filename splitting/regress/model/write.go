@@ -83,7 +83,7 @@ func (m *Model) Write(w io.Writer) error {
 				Class: class, Lambda: &fit.Lambda, Intercept: new(Number(fit.Intercept)), Objective: Number(fit.Objective), Status: fit.Status,
 				Gap: Number(fit.Gap), KKT: Number(fit.KKT), Iterations: fit.Iterations, Method: fit.Method,
 				Nonzeros: len(fit.Columns), Explained: Number(fit.Explained), TestError: fit.TestError, Baseline: convert[Number](fit.Baseline),
-				SelectedText: fit.SelectedText, Centered: m.Centred(&fit),
+				SelectedText: fit.SelectedText, Centered: m.centred(&fit),
 			}
 			if m.Loss.Survival() && !math.IsNaN(fit.MeanLink) {
 				facts.MeanLink = new(Number(fit.MeanLink))
@@ -198,7 +198,7 @@ func (m *Model) WriteCoefficients(w io.Writer) error {
 	for _, target := range m.apart().Targets {
 		for fit, class := range m.byClass(&target) {
 			name, lambda := safetext.CSVCell(cmp.Or(class, target.Name)), number(fit.Lambda)
-			if !m.Loss.Survival() || m.Centred(&fit) {
+			if !m.Loss.Survival() || m.centred(&fit) {
 				_ = table.Write([]string{name, lambda, "(intercept)", number(fit.Intercept)})
 			}
 			for k, j := range fit.Columns {
