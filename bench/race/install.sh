@@ -5,7 +5,7 @@ mkdir -p "$1/R"
 [ -x "$1/venv/bin/pip" ] || python3 -m venv "$1/venv"
 pip="nice $1/venv/bin/pip install --quiet --disable-pip-version-check --no-warn-conflicts"
 
-$pip numpy scipy threadpoolctl
+$pip numpy scipy threadpoolctl narwhals typing-extensions
 for peer in scikit-learn scikit-image skglm celer adelie pyproximal bm3d opencv-python-headless pillow 'dask[array,distributed]'; do
 	$pip "$peer" || echo "$peer will be absent" >&2
 done
