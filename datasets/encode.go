@@ -14,11 +14,12 @@ import (
 )
 
 // An encoder turns a column into features. Its cells are first resolved in place:
-// to a number or the index of a level, to NaN if missing, and to -1 for an unseen level.
+// to a number or the index of a level, to NaN if missing, and to -1 for a baseline or an unseen level.
 type encoder struct {
 	column
 	first    int // feature
 	levels   []string
+	baseline string
 	resolved map[int]float64 // by word; nil if the column has none
 	// booleans says that a column which the model has as numbers holds True and False here, as pandas writes indicators.
 	booleans bool
@@ -82,7 +83,7 @@ func (r *reading) encoders(f *frame.Frame) (encoders []encoder, bulk []int, err 
 	for k, j := range r.roles.features {
 		e := encoder{column: column{r.path, f, j}, first: first}
 		if !r.learning && s.Numbered == 0 {
-			e.levels = s.Levels[s.Columns[k]]
+			e.levels, e.baseline = s.Levels[s.Columns[k]], s.Baselines[s.Columns[k]]
 		}
 		switch {
 		case j == unneeded:
@@ -138,6 +139,8 @@ func (r *reading) prepare(e *encoder, uses []frame.Use, position int) (empty boo
 		e.levels, empty, err = r.learnLevels(e.column, uses)
 		if err != nil || empty {
 			return empty, err
+		} else if err := r.takeBaseline(e); err != nil {
+			return false, err
 		}
 	}
 	if err := r.lookUp(e, uses); err != nil || !r.learning {
@@ -186,7 +189,11 @@ func (r *reading) lookUp(e *encoder, uses []frame.Use) error {
 		return nil
 	}
 	e.resolved = make(map[int]float64, len(uses))
-	finder := frame.NewFinder(e.levels, levelKey)
+	known := e.levels
+	if e.baseline != "" {
+		known = append(slices.Clip(known), e.baseline)
+	}
+	finder := frame.NewFinder(known, levelKey)
 	var unseen, respelled []string
 	unseenRows := 0
 	for _, use := range uses {
@@ -203,11 +210,14 @@ func (r *reading) lookUp(e *encoder, uses []frame.Use) error {
 			value = float64(level)
 			if level < 0 {
 				unseen, unseenRows = append(unseen, word.Text), unseenRows+use.Count
-			} else if e.levels[level] != word.Text {
+			} else if known[level] != word.Text {
 				respelled = append(respelled, word.Text)
 			}
 		} else if level := finder.Exact(absentLevel); r.Missing == missingLevel && level >= 0 {
 			value = float64(level)
+		}
+		if e.baseline != "" && value == float64(len(e.levels)) {
+			value = -1
 		}
 		e.resolved[use.Word] = value
 	}
@@ -268,7 +278,7 @@ func (r *reading) tableMeans(f *frame.Frame, encoders []encoder, bulk []int) []f
 					counts[k]++
 					if e.levels == nil {
 						means[e.first] = runningMean(means[e.first], value, counts[k])
-					} else {
+					} else if value >= 0 {
 						means[e.first+int(value)]++
 					}
 				}

@@ -22,8 +22,8 @@ func (r *reading) fromMatrix(m *matrixfile.Contents) error {
 	r.table.X = matrixOf(m)
 	r.table.addNotes(NoteDetected, r.path, m.Notes...)
 	r.table.InputRows = rowCount(r.table.X)
-	if len(r.Drop)+len(r.Categorical) > 0 || r.TargetFile == "" && len(r.Targets) > 0 && r.learning {
-		return message.Errorf("{target}, {drop} and {categorical} need a table or a dense matrix, and this is a sparse one")
+	if len(r.Drop)+len(r.Categorical)+len(r.Baselines) > 0 || r.TargetFile == "" && len(r.Targets) > 0 && r.learning {
+		return message.Errorf("{target}, {drop}, {categorical} and {baseline} need a table or a dense matrix, and this is a sparse one")
 	}
 	if err := r.numberFeatures(m); err != nil {
 		return err

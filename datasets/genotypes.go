@@ -74,8 +74,8 @@ func (r *reading) fromGenotypes(set *plink.Set) (err error) {
 	switch {
 	case !r.learning && r.schema.Alleles == nil:
 		return errors.New("it holds genotypes, and the model was not fitted to a PLINK .bed, so it does not know which alleles to count")
-	case r.Covariates == "" && len(r.Drop)+len(r.Categorical) > 0:
-		return message.Errorf("with a .bed, {drop} and {categorical} name columns of {covariates}; {penalty-factors} can exclude variants")
+	case r.Covariates == "" && len(r.Drop)+len(r.Categorical)+len(r.Baselines) > 0:
+		return message.Errorf("with a .bed, {drop}, {categorical} and {baseline} name columns of {covariates}; {penalty-factors} can exclude variants")
 	case r.labelled && r.TargetFile == "":
 		targets, err = r.famPhenotype(set)
 	}
@@ -121,7 +121,7 @@ func (r *reading) keptView(x *stream.Matrix) *stream.Matrix {
 // covariates reads those that the options or the schema ask for, or returns nil.
 func (r *reading) covariates() (*Dense, error) {
 	s, count := r.schema, r.schema.Covariates()
-	own := &Schema{Columns: s.Columns[:len(s.Columns)-len(s.Alleles)], Levels: s.Levels, Means: s.Means[:count], Missing: s.Missing, NA: s.NA}
+	own := &Schema{Columns: s.Columns[:len(s.Columns)-len(s.Alleles)], Levels: s.Levels, Baselines: s.Baselines, Means: s.Means[:count], Missing: s.Missing, NA: s.NA}
 	switch {
 	case r.Covariates == "" && count > 0:
 		return nil, message.Errorf("the model has the covariates %s; give them with {covariates FILE}", frame.List(own.Columns))
@@ -133,7 +133,7 @@ func (r *reading) covariates() (*Dense, error) {
 	}
 	x, err := r.readCovariates(own)
 	if r.learning {
-		s.Columns, s.Levels, s.Means = own.Columns, own.Levels, own.Means
+		s.Columns, s.Levels, s.Baselines, s.Means = own.Columns, own.Levels, own.Baselines, own.Means
 	}
 	return x, err
 }

@@ -38,6 +38,7 @@ type Options struct {
 
 	Drop        []string // columns to leave out
 	Categorical []string // columns that become indicators, whatever they look like
+	Baselines   []string // each is COLUMN=LEVEL: that column becomes indicators, and that level gets none
 	Missing     string   // "error" (the default), "drop", "mean" or "level"
 	NA          []string // what a missing value looks like besides an empty cell, in place of NA, NaN and the like
 
@@ -103,6 +104,11 @@ func (o Options) Validate() error {
 	if o.Encoding != "" {
 		_, err := source.Encoding(o.Encoding)
 		faults = append(faults, err)
+	}
+	for _, pair := range o.Baselines {
+		if column, level, _ := strings.Cut(pair, "="); column == "" || strings.TrimSpace(level) == "" {
+			faults = append(faults, message.Errorf("{baseline %s} is not of the form COLUMN=LEVEL", frame.Quote(pair)))
+		}
 	}
 	if o.Skip < 0 {
 		faults = append(faults, message.Errorf("{skip %d} is negative", o.Skip))

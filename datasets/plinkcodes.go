@@ -42,7 +42,7 @@ func (r *reading) decodeMissing(c column) error {
 // knowsLevel reports whether a model was fitted with that value of a column, and so must go on reading it.
 func (r *reading) knowsLevel(column, level string) bool {
 	s := r.schema
-	return !r.learning && (slices.Contains(s.Levels[column], level) || s.Survival != nil && slices.Contains(s.Survival.Strata, level))
+	return !r.learning && (slices.Contains(s.Levels[column], level) || s.Baselines[column] == level || s.Survival != nil && slices.Contains(s.Survival.Strata, level))
 }
 
 func (r *reading) noteCode(c column, format string) {

@@ -70,7 +70,7 @@ func (s *Schema) read(path string, o Options, labelled bool) (*Table, error) {
 	if err := s.Validate(); err != nil {
 		return nil, err
 	}
-	o.Drop, o.Categorical, o.Folds, o.CVGroups = nil, nil, "", ""
+	o.Drop, o.Categorical, o.Baselines, o.Folds, o.CVGroups = nil, nil, nil, "", ""
 	o.Missing = cmp.Or(o.Missing, s.Missing)
 	if err := s.Survival.follow(&o, labelled); err != nil {
 		return nil, err
@@ -221,7 +221,7 @@ func (r *reading) load(plan frame.Plan) (contents, error) {
 // needsColumns reports whether a dense matrix is to be treated as a table without a header.
 func (r *reading) needsColumns(c contents) bool {
 	return c.matrix.Strings != nil || (c.matrix.Dense != nil || c.matrix.Streamed != nil && !c.matrix.Streamed.Sparse()) &&
-		(r.TargetFile == "" && len(r.Targets) > 0 || len(r.Drop)+len(r.Categorical) > 0 || r.schema.Width > 0)
+		(r.TargetFile == "" && len(r.Targets) > 0 || len(r.Drop)+len(r.Categorical)+len(r.Baselines) > 0 || r.schema.Width > 0)
 }
 
 // leaveOut deals with a row whose value in a column is missing, and gets no replacement.

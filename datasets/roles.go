@@ -19,6 +19,7 @@ type roles struct {
 	side        map[string]int // by option, for those that are columns and not files
 	features    []int          // under a schema, one for each of its columns, or unneeded; those of a bulk follow the frame's
 	categorical map[int]bool
+	baselines   map[int]string
 	claims      map[int]string // the option that claimed a column
 }
 
@@ -45,7 +46,7 @@ func (r *reading) hasSideFiles() bool {
 
 // claimed lists the names of the columns that an option or the schema makes something other than a numeric feature.
 func (r *reading) claimed() []string {
-	names := slices.Concat(r.targetNames(), r.Drop, r.Categorical, slices.Collect(maps.Keys(r.schema.Levels)))
+	names := slices.Concat(r.targetNames(), r.Drop, r.Categorical, r.baselineColumns(), slices.Collect(maps.Keys(r.schema.Levels)))
 	for _, option := range r.sideOptions() {
 		names = append(names, option.value)
 	}
@@ -143,7 +144,11 @@ func (r *reading) assignRoles(f *frame.Frame) error {
 		}
 		f.Modes[j] = frame.Skipped
 	}
-	for _, name := range r.Categorical {
+	withBaselines, err := r.claimBaselines(f, finder)
+	if err != nil {
+		return err
+	}
+	for _, name := range slices.Concat(r.Categorical, withBaselines) {
 		j, err := claim("categorical", name)
 		if err != nil {
 			return err

@@ -195,7 +195,7 @@ func (r *reading) famPhenotype(set *plink.Set) ([]column, error) {
 // readCovariates returns a row for each sample, and their description. It leaves out the samples that have no row.
 func (r *reading) readCovariates(schema *Schema) (*Dense, error) {
 	options := r.forSideFile()
-	options.Drop, options.Categorical, options.Missing = r.Drop, r.Categorical, r.Missing
+	options.Drop, options.Categorical, options.Baselines, options.Missing = r.Drop, r.Categorical, r.Baselines, r.Missing
 	own := &reading{path: r.Covariates, Options: options, schema: schema, learning: r.learning, samples: r.samples}
 	own.obstacles.path = own.path
 	plan := own.plan()

@@ -18,6 +18,8 @@ type Schema struct {
 	// The features come from Columns, in order, and each text column gives one for each of its Levels.
 	Columns []string            `json:"columns,omitempty"`
 	Levels  map[string][]string `json:"levels,omitempty"`
+	// Baselines gives some text columns one more level, which has no feature.
+	Baselines map[string]string `json:"baselines,omitempty"`
 	// Width is the number of columns, features or not, in a table that had no header.
 	Width int `json:"width,omitempty"`
 
@@ -89,7 +91,7 @@ func (s *Schema) Validate() error {
 		fault = "the first index is not 0 or 1"
 	case hasRepeats(s.Columns):
 		fault = "a column is named twice"
-	case badLevels || textColumns != len(s.Levels):
+	case badLevels || textColumns != len(s.Levels) || !s.hasSoundBaselines():
 		fault = "levels are empty, repeated, or belong to no column"
 	case len(s.Alleles) > len(s.Columns) || slices.ContainsFunc(s.variants(), func(name string) bool { return s.Levels[name] != nil }):
 		fault = "the alleles do not fit the columns"

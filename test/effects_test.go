@@ -156,3 +156,26 @@ func TestJointTargetsMayBeInAnyUnits(t *testing.T) {
 		t.Errorf("the status is %s", fit.Status)
 	}
 }
+
+func TestABaselineGetsNoIndicator(t *testing.T) {
+	t.Parallel()
+	w := newWorkspace(t)
+	w.table("trial.csv", "x0,arm,y", 400, func(r row) []any {
+		name, effect := r.arm()
+		if r.i == 7 {
+			name = "NA"
+		}
+		return []any{r.x[0], name, effect + r.x[0] + r.noise/50}
+	})
+	fit := "fit trial.csv --target y --lambda 0 --missing mean -o m.json --baseline "
+	w.effects(fit+"ARM=Low", map[string]float64{"x0": 1, "arm=high": -0.4, "arm=placebo": 0.4}, 0.02)
+	w.ok(words(fit + "arm=low")...).says("arm=high vs low")
+	if o := w.ok(words("predict m.json trial.csv")...); strings.Contains(o.stderr, "not seen") {
+		t.Error(o.stderr)
+	}
+	w.exits(1, `has no level "none"; it has "high", "low"`, words(fit+"arm=none")...)
+	w.exits(1, "not among the columns", words(fit+"leg=low")...)
+	w.exits(1, "two levels", words(fit+"arm=low,arm=high")...)
+	w.exits(1, "which is for features", words(fit+"y=1")...)
+	w.exits(2, "COLUMN=LEVEL", words(fit+"arm")...)
+}

@@ -25,12 +25,20 @@ func summarise(w io.Writer, m *model.Model) {
 	switch target := &m.Targets[0]; {
 	case len(m.Targets) > 1:
 		targetTable(w, m)
+		for k := range m.Targets[:min(len(m.Targets), summaryColumns)] {
+			if len(m.Targets[k].Fits) > 0 {
+				effectTables(w, m, &m.Targets[k])
+			}
+		}
 	case len(target.Fits) > 0:
 		if len(target.Fits) > 1 {
 			pathTable(w, target)
 		}
 		fitDetails(w, m, target)
-		coefficientTable(w, m, target)
+		if fit := target.Featured(); fit.Refits == nil || fit.Selected != nil {
+			coefficientTable(w, m, target)
+		}
+		effectTables(w, m, target)
 		classTable(w, target.Classes)
 	}
 	passes := ""
@@ -190,6 +198,9 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 		{"Features", fmt.Sprintf("%d of %d", len(fit.Columns), m.Features)},
 		{"Explained", percent(fit.Explained) + " of the " + explained},
 		{"Objective", fmt.Sprintf("%.8g", fit.Objective)},
+	}
+	if fit.Refits != nil && fit.Refits[0].Details.HeldOut {
+		rows = append(rows, []string{"Rows", fmt.Sprintf("%d were kept out of all this, for the refit", fit.Refits[0].Details.Rows)})
 	}
 	if target.HuberDelta > 0 {
 		rows = append(rows, []string{"Huber delta", fmt.Sprintf("%.4g", target.HuberDelta)})

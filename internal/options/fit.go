@@ -68,6 +68,8 @@ func (f *Fit) columns() Table {
 			Help: "columns to leave out"},
 		{Name: "categorical", Value: names(&d.Categorical), Python: NoPython,
 			Help: "columns that become indicators, whatever they look like"},
+		{Name: "baseline", Value: names(&d.Baselines),
+			Help: "as in arm=placebo: that `level` gets no indicator, and the others are measured against it"},
 	}
 }
 
@@ -152,7 +154,12 @@ const PathPanel, CVPanel, ConvergencePanel = "path", "cv", "convergence"
 
 func (f *Fit) results() Table {
 	const notSweep = InSolve | InPath
-	return withoutPython(Table{
+	return append(Table{
+		{Name: "refit", Value: onOff(&f.Spec.Refit), Only: notSweep,
+			Help: "fit the selected features again with no penalty, for standard errors and intervals"},
+		{Name: "refit-share", Value: Number(&f.Spec.RefitShare, parse.Fraction), Only: notSweep,
+			Help: "keep this `share` of the rows out of the selection and refit on them, so that the intervals are valid"},
+	}, withoutPython(Table{
 		{Name: "bootstrap", Value: Integer(&f.Spec.Resamples, 1), Only: notSweep,
 			Help: "report how often each feature is selected in this many resamples"},
 		{Name: "coefficients", Value: text(&f.Files.Coefficients), Only: notSweep,
@@ -163,7 +170,7 @@ func (f *Fit) results() Table {
 			Help: "draw the results in this .png or .svg `file`"},
 		{Name: "panels", Value: names(&f.Panels, PathPanel, CVPanel, ConvergencePanel), Only: notSweep,
 			Help: "what {plot} draws, of path, cv and convergence (default what was computed)"},
-	})
+	})...)
 }
 
 func level(field *model.Level) *Value {

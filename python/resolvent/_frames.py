@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -51,14 +52,25 @@ def is_numeric(frame: Frame) -> bool:
     return all(kind.is_numeric() or kind in (nw.Boolean, nw.Unknown) for kind in frame.schema.values()) and not any(frame.null_count().row(0))
 
 
-def learn(frame: Frame, missing: str) -> Message:
+def learn(frame: Frame, missing: str, baseline: Mapping[str, Any]) -> Message:
     """Returns the schema of a frame's features, with what a rule for missing values needs."""
-    levels = _find_levels(frame, missing == "level")
+    if not isinstance(baseline, Mapping) or not set(baseline) <= set(frame.columns):
+        raise ValueError(f"baseline is {baseline!r}, and must map some of the columns to a level of each")
+    levels = _find_levels(frame, missing == "level", baseline)
     schema: Message = {"columns": frame.columns, "levels": levels}
+    if baseline:
+        schema["baselines"] = {name: _take_baseline(name, str(level), levels[name]) for name, level in baseline.items()}
     if missing == "error":
         return schema
     means = [mean for name in frame.columns for mean in _means(frame[name], levels.get(name), missing == "level")]
     return {**schema, "missing": missing, "means": means}
+
+
+def _take_baseline(name: str, level: str, levels: list[str]) -> str:
+    (place,) = match([level], levels)
+    if place < 0 or len(levels) == 1:
+        raise ValueError(f"the baseline of {name!r} is {level!r}, and must be one of at least two levels; it has {levels[:10]}")
+    return levels.pop(place)
 
 
 def _means(series: nw.Series[Any], levels: list[str] | None, as_level: bool) -> list[float]:
@@ -71,12 +83,12 @@ def _means(series: nw.Series[Any], levels: list[str] | None, as_level: bool) -> 
     return [counts[level] / max(1, len(series) - counts[None]) for level in levels]
 
 
-def _find_levels(frame: Frame, as_level: bool) -> dict[str, list[str]]:
+def _find_levels(frame: Frame, as_level: bool, baseline: Mapping[str, Any]) -> dict[str, list[str]]:
     """Returns those of each column of text or of categories."""
     found = {}
     for name, kind in frame.schema.items():
         _refuse_dates(name, kind)
-        declared = kind in (nw.Categorical, nw.Enum)
+        declared = kind in (nw.Categorical, nw.Enum) or name in baseline
         if not declared and kind not in (nw.String, nw.Object):
             continue
         words = set(_words(frame[name]))
@@ -94,6 +106,7 @@ def _find_levels(frame: Frame, as_level: bool) -> dict[str, list[str]]:
 def encode(frame: Frame, schema: Message, needed: NDArray[np.bool_] | None = None) -> Matrix:
     """Returns a sparse matrix of the schema's features. The columns of those that are not needed may be absent, and are left zero."""
     present, levels, means = set(frame.columns), schema.get("levels", {}), schema.get("means")
+    baselines = schema.get("baselines", {})
     entries: list[tuple[NDArray[np.intp], Floats]] = []
     for name in schema["columns"]:
         span = slice(len(entries), len(entries) + len(levels.get(name, [None])))
@@ -104,7 +117,8 @@ def encode(frame: Frame, schema: Message, needed: NDArray[np.bool_] | None = Non
             raise ValueError(f"X lacks the column {name!r}, which the model uses")
         fills = None if means is None else means[span]
         if name in levels:
-            entries += _indicators(frame[name], levels[name], fills, schema.get("missing") == "level" and ABSENT in levels[name])
+            known = levels[name] + ([baselines[name]] if name in baselines else [])
+            entries += islice(_indicators(frame[name], known, fills, schema.get("missing") == "level" and ABSENT in known), len(levels[name]))
         else:
             values = _filled(frame[name], fills)
             entries.append((np.flatnonzero(values), values[values != 0]))

@@ -74,6 +74,8 @@ def load(file: File, alpha: Level = None, *, target: str | None = None) -> Estim
     params = _params(settings, paths[0]._fits["Target"])
     if document["Schema"].get("missing") in ("mean", "level") and "columns" in document["Schema"]:
         params["missing"] = document["Schema"]["missing"]
+    if "baselines" in document["Schema"]:
+        params["baseline"] = dict(document["Schema"]["baselines"])
     levels = {float(path.alphas[k]) for path, k in zip(paths, places)}
     estimator = _estimator(settings["loss"], paths[0].classes is not None, {**params, "alpha": levels.pop() if len(levels) == 1 else None})
     estimator._restore(paths, places)

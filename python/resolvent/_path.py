@@ -164,6 +164,20 @@ class Path:
             coef[k, fits["Columns"][own]] = fits["Coefficients"][own]
         return coef[0] if count == 1 else coef
 
+    def _refits(self, index: int) -> list[tuple[str, Message]]:
+        """Returns those of a fit, each with its class or target. What is not known is NaN."""
+        targets = [target["name"] for target in self._header["Schema"]["targets"]]
+        parts = self.classes if self._header["Settings"]["loss"] == "multinomial" else targets
+        return list(zip(parts or [], map(_with_nan, self._fits.get("Refits", {}).get(str(index), []))))
+
+    @property
+    def refit(self) -> Message | None:
+        """The effects of the fit that was refitted, as in an estimator's `refit_`."""
+        for index in self._fits.get("Refits", {}):
+            effects = {name: refit["effects"] for name, refit in self._refits(int(index))}
+            return effects if len(effects) > 1 else effects.popitem()[1]
+        return None
+
     def index(self, alpha: Level = None) -> int:
         """Returns the place of the fit at a level, "min" or "1se". With None it is the only fit, or else cross-validation's best.
 
@@ -243,6 +257,12 @@ class Path:
         from ._plot import scores
 
         return scores(self, ax)
+
+
+def _with_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _with_nan(each) for name, each in value.items()}
+    return np.nan if value is None else value
 
 
 def means(loss: str, links: Floats) -> Floats:

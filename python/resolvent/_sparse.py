@@ -24,7 +24,7 @@ from ._path import Level, Path, offset_of
 ByFeature = ArrayLike | Mapping[str, Any] | None
 
 # Python acts on these parameters, or turns them into arrays. Every other one goes to Go as it is.
-_OWN = frozenset(("missing", "penalty_factors", "lower", "upper", "feature_groups", "class_weight", "n_jobs", "device", "verbose"))
+_OWN = frozenset(("missing", "baseline", "penalty_factors", "lower", "upper", "feature_groups", "class_weight", "n_jobs", "device", "verbose"))
 
 
 @dataclass
@@ -52,11 +52,14 @@ class SparseModel(Fitted, BaseEstimator):
     measure: str | None = None
     standardize: bool = True
     missing: Literal["error", "mean", "level"] = "error"
+    baseline: Mapping[str, Any] | None = None
     penalty_factors: ByFeature = None
     lower: ByFeature = None
     upper: ByFeature = None
     feature_groups: ByFeature | Literal["columns"] = None
     group_scaling: bool = True
+    refit: bool = False
+    refit_share: float | None = None
     tol: float = 1e-6
     max_iter: int = 100_000
     random_state: int | np.random.RandomState | None = 0
@@ -106,6 +109,8 @@ class SparseModel(Fitted, BaseEstimator):
     def _adopt(self, paths: list[Path], places: list[int]) -> None:
         super()._adopt(paths, places)
         self.alpha_ = self._chosen("alphas")
+        refits = [refit for path, k in zip(paths, places) for refit in path._refits(k)]
+        self.refit_, self.refit_details_ = (_by_part({name: refit[part] for name, refit in refits}) for part in ("effects", "details"))
 
     def _restore(self, paths: list[Path], places: list[int]) -> None:
         """Takes the fits of a model file, whose columns are then matched by name."""
@@ -131,10 +136,16 @@ class SparseModel(Fitted, BaseEstimator):
         if self.alphas is not None and not isinstance(self.alphas, Integral):
             given["alphas"] = _inputs.levels(self.alphas)
         if self._has_splitter():
-            del given["cv"], given["random_state"]
+            del given["cv"]
+        if self._has_splitter() and not self._draws_rows():
+            del given["random_state"]
         elif not isinstance(self.random_state, Integral) or int(self.random_state) < 0:
             given["random_state"] = check_random_state(self.random_state).randint(2**31)
         return {name: value for name, value in given.items() if name not in _OWN}
+
+    def _draws_rows(self) -> bool:
+        """Reports whether Go needs the seed for more than folds."""
+        return self.refit_share is not None
 
     def _has_splitter(self) -> bool:
         """Otherwise Go draws the folds, as the command line draws them from the same seed."""
@@ -147,11 +158,13 @@ class SparseModel(Fitted, BaseEstimator):
         frame = _frames.named(X)
         if frame is None and self.missing != "error":
             raise ValueError("missing needs X to be a data frame in memory whose columns have names; for an array, use scikit-learn's SimpleImputer")
-        if frame is None or self.missing == "error" and _frames.is_numeric(frame):
+        if frame is None and self.baseline:
+            raise ValueError("baseline needs X to be a data frame in memory whose columns have names")
+        if frame is None or self.missing == "error" and not self.baseline and _frames.is_numeric(frame):
             x = _inputs.features(self, X, reset=True)
             return x, self._schema(x.shape[1])
         validate_data(self, X, reset=True, skip_check_array=True)
-        schema = _frames.learn(frame, self.missing)
+        schema = _frames.learn(frame, self.missing, self.baseline or {})
         x = _frames.encode(frame, schema)
         return x.toarray() if 4 * x.nnz > x.shape[0] * x.shape[1] else x, schema
 
@@ -184,6 +197,11 @@ class SparseModel(Fitted, BaseEstimator):
             x = _inputs.features(self, X, reset=False)
         links: Floats = x @ self.coef_.T + self.intercept_
         return links
+
+
+def _by_part(results: Message) -> Any:
+    """Returns those of several classes or targets by name, the only one as it is, or None."""
+    return results if len(results) > 1 else next(iter(results.values()), None)
 
 
 def _without_unexposed(offsets: Floats, y: Floats, weights: Floats | None) -> Message:

@@ -54,11 +54,8 @@ func (p *Problem) inward(fit *Fit) (own homotopy.Fit, ok bool) {
 	if fit == nil {
 		return own, false
 	}
-	predictors, cols := fit.Predictors, p.shared.Size.Cols
+	predictors, cols := fit.predictors(), p.shared.Size.Cols
 	own.Lambda = fit.Lambda
-	if predictors == nil {
-		predictors = []Predictor{{fit.Intercept, fit.Columns, fit.Coefficients}}
-	}
 	for k, predictor := range predictors {
 		for _, j := range predictor.Columns {
 			place, found := p.columns.place(j, cols)

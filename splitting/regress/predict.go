@@ -31,13 +31,17 @@ func (f *Fit) SetPredictors(predictors []Predictor) {
 	}
 }
 
+// predictors returns the Predictors, or the only one.
+func (f *Fit) predictors() []Predictor {
+	if f.Predictors == nil {
+		return []Predictor{{f.Intercept, f.Columns, f.Coefficients}}
+	}
+	return f.Predictors
+}
+
 // Links is Link for each of a fit's Predictors, or for its only one.
 func (f *Fit) Links(x matrix.Matrix, offset []float64) (links [][]float64, err error) {
-	predictors := f.Predictors
-	if predictors == nil {
-		predictors = []Predictor{{f.Intercept, f.Columns, f.Coefficients}}
-	}
-	for _, predictor := range predictors {
+	for _, predictor := range f.predictors() {
 		link, err := predictor.link(x, offset)
 		if err != nil {
 			return nil, err

@@ -28,7 +28,8 @@ type path struct {
 	Facts    floats
 	Status   []splitting.Status
 	Method   []regress.Method
-	Baseline floats `json:",omitempty"` // by fit and stratum
+	Baseline floats                `json:",omitempty"` // by fit and stratum
+	Refits   map[int][]model.Refit `json:",omitempty"` // by fit
 	// The rest have an entry, or a compressed row, for each predictor of each fit.
 	Intercepts   floats
 	Starts       array[int]
@@ -56,11 +57,18 @@ func (p *path) add(fit *regress.Fit) {
 	}
 }
 
+// setRefits gives them to the latest fit.
+func (p *path) setRefits(refits []model.Refit) {
+	if refits != nil {
+		p.Refits = map[int][]model.Refit{len(p.Status) - 1: refits}
+	}
+}
+
 // fit is the inverse of add.
 func (p *path) fit(index int) (fit model.Fit) {
 	facts, count := p.Facts[index*factsOfFit:], len(p.Intercepts)/len(p.Status)
 	fit.Lambda, fit.Objective, fit.Explained, fit.Gap, fit.KKT, fit.Iterations, fit.Status = facts[0], facts[1], facts[2], facts[3], facts[4], int(facts[5]), p.Status[index]
-	fit.MeanLink = facts[6]
+	fit.MeanLink, fit.Refits = facts[6], p.Refits[index]
 	if index < len(p.Method) {
 		fit.Method = p.Method[index]
 	}
@@ -80,8 +88,12 @@ func (p *path) fit(index int) (fit model.Fit) {
 // trained returns a target's path, with every fit that was made and not only the chosen one.
 func trained(target model.Target, result *regress.Result) path {
 	p := path{Target: target, Starts: array[int]{0}}
+	refitted := slices.IndexFunc(target.Fits, func(fit model.Fit) bool { return fit.Refits != nil })
 	for k := range result.Fits {
 		p.add(&result.Fits[k])
+		if refitted >= 0 && p.Refits == nil && target.Fits[refitted].Lambda == result.Fits[k].Lambda {
+			p.setRefits(target.Fits[refitted].Refits)
+		}
 	}
 	for _, j := range slices.Sorted(maps.Keys(target.Spreads)) {
 		p.Spreads = append(p.Spreads, target.Spreads[j])
@@ -110,6 +122,7 @@ func (o *load) run(call) (any, error) {
 		p := path{Target: target, Starts: array[int]{0}}
 		for k := range target.Fits {
 			p.add(&target.Fits[k].Fit)
+			p.setRefits(target.Fits[k].Refits)
 		}
 		d.Paths = append(d.Paths, p)
 	}

@@ -11,11 +11,11 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
 
-// A textColumn has an indicator for each level, from the feature first on.
+// A textColumn has an indicator for each level, from the feature first on, and perhaps a baseline that has none.
 type textColumn struct {
-	name   string
-	levels []string
-	first  int
+	name, baseline string
+	levels         []string
+	first          int
 }
 
 // textColumns yields each with its place among the schema's columns.
@@ -24,7 +24,7 @@ func textColumns(s *datasets.Schema) iter.Seq2[int, textColumn] {
 		first := 0
 		for place, name := range s.Columns {
 			levels := s.Levels[name]
-			if levels != nil && !yield(place, textColumn{name, levels, first}) {
+			if levels != nil && !yield(place, textColumn{name, s.Baselines[name], levels, first}) {
 				return
 			}
 			first += max(1, len(levels))
@@ -52,7 +52,7 @@ func (t *Target) Spread(feature int) float64 {
 // A Contrast says what an indicator's coefficient is measured against.
 type Contrast struct {
 	Column string
-	// Against is the level of reference, and Reference the number of its indicator.
+	// Against is the level of reference, and Reference the number of its indicator, or −1 for a baseline.
 	Against   string
 	Reference int
 }
@@ -66,9 +66,13 @@ func (m *Model) Contrasts(t *Target, fit *regress.Fit) (regress.Fit, map[int]Con
 		predictors = []regress.Predictor{{Intercept: fit.Intercept, Columns: fit.Columns, Coefficients: fit.Coefficients}}
 	}
 	for _, c := range textColumns(m.Schema) {
-		reference := t.reference(c, fit)
+		contrast := Contrast{c.name, c.baseline, -1}
+		if c.baseline == "" {
+			contrast.Reference = t.reference(c, fit)
+			contrast.Against = c.levels[contrast.Reference-c.first]
+		}
 		for k := range c.levels {
-			contrasts[c.first+k] = Contrast{c.name, c.levels[reference-c.first], reference}
+			contrasts[c.first+k] = contrast
 		}
 	}
 	shifted := make([]regress.Predictor, len(predictors))

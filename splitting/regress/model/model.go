@@ -17,8 +17,8 @@ import (
 
 const (
 	format = "resolvent-model"
-	// version is the latest. Only the multinomial and the Cox loss need it, and other models are written as version 1.
-	version = 2
+	// version is the latest. A model is written with the earliest that can hold it.
+	version = 3
 )
 
 // A Model is the fits of one run.
@@ -121,7 +121,7 @@ func (m *Model) apart() *Model {
 		target := m.Targets[0]
 		target.Name, target.Fits = name, slices.Clone(target.Fits)
 		for i := range target.Fits {
-			target.Fits[i].SetPredictors(target.Fits[i].Predictors[k : k+1])
+			target.Fits[i] = target.Fits[i].part(k)
 		}
 		own.Targets = append(own.Targets, target)
 	}
@@ -136,6 +136,17 @@ type Fit struct {
 	Selected map[int]float64
 	// SelectedText gives, by the name of a text column, the share that selected any of its indicators.
 	SelectedText map[string]float64
+	// Refits, if asked for, has one for each predictor.
+	Refits []Refit
+}
+
+// part returns the fit with one of its Predictors alone.
+func (f Fit) part(k int) Fit {
+	f.SetPredictors(f.Predictors[k : k+1])
+	if f.Refits != nil {
+		f.Refits = f.Refits[k : k+1]
+	}
+	return f
 }
 
 // CrossValidation is regress.CrossValidation as it is stored.

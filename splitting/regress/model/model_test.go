@@ -49,7 +49,7 @@ func TestDamagedModelsAreRefused(t *testing.T) {
 		}
 	}
 	for _, edit := range [][3]string{
-		{`"version":1,"loss":"squared"`, `"version":3,"loss":{}`, "version 3 of the format resolvent-model"},
+		{`"version":1,"loss":"squared"`, `"version":4,"loss":{}`, "version 4 of the format resolvent-model"},
 		{`"version":1,`, ``, "no version"},
 		{`resolvent-model`, `other`, "not a model"},
 		{`"squared"`, `"hinge"`, "hinge"},

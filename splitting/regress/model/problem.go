@@ -20,6 +20,9 @@ type Problem struct {
 
 	data Data
 	loss regress.Loss
+	form regress.Model
+	// reserved has the weights of the rows that are kept for the refit. In data they have none.
+	reserved []float64
 }
 
 // NewProblem checks and standardises the data, and draws the folds.
@@ -67,7 +70,15 @@ func newProblem(ctx context.Context, data Data, spec *Spec) (_ *Problem, err err
 		}
 		clear(form.Factors[:min(covariates, len(form.Factors))])
 	}
-	p := &Problem{data: data, loss: cmp.Or(form.Loss, regress.Squared)}
+	p := &Problem{data: data, loss: cmp.Or(form.Loss, regress.Squared), form: form}
+	if spec.RefitShare > 0 {
+		rest := *table
+		p.reserved, rest.Weights, err = regress.Divide(dataOf(table), form, spec.RefitShare, table.CVGroups, spec.Seed)
+		if err != nil {
+			return nil, err
+		}
+		table, p.data.Table = &rest, &rest
+	}
 	p.Regression, err = regress.NewOn(ctx, spec.Options.Engine, dataOf(table), form)
 	if err != nil {
 		return nil, err

@@ -118,6 +118,7 @@ func (d *document) model() (*Model, error) {
 	names := d.Schema.Names()
 	var parts []regress.Predictor // of a multinomial fit, so far
 	var level float64
+	var refits []Refit
 	for i, stored := range d.Fits {
 		target := targets[stored.Target]
 		if stored.Target == "" && len(m.Targets) == 1 {
@@ -138,6 +139,9 @@ func (d *document) model() (*Model, error) {
 		if !slices.EqualFunc(fit.Baseline, target.Times, func(hazards, times []float64) bool { return len(hazards) == len(times) && slices.IsSorted(times) }) {
 			return nil, fmt.Errorf("fit %d: its baseline does not match baseline_times", i+1)
 		}
+		if stored.Refit != nil && stored.RefitDetails != nil {
+			refits = append(refits, Refit{*stored.Refit, *stored.RefitDetails})
+		}
 		if classes := m.Parts(); classes != nil {
 			if stored.Class != classes[len(parts)] || len(parts) > 0 && fit.Lambda != level {
 				return nil, fmt.Errorf("fit %d: it should be that of the class %q, at the same λ as the other classes", i+1, classes[len(parts)])
@@ -150,7 +154,10 @@ func (d *document) model() (*Model, error) {
 			fit.SetPredictors(parts)
 			parts = nil
 		}
-		target.Fits = append(target.Fits, Fit{Fit: fit})
+		if refits != nil && len(refits) < len(fit.Predictors) {
+			return nil, fmt.Errorf("fit %d: only some of its classes have a refit", i+1)
+		}
+		target.Fits, refits = append(target.Fits, Fit{Fit: fit, Refits: refits}), nil
 	}
 	if parts != nil {
 		return nil, errors.New("its last fit lacks some classes")

@@ -37,7 +37,11 @@ type Spec struct {
 	// Seed draws the folds and the resamples.
 	Seed uint64
 	// Resamples asks for a bootstrap of that size.
-	Resamples  int
+	Resamples int
+	// Refit asks for the features of the featured fit to be fitted again with no penalty. A positive RefitShare
+	// does too, on that share of the rows, which then have no part in anything else.
+	Refit      bool
+	RefitShare float64
 	Parameters splitting.Parameters
 	// Options are the solver's. Their Folds, Finished and Progress are not used.
 	Options regress.Options
@@ -71,6 +75,8 @@ func (s *Spec) Validate() error {
 		return message.Errorf("{folds} gives the folds, so it cannot go with {cv-groups}")
 	case s.Levels.MaxFeatures > 0 && s.Penalty.Ratio() == 0:
 		return message.Errorf("{max-features} needs a penalty that selects features, and a ridge keeps them all")
+	case !(s.RefitShare >= 0 && s.RefitShare < 1):
+		return message.Errorf("{refit-share} is %g, and must be between 0 and 1", s.RefitShare)
 	case s.Levels.Route != nil && !s.Levels.Fixed():
 		return message.Errorf("{route} needs {lambda} or {lambda-ratio}, and is in the same units")
 	}

@@ -139,10 +139,7 @@ func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 		target.Name = plural.Count(targets, "target")
 	}
 	if result.Separating != nil {
-		names := t.Model.Schema.Names()
-		for _, j := range result.Separating {
-			target.Separating = append(target.Separating, names.At(j))
-		}
+		target.Separating = t.named(result.Separating)
 	}
 	for _, fit := range result.Fits {
 		for _, j := range fit.Columns {
@@ -183,7 +180,7 @@ func storedCV(result *regress.Result) *CrossValidation {
 	return stored
 }
 
-// examine adds the scores on test rows, the comparison with the truth, and the bootstrap.
+// examine adds the scores on test rows, the comparison with the truth, the refit and the bootstrap.
 func (t *Training) examine(ctx context.Context, k int, target *Target, spec *Spec) error {
 	switch stopped := ctx.Err() != nil; {
 	case len(target.Fits) == 0 && stopped:
@@ -205,6 +202,9 @@ func (t *Training) examine(ctx context.Context, k int, target *Target, spec *Spe
 	}
 	if data.Truth != nil {
 		target.Recovery = recovery(target.Featured(), data.Truth)
+	}
+	if spec.Refit || spec.RefitShare > 0 {
+		t.refit(ctx, k, target, spec)
 	}
 	if err := t.describe(target); err != nil || spec.Resamples == 0 {
 		return err

@@ -30,6 +30,10 @@ const (
 	FeatureLimit   WarningKind = "feature_limit" // the path ended where it was asked to
 	CentredRisk    WarningKind = "centred_risk"  // a Cox model predicts against the average training row
 	EmptyClass     WarningKind = "empty_class"   // all its rows have the weight 0
+
+	NoRefit         WarningKind = "no_refit"
+	NoIntervals     WarningKind = "no_intervals"     // for some features of a refit, or for all
+	NarrowIntervals WarningKind = "narrow_intervals" // since the same rows chose the features
 )
 
 // IsNote reports whether a warning of this kind only tells what was done, and so may be left out of a quiet run.

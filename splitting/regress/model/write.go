@@ -2,8 +2,6 @@ package model
 
 import (
 	"bytes"
-	"cmp"
-	"encoding/csv"
 	"encoding/json"
 	"errors"
 	"io"
@@ -17,7 +15,6 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/jsontext"
 
 	"github.com/resolvent-solver/resolvent/datasets"
-	"github.com/resolvent-solver/resolvent/internal/safetext"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 )
@@ -57,6 +54,8 @@ type fitFacts struct {
 	MeanLink     *Number            `json:"mean_link,omitempty"`
 	Centered     bool               `json:"centered,omitempty"`
 	SelectedText map[string]float64 `json:"column_selection_frequency,omitempty"`
+	Refit        *Effects           `json:"refit,omitempty"`
+	RefitDetails *RefitDetails      `json:"refit_details,omitempty"`
 }
 
 // Save writes the document to a file. A failure leaves any earlier file as it was.
@@ -74,7 +73,7 @@ func (m *Model) Write(w io.Writer) error {
 		end.Targets = m.Targets
 	}
 	e := encoder{w: w, names: m.Schema.Names()}
-	e.fields("{", head{format, versionFor(m.Loss), m.Settings, m.Targets[0]})
+	e.fields("{", head{format, m.version(), m.Settings, m.Targets[0]})
 	e.text = append(e.text, ",\n \"fits\": ["...)
 	opening := "\n  {"
 	for _, target := range m.Targets {
@@ -87,6 +86,9 @@ func (m *Model) Write(w io.Writer) error {
 			}
 			if m.Loss.Survival() && !math.IsNaN(fit.MeanLink) {
 				facts.MeanLink = new(Number(fit.MeanLink))
+			}
+			if fit.Refits != nil {
+				facts.Refit, facts.RefitDetails = &fit.Refits[0].Effects, &fit.Refits[0].Details
 			}
 			if len(m.Targets) > 1 {
 				facts.Target = target.Name
@@ -106,8 +108,12 @@ func (m *Model) Write(w io.Writer) error {
 	return e.err
 }
 
-func versionFor(loss regress.Loss) int {
-	if loss.Classes() || loss.Survival() {
+// version returns the earliest whose readers would predict rightly from the model.
+func (m *Model) version() int {
+	switch {
+	case len(m.Schema.Baselines) > 0:
+		return 3
+	case m.Loss.Classes() || m.Loss.Survival():
 		return 2
 	}
 	return 1
@@ -120,10 +126,8 @@ func (m *Model) byClass(target *Target) iter.Seq2[Fit, string] {
 			if fit.Predictors == nil && !yield(fit, "") {
 				return
 			}
-			for k, predictor := range fit.Predictors {
-				part := fit
-				part.SetPredictors([]regress.Predictor{predictor})
-				if !yield(part, m.Parts()[k]) {
+			for k := range fit.Predictors {
+				if !yield(fit.part(k), m.Parts()[k]) {
 					return
 				}
 			}
@@ -188,24 +192,4 @@ func appendString(text []byte, s string) []byte {
 		}
 	}
 	return append(append(append(text, '"'), s...), '"')
-}
-
-// WriteCoefficients writes CSV with a row for the intercept and for each nonzero coefficient of each fit. A class stands in place of its target.
-func (m *Model) WriteCoefficients(w io.Writer) error {
-	table, names := csv.NewWriter(w), m.Schema.Names()
-	number := func(x float64) string { return strconv.FormatFloat(x, 'g', -1, 64) }
-	_ = table.Write([]string{"target", "lambda", "feature", "coefficient"})
-	for _, target := range m.apart().Targets {
-		for fit, class := range m.byClass(&target) {
-			name, lambda := safetext.CSVCell(cmp.Or(class, target.Name)), number(fit.Lambda)
-			if !m.Loss.Survival() || m.centred(&fit) {
-				_ = table.Write([]string{name, lambda, "(intercept)", number(fit.Intercept)})
-			}
-			for k, j := range fit.Columns {
-				_ = table.Write([]string{name, lambda, safetext.CSVCell(names.At(j)), number(fit.Coefficients[k])})
-			}
-		}
-	}
-	table.Flush()
-	return table.Error()
 }

@@ -20,7 +20,7 @@ const Event, Start, Stratum = 0, 1, 2
 const Efron, Breslow = 0, 1
 
 var cox = Family{
-	Name: "cox", New: newCoxLoss, Mean: math.Exp, Profiled: true, Survival: true,
+	Name: "cox", New: newCoxLoss, Mean: math.Exp, Profiled: true, Survival: true, Information: coxInformation,
 	Admits: func(y float64) bool { return y >= 0 }, Domain: "a finite time that is not negative, for the Cox loss",
 	Unbounded: func(r Response) error {
 		if vec.SIMD.Dot(r.Others[Event], r.Weights) > 0 {

@@ -10,6 +10,7 @@ import (
 var gamma = Family{
 	Name: "gamma", Form: device.GammaLoss, New: newGammaLoss, Mean: math.Exp, LogLink: true, Amounts: true,
 	Admits: func(y float64) bool { return y > 0 }, Domain: "finite and above 0 for the gamma loss",
+	Information: func(f Fitted) Information { return ofAmounts(f, 2) },
 }
 
 // A gammaLoss is half the deviance of positive amounts whose spread is in proportion to

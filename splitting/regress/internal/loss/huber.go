@@ -10,8 +10,9 @@ import (
 
 var huber = Family{
 	Name: "huber", Form: device.HuberLoss, Mean: identity,
-	New:    func(r Response) Loss { return huberLoss(r) },
-	Origin: func(r Response) float64 { return vec.WeightedMedian(r.Y, r.Weights) },
+	New:         func(r Response) Loss { return huberLoss(r) },
+	Information: func(f Fitted) Information { return ofResiduals(f, f.Parameter) },
+	Origin:      func(r Response) float64 { return vec.WeightedMedian(r.Y, r.Weights) },
 	// This multiple keeps 95% of the efficiency of least squares under Gaussian noise (Huber 1964).
 	Threshold: func(residuals, weights []float64) float64 { return 1.345 * robustSpread(residuals, weights) },
 }

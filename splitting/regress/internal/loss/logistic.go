@@ -17,9 +17,10 @@ var logistic = Family{
 		}
 		return logisticLoss(r)
 	},
-	Recedes: func(y float64) float64 { return math.Trunc(2*y - 1) },
-	Mean:    func(link float64) float64 { return 1 / (1 + math.Exp(-link)) },
-	Admits:  func(y float64) bool { return y >= 0 && y <= 1 }, Domain: "from 0 to 1 for the logistic loss",
+	Information: byRow(func(link, _ float64) float64 { return 1 / (2 + 2*math.Cosh(link)) }),
+	Recedes:     func(y float64) float64 { return math.Trunc(2*y - 1) },
+	Mean:        func(link float64) float64 { return 1 / (1 + math.Exp(-link)) },
+	Admits:      func(y float64) bool { return y >= 0 && y <= 1 }, Domain: "from 0 to 1 for the logistic loss",
 	Unbounded: func(r Response) error {
 		var seen [2]bool
 		for i, y := range r.Y {

@@ -27,6 +27,9 @@ type Family struct {
 	// Recedes, if set, returns 1 or −1 if a row's loss falls for ever as η rises or falls, and 0 if it has a minimum.
 	Recedes func(y float64) float64
 
+	// Information is set if a fit without a penalty has standard errors.
+	Information func(Fitted) Information
+
 	// Origin is set if the loss depends on y − η alone. It returns a value to take out
 	// of y, so that residuals keep their digits when y has a large mean.
 	Origin func(Response) float64

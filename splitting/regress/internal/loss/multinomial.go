@@ -16,7 +16,7 @@ import (
 const MostClasses = 1000
 
 var multinomial = Family{
-	Name: "multinomial", New: newMultinomialLoss, Mean: identity, Profiled: true, Classes: true,
+	Name: "multinomial", New: newMultinomialLoss, Mean: identity, Profiled: true, Classes: true, Information: multinomialInformation,
 	Admits: func(y float64) bool { return y >= 0 && y < MostClasses && y == math.Trunc(y) }, Domain: "the number of a class, from 0 to 999, for the multinomial loss",
 	Unbounded: func(r Response) error {
 		first := r.Y[vec.IndexOfLargest(r.Weights)]
@@ -192,4 +192,29 @@ func orthonormal(h [][]float64) (basis [][]float64) {
 		}
 	}
 	return basis
+}
+
+func multinomialInformation(f Fitted) Information {
+	totals, row := make([]float64, len(f.Y)), make([]float64, len(f.Links))
+	for i := range totals {
+		for k := range row {
+			row[k] = f.Links[k][i]
+		}
+		totals[i] = floats.LogSumExp(row)
+	}
+	probabilities := make([][]float64, len(f.Links))
+	for k, links := range f.Links {
+		for i, link := range links {
+			probabilities[k] = append(probabilities[k], math.Exp(link-totals[i]))
+		}
+	}
+	return Information{Scale: 1, Times: func(dst []float64, k, l int, column []float64) {
+		same := 0.0
+		if k == l {
+			same = 1
+		}
+		for i, value := range column {
+			dst[i] = f.Weights[i] * probabilities[k][i] * (same - probabilities[l][i]) * value
+		}
+	}}
 }

@@ -11,7 +11,7 @@ import (
 var poisson = Family{
 	Name: "poisson", Form: device.PoissonLoss, New: newPoissonLoss, Mean: math.Exp, LogLink: true,
 	Admits: func(y float64) bool { return y >= 0 }, Domain: "finite and not negative for the Poisson loss",
-	Recedes: recedesAtZero,
+	Recedes: recedesAtZero, Information: byRow(func(link, _ float64) float64 { return math.Exp(link) }),
 	Unbounded: func(r Response) error {
 		if vec.SIMD.Dot(r.Y, r.Weights) > 0 {
 			return nil

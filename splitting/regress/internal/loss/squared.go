@@ -11,7 +11,8 @@ var squared = Family{
 	New: func(r Response) Loss {
 		return squaredLoss{huberLoss{Y: r.Y, Weights: r.Weights, Parameter: math.Inf(1)}}
 	},
-	Origin: func(r Response) float64 { return r.Y[0] },
+	Information: func(f Fitted) Information { return ofResiduals(f, math.Inf(1)) },
+	Origin:      func(r Response) float64 { return r.Y[0] },
 }
 
 // A squaredLoss is half the squared residual. It borrows Huber's arithmetic, but is not Piecewise.

@@ -24,9 +24,21 @@ func (r Rows) Count() int {
 	return floats.Count(func(weight float64) bool { return weight > 0 }, r.Weights)
 }
 
+func (r Rows) wholeWeights() bool {
+	return !slices.ContainsFunc(r.Weights, func(w float64) bool { return w != math.Trunc(w) || w > 1<<40 })
+}
+
+// Observations counts whole weights as repeated rows, and otherwise is Count.
+func (r Rows) Observations() float64 {
+	if r.wholeWeights() {
+		return vec.Norm1(r.Weights)
+	}
+	return float64(r.Count())
+}
+
 // EffectiveSize counts whole weights as repeated rows, and otherwise is Kish's effective size.
 func (r Rows) EffectiveSize() float64 {
-	if !slices.ContainsFunc(r.Weights, func(w float64) bool { return w != math.Trunc(w) || w > 1<<40 }) {
+	if r.wholeWeights() {
 		return vec.Norm1(r.Weights)
 	}
 	heaviest, total, squares := slices.Max(r.Weights), 0.0, 0.0
