@@ -148,6 +148,14 @@ func (s *Schema) Groups() []int {
 	return groups
 }
 
+// SourceNames returns a function that names each of the Groups.
+func (s *Schema) SourceNames() func(group int) string {
+	if s.Numbered > 0 {
+		return s.Names().At
+	}
+	return func(group int) string { return s.Columns[group] }
+}
+
 // Names holds the distinct names of the features. Numbered features take no memory.
 type Names struct {
 	first, count int

@@ -78,11 +78,12 @@ func (f *fitter) check(dataPath string) error {
 		return err
 	}
 	inputs := inputsOf(dataPath, f.table.Files())
-	if err := cli.ProbeOutputs([]string{f.app.Output, f.Files.Coefficients, f.Files.Plot}, inputs); err != nil {
+	if err := cli.ProbeOutputs([]string{f.app.Output, f.Files.Coefficients, f.Files.CVPredictions, f.Files.Plot}, inputs); err != nil {
 		return err
 	}
 	f.app.WarnOfExtension(f.app.Output, "JSON")
 	f.app.WarnOfExtension(f.Files.Coefficients, "CSV")
+	f.app.WarnOfExtension(f.Files.CVPredictions, "CSV")
 	return nil
 }
 
@@ -199,6 +200,9 @@ func (f *fitter) write(ctx context.Context, training *model.Training, solver reg
 		return atomicfile.Write(path, fill)
 	}
 	faults := []error{save(f.app.Output, m.Write), save(f.Files.Coefficients, m.WriteCoefficients)}
+	if slices.ContainsFunc(m.Targets, func(t model.Target) bool { return t.HeldOut != nil }) {
+		faults = append(faults, save(f.Files.CVPredictions, func(w io.Writer) error { return writeHeldOut(w, m) }))
+	}
 	if f.Files.Plot != "" && m.Status != splitting.Interrupted {
 		panels, err := f.draw(ctx, training, solver)
 		if err == nil {

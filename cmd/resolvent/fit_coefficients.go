@@ -136,6 +136,9 @@ func coefficientTable(w io.Writer, m *model.Model, target *model.Target) {
 		rows = append(rows, []string{fmt.Sprintf("and %d smaller", more)})
 	}
 	table(w, rows)
+	if fit.Selected != nil && target.Stability == nil {
+		fmt.Fprint(w, "  Resamples share their rows, and so often select noise too. --stability 1 gives a list with a bound on its errors.\n\n")
+	}
 	if !slices.Equal(effects.Columns, fit.Columns) {
 		fmt.Fprint(w, "  The model itself has a coefficient for every level, and the table shows their differences.\n\n")
 	}

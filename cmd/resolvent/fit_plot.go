@@ -26,7 +26,7 @@ func (f *fitter) checkPlot() error {
 		}
 		return nil
 	}
-	scored := f.crossValidates() || f.Files.Test != ""
+	scored := f.crossValidates() || f.Files.Test != "" || f.Spec.Levels.Lambda.Rule.IsCriterion()
 	for i, name := range f.Panels {
 		var err error
 		f.Panels[i], err = parse.Choose(name, options.PathPanel, options.CVPanel, options.ConvergencePanel)
@@ -59,6 +59,8 @@ func (f *fitter) draw(ctx context.Context, training *model.Training, solver regr
 	}
 	for _, name := range f.Panels {
 		switch {
+		case name == options.CVPanel && target.Criterion != nil:
+			panels = append(panels, criterionCurve(target.Criterion))
 		case name == options.CVPanel:
 			panels = append(panels, scoreCurves(target))
 		case name == options.PathPanel || len(target.Fits) == 0:

@@ -28,6 +28,7 @@ func summarise(w io.Writer, m *model.Model) {
 		for k := range m.Targets[:min(len(m.Targets), summaryColumns)] {
 			if len(m.Targets[k].Fits) > 0 {
 				effectTables(w, m, &m.Targets[k])
+				stabilityTable(w, m, &m.Targets[k])
 			}
 		}
 	case len(target.Fits) > 0:
@@ -39,6 +40,7 @@ func summarise(w io.Writer, m *model.Model) {
 			coefficientTable(w, m, target)
 		}
 		effectTables(w, m, target)
+		stabilityTable(w, m, target)
 		classTable(w, target.Classes)
 	}
 	passes := ""
@@ -186,7 +188,9 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 	if target.LambdaMax > 0 && m.L1Ratio > 0 {
 		level += fmt.Sprintf(", which is %.3g of λmax", fit.Lambda/float64(target.LambdaMax))
 	}
-	if cv := target.CV; rulesAt(cv, fit.Lambda) != "" {
+	if c := target.Criterion; c != nil {
+		level += fmt.Sprintf("; it has the least %s of %d", criterionName(c), len(c.Lambdas))
+	} else if cv := target.CV; rulesAt(cv, fit.Lambda) != "" {
 		level += fmt.Sprintf("; cross-validation's min is %.4g and its 1se is %.4g", cv.Best, cv.Sparsest)
 	}
 	explained := "deviance"

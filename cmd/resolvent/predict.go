@@ -92,7 +92,6 @@ func (p *predictor) run(modelPath, dataPath string) error {
 		predictions[i].Link = nil
 	}
 	if p.app.Output != "" {
-		verbatim := func(text string) string { return text }
 		err := atomicfile.Write(p.app.Output, func(w io.Writer) error { return writePredictions(w, predictions, verbatim) })
 		if err != nil || !p.app.JSON {
 			return err
@@ -103,6 +102,8 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	}
 	return p.app.Print(func(w io.Writer) error { return writePredictions(w, predictions, safetext.Terminal) })
 }
+
+func verbatim(text string) string { return text }
 
 func outOfRange(risk model.Number) bool { return risk == 0 || math.IsInf(float64(risk), 1) }
 
@@ -158,6 +159,13 @@ func writePredictions(w io.Writer, predictions []model.Prediction, spell func(st
 			}
 			return safetext.CSVCell(spell(likeliest.Class))
 		})
+	}
+	for _, p := range predictions {
+		if p.Fold != nil && p.Class != "" {
+			cells, columns = append(cells, "fold"), append(columns, numbers(p.Fold))
+		} else if p.Fold != nil {
+			add("fold", p, numbers(p.Fold))
+		}
 	}
 	for k, name := range []string{"FID", "IID"} {
 		if samples := predictions[0].Samples; samples != nil {

@@ -39,12 +39,12 @@ func (f *regressFlags) toSpec(app *cli.App) model.Spec {
 	if f.Data.Folds != "" {
 		spec.Folds = model.TableFolds
 	}
-	spec.GroupedFolds = f.Data.CVGroups != ""
+	spec.GroupedFolds, spec.PredictHeldOut = f.Data.CVGroups != "", f.Files.CVPredictions != ""
 	return spec
 }
 
 func (f *regressFlags) crossValidates() bool {
-	return f.Spec.CrossValidates() || f.Data.Folds+f.Data.CVGroups != ""
+	return f.Spec.CrossValidates() || f.Data.Folds+f.Data.CVGroups+f.Files.CVPredictions != ""
 }
 
 const maxLevels, maxResamples = 100_000, 1_000_000

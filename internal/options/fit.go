@@ -25,6 +25,7 @@ type FitFiles struct {
 	Factors, Groups, Lower, Upper         string
 	Test, TestY, TestOffset, TestExposure string
 	Truth, Coefficients, Plot             string
+	CVPredictions                         string
 }
 
 // Fits edits a regression's settings, with those of its solver.
@@ -119,7 +120,7 @@ func (f *Fit) levels() Table {
 		{Name: "lambdas", Value: numbers(&l.List, parse.NonNegative), Only: InPath, Python: "alphas",
 			Help: "the values of λ, as in 0.5,0.1"},
 		{Name: "lambda", Value: level(&l.Lambda), Only: InSolve | InSweep, Python: "alpha", Axis: Level,
-			Help: "the penalty's level, or cross-validation's min (the default) or 1se"},
+			Help: "the penalty's level; or cross-validation's min (the default) or 1se; or aic, bic or ebic, which need no folds"},
 		{Name: "lambda-ratio", Value: optional(&l.Ratio, parse.NonNegative), Only: InSolve | InSweep, Python: "alpha_ratio", Axis: Level,
 			Help: "λ as a share of λmax, where the model becomes empty"},
 		{Name: "n-lambda", Value: Integer(&l.Count, 1), Python: "alphas", Axis: Path,
@@ -159,7 +160,11 @@ func (f *Fit) results() Table {
 			Help: "fit the selected features again with no penalty, for standard errors and intervals"},
 		{Name: "refit-share", Value: Number(&f.Spec.RefitShare, parse.Fraction), Only: notSweep,
 			Help: "keep this `share` of the rows out of the selection and refit on them, so that the intervals are valid"},
+		{Name: "stability", Value: Number(&f.Spec.Stability, parse.Positive), Only: notSweep,
+			Help: "list the features that most halves of the rows select, with at most this `number` of false ones expected"},
 	}, withoutPython(Table{
+		{Name: "cv-predictions", Value: text(&f.Files.CVPredictions), Only: notSweep,
+			Help: "write each row's prediction from the fold that held it out to this CSV `file`"},
 		{Name: "bootstrap", Value: Integer(&f.Spec.Resamples, 1), Only: notSweep,
 			Help: "report how often each feature is selected in this many resamples"},
 		{Name: "coefficients", Value: text(&f.Files.Coefficients), Only: notSweep,
@@ -174,7 +179,7 @@ func (f *Fit) results() Table {
 }
 
 func level(field *model.Level) *Value {
-	return Parsed(field, "number", model.ParseLevel, string(model.Best), string(model.Sparsest))
+	return Parsed(field, "number", model.ParseLevel, string(model.Best), string(model.Sparsest), string(model.AIC), string(model.BIC), string(model.EBIC))
 }
 
 // parseRoute reads levels as a sweep's axis gives them.

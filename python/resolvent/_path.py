@@ -19,7 +19,7 @@ from ._pairing import paired
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Level = float | Literal["min", "1se"] | None
+Level = float | Literal["min", "1se", "aic", "bic", "ebic"] | None
 File = str | os.PathLike[str]
 
 FACTS_OF_FIT = 7  # as in python/internal/bridge
@@ -178,6 +178,34 @@ class Path:
             return effects if len(effects) > 1 else effects.popitem()[1]
         return None
 
+    @property
+    def criterion(self) -> Message | None:
+        """The information criterion that chose alpha: its `name`, and its `value` at each `lambda`."""
+        criterion: Message | None = self._fits["Target"].get("criterion")
+        return criterion
+
+    @property
+    def stable(self) -> list[str] | None:
+        """The columns that stability selection keeps."""
+        return None if self.stability is None else list(map(self._column_name, self._fits["Target"]["stable"]))
+
+    @property
+    def stability(self) -> Message | None:
+        """Its `threshold`, each column's `frequency`, and the other fields of a model file."""
+        stored = self._fits["Target"].get("stability")
+        return None if stored is None else {**stored, "frequency": {self._column_name(name): share for name, share in stored["frequency"].items()}}
+
+    def _column_name(self, stored: str) -> str:
+        """Go numbers the columns of a matrix from 1, and scikit-learn names them from x0."""
+        schema = self._header["Schema"]
+        return stored if "columns" in schema or not stored.isdecimal() else f"x{int(stored) - schema.get('first_index', 1)}"
+
+    @property
+    def cv_predictions(self) -> Floats | None:
+        """Each row's prediction from the fold that held it out, at the best alpha. Several classes or targets have a column each."""
+        values: Floats | None = self._fits.get("HeldOut")
+        return values if values is None or self._predictors == 1 else values.reshape(self._predictors, -1).T
+
     def index(self, alpha: Level = None) -> int:
         """Returns the place of the fit at a level, "min" or "1se". With None it is the only fit, or else cross-validation's best.
 
@@ -186,9 +214,11 @@ class Path:
         if alpha is None and len(self) == 1:
             return 0
         alphas, stored = self.alphas, self._fits["Target"].get("cv")
-        if alpha is None or isinstance(alpha, str):
+        if self.criterion is not None and alpha in (None, self.criterion["name"]):
+            level = float(self.criterion["lambda_min"])
+        elif alpha is None or isinstance(alpha, str):
             if alpha not in (None, "min", "1se"):
-                raise ValueError(f'alpha is {alpha!r}, and must be a number, "min" or "1se"')
+                raise ValueError(f'alpha is {alpha!r}, and must be a number, "min", "1se", or the criterion by which it was fitted')
             if stored is None:
                 raise ValueError(f"{self!r} was not cross-validated, so give alpha a number")
             level = float(stored["lambda_" + (alpha or "min")])

@@ -24,7 +24,7 @@ from ._path import Level, Path, offset_of
 ByFeature = ArrayLike | Mapping[str, Any] | None
 
 # Python acts on these parameters, or turns them into arrays. Every other one goes to Go as it is.
-_OWN = frozenset(("missing", "baseline", "penalty_factors", "lower", "upper", "feature_groups", "class_weight", "n_jobs", "device", "verbose"))
+_OWN = frozenset(("missing", "baseline", "cv_predictions", "penalty_factors", "lower", "upper", "feature_groups", "class_weight", "n_jobs", "device", "verbose"))
 
 
 @dataclass
@@ -60,6 +60,8 @@ class SparseModel(Fitted, BaseEstimator):
     group_scaling: bool = True
     refit: bool = False
     refit_share: float | None = None
+    stability: float | None = None
+    cv_predictions: bool = False
     tol: float = 1e-6
     max_iter: int = 100_000
     random_state: int | np.random.RandomState | None = 0
@@ -91,6 +93,7 @@ class SparseModel(Fitted, BaseEstimator):
             "Weights": weights,
             "Offset": offsets,
             "WholePath": whole_path,
+            "PredictHeldOut": bool(self.cv_predictions),
             **self._by_features(schema),
             **self._folds(_inputs.for_splitter(X, x), response.for_splitter, groups),
             **response.request,
@@ -111,6 +114,10 @@ class SparseModel(Fitted, BaseEstimator):
         self.alpha_ = self._chosen("alphas")
         refits = [refit for path, k in zip(paths, places) for refit in path._refits(k)]
         self.refit_, self.refit_details_ = (_by_part({name: refit[part] for name, refit in refits}) for part in ("effects", "details"))
+        self.stable_ = _by_part({path._fits["Target"]["target"]: path.stable for path in paths if path.stable is not None})
+        self.stability_ = _by_part({path._fits["Target"]["target"]: path.stability for path in paths if path.stable is not None})
+        held_out = [path.cv_predictions for path in paths if path.cv_predictions is not None]
+        self.cv_predictions_ = np.column_stack(held_out) if len(held_out) > 1 else next(iter(held_out), None)
 
     def _restore(self, paths: list[Path], places: list[int]) -> None:
         """Takes the fits of a model file, whose columns are then matched by name."""
@@ -145,7 +152,7 @@ class SparseModel(Fitted, BaseEstimator):
 
     def _draws_rows(self) -> bool:
         """Reports whether Go needs the seed for more than folds."""
-        return self.refit_share is not None
+        return self.refit_share is not None or self.stability is not None
 
     def _has_splitter(self) -> bool:
         """Otherwise Go draws the folds, as the command line draws them from the same seed."""

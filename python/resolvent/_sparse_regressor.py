@@ -22,7 +22,8 @@ class SparseRegressor(RegressorMixin, SparseModel):
     """Penalised regression as `resolvent fit` does it: on standardised features, at the alpha that cross-validation chooses.
 
     `loss` is "squared", "huber", "poisson", "gamma" or "tweedie", or "logistic" for proportions. `penalty` is "lasso", "elasticnet",
-    "ridge", "mcp", "scad" or "logsum". `alpha` is λ: a number, "min" (as is None) or "1se". The columns of y get their own fits, or with `joint` one set of features.
+    "ridge", "mcp", "scad" or "logsum". `alpha` is λ: a number, "min" (as is None), "1se", "aic", "bic" or "ebic".
+    The columns of y get their own fits, or with `joint` one set of features.
     The other parameters are the flags of the same names, and docs/python.md lists those that differ.
     """
 

@@ -1,4 +1,4 @@
-"""Refits against statsmodels."""
+"""Refits against statsmodels, and the other results that go beyond a fit."""
 
 import json
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from conftest import shared, table
+from conftest import generated, shared, table
 from numpy.testing import assert_allclose
 from resolvent import (
     ResolventWarning,
@@ -16,6 +16,7 @@ from resolvent import (
     load,
 )
 from scipy import sparse
+from sklearn.model_selection import KFold, cross_val_predict
 
 LOG = sm.families.links.Log()
 
@@ -134,3 +135,26 @@ def test_the_command_line_gives_the_same_table(cli):
     assert set(rows.intervals) == {"valid"} and "grade=3 vs 1" in summary and f"{np.exp(effect['low']):.3f} to" in summary and "narrow" not in summary
     assert_allclose(load("m.json").predict(data), ours.predict(data.iloc[:, :-2]), rtol=1e-4)
     assert "too narrow" in cli(f"fit {shared('regression/gbsg.csv')} {flags} --refit")
+
+
+def test_selection_is_that_of_the_command_line(cli):
+    data = table("hpc_jobs.csv.gz").iloc[::8]
+    data.to_csv("jobs.csv", index=False)
+    x, y = data.drop(columns="class"), data["class"]
+    ours = SparseClassifier(alpha="bic", stability=3, cv_predictions=True).fit(x, y)
+    summary = cli("fit jobs.csv --target class --loss multinomial --lambda bic --stability 3 --cv-predictions held.csv -o m.json --plot m.svg")
+    theirs, held = load("m.json"), pd.read_csv("held.csv")
+    assert "protocol" in ours.stable_ and ours.stable_ == theirs.stable_ and "least BIC" in summary and "at most 3 expected" in summary
+    assert ours.alpha_ == pytest.approx(theirs.alpha_) and ours.alpha_ == ours.path_.criterion["lambda_min"]
+    assert_allclose(held.filter(like="prediction_"), ours.cv_predictions_, atol=1e-3)
+    assert set(held.fold) == {1, 2, 3, 4, 5} and cli("predict m.json jobs.csv --lambda bic") == cli("predict m.json jobs.csv")
+
+
+def test_held_out_predictions_are_scikit_learns():
+    x, y = generated()
+    both, folds = np.column_stack([y, x[:, 5] - y]), KFold(4, shuffle=True, random_state=1)
+    for joint in (False, True):
+        model = SparseRegressor(alpha=0.2, joint=joint, tol=1e-12)
+        theirs = cross_val_predict(model, x, both, cv=folds)
+        assert_allclose(model.set_params(cv=folds, cv_predictions=True).fit(x, both).cv_predictions_, theirs, atol=1e-4)
+    assert sorted(SparseRegressor(stability=1).fit(*generated(200, 100)).stable_)[:3] == ["x0", "x1", "x2"]

@@ -20,6 +20,7 @@ const (
 	allRows role = iota
 	trainingRows
 	resampledRows
+	halfOfRows
 )
 
 // A batchKey is what paths must have in common to be solved as one batch.
@@ -133,7 +134,7 @@ func (r *run) solveBatch(data newton.Data, paths []Path, answers []answer, batch
 		a, request := &answers[i], paths[i].request()
 		request.Done = func(index int) bool { return !a.lacks(index) }
 		request.Start = a.checkpoint
-		if as != allRows {
+		if as != allRows && as != halfOfRows {
 			request.MaxFeatures = 0 // the levels are those that all the rows reached
 		}
 		request.Deliver = func(index int, fit *homotopy.Fit) error {

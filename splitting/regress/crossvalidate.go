@@ -53,6 +53,7 @@ type fold struct {
 	sample  *sample.Sample // if there is the memory to keep it
 	answers []answer       // by path; they lose their fits once those are scored
 	stage   int            // the last that it finished
+	kept    [][]*Fit       // by path
 }
 
 func (r *run) newCrossValidation(paths []Path, holdouts []resample.Holdout, measure Measure) (*crossValidation, error) {
@@ -98,6 +99,7 @@ func (c *crossValidation) fitFold(at site, index int, due func(path, index int) 
 		return err
 	}
 	for i := range f.answers {
+		c.keep(f, i, f.answers[i].fits)
 		clear(f.answers[i].fits)
 	}
 	f.stage = c.stage

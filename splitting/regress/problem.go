@@ -29,6 +29,7 @@ type Problem struct {
 	rows   resample.Rows // with the weights as given, or ones
 	// exposures are set if the targets have been divided by them, and the weights multiplied.
 	exposures []float64
+	given     []float64 // the weights before that, if any
 	all       *sample.Sample
 	entries   []entry // by target
 	columns   occupied
@@ -76,8 +77,9 @@ func NewOn(ctx context.Context, engine *tensorops.Engine, data Data, model Model
 		return nil, err
 	}
 	rows, width := data.X.Dims()
+	given := data.Weights
 	data, exposures := data.asRates(model)
-	p := &Problem{rows: resample.Rows{Weights: data.Weights}, exposures: exposures, width: width, form: model}
+	p := &Problem{rows: resample.Rows{Weights: data.Weights}, exposures: exposures, given: given, width: width, form: model}
 	p.nullDeviance = sync.OnceValue(func() float64 { return crossval.NullDeviance(p.rows) })
 	p.form.Factors, p.form.Lower, p.form.Upper, p.form.Groups = nil, nil, nil, nil
 	data, model, p.columns = withoutEmpty(data, model)

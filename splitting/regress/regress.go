@@ -139,11 +139,13 @@ type Options struct {
 	Splits []Split
 	// EqualFolds counts the folds' scores equally, as scikit-learn does, and not by their rows' weights.
 	EqualFolds bool
+	// KeepFolds keeps the folds' fits, in CrossValidation.Folds.
+	KeepFolds bool
 	// EndAtBest lets the fits to all the data end at the level that cross-validation chooses, where that saves time. The folds score every level.
 	EndAtBest bool
 	// Measure scores cross-validation. The default suits the loss.
 	Measure Measure
-	// Variables, if given, label each column with the variable that it encodes, such as the text column of an indicator. A bootstrap then counts those too.
+	// Variables, if given, label each column with the variable that it encodes, such as the text column of an indicator. A bootstrap then counts those too, and stability selection those alone.
 	Variables []int
 	// Finished, if set, is called with each fit to all the data as it is
 	// finished, one call at a time. An error from it ends Solve.
@@ -252,6 +254,8 @@ type CrossValidation struct {
 	Lambdas, Mean, StandardError []float64
 	// Scores has, for each of those levels, the score of each fold: in the order of Splits, or of the folds' first rows.
 	Scores [][]float64
+	// Folds are in the same order, and are nil without Options.KeepFolds.
+	Folds []Fold
 	// ClassErrors has, for each of those levels of a multinomial path, the share of each class that is taken for another.
 	ClassErrors [][]float64
 	// Best has the best mean. Sparsest is the largest level within one standard error of it.

@@ -12,7 +12,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
 )
 
-// A run is one call of Solve or Bootstrap.
+// A run is one call of Solve, Bootstrap or Stability.
 type run struct {
 	problem *Problem
 	ctx     context.Context

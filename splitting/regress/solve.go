@@ -179,7 +179,7 @@ func (s *search) result(i int) Result {
 		dropFailures(&path, &r, c.asked)
 	}
 	if r.CV != nil {
-		r.CV.Unfinished = p.unfinished(&path, &r)
+		r.CV.Unfinished, r.CV.Folds = p.unfinished(&path, &r), s.folds.kept(i, r.CV.Lambdas)
 	}
 	return r
 }

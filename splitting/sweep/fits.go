@@ -46,6 +46,9 @@ func (f *Fits) at(point int) (model.Spec, error) {
 	if err != nil {
 		return spec, err
 	}
+	if rule := spec.Levels.Lambda.Rule; rule.IsCriterion() {
+		return spec, message.Errorf("{lambda %s} is for a single fit: a sweep compares its points on folds or test rows", rule)
+	}
 	spec.WholePath = false
 	if slices.ContainsFunc(f.Grid, changesLoss) {
 		spec.Options.Measure = cmp.Or(spec.Options.Measure, regress.SquaredError) // the losses' own defaults cannot be compared

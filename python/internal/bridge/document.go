@@ -39,6 +39,8 @@ type path struct {
 	// A file has neither the folds' scores by level, nor the standard deviations of the columns that some fit uses.
 	Scores  floats `json:",omitempty"`
 	Spreads floats `json:",omitempty"`
+	// HeldOut has the predictions of cross-validation, for one class or target after another.
+	HeldOut floats `json:",omitempty"`
 }
 
 const factsOfFit = 7
@@ -97,6 +99,11 @@ func trained(target model.Target, result *regress.Result) path {
 	}
 	for _, j := range slices.Sorted(maps.Keys(target.Spreads)) {
 		p.Spreads = append(p.Spreads, target.Spreads[j])
+	}
+	for _, prediction := range target.HeldOut {
+		for _, mean := range prediction.Mean {
+			p.HeldOut = append(p.HeldOut, float64(mean))
+		}
 	}
 	if result.CV != nil {
 		p.Scores = slices.Concat(result.CV.Scores...)

@@ -26,6 +26,7 @@ type fit struct {
 	Splits                []struct{ Train, Test array[int] }
 	WholePath             bool
 	EqualFolds, EndAtBest bool
+	PredictHeldOut        bool
 
 	spec model.Spec
 }
@@ -34,7 +35,7 @@ func (o *fit) prepare() error {
 	spec := model.Spec{
 		Model:     regress.Model{Factors: o.Factors, Lower: o.Lower, Upper: o.Upper, Groups: o.Groups},
 		Options:   regress.Options{EqualFolds: o.EqualFolds, EndAtBest: o.EndAtBest},
-		WholePath: o.WholePath, GroupedFolds: o.CVGroups != nil,
+		WholePath: o.WholePath, GroupedFolds: o.CVGroups != nil, PredictHeldOut: o.PredictHeldOut,
 	}
 	for _, split := range o.Splits {
 		spec.Options.Splits = append(spec.Options.Splits, regress.Split{Train: split.Train, Test: split.Test})
@@ -47,7 +48,7 @@ func (o *fit) prepare() error {
 func (o *fit) brief() bool {
 	const mostEntries = 10000
 	levels := o.spec.Levels
-	return !o.X.Remote && o.X.Rows*o.X.Cols <= mostEntries && (levels.Fixed() || len(levels.List) == 1) && o.spec.Folds == 0 && o.Splits == nil
+	return !o.X.Remote && o.X.Rows*o.X.Cols <= mostEntries && (levels.Fixed() || len(levels.List) == 1) && !o.spec.CrossValidates() && o.spec.Stability == 0
 }
 
 func (o *fit) run(c call) (any, error) {

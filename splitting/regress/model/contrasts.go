@@ -61,10 +61,7 @@ type Contrast struct {
 // A fit has an indicator for every level, so only differences between those are effects. The map has an entry for every indicator.
 // The target must come from Train, which knows how common each level is.
 func (m *Model) Contrasts(t *Target, fit *regress.Fit) (regress.Fit, map[int]Contrast) {
-	predictors, contrasts := fit.Predictors, map[int]Contrast{}
-	if predictors == nil {
-		predictors = []regress.Predictor{{Intercept: fit.Intercept, Columns: fit.Columns, Coefficients: fit.Coefficients}}
-	}
+	predictors, contrasts := predictorsOf(fit), map[int]Contrast{}
 	for _, c := range textColumns(m.Schema) {
 		contrast := Contrast{c.name, c.baseline, -1}
 		if c.baseline == "" {

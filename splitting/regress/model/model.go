@@ -81,6 +81,12 @@ type Target struct {
 	// Resamples is the size of the bootstrap.
 	Resamples int              `json:"bootstrap,omitempty"`
 	CV        *CrossValidation `json:"cv,omitempty"`
+	Criterion *Criterion       `json:"criterion,omitempty"`
+	// Stable names the columns that stability selection keeps. It is nil if that was not asked for.
+	Stable    []string   `json:"stable,omitzero"`
+	Stability *Stability `json:"stability,omitempty"`
+	// HeldOut, if asked for, has each row's prediction from the fold that held it out. It is not stored.
+	HeldOut []Prediction `json:"-"`
 	// TestMeasure is that of each fit's TestError.
 	TestMeasure regress.Measure `json:"test_measure,omitempty"`
 	Recovery    *Recovery       `json:"truth,omitempty"`
@@ -140,6 +146,14 @@ type Fit struct {
 	Refits []Refit
 }
 
+// predictorsOf returns a fit's Predictors, or its only one.
+func predictorsOf(fit *regress.Fit) []regress.Predictor {
+	if fit.Predictors == nil {
+		return []regress.Predictor{{Intercept: fit.Intercept, Columns: fit.Columns, Coefficients: fit.Coefficients}}
+	}
+	return fit.Predictors
+}
+
 // part returns the fit with one of its Predictors alone.
 func (f Fit) part(k int) Fit {
 	f.SetPredictors(f.Predictors[k : k+1])
@@ -173,7 +187,7 @@ type Recovery struct {
 	Error Number `json:"relative_error"`
 }
 
-// A Level names a λ: by its value, or by one of cross-validation's two rules. The zero value names none.
+// A Level names a λ: by its value, by one of cross-validation's two rules, or by a criterion. The zero value names none.
 type Level struct {
 	Rule  Rule
 	Value float64
@@ -189,14 +203,14 @@ const (
 	Sparsest Rule = "1se"
 )
 
-// ParseLevel reads a number, min or 1se.
+// ParseLevel reads a number, or the name of a rule.
 func ParseLevel(text string) (Level, error) {
-	if rule, err := parse.Choose(text, Best, Sparsest); err == nil {
+	if rule, err := parse.Choose(text, Best, Sparsest, AIC, BIC, EBIC); err == nil {
 		return Level{Rule: rule}, nil
 	}
 	value, err := parse.NonNegative.Parse(text)
 	if err != nil {
-		return Level{}, fmt.Errorf("%w, or min or 1se", err)
+		return Level{}, fmt.Errorf("%w, or min or 1se, or aic, bic or ebic", err)
 	}
 	return Level{ByValue, value}, nil
 }
@@ -236,6 +250,10 @@ func (t *Target) Choose(level Level) (*Fit, error) {
 	switch {
 	case level.Rule == "" && len(t.Fits) == 1:
 		return &t.Fits[0], nil
+	case t.Criterion != nil && (level.Rule == "" || level.Rule == t.Criterion.Rule):
+		lambda = t.Criterion.Best
+	case level.Rule.IsCriterion():
+		return nil, message.Errorf("its λ was not chosen by %[1]s: run fit with {lambda %[1]s}", level.Rule)
 	case level.Rule == "" && t.CV == nil:
 		return nil, fmt.Errorf("it has %s: %w", held, ErrAmbiguous)
 	case level.Rule != ByValue && t.CV == nil:

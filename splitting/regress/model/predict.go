@@ -40,6 +40,8 @@ type Prediction struct {
 	// Survival has a probability for each row at each of the Times.
 	Times    []float64  `json:"times,omitempty"`
 	Survival [][]Number `json:"survival,omitempty"`
+	// Fold numbers from 1 the fold that held each row out, in a Target's HeldOut, unless the table gave the folds.
+	Fold []Number `json:"fold,omitempty"`
 	// Samples has the FID and the IID of each row of a .bed.
 	Samples [][2]string `json:"samples,omitempty"`
 }
@@ -103,26 +105,31 @@ func (p *Predictor) Predict(path string, options datasets.Options) ([]Prediction
 		if err != nil {
 			return nil, nil, fmt.Errorf("%s: %w", path, err)
 		}
-		target := p.model.Schema.Targets[p.targets[i]]
-		common := Prediction{Target: target.Name, Lambda: fit.Lambda, Samples: table.Samples, Times: p.Times}
-		if p.model.Loss.Classes() {
-			for k, probabilities := range regress.Probabilities(links) {
-				common.Class, common.Mean, common.Link = target.Classes[k], byInputRow(probabilities, same, table), byInputRow(links[k], same, table)
-				predictions = append(predictions, common)
-			}
-			continue
-		}
-		common.Classes, common.Positive = target.Classes, target.Positive()
-		common.Mean, common.Link = byInputRow(links[0], p.model.Loss.Mean, table), byInputRow(links[0], same, table)
-		if p.model.Loss.Survival() && !math.IsNaN(fit.MeanLink) {
-			common.RelativeRisk = byInputRow(links[0], func(link float64) float64 { return math.Exp(link - fit.MeanLink) }, table)
-		}
-		for _, time := range p.Times {
-			common.Survival = append(common.Survival, byInputRow(p.model.Targets[0].Survival(fit, time, links[0], table.Strata), same, table))
-		}
-		predictions = append(predictions, common)
+		predictions = append(predictions, p.model.predictions(p.targets[i], fit, links, table, p.Times)...)
 	}
 	return predictions, table.TypedNotes, nil
+}
+
+// predictions turns the links of a fit of the schema's target k into one for each class, or the only one.
+func (m *Model) predictions(k int, fit *Fit, links [][]float64, table *datasets.Table, times []float64) (predictions []Prediction) {
+	target := m.Schema.Targets[k]
+	p := Prediction{Target: target.Name, Lambda: fit.Lambda, Samples: table.Samples, Times: times}
+	if m.Loss.Classes() {
+		for class, probabilities := range regress.Probabilities(links) {
+			p.Class, p.Mean, p.Link = target.Classes[class], byInputRow(probabilities, same, table), byInputRow(links[class], same, table)
+			predictions = append(predictions, p)
+		}
+		return predictions
+	}
+	p.Classes, p.Positive = target.Classes, target.Positive()
+	p.Mean, p.Link = byInputRow(links[0], m.Loss.Mean, table), byInputRow(links[0], same, table)
+	if m.Loss.Survival() && !math.IsNaN(fit.MeanLink) {
+		p.RelativeRisk = byInputRow(links[0], func(link float64) float64 { return math.Exp(link - fit.MeanLink) }, table)
+	}
+	for _, time := range times {
+		p.Survival = append(p.Survival, byInputRow(m.Targets[0].Survival(fit, time, links[0], table.Strata), same, table))
+	}
+	return []Prediction{p}
 }
 
 // centred reports whether a Cox fit measures η from the average training row, and not from a row of zeros.

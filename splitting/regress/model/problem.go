@@ -115,11 +115,16 @@ func (p *Problem) Path(target int, spec *Spec) (path regress.Path, err error) {
 		path.Lambdas = []float64{*l.Ratio * unit}
 	case l.List != nil:
 		path.Lambdas = l.List
+	case l.Lambda.Rule.IsCriterion():
+		path.Lambdas, err = p.Regression.Lambdas(target, path.Penalty, l.Count, l.MinRatio)
 	default:
 		path.Lambdas, err = p.Regression.Lambdas(target, path.Penalty, l.Count, l.MinRatio)
 		// A whole path with a given Count must have exactly that many fits, so it is not extended.
 		path.Extend = !l.given() && !(spec.WholePath && l.Count != 0)
 		path.StopEarly = !l.given() && l.Count == 0 && !spec.WholePath
+	}
+	if l.Lambda.Rule.IsCriterion() && path.MaxFeatures == 0 {
+		path.MaxFeatures = p.mostFeatures()
 	}
 	for _, level := range l.Route {
 		if lambda := level * unit; l.Fixed() && lambda != path.Lambdas[0] {
@@ -133,6 +138,7 @@ func (p *Problem) Path(target int, spec *Spec) (path regress.Path, err error) {
 func (p *Problem) Options(spec *Spec) regress.Options {
 	options := spec.Options
 	options.Folds, options.Measure, options.Finished, options.Progress = p.Folds, spec.Measure(), nil, nil
+	options.KeepFolds = options.KeepFolds || spec.PredictHeldOut
 	return options
 }
 

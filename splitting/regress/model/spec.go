@@ -42,7 +42,11 @@ type Spec struct {
 	// does too, on that share of the rows, which then have no part in anything else.
 	Refit      bool
 	RefitShare float64
-	Parameters splitting.Parameters
+	// Stability, if positive, asks for stability selection with at most so many false selections expected.
+	Stability float64
+	// PredictHeldOut asks for cross-validation, and for each Target's HeldOut.
+	PredictHeldOut bool
+	Parameters     splitting.Parameters
 	// Options are the solver's. Their Folds, Finished and Progress are not used.
 	Options regress.Options
 	// Progress, if set, counts the fits of each stage, such as "Fitting".
@@ -57,7 +61,7 @@ const defaultFolds = 5
 
 // CrossValidates reports whether the fits are scored on folds: on request, or as the only way to choose λ.
 func (s *Spec) CrossValidates() bool {
-	return s.Folds != 0 || s.GroupedFolds || len(s.Options.Splits) > 0 || !s.WholePath && !s.Levels.Fixed()
+	return s.Folds != 0 || s.GroupedFolds || len(s.Options.Splits) > 0 || s.PredictHeldOut || !s.WholePath && !s.Levels.Fixed() && !s.Levels.Lambda.Rule.IsCriterion()
 }
 
 // Measure returns the one that scores the fits.
@@ -75,6 +79,10 @@ func (s *Spec) Validate() error {
 		return message.Errorf("{folds} gives the folds, so it cannot go with {cv-groups}")
 	case s.Levels.MaxFeatures > 0 && s.Penalty.Ratio() == 0:
 		return message.Errorf("{max-features} needs a penalty that selects features, and a ridge keeps them all")
+	case s.Stability != 0 && s.Penalty.Ratio() == 0:
+		return message.Errorf("{stability} needs a penalty that selects features, and a ridge keeps them all")
+	case s.Levels.Lambda.Rule.IsCriterion() && s.Penalty.Ratio() == 0:
+		return message.Errorf("{lambda %s} counts the selected features, and a ridge keeps them all", s.Levels.Lambda.Rule)
 	case !(s.RefitShare >= 0 && s.RefitShare < 1):
 		return message.Errorf("{refit-share} is %g, and must be between 0 and 1", s.RefitShare)
 	case s.Levels.Route != nil && !s.Levels.Fixed():

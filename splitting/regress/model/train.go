@@ -155,7 +155,14 @@ func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 	}
 	// A run that was stopped before it could choose keeps the path so far.
 	chooses, chosen := spec.Levels.Fixed(), path.Lambdas[0]
-	if !spec.WholePath && !chooses && target.CV != nil {
+	if rule := spec.Levels.Lambda.Rule; rule.IsCriterion() {
+		if result.Full && spec.Levels.MaxFeatures == 0 && len(result.Fits) > 0 {
+			result.Full, target.Stopped = false, "" // the limit was the criterion's own
+		}
+		if target.Criterion = t.criterion(k, rule); target.Criterion != nil {
+			chooses, chosen = !spec.WholePath, target.Criterion.Best
+		}
+	} else if !spec.WholePath && !chooses && target.CV != nil {
 		chooses, chosen = true, target.CV.Choice(spec.Levels.Lambda.Rule)
 	}
 	for _, fit := range result.Fits {
@@ -180,7 +187,7 @@ func storedCV(result *regress.Result) *CrossValidation {
 	return stored
 }
 
-// examine adds the scores on test rows, the comparison with the truth, the refit and the bootstrap.
+// examine adds the scores on test rows, the comparison with the truth, and whatever else the spec asks for.
 func (t *Training) examine(ctx context.Context, k int, target *Target, spec *Spec) error {
 	switch stopped := ctx.Err() != nil; {
 	case len(target.Fits) == 0 && stopped:
@@ -205,6 +212,16 @@ func (t *Training) examine(ctx context.Context, k int, target *Target, spec *Spe
 	}
 	if spec.Refit || spec.RefitShare > 0 {
 		t.refit(ctx, k, target, spec)
+	}
+	if spec.PredictHeldOut {
+		if err := t.predictHeldOut(k, target, spec); err != nil {
+			return err
+		}
+	}
+	if spec.Stability > 0 {
+		if err := t.selectStable(ctx, k, target, spec); err != nil {
+			return err
+		}
 	}
 	if err := t.describe(target); err != nil || spec.Resamples == 0 {
 		return err

@@ -34,6 +34,8 @@ const (
 	NoRefit         WarningKind = "no_refit"
 	NoIntervals     WarningKind = "no_intervals"     // for some features of a refit, or for all
 	NarrowIntervals WarningKind = "narrow_intervals" // since the same rows chose the features
+	NoHeldOut       WarningKind = "no_held_out"      // predictions
+	FewChances      WarningKind = "few_chances"      // the bound of stability selection may have kept real variables out
 )
 
 // IsNote reports whether a warning of this kind only tells what was done, and so may be left out of a quiet run.
@@ -96,6 +98,8 @@ func (t *Training) warn(spec *Spec) {
 			t.add(FeatureLimit, "the path of %s ends at {max-features}: %s", target.Name, target.Stopped)
 		case target.Stopped != "":
 			t.add(PathStopped, "the path of %s stopped early: %s", target.Name, memory.Reason(target.Stopped))
+		case target.Criterion != nil:
+			t.warnOfCriterion(&target, spec.Levels)
 		case target.CV != nil && !spec.Levels.Fixed():
 			t.warnOfEdge(&target, result, spec.Levels)
 		}

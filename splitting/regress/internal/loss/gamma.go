@@ -8,7 +8,7 @@ import (
 )
 
 var gamma = Family{
-	Name: "gamma", Form: device.GammaLoss, New: newGammaLoss, Mean: math.Exp, LogLink: true, Amounts: true,
+	Name: "gamma", Form: device.GammaLoss, New: newGammaLoss, Mean: math.Exp, LogLink: true, Amounts: true, FreeScale: 1,
 	Admits: func(y float64) bool { return y > 0 }, Domain: "finite and above 0 for the gamma loss",
 	Information: func(f Fitted) Information { return ofAmounts(f, 2) },
 }

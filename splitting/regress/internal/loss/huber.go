@@ -9,7 +9,7 @@ import (
 )
 
 var huber = Family{
-	Name: "huber", Form: device.HuberLoss, Mean: identity,
+	Name: "huber", Form: device.HuberLoss, Mean: identity, FreeScale: 1,
 	New:         func(r Response) Loss { return huberLoss(r) },
 	Information: func(f Fitted) Information { return ofResiduals(f, f.Parameter) },
 	Origin:      func(r Response) float64 { return vec.WeightedMedian(r.Y, r.Weights) },

@@ -27,6 +27,8 @@ type Family struct {
 	// Recedes, if set, returns 1 or −1 if a row's loss falls for ever as η rises or falls, and 0 if it has a minimum.
 	Recedes func(y float64) float64
 
+	// FreeScale is set if the likelihood has a scale that the loss leaves out. At its best, minus twice the log-likelihood of n rows is n·FreeScale·log(loss).
+	FreeScale float64
 	// Information is set if a fit without a penalty has standard errors.
 	Information func(Fitted) Information
 

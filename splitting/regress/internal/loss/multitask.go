@@ -9,7 +9,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
-var multitask = Family{Name: "squared", New: newMultitaskLoss, Mean: identity, Quadratic: true, Profiled: true}
+var multitask = Family{Name: "squared", New: newMultitaskLoss, Mean: identity, Quadratic: true, FreeScale: 1, Profiled: true}
 
 // A multitaskLoss is the sum of the squared losses of several targets.
 type multitaskLoss struct {

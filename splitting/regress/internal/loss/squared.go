@@ -7,7 +7,7 @@ import (
 )
 
 var squared = Family{
-	Name: "squared", Form: device.HuberLoss, Mean: identity, Quadratic: true, Joint: &multitask,
+	Name: "squared", Form: device.HuberLoss, Mean: identity, Quadratic: true, FreeScale: 1, Joint: &multitask,
 	New: func(r Response) Loss {
 		return squaredLoss{huberLoss{Y: r.Y, Weights: r.Weights, Parameter: math.Inf(1)}}
 	},

@@ -9,7 +9,7 @@ import (
 )
 
 var tweedie = Family{
-	Name: "tweedie", Form: device.TweedieLoss, New: newTweedieLoss, Mean: math.Exp, LogLink: true, Amounts: true, Power: 1.5, Recedes: recedesAtZero,
+	Name: "tweedie", Form: device.TweedieLoss, New: newTweedieLoss, Mean: math.Exp, LogLink: true, Amounts: true, FreeScale: 1, Power: 1.5, Recedes: recedesAtZero,
 	Admits: func(y float64) bool { return y >= 0 }, Domain: "finite and not negative for the Tweedie loss",
 	Information: func(f Fitted) Information { return ofAmounts(f, f.Parameter) },
 	Unbounded: func(r Response) error {
