@@ -12,6 +12,7 @@ from typing import Any
 import chosen
 import disk
 import estimators
+import logistic
 import machine
 import models
 import numpy as np
@@ -27,7 +28,7 @@ SECTIONS: dict[str, Mapping[str, Callable[[Path], list[Figure]]]] = {
     "Further models": models.MEASUREMENTS,
     "Penalties on sparse data": penalties.MEASUREMENTS,
     "Photographs": photographs.MEASUREMENTS,
-    "Python": estimators.MEASUREMENTS,
+    "Python": estimators.MEASUREMENTS | logistic.MEASUREMENTS,
     "Data on disk": disk.MEASUREMENTS,
     "Kernels and memory": machine.MEASUREMENTS,
 }

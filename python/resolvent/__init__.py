@@ -2,8 +2,16 @@
 
 from . import _selection
 from ._denoise import DenoiseReport, denoise
-from ._dropins import ElasticNet, ElasticNetCV, Lasso, LassoCV
+from ._dropins import (
+    ElasticNet,
+    ElasticNetCV,
+    Lasso,
+    LassoCV,
+    MultiTaskLasso,
+    MultiTaskLassoCV,
+)
 from ._functions import load, path
+from ._logistic import LogisticRegression, LogisticRegressionCV
 from ._messages import ResolventWarning
 from ._path import CrossValidation, Path
 from ._sparse_classifier import SparseClassifier
@@ -18,6 +26,10 @@ __all__ = [
     "ElasticNetCV",
     "Lasso",
     "LassoCV",
+    "LogisticRegression",
+    "LogisticRegressionCV",
+    "MultiTaskLasso",
+    "MultiTaskLassoCV",
     "Path",
     "ResolventWarning",
     "SparseClassifier",

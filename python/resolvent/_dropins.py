@@ -1,4 +1,4 @@
-"""scikit-learn's lasso and elastic net. These are its own classes, with another fit, so their parameters are those of the installed version."""
+"""scikit-learn's lasso and elastic net, for one target or several. These are its own classes, with another fit, so their parameters are those of the installed version."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from ._path import CrossValidation, Path
 FINAL_SHARE = 0.01
 
 
-def _tolerance(tol: float) -> float:
+def tolerance(tol: float) -> float:
     """scikit-learn takes a tol of 0, or of more than 1."""
     return min(max(tol, 1e-13), 0.1)
 
@@ -39,12 +39,9 @@ def _defaults(kind: type) -> list[tuple[str, object]]:
     return [(name, each.default) for name, each in inspect.signature(kind).parameters.items() if each.kind != each.VAR_KEYWORD]
 
 
-class _DropIn(Fitted):
+class DropIn(Fitted):
     fit_intercept: bool
-    positive: bool
     tol: float
-    max_iter: int | None
-    dual_gap_: Any
     _parameter_constraints: ClassVar[dict[str, Any]]
 
     def _check_params(self) -> None:
@@ -53,18 +50,32 @@ class _DropIn(Fitted):
         changed = {name: value for name, default in _defaults(kind) if (value := getattr(self, name)) is not default}
         validate_parameter_constraints(self._parameter_constraints, changed, kind.__name__)
 
+
+class _LeastSquares(DropIn):
+    max_iter: int | None
+    dual_gap_: Any
+    _joint = False
+
+    def _targets(self, y: Any, rows: int) -> Floats:
+        targets = _inputs.numbers(y, rows, "y")
+        if self._joint and targets.ndim == 1:
+            raise ValueError(f"For mono-task outputs, use {'LassoCV' if isinstance(self, _ManyAlphas) else 'Lasso'}")
+        return targets
+
     def _request(self, x: Matrix, y: Floats, names: list[str], weights: Floats | None) -> Message:
         return {
             "Schema": {**self._schema(x.shape[1]), "targets": [{"name": name} for name in names]},
             "Y": y.T,
             "Weights": weights,
             "WholePath": True,
-            "Lower": np.zeros(x.shape[1]) if self.positive else None,
+            "Lower": np.zeros(x.shape[1]) if getattr(self, "positive", False) else None,
         }
 
     def _train(self, x: Matrix, request: Message, tol: float, **parameters: object) -> tuple[list[Path], list[Message]]:
         """Of the warnings, scikit-learn's users expect only those about convergence."""
-        parameters |= {"standardize": False, "fit_intercept": bool(self.fit_intercept), "tol": _tolerance(tol)}
+        parameters |= {"standardize": False, "fit_intercept": bool(self.fit_intercept), "tol": tolerance(tol)}
+        if self._joint:
+            parameters["joint"] = True
         if self.max_iter is not None:
             parameters["max_iter"] = self.max_iter
         paths, warnings = train(x, request, parameters, n_jobs=getattr(self, "n_jobs", None), verbose=bool(getattr(self, "verbose", False)))
@@ -82,7 +93,12 @@ class _DropIn(Fitted):
         shares = 1 / len(y) if weights is None else weights / weights.sum()
         # A product by BLAS would leave its threads spinning through the next fit.
         residuals = y - (shares * y.T).sum(axis=-1) if self.fit_intercept else y
-        self.dual_gap_ = (self.gap_ * (shares * residuals.T**2).sum(axis=-1) / 2).reshape(np.shape(self.gap_))[()]
+        null = (shares * residuals.T**2).sum(axis=None if self._joint else -1) / 2
+        self.dual_gap_ = np.reshape(self.gap_ * null, np.shape(self.gap_))[()]
+        if self._joint:
+            self.coef_ = np.atleast_2d(self.coef_)
+            if isinstance(self, _OneAlpha):
+                self.eps_ = self.tol * 2 * null * len(y)
         self.coef_ = self.coef_.astype(x.dtype, copy=False)
         self.intercept_ = np.asarray(self.intercept_, x.dtype).reshape(y.shape[1:])[()] if self.fit_intercept else 0.0
 
@@ -99,7 +115,7 @@ class _DropIn(Fitted):
         return float(r2_score(_inputs.local(y), self.predict(X), sample_weight=_inputs.local(sample_weight)))
 
 
-class _OneAlpha(_DropIn):
+class _OneAlpha(_LeastSquares):
     __metadata_request__fit = {"check_input": UNUSED}  # noqa: RUF012
     alpha: float
     l1_ratio: float
@@ -110,7 +126,7 @@ class _OneAlpha(_DropIn):
         self._check_params()
         y = _inputs.required(y, self)
         x = _inputs.features(self, X, reset=True)
-        targets, weights = _inputs.numbers(y, x.shape[0], "y"), _inputs.weights(sample_weight, x.shape[0])
+        targets, weights = self._targets(y, x.shape[0]), _inputs.weights(sample_weight, x.shape[0])
         request = self._request(x, targets, _inputs.target_names(y, targets.size // len(targets)), weights)
         paths = self._fit_at(x, request, self.l1_ratio, self.alpha)
         self._adopt(paths, [0] * len(paths))
@@ -118,7 +134,7 @@ class _OneAlpha(_DropIn):
         return self
 
 
-class _ManyAlphas(_DropIn):
+class _ManyAlphas(_LeastSquares):
     alphas: Any
     eps: float
     cv: Any
@@ -132,11 +148,12 @@ class _ManyAlphas(_DropIn):
         self._check_params()
         y = _inputs.required(y, self)
         x = _inputs.features(self, X, reset=True)
-        target, weights = _inputs.numbers(y, x.shape[0], "y"), _inputs.weights(sample_weight, x.shape[0])
-        if target.size > len(target):
-            raise ValueError("for multi-task outputs, use SparseRegressor(joint=True)")
-        target = target if target.ndim == 1 else column_or_1d(target, warn=True)
-        request = self._request(x, target, _inputs.target_names(y, 1), weights)
+        target, weights = self._targets(y, x.shape[0]), _inputs.weights(sample_weight, x.shape[0])
+        tasks = target.size // len(target)
+        if tasks > 1 and not self._joint:
+            raise ValueError("for multi-task outputs, use MultiTaskLassoCV or SparseRegressor(joint=True)")
+        target = target if target.ndim == 1 or self._joint else column_or_1d(target, warn=True)
+        request = self._request(x, target, _inputs.target_names(y, tasks), weights)
         splits = check_cv(self.cv).split(_inputs.for_splitter(X, x), target, **self._split_params(sample_weight, params))
         folds = {"Splits": _inputs.splits(splits, len(target)), "EqualFolds": True, "EndAtBest": True}
         ratios = np.atleast_1d(getattr(self, "l1_ratio", 1.0))
@@ -144,7 +161,7 @@ class _ManyAlphas(_DropIn):
             raise ValueError("l1_ratio is an empty list")
         paths, curves = zip(*(self._cross_validate(x, request | folds, float(ratio)) for ratio in ratios))
         best = int(np.argmin([curve.mean.min() for curve in curves]))
-        self.alpha_, self.mse_path_ = np.float64(curves[best].alpha_min), np.squeeze([curve.scores for curve in curves])
+        self.alpha_, self.mse_path_ = np.float64(curves[best].alpha_min), np.squeeze([curve.scores for curve in curves]) / tasks
         own_grids = len(paths) > 1 and isinstance(self._grid(), Integral)
         self.alphas_ = np.array([curve.alphas for curve in curves]) if own_grids else curves[0].alphas
         if hasattr(self, "l1_ratio"):
@@ -203,3 +220,15 @@ class LassoCV(_ManyAlphas, linear_model.LassoCV):
 
 class ElasticNetCV(_ManyAlphas, linear_model.ElasticNetCV):
     """`sklearn.linear_model.ElasticNetCV`, with a certificate in `status_`, `gap_` and `kkt_`, the fits of the best l1_ratio in `path_`, and `save`."""
+
+
+class MultiTaskLasso(_OneAlpha, linear_model.MultiTaskLasso):
+    """`sklearn.linear_model.MultiTaskLasso`, with a certificate in `status_`, `gap_` and `kkt_`, and with `save`."""
+
+    _joint = True
+
+
+class MultiTaskLassoCV(_ManyAlphas, linear_model.MultiTaskLassoCV):
+    """`sklearn.linear_model.MultiTaskLassoCV`, with a certificate in `status_`, `gap_` and `kkt_`, the fits on the way in `path_`, and `save`."""
+
+    _joint = True

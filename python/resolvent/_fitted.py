@@ -50,6 +50,7 @@ class Fitted:
     n_iter_: Any
     method_: Any
     backend_: str
+    _selects = True  # the penalty leaves some coefficients at 0
 
     def _adopt(self, paths: list[Path], places: list[int]) -> None:
         self._paths, self._places = paths, places

@@ -35,7 +35,7 @@ def call(
     """Runs an operation to its end, with the interpreter's lock released. `answer` serves its questions about a remote X."""
     go = library()
     lent: list[object] = []
-    message = _encode({"Operation": operation, "Device": device, "Threads": _threads(n_jobs), "Arguments": arguments}, lent)
+    message = _encode({"Operation": operation, "Device": device, "Threads": threads(n_jobs), "Arguments": arguments}, lent)
     answered: list[object] = []
     job, line = go.open([lent, answered]), ProgressLine()
     try:
@@ -75,7 +75,7 @@ def _fail(failure: Message) -> NoReturn:
     raise _EXCEPTIONS[failure["Exception"]](failure["Text"])
 
 
-def _threads(n_jobs: int | None) -> int:
+def threads(n_jobs: int | None) -> int:
     """Zero means every core."""
     if n_jobs is None:
         return int(_OMP_THREADS) if _OMP_THREADS.isdecimal() else 0

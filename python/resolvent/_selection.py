@@ -34,7 +34,7 @@ def _by_column(importances: Callable[..., Any]) -> Callable[..., Any]:
 def _above_zero(calculate: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(calculate)
     def wrapped(estimator: Any, importances: Any, threshold: Any) -> Any:
-        if threshold is None and isinstance(estimator, Fitted):
+        if threshold is None and isinstance(estimator, Fitted) and estimator._selects:
             return np.finfo(importances.dtype).smallest_subnormal
         return calculate(estimator, importances, threshold)
 

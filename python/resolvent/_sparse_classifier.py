@@ -11,12 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
-from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import assert_all_finite, column_or_1d
 from typing_extensions import Self
 
 from . import _inputs
+from ._classes import class_names, class_weights, encoded
 from ._matrix import Floats, Matrix
 from ._pairing import paired
 from ._path import Path, means
@@ -37,34 +35,16 @@ class SparseClassifier(ClassifierMixin, SparseModel):
     class_weight: Literal["balanced"] | Mapping[Any, float] | None = None
 
     def _response(self, y: Any, rows: int, weights: Floats | None, **others: Any) -> Response:
-        given = column_or_1d(y, warn=True)
-        if given.dtype.kind == "f":
-            assert_all_finite(given, input_name="y")
-        self.classes_, codes = _inputs.labels(given, rows, "y")
-        check_classification_targets(given)
+        self.classes_, codes = encoded(y, rows, weights)
         count = len(self.classes_)
         if self.loss not in ("auto", "logistic", "multinomial"):
             raise ValueError(f'loss is {self.loss!r}, and must be "auto", "logistic" or "multinomial"')
-        if count < 2 or weights is not None and len(np.unique(codes[weights > 0])) < 2:
-            raise ValueError("y has one class among the rows with weight, and a classifier needs at least two")
         if count > 2 and self.loss == "logistic":
             raise ValueError(f"the logistic loss takes two classes, and y has {count}")
         logistic = count == 2 and self.loss != "multinomial"
-        request = {"Y": codes.astype(np.float64), "Weights": self._weights(given, codes, weights)}
+        request = {"Y": codes.astype(np.float64), "Weights": class_weights(self.class_weight, self.classes_, codes, weights)}
         parameters = {"loss": "logistic", "joint": False} if logistic else {"loss": "multinomial"}
-        names = [str(int(label)) if isinstance(label, float) else str(label) for label in self.classes_.tolist()]
-        return Response(request, {"targets": [{"name": _inputs.target_names(y, 1)[0], "classes": names}]}, given, parameters)
-
-    def _weights(self, y: NDArray[Any], codes: NDArray[np.int64], weights: Floats | None) -> Floats | None:
-        if self.class_weight is None:
-            return weights
-        if self.class_weight == "balanced":
-            totals = np.bincount(codes, weights)
-            by_class = totals.mean() / np.where(totals > 0, totals, 1)
-        else:
-            by_class = compute_class_weight(self.class_weight, classes=self.classes_, y=y)
-        combined: Floats = by_class[codes] * (1 if weights is None else weights)
-        return combined
+        return Response(request, {"targets": [{"name": _inputs.target_names(y, 1)[0], "classes": class_names(self.classes_)}]}, self.classes_[codes], parameters)
 
     def _adopt(self, paths: list[Path], places: list[int]) -> None:
         super()._adopt(paths, places)

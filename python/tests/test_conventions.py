@@ -14,6 +14,10 @@ from resolvent import (
     ElasticNetCV,
     Lasso,
     LassoCV,
+    LogisticRegression,
+    LogisticRegressionCV,
+    MultiTaskLasso,
+    MultiTaskLassoCV,
     ResolventWarning,
     SparseClassifier,
     SparseCox,
@@ -37,6 +41,7 @@ from sklearn.utils.estimator_checks import (
 pytestmark = pytest.mark.filterwarnings("ignore::resolvent.ResolventWarning")
 
 ALL = [Lasso(), ElasticNet(), LassoCV(), ElasticNetCV(), SparseRegressor(), SparseClassifier(), SparseCox()]
+MORE = [LogisticRegression(), LogisticRegression(l1_ratio=1, solver="liblinear"), LogisticRegressionCV(), MultiTaskLasso(), MultiTaskLassoCV()]
 # docs/python.md lists these.
 NOT_FOR_EFRON = {f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")}
 
@@ -46,7 +51,7 @@ def target(estimator, y):
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
-@pytest.mark.parametrize("estimator", [*ALL, SparseCox(ties="breslow", tol=1e-10)], ids=repr)
+@pytest.mark.parametrize("estimator", [*ALL, *MORE, SparseCox(ties="breslow", tol=1e-10)], ids=repr)
 def test_check_estimator(estimator):
     results = check_estimator(estimator, on_fail=None)
     failed = {result["check_name"]: result["exception"] for result in results if result["status"] == "failed"}

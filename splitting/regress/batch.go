@@ -125,7 +125,7 @@ func (r *run) newGram(arena *device.Arena, x design.Design, f *sample.Frame, as 
 }
 
 func (path *Path) request() homotopy.Request {
-	return homotopy.Request{Target: path.Target, Penalty: path.Penalty.spec(), Lambdas: path.Lambdas, Parameters: path.Parameters, MaxFeatures: path.MaxFeatures}
+	return homotopy.Request{Target: path.Target, Penalty: path.Penalty.spec(), Lambdas: path.Lambdas, Parameters: path.Parameters, MaxFeatures: path.MaxFeatures, PastSeparation: path.PastSeparation}
 }
 
 func (r *run) solveBatch(data newton.Data, paths []Path, answers []answer, batch []int, as role) error {

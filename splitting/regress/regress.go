@@ -116,6 +116,8 @@ type Path struct {
 	Parameters splitting.Parameters
 	// MaxFeatures, if positive, ends the path before the first fit with more nonzero coefficients.
 	MaxFeatures int
+	// PastSeparation goes on to smaller levels where the classes separate, and the path would otherwise end.
+	PastSeparation bool
 	// Extend adds levels at the same spacing while cross-validation shows that they may do better.
 	// The Lambdas must then fall geometrically, as those of [Problem.Lambdas] do.
 	Extend bool
@@ -243,6 +245,7 @@ const (
 	Deviance          Measure = score.Deviance          // deviance
 	Misclassification Measure = score.Misclassification // class
 	AUC               Measure = score.AUC               // auc
+	AveragePrecision  Measure = score.AveragePrecision  // average-precision
 	Concordance       Measure = score.Concordance       // concordance, which is Harrell's C
 )
 
@@ -260,8 +263,8 @@ type CrossValidation struct {
 	ClassErrors [][]float64
 	// Best has the best mean. Sparsest is the largest level within one standard error of it.
 	Best, Sparsest float64
-	// Pooled says that some folds had rows of one class only, and so no AUC. Each Mean is then
-	// the AUC of all the held-out rows together, with the standard error of Hanley and McNeil (1982).
+	// Pooled says that some folds had rows of one class only, and so no AUC or average precision. Each Mean is then
+	// that of all the held-out rows together, with a standard error from a formula.
 	Pooled bool
 	// Unfinished says that levels below the last may score better.
 	Unfinished bool

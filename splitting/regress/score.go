@@ -22,16 +22,16 @@ func DefaultMeasure(loss Loss) Measure {
 
 // Measures lists the measures.
 func Measures() []Measure {
-	return []Measure{SquaredError, AbsoluteError, Deviance, Misclassification, AUC, Concordance}
+	return []Measure{SquaredError, AbsoluteError, Deviance, Misclassification, AUC, AveragePrecision, Concordance}
 }
 
 // Rises reports whether a larger score is better.
-func (m Measure) Rises() bool { return m == AUC || m == Concordance }
+func (m Measure) Rises() bool { return score.Ranks(string(m)) || m == Concordance }
 
 // Suits returns an error unless the measure can score fits of a loss.
 func (m Measure) Suits(loss Loss) error {
 	switch {
-	case m == AUC && !loss.Binary():
+	case score.Ranks(string(m)) && !loss.Binary():
 		return fmt.Errorf("the measure %s is for the logistic loss", m)
 	case m == Misclassification && !loss.Binary() && !loss.Classes():
 		return fmt.Errorf("the measure %s is for the logistic loss, or the multinomial", m)
@@ -117,6 +117,6 @@ func (p *Problem) ClassErrors(links [][]float64) []float64 {
 // Title spells out a measure for people.
 func (m Measure) Title() string {
 	return cmp.Or(map[Measure]string{
-		SquaredError: "mean squared error", AbsoluteError: "mean absolute error", Misclassification: "misclassification rate", AUC: "AUC",
+		SquaredError: "mean squared error", AbsoluteError: "mean absolute error", Misclassification: "misclassification rate", AUC: "AUC", AveragePrecision: "average precision",
 	}[m], string(m))
 }

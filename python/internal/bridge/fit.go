@@ -20,13 +20,13 @@ type fit struct {
 	Schema                        datasets.Schema
 
 	// Parameters set options.Fits, by their names in Python. The fields below hold what has no form as text.
-	Parameters            map[string]string
-	Factors, Lower, Upper floats
-	Groups                array[int]
-	Splits                []struct{ Train, Test array[int] }
-	WholePath             bool
-	EqualFolds, EndAtBest bool
-	PredictHeldOut        bool
+	Parameters                     map[string]string
+	Factors, Lower, Upper          floats
+	Groups                         array[int]
+	Splits                         []struct{ Train, Test array[int] }
+	WholePath                      bool
+	EqualFolds, EndAtBest          bool
+	PastSeparation, PredictHeldOut bool
 
 	spec model.Spec
 }
@@ -35,6 +35,7 @@ func (o *fit) prepare() error {
 	spec := model.Spec{
 		Model:     regress.Model{Factors: o.Factors, Lower: o.Lower, Upper: o.Upper, Groups: o.Groups},
 		Options:   regress.Options{EqualFolds: o.EqualFolds, EndAtBest: o.EndAtBest},
+		Levels:    model.Levels{PastSeparation: o.PastSeparation},
 		WholePath: o.WholePath, GroupedFolds: o.CVGroups != nil, PredictHeldOut: o.PredictHeldOut,
 	}
 	for _, split := range o.Splits {

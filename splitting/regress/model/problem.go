@@ -105,7 +105,7 @@ func dataOf(t *datasets.Table) regress.Data {
 
 // Path returns the levels that a spec gives a target. A fixed λ comes first.
 func (p *Problem) Path(target int, spec *Spec) (path regress.Path, err error) {
-	path = regress.Path{Target: target, Penalty: spec.Penalty.Form(), Parameters: spec.Parameters, MaxFeatures: spec.Levels.MaxFeatures}
+	path = regress.Path{Target: target, Penalty: spec.Penalty.Form(), Parameters: spec.Parameters, MaxFeatures: spec.Levels.MaxFeatures, PastSeparation: spec.Levels.PastSeparation}
 	l, unit := spec.Levels, 1.0
 	switch {
 	case l.Lambda.Rule == ByValue:

@@ -169,6 +169,8 @@ type Levels struct {
 	Route []float64
 	// MaxFeatures, if positive, ends the path before the model has more.
 	MaxFeatures int
+	// PastSeparation is that of a regress.Path.
+	PastSeparation bool
 }
 
 // given reports whether the user chose where the path ends.

@@ -88,7 +88,7 @@ func (t *Training) warn(spec *Spec) {
 				target.Name, quoted(target.Separating), remedyForSeparation(spec))
 		}
 		if target.CV != nil && target.CV.Pooled {
-			t.add(PooledAUC, "some folds hold only one class of %s, so the AUC is pooled over all the held-out rows", target.Name)
+			t.add(PooledAUC, "some folds hold only one class of %s, so the %s is pooled over all the held-out rows", target.Name, target.CV.Measure.Title())
 		}
 		if len(target.Fits) > 0 {
 			t.Warnings = append(t.Warnings, t.Model.noteCentre(target.Featured())...)

@@ -70,7 +70,7 @@ func New(settings Settings, holdouts []resample.Holdout, paths []Path) (*Validat
 		v.folds, rows = append(v.folds, fold{Holdout: h, byPath: make([]foldScores, len(paths))}), rows+len(h.Rows)
 	}
 	for _, p := range paths {
-		pooled := v.Measure == score.AUC && slices.ContainsFunc(holdouts, func(h resample.Holdout) bool {
+		pooled := score.Ranks(v.Measure) && slices.ContainsFunc(holdouts, func(h resample.Holdout) bool {
 			y := vec.Pick(v.Data.Problem.Y[p.Target], h.Rows)
 			return slices.Max(y) == 0 || slices.Min(y) == 1
 		})

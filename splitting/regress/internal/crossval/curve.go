@@ -88,7 +88,7 @@ func (v *Validator) average(byFold, sizes []float64) (mean, standardError float6
 	return mean, math.Sqrt(variance / float64(len(scores)-1))
 }
 
-// pool returns the AUC of all the held-out rows together.
+// pool returns the score of all the held-out rows together.
 func (v *Validator) pool(levels []levelScore, y, weights []float64) (area, standardError float64) {
 	link := make([]float64, 0, len(y))
 	for _, level := range levels {
@@ -96,8 +96,7 @@ func (v *Validator) pool(levels []levelScore, y, weights []float64) (area, stand
 			link = append(link, float64(value))
 		}
 	}
-	area = score.AreaUnderCurve(y, link, weights)
 	rows := v.Data.EffectiveSize() * min(1, vec.Norm1(weights)/vec.Norm1(v.Data.Weights))
 	positives := rows * vec.SIMD.Dot(y, weights) / vec.Norm1(weights)
-	return area, score.AreaError(area, max(1, positives), max(1, rows-positives))
+	return score.Pooled(v.Measure, y, link, weights, max(1, positives), max(1, rows-positives))
 }

@@ -183,7 +183,7 @@ func (s *segment) conclude(on *newton.Reduced) error {
 			return err
 		}
 		switch remain := k < len(s.lanes)-1 || len(p.levels) > 0; {
-		case nearlySeparates(l) && (remain || fit.Status == splitting.Diverged):
+		case nearlySeparates(l) && (remain && !p.request.PastSeparation || fit.Status == splitting.Diverged):
 			p.Stopped = fmt.Sprintf("%s at λ = %.4g, and with less penalty the coefficients only grow", perfection(l), l.Lambda)
 		case remain && fit.Status == splitting.TimeLimit:
 			p.Stopped = "the time limit was reached"

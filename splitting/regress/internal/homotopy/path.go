@@ -32,7 +32,8 @@ type Request struct {
 	Lambdas    []float64
 	Parameters splitting.Parameters
 	// MaxFeatures, if positive, ends the path before the first fit that has more.
-	MaxFeatures int
+	MaxFeatures    int
+	PastSeparation bool // the path does not end where the classes separate
 	// Done, if set, names the places in Lambdas that need no fit.
 	Done func(index int) bool
 	// Start, if set, is the End of an earlier solve of this path, at a λ above all that are not done.

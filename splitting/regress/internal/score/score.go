@@ -18,6 +18,7 @@ const (
 	Deviance          = "deviance"
 	Misclassification = "class"
 	AUC               = "auc"
+	AveragePrecision  = "average-precision"
 	Concordance       = "concordance"
 )
 
@@ -30,7 +31,9 @@ func New(measure string, family *loss.Family, r loss.Response) Func {
 	total := vec.Norm1(r.Weights)
 	switch measure {
 	case AUC:
-		return func(links [][]float64) float64 { return AreaUnderCurve(r.Y, links[0], r.Weights) }
+		return func(links [][]float64) float64 { return areaUnderCurve(r.Y, links[0], r.Weights) }
+	case AveragePrecision:
+		return func(links [][]float64) float64 { return averagePrecision(r.Y, links[0], r.Weights) }
 	case Concordance:
 		return func(links [][]float64) float64 { return concordance(r, links[0]) }
 	case Deviance:
