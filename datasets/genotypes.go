@@ -66,10 +66,47 @@ func readCompanion[T any](path string, read func(*source.Text) ([]T, error)) (re
 	return records, inFile(path, cmp.Or(file.CheckUnchanged(), err))
 }
 
+// Samples returns the FID and the IID of each row of a PLINK .bed.
+func Samples(bed string) ([][2]string, error) {
+	fam, err := readCompanion(companion(bed, ".fam"), plink.ReadSamples)
+	return newSamples(&plink.Set{Samples: fam}, "").ids, err
+}
+
+// ReadGenotypes is Read for a PLINK .bed whose targets the caller has. It leaves out some rows, counted from 0, as it does those that lack a value.
+func ReadGenotypes(path string, o Options, omitted []int) (*Table, error) {
+	o.Format, o.Targets, o.TargetFile, o.Needed = "bed", nil, "", nil
+	return (&reading{path: path, Options: o, schema: &Schema{Missing: o.Missing, NA: o.NA}, learning: true, omitted: omitted}).run()
+}
+
+// joinBeds adds the variants of the further files.
+func (r *reading) joinBeds(set *plink.Set) error {
+	for k, path := range r.MoreBeds {
+		if path == r.path || slices.Contains(r.MoreBeds[:k], path) {
+			return inFile(path, errors.New("it is given twice"))
+		}
+		c, err := load(path, Options{Format: "bed"}, frame.Plan{Space: r.space})
+		if err != nil {
+			return inFile(path, err)
+		} else if err := set.Join(c.genotypes); err != nil {
+			return inFile(c.genotypes.FamPath, err)
+		}
+	}
+	return nil
+}
+
 // fromGenotypes makes a table whose X stays packed in the .bed.
 func (r *reading) fromGenotypes(set *plink.Set) (err error) {
+	if err := r.joinBeds(set); err != nil {
+		return err
+	}
 	r.samples, r.table.InputRows, r.Missing = newSamples(set, r.Missing), len(set.Samples), cmp.Or(r.Missing, missingDrop)
 	r.table.Samples = r.samples.ids
+	for _, row := range r.omitted {
+		if row < 0 || row >= len(set.Samples) {
+			return fmt.Errorf("row %d cannot be left out of %d", row+1, len(set.Samples))
+		}
+		r.exclude(row)
+	}
 	var targets []column
 	switch {
 	case !r.learning && r.schema.Alleles == nil:
@@ -90,7 +127,7 @@ func (r *reading) fromGenotypes(set *plink.Set) (err error) {
 	if err != nil {
 		return err
 	}
-	if r.labelled && r.incomplete != nil && !slices.Contains(r.incomplete, false) {
+	if (r.labelled || r.learning) && r.incomplete != nil && !slices.Contains(r.incomplete, false) {
 		return errors.New("no sample has its phenotype and all its covariates")
 	}
 	if _, err := r.settleRows(); err != nil {

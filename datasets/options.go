@@ -35,6 +35,8 @@ type Options struct {
 
 	// Covariates is a file of further features for the samples of a PLINK .bed, which are not to be penalised.
 	Covariates string
+	// MoreBeds are further .bed files with the same samples, such as one for each chromosome. Their variants follow.
+	MoreBeds []string
 
 	Drop        []string // columns to leave out
 	Categorical []string // columns that become indicators, whatever they look like

@@ -6,6 +6,7 @@ package datasets
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -34,6 +35,10 @@ type Table struct {
 
 	// Samples has the FID and the IID of each row of a .bed.
 	Samples [][2]string
+	// TargetsByID says that those found the targets in their file.
+	TargetsByID bool
+	// Renamed lists the variants, counted from the first, whose names are not those of the .bim.
+	Renamed []int
 
 	// Revised says that the first release read this file otherwise, and wrongly. Results from the two do not compare.
 	Revised bool
@@ -113,6 +118,7 @@ type reading struct {
 	space    *scratch.Space
 	// samples are those of a .bed, to which other files are matched. Covariates are themselves read with them.
 	samples *samples
+	omitted []int // rows of a .bed
 
 	table         Table
 	incomplete    []bool // by input row; nil while there is none
@@ -165,6 +171,8 @@ func (r *reading) run() (*Table, error) {
 	case err != nil:
 	case c.genotypes != nil:
 		err = r.fromGenotypes(c.genotypes)
+	case len(r.MoreBeds) > 0:
+		err = errors.New("it is not a PLINK .bed, and only those can be given several at a time")
 	case r.Covariates != "":
 		err = message.Errorf("{covariates} goes with a PLINK .bed; in a table, leave columns unpenalised with {penalty-factors}")
 	case c.table != nil:

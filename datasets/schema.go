@@ -122,6 +122,19 @@ func (s *Schema) Covariates() int {
 	return s.features() - len(s.Alleles)
 }
 
+// Unpenalised lists the features that come from the covariates of a .bed.
+func (s *Schema) Unpenalised() (features []int) {
+	for j := range s.Covariates() {
+		features = append(features, j)
+	}
+	return features
+}
+
+// OnlyVariants returns the schema of a .bed without its covariates and its offset.
+func (s *Schema) OnlyVariants() *Schema {
+	return &Schema{Columns: s.variants(), Alleles: s.Alleles, Means: s.Means[s.Covariates():], Targets: s.Targets}
+}
+
 // span returns the number of features that a column gives.
 func (s *Schema) span(column string) int { return max(1, len(s.Levels[column])) }
 

@@ -122,6 +122,7 @@ func (r *reading) rowFile(data *frame.Frame, path string, names []string, single
 			return nil, err
 		}
 		f.Reorder(order)
+		r.table.TargetsByID = r.table.TargetsByID || path == r.TargetFile
 		columns = slices.DeleteFunc(columns, func(c column) bool { return isSource(f, c.index) && len(columns) > 1 })
 	} else if r.samples != nil {
 		f.Note("it has no IDs, so its rows are taken in the order of %s", r.samples.path)

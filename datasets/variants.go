@@ -43,6 +43,11 @@ func (r *reading) learnVariants(set *plink.Set) (*stream.Matrix, error) {
 	if repeated := frame.Distinct(s.Columns); repeated != nil {
 		r.note("some names still repeat, such as %s; later ones get the endings .1, .2 and so on", frame.Quote(repeated[0]))
 	}
+	for j, name := range s.variants() {
+		if name != set.Variants[j].Name {
+			r.table.Renamed = append(r.table.Renamed, j)
+		}
+	}
 	return set.Matrix(nil, levels), nil
 }
 

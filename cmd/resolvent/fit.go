@@ -27,7 +27,8 @@ import (
 )
 
 const dataHelp = `DATA is a table (CSV, TSV, .xlsx, Parquet or ARFF) with --target, a LIBSVM file, a matrix (.npy, .npz
-or Matrix Market) with --y, or a PLINK .bed. It may be compressed or larger than memory, and - is standard input.`
+or Matrix Market) with --y, or one or more PLINK .bed files of the same samples. It may be compressed
+or larger than memory, and - is standard input.`
 
 func fitCommand(app *cli.App) *cobra.Command {
 	return (&fitter{app: app}).define(options.InSolve, &cobra.Command{
@@ -57,8 +58,9 @@ type fitter struct {
 }
 
 func (f *fitter) define(kind options.Commands, command *cobra.Command) *cobra.Command {
-	command.Args = cli.Arguments("DATA")
+	command.Args = dataArguments("DATA")
 	command.RunE = func(_ *cobra.Command, args []string) error {
+		f.Data.MoreBeds = args[1:]
 		if err := f.check(args[0]); err != nil {
 			return err
 		}
@@ -77,8 +79,8 @@ func (f *fitter) check(dataPath string) error {
 	if err := cmp.Or(f.checkTogether(), cli.Usage(f.table.Check()), cli.Usage(spec.Validate()), cli.Usage(f.checkPlot())); err != nil {
 		return err
 	}
-	inputs := inputsOf(dataPath, f.table.Files())
-	if err := cli.ProbeOutputs([]string{f.app.Output, f.Files.Coefficients, f.Files.CVPredictions, f.Files.Plot}, inputs); err != nil {
+	inputs := inputsOf(dataPath, f.table.Files(), slices.Concat(f.Data.MoreBeds, f.testFiles())...)
+	if err := cli.ProbeOutputs([]string{f.app.Output, f.Files.Coefficients, f.Files.CVPredictions, f.Files.Scores, f.Files.Plot}, inputs); err != nil {
 		return err
 	}
 	f.app.WarnOfExtension(f.app.Output, "JSON")
@@ -88,8 +90,22 @@ func (f *fitter) check(dataPath string) error {
 }
 
 // inputsOf lists the files that a command reads.
-func inputsOf(dataPath string, byFlag map[string]string) []string {
-	return slices.Concat([]string{dataPath}, datasets.Companions(dataPath), datasets.Companions(byFlag["test"]), slices.Collect(maps.Values(byFlag)))
+func inputsOf(dataPath string, byFlag map[string]string, moreData ...string) []string {
+	inputs := slices.Concat([]string{dataPath}, datasets.Companions(dataPath), datasets.Companions(byFlag["test"]), slices.Collect(maps.Values(byFlag)))
+	for _, path := range moreData {
+		inputs = append(append(inputs, path), datasets.Companions(path)...)
+	}
+	return inputs
+}
+
+// dataArguments lets the last of some arguments repeat, if it is a .bed.
+func dataArguments(names ...string) cobra.PositionalArgs {
+	return func(command *cobra.Command, args []string) error {
+		for len(args) > len(names) && datasets.Companions(args[len(names)-1]) != nil && datasets.Companions(args[len(names)]) != nil {
+			args = slices.Concat(args[:len(names)], args[len(names)+1:])
+		}
+		return cli.Arguments(names...)(command, args)
+	}
 }
 
 func (f *fitter) run(dataPath string) (err error) {
@@ -102,6 +118,9 @@ func (f *fitter) run(dataPath string) (err error) {
 	data, err := f.read(f.app, dataPath, &spec.Model)
 	if err != nil {
 		return err
+	}
+	if f.Files.Scores != "" && len(data.Table.Schema.Alleles) == 0 {
+		return cli.Usagef("--score-file needs a PLINK .bed as DATA; --coefficients writes those of a table")
 	}
 	if f.Files.Truth != "" && len(data.Table.Y) > 1 {
 		return cli.Usagef("--truth takes one target, and there are %d", len(data.Table.Y))
@@ -199,7 +218,7 @@ func (f *fitter) write(ctx context.Context, training *model.Training, solver reg
 		}
 		return atomicfile.Write(path, fill)
 	}
-	faults := []error{save(f.app.Output, m.Write), save(f.Files.Coefficients, m.WriteCoefficients)}
+	faults := []error{save(f.app.Output, m.Write), save(f.Files.Coefficients, m.WriteCoefficients), save(f.Files.Scores, m.WriteScores)}
 	if slices.ContainsFunc(m.Targets, func(t model.Target) bool { return t.HeldOut != nil }) {
 		faults = append(faults, save(f.Files.CVPredictions, func(w io.Writer) error { return writeHeldOut(w, m) }))
 	}

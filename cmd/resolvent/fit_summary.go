@@ -168,9 +168,16 @@ func pathTable(w io.Writer, target *model.Target) {
 
 func targetTable(w io.Writer, m *model.Model) {
 	rows := [][]string{append([]string{"target"}, fitHeader(&m.Targets[0])...)}
+	if m.Schema.Covariates() > 0 {
+		rows[0] = append(rows[0], "covariates alone explain")
+	}
 	for i := range m.Targets[:min(len(m.Targets), 2*summaryRows)] {
 		if target := &m.Targets[i]; len(target.Fits) > 0 {
-			rows = append(rows, append([]string{target.Name}, fitRow(target, target.Featured())...))
+			row := append([]string{target.Name}, fitRow(target, target.Featured())...)
+			if alone := target.CovariatesAlone; alone != nil {
+				row = append(row, percent(float64(alone.Explained)))
+			}
+			rows = append(rows, row)
 		}
 	}
 	if more := len(m.Targets) - 2*summaryRows; more > 0 {
@@ -229,11 +236,36 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 	if fit.TestError != nil {
 		rows = append(rows, []string{"Test", target.TestMeasure.Title() + " " + testScore(fit)})
 	}
+	rows = append(rows, covariateRows(target)...)
 	if r := target.Recovery; r != nil {
 		rows = append(rows, []string{"Truth", fmt.Sprintf("recovered %d of %d true features, with %d spurious; error of the coefficients %s",
 			r.Found, r.True, r.Spurious, percent(float64(r.Error)))})
 	}
 	table(w, rows)
+}
+
+// covariateRows tell what the variants add to the covariates.
+func covariateRows(target *model.Target) [][]string {
+	alone, fit := target.CovariatesAlone, target.Featured()
+	if alone == nil {
+		return nil
+	}
+	scores, gains := []string{"explain " + percent(float64(alone.Explained))}, []string{percent(fit.Explained-float64(alone.Explained)) + " in training"}
+	compare := func(where string, measure regress.Measure, without, with model.Number) {
+		scores = append(scores, fmt.Sprintf("%s %s %.4g", where, measure, without))
+		if measure.Rises() {
+			gains = append(gains, fmt.Sprintf("%.3f to the %s %s", with-without, where, measure))
+		} else {
+			gains = append(gains, fmt.Sprintf("take %s off the %s %s", percent(float64(1-with/without)), where, measure))
+		}
+	}
+	if cv := target.CV; alone.CVError != nil && cv != nil && slices.Contains(cv.Lambdas, fit.Lambda) {
+		compare("CV", cv.Measure, *alone.CVError, cv.Mean[slices.Index(cv.Lambdas, fit.Lambda)])
+	}
+	if alone.TestError != nil {
+		compare("test", target.TestMeasure, *alone.TestError, *fit.TestError)
+	}
+	return [][]string{{"Covariates alone", strings.Join(scores, "; ")}, {"Variants", "add " + strings.Join(gains, "; ")}}
 }
 
 func overFolds(cv *model.CrossValidation) string {

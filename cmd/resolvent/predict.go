@@ -37,8 +37,11 @@ which for the logistic loss is a probability, and is followed by the likelier cl
 A multinomial model gives the probability of each class, and a Cox model exp η, with the
 risk relative to the average training row in relative_risk.`,
 		Example: "  resolvent predict model.json new.csv --lambda 1se -o predictions.csv",
-		Args:    cli.Arguments("MODEL", "DATA"),
-		RunE:    func(_ *cobra.Command, args []string) error { return p.run(args[0], args[1]) },
+		Args:    dataArguments("MODEL", "DATA"),
+		RunE: func(_ *cobra.Command, args []string) error {
+			p.Data.MoreBeds = args[2:]
+			return p.run(args[0], args[1])
+		},
 	}
 	cli.Flags(command, p.Options())
 	return command
@@ -51,10 +54,13 @@ func (p *predictor) run(modelPath, dataPath string) error {
 	if modelPath == "-" && dataPath == "-" {
 		return cli.Usagef("MODEL and DATA cannot both be standard input")
 	}
+	if p.NoCovariates && p.Times != nil {
+		return cli.Usagef("--times needs the whole risk, and --no-covariates gives only a part")
+	}
 	if err := p.Data.Validate(); err != nil {
 		return cli.Usage(err)
 	}
-	if err := cli.ProbeOutputs([]string{p.app.Output}, append(inputsOf(dataPath, p.Options().Files()), modelPath)); err != nil {
+	if err := cli.ProbeOutputs([]string{p.app.Output}, append(inputsOf(dataPath, p.Options().Files(), p.Data.MoreBeds...), modelPath)); err != nil {
 		return err
 	}
 	p.app.WarnOfExtension(p.app.Output, "CSV")
@@ -75,13 +81,19 @@ func (p *predictor) run(modelPath, dataPath string) error {
 			p.app.Warnf("the model's last event is at %g, and it knows of no risk after that", last)
 		}
 	}
-	predictions, notes, err := chosen.Predict(dataPath, withinMemory(p.Data))
-	if err != nil {
+	predict := chosen.Predict
+	if p.NoCovariates {
+		predict = chosen.PredictVariants
+	}
+	predictions, notes, err := predict(dataPath, withinMemory(p.Data))
+	if errors.Is(err, model.ErrNoVariants) {
+		return cli.Usagef("--no-covariates: %s: %w", modelPath, err)
+	} else if err != nil {
 		return err
 	}
 	report(p.app, notes)
 	for _, prediction := range predictions {
-		if m.Loss.Survival() && prediction.RelativeRisk == nil && slices.ContainsFunc(prediction.Mean, outOfRange) {
+		if m.Loss.Survival() && !p.NoCovariates && prediction.RelativeRisk == nil && slices.ContainsFunc(prediction.Mean, outOfRange) {
 			p.app.Warnf("some risks are 0 or Inf, since they are relative to a row of zeros: use --link, or fit again to measure them against the average row")
 		}
 		if prediction.Positive != "" && prediction.Positive != "1" {
@@ -151,7 +163,7 @@ func writePredictions(w io.Writer, predictions []model.Prediction, spell func(st
 	if first := predictions[0]; first.RelativeRisk != nil {
 		add("relative_risk", first, numbers(first.RelativeRisk))
 	}
-	if predictions[0].Class != "" {
+	if predictions[0].Class != "" && !predictions[0].IsScore {
 		cells, columns = append(cells, "class"), append(columns, func(row int) string {
 			likeliest := slices.MaxFunc(predictions, func(a, b model.Prediction) int { return cmp.Compare(a.Mean[row], b.Mean[row]) })
 			if math.IsNaN(float64(likeliest.Mean[row])) {

@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/datasets"
@@ -74,13 +75,7 @@ func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (dat
 		report(app, notes)
 	}
 	if f.Files.Test != "" {
-		// A column of weights serves both files, but a file of them has only the training rows.
-		if _, err := os.Stat(reading.Weights); err == nil {
-			app.Notef("%s has weights for the training rows alone, so the test rows count equally", reading.Weights)
-			reading.Weights = ""
-		}
-		reading.TargetFile, reading.Offset, reading.Exposure = f.Files.TestY, f.Files.TestOffset, f.Files.TestExposure
-		data.Test, err = table.Schema.ReadTest(f.Files.Test, withinMemory(reading))
+		data.Test, err = f.readTest(app, table, reading)
 		if err != nil {
 			return data, fmt.Errorf("--test: %s", message.Of(err).Spell(asTestFlag))
 		}
@@ -88,6 +83,38 @@ func (f *regressFlags) read(app *cli.App, path string, form *regress.Model) (dat
 	}
 	data.Table = table
 	return data, nil
+}
+
+// testFiles lists those of --test, which has several between commas if DATA has.
+func (f *regressFlags) testFiles() []string {
+	if _, err := os.Stat(f.Files.Test); err != nil && len(f.Data.MoreBeds) > 0 {
+		return strings.Split(f.Files.Test, ",")
+	}
+	return []string{f.Files.Test}
+}
+
+func (f *regressFlags) readTest(app *cli.App, training *datasets.Table, reading datasets.Options) (*datasets.Table, error) {
+	// A column of weights serves both files, but a file of them has only the training rows.
+	if _, err := os.Stat(reading.Weights); err == nil {
+		app.Notef("%s has weights for the training rows alone, so the test rows count equally", reading.Weights)
+		reading.Weights = ""
+	}
+	files, phenotypes := f.testFiles(), reading.TargetFile
+	read := func(targets string) (*datasets.Table, error) {
+		reading.TargetFile, reading.Offset, reading.Exposure, reading.MoreBeds = targets, f.Files.TestOffset, f.Files.TestExposure, files[1:]
+		return training.Schema.ReadTest(files[0], withinMemory(reading))
+	}
+	if f.Files.TestY != "" || !training.TargetsByID {
+		return read(f.Files.TestY)
+	}
+	test, err := read(phenotypes)
+	if err != nil {
+		if own, again := read(""); again == nil {
+			app.Notef("%s does not serve the test samples, so their phenotype is that of their .fam", phenotypes)
+			return own, nil
+		}
+	}
+	return test, err
 }
 
 const twoValues = "the target takes only two values: --loss logistic models the probability of one"

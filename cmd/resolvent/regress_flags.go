@@ -40,6 +40,7 @@ func (f *regressFlags) toSpec(app *cli.App) model.Spec {
 		spec.Folds = model.TableFolds
 	}
 	spec.GroupedFolds, spec.PredictHeldOut = f.Data.CVGroups != "", f.Files.CVPredictions != ""
+	spec.ForScoring = f.Files.Scores != ""
 	return spec
 }
 

@@ -25,7 +25,7 @@ type FitFiles struct {
 	Factors, Groups, Lower, Upper         string
 	Test, TestY, TestOffset, TestExposure string
 	Truth, Coefficients, Plot             string
-	CVPredictions                         string
+	CVPredictions, Scores                 string
 }
 
 // Fits edits a regression's settings, with those of its solver.
@@ -169,6 +169,8 @@ func (f *Fit) results() Table {
 			Help: "report how often each feature is selected in this many resamples"},
 		{Name: "coefficients", Value: text(&f.Files.Coefficients), Only: notSweep,
 			Help: "write the coefficients to this CSV `file`"},
+		{Name: "score-file", Value: text(&f.Files.Scores), Only: notSweep,
+			Help: "write each selected variant's name, counted allele and weight to this `file`, for PLINK to score"},
 		{Name: "truth", Value: input(&f.Files.Truth), Only: notSweep,
 			Help: "compare with the known coefficients in this `file`"},
 		{Name: "plot", Value: text(&f.Files.Plot), Only: notSweep,

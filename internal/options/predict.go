@@ -8,11 +8,12 @@ import (
 
 // Predict has the settings of a prediction from a model file.
 type Predict struct {
-	Data    datasets.Options
-	Level   model.Level
-	Targets []string
-	Times   []float64
-	Link    bool
+	Data         datasets.Options
+	Level        model.Level
+	Targets      []string
+	Times        []float64
+	Link         bool
+	NoCovariates bool
 }
 
 // Options returns those of predict.
@@ -28,6 +29,8 @@ func (p *Predict) Options() Table {
 			Help: "a `column` or file of exposures (default likewise)"},
 		{Name: "covariates", Value: input(&p.Data.Covariates), Python: NoPython,
 			Help: "the `file` of covariates for the samples of a .bed"},
+		{Name: "no-covariates", Value: onOff(&p.NoCovariates), Python: NoPython,
+			Help: "give only the variants' part of the linear predictor, which is the polygenic score"},
 		{Name: "times", Value: numbers(&p.Times, parse.NonNegative),
 			Help: "add a Cox model's probabilities of surviving these times, as in 365,1825"},
 		{Name: "strata", Value: input(&p.Data.Strata),

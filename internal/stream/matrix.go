@@ -99,10 +99,19 @@ func (m *Matrix) Rows(rows []int) *Matrix {
 func (m *Matrix) After(x *matrix.Dense) *Matrix {
 	view := &Matrix{stored: m.stored, kept: m.kept, meter: m.meter}
 	view.add(inMemory(x))
-	for _, p := range m.parts {
-		view.add(p.piece)
+	return view.Beside(m)
+}
+
+// Beside returns a view with the columns of others after its own. Their files have the same rows.
+func (m *Matrix) Beside(others ...*Matrix) *Matrix {
+	view := *m
+	view.parts = slices.Clone(m.parts)
+	for _, other := range others {
+		for _, p := range other.parts {
+			view.add(p.piece)
+		}
 	}
-	return view
+	return &view
 }
 
 // Mending returns a view of a dense or sparse file in which some numbers stand for NaN. If there are fills, NaN then gives way to its column's.

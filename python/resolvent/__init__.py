@@ -11,6 +11,7 @@ from ._dropins import (
     MultiTaskLassoCV,
 )
 from ._functions import load, path
+from ._genotypes import Genotypes
 from ._logistic import LogisticRegression, LogisticRegressionCV
 from ._messages import ResolventWarning
 from ._path import CrossValidation, Path
@@ -24,6 +25,7 @@ __all__ = [
     "DenoiseReport",
     "ElasticNet",
     "ElasticNetCV",
+    "Genotypes",
     "Lasso",
     "LassoCV",
     "LogisticRegression",

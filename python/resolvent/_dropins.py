@@ -64,7 +64,7 @@ class _LeastSquares(DropIn):
 
     def _request(self, x: Matrix, y: Floats, names: list[str], weights: Floats | None) -> Message:
         return {
-            "Schema": {**self._schema(x.shape[1]), "targets": [{"name": name} for name in names]},
+            "Schema": {**self._schema(x), "targets": [{"name": name} for name in names]},
             "Y": y.T,
             "Weights": weights,
             "WholePath": True,

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from ._matrix import Matrix, describe
+from ._genotypes import Genotypes, as_genotypes
+from ._matrix import Floats, Matrix, describe
 from ._messages import note, warn
 from ._native import Message, call, literals
 from ._path import File, Path, paths_of, save
@@ -20,7 +21,7 @@ NOTES = ("pooled_auc", "feature_limit", "centred_risk", "empty_class")  # these 
 def train(x: Matrix, request: Message, parameters: Message, *, n_jobs: int | None, verbose: bool, device: str = "auto") -> tuple[list[Path], list[Message]]:
     """Takes what _inputs.checked returns, and gives the paths and Go's warnings."""
     remote = hasattr(x, "answer")
-    request = {**request, "Parameters": literals(parameters), "X": x.describe() if remote else describe(x)}
+    request = {**request, "Parameters": literals(parameters), "X": x.describe() if remote or isinstance(x, Genotypes) else describe(x)}
     document = call("fit", request, n_jobs=n_jobs, device=device, verbose=verbose, answer=x.answer if remote else None)
     return paths_of(document, request["Schema"]), document.get("Warnings", [])
 
@@ -64,14 +65,28 @@ class Fitted:
     def _chosen(self, name: str) -> Any:
         return _gathered([getattr(path, name)[k] for path, k in zip(self._paths, self._places)])
 
-    def _schema(self, count: int) -> Message:
+    def _schema(self, x: Matrix) -> Message:
+        if isinstance(x, Genotypes):
+            return x._schema
         names = getattr(self, "feature_names_in_", None)
-        return {"numbered": count} if names is None else {"columns": list(names)}
+        return {"numbered": x.shape[1]} if names is None else {"columns": list(names)}
 
     def save(self, file: File) -> None:
         """Writes the fit as a model file, which `resolvent predict` and `resolvent.load` read."""
         check_is_fitted(self)
         save(self._paths, file, self._places)
+
+    def save_scores(self, file: File) -> None:
+        """Writes the variants of a fit to genotypes, for `plink2 --score FILE 1 2 3 header`."""
+        check_is_fitted(self)
+        save(self._paths, file, self._places, scores=True)
+
+    def polygenic_score(self, X: Matrix) -> Floats:
+        """Returns the variants' part of the linear predictor, which needs no covariates."""
+        check_is_fitted(self)
+        if (x := as_genotypes(X)) is None:
+            raise ValueError("X must be the path of a .bed, a list of them, or Genotypes")
+        return x._under(self._paths[0]._header["Schema"])._scores(np.squeeze(self.coef_).T, True)
 
 
 def _gathered(by_target: Sequence[Any]) -> Any:

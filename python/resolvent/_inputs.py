@@ -13,6 +13,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
+from ._genotypes import Genotypes
 from ._matrix import PRECISIONS, Floats, Integers, Matrix
 from ._native import Message
 
@@ -62,6 +63,12 @@ def array_of(frame: object) -> NDArray[Any] | None:
 
 def features(estimator: BaseEstimator, x: Matrix, reset: bool) -> Matrix:
     """Is `checked`, and records the number and the names of the columns, or compares them with those recorded."""
+    if isinstance(x, Genotypes) and reset:
+        vars(estimator).pop("feature_names_in_", None)
+        estimator.n_features_in_ = x.shape[1]
+        return x
+    if isinstance(x, Genotypes):
+        return x._under(estimator._paths[0]._header["Schema"])
     if is_dask(x):
         matrix = checked(x)
         # Dask keeps an empty frame with the names, and an array has none.
@@ -144,6 +151,8 @@ def target_names(y: Any, count: int) -> list[str]:
 
 def for_splitter(given: Matrix, checked: Matrix) -> Matrix:
     """Returns X in a form whose rows can be counted."""
+    if isinstance(given, Genotypes):
+        return np.empty((given.shape[0], 0))
     if is_dask(given) and not hasattr(given, "columns"):
         return checked.array
     return given if hasattr(given, "shape") else checked

@@ -26,6 +26,7 @@ from . import _inputs
 from ._classes import class_names, class_weights, encoded
 from ._dropins import FINAL_SHARE, DropIn, tolerance
 from ._fitted import failures, tell, train
+from ._genotypes import Genotypes
 from ._matrix import Floats, Integers, Matrix
 from ._messages import note
 from ._native import Message, threads
@@ -84,10 +85,10 @@ class _Logistic(DropIn):
             raise ValueError("Only binary classification is supported by solver='liblinear' or multi_class='ovr': use the default solver, or wrap this in OneVsRestClassifier")
         if len(self.classes_) == 2 and asked == "multinomial":
             raise ValueError("multi_class='multinomial' on two classes is the default with twice the C")
-        schema = {**self._schema(x.shape[1]), "targets": [{"name": _inputs.target_names(y, 1)[0], "classes": class_names(self.classes_)}]}
+        schema = {**self._schema(x), "targets": [{"name": _inputs.target_names(y, 1)[0], "classes": class_names(self.classes_)}]}
         data = _Data(x, codes, class_weights(self.class_weight, self.classes_, codes, given), schema, None)
         if self.solver == "liblinear" and self.fit_intercept:
-            if hasattr(x, "answer"):
+            if hasattr(x, "describe"):
                 raise ValueError("solver='liblinear' penalises the intercept, which needs X in memory; every other solver leaves it free")
             data.constant = float(self.intercept_scaling)
             column = np.full((x.shape[0], 1), data.constant)
@@ -179,6 +180,8 @@ class LogisticRegressionCV(_Logistic, linear_model.LogisticRegressionCV):
     @paired
     def fit(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None, **params: Any) -> Self:
         """Chooses C and l1_ratio by cross-validation. With metadata routing, `params` go to the splitter and the scorer."""
+        if isinstance(X, Genotypes):
+            raise TypeError("a scorer needs X in memory, so cross-validate genotypes with SparseClassifier")
         data = self._data(X, y, sample_weight)
         labels, weights = self.classes_[data.codes], _weights(sample_weight, len(data.codes))
         for_splitter, for_scorer = self._routed(weights, params)

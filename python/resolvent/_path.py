@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _frames, _inputs
+from ._genotypes import Genotypes
 from ._matrix import Floats, Integers, Matrix
 from ._messages import warn
 from ._native import Message, call
@@ -201,6 +202,12 @@ class Path:
         return stored if "columns" in schema or not stored.isdecimal() else f"x{int(stored) - schema.get('first_index', 1)}"
 
     @property
+    def covariates_alone(self) -> Message | None:
+        """The share `explained`, and any `cv_error`, of the model of Genotypes without its variants."""
+        alone: Message | None = self._fits["Target"].get("covariates_alone")
+        return alone
+
+    @property
     def cv_predictions(self) -> Floats | None:
         """Each row's prediction from the fold that held it out, at the best alpha. Several classes or targets have a column each."""
         values: Floats | None = self._fits.get("HeldOut")
@@ -246,6 +253,8 @@ class Path:
     def _matrix(self, x: Matrix, coef: Floats) -> Matrix:
         """Returns the features of new rows. A data frame needs only the columns that some coefficients use, in any order."""
         schema, frame = self._header["Schema"], _frames.named(x)
+        if isinstance(x, Genotypes):
+            return x._under(schema)
         if frame is not None and "columns" in schema and "width" not in schema:
             return _frames.encode(frame, schema, np.count_nonzero(np.atleast_2d(coef), axis=0) > 0)
         if _inputs.is_dask(x) and hasattr(x, "columns") and set(schema.get("columns", [None])) <= set(x.columns):
@@ -320,7 +329,7 @@ def paths_of(document: Message, schema: Message) -> list[Path]:
     return [Path({**header, "Schema": {**schema, "targets": [target]}}, fits) for target, fits in zip(schema["targets"], document["Paths"])]
 
 
-def save(paths: Sequence[Path], file: File, only: Sequence[int] | None = None) -> None:
+def save(paths: Sequence[Path], file: File, only: Sequence[int] | None = None, scores: bool = False) -> None:
     header = paths[0]._header
     schema = {**header["Schema"], "targets": [target for path in paths for target in path._header["Schema"]["targets"]]}
-    call("save", {**header, "Schema": schema, "File": os.fsdecode(file), "Paths": [path._fits for path in paths], "Only": only})
+    call("save", {**header, "Schema": schema, "File": os.fsdecode(file), "Paths": [path._fits for path in paths], "Only": only, "Scores": scores})

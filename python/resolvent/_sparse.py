@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _frames, _inputs
 from ._fitted import Fitted, tell, train
+from ._genotypes import Genotypes
 from ._matrix import Floats, Matrix
 from ._messages import note
 from ._native import Message
@@ -162,6 +163,8 @@ class SparseModel(Fitted, BaseEstimator):
         self._by_name = False
         if self.missing not in ("error", "mean", "level"):
             raise ValueError(f'missing is {self.missing!r}, and must be "error", "mean" or "level"')
+        if isinstance(X, Genotypes):
+            return _inputs.features(self, X, reset=True), X._schema
         frame = _frames.named(X)
         if frame is None and self.missing != "error":
             raise ValueError("missing needs X to be a data frame in memory whose columns have names; for an array, use scikit-learn's SimpleImputer")
@@ -169,7 +172,7 @@ class SparseModel(Fitted, BaseEstimator):
             raise ValueError("baseline needs X to be a data frame in memory whose columns have names")
         if frame is None or self.missing == "error" and not self.baseline and _frames.is_numeric(frame):
             x = _inputs.features(self, X, reset=True)
-            return x, self._schema(x.shape[1])
+            return x, self._schema(x)
         validate_data(self, X, reset=True, skip_check_array=True)
         schema = _frames.learn(frame, self.missing, self.baseline or {})
         x = _frames.encode(frame, schema)
@@ -197,7 +200,7 @@ class SparseModel(Fitted, BaseEstimator):
         check_is_fitted(self)
         path = self._paths[0]
         if self._by_name or "levels" in path._header["Schema"]:
-            if not self._by_name:
+            if not self._by_name and not isinstance(X, Genotypes):
                 validate_data(self, X, reset=False, skip_check_array=True)
             x = path._matrix(X, self.coef_)
         else:

@@ -13,7 +13,6 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/internal/source"
 	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/internal/plural"
-	"github.com/resolvent-solver/resolvent/internal/stream"
 )
 
 // Magic begins a .bed, and also PLINK 2's .pgen. The next byte is the mode.
@@ -66,19 +65,13 @@ func IsPalindromic(alleles [2]string) bool {
 	return len(alleles[0]) == 1 && slices.Contains([]string{"AT", "TA", "CG", "GC"}, strings.ToUpper(alleles[0]+alleles[1]))
 }
 
-// A Set is the three files.
+// A Set is the three files, or several such with the same samples.
 type Set struct {
 	Samples  []Sample
 	Variants []Variant
 	FamPath  string
 
-	calls  *stream.File
-	offset int64
-}
-
-// Matrix returns the samples by some variants, or with nil by all. The codes of each column have its levels.
-func (s *Set) Matrix(variants []int, levels [][4]float64) *stream.Matrix {
-	return stream.NewPacked(s.calls, stream.Packing{Rows: len(s.Samples), Offset: s.offset, Levels: levels, Lines: variants})
+	beds []bed
 }
 
 // CheckMode reads what comes before the calls of a .bed.
@@ -96,12 +89,12 @@ func CheckMode(bed io.Reader) error {
 }
 
 // Attach takes those calls, once the samples and the variants are known.
-func (s *Set) Attach(bed *source.File) (err error) {
-	var size int64
-	s.calls, s.offset, size, err = bed.Lasting()
+func (s *Set) Attach(file *source.File) error {
+	calls, offset, size, err := file.Lasting()
 	if err != nil {
 		return err
 	}
+	s.beds = []bed{{calls: calls, offset: offset}}
 	if want := memory.Product((len(s.Samples)+3)/4, len(s.Variants)); size != want {
 		return fmt.Errorf("it has %d bytes of calls, and the %s of its .fam and the %s of its .bim need %d: it is cut short, or the three files are not of one set",
 			size, plural.Count(len(s.Samples), "sample"), plural.Count(len(s.Variants), "variant"), want)

@@ -55,7 +55,7 @@ func rowsOf(values floats, count int) ([][]float64, error) {
 	return slices.Collect(slices.Chunk([]float64(values), len(values)/count)), nil
 }
 
-// A givenMatrix is sparse if it has Starts, and stays with Python if it is Remote.
+// A givenMatrix is sparse if it has Starts, and stays with Python if it is Remote. Only a fit takes Beds.
 type givenMatrix struct {
 	Rows, Cols          int
 	ColumnMajor, Remote bool
@@ -63,6 +63,7 @@ type givenMatrix struct {
 	Values32            array[float32]
 	Starts              array[int64]
 	Indices             array[int32]
+	Beds                *beds
 }
 
 func (m *givenMatrix) matrix(j *job) matrix.Matrix {

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets"
+	"github.com/resolvent-solver/resolvent/internal/atomicfile"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/splitting/regress/model"
@@ -142,6 +143,8 @@ type save struct {
 	document
 	// Only, if set, has the one fit to keep of each path.
 	Only []int
+	// Scores asks for the file that PLINK scores with, in place of the model.
+	Scores bool
 }
 
 func (o *save) run(call) (any, error) {
@@ -154,7 +157,13 @@ func (o *save) run(call) (any, error) {
 		}
 		m.Targets = append(m.Targets, p.Target)
 	}
-	if err := m.Save(o.File); err != nil {
+	write := m.Write
+	if o.Scores && len(m.Schema.Alleles) == 0 {
+		return nil, model.ErrNoVariants
+	} else if o.Scores {
+		write = m.WriteScores
+	}
+	if err := atomicfile.Write(o.File, write); err != nil {
 		return nil, unwritable{err}
 	}
 	return true, nil

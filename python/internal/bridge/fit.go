@@ -49,7 +49,7 @@ func (o *fit) prepare() error {
 func (o *fit) brief() bool {
 	const mostEntries = 10000
 	levels := o.spec.Levels
-	return !o.X.Remote && o.X.Rows*o.X.Cols <= mostEntries && (levels.Fixed() || len(levels.List) == 1) && !o.spec.CrossValidates() && o.spec.Stability == 0
+	return !o.X.Remote && o.X.Beds == nil && o.X.Rows*o.X.Cols <= mostEntries && (levels.Fixed() || len(levels.List) == 1) && !o.spec.CrossValidates() && o.spec.Stability == 0
 }
 
 func (o *fit) run(c call) (any, error) {
@@ -60,6 +60,11 @@ func (o *fit) run(c call) (any, error) {
 	table := &datasets.Table{
 		X: o.X.matrix(c.job), Y: y, Weights: o.Weights, Offset: o.Offset, Event: o.Event, Start: o.Start, Strata: o.Strata, CVGroups: o.CVGroups,
 		InputRows: o.X.Rows, Schema: &o.Schema,
+	}
+	if o.X.Beds != nil {
+		if table.X, _, _, err = o.X.Beds.read(&o.Schema, nil); err != nil {
+			return nil, err
+		}
 	}
 	spec := o.spec
 	spec.Progress, spec.Options.Engine = c.job.report, c.engine

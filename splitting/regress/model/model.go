@@ -86,7 +86,8 @@ type Target struct {
 	Stable    []string   `json:"stable,omitzero"`
 	Stability *Stability `json:"stability,omitempty"`
 	// HeldOut, if asked for, has each row's prediction from the fold that held it out. It is not stored.
-	HeldOut []Prediction `json:"-"`
+	HeldOut         []Prediction     `json:"-"`
+	CovariatesAlone *CovariatesAlone `json:"covariates_alone,omitempty"`
 	// TestMeasure is that of each fit's TestError.
 	TestMeasure regress.Measure `json:"test_measure,omitempty"`
 	Recovery    *Recovery       `json:"truth,omitempty"`

@@ -40,6 +40,8 @@ type Prediction struct {
 	// Survival has a probability for each row at each of the Times.
 	Times    []float64  `json:"times,omitempty"`
 	Survival [][]Number `json:"survival,omitempty"`
+	// IsScore says that the Mean is only the variants' part of η.
+	IsScore bool `json:"variants_only,omitempty"`
 	// Fold numbers from 1 the fold that held each row out, in a Target's HeldOut, unless the table gave the folds.
 	Fold []Number `json:"fold,omitempty"`
 	// Samples has the FID and the IID of each row of a .bed.

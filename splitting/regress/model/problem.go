@@ -63,12 +63,14 @@ func newProblem(ctx context.Context, data Data, spec *Spec) (_ *Problem, err err
 	if spec.Upper != nil {
 		form.Upper = slices.Repeat([]float64{*spec.Upper}, features)
 	}
-	if covariates := table.Schema.Covariates(); covariates > 0 {
+	if covariates := table.Schema.Unpenalised(); covariates != nil {
 		form.Factors = slices.Clone(form.Factors)
 		if form.Factors == nil {
 			form.Factors = slices.Repeat([]float64{1}, features)
 		}
-		clear(form.Factors[:min(covariates, len(form.Factors))])
+		for k := 0; k < len(covariates) && covariates[k] < len(form.Factors); k++ {
+			form.Factors[covariates[k]] = 0
+		}
 	}
 	p := &Problem{data: data, loss: cmp.Or(form.Loss, regress.Squared), form: form}
 	if spec.RefitShare > 0 {

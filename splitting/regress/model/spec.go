@@ -44,6 +44,8 @@ type Spec struct {
 	RefitShare float64
 	// Stability, if positive, asks for stability selection with at most so many false selections expected.
 	Stability float64
+	// ForScoring says that the variants will be written for PLINK, which must then know them by name.
+	ForScoring bool
 	// PredictHeldOut asks for cross-validation, and for each Target's HeldOut.
 	PredictHeldOut bool
 	Parameters     splitting.Parameters

@@ -213,6 +213,11 @@ func (t *Training) examine(ctx context.Context, k int, target *Target, spec *Spe
 	if spec.Refit || spec.RefitShare > 0 {
 		t.refit(ctx, k, target, spec)
 	}
+	if t.Model.Schema.Covariates() > 0 {
+		if err := t.fitCovariates(ctx, k, target, spec); err != nil {
+			return fmt.Errorf("the covariates alone: %w", err)
+		}
+	}
 	if spec.PredictHeldOut {
 		if err := t.predictHeldOut(k, target, spec); err != nil {
 			return err

@@ -34,6 +34,7 @@ const (
 	NoRefit         WarningKind = "no_refit"
 	NoIntervals     WarningKind = "no_intervals"     // for some features of a refit, or for all
 	NarrowIntervals WarningKind = "narrow_intervals" // since the same rows chose the features
+	RenamedVariants WarningKind = "renamed_variants" // PLINK will not find them by the model's names
 	NoHeldOut       WarningKind = "no_held_out"      // predictions
 	FewChances      WarningKind = "few_chances"      // the bound of stability selection may have kept real variables out
 )
@@ -92,6 +93,9 @@ func (t *Training) warn(spec *Spec) {
 		}
 		if len(target.Fits) > 0 {
 			t.Warnings = append(t.Warnings, t.Model.noteCentre(target.Featured())...)
+		}
+		if len(target.Fits) > 0 && spec.ForScoring {
+			t.warnOfRenamed(target.Featured())
 		}
 		switch result := &t.Results[k]; {
 		case result.Full:
