@@ -15,7 +15,7 @@ import (
 
 // ReadValues reads a number for each feature, such as a penalty factor or a bound, which may be infinite.
 // The file lists them in order, one for each feature or for each column, or else has pairs of a name and a value.
-// The name of a text column stands for all its indicators. A feature without a value gets unlisted.
+// The name of a text column stands for all its indicators, and a spline's curves follow their column. A feature without a value gets unlisted.
 func (s *Schema) ReadValues(path string, unlisted float64, o Options) (values []float64, notes []string, err error) {
 	values, typed, err := s.ReadValuesWithNotes(path, unlisted, o)
 	return values, textsOf(typed), err
@@ -98,7 +98,9 @@ func (s *Schema) featureFile(path string, o Options) (c column, rows []int, note
 		return c, nil, nil, err
 	}
 	features, sources := s.features(), s.Numbered+len(s.Columns)
-	inOrder := func(n int) bool { return n == features || n == sources }
+	terms := s.Terms()
+	all := features + len(terms)
+	inOrder := func(n int) bool { return n == features || n == sources || n == all }
 	var names []string
 	c = columns[len(columns)-1]
 	switch {
@@ -129,17 +131,25 @@ func (s *Schema) featureFile(path string, o Options) (c column, rows []int, note
 	switch {
 	case err != nil:
 	case names != nil:
-		rows, err = rowsByName(c.frame, names, features, match)
+		rows, err = rowsByName(c.frame, names, all, match)
 		if err == nil && slices.Contains(rows, -1) {
 			notes = append(notes, notesOn(NoteDetected, path, "features that it does not name keep the default")...)
 		}
 	case c.frame.Rows == sources:
-		rows = s.Groups()
-	case c.frame.Rows == features:
-		rows = (&Schema{Numbered: features}).Groups()
+		rows = s.Groups()[:features]
+	case c.frame.Rows == features || c.frame.Rows == all:
+		rows = (&Schema{Numbered: c.frame.Rows}).Groups()
 	default:
 		err = fmt.Errorf("it has %s, and the data have %s; give one for each, or pairs of a name and a value",
-			plural.Count(c.frame.Rows, "value"), plural.Count(features, "feature"))
+			plural.Count(c.frame.Rows, "value"), plural.Count(all, "feature"))
+	}
+	for k := 0; k < len(terms) && err == nil; k++ {
+		if len(rows) == features+k {
+			rows = append(rows, -1)
+		}
+		if rows[features+k] < 0 && terms[k].Curve != nil {
+			rows[features+k] = rows[terms[k].Of[0]]
+		}
 	}
 	return c, rows, notes, err
 }
@@ -160,6 +170,11 @@ func (s *Schema) matcher() func(name string) []int {
 		j, ok := names.Index(name)
 		if k := columns.Find(name); !ok && k >= 0 {
 			return starts[k : k+2]
+		}
+		if k := slices.IndexFunc(s.Interactions, func(pair [2]string) bool { return pair[0]+":"+pair[1] == name }); k >= 0 {
+			groups, own := s.Groups(), s.Numbered+len(s.Columns)+k
+			first := slices.Index(groups, own)
+			return []int{first, first + len(slices.DeleteFunc(groups, func(group int) bool { return group != own }))}
 		}
 		if !ok && names.list != nil {
 			j = names.finder().Find(name)

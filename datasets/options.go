@@ -44,6 +44,10 @@ type Options struct {
 	Missing     string   // "error" (the default), "drop", "mean" or "level"
 	NA          []string // what a missing value looks like besides an empty cell, in place of NA, NaN and the like
 
+	// Splines are columns of numbers that get curves, with so many Knots or by default DefaultKnots. Each of the Interactions is A:B.
+	Splines, Interactions []string
+	Knots                 int
+
 	// These two hold for every file that is read.
 	Decimal  string // "point" or "comma"
 	Encoding string // such as "windows-1250"
@@ -111,6 +115,14 @@ func (o Options) Validate() error {
 		if column, level, _ := strings.Cut(pair, "="); column == "" || strings.TrimSpace(level) == "" {
 			faults = append(faults, message.Errorf("{baseline %s} is not of the form COLUMN=LEVEL", frame.Quote(pair)))
 		}
+	}
+	for _, pair := range o.Interactions {
+		if a, b, _ := strings.Cut(pair, ":"); a == "" || b == "" {
+			faults = append(faults, message.Errorf("{interact %s} is not of the form A:B", frame.Quote(pair)))
+		}
+	}
+	if o.Knots != 0 && (o.Knots < 3 || o.Knots > MaxKnots || len(o.Splines) == 0) {
+		faults = append(faults, message.Errorf("{knots %d} must be from 3 to %d, and needs {spline}", o.Knots, MaxKnots))
 	}
 	if o.Skip < 0 {
 		faults = append(faults, message.Errorf("{skip %d} is negative", o.Skip))

@@ -76,7 +76,7 @@ func (s *Schema) read(path string, o Options, labelled bool) (*Table, error) {
 		return nil, err
 	}
 	o.Drop, o.Categorical, o.Baselines, o.Folds, o.CVGroups = nil, nil, nil, "", ""
-	o.Missing = cmp.Or(o.Missing, s.Missing)
+	o.Missing, o.Needed = cmp.Or(o.Missing, s.Missing), s.plainNeeds(o.Needed)
 	if err := s.Survival.follow(&o, labelled); err != nil {
 		return nil, err
 	}
@@ -180,7 +180,10 @@ func (r *reading) run() (*Table, error) {
 	default:
 		err = r.fromMatrix(c.matrix)
 	}
-	return r.finish(cmp.Or(r.space.Close(), err))
+	if err = cmp.Or(r.space.Close(), err); err == nil {
+		err = r.withTerms()
+	}
+	return r.finish(err)
 }
 
 func (r *reading) finish(err error) (*Table, error) {

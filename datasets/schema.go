@@ -31,6 +31,10 @@ type Schema struct {
 	Numbered   int  `json:"numbered,omitempty"`
 	FirstIndex *int `json:"first_index,omitempty"`
 
+	// Splines and Interactions make further features from those above: see [Schema.Terms]. An interaction has the products of two columns' features, curves included.
+	Splines      []Spline    `json:"splines,omitempty"`
+	Interactions [][2]string `json:"interactions,omitempty"`
+
 	Targets []Target `json:"targets,omitempty"`
 	// Proportions names the targets that are shares of the positive class, in place of having Classes.
 	Proportions []string `json:"proportions,omitempty"`
@@ -46,7 +50,7 @@ type Schema struct {
 	Transposed     bool   `json:"transposed,omitempty"`
 
 	Missing string    `json:"missing,omitempty"`
-	Means   []float64 `json:"means,omitempty"` // of every feature, when Missing is "mean" or "level", or there are Alleles
+	Means   []float64 `json:"means,omitempty"` // of every feature but the terms, when Missing is "mean" or "level", or there are Alleles
 	NA      []string  `json:"na,omitempty"`
 	Decimal string    `json:"decimal,omitempty"` // settles the numbers of an ambiguous file
 }
@@ -106,6 +110,8 @@ func (s *Schema) Validate() error {
 		fault = "a target does not have two distinct classes"
 	case s.Survival != nil && (len(s.Targets) != 1 || len(s.Survival.Outcomes) == 0 || hasRepeats(s.Survival.Strata)):
 		fault = "the times of survival need one target, a value for an event, and distinct strata"
+	case s.checkTerms() != nil:
+		fault = s.checkTerms().Error()
 	default:
 		return nil
 	}
@@ -127,6 +133,12 @@ func (s *Schema) Unpenalised() (features []int) {
 	for j := range s.Covariates() {
 		features = append(features, j)
 	}
+	if features != nil {
+		first := s.features()
+		for k := range s.Terms() {
+			features = append(features, first+k)
+		}
+	}
 	return features
 }
 
@@ -138,6 +150,7 @@ func (s *Schema) OnlyVariants() *Schema {
 // span returns the number of features that a column gives.
 func (s *Schema) span(column string) int { return max(1, len(s.Levels[column])) }
 
+// features counts them without the terms.
 func (s *Schema) features() int {
 	n := s.Numbered
 	for _, column := range s.Columns {
@@ -147,7 +160,7 @@ func (s *Schema) features() int {
 }
 
 // Groups returns, for each feature, the index of the column that it came from.
-// The indicators of one text column share a group, and every other feature is alone.
+// The indicators of one text column share a group, as do a column and its curves. Each interaction is a further one.
 func (s *Schema) Groups() []int {
 	groups := make([]int, 0, s.features())
 	for j := range s.Numbered {
@@ -158,15 +171,23 @@ func (s *Schema) Groups() []int {
 			groups = append(groups, j)
 		}
 	}
+	for _, term := range s.Terms() {
+		groups = append(groups, term.Group)
+	}
 	return groups
 }
 
 // SourceNames returns a function that names each of the Groups.
 func (s *Schema) SourceNames() func(group int) string {
-	if s.Numbered > 0 {
-		return s.Names().At
+	numbers := (&Schema{Numbered: s.Numbered, FirstIndex: s.FirstIndex}).plainNames()
+	return func(group int) string {
+		if k := group - s.Numbered - len(s.Columns); k >= 0 {
+			return s.Interactions[k][0] + ":" + s.Interactions[k][1]
+		} else if s.Numbered > 0 {
+			return numbers.At(group)
+		}
+		return s.Columns[group]
 	}
-	return func(group int) string { return s.Columns[group] }
 }
 
 // Names holds the distinct names of the features. Numbered features take no memory.
@@ -174,10 +195,22 @@ type Names struct {
 	first, count int
 	list         []string
 	finder       func() *frame.Finder
+	terms        []string // which follow the count
+	termPlaces   map[string]int
 }
 
 // Names returns the names of the features. Keep the result, since each call lists them anew.
 func (s *Schema) Names() *Names {
+	n := s.plainNames()
+	n.termPlaces = map[string]int{}
+	for k, term := range s.Terms() {
+		n.terms, n.termPlaces[term.Name] = append(n.terms, term.Name), n.count+k
+	}
+	return n
+}
+
+// plainNames leaves out the terms.
+func (s *Schema) plainNames() *Names {
 	n := &Names{first: 1, count: s.features()}
 	if s.FirstIndex != nil {
 		n.first = *s.FirstIndex
@@ -198,11 +231,13 @@ func (s *Schema) Names() *Names {
 }
 
 // Len returns the number of features.
-func (n *Names) Len() int { return n.count }
+func (n *Names) Len() int { return n.count + len(n.terms) }
 
 // At returns the name of feature j.
 func (n *Names) At(j int) string {
-	if n.list == nil {
+	if j >= n.count && n.terms != nil {
+		return n.terms[j-n.count]
+	} else if n.list == nil {
 		return strconv.Itoa(n.first + j)
 	}
 	return n.list[j]
@@ -210,6 +245,9 @@ func (n *Names) At(j int) string {
 
 // Index returns the feature that has exactly this name.
 func (n *Names) Index(name string) (j int, ok bool) {
+	if j, ok = n.termPlaces[name]; ok {
+		return j, true
+	}
 	if n.list != nil {
 		j = n.finder().Exact(name)
 	} else if number, err := strconv.Atoi(name); err == nil && strconv.Itoa(number) == name {

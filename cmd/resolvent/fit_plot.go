@@ -29,15 +29,21 @@ func (f *fitter) checkPlot() error {
 	scored := f.crossValidates() || f.Files.Test != "" || f.Spec.Levels.Lambda.Rule.IsCriterion()
 	for i, name := range f.Panels {
 		var err error
-		f.Panels[i], err = parse.Choose(name, options.PathPanel, options.CVPanel, options.ConvergencePanel)
+		f.Panels[i], err = parse.Choose(name, options.PathPanel, options.CVPanel, options.ConvergencePanel, options.CurvesPanel)
 		if err != nil {
 			return fmt.Errorf("--panels %s: %w", name, err)
 		} else if f.Panels[i] == options.CVPanel && !scored {
 			return errors.New("--panels cv needs --cv, --folds or --test")
+		} else if f.Panels[i] == options.CurvesPanel && f.Data.Splines == nil {
+			return errors.New("--panels curves needs --spline")
 		}
 	}
 	switch {
 	case f.Panels != nil:
+	case f.Data.Splines != nil && scored && !f.Spec.Levels.Fixed():
+		f.Panels = []string{options.CurvesPanel, options.CVPanel}
+	case f.Data.Splines != nil:
+		f.Panels = []string{options.CurvesPanel}
 	case f.Spec.Levels.Fixed():
 		f.Panels = []string{options.ConvergencePanel}
 	case scored:
@@ -65,6 +71,8 @@ func (f *fitter) draw(ctx context.Context, training *model.Training, solver regr
 			panels = append(panels, scoreCurves(target))
 		case name == options.PathPanel || len(target.Fits) == 0:
 			panels = append(panels, coefficientPaths(training.Model, training.Results[0].Fits))
+		case name == options.CurvesPanel:
+			panels = append(panels, f.curvePanels(training)...)
 		default:
 			fit := &target.Featured().Fit
 			trace, err := training.Problem.Regression.Convergence(ctx, training.Paths[0], fit, solver)
@@ -75,6 +83,39 @@ func (f *fitter) draw(ctx context.Context, training *model.Training, solver regr
 		}
 	}
 	return panels, nil
+}
+
+// curvePanels has one for each spline. They show the fitted mean, where a single η gives one.
+func (f *fitter) curvePanels(training *model.Training) (panels []chart.Panel) {
+	const most = 11
+	m := training.Model
+	curves, label, mean := training.Curves(m.Targets[0].Featured()), "fitted mean", m.Loss.Mean
+	switch {
+	case m.Loss.Classes() || m.Loss.Survival():
+		label, mean = "linear predictor", func(link float64) float64 { return link }
+	case m.Loss.Binary():
+		label = "probability"
+	case m.Schema.HasExposure:
+		label = "fitted mean for an exposure of 1"
+	}
+	if len(m.Schema.Splines) > most {
+		f.app.Notef("%s shows the first %d splines", f.Files.Plot, most)
+	}
+	for _, spline := range m.Schema.Splines[:min(most, len(m.Schema.Splines))] {
+		lines := chart.Lines{Title: spline.Column + ", with the other features at their means", X: chart.Axis{Label: spline.Column}, Y: chart.Axis{Label: label}}
+		for _, curve := range curves {
+			if curve.Column != spline.Column {
+				continue
+			}
+			series := chart.Series{Name: cmp.Or(curve.Label, m.Targets[0].Name), X: curve.X}
+			for _, link := range curve.Link {
+				series.Y = append(series.Y, mean(link))
+			}
+			lines.Series = append(lines.Series, series)
+		}
+		panels = append(panels, lines)
+	}
+	return panels
 }
 
 func choiceMarks(cv *model.CrossValidation) []chart.Mark {

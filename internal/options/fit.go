@@ -71,6 +71,12 @@ func (f *Fit) columns() Table {
 			Help: "columns that become indicators, whatever they look like"},
 		{Name: "baseline", Value: names(&d.Baselines),
 			Help: "as in arm=placebo: that `level` gets no indicator, and the others are measured against it"},
+		{Name: "spline", Value: names(&d.Splines),
+			Help: "columns of numbers that get a cubic spline, which is linear beyond the data"},
+		{Name: "knots", Value: Integer(&d.Knots, 3),
+			Help: "of each spline, at quantiles of its column (default 6)"},
+		{Name: "interact", Value: names(&d.Interactions),
+			Help: "as in age:arm: add the products of a `pair` of columns' features"},
 	}
 }
 
@@ -104,7 +110,7 @@ func (f *Fit) model() Table {
 		{Name: "upper", Value: bound(&s.Upper, &f.Files.Upper, parse.NonNegative), Axis: Problem,
 			Help: "the greatest coefficient: a number, or a file"},
 		{Name: "groups", Value: input(&f.Files.Groups), Python: "feature_groups",
-			Help: "penalise groups: a `file` of labels, or the word columns to group each text column's indicators"},
+			Help: "penalise groups: a `file` of labels, or the word columns to group the features of each column and of each interaction"},
 		{Name: "no-group-scaling", Value: onOff(&m.NoGroupScaling), Python: "group_scaling", Axis: Problem,
 			Help: "do not multiply a group's level by the square root of its size"},
 		{Name: "no-standardize", Value: onOff(&m.NoStandardize), Python: "standardize", Axis: Problem,
@@ -151,7 +157,7 @@ func (f *Fit) levels() Table {
 }
 
 // What a plot of a fit may show.
-const PathPanel, CVPanel, ConvergencePanel = "path", "cv", "convergence"
+const PathPanel, CVPanel, ConvergencePanel, CurvesPanel = "path", "cv", "convergence", "curves"
 
 func (f *Fit) results() Table {
 	const notSweep = InSolve | InPath
@@ -175,8 +181,8 @@ func (f *Fit) results() Table {
 			Help: "compare with the known coefficients in this `file`"},
 		{Name: "plot", Value: text(&f.Files.Plot), Only: notSweep,
 			Help: "draw the results in this .png or .svg `file`"},
-		{Name: "panels", Value: names(&f.Panels, PathPanel, CVPanel, ConvergencePanel), Only: notSweep,
-			Help: "what {plot} draws, of path, cv and convergence (default what was computed)"},
+		{Name: "panels", Value: names(&f.Panels, PathPanel, CVPanel, ConvergencePanel, CurvesPanel), Only: notSweep,
+			Help: "what {plot} draws, of path, cv, convergence and curves (default what was computed)"},
 	})...)
 }
 

@@ -102,6 +102,18 @@ func (m *Matrix) After(x *matrix.Dense) *Matrix {
 	return view.Beside(m)
 }
 
+// Before returns a view with some columns in memory after its own. They are stored by columns, and have a row for each that is in use.
+func (m *Matrix) Before(x *matrix.Dense) *Matrix {
+	if m.kept != nil {
+		all := &matrix.Dense{Rows: m.stored, Cols: x.Cols, ColumnMajor: true, Values: make([]float64, m.stored*x.Cols)}
+		for at, value := range x.Values {
+			all.Values[at/x.Rows*m.stored+m.kept[at%x.Rows]] = value
+		}
+		x = all
+	}
+	return m.Beside(newMatrix(inMemory(x)))
+}
+
 // Beside returns a view with the columns of others after its own. Their files have the same rows.
 func (m *Matrix) Beside(others ...*Matrix) *Matrix {
 	view := *m

@@ -18,6 +18,7 @@ from ._inputs import array_of
 from ._matrix import Floats, Matrix
 from ._messages import note, warn
 from ._native import Message
+from ._terms import terms
 
 Frame = nw.DataFrame[Any]
 
@@ -33,15 +34,14 @@ def named(x: Matrix) -> Frame | None:
 
 
 def feature_names(schema: Message) -> list[str]:
-    if "columns" not in schema:
-        return [f"x{j}" for j in range(schema["numbered"])]
-    levels = schema.get("levels", {})
-    return [name if level is None else f"{name}={level}" for name in schema["columns"] for level in levels.get(name, [None])]
+    levels, columns = schema.get("levels", {}), schema.get("columns") or [f"x{j}" for j in range(schema["numbered"])]
+    return [name if level is None else f"{name}={level}" for name in columns for level in levels.get(name, [None])] + [term.name for term in terms(schema)]
 
 
 def width(schema: Message) -> int:
     """Returns the number of features."""
-    return schema.get("numbered") or len(schema["columns"]) + sum(len(levels) - 1 for levels in schema.get("levels", {}).values())
+    plain: int = schema.get("numbered") or len(schema["columns"]) + sum(len(levels) - 1 for levels in schema.get("levels", {}).values())
+    return plain + len(terms(schema))
 
 
 def is_numeric(frame: Frame) -> bool:
@@ -104,13 +104,14 @@ def _find_levels(frame: Frame, as_level: bool, baseline: Mapping[str, Any]) -> d
 
 
 def encode(frame: Frame, schema: Message, needed: NDArray[np.bool_] | None = None) -> Matrix:
-    """Returns a sparse matrix of the schema's features. The columns of those that are not needed may be absent, and are left zero."""
+    """Returns a sparse matrix of the schema's features, without its terms. The columns of those that are not needed may be absent, and are left zero."""
     present, levels, means = set(frame.columns), schema.get("levels", {}), schema.get("means")
-    baselines = schema.get("baselines", {})
+    baselines, made = schema.get("baselines", {}), terms(schema)
+    in_terms = {name for k, term in enumerate(made) if needed is not None and needed[k - len(made)] for name in term.columns}
     entries: list[tuple[NDArray[np.intp], Floats]] = []
     for name in schema["columns"]:
         span = slice(len(entries), len(entries) + len(levels.get(name, [None])))
-        if needed is not None and not needed[span].any():
+        if needed is not None and not needed[span].any() and name not in in_terms:
             entries += [(np.empty(0, np.intp), np.empty(0))] * (span.stop - span.start)
             continue
         if name not in present:

@@ -17,6 +17,7 @@ from ._path import File, Level, Path, paths_of
 from ._sparse_classifier import SparseClassifier
 from ._sparse_cox import SparseCox
 from ._sparse_regressor import SparseRegressor
+from ._terms import own_name
 
 Estimator = SparseRegressor | SparseClassifier | SparseCox
 
@@ -76,6 +77,10 @@ def load(file: File, alpha: Level = None, *, target: str | None = None) -> Estim
         params["missing"] = document["Schema"]["missing"]
     if "baselines" in document["Schema"]:
         params["baseline"] = dict(document["Schema"]["baselines"])
+    if splines := document["Schema"].get("splines"):
+        params |= {"spline": [own_name(document["Schema"], each["column"]) for each in splines], "knots": max(len(each["knots"]) for each in splines)}
+    if pairs := document["Schema"].get("interactions"):
+        params["interact"] = [tuple(own_name(document["Schema"], column) for column in pair) for pair in pairs]
     levels = {float(path.alphas[k]) for path, k in zip(paths, places)}
     estimator = _estimator(settings["loss"], paths[0].classes is not None, {**params, "alpha": levels.pop() if len(levels) == 1 else None})
     estimator._restore(paths, places)

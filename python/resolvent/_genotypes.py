@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _terms
 from ._matrix import Floats, Integers
 from ._messages import note, warn
 from ._native import Message, call
@@ -93,7 +94,7 @@ def usable(x: Genotypes, by_row: Message, reading: Mapping[str, Any]) -> tuple[G
         return x, by_row
     missing = np.any([_is_missing(values).reshape(len(x.samples), -1).any(axis=1) for values in by_row.values()], axis=0)
     baselines = [f"{column}={level}" for column, level in (reading.get("baseline") or {}).items()]
-    learnt = call("genotypes", {**x._files(), "Omit": np.flatnonzero(missing), "Baselines": baselines})
+    learnt = call("genotypes", {**x._files(), "Omit": np.flatnonzero(missing), "Baselines": baselines, **_terms.request(reading, True)})
     _tell(learnt["Remarks"])
     rows = learnt["Rows"]
     return x._with(learnt["Schema"], rows), {name: values.iloc[rows] if hasattr(values, "iloc") else values[rows] for name, values in by_row.items()}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _frames, _inputs
+from . import _frames, _inputs, _terms
 from ._genotypes import Genotypes
 from ._matrix import Floats, Integers, Matrix
 from ._messages import warn
@@ -169,7 +169,8 @@ class Path:
         """Returns those of a fit, each with its class or target. What is not known is NaN."""
         targets = [target["name"] for target in self._header["Schema"]["targets"]]
         parts = self.classes if self._header["Settings"]["loss"] == "multinomial" else targets
-        return list(zip(parts or [], map(_with_nan, self._fits.get("Refits", {}).get(str(index), []))))
+        refits = map(_with_nan, self._fits.get("Refits", {}).get(str(index), []))
+        return [(part, {**refit, "effects": {self._column_name(name): effect for name, effect in refit["effects"].items()}}) for part, refit in zip(parts or [], refits)]
 
     @property
     def refit(self) -> Message | None:
@@ -197,9 +198,7 @@ class Path:
         return None if stored is None else {**stored, "frequency": {self._column_name(name): share for name, share in stored["frequency"].items()}}
 
     def _column_name(self, stored: str) -> str:
-        """Go numbers the columns of a matrix from 1, and scikit-learn names them from x0."""
-        schema = self._header["Schema"]
-        return stored if "columns" in schema or not stored.isdecimal() else f"x{int(stored) - schema.get('first_index', 1)}"
+        return _terms.own_name(self._header["Schema"], stored)
 
     @property
     def covariates_alone(self) -> Message | None:
@@ -256,15 +255,15 @@ class Path:
         if isinstance(x, Genotypes):
             return x._under(schema)
         if frame is not None and "columns" in schema and "width" not in schema:
-            return _frames.encode(frame, schema, np.count_nonzero(np.atleast_2d(coef), axis=0) > 0)
+            return _terms.expand(_frames.encode(frame, schema, np.count_nonzero(np.atleast_2d(coef), axis=0) > 0), schema)
         if _inputs.is_dask(x) and hasattr(x, "columns") and set(schema.get("columns", [None])) <= set(x.columns):
             x = x[schema["columns"]]
         elif _inputs.is_dask(x) and hasattr(x, "columns") and "columns" in schema:
             raise ValueError("X lacks some of the model's columns")
         matrix = _inputs.checked(x)
-        if matrix.shape[1] != coef.shape[-1]:
-            raise ValueError(f"X has {matrix.shape[1]} features, but the model is expecting {coef.shape[-1]}")
-        return matrix
+        if matrix.shape[1] != (expected := coef.shape[-1] - len(_terms.terms(schema))):
+            raise ValueError(f"X has {matrix.shape[1]} features, but the model is expecting {expected}")
+        return _terms.expand(matrix, schema)
 
     def _with_offset(self, links: Floats, x: Matrix, offset: ArrayLike | None, exposure: ArrayLike | None) -> Floats:
         schema = self._header["Schema"]

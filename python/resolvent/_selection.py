@@ -14,6 +14,7 @@ import numpy as np
 from sklearn.feature_selection import _from_model
 
 from ._fitted import Fitted
+from ._terms import terms
 
 
 def _by_column(importances: Callable[..., Any]) -> Callable[..., Any]:
@@ -23,10 +24,15 @@ def _by_column(importances: Callable[..., Any]) -> Callable[..., Any]:
         if not isinstance(estimator, Fitted) or getter not in ("auto", "coef_"):
             return scores
         schema = estimator._paths[0]._header["Schema"]
-        if not schema.get("levels"):
+        made = terms(schema)
+        if not schema.get("levels") and not made:
             return scores
-        widths = [len(schema["levels"].get(name, [None])) for name in schema["columns"]]
-        return np.maximum.reduceat(scores, np.cumsum([0, *widths[:-1]]))
+        columns = schema.get("columns") or [f"x{j}" for j in range(schema["numbered"])]
+        widths = [len(schema.get("levels", {}).get(name, [None])) for name in columns]
+        by_column = np.maximum.reduceat(scores[: sum(widths)], np.cumsum([0, *widths[:-1]]))
+        for term, score in zip(made, scores[sum(widths) :]):
+            np.maximum.at(by_column, [columns.index(name) for name in term.columns], score)
+        return by_column
 
     return wrapped
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -14,7 +14,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from . import _frames, _inputs
+from . import _frames, _inputs, _terms
 from ._fitted import Fitted, tell, train
 from ._genotypes import Genotypes
 from ._matrix import Floats, Matrix
@@ -25,7 +25,7 @@ from ._path import Level, Path, offset_of
 ByFeature = ArrayLike | Mapping[str, Any] | None
 
 # Python acts on these parameters, or turns them into arrays. Every other one goes to Go as it is.
-_OWN = frozenset(("missing", "baseline", "cv_predictions", "penalty_factors", "lower", "upper", "feature_groups", "class_weight", "n_jobs", "device", "verbose"))
+_OWN = frozenset(("missing", "baseline", "spline", "knots", "interact", "cv_predictions", "penalty_factors", "lower", "upper", "feature_groups", "class_weight", "n_jobs", "device", "verbose"))
 
 
 @dataclass
@@ -54,6 +54,9 @@ class SparseModel(Fitted, BaseEstimator):
     standardize: bool = True
     missing: Literal["error", "mean", "level"] = "error"
     baseline: Mapping[str, Any] | None = None
+    spline: str | int | Sequence[str | int] | None = None
+    knots: int | None = None
+    interact: str | Sequence[str | tuple[str | int, str | int]] | None = None
     penalty_factors: ByFeature = None
     lower: ByFeature = None
     upper: ByFeature = None
@@ -83,6 +86,8 @@ class SparseModel(Fitted, BaseEstimator):
         parameters = self._parameters()
         y = _inputs.required(y, self)
         x, schema = self._features(X)
+        if not isinstance(x, Genotypes):
+            x, schema = _terms.learn(x, schema, vars(self))
         rows = x.shape[0]
         if rows == 1:
             raise ValueError("X has 1 sample, and a fit needs at least 2")
@@ -203,8 +208,10 @@ class SparseModel(Fitted, BaseEstimator):
             if not self._by_name and not isinstance(X, Genotypes):
                 validate_data(self, X, reset=False, skip_check_array=True)
             x = path._matrix(X, self.coef_)
+        elif isinstance(X, Genotypes):
+            x = path._matrix(X, self.coef_)
         else:
-            x = _inputs.features(self, X, reset=False)
+            x = _terms.expand(_inputs.features(self, X, reset=False), path._header["Schema"])
         links: Floats = x @ self.coef_.T + self.intercept_
         return links
 
@@ -227,9 +234,8 @@ def _without_unexposed(offsets: Floats, y: Floats, weights: Floats | None) -> Me
 
 def _sources(schema: Message) -> list[Any]:
     """Returns the column that each feature comes from."""
-    if "columns" not in schema:
-        return list(range(schema["numbered"]))
-    return [name for name in schema["columns"] for _ in schema.get("levels", {}).get(name, [None])]
+    columns = schema.get("columns") or [f"x{j}" for j in range(schema["numbered"])]
+    return [name for name in columns for _ in schema.get("levels", {}).get(name, [None])] + [term.source for term in _terms.terms(schema)]
 
 
 def _by_feature(given: Any, name: str, schema: Message, unlisted: Any) -> list[Any]:
@@ -245,6 +251,6 @@ def _by_feature(given: Any, name: str, schema: Message, unlisted: Any) -> list[A
         return [given] * len(features)
     if np.ndim(given) == 1 and len(given) == len(features):
         return list(given)
-    if np.ndim(given) == 1 and len(given) == len(schema.get("columns", ())) > 0:
-        return _by_feature(dict(zip(schema["columns"], given)), name, schema, unlisted)
+    if np.ndim(given) == 1 and len(given) == len(columns := schema.get("columns") or features[: schema["numbered"]]):
+        return _by_feature(dict(zip(columns, given)), name, schema, unlisted)
     raise ValueError(f"{name} must have a value for each of the {len(features)} features, or map the names of some to theirs")

@@ -81,12 +81,16 @@ func (o *samples) run(call) (any, error) { return datasets.Samples(o.Files[0]) }
 type genotypes struct {
 	long
 	beds
+	termRequest
 	Omit      array[int]
 	Baselines []string
 }
 
 func (o *genotypes) run(call) (any, error) {
-	reading := o.options()
+	reading, err := o.addTo(o.options())
+	if err != nil {
+		return nil, err
+	}
 	reading.Baselines = o.Baselines
 	table, err := datasets.ReadGenotypes(o.Files[0], reading, o.Omit)
 	if err != nil {

@@ -48,6 +48,7 @@ var operations = map[string]func() operation{
 	"join":        func() operation { return new(joinMoments) },
 	"products":    func() operation { return new(chunkProducts) },
 	"gram":        func() operation { return new(bandGram) },
+	"expand":      func() operation { return new(expansion) },
 	"samples":     func() operation { return new(samples) },
 	"genotypes":   func() operation { return new(genotypes) },
 	"scores":      func() operation { return new(scores) },

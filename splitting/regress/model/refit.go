@@ -46,6 +46,7 @@ func (t *Training) refits(ctx context.Context, k int, target *Target, fit *Fit, 
 	if err != nil {
 		return nil, err
 	}
+	columns, optional := t.withReferenceProductsLast(columns, target)
 	responses := data.Y[k : k+1]
 	if len(t.Paths) < len(data.Y) {
 		responses = data.Y
@@ -56,6 +57,8 @@ func (t *Training) refits(ctx context.Context, k int, target *Target, fit *Fit, 
 		if err != nil {
 			return nil, err
 		}
+		needless := slices.DeleteFunc(slices.Clone(e.Aliased), func(j int) bool { return !optional[j] })
+		e.Aliased = slices.DeleteFunc(e.Aliased, func(j int) bool { return optional[j] })
 		t.warnOfRefit(target, e)
 		for class, estimates := range e.Coefficients {
 			details := RefitDetails{Rows: e.Rows, HeldOut: p.reserved != nil, Freedom: e.Freedom, Status: e.Status}
@@ -71,7 +74,9 @@ func (t *Training) refits(ctx context.Context, k int, target *Target, fit *Fit, 
 				details.Intercept = new(newEffect("", e.Intercepts[class], nil))
 			}
 			for at := 0; at < len(columns) && !isReference; at++ {
-				effects = append(effects, newEffect(names.At(columns[at]), estimates[at], against[columns[at]]))
+				if !slices.Contains(needless, columns[at]) {
+					effects = append(effects, newEffect(names.At(columns[at]), estimates[at], against[columns[at]]))
+				}
 			}
 			refits = append(refits, Refit{effects, details})
 		}
@@ -113,6 +118,27 @@ func (t *Training) withReferences(selected []int, data regress.Data) (columns []
 	return columns, against, err
 }
 
+// withReferenceProductsLast moves the products with the commonest level of a column that has no baseline, and marks them. Where
+// the other levels' products and the main effect make them needless, they are then the ones left out.
+func (t *Training) withReferenceProductsLast(columns []int, target *Target) (ordered []int, moved map[int]bool) {
+	terms, isReference := t.Model.Schema.Terms(), map[int]bool{}
+	for _, c := range textColumns(t.Model.Schema) {
+		if c.baseline == "" && terms != nil {
+			isReference[target.reference(c, &regress.Fit{})] = true
+		}
+	}
+	var last []int
+	moved = map[int]bool{}
+	for _, j := range columns {
+		if at := j - (t.Model.Features - len(terms)); at >= 0 && slices.ContainsFunc(terms[at].Of, func(j int) bool { return isReference[j] }) {
+			last, moved[j] = append(last, j), true
+		} else {
+			ordered = append(ordered, j)
+		}
+	}
+	return append(ordered, last...), moved
+}
+
 func weightedMeans(data regress.Data) ([]float64, error) {
 	rows, features := data.X.Dims()
 	weights, means := slices.Repeat([]float64{1}, rows), make([]float64, features)
@@ -128,7 +154,7 @@ func (t *Training) warnOfRefit(target *Target, e *regress.Estimates) {
 	case !e.Status.Converged():
 		t.add(NotConverged, "the refit of %s did not converge: its status is %q", target.Name, e.Status)
 	}
-	if e.Aliased != nil {
+	if len(e.Aliased) > 0 {
 		t.add(NoIntervals, "the refit of %s has no estimate for %s, which on its rows are constant or follow from the other features", target.Name, quoted(t.named(e.Aliased)))
 	}
 }
