@@ -43,6 +43,7 @@ func portable[T arith.Float]() *arith.Table[T] {
 		Step:            func(s *arith.Step[T]) { step(s, true) },
 		Update:          func(s *arith.Step[T]) { step(s, false) },
 
+		GroupTable:   portableGroups[T](portableWidth),
 		StencilTable: portableStencils[T](),
 		EpochTable:   portableEpochs(),
 	}

@@ -150,6 +150,21 @@ func correlateAVX2F64(dst []float64, src []float64, taps *[8]float64)
 func patchRunAVX2F64(record *byte)
 
 //go:noescape
+func distancesAVX2F64(record *byte)
+
+//go:noescape
+func countBelowAVX2F64(values []float64, limit float64) float64
+
+//go:noescape
+func gatherPatchesAVX2F64(record *byte)
+
+//go:noescape
+func scatterPatchesAVX2F64(record *byte)
+
+//go:noescape
+func invertGroupAVX2F64(a []float64)
+
+//go:noescape
 func tile1AVX2F32(record *byte)
 
 //go:noescape
@@ -322,6 +337,21 @@ func correlateAVX2F32(dst []float32, src []float32, taps *[8]float32)
 
 //go:noescape
 func patchRunAVX2F32(record *byte)
+
+//go:noescape
+func distancesAVX2F32(record *byte)
+
+//go:noescape
+func countBelowAVX2F32(values []float32, limit float32) float32
+
+//go:noescape
+func gatherPatchesAVX2F32(record *byte)
+
+//go:noescape
+func scatterPatchesAVX2F32(record *byte)
+
+//go:noescape
+func invertGroupAVX2F32(a []float32)
 
 //go:noescape
 func tile1AVX512F64(record *byte)
@@ -504,6 +534,21 @@ func correlateAVX512F64(dst []float64, src []float64, taps *[8]float64)
 func patchRunAVX512F64(record *byte)
 
 //go:noescape
+func distancesAVX512F64(record *byte)
+
+//go:noescape
+func countBelowAVX512F64(values []float64, limit float64) float64
+
+//go:noescape
+func gatherPatchesAVX512F64(record *byte)
+
+//go:noescape
+func scatterPatchesAVX512F64(record *byte)
+
+//go:noescape
+func invertGroupAVX512F64(a []float64)
+
+//go:noescape
 func tile1AVX512F32(record *byte)
 
 //go:noescape
@@ -646,3 +691,18 @@ func correlateAVX512F32(dst []float32, src []float32, taps *[8]float32)
 
 //go:noescape
 func patchRunAVX512F32(record *byte)
+
+//go:noescape
+func distancesAVX512F32(record *byte)
+
+//go:noescape
+func countBelowAVX512F32(values []float32, limit float32) float32
+
+//go:noescape
+func gatherPatchesAVX512F32(record *byte)
+
+//go:noescape
+func scatterPatchesAVX512F32(record *byte)
+
+//go:noescape
+func invertGroupAVX512F32(a []float32)

@@ -10940,6 +10940,350 @@ end3:
 	VZEROUPPER
 	RET
 
+// func distancesAVX2F64(record *byte)
+// Requires: AVX, FMA3
+TEXT ·distancesAVX2F64(SB), NOSPLIT, $16-8
+	MOVQ record+0(FP), AX
+	MOVQ (AX), CX
+	MOVQ CX, (SP)
+	MOVQ 32(AX), CX
+	MOVQ 48(AX), DX
+	MOVQ DX, 8(SP)
+	CMPQ (SP), $0x00
+	JLE  done2
+
+repeat1:
+	MOVQ   16(AX), DX
+	VXORPS Y0, Y0, Y0
+	MOVL   (CX), BX
+	LEAQ   (DX)(BX*8), DX
+	MOVQ   16(AX), BX
+	VXORPS Y1, Y1, Y1
+	MOVL   4(CX), SI
+	LEAQ   (BX)(SI*8), BX
+	MOVQ   16(AX), SI
+	VXORPS Y2, Y2, Y2
+	MOVL   8(CX), DI
+	LEAQ   (SI)(DI*8), SI
+	MOVQ   16(AX), DI
+	VXORPS Y3, Y3, Y3
+	MOVL   12(CX), R8
+	LEAQ   (DI)(R8*8), DI
+	MOVQ   16(AX), R8
+	VXORPS Y4, Y4, Y4
+	MOVL   16(CX), R9
+	LEAQ   (R8)(R9*8), R8
+	MOVQ   16(AX), R9
+	VXORPS Y5, Y5, Y5
+	MOVL   20(CX), R10
+	LEAQ   (R9)(R10*8), R9
+	MOVQ   8(AX), R10
+	MOVQ   24(AX), R11
+	MOVQ   40(AX), R12
+	CMPQ   R10, $0x00
+	JLE    done4
+
+repeat3:
+	MOVL         (R12), R13
+	VBROADCASTSD (R11)(R13*8), Y6
+	VSUBPD       (DX)(R13*8), Y6, Y7
+	VFMADD231PD  Y7, Y7, Y0
+	VSUBPD       (BX)(R13*8), Y6, Y7
+	VFMADD231PD  Y7, Y7, Y1
+	VSUBPD       (SI)(R13*8), Y6, Y7
+	VFMADD231PD  Y7, Y7, Y2
+	VSUBPD       (DI)(R13*8), Y6, Y7
+	VFMADD231PD  Y7, Y7, Y3
+	VSUBPD       (R8)(R13*8), Y6, Y7
+	VFMADD231PD  Y7, Y7, Y4
+	VSUBPD       (R9)(R13*8), Y6, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x04, R12
+	DECQ         R10
+	JNZ          repeat3
+
+done4:
+	MOVQ    8(SP), DX
+	VMOVUPS Y0, (DX)
+	VMOVUPS Y1, 32(DX)
+	VMOVUPS Y2, 64(DX)
+	VMOVUPS Y3, 96(DX)
+	VMOVUPS Y4, 128(DX)
+	VMOVUPS Y5, 160(DX)
+	ADDQ    $0x000000c0, 8(SP)
+	ADDQ    $0x18, CX
+	DECQ    (SP)
+	JNZ     repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func countBelowAVX2F64(values []float64, limit float64) float64
+// Requires: AVX, AVX2, SSE2
+TEXT ·countBelowAVX2F64(SB), NOSPLIT, $0-40
+	MOVQ         values_base+0(FP), AX
+	VBROADCASTSD limit+24(FP), Y0
+	VBROADCASTSD tailMasks<>+0(SB), Y1
+	VPSLLQ       $0x3f, Y1, Y1
+	VBROADCASTSD tailMasks<>+0(SB), Y2
+	VPSLLQ       $0x36, Y2, Y2
+	VPSRLQ       $0x02, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	MOVQ         values_len+8(FP), CX
+	XORQ         DX, DX
+
+vectors1:
+	LEAQ    16(DX), BX
+	CMPQ    BX, CX
+	JG      done2
+	VMOVUPS (AX)(DX*8), Y7
+	VSUBPD  Y0, Y7, Y7
+	VANDPS  Y1, Y7, Y7
+	VORPS   Y2, Y7, Y7
+	VSUBPD  Y7, Y2, Y7
+	VADDPD  Y7, Y3, Y3
+	VMOVUPS 32(AX)(DX*8), Y7
+	VSUBPD  Y0, Y7, Y7
+	VANDPS  Y1, Y7, Y7
+	VORPS   Y2, Y7, Y7
+	VSUBPD  Y7, Y2, Y7
+	VADDPD  Y7, Y4, Y4
+	VMOVUPS 64(AX)(DX*8), Y7
+	VSUBPD  Y0, Y7, Y7
+	VANDPS  Y1, Y7, Y7
+	VORPS   Y2, Y7, Y7
+	VSUBPD  Y7, Y2, Y7
+	VADDPD  Y7, Y5, Y5
+	VMOVUPS 96(AX)(DX*8), Y7
+	VSUBPD  Y0, Y7, Y7
+	VANDPS  Y1, Y7, Y7
+	VORPS   Y2, Y7, Y7
+	VSUBPD  Y7, Y2, Y7
+	VADDPD  Y7, Y6, Y6
+	ADDQ    $0x00000010, DX
+	JMP     vectors1
+
+done2:
+vectors3:
+	LEAQ    4(DX), BX
+	CMPQ    BX, CX
+	JG      done4
+	VMOVUPS (AX)(DX*8), Y7
+	VSUBPD  Y0, Y7, Y7
+	VANDPS  Y1, Y7, Y7
+	VORPS   Y2, Y7, Y7
+	VSUBPD  Y7, Y2, Y7
+	VADDPD  Y7, Y3, Y3
+	ADDQ    $0x00000004, DX
+	JMP     vectors3
+
+done4:
+	SUBQ       DX, CX
+	JZ         end5
+	LEAQ       tailMasks<>+0(SB), BX
+	NEGQ       CX
+	VMOVUPS    32(BX)(CX*8), Y7
+	VMASKMOVPD (AX)(DX*8), Y7, Y8
+	VSUBPD     Y0, Y8, Y8
+	VANDPS     Y1, Y8, Y8
+	VORPS      Y2, Y8, Y8
+	VSUBPD     Y8, Y2, Y8
+	VANDPS     Y7, Y8, Y8
+	VADDPD     Y8, Y3, Y3
+
+end5:
+	VADDPD       Y4, Y3, Y3
+	VADDPD       Y5, Y3, Y3
+	VADDPD       Y6, Y3, Y3
+	VADDPD       Y2, Y2, Y2
+	VDIVPD       Y2, Y3, Y3
+	VEXTRACTF128 $0x01, Y3, X0
+	VADDPD       X0, X3, X3
+	VUNPCKHPD    X3, X3, X0
+	VADDPD       X0, X3, X3
+	MOVSD        X3, ret+32(FP)
+	VZEROUPPER
+	RET
+
+// func gatherPatchesAVX2F64(record *byte)
+// Requires: AVX
+TEXT ·gatherPatchesAVX2F64(SB), NOSPLIT, $0-8
+	MOVQ record+0(FP), AX
+	MOVQ 56(AX), CX
+	MOVQ (AX), DX
+	MOVQ 32(AX), BX
+	MOVQ 40(AX), SI
+	CMPQ DX, $0x00
+	JLE  done2
+
+repeat1:
+	MOVQ 8(AX), DI
+	MOVQ 24(AX), R8
+	MOVQ 48(AX), R9
+	MOVL (SI), R10
+	LEAQ (R8)(R10*8), R8
+	XORQ R10, R10
+	CMPQ DI, $0x00
+	JLE  done4
+
+repeat3:
+	MOVL    (R9), R11
+	VMOVUPS (R8)(R11*8), Y0
+	VSUBPD  (CX)(R10*8), Y0, Y0
+	VMOVUPS Y0, (BX)(R10*8)
+	VMOVUPS 32(R8)(R11*8), Y0
+	VSUBPD  32(CX)(R10*8), Y0, Y0
+	VMOVUPS Y0, 32(BX)(R10*8)
+	ADDQ    16(AX), R10
+	ADDQ    $0x04, R9
+	DECQ    DI
+	JNZ     repeat3
+
+done4:
+	ADDQ $0x00000880, BX
+	ADDQ $0x04, SI
+	DECQ DX
+	JNZ  repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func scatterPatchesAVX2F64(record *byte)
+// Requires: AVX, FMA3
+TEXT ·scatterPatchesAVX2F64(SB), NOSPLIT, $0-8
+	MOVQ record+0(FP), AX
+	MOVQ 64(AX), CX
+	MOVQ 72(AX), DX
+	MOVQ (AX), BX
+	MOVQ 32(AX), SI
+	MOVQ 40(AX), DI
+	CMPQ BX, $0x00
+	JLE  done2
+
+repeat1:
+	VBROADCASTSD (CX), Y0
+	VMULPD       (DX), Y0, Y1
+	VMULPD       32(DX), Y0, Y0
+	ADDQ         $0x08, CX
+	MOVQ         8(AX), R8
+	MOVQ         24(AX), R9
+	MOVQ         48(AX), R10
+	MOVL         (DI), R11
+	LEAQ         (R9)(R11*8), R9
+	XORQ         R11, R11
+	CMPQ         R8, $0x00
+	JLE          done4
+
+repeat3:
+	MOVL        (R10), R12
+	VMOVUPS     (R9)(R12*8), Y2
+	VFMADD231PD (SI)(R11*8), Y1, Y2
+	VMOVUPS     Y2, (R9)(R12*8)
+	VMOVUPS     32(R9)(R12*8), Y2
+	VFMADD231PD 32(SI)(R11*8), Y0, Y2
+	VMOVUPS     Y2, 32(R9)(R12*8)
+	ADDQ        16(AX), R11
+	ADDQ        $0x04, R10
+	DECQ        R8
+	JNZ         repeat3
+
+done4:
+	ADDQ $0x00000880, SI
+	ADDQ $0x04, DI
+	DECQ BX
+	JNZ  repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func invertGroupAVX2F64(a []float64)
+// Requires: AVX, AVX2, FMA3
+TEXT ·invertGroupAVX2F64(SB), NOSPLIT, $0-24
+	MOVQ         a_base+0(FP), AX
+	MOVQ         a_base+0(FP), CX
+	VBROADCASTSD tailMasks<>+0(SB), Y0
+	VPSLLQ       $0x36, Y0, Y0
+	VPSRLQ       $0x02, Y0, Y0
+	XORQ         DX, DX
+	MOVQ         $0x00000020, BX
+	CMPQ         BX, $0x00
+	JLE          done2
+
+repeat1:
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSD (CX)(DX*8), Y1
+	VDIVPD       Y1, Y0, Y1
+	VSUBPD       Y1, Y2, Y2
+	VMULPD       (CX), Y1, Y3
+	VMULPD       32(CX), Y1, Y4
+	VMULPD       64(CX), Y1, Y5
+	VMULPD       96(CX), Y1, Y6
+	VMULPD       128(CX), Y1, Y7
+	VMULPD       160(CX), Y1, Y8
+	VMULPD       192(CX), Y1, Y9
+	VMULPD       224(CX), Y1, Y10
+	MOVQ         AX, SI
+	MOVQ         $0x00000020, DI
+	CMPQ         DI, $0x00
+	JLE          done4
+
+repeat3:
+	VBROADCASTSD (SI)(DX*8), Y11
+	VMOVUPS      (SI), Y12
+	VFNMADD231PD Y3, Y11, Y12
+	VMOVUPS      Y12, (SI)
+	VMOVUPS      32(SI), Y12
+	VFNMADD231PD Y4, Y11, Y12
+	VMOVUPS      Y12, 32(SI)
+	VMOVUPS      64(SI), Y12
+	VFNMADD231PD Y5, Y11, Y12
+	VMOVUPS      Y12, 64(SI)
+	VMOVUPS      96(SI), Y12
+	VFNMADD231PD Y6, Y11, Y12
+	VMOVUPS      Y12, 96(SI)
+	VMOVUPS      128(SI), Y12
+	VFNMADD231PD Y7, Y11, Y12
+	VMOVUPS      Y12, 128(SI)
+	VMOVUPS      160(SI), Y12
+	VFNMADD231PD Y8, Y11, Y12
+	VMOVUPS      Y12, 160(SI)
+	VMOVUPS      192(SI), Y12
+	VFNMADD231PD Y9, Y11, Y12
+	VMOVUPS      Y12, 192(SI)
+	VMOVUPS      224(SI), Y12
+	VFNMADD231PD Y10, Y11, Y12
+	VMOVUPS      Y12, 224(SI)
+	VMULPD       Y2, Y11, Y12
+	VMOVSD       X12, (SI)(DX*8)
+	ADDQ         $0x00000880, SI
+	DECQ         DI
+	JNZ          repeat3
+
+done4:
+	VMOVUPS Y3, (CX)
+	VMOVUPS Y4, 32(CX)
+	VMOVUPS Y5, 64(CX)
+	VMOVUPS Y6, 96(CX)
+	VMOVUPS Y7, 128(CX)
+	VMOVUPS Y8, 160(CX)
+	VMOVUPS Y9, 192(CX)
+	VMOVUPS Y10, 224(CX)
+	VMOVSD  X1, (CX)(DX*8)
+	ADDQ    $0x00000880, CX
+	INCQ    DX
+	DECQ    BX
+	JNZ     repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
 // func tile1AVX2F32(record *byte)
 // Requires: AVX, FMA3, MMX+
 TEXT ·tile1AVX2F32(SB), NOSPLIT, $0-8
@@ -22341,6 +22685,325 @@ end3:
 	VMOVSHDUP    X0, X1
 	VADDPS       X1, X0, X0
 	VMOVSS       X0, 88(AX)
+	VZEROUPPER
+	RET
+
+// func distancesAVX2F32(record *byte)
+// Requires: AVX, FMA3
+TEXT ·distancesAVX2F32(SB), NOSPLIT, $16-8
+	MOVQ record+0(FP), AX
+	MOVQ (AX), CX
+	MOVQ CX, (SP)
+	MOVQ 32(AX), CX
+	MOVQ 48(AX), DX
+	MOVQ DX, 8(SP)
+	CMPQ (SP), $0x00
+	JLE  done2
+
+repeat1:
+	MOVQ   16(AX), DX
+	VXORPS Y0, Y0, Y0
+	MOVL   (CX), BX
+	LEAQ   (DX)(BX*4), DX
+	MOVQ   16(AX), BX
+	VXORPS Y1, Y1, Y1
+	MOVL   4(CX), SI
+	LEAQ   (BX)(SI*4), BX
+	MOVQ   16(AX), SI
+	VXORPS Y2, Y2, Y2
+	MOVL   8(CX), DI
+	LEAQ   (SI)(DI*4), SI
+	MOVQ   16(AX), DI
+	VXORPS Y3, Y3, Y3
+	MOVL   12(CX), R8
+	LEAQ   (DI)(R8*4), DI
+	MOVQ   16(AX), R8
+	VXORPS Y4, Y4, Y4
+	MOVL   16(CX), R9
+	LEAQ   (R8)(R9*4), R8
+	MOVQ   16(AX), R9
+	VXORPS Y5, Y5, Y5
+	MOVL   20(CX), R10
+	LEAQ   (R9)(R10*4), R9
+	MOVQ   8(AX), R10
+	MOVQ   24(AX), R11
+	MOVQ   40(AX), R12
+	CMPQ   R10, $0x00
+	JLE    done4
+
+repeat3:
+	MOVL         (R12), R13
+	VBROADCASTSS (R11)(R13*4), Y6
+	VSUBPS       (DX)(R13*4), Y6, Y7
+	VFMADD231PS  Y7, Y7, Y0
+	VSUBPS       (BX)(R13*4), Y6, Y7
+	VFMADD231PS  Y7, Y7, Y1
+	VSUBPS       (SI)(R13*4), Y6, Y7
+	VFMADD231PS  Y7, Y7, Y2
+	VSUBPS       (DI)(R13*4), Y6, Y7
+	VFMADD231PS  Y7, Y7, Y3
+	VSUBPS       (R8)(R13*4), Y6, Y7
+	VFMADD231PS  Y7, Y7, Y4
+	VSUBPS       (R9)(R13*4), Y6, Y6
+	VFMADD231PS  Y6, Y6, Y5
+	ADDQ         $0x04, R12
+	DECQ         R10
+	JNZ          repeat3
+
+done4:
+	MOVQ    8(SP), DX
+	VMOVUPS Y0, (DX)
+	VMOVUPS Y1, 32(DX)
+	VMOVUPS Y2, 64(DX)
+	VMOVUPS Y3, 96(DX)
+	VMOVUPS Y4, 128(DX)
+	VMOVUPS Y5, 160(DX)
+	ADDQ    $0x000000c0, 8(SP)
+	ADDQ    $0x18, CX
+	DECQ    (SP)
+	JNZ     repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func countBelowAVX2F32(values []float32, limit float32) float32
+// Requires: AVX, AVX2, SSE
+TEXT ·countBelowAVX2F32(SB), NOSPLIT, $0-36
+	MOVQ         values_base+0(FP), AX
+	VBROADCASTSS limit+24(FP), Y0
+	VBROADCASTSS tailMasks<>+0(SB), Y1
+	VPSLLD       $0x1f, Y1, Y1
+	VBROADCASTSS tailMasks<>+0(SB), Y2
+	VPSLLD       $0x19, Y2, Y2
+	VPSRLD       $0x02, Y2, Y2
+	VXORPS       Y3, Y3, Y3
+	VXORPS       Y4, Y4, Y4
+	VXORPS       Y5, Y5, Y5
+	VXORPS       Y6, Y6, Y6
+	MOVQ         values_len+8(FP), CX
+	XORQ         DX, DX
+
+vectors1:
+	LEAQ    32(DX), BX
+	CMPQ    BX, CX
+	JG      done2
+	VMOVUPS (AX)(DX*4), Y7
+	VSUBPS  Y0, Y7, Y7
+	VANDPS  Y1, Y7, Y7
+	VORPS   Y2, Y7, Y7
+	VSUBPS  Y7, Y2, Y7
+	VADDPS  Y7, Y3, Y3
+	VMOVUPS 32(AX)(DX*4), Y7
+	VSUBPS  Y0, Y7, Y7
+	VANDPS  Y1, Y7, Y7
+	VORPS   Y2, Y7, Y7
+	VSUBPS  Y7, Y2, Y7
+	VADDPS  Y7, Y4, Y4
+	VMOVUPS 64(AX)(DX*4), Y7
+	VSUBPS  Y0, Y7, Y7
+	VANDPS  Y1, Y7, Y7
+	VORPS   Y2, Y7, Y7
+	VSUBPS  Y7, Y2, Y7
+	VADDPS  Y7, Y5, Y5
+	VMOVUPS 96(AX)(DX*4), Y7
+	VSUBPS  Y0, Y7, Y7
+	VANDPS  Y1, Y7, Y7
+	VORPS   Y2, Y7, Y7
+	VSUBPS  Y7, Y2, Y7
+	VADDPS  Y7, Y6, Y6
+	ADDQ    $0x00000020, DX
+	JMP     vectors1
+
+done2:
+vectors3:
+	LEAQ    8(DX), BX
+	CMPQ    BX, CX
+	JG      done4
+	VMOVUPS (AX)(DX*4), Y7
+	VSUBPS  Y0, Y7, Y7
+	VANDPS  Y1, Y7, Y7
+	VORPS   Y2, Y7, Y7
+	VSUBPS  Y7, Y2, Y7
+	VADDPS  Y7, Y3, Y3
+	ADDQ    $0x00000008, DX
+	JMP     vectors3
+
+done4:
+	SUBQ       DX, CX
+	JZ         end5
+	LEAQ       tailMasks<>+0(SB), BX
+	NEGQ       CX
+	VMOVUPS    32(BX)(CX*4), Y7
+	VMASKMOVPS (AX)(DX*4), Y7, Y8
+	VSUBPS     Y0, Y8, Y8
+	VANDPS     Y1, Y8, Y8
+	VORPS      Y2, Y8, Y8
+	VSUBPS     Y8, Y2, Y8
+	VANDPS     Y7, Y8, Y8
+	VADDPS     Y8, Y3, Y3
+
+end5:
+	VADDPS       Y4, Y3, Y3
+	VADDPS       Y5, Y3, Y3
+	VADDPS       Y6, Y3, Y3
+	VADDPS       Y2, Y2, Y2
+	VDIVPS       Y2, Y3, Y3
+	VEXTRACTF128 $0x01, Y3, X0
+	VADDPS       X0, X3, X3
+	VUNPCKHPD    X3, X3, X0
+	VADDPS       X0, X3, X3
+	VMOVSHDUP    X3, X0
+	VADDPS       X0, X3, X3
+	MOVSS        X3, ret+32(FP)
+	VZEROUPPER
+	RET
+
+// func gatherPatchesAVX2F32(record *byte)
+// Requires: AVX
+TEXT ·gatherPatchesAVX2F32(SB), NOSPLIT, $0-8
+	MOVQ record+0(FP), AX
+	MOVQ 56(AX), CX
+	MOVQ (AX), DX
+	MOVQ 32(AX), BX
+	MOVQ 40(AX), SI
+	CMPQ DX, $0x00
+	JLE  done2
+
+repeat1:
+	MOVQ 8(AX), DI
+	MOVQ 24(AX), R8
+	MOVQ 48(AX), R9
+	MOVL (SI), R10
+	LEAQ (R8)(R10*4), R8
+	XORQ R10, R10
+	CMPQ DI, $0x00
+	JLE  done4
+
+repeat3:
+	MOVL    (R9), R11
+	VMOVUPS (R8)(R11*4), Y0
+	VSUBPS  (CX)(R10*4), Y0, Y0
+	VMOVUPS Y0, (BX)(R10*4)
+	ADDQ    16(AX), R10
+	ADDQ    $0x04, R9
+	DECQ    DI
+	JNZ     repeat3
+
+done4:
+	ADDQ $0x00000440, BX
+	ADDQ $0x04, SI
+	DECQ DX
+	JNZ  repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func scatterPatchesAVX2F32(record *byte)
+// Requires: AVX, FMA3
+TEXT ·scatterPatchesAVX2F32(SB), NOSPLIT, $0-8
+	MOVQ record+0(FP), AX
+	MOVQ 64(AX), CX
+	MOVQ 72(AX), DX
+	MOVQ (AX), BX
+	MOVQ 32(AX), SI
+	MOVQ 40(AX), DI
+	CMPQ BX, $0x00
+	JLE  done2
+
+repeat1:
+	VBROADCASTSS (CX), Y0
+	VMULPS       (DX), Y0, Y0
+	ADDQ         $0x04, CX
+	MOVQ         8(AX), R8
+	MOVQ         24(AX), R9
+	MOVQ         48(AX), R10
+	MOVL         (DI), R11
+	LEAQ         (R9)(R11*4), R9
+	XORQ         R11, R11
+	CMPQ         R8, $0x00
+	JLE          done4
+
+repeat3:
+	MOVL        (R10), R12
+	VMOVUPS     (R9)(R12*4), Y1
+	VFMADD231PS (SI)(R11*4), Y0, Y1
+	VMOVUPS     Y1, (R9)(R12*4)
+	ADDQ        16(AX), R11
+	ADDQ        $0x04, R10
+	DECQ        R8
+	JNZ         repeat3
+
+done4:
+	ADDQ $0x00000440, SI
+	ADDQ $0x04, DI
+	DECQ BX
+	JNZ  repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func invertGroupAVX2F32(a []float32)
+// Requires: AVX, AVX2, FMA3
+TEXT ·invertGroupAVX2F32(SB), NOSPLIT, $0-24
+	MOVQ         a_base+0(FP), AX
+	MOVQ         a_base+0(FP), CX
+	VBROADCASTSS tailMasks<>+0(SB), Y0
+	VPSLLD       $0x19, Y0, Y0
+	VPSRLD       $0x02, Y0, Y0
+	XORQ         DX, DX
+	MOVQ         $0x00000020, BX
+	CMPQ         BX, $0x00
+	JLE          done2
+
+repeat1:
+	VXORPS       Y2, Y2, Y2
+	VBROADCASTSS (CX)(DX*4), Y1
+	VDIVPS       Y1, Y0, Y1
+	VSUBPS       Y1, Y2, Y2
+	VMULPS       (CX), Y1, Y3
+	VMULPS       32(CX), Y1, Y4
+	VMULPS       64(CX), Y1, Y5
+	VMULPS       96(CX), Y1, Y6
+	MOVQ         AX, SI
+	MOVQ         $0x00000020, DI
+	CMPQ         DI, $0x00
+	JLE          done4
+
+repeat3:
+	VBROADCASTSS (SI)(DX*4), Y7
+	VMOVUPS      (SI), Y8
+	VFNMADD231PS Y3, Y7, Y8
+	VMOVUPS      Y8, (SI)
+	VMOVUPS      32(SI), Y8
+	VFNMADD231PS Y4, Y7, Y8
+	VMOVUPS      Y8, 32(SI)
+	VMOVUPS      64(SI), Y8
+	VFNMADD231PS Y5, Y7, Y8
+	VMOVUPS      Y8, 64(SI)
+	VMOVUPS      96(SI), Y8
+	VFNMADD231PS Y6, Y7, Y8
+	VMOVUPS      Y8, 96(SI)
+	VMULPS       Y2, Y7, Y8
+	VMOVSS       X8, (SI)(DX*4)
+	ADDQ         $0x00000440, SI
+	DECQ         DI
+	JNZ          repeat3
+
+done4:
+	VMOVUPS Y3, (CX)
+	VMOVUPS Y4, 32(CX)
+	VMOVUPS Y5, 64(CX)
+	VMOVUPS Y6, 96(CX)
+	VMOVSS  X1, (CX)(DX*4)
+	ADDQ    $0x00000440, CX
+	INCQ    DX
+	DECQ    BX
+	JNZ     repeat1
+
+done2:
 	VZEROUPPER
 	RET
 
@@ -35492,6 +36155,325 @@ end3:
 	VZEROUPPER
 	RET
 
+// func distancesAVX512F64(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·distancesAVX512F64(SB), NOSPLIT, $16-8
+	MOVQ record+0(FP), AX
+	MOVQ (AX), CX
+	MOVQ CX, (SP)
+	MOVQ 32(AX), CX
+	MOVQ 48(AX), DX
+	MOVQ DX, 8(SP)
+	CMPQ (SP), $0x00
+	JLE  done2
+
+repeat1:
+	MOVQ   16(AX), DX
+	VXORPS Z0, Z0, Z0
+	MOVL   (CX), BX
+	LEAQ   (DX)(BX*8), DX
+	MOVQ   16(AX), BX
+	VXORPS Z1, Z1, Z1
+	MOVL   4(CX), SI
+	LEAQ   (BX)(SI*8), BX
+	MOVQ   16(AX), SI
+	VXORPS Z2, Z2, Z2
+	MOVL   8(CX), DI
+	LEAQ   (SI)(DI*8), SI
+	MOVQ   16(AX), DI
+	VXORPS Z3, Z3, Z3
+	MOVL   12(CX), R8
+	LEAQ   (DI)(R8*8), DI
+	MOVQ   16(AX), R8
+	VXORPS Z4, Z4, Z4
+	MOVL   16(CX), R9
+	LEAQ   (R8)(R9*8), R8
+	MOVQ   16(AX), R9
+	VXORPS Z5, Z5, Z5
+	MOVL   20(CX), R10
+	LEAQ   (R9)(R10*8), R9
+	MOVQ   8(AX), R10
+	MOVQ   24(AX), R11
+	MOVQ   40(AX), R12
+	CMPQ   R10, $0x00
+	JLE    done4
+
+repeat3:
+	MOVL         (R12), R13
+	VBROADCASTSD (R11)(R13*8), Z6
+	VSUBPD       (DX)(R13*8), Z6, Z7
+	VFMADD231PD  Z7, Z7, Z0
+	VSUBPD       (BX)(R13*8), Z6, Z7
+	VFMADD231PD  Z7, Z7, Z1
+	VSUBPD       (SI)(R13*8), Z6, Z7
+	VFMADD231PD  Z7, Z7, Z2
+	VSUBPD       (DI)(R13*8), Z6, Z7
+	VFMADD231PD  Z7, Z7, Z3
+	VSUBPD       (R8)(R13*8), Z6, Z7
+	VFMADD231PD  Z7, Z7, Z4
+	VSUBPD       (R9)(R13*8), Z6, Z6
+	VFMADD231PD  Z6, Z6, Z5
+	ADDQ         $0x04, R12
+	DECQ         R10
+	JNZ          repeat3
+
+done4:
+	MOVQ    8(SP), DX
+	VMOVUPS Z0, (DX)
+	VMOVUPS Z1, 64(DX)
+	VMOVUPS Z2, 128(DX)
+	VMOVUPS Z3, 192(DX)
+	VMOVUPS Z4, 256(DX)
+	VMOVUPS Z5, 320(DX)
+	ADDQ    $0x00000180, 8(SP)
+	ADDQ    $0x18, CX
+	DECQ    (SP)
+	JNZ     repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func countBelowAVX512F64(values []float64, limit float64) float64
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2, SSE2
+TEXT ·countBelowAVX512F64(SB), NOSPLIT, $0-40
+	MOVQ         values_base+0(FP), AX
+	VBROADCASTSD limit+24(FP), Z0
+	VBROADCASTSD tailMasks<>+0(SB), Z1
+	VPSLLQ       $0x3f, Z1, Z1
+	VBROADCASTSD tailMasks<>+0(SB), Z2
+	VPSLLQ       $0x36, Z2, Z2
+	VPSRLQ       $0x02, Z2, Z2
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	MOVQ         values_len+8(FP), CX
+	XORQ         DX, DX
+
+vectors1:
+	LEAQ    32(DX), BX
+	CMPQ    BX, CX
+	JG      done2
+	VMOVUPS (AX)(DX*8), Z7
+	VSUBPD  Z0, Z7, Z7
+	VANDPS  Z1, Z7, Z7
+	VORPS   Z2, Z7, Z7
+	VSUBPD  Z7, Z2, Z7
+	VADDPD  Z7, Z3, Z3
+	VMOVUPS 64(AX)(DX*8), Z7
+	VSUBPD  Z0, Z7, Z7
+	VANDPS  Z1, Z7, Z7
+	VORPS   Z2, Z7, Z7
+	VSUBPD  Z7, Z2, Z7
+	VADDPD  Z7, Z4, Z4
+	VMOVUPS 128(AX)(DX*8), Z7
+	VSUBPD  Z0, Z7, Z7
+	VANDPS  Z1, Z7, Z7
+	VORPS   Z2, Z7, Z7
+	VSUBPD  Z7, Z2, Z7
+	VADDPD  Z7, Z5, Z5
+	VMOVUPS 192(AX)(DX*8), Z7
+	VSUBPD  Z0, Z7, Z7
+	VANDPS  Z1, Z7, Z7
+	VORPS   Z2, Z7, Z7
+	VSUBPD  Z7, Z2, Z7
+	VADDPD  Z7, Z6, Z6
+	ADDQ    $0x00000020, DX
+	JMP     vectors1
+
+done2:
+vectors3:
+	LEAQ    8(DX), BX
+	CMPQ    BX, CX
+	JG      done4
+	VMOVUPS (AX)(DX*8), Z7
+	VSUBPD  Z0, Z7, Z7
+	VANDPS  Z1, Z7, Z7
+	VORPS   Z2, Z7, Z7
+	VSUBPD  Z7, Z2, Z7
+	VADDPD  Z7, Z3, Z3
+	ADDQ    $0x00000008, DX
+	JMP     vectors3
+
+done4:
+	SUBQ      DX, CX
+	JZ        end5
+	MOVQ      $-1, BX
+	BZHIQ     CX, BX, BX
+	KMOVW     BX, K1
+	VMOVUPD.Z (AX)(DX*8), K1, Z7
+	VSUBPD    Z0, Z7, Z7
+	VANDPS    Z1, Z7, Z7
+	VORPS     Z2, Z7, Z7
+	VSUBPD    Z7, Z2, Z7
+	VMOVUPD.Z Z7, K1, Z7
+	VADDPD    Z7, Z3, Z3
+
+end5:
+	VADDPD        Z4, Z3, Z3
+	VADDPD        Z5, Z3, Z3
+	VADDPD        Z6, Z3, Z3
+	VADDPD        Z2, Z2, Z2
+	VDIVPD        Z2, Z3, Z3
+	VEXTRACTF64X4 $0x01, Z3, Y0
+	VADDPD        Y0, Y3, Y3
+	VEXTRACTF32X4 $0x01, Y3, X0
+	VADDPD        X0, X3, X3
+	VUNPCKHPD     X3, X3, X0
+	VADDPD        X0, X3, X3
+	MOVSD         X3, ret+32(FP)
+	VZEROUPPER
+	RET
+
+// func gatherPatchesAVX512F64(record *byte)
+// Requires: AVX, AVX512F
+TEXT ·gatherPatchesAVX512F64(SB), NOSPLIT, $0-8
+	MOVQ record+0(FP), AX
+	MOVQ 56(AX), CX
+	MOVQ (AX), DX
+	MOVQ 32(AX), BX
+	MOVQ 40(AX), SI
+	CMPQ DX, $0x00
+	JLE  done2
+
+repeat1:
+	MOVQ 8(AX), DI
+	MOVQ 24(AX), R8
+	MOVQ 48(AX), R9
+	MOVL (SI), R10
+	LEAQ (R8)(R10*8), R8
+	XORQ R10, R10
+	CMPQ DI, $0x00
+	JLE  done4
+
+repeat3:
+	MOVL    (R9), R11
+	VMOVUPS (R8)(R11*8), Z0
+	VSUBPD  (CX)(R10*8), Z0, Z0
+	VMOVUPS Z0, (BX)(R10*8)
+	ADDQ    16(AX), R10
+	ADDQ    $0x04, R9
+	DECQ    DI
+	JNZ     repeat3
+
+done4:
+	ADDQ $0x00000880, BX
+	ADDQ $0x04, SI
+	DECQ DX
+	JNZ  repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func scatterPatchesAVX512F64(record *byte)
+// Requires: AVX, AVX512F
+TEXT ·scatterPatchesAVX512F64(SB), NOSPLIT, $0-8
+	MOVQ record+0(FP), AX
+	MOVQ 64(AX), CX
+	MOVQ 72(AX), DX
+	MOVQ (AX), BX
+	MOVQ 32(AX), SI
+	MOVQ 40(AX), DI
+	CMPQ BX, $0x00
+	JLE  done2
+
+repeat1:
+	VBROADCASTSD (CX), Z0
+	VMULPD       (DX), Z0, Z0
+	ADDQ         $0x08, CX
+	MOVQ         8(AX), R8
+	MOVQ         24(AX), R9
+	MOVQ         48(AX), R10
+	MOVL         (DI), R11
+	LEAQ         (R9)(R11*8), R9
+	XORQ         R11, R11
+	CMPQ         R8, $0x00
+	JLE          done4
+
+repeat3:
+	MOVL        (R10), R12
+	VMOVUPS     (R9)(R12*8), Z1
+	VFMADD231PD (SI)(R11*8), Z0, Z1
+	VMOVUPS     Z1, (R9)(R12*8)
+	ADDQ        16(AX), R11
+	ADDQ        $0x04, R10
+	DECQ        R8
+	JNZ         repeat3
+
+done4:
+	ADDQ $0x00000880, SI
+	ADDQ $0x04, DI
+	DECQ BX
+	JNZ  repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func invertGroupAVX512F64(a []float64)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·invertGroupAVX512F64(SB), NOSPLIT, $0-24
+	MOVQ         a_base+0(FP), AX
+	MOVQ         a_base+0(FP), CX
+	VBROADCASTSD tailMasks<>+0(SB), Z0
+	VPSLLQ       $0x36, Z0, Z0
+	VPSRLQ       $0x02, Z0, Z0
+	XORQ         DX, DX
+	MOVQ         $0x00000020, BX
+	CMPQ         BX, $0x00
+	JLE          done2
+
+repeat1:
+	VXORPS       Z2, Z2, Z2
+	VBROADCASTSD (CX)(DX*8), Z1
+	VDIVPD       Z1, Z0, Z1
+	VSUBPD       Z1, Z2, Z2
+	VMULPD       (CX), Z1, Z3
+	VMULPD       64(CX), Z1, Z4
+	VMULPD       128(CX), Z1, Z5
+	VMULPD       192(CX), Z1, Z6
+	MOVQ         AX, SI
+	MOVQ         $0x00000020, DI
+	CMPQ         DI, $0x00
+	JLE          done4
+
+repeat3:
+	VBROADCASTSD (SI)(DX*8), Z7
+	VMOVUPS      (SI), Z8
+	VFNMADD231PD Z3, Z7, Z8
+	VMOVUPS      Z8, (SI)
+	VMOVUPS      64(SI), Z8
+	VFNMADD231PD Z4, Z7, Z8
+	VMOVUPS      Z8, 64(SI)
+	VMOVUPS      128(SI), Z8
+	VFNMADD231PD Z5, Z7, Z8
+	VMOVUPS      Z8, 128(SI)
+	VMOVUPS      192(SI), Z8
+	VFNMADD231PD Z6, Z7, Z8
+	VMOVUPS      Z8, 192(SI)
+	VMULPD       Z2, Z7, Z8
+	VMOVSD       X8, (SI)(DX*8)
+	ADDQ         $0x00000880, SI
+	DECQ         DI
+	JNZ          repeat3
+
+done4:
+	VMOVUPS Z3, (CX)
+	VMOVUPS Z4, 64(CX)
+	VMOVUPS Z5, 128(CX)
+	VMOVUPS Z6, 192(CX)
+	VMOVSD  X1, (CX)(DX*8)
+	ADDQ    $0x00000880, CX
+	INCQ    DX
+	DECQ    BX
+	JNZ     repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
 // func tile1AVX512F32(record *byte)
 // Requires: AVX, AVX512DQ, AVX512F, MMX+
 TEXT ·tile1AVX512F32(SB), NOSPLIT, $0-8
@@ -46709,5 +47691,316 @@ end3:
 	VMOVSHDUP     X0, X1
 	VADDPS        X1, X0, X0
 	VMOVSS        X0, 88(AX)
+	VZEROUPPER
+	RET
+
+// func distancesAVX512F32(record *byte)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·distancesAVX512F32(SB), NOSPLIT, $16-8
+	MOVQ record+0(FP), AX
+	MOVQ (AX), CX
+	MOVQ CX, (SP)
+	MOVQ 32(AX), CX
+	MOVQ 48(AX), DX
+	MOVQ DX, 8(SP)
+	CMPQ (SP), $0x00
+	JLE  done2
+
+repeat1:
+	MOVQ   16(AX), DX
+	VXORPS Z0, Z0, Z0
+	MOVL   (CX), BX
+	LEAQ   (DX)(BX*4), DX
+	MOVQ   16(AX), BX
+	VXORPS Z1, Z1, Z1
+	MOVL   4(CX), SI
+	LEAQ   (BX)(SI*4), BX
+	MOVQ   16(AX), SI
+	VXORPS Z2, Z2, Z2
+	MOVL   8(CX), DI
+	LEAQ   (SI)(DI*4), SI
+	MOVQ   16(AX), DI
+	VXORPS Z3, Z3, Z3
+	MOVL   12(CX), R8
+	LEAQ   (DI)(R8*4), DI
+	MOVQ   16(AX), R8
+	VXORPS Z4, Z4, Z4
+	MOVL   16(CX), R9
+	LEAQ   (R8)(R9*4), R8
+	MOVQ   16(AX), R9
+	VXORPS Z5, Z5, Z5
+	MOVL   20(CX), R10
+	LEAQ   (R9)(R10*4), R9
+	MOVQ   8(AX), R10
+	MOVQ   24(AX), R11
+	MOVQ   40(AX), R12
+	CMPQ   R10, $0x00
+	JLE    done4
+
+repeat3:
+	MOVL         (R12), R13
+	VBROADCASTSS (R11)(R13*4), Z6
+	VSUBPS       (DX)(R13*4), Z6, Z7
+	VFMADD231PS  Z7, Z7, Z0
+	VSUBPS       (BX)(R13*4), Z6, Z7
+	VFMADD231PS  Z7, Z7, Z1
+	VSUBPS       (SI)(R13*4), Z6, Z7
+	VFMADD231PS  Z7, Z7, Z2
+	VSUBPS       (DI)(R13*4), Z6, Z7
+	VFMADD231PS  Z7, Z7, Z3
+	VSUBPS       (R8)(R13*4), Z6, Z7
+	VFMADD231PS  Z7, Z7, Z4
+	VSUBPS       (R9)(R13*4), Z6, Z6
+	VFMADD231PS  Z6, Z6, Z5
+	ADDQ         $0x04, R12
+	DECQ         R10
+	JNZ          repeat3
+
+done4:
+	MOVQ    8(SP), DX
+	VMOVUPS Z0, (DX)
+	VMOVUPS Z1, 64(DX)
+	VMOVUPS Z2, 128(DX)
+	VMOVUPS Z3, 192(DX)
+	VMOVUPS Z4, 256(DX)
+	VMOVUPS Z5, 320(DX)
+	ADDQ    $0x00000180, 8(SP)
+	ADDQ    $0x18, CX
+	DECQ    (SP)
+	JNZ     repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func countBelowAVX512F32(values []float32, limit float32) float32
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, BMI2, SSE
+TEXT ·countBelowAVX512F32(SB), NOSPLIT, $0-36
+	MOVQ         values_base+0(FP), AX
+	VBROADCASTSS limit+24(FP), Z0
+	VBROADCASTSS tailMasks<>+0(SB), Z1
+	VPSLLD       $0x1f, Z1, Z1
+	VBROADCASTSS tailMasks<>+0(SB), Z2
+	VPSLLD       $0x19, Z2, Z2
+	VPSRLD       $0x02, Z2, Z2
+	VXORPS       Z3, Z3, Z3
+	VXORPS       Z4, Z4, Z4
+	VXORPS       Z5, Z5, Z5
+	VXORPS       Z6, Z6, Z6
+	MOVQ         values_len+8(FP), CX
+	XORQ         DX, DX
+
+vectors1:
+	LEAQ    64(DX), BX
+	CMPQ    BX, CX
+	JG      done2
+	VMOVUPS (AX)(DX*4), Z7
+	VSUBPS  Z0, Z7, Z7
+	VANDPS  Z1, Z7, Z7
+	VORPS   Z2, Z7, Z7
+	VSUBPS  Z7, Z2, Z7
+	VADDPS  Z7, Z3, Z3
+	VMOVUPS 64(AX)(DX*4), Z7
+	VSUBPS  Z0, Z7, Z7
+	VANDPS  Z1, Z7, Z7
+	VORPS   Z2, Z7, Z7
+	VSUBPS  Z7, Z2, Z7
+	VADDPS  Z7, Z4, Z4
+	VMOVUPS 128(AX)(DX*4), Z7
+	VSUBPS  Z0, Z7, Z7
+	VANDPS  Z1, Z7, Z7
+	VORPS   Z2, Z7, Z7
+	VSUBPS  Z7, Z2, Z7
+	VADDPS  Z7, Z5, Z5
+	VMOVUPS 192(AX)(DX*4), Z7
+	VSUBPS  Z0, Z7, Z7
+	VANDPS  Z1, Z7, Z7
+	VORPS   Z2, Z7, Z7
+	VSUBPS  Z7, Z2, Z7
+	VADDPS  Z7, Z6, Z6
+	ADDQ    $0x00000040, DX
+	JMP     vectors1
+
+done2:
+vectors3:
+	LEAQ    16(DX), BX
+	CMPQ    BX, CX
+	JG      done4
+	VMOVUPS (AX)(DX*4), Z7
+	VSUBPS  Z0, Z7, Z7
+	VANDPS  Z1, Z7, Z7
+	VORPS   Z2, Z7, Z7
+	VSUBPS  Z7, Z2, Z7
+	VADDPS  Z7, Z3, Z3
+	ADDQ    $0x00000010, DX
+	JMP     vectors3
+
+done4:
+	SUBQ      DX, CX
+	JZ        end5
+	MOVQ      $-1, BX
+	BZHIQ     CX, BX, BX
+	KMOVW     BX, K1
+	VMOVUPS.Z (AX)(DX*4), K1, Z7
+	VSUBPS    Z0, Z7, Z7
+	VANDPS    Z1, Z7, Z7
+	VORPS     Z2, Z7, Z7
+	VSUBPS    Z7, Z2, Z7
+	VMOVUPS.Z Z7, K1, Z7
+	VADDPS    Z7, Z3, Z3
+
+end5:
+	VADDPS        Z4, Z3, Z3
+	VADDPS        Z5, Z3, Z3
+	VADDPS        Z6, Z3, Z3
+	VADDPS        Z2, Z2, Z2
+	VDIVPS        Z2, Z3, Z3
+	VEXTRACTF64X4 $0x01, Z3, Y0
+	VADDPS        Y0, Y3, Y3
+	VEXTRACTF32X4 $0x01, Y3, X0
+	VADDPS        X0, X3, X3
+	VUNPCKHPD     X3, X3, X0
+	VADDPS        X0, X3, X3
+	VMOVSHDUP     X3, X0
+	VADDPS        X0, X3, X3
+	MOVSS         X3, ret+32(FP)
+	VZEROUPPER
+	RET
+
+// func gatherPatchesAVX512F32(record *byte)
+// Requires: AVX
+TEXT ·gatherPatchesAVX512F32(SB), NOSPLIT, $0-8
+	MOVQ record+0(FP), AX
+	MOVQ 56(AX), CX
+	MOVQ (AX), DX
+	MOVQ 32(AX), BX
+	MOVQ 40(AX), SI
+	CMPQ DX, $0x00
+	JLE  done2
+
+repeat1:
+	MOVQ 8(AX), DI
+	MOVQ 24(AX), R8
+	MOVQ 48(AX), R9
+	MOVL (SI), R10
+	LEAQ (R8)(R10*4), R8
+	XORQ R10, R10
+	CMPQ DI, $0x00
+	JLE  done4
+
+repeat3:
+	MOVL    (R9), R11
+	VMOVUPS (R8)(R11*4), Y0
+	VSUBPS  (CX)(R10*4), Y0, Y0
+	VMOVUPS Y0, (BX)(R10*4)
+	ADDQ    16(AX), R10
+	ADDQ    $0x04, R9
+	DECQ    DI
+	JNZ     repeat3
+
+done4:
+	ADDQ $0x00000440, BX
+	ADDQ $0x04, SI
+	DECQ DX
+	JNZ  repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func scatterPatchesAVX512F32(record *byte)
+// Requires: AVX, FMA3
+TEXT ·scatterPatchesAVX512F32(SB), NOSPLIT, $0-8
+	MOVQ record+0(FP), AX
+	MOVQ 64(AX), CX
+	MOVQ 72(AX), DX
+	MOVQ (AX), BX
+	MOVQ 32(AX), SI
+	MOVQ 40(AX), DI
+	CMPQ BX, $0x00
+	JLE  done2
+
+repeat1:
+	VBROADCASTSS (CX), Y0
+	VMULPS       (DX), Y0, Y0
+	ADDQ         $0x04, CX
+	MOVQ         8(AX), R8
+	MOVQ         24(AX), R9
+	MOVQ         48(AX), R10
+	MOVL         (DI), R11
+	LEAQ         (R9)(R11*4), R9
+	XORQ         R11, R11
+	CMPQ         R8, $0x00
+	JLE          done4
+
+repeat3:
+	MOVL        (R10), R12
+	VMOVUPS     (R9)(R12*4), Y1
+	VFMADD231PS (SI)(R11*4), Y0, Y1
+	VMOVUPS     Y1, (R9)(R12*4)
+	ADDQ        16(AX), R11
+	ADDQ        $0x04, R10
+	DECQ        R8
+	JNZ         repeat3
+
+done4:
+	ADDQ $0x00000440, SI
+	ADDQ $0x04, DI
+	DECQ BX
+	JNZ  repeat1
+
+done2:
+	VZEROUPPER
+	RET
+
+// func invertGroupAVX512F32(a []float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·invertGroupAVX512F32(SB), NOSPLIT, $0-24
+	MOVQ         a_base+0(FP), AX
+	MOVQ         a_base+0(FP), CX
+	VBROADCASTSS tailMasks<>+0(SB), Z0
+	VPSLLD       $0x19, Z0, Z0
+	VPSRLD       $0x02, Z0, Z0
+	XORQ         DX, DX
+	MOVQ         $0x00000020, BX
+	CMPQ         BX, $0x00
+	JLE          done2
+
+repeat1:
+	VXORPS       Z2, Z2, Z2
+	VBROADCASTSS (CX)(DX*4), Z1
+	VDIVPS       Z1, Z0, Z1
+	VSUBPS       Z1, Z2, Z2
+	VMULPS       (CX), Z1, Z3
+	VMULPS       64(CX), Z1, Z4
+	MOVQ         AX, SI
+	MOVQ         $0x00000020, DI
+	CMPQ         DI, $0x00
+	JLE          done4
+
+repeat3:
+	VBROADCASTSS (SI)(DX*4), Z5
+	VMOVUPS      (SI), Z6
+	VFNMADD231PS Z3, Z5, Z6
+	VMOVUPS      Z6, (SI)
+	VMOVUPS      64(SI), Z6
+	VFNMADD231PS Z4, Z5, Z6
+	VMOVUPS      Z6, 64(SI)
+	VMULPS       Z2, Z5, Z6
+	VMOVSS       X6, (SI)(DX*4)
+	ADDQ         $0x00000440, SI
+	DECQ         DI
+	JNZ          repeat3
+
+done4:
+	VMOVUPS Z3, (CX)
+	VMOVUPS Z4, 64(CX)
+	VMOVSS  X1, (CX)(DX*4)
+	ADDQ    $0x00000440, CX
+	INCQ    DX
+	DECQ    BX
+	JNZ     repeat1
+
+done2:
 	VZEROUPPER
 	RET

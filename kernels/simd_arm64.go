@@ -150,6 +150,21 @@ func correlateNEONF64(dst []float64, src []float64, taps *[8]float64)
 func patchRunNEONF64(record *byte)
 
 //go:noescape
+func distancesNEONF64(record *byte)
+
+//go:noescape
+func countBelowNEONF64(values []float64, limit float64) float64
+
+//go:noescape
+func gatherPatchesNEONF64(record *byte)
+
+//go:noescape
+func scatterPatchesNEONF64(record *byte)
+
+//go:noescape
+func invertGroupNEONF64(a []float64)
+
+//go:noescape
 func tile1NEONF32(record *byte)
 
 //go:noescape
@@ -322,3 +337,18 @@ func correlateNEONF32(dst []float32, src []float32, taps *[8]float32)
 
 //go:noescape
 func patchRunNEONF32(record *byte)
+
+//go:noescape
+func distancesNEONF32(record *byte)
+
+//go:noescape
+func countBelowNEONF32(values []float32, limit float32) float32
+
+//go:noescape
+func gatherPatchesNEONF32(record *byte)
+
+//go:noescape
+func scatterPatchesNEONF32(record *byte)
+
+//go:noescape
+func invertGroupNEONF32(a []float32)

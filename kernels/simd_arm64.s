@@ -22071,6 +22071,527 @@ end3:
 	FMOVD F0, 136(R0)
 	RET
 
+// func distancesNEONF64(record *byte)
+TEXT ·distancesNEONF64(SB), NOSPLIT, $32-8
+	MOVD record+0(FP), R0
+	MOVD 0(R0), R1
+	MOVD R1, 16(RSP)
+	MOVD 32(R0), R1
+	MOVD 48(R0), R2
+	MOVD R2, 24(RSP)
+	MOVD 16(RSP), R17
+	CMP $0x00, R17
+	BLE done2
+
+repeat1:
+	MOVD 16(R0), R2
+	VEOR V1.B16, V1.B16, V1.B16
+	VEOR V0.B16, V0.B16, V0.B16
+	MOVWU 0(R1), R3
+	ADD R3<<3, R2, R16
+	MOVD $0(R16), R2
+	MOVD 16(R0), R3
+	VEOR V3.B16, V3.B16, V3.B16
+	VEOR V2.B16, V2.B16, V2.B16
+	MOVWU 4(R1), R6
+	ADD R6<<3, R3, R16
+	MOVD $0(R16), R3
+	MOVD 16(R0), R6
+	VEOR V5.B16, V5.B16, V5.B16
+	VEOR V4.B16, V4.B16, V4.B16
+	MOVWU 8(R1), R7
+	ADD R7<<3, R6, R16
+	MOVD $0(R16), R6
+	MOVD 16(R0), R7
+	VEOR V7.B16, V7.B16, V7.B16
+	VEOR V6.B16, V6.B16, V6.B16
+	MOVWU 12(R1), R8
+	ADD R8<<3, R7, R16
+	MOVD $0(R16), R7
+	MOVD 16(R0), R8
+	VEOR V9.B16, V9.B16, V9.B16
+	VEOR V8.B16, V8.B16, V8.B16
+	MOVWU 16(R1), R9
+	ADD R9<<3, R8, R16
+	MOVD $0(R16), R8
+	MOVD 16(R0), R9
+	VEOR V11.B16, V11.B16, V11.B16
+	VEOR V10.B16, V10.B16, V10.B16
+	MOVWU 20(R1), R10
+	ADD R10<<3, R9, R16
+	MOVD $0(R16), R9
+	MOVD 8(R0), R10
+	MOVD 24(R0), R11
+	MOVD 40(R0), R12
+	CMP $0x00, R10
+	BLE done4
+
+repeat3:
+	MOVWU 0(R12), R13
+	ADD R13<<3, R11, R16
+	FMOVD 0(R16), F12
+	VDUP V12.D[0], V12.D2
+	ADD R13<<3, R2, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4efed58f // fsub v15 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4efed58e // fsub v14 v12 v30
+	VFMLA V15.D2, V15.D2, V1.D2
+	VFMLA V14.D2, V14.D2, V0.D2
+	ADD R13<<3, R3, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4efed58f // fsub v15 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4efed58e // fsub v14 v12 v30
+	VFMLA V15.D2, V15.D2, V3.D2
+	VFMLA V14.D2, V14.D2, V2.D2
+	ADD R13<<3, R6, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4efed58f // fsub v15 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4efed58e // fsub v14 v12 v30
+	VFMLA V15.D2, V15.D2, V5.D2
+	VFMLA V14.D2, V14.D2, V4.D2
+	ADD R13<<3, R7, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4efed58f // fsub v15 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4efed58e // fsub v14 v12 v30
+	VFMLA V15.D2, V15.D2, V7.D2
+	VFMLA V14.D2, V14.D2, V6.D2
+	ADD R13<<3, R8, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4efed58f // fsub v15 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4efed58e // fsub v14 v12 v30
+	VFMLA V15.D2, V15.D2, V9.D2
+	VFMLA V14.D2, V14.D2, V8.D2
+	ADD R13<<3, R9, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4efed58d // fsub v13 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4efed58c // fsub v12 v12 v30
+	VFMLA V13.D2, V13.D2, V11.D2
+	VFMLA V12.D2, V12.D2, V10.D2
+	ADD $0x04, R12
+	SUBS $1, R10
+	BNE repeat3
+
+done4:
+	MOVD 24(RSP), R2
+	FSTPQ (F0, F1), 0(R2)
+	FSTPQ (F2, F3), 32(R2)
+	FSTPQ (F4, F5), 64(R2)
+	FSTPQ (F6, F7), 96(R2)
+	FSTPQ (F8, F9), 128(R2)
+	FSTPQ (F10, F11), 160(R2)
+	MOVD 24(RSP), R17
+	ADD $0x000000c0, R17
+	MOVD R17, 24(RSP)
+	ADD $0x18, R1
+	MOVD 16(RSP), R17
+	SUBS $1, R17
+	MOVD R17, 16(RSP)
+	BNE repeat1
+
+done2:
+	RET
+
+// func countBelowNEONF64(values []float64, limit float64) float64
+TEXT ·countBelowNEONF64(SB), NOSPLIT, $0-40
+	MOVD values_base+0(FP), R0
+	FMOVD limit+24(FP), F0
+	VDUP V0.D[0], V0.D2
+	FMOVD tailMasks<>+0(SB), F2
+	VDUP V2.D[0], V2.D2
+	VMOV V2.B16, V3.B16
+	VSHL $63, V3.D2, V3.D2
+	VSHL $63, V2.D2, V2.D2
+	FMOVD tailMasks<>+0(SB), F4
+	VDUP V4.D[0], V4.D2
+	VMOV V4.B16, V5.B16
+	VSHL $54, V5.D2, V5.D2
+	VSHL $54, V4.D2, V4.D2
+	VUSHR $2, V5.D2, V5.D2
+	VUSHR $2, V4.D2, V4.D2
+	VEOR V7.B16, V7.B16, V7.B16
+	VEOR V6.B16, V6.B16, V6.B16
+	VEOR V9.B16, V9.B16, V9.B16
+	VEOR V8.B16, V8.B16, V8.B16
+	VEOR V11.B16, V11.B16, V11.B16
+	VEOR V10.B16, V10.B16, V10.B16
+	VEOR V13.B16, V13.B16, V13.B16
+	VEOR V12.B16, V12.B16, V12.B16
+	MOVD values_len+8(FP), R1
+	EOR R2, R2
+
+vectors1:
+	MOVD $16(R2), R3
+	CMP R1, R3
+	BGT done2
+	ADD R2<<3, R0, R16
+	FLDPQ 0(R16), (F14, F15)
+	WORD $0x4ee0d5ef // fsub v15 v15 v0
+	WORD $0x4ee0d5ce // fsub v14 v14 v0
+	VAND V3.B16, V15.B16, V15.B16
+	VAND V2.B16, V14.B16, V14.B16
+	VORR V5.B16, V15.B16, V15.B16
+	VORR V4.B16, V14.B16, V14.B16
+	WORD $0x4eefd4af // fsub v15 v5 v15
+	WORD $0x4eeed48e // fsub v14 v4 v14
+	WORD $0x4e6fd4e7 // fadd v7 v7 v15
+	WORD $0x4e6ed4c6 // fadd v6 v6 v14
+	FLDPQ 32(R16), (F14, F15)
+	WORD $0x4ee0d5ef // fsub v15 v15 v0
+	WORD $0x4ee0d5ce // fsub v14 v14 v0
+	VAND V3.B16, V15.B16, V15.B16
+	VAND V2.B16, V14.B16, V14.B16
+	VORR V5.B16, V15.B16, V15.B16
+	VORR V4.B16, V14.B16, V14.B16
+	WORD $0x4eefd4af // fsub v15 v5 v15
+	WORD $0x4eeed48e // fsub v14 v4 v14
+	WORD $0x4e6fd529 // fadd v9 v9 v15
+	WORD $0x4e6ed508 // fadd v8 v8 v14
+	FLDPQ 64(R16), (F14, F15)
+	WORD $0x4ee0d5ef // fsub v15 v15 v0
+	WORD $0x4ee0d5ce // fsub v14 v14 v0
+	VAND V3.B16, V15.B16, V15.B16
+	VAND V2.B16, V14.B16, V14.B16
+	VORR V5.B16, V15.B16, V15.B16
+	VORR V4.B16, V14.B16, V14.B16
+	WORD $0x4eefd4af // fsub v15 v5 v15
+	WORD $0x4eeed48e // fsub v14 v4 v14
+	WORD $0x4e6fd56b // fadd v11 v11 v15
+	WORD $0x4e6ed54a // fadd v10 v10 v14
+	FLDPQ 96(R16), (F14, F15)
+	WORD $0x4ee0d5ef // fsub v15 v15 v0
+	WORD $0x4ee0d5ce // fsub v14 v14 v0
+	VAND V3.B16, V15.B16, V15.B16
+	VAND V2.B16, V14.B16, V14.B16
+	VORR V5.B16, V15.B16, V15.B16
+	VORR V4.B16, V14.B16, V14.B16
+	WORD $0x4eefd4af // fsub v15 v5 v15
+	WORD $0x4eeed48e // fsub v14 v4 v14
+	WORD $0x4e6fd5ad // fadd v13 v13 v15
+	WORD $0x4e6ed58c // fadd v12 v12 v14
+	ADD $0x00000010, R2
+	B vectors1
+
+done2:
+
+vectors3:
+	MOVD $4(R2), R3
+	CMP R1, R3
+	BGT done4
+	ADD R2<<3, R0, R16
+	FLDPQ 0(R16), (F14, F15)
+	WORD $0x4ee0d5ef // fsub v15 v15 v0
+	WORD $0x4ee0d5ce // fsub v14 v14 v0
+	VAND V3.B16, V15.B16, V15.B16
+	VAND V2.B16, V14.B16, V14.B16
+	VORR V5.B16, V15.B16, V15.B16
+	VORR V4.B16, V14.B16, V14.B16
+	WORD $0x4eefd4af // fsub v15 v5 v15
+	WORD $0x4eeed48e // fsub v14 v4 v14
+	WORD $0x4e6fd4e7 // fadd v7 v7 v15
+	WORD $0x4e6ed4c6 // fadd v6 v6 v14
+	ADD $0x00000004, R2
+	B vectors3
+
+done4:
+	SUBS R2, R1
+	BEQ end5
+	MOVD $tailMasks<>+0(SB), R3
+	NEG R1, R1
+	ADD R1<<3, R3, R16
+	FLDPQ 32(R16), (F14, F15)
+	ADD R2<<3, R0, R16
+	MOVD $0(R16), R19
+	VEOR V31.B16, V31.B16, V31.B16
+	MASKED_D(LOAD, V14)
+	VMOV V31.B16, V16.B16
+	VEOR V31.B16, V31.B16, V31.B16
+	MASKED_D(LOAD, V15)
+	VMOV V31.B16, V17.B16
+	WORD $0x4ee0d631 // fsub v17 v17 v0
+	WORD $0x4ee0d610 // fsub v16 v16 v0
+	VAND V3.B16, V17.B16, V17.B16
+	VAND V2.B16, V16.B16, V16.B16
+	VORR V5.B16, V17.B16, V17.B16
+	VORR V4.B16, V16.B16, V16.B16
+	WORD $0x4ef1d4b1 // fsub v17 v5 v17
+	WORD $0x4ef0d490 // fsub v16 v4 v16
+	VAND V15.B16, V17.B16, V17.B16
+	VAND V14.B16, V16.B16, V16.B16
+	WORD $0x4e71d4e7 // fadd v7 v7 v17
+	WORD $0x4e70d4c6 // fadd v6 v6 v16
+
+end5:
+	WORD $0x4e69d4e7 // fadd v7 v7 v9
+	WORD $0x4e68d4c6 // fadd v6 v6 v8
+	WORD $0x4e6bd4e7 // fadd v7 v7 v11
+	WORD $0x4e6ad4c6 // fadd v6 v6 v10
+	WORD $0x4e6dd4e7 // fadd v7 v7 v13
+	WORD $0x4e6cd4c6 // fadd v6 v6 v12
+	WORD $0x4e65d4a5 // fadd v5 v5 v5
+	WORD $0x4e64d484 // fadd v4 v4 v4
+	WORD $0x6e65fce7 // fdiv v7 v7 v5
+	WORD $0x6e64fcc6 // fdiv v6 v6 v4
+	VMOV V7.B16, V0.B16
+	WORD $0x4e60d4c6 // fadd v6 v6 v0
+	VZIP2 V6.D2, V6.D2, V0.D2
+	WORD $0x4e60d4c6 // fadd v6 v6 v0
+	FMOVD F6, ret+32(FP)
+	RET
+
+// func gatherPatchesNEONF64(record *byte)
+TEXT ·gatherPatchesNEONF64(SB), NOSPLIT, $0-8
+	MOVD record+0(FP), R0
+	MOVD 56(R0), R1
+	MOVD 0(R0), R2
+	MOVD 32(R0), R3
+	MOVD 40(R0), R6
+	CMP $0x00, R2
+	BLE done2
+
+repeat1:
+	MOVD 8(R0), R7
+	MOVD 24(R0), R8
+	MOVD 48(R0), R9
+	MOVWU 0(R6), R10
+	ADD R10<<3, R8, R16
+	MOVD $0(R16), R8
+	EOR R10, R10
+	CMP $0x00, R7
+	BLE done4
+
+repeat3:
+	MOVWU 0(R9), R11
+	ADD R11<<3, R8, R16
+	FLDPQ 0(R16), (F0, F1)
+	ADD R10<<3, R1, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4efed421 // fsub v1 v1 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4efed400 // fsub v0 v0 v30
+	ADD R10<<3, R3, R16
+	FSTPQ (F0, F1), 0(R16)
+	ADD R11<<3, R8, R16
+	FLDPQ 32(R16), (F0, F1)
+	ADD R10<<3, R1, R16
+	FMOVQ 48(R16), F30
+	WORD $0x4efed421 // fsub v1 v1 v30
+	FMOVQ 32(R16), F30
+	WORD $0x4efed400 // fsub v0 v0 v30
+	ADD R10<<3, R3, R16
+	FSTPQ (F0, F1), 32(R16)
+	MOVD 16(R0), R17
+	ADD R17, R10
+	ADD $0x04, R9
+	SUBS $1, R7
+	BNE repeat3
+
+done4:
+	ADD $0x00000880, R3
+	ADD $0x04, R6
+	SUBS $1, R2
+	BNE repeat1
+
+done2:
+	RET
+
+// func scatterPatchesNEONF64(record *byte)
+TEXT ·scatterPatchesNEONF64(SB), NOSPLIT, $0-8
+	MOVD record+0(FP), R0
+	MOVD 64(R0), R1
+	MOVD 72(R0), R2
+	MOVD 0(R0), R3
+	MOVD 32(R0), R6
+	MOVD 40(R0), R7
+	CMP $0x00, R3
+	BLE done2
+
+repeat1:
+	FMOVD 0(R1), F0
+	VDUP V0.D[0], V0.D2
+	FMOVQ 16(R2), F30
+	WORD $0x6e7edc03 // fmul v3 v0 v30
+	FMOVQ 0(R2), F30
+	WORD $0x6e7edc02 // fmul v2 v0 v30
+	FMOVQ 48(R2), F30
+	WORD $0x6e7edc01 // fmul v1 v0 v30
+	FMOVQ 32(R2), F30
+	WORD $0x6e7edc00 // fmul v0 v0 v30
+	ADD $0x08, R1
+	MOVD 8(R0), R8
+	MOVD 24(R0), R9
+	MOVD 48(R0), R10
+	MOVWU 0(R7), R11
+	ADD R11<<3, R9, R16
+	MOVD $0(R16), R9
+	EOR R11, R11
+	CMP $0x00, R8
+	BLE done4
+
+repeat3:
+	MOVWU 0(R10), R12
+	ADD R12<<3, R9, R16
+	FLDPQ 0(R16), (F4, F5)
+	ADD R11<<3, R6, R16
+	FMOVQ 16(R16), F30
+	VFMLA V30.D2, V3.D2, V5.D2
+	FMOVQ 0(R16), F30
+	VFMLA V30.D2, V2.D2, V4.D2
+	ADD R12<<3, R9, R16
+	FSTPQ (F4, F5), 0(R16)
+	FLDPQ 32(R16), (F4, F5)
+	ADD R11<<3, R6, R16
+	FMOVQ 48(R16), F30
+	VFMLA V30.D2, V1.D2, V5.D2
+	FMOVQ 32(R16), F30
+	VFMLA V30.D2, V0.D2, V4.D2
+	ADD R12<<3, R9, R16
+	FSTPQ (F4, F5), 32(R16)
+	MOVD 16(R0), R17
+	ADD R17, R11
+	ADD $0x04, R10
+	SUBS $1, R8
+	BNE repeat3
+
+done4:
+	ADD $0x00000880, R6
+	ADD $0x04, R7
+	SUBS $1, R3
+	BNE repeat1
+
+done2:
+	RET
+
+// func invertGroupNEONF64(a []float64)
+TEXT ·invertGroupNEONF64(SB), NOSPLIT, $0-24
+	MOVD a_base+0(FP), R0
+	MOVD a_base+0(FP), R1
+	FMOVD tailMasks<>+0(SB), F0
+	VDUP V0.D[0], V0.D2
+	VMOV V0.B16, V1.B16
+	VSHL $54, V1.D2, V1.D2
+	VSHL $54, V0.D2, V0.D2
+	VUSHR $2, V1.D2, V1.D2
+	VUSHR $2, V0.D2, V0.D2
+	EOR R2, R2
+	MOVD $0x00000020, R3
+	CMP $0x00, R3
+	BLE done2
+
+repeat1:
+	VEOR V5.B16, V5.B16, V5.B16
+	VEOR V4.B16, V4.B16, V4.B16
+	ADD R2<<3, R1, R16
+	FMOVD 0(R16), F2
+	VDUP V2.D[0], V2.D2
+	WORD $0x6e62fc23 // fdiv v3 v1 v2
+	WORD $0x6e62fc02 // fdiv v2 v0 v2
+	WORD $0x4ee3d4a5 // fsub v5 v5 v3
+	WORD $0x4ee2d484 // fsub v4 v4 v2
+	FMOVQ 16(R1), F30
+	WORD $0x6e7edc67 // fmul v7 v3 v30
+	FMOVQ 0(R1), F30
+	WORD $0x6e7edc46 // fmul v6 v2 v30
+	FMOVQ 48(R1), F30
+	WORD $0x6e7edc69 // fmul v9 v3 v30
+	FMOVQ 32(R1), F30
+	WORD $0x6e7edc48 // fmul v8 v2 v30
+	FMOVQ 80(R1), F30
+	WORD $0x6e7edc6b // fmul v11 v3 v30
+	FMOVQ 64(R1), F30
+	WORD $0x6e7edc4a // fmul v10 v2 v30
+	FMOVQ 112(R1), F30
+	WORD $0x6e7edc6d // fmul v13 v3 v30
+	FMOVQ 96(R1), F30
+	WORD $0x6e7edc4c // fmul v12 v2 v30
+	FMOVQ 144(R1), F30
+	WORD $0x6e7edc6f // fmul v15 v3 v30
+	FMOVQ 128(R1), F30
+	WORD $0x6e7edc4e // fmul v14 v2 v30
+	FMOVQ 176(R1), F30
+	WORD $0x6e7edc71 // fmul v17 v3 v30
+	FMOVQ 160(R1), F30
+	WORD $0x6e7edc50 // fmul v16 v2 v30
+	FMOVQ 208(R1), F30
+	WORD $0x6e7edc73 // fmul v19 v3 v30
+	FMOVQ 192(R1), F30
+	WORD $0x6e7edc52 // fmul v18 v2 v30
+	FMOVQ 240(R1), F30
+	WORD $0x6e7edc75 // fmul v21 v3 v30
+	FMOVQ 224(R1), F30
+	WORD $0x6e7edc54 // fmul v20 v2 v30
+	MOVD R0, R6
+	MOVD $0x00000020, R7
+	CMP $0x00, R7
+	BLE done4
+
+repeat3:
+	ADD R2<<3, R6, R16
+	FMOVD 0(R16), F22
+	VDUP V22.D[0], V22.D2
+	FLDPQ 0(R6), (F24, F25)
+	VFMLS V7.D2, V22.D2, V25.D2
+	VFMLS V6.D2, V22.D2, V24.D2
+	FSTPQ (F24, F25), 0(R6)
+	FLDPQ 32(R6), (F24, F25)
+	VFMLS V9.D2, V22.D2, V25.D2
+	VFMLS V8.D2, V22.D2, V24.D2
+	FSTPQ (F24, F25), 32(R6)
+	FLDPQ 64(R6), (F24, F25)
+	VFMLS V11.D2, V22.D2, V25.D2
+	VFMLS V10.D2, V22.D2, V24.D2
+	FSTPQ (F24, F25), 64(R6)
+	FLDPQ 96(R6), (F24, F25)
+	VFMLS V13.D2, V22.D2, V25.D2
+	VFMLS V12.D2, V22.D2, V24.D2
+	FSTPQ (F24, F25), 96(R6)
+	FLDPQ 128(R6), (F24, F25)
+	VFMLS V15.D2, V22.D2, V25.D2
+	VFMLS V14.D2, V22.D2, V24.D2
+	FSTPQ (F24, F25), 128(R6)
+	FLDPQ 160(R6), (F24, F25)
+	VFMLS V17.D2, V22.D2, V25.D2
+	VFMLS V16.D2, V22.D2, V24.D2
+	FSTPQ (F24, F25), 160(R6)
+	FLDPQ 192(R6), (F24, F25)
+	VFMLS V19.D2, V22.D2, V25.D2
+	VFMLS V18.D2, V22.D2, V24.D2
+	FSTPQ (F24, F25), 192(R6)
+	FLDPQ 224(R6), (F24, F25)
+	VFMLS V21.D2, V22.D2, V25.D2
+	VFMLS V20.D2, V22.D2, V24.D2
+	FSTPQ (F24, F25), 224(R6)
+	WORD $0x6e65ded9 // fmul v25 v22 v5
+	WORD $0x6e64ded8 // fmul v24 v22 v4
+	FMOVD F24, 0(R16)
+	ADD $0x00000880, R6
+	SUBS $1, R7
+	BNE repeat3
+
+done4:
+	FSTPQ (F6, F7), 0(R1)
+	FSTPQ (F8, F9), 32(R1)
+	FSTPQ (F10, F11), 64(R1)
+	FSTPQ (F12, F13), 96(R1)
+	FSTPQ (F14, F15), 128(R1)
+	FSTPQ (F16, F17), 160(R1)
+	FSTPQ (F18, F19), 192(R1)
+	FSTPQ (F20, F21), 224(R1)
+	ADD R2<<3, R1, R16
+	FMOVD F2, 0(R16)
+	ADD $0x00000880, R1
+	ADD $1, R2
+	SUBS $1, R3
+	BNE repeat1
+
+done2:
+	RET
+
 // func tile1NEONF32(record *byte)
 TEXT ·tile1NEONF32(SB), NOSPLIT, $0-8
 	MOVD record+0(FP), R0
@@ -44115,4 +44636,470 @@ end3:
 	VTRN2 V0.S4, V0.S4, V2.S4
 	WORD $0x4e22d400 // fadd v0 v0 v2
 	FMOVS F0, 88(R0)
+	RET
+
+// func distancesNEONF32(record *byte)
+TEXT ·distancesNEONF32(SB), NOSPLIT, $32-8
+	MOVD record+0(FP), R0
+	MOVD 0(R0), R1
+	MOVD R1, 16(RSP)
+	MOVD 32(R0), R1
+	MOVD 48(R0), R2
+	MOVD R2, 24(RSP)
+	MOVD 16(RSP), R17
+	CMP $0x00, R17
+	BLE done2
+
+repeat1:
+	MOVD 16(R0), R2
+	VEOR V1.B16, V1.B16, V1.B16
+	VEOR V0.B16, V0.B16, V0.B16
+	MOVWU 0(R1), R3
+	ADD R3<<2, R2, R16
+	MOVD $0(R16), R2
+	MOVD 16(R0), R3
+	VEOR V3.B16, V3.B16, V3.B16
+	VEOR V2.B16, V2.B16, V2.B16
+	MOVWU 4(R1), R6
+	ADD R6<<2, R3, R16
+	MOVD $0(R16), R3
+	MOVD 16(R0), R6
+	VEOR V5.B16, V5.B16, V5.B16
+	VEOR V4.B16, V4.B16, V4.B16
+	MOVWU 8(R1), R7
+	ADD R7<<2, R6, R16
+	MOVD $0(R16), R6
+	MOVD 16(R0), R7
+	VEOR V7.B16, V7.B16, V7.B16
+	VEOR V6.B16, V6.B16, V6.B16
+	MOVWU 12(R1), R8
+	ADD R8<<2, R7, R16
+	MOVD $0(R16), R7
+	MOVD 16(R0), R8
+	VEOR V9.B16, V9.B16, V9.B16
+	VEOR V8.B16, V8.B16, V8.B16
+	MOVWU 16(R1), R9
+	ADD R9<<2, R8, R16
+	MOVD $0(R16), R8
+	MOVD 16(R0), R9
+	VEOR V11.B16, V11.B16, V11.B16
+	VEOR V10.B16, V10.B16, V10.B16
+	MOVWU 20(R1), R10
+	ADD R10<<2, R9, R16
+	MOVD $0(R16), R9
+	MOVD 8(R0), R10
+	MOVD 24(R0), R11
+	MOVD 40(R0), R12
+	CMP $0x00, R10
+	BLE done4
+
+repeat3:
+	MOVWU 0(R12), R13
+	ADD R13<<2, R11, R16
+	FMOVS 0(R16), F12
+	VDUP V12.S[0], V12.S4
+	ADD R13<<2, R2, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4ebed58f // fsub v15 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4ebed58e // fsub v14 v12 v30
+	VFMLA V15.S4, V15.S4, V1.S4
+	VFMLA V14.S4, V14.S4, V0.S4
+	ADD R13<<2, R3, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4ebed58f // fsub v15 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4ebed58e // fsub v14 v12 v30
+	VFMLA V15.S4, V15.S4, V3.S4
+	VFMLA V14.S4, V14.S4, V2.S4
+	ADD R13<<2, R6, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4ebed58f // fsub v15 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4ebed58e // fsub v14 v12 v30
+	VFMLA V15.S4, V15.S4, V5.S4
+	VFMLA V14.S4, V14.S4, V4.S4
+	ADD R13<<2, R7, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4ebed58f // fsub v15 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4ebed58e // fsub v14 v12 v30
+	VFMLA V15.S4, V15.S4, V7.S4
+	VFMLA V14.S4, V14.S4, V6.S4
+	ADD R13<<2, R8, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4ebed58f // fsub v15 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4ebed58e // fsub v14 v12 v30
+	VFMLA V15.S4, V15.S4, V9.S4
+	VFMLA V14.S4, V14.S4, V8.S4
+	ADD R13<<2, R9, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4ebed58d // fsub v13 v12 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4ebed58c // fsub v12 v12 v30
+	VFMLA V13.S4, V13.S4, V11.S4
+	VFMLA V12.S4, V12.S4, V10.S4
+	ADD $0x04, R12
+	SUBS $1, R10
+	BNE repeat3
+
+done4:
+	MOVD 24(RSP), R2
+	FSTPQ (F0, F1), 0(R2)
+	FSTPQ (F2, F3), 32(R2)
+	FSTPQ (F4, F5), 64(R2)
+	FSTPQ (F6, F7), 96(R2)
+	FSTPQ (F8, F9), 128(R2)
+	FSTPQ (F10, F11), 160(R2)
+	MOVD 24(RSP), R17
+	ADD $0x000000c0, R17
+	MOVD R17, 24(RSP)
+	ADD $0x18, R1
+	MOVD 16(RSP), R17
+	SUBS $1, R17
+	MOVD R17, 16(RSP)
+	BNE repeat1
+
+done2:
+	RET
+
+// func countBelowNEONF32(values []float32, limit float32) float32
+TEXT ·countBelowNEONF32(SB), NOSPLIT, $0-36
+	MOVD values_base+0(FP), R0
+	FMOVS limit+24(FP), F0
+	VDUP V0.S[0], V0.S4
+	FMOVS tailMasks<>+0(SB), F2
+	VDUP V2.S[0], V2.S4
+	VMOV V2.B16, V3.B16
+	VSHL $31, V3.S4, V3.S4
+	VSHL $31, V2.S4, V2.S4
+	FMOVS tailMasks<>+0(SB), F4
+	VDUP V4.S[0], V4.S4
+	VMOV V4.B16, V5.B16
+	VSHL $25, V5.S4, V5.S4
+	VSHL $25, V4.S4, V4.S4
+	VUSHR $2, V5.S4, V5.S4
+	VUSHR $2, V4.S4, V4.S4
+	VEOR V7.B16, V7.B16, V7.B16
+	VEOR V6.B16, V6.B16, V6.B16
+	VEOR V9.B16, V9.B16, V9.B16
+	VEOR V8.B16, V8.B16, V8.B16
+	VEOR V11.B16, V11.B16, V11.B16
+	VEOR V10.B16, V10.B16, V10.B16
+	VEOR V13.B16, V13.B16, V13.B16
+	VEOR V12.B16, V12.B16, V12.B16
+	MOVD values_len+8(FP), R1
+	EOR R2, R2
+
+vectors1:
+	MOVD $32(R2), R3
+	CMP R1, R3
+	BGT done2
+	ADD R2<<2, R0, R16
+	FLDPQ 0(R16), (F14, F15)
+	WORD $0x4ea0d5ef // fsub v15 v15 v0
+	WORD $0x4ea0d5ce // fsub v14 v14 v0
+	VAND V3.B16, V15.B16, V15.B16
+	VAND V2.B16, V14.B16, V14.B16
+	VORR V5.B16, V15.B16, V15.B16
+	VORR V4.B16, V14.B16, V14.B16
+	WORD $0x4eafd4af // fsub v15 v5 v15
+	WORD $0x4eaed48e // fsub v14 v4 v14
+	WORD $0x4e2fd4e7 // fadd v7 v7 v15
+	WORD $0x4e2ed4c6 // fadd v6 v6 v14
+	FLDPQ 32(R16), (F14, F15)
+	WORD $0x4ea0d5ef // fsub v15 v15 v0
+	WORD $0x4ea0d5ce // fsub v14 v14 v0
+	VAND V3.B16, V15.B16, V15.B16
+	VAND V2.B16, V14.B16, V14.B16
+	VORR V5.B16, V15.B16, V15.B16
+	VORR V4.B16, V14.B16, V14.B16
+	WORD $0x4eafd4af // fsub v15 v5 v15
+	WORD $0x4eaed48e // fsub v14 v4 v14
+	WORD $0x4e2fd529 // fadd v9 v9 v15
+	WORD $0x4e2ed508 // fadd v8 v8 v14
+	FLDPQ 64(R16), (F14, F15)
+	WORD $0x4ea0d5ef // fsub v15 v15 v0
+	WORD $0x4ea0d5ce // fsub v14 v14 v0
+	VAND V3.B16, V15.B16, V15.B16
+	VAND V2.B16, V14.B16, V14.B16
+	VORR V5.B16, V15.B16, V15.B16
+	VORR V4.B16, V14.B16, V14.B16
+	WORD $0x4eafd4af // fsub v15 v5 v15
+	WORD $0x4eaed48e // fsub v14 v4 v14
+	WORD $0x4e2fd56b // fadd v11 v11 v15
+	WORD $0x4e2ed54a // fadd v10 v10 v14
+	FLDPQ 96(R16), (F14, F15)
+	WORD $0x4ea0d5ef // fsub v15 v15 v0
+	WORD $0x4ea0d5ce // fsub v14 v14 v0
+	VAND V3.B16, V15.B16, V15.B16
+	VAND V2.B16, V14.B16, V14.B16
+	VORR V5.B16, V15.B16, V15.B16
+	VORR V4.B16, V14.B16, V14.B16
+	WORD $0x4eafd4af // fsub v15 v5 v15
+	WORD $0x4eaed48e // fsub v14 v4 v14
+	WORD $0x4e2fd5ad // fadd v13 v13 v15
+	WORD $0x4e2ed58c // fadd v12 v12 v14
+	ADD $0x00000020, R2
+	B vectors1
+
+done2:
+
+vectors3:
+	MOVD $8(R2), R3
+	CMP R1, R3
+	BGT done4
+	ADD R2<<2, R0, R16
+	FLDPQ 0(R16), (F14, F15)
+	WORD $0x4ea0d5ef // fsub v15 v15 v0
+	WORD $0x4ea0d5ce // fsub v14 v14 v0
+	VAND V3.B16, V15.B16, V15.B16
+	VAND V2.B16, V14.B16, V14.B16
+	VORR V5.B16, V15.B16, V15.B16
+	VORR V4.B16, V14.B16, V14.B16
+	WORD $0x4eafd4af // fsub v15 v5 v15
+	WORD $0x4eaed48e // fsub v14 v4 v14
+	WORD $0x4e2fd4e7 // fadd v7 v7 v15
+	WORD $0x4e2ed4c6 // fadd v6 v6 v14
+	ADD $0x00000008, R2
+	B vectors3
+
+done4:
+	SUBS R2, R1
+	BEQ end5
+	MOVD $tailMasks<>+0(SB), R3
+	NEG R1, R1
+	ADD R1<<2, R3, R16
+	FLDPQ 32(R16), (F14, F15)
+	ADD R2<<2, R0, R16
+	MOVD $0(R16), R19
+	VEOR V31.B16, V31.B16, V31.B16
+	MASKED_S(LOAD, V14)
+	VMOV V31.B16, V16.B16
+	VEOR V31.B16, V31.B16, V31.B16
+	MASKED_S(LOAD, V15)
+	VMOV V31.B16, V17.B16
+	WORD $0x4ea0d631 // fsub v17 v17 v0
+	WORD $0x4ea0d610 // fsub v16 v16 v0
+	VAND V3.B16, V17.B16, V17.B16
+	VAND V2.B16, V16.B16, V16.B16
+	VORR V5.B16, V17.B16, V17.B16
+	VORR V4.B16, V16.B16, V16.B16
+	WORD $0x4eb1d4b1 // fsub v17 v5 v17
+	WORD $0x4eb0d490 // fsub v16 v4 v16
+	VAND V15.B16, V17.B16, V17.B16
+	VAND V14.B16, V16.B16, V16.B16
+	WORD $0x4e31d4e7 // fadd v7 v7 v17
+	WORD $0x4e30d4c6 // fadd v6 v6 v16
+
+end5:
+	WORD $0x4e29d4e7 // fadd v7 v7 v9
+	WORD $0x4e28d4c6 // fadd v6 v6 v8
+	WORD $0x4e2bd4e7 // fadd v7 v7 v11
+	WORD $0x4e2ad4c6 // fadd v6 v6 v10
+	WORD $0x4e2dd4e7 // fadd v7 v7 v13
+	WORD $0x4e2cd4c6 // fadd v6 v6 v12
+	WORD $0x4e25d4a5 // fadd v5 v5 v5
+	WORD $0x4e24d484 // fadd v4 v4 v4
+	WORD $0x6e25fce7 // fdiv v7 v7 v5
+	WORD $0x6e24fcc6 // fdiv v6 v6 v4
+	VMOV V7.B16, V0.B16
+	WORD $0x4e20d4c6 // fadd v6 v6 v0
+	VZIP2 V6.D2, V6.D2, V0.D2
+	WORD $0x4e20d4c6 // fadd v6 v6 v0
+	VTRN2 V6.S4, V6.S4, V0.S4
+	WORD $0x4e20d4c6 // fadd v6 v6 v0
+	FMOVS F6, ret+32(FP)
+	RET
+
+// func gatherPatchesNEONF32(record *byte)
+TEXT ·gatherPatchesNEONF32(SB), NOSPLIT, $0-8
+	MOVD record+0(FP), R0
+	MOVD 56(R0), R1
+	MOVD 0(R0), R2
+	MOVD 32(R0), R3
+	MOVD 40(R0), R6
+	CMP $0x00, R2
+	BLE done2
+
+repeat1:
+	MOVD 8(R0), R7
+	MOVD 24(R0), R8
+	MOVD 48(R0), R9
+	MOVWU 0(R6), R10
+	ADD R10<<2, R8, R16
+	MOVD $0(R16), R8
+	EOR R10, R10
+	CMP $0x00, R7
+	BLE done4
+
+repeat3:
+	MOVWU 0(R9), R11
+	ADD R11<<2, R8, R16
+	FLDPQ 0(R16), (F0, F1)
+	ADD R10<<2, R1, R16
+	FMOVQ 16(R16), F30
+	WORD $0x4ebed421 // fsub v1 v1 v30
+	FMOVQ 0(R16), F30
+	WORD $0x4ebed400 // fsub v0 v0 v30
+	ADD R10<<2, R3, R16
+	FSTPQ (F0, F1), 0(R16)
+	MOVD 16(R0), R17
+	ADD R17, R10
+	ADD $0x04, R9
+	SUBS $1, R7
+	BNE repeat3
+
+done4:
+	ADD $0x00000440, R3
+	ADD $0x04, R6
+	SUBS $1, R2
+	BNE repeat1
+
+done2:
+	RET
+
+// func scatterPatchesNEONF32(record *byte)
+TEXT ·scatterPatchesNEONF32(SB), NOSPLIT, $0-8
+	MOVD record+0(FP), R0
+	MOVD 64(R0), R1
+	MOVD 72(R0), R2
+	MOVD 0(R0), R3
+	MOVD 32(R0), R6
+	MOVD 40(R0), R7
+	CMP $0x00, R3
+	BLE done2
+
+repeat1:
+	FMOVS 0(R1), F0
+	VDUP V0.S[0], V0.S4
+	FMOVQ 16(R2), F30
+	WORD $0x6e3edc01 // fmul v1 v0 v30
+	FMOVQ 0(R2), F30
+	WORD $0x6e3edc00 // fmul v0 v0 v30
+	ADD $0x04, R1
+	MOVD 8(R0), R8
+	MOVD 24(R0), R9
+	MOVD 48(R0), R10
+	MOVWU 0(R7), R11
+	ADD R11<<2, R9, R16
+	MOVD $0(R16), R9
+	EOR R11, R11
+	CMP $0x00, R8
+	BLE done4
+
+repeat3:
+	MOVWU 0(R10), R12
+	ADD R12<<2, R9, R16
+	FLDPQ 0(R16), (F2, F3)
+	ADD R11<<2, R6, R16
+	FMOVQ 16(R16), F30
+	VFMLA V30.S4, V1.S4, V3.S4
+	FMOVQ 0(R16), F30
+	VFMLA V30.S4, V0.S4, V2.S4
+	ADD R12<<2, R9, R16
+	FSTPQ (F2, F3), 0(R16)
+	MOVD 16(R0), R17
+	ADD R17, R11
+	ADD $0x04, R10
+	SUBS $1, R8
+	BNE repeat3
+
+done4:
+	ADD $0x00000440, R6
+	ADD $0x04, R7
+	SUBS $1, R3
+	BNE repeat1
+
+done2:
+	RET
+
+// func invertGroupNEONF32(a []float32)
+TEXT ·invertGroupNEONF32(SB), NOSPLIT, $0-24
+	MOVD a_base+0(FP), R0
+	MOVD a_base+0(FP), R1
+	FMOVS tailMasks<>+0(SB), F0
+	VDUP V0.S[0], V0.S4
+	VMOV V0.B16, V1.B16
+	VSHL $25, V1.S4, V1.S4
+	VSHL $25, V0.S4, V0.S4
+	VUSHR $2, V1.S4, V1.S4
+	VUSHR $2, V0.S4, V0.S4
+	EOR R2, R2
+	MOVD $0x00000020, R3
+	CMP $0x00, R3
+	BLE done2
+
+repeat1:
+	VEOR V5.B16, V5.B16, V5.B16
+	VEOR V4.B16, V4.B16, V4.B16
+	ADD R2<<2, R1, R16
+	FMOVS 0(R16), F2
+	VDUP V2.S[0], V2.S4
+	WORD $0x6e22fc23 // fdiv v3 v1 v2
+	WORD $0x6e22fc02 // fdiv v2 v0 v2
+	WORD $0x4ea3d4a5 // fsub v5 v5 v3
+	WORD $0x4ea2d484 // fsub v4 v4 v2
+	FMOVQ 16(R1), F30
+	WORD $0x6e3edc67 // fmul v7 v3 v30
+	FMOVQ 0(R1), F30
+	WORD $0x6e3edc46 // fmul v6 v2 v30
+	FMOVQ 48(R1), F30
+	WORD $0x6e3edc69 // fmul v9 v3 v30
+	FMOVQ 32(R1), F30
+	WORD $0x6e3edc48 // fmul v8 v2 v30
+	FMOVQ 80(R1), F30
+	WORD $0x6e3edc6b // fmul v11 v3 v30
+	FMOVQ 64(R1), F30
+	WORD $0x6e3edc4a // fmul v10 v2 v30
+	FMOVQ 112(R1), F30
+	WORD $0x6e3edc6d // fmul v13 v3 v30
+	FMOVQ 96(R1), F30
+	WORD $0x6e3edc4c // fmul v12 v2 v30
+	MOVD R0, R6
+	MOVD $0x00000020, R7
+	CMP $0x00, R7
+	BLE done4
+
+repeat3:
+	ADD R2<<2, R6, R16
+	FMOVS 0(R16), F14
+	VDUP V14.S[0], V14.S4
+	FLDPQ 0(R6), (F16, F17)
+	VFMLS V7.S4, V14.S4, V17.S4
+	VFMLS V6.S4, V14.S4, V16.S4
+	FSTPQ (F16, F17), 0(R6)
+	FLDPQ 32(R6), (F16, F17)
+	VFMLS V9.S4, V14.S4, V17.S4
+	VFMLS V8.S4, V14.S4, V16.S4
+	FSTPQ (F16, F17), 32(R6)
+	FLDPQ 64(R6), (F16, F17)
+	VFMLS V11.S4, V14.S4, V17.S4
+	VFMLS V10.S4, V14.S4, V16.S4
+	FSTPQ (F16, F17), 64(R6)
+	FLDPQ 96(R6), (F16, F17)
+	VFMLS V13.S4, V14.S4, V17.S4
+	VFMLS V12.S4, V14.S4, V16.S4
+	FSTPQ (F16, F17), 96(R6)
+	WORD $0x6e25ddd1 // fmul v17 v14 v5
+	WORD $0x6e24ddd0 // fmul v16 v14 v4
+	FMOVS F16, 0(R16)
+	ADD $0x00000440, R6
+	SUBS $1, R7
+	BNE repeat3
+
+done4:
+	FSTPQ (F6, F7), 0(R1)
+	FSTPQ (F8, F9), 32(R1)
+	FSTPQ (F10, F11), 64(R1)
+	FSTPQ (F12, F13), 96(R1)
+	ADD R2<<2, R1, R16
+	FMOVS F2, 0(R16)
+	ADD $0x00000440, R1
+	ADD $1, R2
+	SUBS $1, R3
+	BNE repeat1
+
+done2:
 	RET

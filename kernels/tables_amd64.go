@@ -67,6 +67,11 @@ func tableAVX2F64() *arith.Table[float64] {
 	t.Stationarity[1] = func(r *arith.Samples[float64, float64]) { stationarity2AVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Correlate = correlateAVX2F64
 	t.PatchRun = func(r *arith.PatchRun[float64]) { patchRunAVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.Distances = func(r *arith.Distances[float64]) { distancesAVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.CountBelow = countBelowAVX2F64
+	t.GatherPatches = func(r *arith.PatchMove[float64]) { gatherPatchesAVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.ScatterPatches = func(r *arith.PatchMove[float64]) { scatterPatchesAVX2F64((*byte)(unsafe.Pointer(r))) }
+	t.InvertGroup = invertGroupAVX2F64
 	return t
 }
 
@@ -136,6 +141,11 @@ func tableAVX2F32() *arith.Table[float32] {
 	t.Stationarity[1] = func(r *arith.Samples[float32, float64]) { stationarity2AVX2F32((*byte)(unsafe.Pointer(r))) }
 	t.Correlate = correlateAVX2F32
 	t.PatchRun = func(r *arith.PatchRun[float32]) { patchRunAVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.Distances = func(r *arith.Distances[float32]) { distancesAVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.CountBelow = countBelowAVX2F32
+	t.GatherPatches = func(r *arith.PatchMove[float32]) { gatherPatchesAVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.ScatterPatches = func(r *arith.PatchMove[float32]) { scatterPatchesAVX2F32((*byte)(unsafe.Pointer(r))) }
+	t.InvertGroup = invertGroupAVX2F32
 	return t
 }
 
@@ -210,6 +220,11 @@ func tableAVX512F64() *arith.Table[float64] {
 	t.Stationarity[1] = func(r *arith.Samples[float64, float64]) { stationarity2AVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Correlate = correlateAVX512F64
 	t.PatchRun = func(r *arith.PatchRun[float64]) { patchRunAVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.Distances = func(r *arith.Distances[float64]) { distancesAVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.CountBelow = countBelowAVX512F64
+	t.GatherPatches = func(r *arith.PatchMove[float64]) { gatherPatchesAVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.ScatterPatches = func(r *arith.PatchMove[float64]) { scatterPatchesAVX512F64((*byte)(unsafe.Pointer(r))) }
+	t.InvertGroup = invertGroupAVX512F64
 	return t
 }
 
@@ -288,5 +303,10 @@ func tableAVX512F32() *arith.Table[float32] {
 	t.Stationarity[1] = func(r *arith.Samples[float32, float64]) { stationarity2AVX512F32((*byte)(unsafe.Pointer(r))) }
 	t.Correlate = correlateAVX512F32
 	t.PatchRun = func(r *arith.PatchRun[float32]) { patchRunAVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.Distances = func(r *arith.Distances[float32]) { distancesAVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.CountBelow = countBelowAVX512F32
+	t.GatherPatches = func(r *arith.PatchMove[float32]) { gatherPatchesAVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.ScatterPatches = func(r *arith.PatchMove[float32]) { scatterPatchesAVX512F32((*byte)(unsafe.Pointer(r))) }
+	t.InvertGroup = invertGroupAVX512F32
 	return t
 }

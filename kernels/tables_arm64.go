@@ -67,6 +67,11 @@ func tableNEONF64() *arith.Table[float64] {
 	t.Stationarity[1] = func(r *arith.Samples[float64, float64]) { stationarity2NEONF64((*byte)(unsafe.Pointer(r))) }
 	t.Correlate = correlateNEONF64
 	t.PatchRun = func(r *arith.PatchRun[float64]) { patchRunNEONF64((*byte)(unsafe.Pointer(r))) }
+	t.Distances = func(r *arith.Distances[float64]) { distancesNEONF64((*byte)(unsafe.Pointer(r))) }
+	t.CountBelow = countBelowNEONF64
+	t.GatherPatches = func(r *arith.PatchMove[float64]) { gatherPatchesNEONF64((*byte)(unsafe.Pointer(r))) }
+	t.ScatterPatches = func(r *arith.PatchMove[float64]) { scatterPatchesNEONF64((*byte)(unsafe.Pointer(r))) }
+	t.InvertGroup = invertGroupNEONF64
 	return t
 }
 
@@ -136,5 +141,10 @@ func tableNEONF32() *arith.Table[float32] {
 	t.Stationarity[1] = func(r *arith.Samples[float32, float64]) { stationarity2NEONF32((*byte)(unsafe.Pointer(r))) }
 	t.Correlate = correlateNEONF32
 	t.PatchRun = func(r *arith.PatchRun[float32]) { patchRunNEONF32((*byte)(unsafe.Pointer(r))) }
+	t.Distances = func(r *arith.Distances[float32]) { distancesNEONF32((*byte)(unsafe.Pointer(r))) }
+	t.CountBelow = countBelowNEONF32
+	t.GatherPatches = func(r *arith.PatchMove[float32]) { gatherPatchesNEONF32((*byte)(unsafe.Pointer(r))) }
+	t.ScatterPatches = func(r *arith.PatchMove[float32]) { scatterPatchesNEONF32((*byte)(unsafe.Pointer(r))) }
+	t.InvertGroup = invertGroupNEONF32
 	return t
 }

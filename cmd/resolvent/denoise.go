@@ -24,6 +24,8 @@ const groupBytes = 256 << 20
 type denoiseRun struct {
 	denoiseFlags
 	app *cli.App
+	// mayFloat says that a file is written as floats if rounding would lose signal.
+	mayFloat bool
 
 	files   []*imageFile
 	seconds jsontext.Seconds
@@ -36,16 +38,16 @@ type imageFile struct {
 	sliceOutputs     []string
 	bytes            int64 // the memory that it needs
 
-	noisy      *images.Image // as it was read, with any outliers
-	units      fileUnits
-	notes      []string
-	problem    denoise.Problem
-	result     denoise.Result
-	quality    quality
-	warnings   []string
-	written    bool
-	photograph bool // it may be one
-	err        error
+	noisy     *images.Image // as it was read, with any outliers
+	units     fileUnits
+	notes     []string
+	problem   denoise.Problem
+	result    denoise.Result
+	quality   quality
+	warnings  []string
+	written   bool
+	floatNote string // why it is written as floats unasked, if it is
+	err       error
 }
 
 func denoiseCommand(app *cli.App) *cobra.Command {
@@ -54,7 +56,7 @@ func denoiseCommand(app *cli.App) *cobra.Command {
 		Use:   "denoise IMAGE... -o OUT",
 		Short: "Denoise signals, images and volumes",
 		Long: `Denoise PNG, TIFF, JPEG, NIfTI, MRC or .npy files by total variation, by a concave relative of it,
-or with --penalty patch by one that keeps the texture of photographs.
+or by the priors that keep the texture of photographs. For the best picture with no flags, use restore.
 
 The weight is chosen from the image unless you give it. The output keeps the input's depth,
 units and layout, in the format that its extension names. With several images OUT is a folder.`,
@@ -64,6 +66,28 @@ units and layout, in the format that its extension names. With several images OU
   resolvent denoise slices --stack -o volume.nii.gz`,
 		Args: cli.Arguments("IMAGE..."),
 		RunE: func(_ *cobra.Command, inputs []string) error { return run.run(inputs) },
+	}
+	run.register(command, app, options.InSolve)
+	return command
+}
+
+func restoreCommand(app *cli.App) *cobra.Command {
+	run := &denoiseRun{app: app, denoiseFlags: denoiseFlags{restoring: true}}
+	command := &cobra.Command{
+		Use:   "restore IMAGE... -o OUT",
+		Short: "Get the best picture from a noisy image, volume or movie",
+		Long: `Remove the noise from PNG, TIFF, JPEG, NIfTI, MRC or .npy files, with every choice made for you.
+
+This is denoise, and takes its flags. It measures the noise, compares the priors on crops, and says which it chose.
+It also replaces hot pixels, and writes floats where rounding would lose signal. With several images OUT is a folder.`,
+		Example: `  resolvent restore photo.jpg -o clean.png
+  resolvent restore *.tif -o clean
+  resolvent restore movie.tif -o clean.tif --preview look.png`,
+		Args: cli.Arguments("IMAGE..."),
+		RunE: func(command *cobra.Command, inputs []string) error {
+			run.mayFloat = !command.Flags().Changed("float")
+			return run.run(inputs)
+		},
 	}
 	run.register(command, app, options.InSolve)
 	return command
@@ -109,6 +133,9 @@ func (r *denoiseRun) workThrough(bar *cli.Bar) {
 		r.Solver.Progress = func(done, total int) { bar.Update(units*first+units*(last-first)*done/total, units*len(r.files)) }
 		r.solve(ctx, group)
 		for _, f := range r.each(group, r.save) {
+			if f.floatNote != "" {
+				r.app.Notef("%s", f.floatNote)
+			}
 			for _, warning := range f.warnings {
 				r.app.Warnf("%s", warning)
 			}
@@ -144,7 +171,7 @@ func (r *denoiseRun) load(f *imageFile) (err error) {
 	if err != nil {
 		return err
 	}
-	f.units, f.photograph = unitsOf(f.noisy), mayBePhotograph(f.noisy)
+	f.units = unitsOf(f.noisy)
 	f.problem.Image, f.notes, err = r.prepare(f.noisy)
 	if err != nil {
 		return err
@@ -169,6 +196,7 @@ func (r *denoiseRun) solve(ctx context.Context, group []*imageFile) {
 		if i < len(results) && (err == nil || results[i].Image != nil) {
 			f.result = results[i]
 			tell(r.app, f.input.name, f.result.Remarks...)
+			r.describeVoxels(f)
 		} else {
 			f.err = fmt.Errorf("%s: %w", f.input.name, err)
 		}
@@ -177,14 +205,17 @@ func (r *denoiseRun) solve(ctx context.Context, group []*imageFile) {
 
 // describe passes on what was assumed about a file.
 func (r *denoiseRun) describe(f *imageFile) {
-	img := f.problem.Image
 	for _, note := range f.notes {
 		r.app.Notef("%s: %s", f.input.name, note)
 	}
 	if f.units.scale != 1 && !r.KeepUnits && !r.Float && slices.ContainsFunc(f.outputs(), isArray) {
 		r.app.Notef("%s: the .npy output holds its numbers divided by %.10g; --keep-units keeps their units", f.input.name, f.units.scale)
 	}
-	if p := voxelProportions(img); r.Spacing == "" && r.Model.Penalty != denoise.Patch && max(p[0], p[1], p[2]) > 1.1 {
+}
+
+// describeVoxels waits for the result, which tells whether the prior has a spacing.
+func (r *denoiseRun) describeVoxels(f *imageFile) {
+	if p := voxelProportions(f.problem.Image); r.Spacing == "" && onGradient(f.result.Penalty) && max(p[0], p[1], p[2]) > 1.1 {
 		r.app.Notef("%s: its voxels' sides differ by a factor of %.3g, and are taken as equal; --spacing file uses them", f.input.name, max(p[0], p[1], p[2]))
 	}
 }

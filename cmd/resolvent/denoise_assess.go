@@ -11,21 +11,7 @@ type quality struct {
 }
 
 // assess looks at a result as it was written, and measures it against its reference.
-func (r *denoiseRun) assess(f *imageFile, noisy, clean *images.Image) error {
-	rounded := "" // an output for which the result was rounded
-	if outputs := f.outputs(); outputs != nil && !r.Float {
-		rounded = outputs[0]
-		if f.sliceOutputs != nil && !isArray(rounded) {
-			rounded = "slices.tif" // which rounds as they do, and can hold them all
-		}
-		loss, err := images.RoundingLoss(rounded, clean)
-		if err != nil {
-			return err
-		}
-		if loss != "" {
-			f.warnings = append(f.warnings, f.output+": "+loss+"; --float keeps the fractions")
-		}
-	}
+func (r *denoiseRun) assess(f *imageFile, noisy, clean *images.Image, rounded string) error {
 	if r.Preview != "" {
 		if err := r.drawPreview(f, noisy, clean, rounded); err != nil {
 			return err

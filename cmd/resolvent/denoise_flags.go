@@ -17,11 +17,16 @@ import (
 type denoiseFlags struct {
 	options.Image
 	table options.Table
+	// restoring says that the command is restore, which chooses whatever is not given.
+	restoring bool
 }
 
-// register adds the flags of denoise or of sweep denoise.
+// register adds the flags of denoise or restore, or of their sweeps.
 func (f *denoiseFlags) register(command *cobra.Command, app *cli.App, kind options.Commands) {
 	f.table = f.Options().For(kind)
+	if f.restoring {
+		f.table = options.Restoring(f.table)
+	}
 	cli.Flags(command, f.table)
 	app.SolverFlags(command)
 }
@@ -36,11 +41,16 @@ func (f *denoiseFlags) toModel(app *cli.App) denoise.Model {
 	return model
 }
 
+// onGradient reports whether a given weight is that of a penalty on the gradient, and no multiple of the noise.
+func onGradient(penalty denoise.Family) bool {
+	return penalty != denoise.Patch && penalty != denoise.NonLocal
+}
+
 // check refuses flags that do not go together, whatever the image.
 func (f *denoiseFlags) check(app *cli.App) error {
 	model := f.toModel(app)
 	switch {
-	case model.Sigma != 0 && !model.Auto && model.Penalty != denoise.Patch:
+	case model.Sigma != 0 && !model.Auto && onGradient(model.Penalty):
 		return cli.Usagef("--sigma serves only to choose the weight: leave it out, or leave out --weight")
 	case model.Shape != 0 && model.Penalty == denoise.TV:
 		return cli.Usagef("--gamma is the shape of a concave penalty: add --penalty mcp, scad or logsum")

@@ -160,7 +160,7 @@ func (r *denoiseRun) inspect(f *imageFile) error {
 		}
 	}
 	f.bytes = img.SampleBytes() + f.problem.Memory(r.Solver)
-	if r.Outliers == options.RemoveOutliers {
+	if r.Outliers == options.RemoveOutliers { // auto seldom makes a copy, and checks that itself
 		f.bytes += img.SampleBytes()
 	}
 	return memory.Check(fmt.Sprintf("%s: denoising an image of %v", f.input.name, img.Shape), f.bytes)

@@ -7,22 +7,21 @@ import (
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/internal/plural"
-	"github.com/resolvent-solver/resolvent/splitting/denoise"
 )
 
 // prepare returns the image to denoise, and what its user should know of it.
 func (f *denoiseFlags) prepare(img *images.Image) (prepared *images.Image, notes []string, err error) {
 	notes = img.SpellNotes(cli.AsFlag)
-	switch f.Outliers {
-	case options.RemoveOutliers:
-		prepared, count, err := denoise.RemoveOutliers(img)
-		return prepared, append(notes, "replaced "+plural.Count(count, "outlier")), err
-	case "":
-		if share, suspected := denoise.SuspectOutliers(img); suspected {
-			notes = append(notes, fmt.Sprintf("about %.2g%% of the samples look like hot pixels or impulses, which smoothing keeps; --outliers remove replaces them", 100*share))
-		}
+	cleaned, err := f.Clean(img)
+	switch {
+	case cleaned.Removed && f.Outliers == options.AutoOutliers:
+		notes = append(notes, "replaced "+plural.Count(cleaned.Replaced, "outlier")+", since hot pixels or impulses seem to be most of its noise; --outliers keep keeps them")
+	case cleaned.Removed:
+		notes = append(notes, "replaced "+plural.Count(cleaned.Replaced, "outlier"))
+	case cleaned.Suspected > 0:
+		notes = append(notes, fmt.Sprintf("about %.2g%% of the samples look like hot pixels or impulses, which smoothing keeps; --outliers remove replaces them", 100*cleaned.Suspected))
 	}
-	return img, notes, nil
+	return cleaned.Image, notes, err
 }
 
 // An imageSource is one file, or the files that are the slices of a stack.
@@ -58,9 +57,4 @@ func stackOf(app *cli.App, paths []string) (imageSource, error) {
 		app.Notef("%s: passed over %s whose name is not an image's, such as %s", paths[0], plural.Count(len(others), "file"), others[0])
 	}
 	return imageSource{name: paths[0], slices: found}, err
-}
-
-func mayBePhotograph(img *images.Image) bool {
-	const smallest = 64
-	return img.Depth == 1 && img.Frames == 1 && (img.Colour || img.Channels == 1) && min(img.Height, img.Width) >= smallest
 }

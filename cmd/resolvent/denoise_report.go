@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"path/filepath"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
@@ -23,7 +24,7 @@ type denoiseDocument struct {
 	Backend string           `json:"backend"`
 	Seconds jsontext.Seconds `json:"seconds"`
 
-	givenNoise, photograph bool
+	givenNoise, restoring bool
 }
 
 type denoisedImage struct {
@@ -46,8 +47,16 @@ type denoisedImage struct {
 	Unit           float64          `json:"unit,omitempty"`
 	Choices        []weightChoice   `json:"choices,omitempty"`
 	Bayer          bool             `json:"bayer,omitempty"`
+	Candidates     []candidate      `json:"candidates,omitempty"`
+	ClosedForm     bool             `json:"closed_form,omitempty"`
+	Float          bool             `json:"float,omitempty"`
 
 	units fileUnits
+}
+
+type candidate struct {
+	Penalty    denoise.Family  `json:"penalty"`
+	ExcessRisk jsontext.Number `json:"excess_risk"`
 }
 
 type failedImage struct {
@@ -57,7 +66,7 @@ type failedImage struct {
 
 // report prints the results, and returns an error if any file failed.
 func (r *denoiseRun) report() error {
-	document := denoiseDocument{Images: []denoisedImage{}, Seconds: r.seconds, givenNoise: r.Model.Sigma != 0}
+	document := denoiseDocument{Images: []denoisedImage{}, Seconds: r.seconds, givenNoise: r.Model.Sigma != 0, restoring: r.restoring || r.Model.Penalty == denoise.Best}
 	var failure error
 	for _, f := range r.files {
 		if f.err != nil {
@@ -69,7 +78,6 @@ func (r *denoiseRun) report() error {
 		}
 		if f.err == nil || f.written {
 			r.app.Record(f.result.Status)
-			document.photograph = document.photograph || f.problem.Penalty == denoise.TV && f.photograph && !f.result.Mosaic
 			document.Images, document.Backend = append(document.Images, f.entry()), cmp.Or(f.result.Backend, document.Backend)
 		}
 	}
@@ -93,9 +101,13 @@ func (f *imageFile) entry() denoisedImage {
 	}
 	entry := denoisedImage{
 		Input: f.input.name, Weight: jsontext.Number(r.Weight), Noise: jsontext.Number(r.Noise), ChannelWeights: r.ChannelWeights, ChannelNoise: r.ChannelNoise,
-		Penalty: f.problem.Penalty, Gamma: jsontext.Number(r.Shape), Objective: jsontext.Number(r.Objective), Status: r.Status,
+		Penalty: cmp.Or(r.Penalty, f.problem.Penalty), Gamma: jsontext.Number(r.Shape), Objective: jsontext.Number(r.Objective), Status: r.Status,
 		Gap: jsontext.Number(r.Gap), Residual: jsontext.Number(r.Residual), Iterations: r.Iterations, PSNR: jsontext.Number(math.NaN()), SSIM: jsontext.Number(math.NaN()),
 		InputPSNR: jsontext.Number(math.NaN()), Unit: f.units.scale, units: f.units, Choices: weightChoices(r.Choices), Bayer: r.Mosaic,
+		ClosedForm: r.ClosedForm, Float: f.floatNote != "",
+	}
+	for _, c := range r.Candidates {
+		entry.Candidates = append(entry.Candidates, candidate{c.Penalty, jsontext.Number(c.ExcessRisk)})
 	}
 	if f.quality.measured {
 		entry.PSNR, entry.SSIM, entry.InputPSNR = jsontext.Number(f.quality.psnr), jsontext.Number(f.quality.ssim), jsontext.Number(f.quality.inputPSNR)
@@ -117,38 +129,74 @@ func (d *denoiseDocument) summarise(w io.Writer) {
 			fmt.Fprintf(w, "\n  %s: not reached\n", e.Status)
 			continue
 		}
+		if d.restoring {
+			fmt.Fprint(w, "\n  ", e.describePrior())
+		}
 		if e.Choices == nil {
 			fmt.Fprintf(w, "\n  weight %g", e.Weight)
 		}
 		for _, line := range e.describeChoices(d.givenNoise) {
 			fmt.Fprint(w, "\n  ", line)
 		}
-		certificate := fmt.Sprintf("objective %.7g, gap %.1e", e.Objective, e.Gap)
-		if e.Penalty == denoise.Patch {
-			fmt.Fprint(w, "; on patches")
-			certificate = fmt.Sprintf("residual at most %.1e of the noise in every tile", e.Residual)
-		} else if e.Penalty != denoise.TV {
+		switch {
+		case e.Penalty == denoise.TV, d.restoring && !onGradient(e.Penalty):
+		case onGradient(e.Penalty):
 			fmt.Fprintf(w, "; %s with gamma %.4g", e.Penalty, e.Gamma)
-			certificate = fmt.Sprintf("objective %.7g, residual %.1e", e.Objective, e.Residual)
+		default:
+			fmt.Fprint(w, "; on ", priorName(e.Penalty))
 		}
-		fmt.Fprintf(w, "\n  %s after %s: %s\n", e.Status, plural.Count(e.Iterations, "iteration"), certificate)
+		fmt.Fprintf(w, "\n  %s\n", e.describeCertificate())
 		if known(e.PSNR) {
 			fmt.Fprintf(w, "  PSNR %.2f dB, SSIM %.4f; the input has %.2f dB\n", e.PSNR, e.SSIM, e.InputPSNR)
 		}
 	}
-	if d.photograph {
-		fmt.Fprintln(w, "for a photograph, --penalty patch takes longer and keeps more texture")
+	if !d.restoring && len(d.Images) > 0 {
+		fmt.Fprintln(w, "resolvent restore takes longer, and chooses the prior that gives the best picture")
 	}
 	if d.Backend != "" {
 		fmt.Fprintf(w, "solved in %.3g s on %s\n", d.Seconds.Solve, d.Backend)
 	}
 }
 
+func priorName(penalty denoise.Family) string {
+	names := map[denoise.Family]string{denoise.TV: "total variation", denoise.Patch: "patches", denoise.NonLocal: "the non-local prior"}
+	return cmp.Or(names[penalty], "concave total variation")
+}
+
+func (e *denoisedImage) describePrior() string {
+	var others []string
+	for _, c := range e.Candidates {
+		if c.Penalty != e.Penalty {
+			others = append(others, string(c.Penalty))
+		}
+	}
+	text := fmt.Sprintf("%s (--penalty %s)", priorName(e.Penalty), e.Penalty)
+	if others == nil {
+		return text
+	}
+	return text + ", chosen over " + plural.List(others) + " by the estimated error on crops"
+}
+
+func (e *denoisedImage) describeCertificate() string {
+	after := fmt.Sprintf("%s after %s: ", e.Status, plural.Count(e.Iterations, "iteration"))
+	switch {
+	case e.ClosedForm && math.IsInf(float64(e.Residual), 1):
+		return fmt.Sprintf("%s: some of it is not denoised", e.Status)
+	case e.ClosedForm:
+		return fmt.Sprintf("%s in closed form: residual at most %.1e for every group of patches", e.Status, e.Residual)
+	case e.Penalty == denoise.Patch:
+		return after + fmt.Sprintf("residual at most %.1e of the noise in every tile", e.Residual)
+	case e.Penalty == denoise.TV:
+		return after + fmt.Sprintf("objective %.7g, gap %.1e", e.Objective, e.Gap)
+	}
+	return after + fmt.Sprintf("objective %.7g, residual %.1e", e.Objective, e.Residual)
+}
+
 // convergence charts each image's certificate against the iteration.
 func (r *denoiseRun) convergence() chart.Lines {
 	const mostNames = 8
 	lines := chart.Lines{Title: "Convergence", X: chart.Axis{Label: "iteration"}, Y: chart.Axis{Label: "relative duality gap", Log: true}}
-	if r.Model.Penalty != denoise.TV {
+	if slices.ContainsFunc(r.files, func(f *imageFile) bool { return cmp.Or(f.result.Penalty, r.Model.Penalty) != denoise.TV }) {
 		lines.Y.Label = "relative residual"
 	}
 	for _, f := range r.files {

@@ -51,8 +51,12 @@ func (r *denoiseRun) save(f *imageFile) error {
 		r.app.Warnf("%s was not finished, so %s is left as it was", f.input.name, f.output)
 		f.output, f.sliceOutputs = "", nil
 	}
-	err := f.eachOutput(clean, func(path string, part *images.Image) error {
-		part, err := r.converted(path, part)
+	rounded, err := r.settleRounding(f, clean)
+	if err != nil {
+		return err
+	}
+	err = f.eachOutput(clean, func(path string, part *images.Image) error {
+		part, err := r.converted(path, part, r.Float || f.floatNote != "")
 		if err != nil {
 			return err
 		}
@@ -62,7 +66,32 @@ func (r *denoiseRun) save(f *imageFile) error {
 		return err
 	}
 	f.written = true
-	return r.assess(f, noisy, clean)
+	return r.assess(f, noisy, clean, rounded)
+}
+
+// settleRounding returns the name of an output that rounds as the result will be, or nothing if it is written as floats.
+// If rounding would lose signal, it turns to floats where it may, and otherwise warns.
+func (r *denoiseRun) settleRounding(f *imageFile, clean *images.Image) (rounded string, err error) {
+	outputs := f.outputs()
+	if outputs == nil || r.Float {
+		return "", nil
+	}
+	rounded = outputs[0]
+	if f.sliceOutputs != nil && !isArray(rounded) {
+		rounded = "slices.tif" // which rounds as they do, and can hold them all
+	}
+	loss, err := images.RoundingLoss(rounded, clean)
+	switch {
+	case err != nil || loss == "":
+	case r.mayFloat && !slices.ContainsFunc(outputs, func(path string) bool { return !images.HoldsFloats(path) }):
+		f.floatNote = f.output + ": written as 32-bit floats, since " + loss + "; --float=false rounds it"
+		return "", nil
+	case r.mayFloat:
+		f.warnings = append(f.warnings, f.output+": "+loss+"; a .tif output keeps the fractions")
+	default:
+		f.warnings = append(f.warnings, f.output+": "+loss+"; --float keeps the fractions")
+	}
+	return rounded, err
 }
 
 // write saves an image, and keeps its warnings under a name that the slices of a stack share.
@@ -80,9 +109,9 @@ func (f *imageFile) write(path, name string, img *images.Image) error {
 func isArray(path string) bool { return strings.EqualFold(filepath.Ext(path), ".npy") }
 
 // converted prepares a result for a path. An .npy file is written in the samples' own precision and on their scale.
-func (r *denoiseRun) converted(path string, img *images.Image) (*images.Image, error) {
+func (r *denoiseRun) converted(path string, img *images.Image, float bool) (*images.Image, error) {
 	switch {
-	case r.Float, isArray(path) && img.Type == images.Float32 && r.KeepUnits:
+	case float, isArray(path) && img.Type == images.Float32 && r.KeepUnits:
 		return images.AsFloat(img)
 	case isArray(path) && r.KeepUnits:
 		return images.InUnits(img)

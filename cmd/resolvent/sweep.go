@@ -27,7 +27,7 @@ import (
 
 func sweepCommand(app *cli.App) *cobra.Command {
 	command := &cobra.Command{Use: "sweep", Short: "Solve every combination of a grid of options, here or on a Slurm cluster"}
-	command.AddCommand(sweepFitCommand(app), sweepDenoiseCommand(app))
+	command.AddCommand(sweepFitCommand(app), sweepDenoiseCommand(app), sweepRestoreCommand(app))
 	return command
 }
 

@@ -24,6 +24,17 @@ func sweepDenoiseCommand(app *cli.App) *cobra.Command {
 	return command
 }
 
+func sweepRestoreCommand(app *cli.App) *cobra.Command {
+	s := &denoiseSweep{sweeper: sweeper{app: app}, flags: denoiseFlags{restoring: true}}
+	command := s.register(&cobra.Command{
+		Use:     "restore IMAGE --grid FLAG=VALUES... -o DIR",
+		Short:   "Restore an image at every point of a grid, scored against --reference",
+		Example: "  resolvent sweep restore noisy.png --reference clean.png --grid sigma=log:0.05:0.2:5 -o runs",
+	}, s, "IMAGE")
+	s.flags.register(command, app, options.InSweep)
+	return command
+}
+
 type denoiseSweep struct {
 	sweeper
 	flags denoiseFlags

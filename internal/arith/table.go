@@ -125,6 +125,7 @@ type Table[T Float] struct {
 	Correlate func(dst, src []T, taps *[PatchSide]T)
 	PatchRun  func(*PatchRun[T])
 
+	GroupTable[T]
 	StencilTable[T]
 	EpochTable
 }

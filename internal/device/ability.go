@@ -44,6 +44,12 @@ type Stencils interface {
 // PatchTransforms iterates on the penalty on patches.
 type PatchTransforms interface{ Patches(Patches) }
 
+// PatchGroups pools patches that look alike.
+type PatchGroups interface {
+	MatchPatches(MatchPatches)
+	FilterGroups(FilterGroups)
+}
+
 // Streams lets small jobs overlap. Without it they run in turn.
 type Streams interface {
 	// Together calls job for indices below count, several at once, each with a stream that can read the device's matrices. It

@@ -19,7 +19,7 @@ type Image struct {
 	Reading images.Options
 	// Spacing is as it was typed: SpacingFromFile, or the sizes that are in the Model.
 	Spacing string
-	// Outliers is KeepOutliers or RemoveOutliers, or empty to keep them with a note.
+	// Outliers is KeepOutliers, RemoveOutliers or AutoOutliers, or empty to keep them with a note.
 	Outliers string
 
 	Reference, Preview, Plot, Format string
@@ -28,8 +28,8 @@ type Image struct {
 
 // Values that the front ends act on.
 const (
-	SpacingFromFile              = "file"
-	KeepOutliers, RemoveOutliers = "keep", "remove"
+	SpacingFromFile                            = "file"
+	KeepOutliers, RemoveOutliers, AutoOutliers = "keep", "remove", "auto"
 )
 
 // Images edits the settings of denoising, with those of its solver.
@@ -41,11 +41,43 @@ var Images = newEditor(func(i *Image) Table {
 // Options returns those of denoise and sweep denoise, apart from the Solver's and the Machine's.
 func (i *Image) Options() Table { return slices.Concat(i.model(), i.reading(), i.files()) }
 
+// Restoring gives a table of images the defaults of restore.
+func Restoring(t Table) Table {
+	t.Find("penalty").Default, t.Find("outliers").Default = string(denoise.Best), AutoOutliers
+	return t
+}
+
+// Cleaned is an image after the step that Image.Outliers asks for.
+type Cleaned struct {
+	Image *images.Image
+	// Removed says that outliers were replaced, and Replaced counts them.
+	Removed  bool
+	Replaced int
+	// Suspected is the share of the samples that seem to be outliers, if they are worth removing and the user has not chosen.
+	Suspected float64
+}
+
+// Clean removes an image's outliers, or looks for them.
+func (i *Image) Clean(img *images.Image) (c Cleaned, err error) {
+	c = Cleaned{Image: img, Removed: i.Outliers == RemoveOutliers}
+	if i.Outliers == "" || i.Outliers == AutoOutliers {
+		share, worthRemoving := denoise.SuspectOutliers(img)
+		c.Removed = worthRemoving && i.Outliers == AutoOutliers
+		if worthRemoving && !c.Removed {
+			c.Suspected = share
+		}
+	}
+	if c.Removed {
+		c.Image, c.Replaced, err = denoise.RemoveOutliers(img)
+	}
+	return c, err
+}
+
 func (i *Image) model() Table {
 	m := &i.Model
 	return Table{
 		{Name: "weight", Value: Parsed(&m.Weight, "number", i.parseWeight, "auto"), Default: "auto", Axis: Path,
-			Help: "strength of the smoothing, as in scikit-image, or auto to choose it from the image; for patch, a multiple of auto's"},
+			Help: "strength of the smoothing, as in scikit-image, or auto to choose it from the image; for patch and nonlocal, a multiple of auto's"},
 		{Name: "sigma", Value: Number(&m.Sigma, parse.Positive), Axis: Path,
 			Help: "the noise's standard deviation for {weight auto}, with integers scaled to 0..1 (default: estimated)"},
 		{Name: "tv", Value: named(&m.Anisotropic, wordKind, map[string]bool{"isotropic": false, "anisotropic": true}), Default: "isotropic", Axis: Problem,
@@ -53,7 +85,7 @@ func (i *Image) model() Table {
 		{Name: "channels", Value: Choice(&m.Channels, denoise.Coupled, denoise.Separate), Axis: Problem,
 			Help: "whether channels share their edges (default: coupled, but separate for a microscope's channels)"},
 		{Name: "penalty", Value: Choice(&m.Penalty, denoise.Families()...), Default: "tv", Axis: Problem,
-			Help: "patch suits photographs; the others act on the gradient, and the concave ones suit piecewise-constant images"},
+			Help: "nonlocal and patch suit photographs; the others act on the gradient, the concave ones for piecewise-constant images; best chooses"},
 		{Name: "gamma", Value: Number(&m.Shape, parse.Positive), Axis: Path,
 			Applies: when("penalty", &m.Penalty, hasShape, ""),
 			Help:    "shape of mcp, scad or logsum (default: the most concave that keeps the problem convex)"},
@@ -75,8 +107,8 @@ func (i *Image) reading() Table {
 			Help: "the stored value of samples that are missing, or nan (default: what the file declares)"},
 		{Name: "alpha", Value: Choice(&r.Alpha, "keep", "denoise"), Python: NoPython,
 			Help: "whether a second or fourth band is transparency, or one more band to denoise (default: keep)"},
-		{Name: "outliers", Value: Choice(&i.Outliers, KeepOutliers, RemoveOutliers),
-			Help: "replace hot pixels and impulses before the solve (default: keep, with a note if there seem to be some)"},
+		{Name: "outliers", Value: Choice(&i.Outliers, KeepOutliers, RemoveOutliers, AutoOutliers),
+			Help: "replace hot pixels and impulses before the solve; auto does so if they are most of the noise, which otherwise gets a note"},
 	}
 }
 
@@ -103,7 +135,7 @@ func (i *Image) files() Table {
 
 func hasShape(family denoise.Family) bool {
 	penalty, known := arith.PenaltyNamed(string(family))
-	return known && penalty.Shape != 0
+	return known && penalty.Shape != 0 || family == denoise.Best
 }
 
 // parseWeight also sets Model.Auto.

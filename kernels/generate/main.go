@@ -25,6 +25,7 @@ var kernels = []func(*target){
 	prox, weighted, step, update,
 	shrink, relax, subgradient, stationarity,
 	correlate, patchRun,
+	distances, countBelow, gatherPatches, scatterPatches, invertGroup,
 }
 
 func main() {

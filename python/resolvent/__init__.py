@@ -1,7 +1,7 @@
 """Sparse regression and image denoising, with a certificate for every answer."""
 
 from . import _selection
-from ._denoise import DenoiseReport, denoise
+from ._denoise import DenoiseReport, denoise, restore
 from ._dropins import (
     ElasticNet,
     ElasticNetCV,
@@ -40,6 +40,7 @@ __all__ = [
     "denoise",
     "load",
     "path",
+    "restore",
 ]
 
 # Pickles then name the public module, and outlive a change to the private ones.

@@ -21,7 +21,7 @@ class DenoiseReport:
     """What was solved, and its certificate: `gap` for total variation, and otherwise `residual`. What does not apply is NaN.
 
     `weight` and `noise` are on the scale of the samples, with integers divided by their type's maximum. They are means
-    where channels or frames have their own. `outliers` counts the samples that were replaced.
+    where channels or frames have their own. `outliers` counts the samples that were replaced, and `penalty` is the prior that was used.
     """
 
     weight: float
@@ -36,6 +36,7 @@ class DenoiseReport:
     channel_weights: list[float]
     channel_noise: list[float]
     backend: str
+    penalty: str = "tv"
 
 
 class _Units(TypedDict, total=False):
@@ -44,7 +45,7 @@ class _Units(TypedDict, total=False):
 
 
 class Options(_Units, total=False):
-    penalty: Literal["tv", "mcp", "scad", "logsum", "patch"]
+    penalty: Literal["tv", "mcp", "scad", "logsum", "patch", "nonlocal", "best"]
     sigma: float | None
     gamma: float | None
     tv: Literal["isotropic", "anisotropic"]
@@ -53,7 +54,7 @@ class Options(_Units, total=False):
     time_axis: int | None
     spacing: Sequence[float] | None
     nodata: float | None
-    outliers: Literal["keep", "remove"] | None
+    outliers: Literal["keep", "remove", "auto"] | None
     bayer: bool | None
     tol: float | None
     max_iter: int | None
@@ -134,6 +135,8 @@ def denoise(
     }
     result = call("denoise", request, n_jobs=n_jobs, device=device, verbose=verbose)
     report = _report(result)
+    if outliers == "auto" and report.outliers:
+        note(f'replaced {report.outliers} outliers, since hot pixels or impulses seem to be most of the noise; outliers="keep" keeps them')
     denoised = result["Samples"].reshape(samples.shape).transpose(np.argsort(order))
     if keep_units:
         denoised *= scale
@@ -141,6 +144,21 @@ def denoise(
     if isinstance(array, np.ma.MaskedArray):
         denoised = np.ma.MaskedArray(denoised, np.ma.getmaskarray(array).copy())
     return (denoised, report) if return_report else denoised
+
+
+@overload
+def restore(array: ArrayLike, weight: float | Literal["auto"] = "auto", *, return_report: Literal[False] = False, **options: Unpack[Options]) -> Samples: ...
+@overload
+def restore(array: ArrayLike, weight: float | Literal["auto"] = "auto", *, return_report: Literal[True], **options: Unpack[Options]) -> tuple[Samples, DenoiseReport]: ...
+def restore(array: ArrayLike, weight: float | Literal["auto"] = "auto", *, return_report: bool = False, **options: Unpack[Options]) -> Samples | tuple[Samples, DenoiseReport]:
+    """Is `denoise`, with whatever is not given chosen for the best picture: `penalty="best"` and `outliers="auto"`.
+
+    Name the frames of a movie with `time_axis`, or leave them as the planes of a volume. Either way they are pooled.
+    """
+    options.setdefault("penalty", "best")
+    options.setdefault("outliers", "auto")
+    restored, report = denoise(array, weight, return_report=True, **options)
+    return (restored, report) if return_report else restored
 
 
 def _guess_channels(shape: tuple[int, ...], time_axis: int | None) -> int | None:
@@ -181,4 +199,4 @@ def _report(result: Message) -> DenoiseReport:
         warn(f'about {100 * result["Outliers"]:.2g}% of the samples look like hot pixels or impulses, which smoothing keeps: say outliers="remove" or "keep"')
     weight, noise, gamma, objective, gap, residual = result["Facts"].tolist()
     by_channel = result["ChannelWeights"].tolist(), result["ChannelNoise"].tolist()
-    return DenoiseReport(weight, noise, gamma, objective, gap, residual, result["Status"], result["Iterations"], result["Replaced"], *by_channel, result["Backend"])
+    return DenoiseReport(weight, noise, gamma, objective, gap, residual, result["Status"], result["Iterations"], result["Replaced"], *by_channel, result["Backend"], result["Penalty"])

@@ -8,7 +8,7 @@
 // certificate, computed in float64 at the samples that are returned.
 //
 // The first term is the fidelity and the second the prior. They are the two operators of the splitting,
-// and the fidelity's strong convexity pays for a prior that is as concave. Patch is another prior.
+// and the fidelity's strong convexity pays for a prior that is as concave. Patch and NonLocal are other priors.
 package denoise
 
 import (
@@ -32,6 +32,14 @@ const (
 // Patch is a log-sum penalty on the cosine coefficients of every 8 × 8 patch, in place of one on the gradient. It keeps the texture
 // of photographs. Its levels always come from the noise, and a Weight multiplies them. It is solved in tiles, and so has no Objective.
 const Patch Family = "patch"
+
+// NonLocal pools patches that look alike, also across the planes of a volume and the frames of a movie. It refines the result of
+// Patch in closed form. Its levels always come from the noise, and a Weight multiplies them. It has no Objective.
+const NonLocal Family = "nonlocal"
+
+// Best has the prior chosen too, among NonLocal, Patch, TV and MCP, by an estimate of each one's error on crops. Settings
+// that only some of them have narrow the choice. A given Weight is that of a penalty on the gradient, and leaves TV, or MCP for a Shape.
+const Best Family = "best"
 
 // A Coupling says whether an image's channels share their edges.
 type Coupling string
@@ -86,7 +94,7 @@ type Problem struct {
 
 // Options control Solve. The zero value is a good choice.
 type Options struct {
-	// Tolerance bounds the certificate, and is 1e-4 by default, or 0.03 for Patch.
+	// Tolerance bounds the certificate, and is 1e-4 by default, or 0.03 for Patch and NonLocal.
 	Tolerance float64
 	// MaxIterations is 100000 by default.
 	MaxIterations int
@@ -114,6 +122,9 @@ type Result struct {
 	// that was not reached before the context ended.
 	Image *images.Image
 
+	// Penalty is the one used. Candidates has those that Best compared, if it did.
+	Penalty    Family
+	Candidates []Candidate
 	// Weight and Shape are those used, and Noise is the standard deviation that
 	// Auto assumed. Shape is NaN for TV, and Noise is NaN without Auto.
 	Weight, Shape, Noise float64
@@ -134,11 +145,20 @@ type Result struct {
 	// penalties it is NaN, and the certificate is Residual: the larger of the
 	// relative primal and dual residuals, which for TV is NaN.
 	Gap, Residual float64
+	// ClosedForm says that nothing iterated to a tolerance. Residual is then the largest of the linear systems that gave the result.
+	ClosedForm bool
 	// Iterations is the most that any frame or separate channel took.
 	Iterations int
 	// Trace has the certificate after each iteration, at its worst over those parts.
 	Trace   []float64
 	Backend string
+}
+
+// A Candidate is a prior that Best compared.
+type Candidate struct {
+	Penalty Family
+	// ExcessRisk is its estimated squared error less that of the chosen one, over the variance of the noise.
+	ExcessRisk float64
 }
 
 // AllChannels is the Channel of a Choice that holds for every channel.
@@ -167,6 +187,8 @@ type Noise struct {
 	Weakest, Strongest Level
 	// Rows and Columns are the deviations of further noise that a whole row or column shares, if it is notable.
 	Rows, Columns float64
+	// Levelled says that Best subtracted those offsets first, so that the certificate is for what was left.
+	Levelled bool
 
 	// Photons says that the samples are low counts, and Repeats that the noise was measured in the differences between frames.
 	Photons, Repeats bool

@@ -10,26 +10,35 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tune"
 )
 
-// chooseWeights gives the tasks their noise and their weight, and records the choices. Independent channels
-// are often recorded at very different levels, so each of those gets its own, and so do frames whose noise differs.
+// chooseWeights gives the tasks their noise, their prior if that is open, and their weight, and records the choices.
 func (j *job) chooseWeights(ctx context.Context) error {
 	p, r := j.problem, j.result
 	channels := 1 // that get a weight of their own
 	if !p.coupled() && !p.Image.Colour && p.Channels != Coupled {
 		channels = p.Image.Channels
 	}
-	weights, deviations := make([]float64, channels), make([]float64, channels)
+	var groups []*group
 	for channel := range channels {
-		choices, err := j.chooseForChannel(ctx, channel, channels)
+		more, err := j.measureChannel(channel, channels)
 		if err != nil {
 			return err
 		}
-		for _, choice := range choices {
-			share := float64(len(choice.Frames)) / float64(p.Image.Frames)
-			weights[channel] += share * choice.Weight
-			deviations[channel] += share * choice.Noise.Deviation
+		groups = append(groups, more...)
+	}
+	if err := j.choosePrior(ctx, groups); err != nil {
+		return err
+	}
+	weights, deviations := make([]float64, channels), make([]float64, channels)
+	for _, g := range groups {
+		weight, err := j.weightFor(ctx, g)
+		if err != nil {
+			return err
 		}
-		r.Choices = append(r.Choices, choices...)
+		g.setWeight(weight)
+		channel, share := max(g.choice.Channel, 0), float64(len(g.frames))/float64(p.Image.Frames)
+		weights[channel] += share * weight
+		deviations[channel] += share * g.choice.Noise.Deviation
+		r.Choices = append(r.Choices, g.choice)
 	}
 	r.Weight, r.Noise = 0, 0
 	for channel := range channels {
@@ -42,8 +51,9 @@ func (j *job) chooseWeights(ctx context.Context) error {
 	return nil
 }
 
-// chooseForChannel serves one of a number of channels that are treated apart, or all if that number is 1.
-func (j *job) chooseForChannel(ctx context.Context, channel, channels int) (choices []Choice, err error) {
+// measureChannel finds the noise of one of a number of channels that are treated apart, or of all if that number is 1. Independent
+// channels are often recorded at very different levels, so each of those is a group of its own, and so are frames whose noise differs.
+func (j *job) measureChannel(channel, channels int) (groups []*group, err error) {
 	frames := make([][]*prior.Task, j.problem.Image.Frames)
 	perFrame := len(j.tasks) / len(frames)
 	for frame := range frames {
@@ -67,14 +77,10 @@ func (j *job) chooseForChannel(ctx context.Context, channel, channels int) (choi
 			return nil, err
 		}
 		g.setNoise(model)
-		weight, err := j.weightFor(ctx, g, found.Deviation)
-		if err != nil {
-			return nil, err
-		}
-		g.setWeight(weight)
-		choices = append(choices, Choice{Frames: set, Channel: channel, Weight: weight, Noise: found})
+		g.choice = Choice{Frames: set, Channel: channel, Noise: found}
+		groups = append(groups, g)
 	}
-	return choices, nil
+	return groups, nil
 }
 
 // noiseOf returns the given noise, or else measures it: as a model of the group's field, and as it is reported.
@@ -90,18 +96,20 @@ func (j *job) noiseOf(g *group) (model *noise.Model, found Noise, err error) {
 	return model, describe(model, field, g.unit()), nil
 }
 
-// weightFor returns the weight for a group whose noise is set, and has the deviation sigma.
-func (j *job) weightFor(ctx context.Context, g *group, sigma float64) (float64, error) {
+// weightFor returns the weight for a group whose noise is set.
+func (j *job) weightFor(ctx context.Context, g *group) (float64, error) {
 	tunable, isTunable := j.row.prior.(prior.Tunable)
 	switch {
-	case sigma == 0, isTunable && g.halfRange() == 0:
+	case g.choice.Noise.Deviation == 0, isTunable && g.halfRange() == 0:
 		return 0, nil
 	case !j.problem.Auto:
 		return j.problem.Weight, nil
 	case !isTunable:
 		return 1, nil // its levels already suit the noise
 	}
-	return tune.Weight(ctx, tune.Input{
-		Prior: tunable, Task: g.frames[0][0], Field: g.field(), Sigma: sigma, Seed: j.options.Seed, Settings: *(&Options{Engine: j.options.Engine}).settings(),
-	})
+	return tune.Weight(ctx, tunable, j.trialOn(g))
+}
+
+func (j *job) trialOn(g *group) tune.Input {
+	return tune.Input{Task: g.frames[0][0], Field: g.field(), Sigma: g.choice.Noise.Deviation, Seed: j.options.Seed, Settings: *(&Options{Engine: j.options.Engine}).settings()}
 }

@@ -17,8 +17,9 @@ type group struct {
 	frames [][]*prior.Task // each with the tasks of its channels
 	// The extremes stand for the limits of clipping, which a file's type need
 	// not tell. If nothing was clipped, they are too far out to matter.
-	clip  noise.Clip
-	image *images.Image
+	clip   noise.Clip
+	image  *images.Image
+	choice Choice
 }
 
 func newGroup(image *images.Image, frames ...[]*prior.Task) *group {
@@ -66,6 +67,7 @@ func oneCount(img *images.Image) float64 {
 
 // setWeight gives all the tasks a weight.
 func (g *group) setWeight(weight float64) {
+	g.choice.Weight = weight
 	for _, task := range slices.Concat(g.frames...) {
 		task.Weight = weight
 	}

@@ -1,6 +1,7 @@
 package denoise
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -13,11 +14,12 @@ import (
 
 // A job is a problem under way. It puts the result together from its tasks.
 type job struct {
-	index   int // in the batch
-	given   *Problem
-	problem *Problem // what is solved: the given one, unless recogniseLayout has masked it or split its mosaic
-	row     *row
-	options *Options
+	index      int      // in the batch
+	given      *Problem // with the first of its candidates
+	candidates []Model
+	problem    *Problem // what is solved: the given one, unless recogniseLayout has masked it or split its mosaic
+	row        *row
+	options    *Options
 
 	tasks      []*prior.Task
 	unfinished int
@@ -28,15 +30,16 @@ type job struct {
 func newJob(index int, p *Problem, result *Result, options *Options) *job {
 	nan := math.NaN()
 	*result = Result{Weight: p.Weight, Noise: nan, Objective: nan, Gap: nan, Residual: nan}
-	j := &job{index: index, given: p, row: p.row(), options: options, result: result}
-	j.setProblem(p)
+	j := &job{index: index, given: p.settled(), candidates: p.candidates(), options: options, result: result}
+	j.setProblem(j.given)
 	return j
 }
 
 // setProblem makes the tasks of a problem the job's.
 func (j *job) setProblem(p *Problem) {
 	j.problem, j.tasks = p, p.tasks()
-	j.unfinished, j.result.Shape = len(j.tasks), j.row.prior.Shape(j.tasks[0])
+	j.unfinished = len(j.tasks)
+	j.setModel(&p.Model)
 	for i, task := range j.tasks {
 		task.OnFinish = j.taskFinished
 		task.Output = func() []float64 {
@@ -46,6 +49,16 @@ func (j *job) setProblem(p *Problem) {
 			return j.output[i*task.Len():][:task.Len()]
 		}
 	}
+}
+
+// setModel gives the tasks a prior.
+func (j *job) setModel(m *Model) {
+	model := m.forPrior()
+	for _, task := range j.tasks {
+		task.Model = model
+	}
+	j.row = m.row()
+	j.result.Penalty, j.result.Shape = Family(model.Penalty), j.row.prior.Shape(j.tasks[0])
 }
 
 func (j *job) checkFinite() error {
@@ -108,10 +121,10 @@ func (j *job) taskFinished() error {
 // combine sums the objectives and the gaps of the tasks, and takes the worst of the rest.
 func (r *Result) combine(tasks []*prior.Task) {
 	worst, gap := 0.0, 0.0
-	r.Objective, r.Status = 0, splitting.Optimal
+	r.Objective, r.Status, r.ClosedForm = 0, splitting.Optimal, tasks[0].Outcome.ClosedForm
 	for _, task := range tasks {
 		o := &task.Outcome
-		r.Objective, r.Iterations, r.Backend = r.Objective+o.Objective, max(r.Iterations, o.Iterations), o.Backend
+		r.Objective, r.Iterations, r.Backend = r.Objective+o.Objective, max(r.Iterations, o.Iterations), cmp.Or(o.Backend, r.Backend)
 		gap, worst = gap+o.Certificate*o.Objective, max(worst, o.Certificate)
 		if r.Status.Converged() && o.Status != splitting.Optimal {
 			r.Status = o.Status

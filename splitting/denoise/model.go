@@ -31,6 +31,7 @@ func (m *Model) Validate() error {
 			return fmt.Errorf("a spacing is %g, and must be from %g to %g", size, leastSpacing, mostSpacing)
 		}
 	}
+	m = &m.candidates()[0]
 	row := m.row()
 	switch {
 	case row == nil:
@@ -59,6 +60,7 @@ func (p *Problem) Admissible(scheme splitting.Scheme) error {
 	if err := p.Validate(); err != nil {
 		return err
 	}
+	p = p.settled()
 	if err := checkShape(p.Image); err != nil {
 		return err
 	}
@@ -97,7 +99,7 @@ func checkSamples(img *images.Image) error {
 }
 
 // Memory returns the bytes that Solve needs for an admissible problem on the CPU,
-// with its result but not its input. It needs no samples.
+// with its result but not its input. It needs no samples. Best passes over a prior that needs more than is free.
 func (p *Problem) Memory(options Options) int64 {
 	return 8*int64(p.Image.Len()) + p.workspace(options.settings())
 }
@@ -107,6 +109,7 @@ func (p *Problem) workspace(settings *prior.Settings) int64 {
 		phases := p.phases() // they are copies, of the input and of the result
 		return phases.Image.SampleBytes() + 9*int64(phases.Image.Len()) + phases.workspace(settings)
 	}
+	p = p.settled()
 	row := p.row()
 	if row == nil {
 		return 0

@@ -83,9 +83,17 @@ func (j *job) remarkOnNoise() {
 		return warningf("its noise cannot be told from its finest detail, and may be less than the %s that was assumed; ", j.inUnits(n.Deviation)).
 			naming("sigma", "", " gives it, if you know it")
 	})
-	const stripes = "its %s carry noise of their own, of %s, which smoothing leaves as stripes; subtract their offsets first"
-	j.remarkWhere(func(n Noise) bool { return n.Rows > 0 }, func(n Noise) Remark { return notef(stripes, "rows", j.inUnits(n.Rows)) })
-	j.remarkWhere(func(n Noise) bool { return n.Columns > 0 }, func(n Noise) Remark { return notef(stripes, "columns", j.inUnits(n.Columns)) })
+	stripes := func(n Noise, lines string, deviation float64) Remark {
+		r := notef("its %s carry noise of their own, of %s, ", lines, j.inUnits(deviation))
+		if n.Levelled {
+			r.before += "so their offsets were subtracted first; if those are signal, "
+			return r.naming("penalty", string(j.result.Penalty), " keeps them")
+		}
+		r.before += "which smoothing leaves as stripes; subtract their offsets first"
+		return r
+	}
+	j.remarkWhere(func(n Noise) bool { return n.Rows > 0 }, func(n Noise) Remark { return stripes(n, "rows", n.Rows) })
+	j.remarkWhere(func(n Noise) bool { return n.Columns > 0 }, func(n Noise) Remark { return stripes(n, "columns", n.Columns) })
 }
 
 // remarkWhere makes one remark for all the choices whose noise calls for it, with the figures of the first.
@@ -132,7 +140,7 @@ func (j *job) remarkOnResult() {
 	switch r := j.result; {
 	case slices.ContainsFunc(j.tasks, func(t *prior.Task) bool { return t.Outcome.NoiseUnresolved }):
 		r.Remarks = append(r.Remarks, warningf("the noise is negligible beside the range of the samples, so it was not removed"+vast).naming("nodata", "", ""))
-	case r.Iterations == 0 && r.Status.Converged() && (r.Gap > 0 || r.Residual > 0):
+	case r.Iterations == 0 && !r.ClosedForm && r.Status.Converged() && (r.Gap > 0 || r.Residual > 0):
 		r.Remarks = append(r.Remarks, warningf("the weight is negligible beside the range of the samples, so it is unchanged"+vast).naming("nodata", "", ""))
 	}
 }

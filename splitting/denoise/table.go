@@ -6,6 +6,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/fidelity"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior/nonlocal"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior/patch"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior/tv"
 )
@@ -21,16 +22,17 @@ type row struct {
 var table = []*row{
 	{tv.Names(), fidelity.Gaussian{}, tv.Prior{}},
 	{[]string{string(Patch)}, fidelity.Gaussian{}, patch.Prior{}},
+	{[]string{string(NonLocal)}, fidelity.Gaussian{}, nonlocal.Prior{Pilot: patch.Prior{}}},
 }
 
-// Families lists the forms of P.
+// Families lists the values of Model.Penalty.
 func Families() (families []Family) {
 	for _, row := range table {
 		for _, name := range row.penalties {
 			families = append(families, Family(name))
 		}
 	}
-	return families
+	return append(families, Best)
 }
 
 func (m *Model) penaltyName() string { return string(cmp.Or(m.Penalty, TV)) }

@@ -48,5 +48,6 @@ func (p *Problem) tasks() []*prior.Task {
 		task.Noisy = samplesOf(p.Image).Slice(i*task.Len(), task.Len())
 		tasks[i] = &task
 	}
+	prior.LinkFrames(tasks, p.Image.Frames)
 	return tasks
 }

@@ -24,6 +24,7 @@ type denoised struct {
 	// Facts has the weight, the noise, the shape, the objective, the gap and the residual.
 	Facts                        floats
 	ChannelWeights, ChannelNoise floats
+	Penalty                      denoise.Family
 	Status                       splitting.Status
 	Iterations, Replaced         int
 	// Outliers is the share of the samples that seem to be, if they are worth removing and the caller has not chosen.
@@ -37,15 +38,12 @@ func (o *denoising) run(c call) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	var d denoised
-	img := &images.Image{Shape: o.Shape, Type: o.Type, Float32: o.Float32, Float64: o.Float64, Missing: o.Missing, Colour: o.Colour}
-	if settings.Outliers == options.RemoveOutliers {
-		img, d.Replaced, err = denoise.RemoveOutliers(img)
-		if err != nil {
-			return nil, err
-		}
+	cleaned, err := settings.Clean(&images.Image{Shape: o.Shape, Type: o.Type, Float32: o.Float32, Float64: o.Float64, Missing: o.Missing, Colour: o.Colour})
+	if err != nil {
+		return nil, err
 	}
-	problem := denoise.Problem{Image: img, Model: settings.Model}
+	d := denoised{Replaced: cleaned.Replaced, Outliers: cleaned.Suspected}
+	problem := denoise.Problem{Image: cleaned.Image, Model: settings.Model}
 	if err := problem.CheckSigma(); err != nil {
 		return nil, err
 	}
@@ -56,12 +54,9 @@ func (o *denoising) run(c call) (any, error) {
 	} else if results[0].Image == nil {
 		return nil, c.ctx.Err()
 	}
-	if share, worthRemoving := denoise.SuspectOutliers(img); worthRemoving && settings.Outliers == "" {
-		d.Outliers = share
-	}
 	r := results[0]
 	d.Samples, d.Facts, d.ChannelWeights, d.ChannelNoise = r.Image.Float64, floats{r.Weight, r.Noise, r.Shape, r.Objective, r.Gap, r.Residual}, r.ChannelWeights, r.ChannelNoise
-	d.Status, d.Iterations, d.Backend = r.Status, r.Iterations, r.Backend
+	d.Penalty, d.Status, d.Iterations, d.Backend = r.Penalty, r.Status, r.Iterations, r.Backend
 	for _, remark := range r.Remarks {
 		if remark.Warning {
 			d.Warnings = append(d.Warnings, remark.Text(options.AsParameter))

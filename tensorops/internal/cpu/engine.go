@@ -33,6 +33,7 @@ var _ interface {
 	device.CoordinateDescent
 	device.Stencils
 	device.PatchTransforms
+	device.PatchGroups
 } = (*Engine)(nil)
 
 // operations is the arithmetic of the seam at one precision.
@@ -51,6 +52,8 @@ type operations interface {
 	smooth(device.Smooth)
 	assess(device.Assess)
 	patches(device.Patches)
+	matchPatches(device.MatchPatches)
+	filterGroups(device.FilterGroups)
 }
 
 // typed holds a job for each operation, so that sharding one allocates nothing.
@@ -67,6 +70,7 @@ type typed[T arith.Float] struct {
 	smoother[T]
 	assessor[T]
 	patcher[T]
+	grouper[T]
 }
 
 // base is what every job needs.
@@ -80,7 +84,7 @@ func newTyped[T arith.Float](pool *parallel.Pool) *typed[T] {
 	t := new(typed[T])
 	t.gatherer.base, t.combiner.base, t.dotter.base, t.multiplier.base = b, b, b, b
 	t.sparseMultiplier.base, t.deepMultiplier.base, t.stepper.base, t.squares.base = b, b, b, b
-	t.smoother.base, t.assessor.base, t.descender.base, t.patcher.base = b, b, b, b
+	t.smoother.base, t.assessor.base, t.descender.base, t.patcher.base, t.grouper.base = b, b, b, b, b
 	return t
 }
 
@@ -126,6 +130,8 @@ func (e *Engine) Step(op device.Step)                   { e.byKind[op.X.Kind].st
 func (e *Engine) Epochs(op device.Epochs)               { e.epochRun.epoch(op) }
 func (e *Engine) Smooth(op device.Smooth)               { e.byKind[op.U.Kind].smooth(op) }
 func (e *Engine) Patches(op device.Patches)             { e.byKind[op.U.Kind].patches(op) }
+func (e *Engine) MatchPatches(op device.MatchPatches)   { e.byKind[op.Guide.Kind].matchPatches(op) }
+func (e *Engine) FilterGroups(op device.FilterGroups)   { e.byKind[op.Data.Kind].filterGroups(op) }
 func (e *Engine) Assess(op device.Assess)               { e.byKind[op.U.Kind].assess(op) }
 
 // Product widens a single-precision B a few rows at a time, never all at once.

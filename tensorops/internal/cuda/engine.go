@@ -42,6 +42,7 @@ var _ interface {
 	device.Losses
 	device.Stencils
 	device.PatchTransforms
+	device.PatchGroups
 	device.Streams
 } = (*Engine)(nil)
 

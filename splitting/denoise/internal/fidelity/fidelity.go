@@ -20,4 +20,6 @@ type Risk interface {
 	Inputs() [][]float32
 	// Estimate returns the error, less a constant, from the result for each input.
 	Estimate(results [][]float64) float64
+	// Uncertainty returns the standard error of the difference between two estimates.
+	Uncertainty(results, others [][]float64) float64
 }

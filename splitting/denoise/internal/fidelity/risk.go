@@ -1,6 +1,7 @@
 package fidelity
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -93,4 +94,15 @@ func (r *unbiasedRisk) Estimate(results [][]float64) float64 {
 		misfit, trace = misfit+change*change, trace+float64(r.weights[i])*(moved[i]-u[i])
 	}
 	return misfit + 2*trace
+}
+
+// Uncertainty adds what the noise does to the misfit, which copies of an image do not lessen, and what the probe does to the trace.
+func (r *unbiasedRisk) Uncertainty(results, others [][]float64) float64 {
+	var misfit, trace float64
+	for i, u := range results[0] {
+		apart := u - others[0][i]
+		fromNoise, fromProbe := apart*(float64(r.unclipped[i])-u), float64(r.weights[i])*(results[1][i]-others[1][i]-apart)
+		misfit, trace = misfit+fromNoise*fromNoise, trace+fromProbe*fromProbe
+	}
+	return 2 * math.Sqrt(float64(r.crops.Copies)*misfit+trace)
 }

@@ -9,6 +9,9 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
+// mostPlaneCorrelation is as much as is believed, since planes that are nearly alike share their picture too.
+const mostPlaneCorrelation = 0.95
+
 // A grain is what the plainest patches hold, if it is not white. It may be correlated noise, or fine structure.
 type grain struct {
 	density

@@ -73,6 +73,12 @@ func (m *Model) Demosaiced() bool {
 	return m.Correlated() && shared > 0.5
 }
 
+// Understated reports whether a camera has smoothed the plain parts, so that the rest holds much more noise than was measured.
+func (m *Model) Understated() bool {
+	const faint = 0.05 // of a range of 2
+	return m.Camera || m.Demosaiced() && m.Deviation < faint
+}
+
 func (m *Model) componentsAlike() bool {
 	least, most := math.Inf(1), 0.0
 	for _, c := range m.components {
@@ -138,6 +144,33 @@ func (m *Model) Gain(channel int, brightness float64) float64 {
 		return 1
 	}
 	return math.Sqrt(m.gains[channel].at(brightness))
+}
+
+// Evened returns the model with no gain below 1, if the noise is correlated. Gains are measured
+// at the highest frequencies, which a codec removes in some parts while it leaves the rest of their noise.
+func (m *Model) Evened() *Model {
+	if !m.Correlated() {
+		return m
+	}
+	evened := *m
+	evened.gains = slices.Clone(m.gains)
+	for channel, gain := range evened.gains {
+		evened.gains[channel] = slices.Clone(gain)
+		for k := range gain {
+			evened.gains[channel][k].Value = max(gain[k].Value, 1)
+		}
+	}
+	return &evened
+}
+
+// Skewness returns that of a channel's noise at a gain of 1, if what makes it grow with the brightness is photons.
+// It is one over the root of their number.
+func (m *Model) Skewness(channel int) float64 {
+	if m.gains == nil || m.gains[channel] == nil {
+		return 0
+	}
+	first, last := m.gains[channel][0], m.gains[channel][len(m.gains[channel])-1]
+	return max(m.Deviation*(last.Value-first.Value)/(last.Brightness-first.Brightness), 0)
 }
 
 // Varies reports whether Gain is ever other than 1.

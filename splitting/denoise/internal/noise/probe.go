@@ -117,11 +117,11 @@ func (p *Probe) cover(crop []float32, sides [3]int, tile []float64) {
 
 // blurAcross gives neighbouring planes a correlation by a Gaussian blur, and keeps their variance.
 func (p *Probe) blurAcross(crop []float32, sides [3]int, correlation float64) {
-	const least, most = 0.1, 0.95
+	const least = 0.1
 	if correlation < least {
 		return
 	}
-	correlation = min(correlation, most)
+	correlation = min(correlation, mostPlaneCorrelation)
 	planes, stride := sides[p.axes[0]], [3]int{sides[1] * sides[2], sides[2], 1}[p.axes[0]]
 	// The kernel is correlation^(2·distance²).
 	kernel := make([]float32, 2+int(math.Sqrt(-2/math.Log(correlation))))

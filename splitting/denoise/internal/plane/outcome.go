@@ -9,6 +9,8 @@ type Outcome struct {
 	// Certificate is the duality gap over the objective if IsGap, and otherwise a relative residual.
 	Certificate float64
 	IsGap       bool
+	// ClosedForm says that the result came from linear systems and no iteration. The Certificate is then their residual.
+	ClosedForm bool
 	// NoiseUnresolved says that nothing was done, since rounding error would have hidden the noise.
 	NoiseUnresolved bool
 

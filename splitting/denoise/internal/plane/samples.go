@@ -85,3 +85,15 @@ func extremes[T arith.Float](values []T, missing []bool) (float64, float64) {
 	}
 	return float64(least), float64(most)
 }
+
+// Append adds count samples of others, from first.
+func (s *Samples) Append(others *Samples, first, count int) {
+	if others.Missing != nil {
+		s.Missing = append(s.Missing, others.Missing[first:][:count]...)
+	}
+	if others.IsFloat64() {
+		s.Float64 = append(s.Float64, others.Float64[first:][:count]...)
+	} else {
+		s.Float32 = append(s.Float32, others.Float32[first:][:count]...)
+	}
+}

@@ -22,7 +22,7 @@ type Prior interface {
 	Shape(*Task) float64
 	// Bytes returns the working memory that a task needs on the CPU.
 	Bytes(t *Task, s *Settings, float64Input bool) int64
-	// Solve finishes the tasks in order, until ctx ends. No result may depend on the other tasks.
+	// Solve finishes the tasks, until ctx ends. No result may depend on tasks outside its Series.
 	Solve(context.Context, []*Task, *Settings) error
 	// Abandon gives a task that Solve left unfinished the best output at hand, and its certificate.
 	Abandon(*Task)

@@ -35,6 +35,8 @@ type Task struct {
 	Model  *Model
 	Weight float64
 	Noise  Noise
+	// Series has the tasks of the same channels at every time, in order, if the image is a movie. They are all in one Solve.
+	Series []*Task
 	// FixedIterations, if not zero, asks for that many iterations and no certificate.
 	FixedIterations int
 	// Output returns where the result goes. That may allocate, so it is not called before there is a result.
@@ -66,6 +68,20 @@ func (t *Task) Finish() error {
 
 // Finished reports whether Finish was called.
 func (t *Task) Finished() bool { return t.finished }
+
+// LinkFrames sets the Series of tasks that lie frame after frame, unless they are volumes, whose planes are nearer neighbours.
+func LinkFrames(tasks []*Task, frames int) {
+	if frames == 1 || tasks[0].Sides[0] > 1 {
+		return
+	}
+	series := make([][]*Task, len(tasks)/frames)
+	for i, t := range tasks {
+		series[i%len(series)] = append(series[i%len(series)], t)
+	}
+	for i, t := range tasks {
+		t.Series = series[i%len(series)]
+	}
+}
 
 // FindRanges finds the range of each task's samples, which a Solve needs.
 func FindRanges(engine *tensorops.Engine, tasks []*Task) error {

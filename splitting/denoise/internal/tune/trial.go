@@ -1,9 +1,9 @@
-// Package tune chooses a prior's weight by the fidelity's estimate of the risk, on crops of the image.
+// Package tune chooses a prior, and its weight, by the fidelity's estimate of the risk, on crops of the image.
 package tune
 
 import (
 	"context"
-	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/fidelity"
@@ -12,9 +12,8 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
 )
 
-// An Input is what a weight is chosen for.
+// An Input is what a choice is made for.
 type Input struct {
-	Prior prior.Tunable
 	// Task is any of those that will share the weight. It gives the model and the grid, and is not changed.
 	Task *prior.Task
 	// Field has the samples of them all, divided by Task.Noise.Unit.
@@ -25,67 +24,96 @@ type Input struct {
 	Settings prior.Settings
 }
 
-// Weight returns the weight of least estimated risk, or the best so far if ctx ends.
-func Weight(ctx context.Context, in Input) (float64, error) {
-	// The trial is in float32 and in units of the noise, which cannot hold a range that is far from that noise.
+// resolved reports whether a trial is possible. It is in float32 and in units of the noise, which cannot hold a range that is far from that noise.
+func (in *Input) resolved() bool {
 	const resolution = 1e-6
-	weight, unit := in.Prior.TypicalWeight(in.Task), in.Task.Noise.Unit
-	if in.Sigma >= resolution*unit && unit >= resolution*in.Sigma {
-		t, err := newTrial(&in)
-		if err != nil {
-			return 0, err
-		}
-		weight, err = t.search(ctx)
-		if err != nil {
-			return 0, err
-		}
-	}
-	return min(weight*in.Sigma, math.MaxFloat64), nil
+	unit := in.Task.Noise.Unit
+	return in.Sigma >= resolution*unit && unit >= resolution*in.Sigma
 }
 
-// A trial solves the inputs of a risk estimate at one weight after another.
+// A trial solves the inputs of a risk estimate under one model after another.
 type trial struct {
-	prior    prior.Tunable
-	settings *prior.Settings
-	risk     fidelity.Risk
-	tasks    []*prior.Task // unsolved: one for each crop and input
-	results  [][]float64   // for each input
+	*Input
+	crops   *noise.Crops
+	risk    fidelity.Risk
+	results [][]float64 // for each input
 }
 
-func newTrial(in *Input) (*trial, error) {
-	crops := in.Field.Crops(in.Task.Noise.Unit / in.Sigma)
-	t := &trial{prior: in.Prior, settings: &in.Settings, risk: in.Task.Model.Fidelity.Risk(crops, in.Task.Noise.Model, in.Seed)}
-	inputs := t.risk.Inputs()
-	for range inputs {
-		t.results = append(t.results, make([]float64, len(crops.Samples)))
+func newTrial(in *Input, probed *noise.Model, sampling noise.Sampling) *trial {
+	t := &trial{Input: in, crops: in.Field.Crops(in.Task.Noise.Unit/in.Sigma, sampling)}
+	t.risk = in.Task.Model.Fidelity.Risk(t.crops, probed, in.Seed)
+	for range t.risk.Inputs() {
+		t.results = append(t.results, make([]float64, len(t.crops.Samples)))
 	}
-	// The risk covers all the channels that share the weight, but each task keeps its own.
-	grid, model := plane.Grid{Channels: in.Task.Channels, Sides: crops.Sides}, *in.Task.Model
+	return t
+}
+
+// tasks returns one for each crop of each input. The risk covers all the channels that share a weight, but each task keeps its own.
+func (t *trial) tasks(model prior.Model, inputs []plane.Samples) (tasks []*prior.Task, err error) {
+	grid := plane.Grid{Channels: t.Task.Channels, Sides: t.crops.Sides}
 	model.Parameters = splitting.Parameters{} // the user's may be too slow for a fixed number of iterations
-	for start := 0; start < len(crops.Samples); start += grid.Len() {
-		for k, input := range inputs {
-			t.tasks = append(t.tasks, &prior.Task{
-				Part:   plane.Part{Grid: grid, Noisy: plane.Samples{Float32: input, Missing: crops.Missing}.Slice(start, grid.Len())},
-				Model:  &model,
+	for k, input := range inputs {
+		for start := 0; start < len(t.crops.Samples); start += grid.Len() {
+			tasks = append(tasks, &prior.Task{
+				Part: plane.Part{Grid: grid, Noisy: input.Slice(start, grid.Len())}, Model: &model,
 				Output: func() []float64 { return t.results[k][start:][:grid.Len()] },
 			})
 		}
 	}
-	return t, prior.FindRanges(in.Settings.Engine, t.tasks)
+	for run := range slices.Chunk(tasks, t.crops.Frames*t.crops.Channels/grid.Channels) {
+		prior.LinkFrames(run, t.crops.Frames)
+	}
+	return tasks, prior.FindRanges(t.Settings.Engine, tasks)
 }
 
-// riskAt returns the estimate for a weight, in units of the noise.
-func (t *trial) riskAt(ctx context.Context, weight float64) (float64, error) {
-	tasks := make([]*prior.Task, len(t.tasks))
-	for i, unsolved := range t.tasks {
-		task := *unsolved
+// riskAt returns the estimate for a weight, both in units of the noise.
+func (t *trial) riskAt(ctx context.Context, p prior.Tunable, model *prior.Model, weight float64) (float64, error) {
+	var inputs []plane.Samples
+	for _, input := range t.risk.Inputs() {
+		inputs = append(inputs, plane.Samples{Float32: input, Missing: t.crops.Missing})
+	}
+	tasks, err := t.tasks(*model, inputs)
+	if err != nil {
+		return 0, err
+	}
+	for _, task := range tasks {
 		task.Weight = weight
 		// With the same number of iterations, two results differ only as their inputs do.
-		task.FixedIterations = t.prior.TrialIterations(&task)
-		tasks[i] = &task
+		task.FixedIterations = p.TrialIterations(task)
 	}
-	if err := t.prior.Solve(ctx, tasks, t.settings); err != nil {
+	if err := p.Solve(ctx, tasks, &t.Settings); err != nil {
 		return 0, err
+	}
+	return t.risk.Estimate(t.results), nil
+}
+
+// riskOf returns the estimate for a prior whose levels follow the noise. The noise's model needs the samples on the scale of the field.
+func (t *trial) riskOf(ctx context.Context, p prior.Prior, model *prior.Model) (float64, error) {
+	var inputs []plane.Samples
+	for _, input := range t.risk.Inputs() {
+		inField := make([]float64, len(input))
+		for i, sample := range input {
+			inField[i] = t.crops.InField(float64(sample))
+		}
+		inputs = append(inputs, plane.Samples{Float64: inField, Missing: t.crops.Missing})
+	}
+	tasks, err := t.tasks(*model, inputs)
+	if err != nil {
+		return 0, err
+	}
+	for i, task := range tasks {
+		task.Weight, task.Noise = 1, prior.Noise{Model: t.Task.Noise.Model, Unit: 1, Channels: t.crops.Channels, FirstChannel: i * task.Channels % t.crops.Channels}
+	}
+	if err := p.Solve(ctx, tasks, &t.Settings); err != nil {
+		return 0, err
+	}
+	for _, result := range t.results {
+		for i, sample := range result {
+			result[i] = t.crops.FromField(sample)
+			if t.crops.Missing != nil && t.crops.Missing[i] {
+				result[i] = 0
+			}
+		}
 	}
 	return t.risk.Estimate(t.results), nil
 }

@@ -75,8 +75,8 @@ func (t *tiling) read(tile int) [][]float64 {
 			}
 		}
 		channels[c] = samples
-		if t.Noisy.Missing != nil {
-			fillGaps(samples, len(cols))
+		if t.Noisy.Missing != nil { // with no fidelity in the gaps, the concave penalty would make the problem nonconvex
+			plane.FillGaps(samples, len(cols))
 		}
 	}
 	return channels

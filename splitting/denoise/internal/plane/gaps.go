@@ -1,10 +1,9 @@
-package patch
+package plane
 
 import "math"
 
-// fillGaps gives each NaN the mean of its nearer neighbours, from the edge of its gap inwards.
-// Without a fidelity there, the concave penalty would make the problem nonconvex.
-func fillGaps(samples []float64, width int) {
+// FillGaps gives each NaN the mean of its nearer neighbours, from the edge of its gap inwards.
+func FillGaps(samples []float64, width int) {
 	neighbours := func(at int, visit func(int)) {
 		for i := max(0, at/width-1); i <= at/width+1 && i*width < len(samples); i++ {
 			for j := max(0, at%width-1); j <= min(width-1, at%width+1); j++ {
