@@ -18,6 +18,10 @@ func randomCodes(random *rand.Rand, n int) (codes []byte) {
 
 func checkUnpack[T arith.Float](t *testing.T, name string, table *arith.Table[T]) {
 	random, values := rand.New(rand.NewPCG(1, 2)), [4]T{2, 0.37, 1, -5}
+	byByte := make([]T, 4*256)
+	for i := range byByte {
+		byByte[i] = values[i/4>>(i%4*2)&3]
+	}
 	for n := range 100 {
 		codes := randomCodes(random, (n+3)/4)
 		got, frame := guarded[T](random, n)
@@ -28,6 +32,11 @@ func checkUnpack[T arith.Float](t *testing.T, name string, table *arith.Table[T]
 		table.Unpack(got, codes, &values)
 		if !slices.Equal(frame, want) {
 			t.Fatalf("%s: %d codes gave %v, not %v", name, n, frame, want)
+		}
+		clear(got[:n/4*4])
+		table.UnpackBytes(got, codes[:n/4], byByte)
+		if !slices.Equal(frame, want) {
+			t.Fatalf("%s: %d bytes gave %v, not %v", name, n/4, frame, want)
 		}
 	}
 }

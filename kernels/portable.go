@@ -17,6 +17,7 @@ func portable[T arith.Float]() *arith.Table[T] {
 		Tiles:           []func(*arith.Tile[T]){tileOneRow[T], tileTwoRows[T]},
 		DotTiles:        []func(*arith.DotTile[T]){dotTileOneRow[T], dotTileTwoRows[T]},
 		Unpack:          unpack[T],
+		UnpackBytes:     unpackBytes[T],
 		Transpose:       transpose[T],
 		Sum:             sum[T],
 		Dot:             dot[T],

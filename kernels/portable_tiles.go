@@ -79,6 +79,12 @@ func dotTileTwoRows[T arith.Float](t *arith.DotTile[T]) {
 	}
 }
 
+func unpackBytes[T arith.Float](dst []T, codes []byte, table []T) {
+	for k, code := range codes {
+		copy(dst[4*k:][:4], table[4*int(code):])
+	}
+}
+
 func unpack[T arith.Float](dst []T, codes []byte, values *[4]T) {
 	var lookup arith.Lookup[T]
 	lookup.Set(values)

@@ -33,6 +33,9 @@ func packedTile1AVX2F64(record *byte)
 func packedTile2AVX2F64(record *byte)
 
 //go:noescape
+func unpackBytesAVX2F64(dst []float64, codes []byte, table []float64)
+
+//go:noescape
 func transposeAVX2F64(dst []float64, dstStride int, src []float64, srcStride int, rows int, cols int)
 
 //go:noescape

@@ -33,6 +33,9 @@ func packedTile1NEONF64(record *byte)
 func packedTile2NEONF64(record *byte)
 
 //go:noescape
+func unpackBytesNEONF64(dst []float64, codes []byte, table []float64)
+
+//go:noescape
 func transposeNEONF64(dst []float64, dstStride int, src []float64, srcStride int, rows int, cols int)
 
 //go:noescape

@@ -28,6 +28,7 @@ func tableAVX2F64() *arith.Table[float64] {
 		func(r *arith.PackedTile[float64]) { packedTile1AVX2F64((*byte)(unsafe.Pointer(r))) },
 		func(r *arith.PackedTile[float64]) { packedTile2AVX2F64((*byte)(unsafe.Pointer(r))) },
 	}
+	t.UnpackBytes = unpackBytesAVX2F64
 	t.Transpose = withEdges(transposeAVX2F64)
 	t.Sum = func(r *arith.Sum[float64]) { sumAVX2F64((*byte)(unsafe.Pointer(r))) }
 	t.Dot = dotAVX2F64
@@ -182,6 +183,7 @@ func tableAVX512F64() *arith.Table[float64] {
 		func(r *arith.PackedTile[float64]) { packedTile5AVX512F64((*byte)(unsafe.Pointer(r))) },
 	}
 	t.Unpack = withRuns(unpackAVX512F64)
+	t.UnpackBytes = unpackBytesAVX2F64
 	t.Transpose = withEdges(transposeAVX512F64)
 	t.Sum = func(r *arith.Sum[float64]) { sumAVX512F64((*byte)(unsafe.Pointer(r))) }
 	t.Dot = dotAVX512F64

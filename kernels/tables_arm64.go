@@ -28,6 +28,7 @@ func tableNEONF64() *arith.Table[float64] {
 		func(r *arith.PackedTile[float64]) { packedTile1NEONF64((*byte)(unsafe.Pointer(r))) },
 		func(r *arith.PackedTile[float64]) { packedTile2NEONF64((*byte)(unsafe.Pointer(r))) },
 	}
+	t.UnpackBytes = unpackBytesNEONF64
 	t.Transpose = withEdges(transposeNEONF64)
 	t.Sum = func(r *arith.Sum[float64]) { sumNEONF64((*byte)(unsafe.Pointer(r))) }
 	t.Dot = dotNEONF64

@@ -82,6 +82,8 @@ type Table[T Float] struct {
 	PackedTiles []func(*PackedTile[T])
 	// Unpack sets dst to the values of as many codes.
 	Unpack func(dst []T, codes []byte, values *[4]T)
+	// UnpackBytes sets four entries of dst for each byte of codes, from a table that has four for each value of a byte.
+	UnpackBytes func(dst []T, codes []byte, table []T)
 	// Transpose sets dst[j·dstStride+i] = src[i·srcStride+j], for i < rows and j < cols.
 	Transpose func(dst []T, dstStride int, src []T, srcStride, rows, cols int)
 

@@ -62,43 +62,9 @@ func (k *lossKernel) result(operation func(a, b, dst Op), a, b Op) VecVirtual {
 	return v
 }
 
-// polynomial evaluates Σ coefficient(n)·xⁿ by Horner's rule, on the even and the odd terms at once to halve the latency.
-func (k *lossKernel) polynomial(x VecVirtual, degree int, coefficient func(n int) float64) VecVirtual {
-	square := k.result(k.mul, x, x)
-	var halves [2]VecVirtual
-	for n := degree; n >= 0; n-- {
-		if halves[n%2] == nil {
-			halves[n%2] = k.number(coefficient(n))
-		} else {
-			VFMADD213PD(k.number(coefficient(n)), square, halves[n%2])
-		}
-	}
-	k.fma(x, halves[1], halves[0])
-	return halves[0]
-}
-
-// exp writes x ≤ 600 as n·log 2 + r, and puts n straight into an exponent. It destroys x.
-func (k *lossKernel) exp(x VecVirtual) VecVirtual {
-	const log2High, log2Low = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-	k.max(k.number(-600), x, x) // later products must not be subnormal, which is slow
-	power := k.number(0x1.8p52 + 1023)
-	k.fma(x, k.number(math.Log2E), power)
-	n := k.result(k.sub, power, k.number(0x1.8p52+1023))
-	VPSLLQ(U8(52), power, power)
-	k.fnma(n, k.number(log2High), x)
-	k.fnma(n, k.number(log2Low), x)
-	k.mul(k.polynomial(x, 13, func(n int) float64 { return 1 / math.Round(math.Gamma(float64(n+1))) }), power, power)
-	return power
-}
-
-// log1p takes u ≤ 1 through 2·atanh(u/(2+u)).
-func (k *lossKernel) log1p(u VecVirtual) VecVirtual {
-	s := k.result(k.add, k.number(2), u)
-	k.div(u, s, s)
-	square := k.result(k.mul, s, s)
-	k.max(k.number(1e-30), square, square)
-	k.mul(k.polynomial(square, 15, func(n int) float64 { return 2 / float64(2*n+1) }), s, s)
-	return s
+// shifted returns the links at a cursor, with the argument "shift" added.
+func (k *lossKernel) shifted(c cursor, link Register) VecVirtual {
+	return k.result(k.add, c.load(link), k.broadcastParam("shift"))
 }
 
 // sign turns a vector that is not negative into 0 or 1, in place.
@@ -110,58 +76,73 @@ func (k *lossKernel) sign(v VecVirtual) VecVirtual {
 
 func logistic(t *target) {
 	loss(t, "Logistic", "func(link, y, weights, slopes, curvatures []%T, shift %T) %T", func(k *lossKernel) {
-		link, ys, weights, slopes, curvatures, shift := base("link"), base("y"), base("weights"), base("slopes"), base("curvatures"), t.broadcastParam("shift")
-		t.each(length("link"), 1, func(c cursor) {
-			eta, x := k.result(t.add, c.load(link), shift), t.signBits()
-			VORPS(eta, x, x)
-			odds := k.exp(x)
-			value, y, weight := k.log1p(odds), c.load(ys), c.load(weights)
-			above, other := k.result(t.max, t.zero(), eta), k.result(t.sub, k.number(1), y)
-			below := k.result(t.sub, above, eta)
-			t.fma(other, above, value)
-			t.fma(y, below, value)
-			t.fma(value, weight, k.sum)
+		link, ys, weights, slopes, curvatures := base("link"), base("y"), base("weights"), base("slopes"), base("curvatures")
+		t.eachGroup(length("link"), abreast, func(group []cursor) {
+			allOdds := k.exp(mapped(group, func(c cursor) VecVirtual {
+				x := k.number(math.Copysign(0, -1))
+				VORPS(k.shifted(c, link), x, x)
+				return x
+			}))
+			for i, c := range group {
+				c.store(allOdds[i], curvatures) // for lack of registers
+			}
+			for i, value := range k.log1p(allOdds) {
+				c := group[i]
+				eta, y, weight := k.shifted(c, link), c.load(ys), c.load(weights)
+				above, other := k.result(t.max, t.zero(), eta), k.result(t.sub, k.number(1), y)
+				below := k.result(t.sub, above, eta)
+				t.fma(other, above, value)
+				t.fma(y, below, value)
+				t.fma(value, weight, k.sum)
 
-			likelier := k.result(t.add, odds, k.number(1))
-			t.div(k.number(1), likelier, likelier)
-			t.mul(weight, likelier, weight)
-			t.mul(likelier, odds, likelier)
-			c.store(k.result(t.mul, likelier, weight), curvatures)
-			// The chance of a class has the numerator 1 where it is the likelier, and otherwise the odds.
-			t.max(odds, k.sign(above), above)
-			t.max(odds, k.sign(below), below)
-			t.mul(above, other, above)
-			t.fnma(below, y, above)
-			c.store(k.result(t.mul, above, weight), slopes)
+				odds := c.load(curvatures)
+				likelier := k.result(t.add, odds, k.number(1))
+				t.div(k.number(1), likelier, likelier)
+				t.mul(weight, likelier, weight)
+				t.mul(likelier, odds, likelier)
+				c.store(k.result(t.mul, likelier, weight), curvatures)
+				// The chance of a class has the numerator 1 where it is the likelier, and otherwise the odds.
+				t.max(odds, k.sign(above), above)
+				t.max(odds, k.sign(below), below)
+				t.mul(above, other, above)
+				t.fnma(below, y, above)
+				c.store(k.result(t.mul, above, weight), slopes)
+			}
 		})
 	})
 }
 
 func poisson(t *target) {
 	loss(t, "Poisson", "func(link, y, logs, weights, slopes, curvatures []%T, shift %T) %T", func(k *lossKernel) {
-		link, ys, logs, weights, slopes, curvatures, shift := base("link"), base("y"), base("logs"), base("weights"), base("slopes"), base("curvatures"), t.broadcastParam("shift")
-		t.each(length("link"), 1, func(c cursor) {
-			eta := k.result(t.add, c.load(link), shift)
-			mean, y, weight := k.exp(k.result(t.min, k.number(600), eta)), c.load(ys), c.load(weights)
-			miss := k.result(t.sub, mean, y)
-			c.store(k.result(t.mul, miss, weight), slopes)
-			c.store(k.result(t.mul, mean, weight), curvatures)
-			t.fnma(y, k.result(t.sub, eta, c.load(logs)), miss)
-			t.fma(miss, weight, k.sum)
+		link, ys, logs, weights, slopes, curvatures := base("link"), base("y"), base("logs"), base("weights"), base("slopes"), base("curvatures")
+		t.eachGroup(length("link"), abreast, func(group []cursor) {
+			for i, mean := range k.exp(mapped(group, func(c cursor) VecVirtual { return k.result(t.min, k.number(600), k.shifted(c, link)) })) {
+				c := group[i]
+				eta, y, weight := k.shifted(c, link), c.load(ys), c.load(weights)
+				miss := k.result(t.sub, mean, y)
+				c.store(k.result(t.mul, miss, weight), slopes)
+				c.store(k.result(t.mul, mean, weight), curvatures)
+				t.fnma(y, k.result(t.sub, eta, c.load(logs)), miss)
+				t.fma(miss, weight, k.sum)
+			}
 		})
 	})
 }
 
 func gamma(t *target) {
 	loss(t, "Gamma", "func(link, logs, weights, slopes, curvatures []%T, shift %T) %T", func(k *lossKernel) {
-		link, logs, weights, slopes, curvatures, shift := base("link"), base("logs"), base("weights"), base("slopes"), base("curvatures"), t.broadcastParam("shift")
-		t.each(length("link"), 1, func(c cursor) {
-			logRatio := k.result(t.sub, k.result(t.sub, c.load(logs), c.load(link)), shift)
-			ratio, weight := k.exp(k.result(t.min, k.number(600), logRatio)), c.load(weights)
-			slope := k.result(t.sub, k.number(1), ratio)
-			c.store(k.result(t.mul, slope, weight), slopes)
-			c.store(k.result(t.mul, ratio, weight), curvatures)
-			t.fnma(k.result(t.add, slope, logRatio), weight, k.sum)
+		link, logs, weights, slopes, curvatures := base("link"), base("logs"), base("weights"), base("slopes"), base("curvatures")
+		logRatio := func(c cursor) VecVirtual {
+			return k.result(t.sub, k.result(t.sub, c.load(logs), c.load(link)), t.broadcastParam("shift"))
+		}
+		t.eachGroup(length("link"), abreast, func(group []cursor) {
+			for i, ratio := range k.exp(mapped(group, func(c cursor) VecVirtual { return k.result(t.min, k.number(600), logRatio(c)) })) {
+				c := group[i]
+				slope, weight := k.result(t.sub, k.number(1), ratio), c.load(weights)
+				t.fnma(k.result(t.add, slope, logRatio(c)), weight, k.sum)
+				c.store(k.result(t.mul, slope, weight), slopes)
+				c.store(k.result(t.mul, ratio, weight), curvatures)
+			}
 		})
 	})
 }
@@ -199,12 +180,15 @@ func pearson(t *target) {
 
 func expOfDifference(t *target) {
 	loss(t, "ExpOfDifference", "func(dst, a, b []%T, shift %T) %T", func(k *lossKernel) {
-		dst, a, b, shift := base("dst"), base("a"), base("b"), t.broadcastParam("shift")
-		t.each(length("dst"), 1, func(c cursor) {
-			power := k.exp(k.result(t.min, k.number(600), k.result(t.add, k.result(t.sub, c.load(a), c.load(b)), shift)))
-			c.store(power, dst)
-			c.trim(power)
-			t.add(k.sum, power, k.sum)
+		dst, a, b := base("dst"), base("a"), base("b")
+		t.eachGroup(length("dst"), abreast, func(group []cursor) {
+			for i, power := range k.exp(mapped(group, func(c cursor) VecVirtual {
+				return k.result(t.min, k.number(600), k.result(t.add, k.result(t.sub, c.load(a), c.load(b)), t.broadcastParam("shift")))
+			})) {
+				group[i].store(power, dst)
+				group[i].trim(power)
+				t.add(k.sum, power, k.sum)
+			}
 		})
 	})
 }
@@ -213,18 +197,22 @@ func expOfDifference(t *target) {
 func weightedLog(t *target) {
 	loss(t, "WeightedLog", "func(x, weights []%T) %T", func(k *lossKernel) {
 		xs, weights := base("x"), base("weights")
-		t.each(length("x"), 1, func(c cursor) {
-			x, exponent, fraction := c.load(xs), t.vector(), t.vector()
-			VPSRLQ(U8(52), x, exponent)
-			VORPS(k.number(0x1p52), exponent, exponent)
-			t.sub(exponent, k.number(0x1p52+1023), exponent)
-			VPSLLQ(U8(12), x, fraction)
-			VPSRLQ(U8(12), fraction, fraction)
-			VORPS(k.number(1), fraction, fraction)
-			log := k.log1p(k.result(t.sub, fraction, k.number(1)))
-			t.fma(exponent, k.number(math.Ln2), log)
-			t.fnma(k.result(t.sub, x, x), log, log) // NaN and ∞ give NaN
-			t.fma(log, c.load(weights), k.sum)
+		t.eachGroup(length("x"), abreast, func(group []cursor) {
+			for i, log := range k.log1p(mapped(group, func(c cursor) VecVirtual {
+				fraction := c.load(xs)
+				VPSLLQ(U8(12), fraction, fraction)
+				VPSRLQ(U8(12), fraction, fraction)
+				VORPS(k.number(1), fraction, fraction)
+				return k.result(t.sub, fraction, k.number(1))
+			})) {
+				x, exponent := group[i].load(xs), t.vector()
+				VPSRLQ(U8(52), x, exponent)
+				VORPS(k.number(0x1p52), exponent, exponent)
+				t.sub(exponent, k.number(0x1p52+1023), exponent)
+				t.fma(exponent, k.number(math.Ln2), log)
+				t.fnma(k.result(t.sub, x, x), log, log) // NaN and ∞ give NaN
+				t.fma(log, group[i].load(weights), k.sum)
+			}
 		})
 	})
 }

@@ -18,7 +18,7 @@ import (
 
 // kernels lists what is generated for every target.
 var kernels = []func(*target){
-	tiles, dotTiles, packedTiles, unpack, transposeBlocks,
+	tiles, dotTiles, packedTiles, unpack, unpackBytes, transposeBlocks,
 	sum, dot, axpy, multiply, moments, convert,
 	logistic, poisson, gamma, huber, pearson, expOfDifference, weightedLog, softmax, divide,
 	sparseRows, sparseBlock, epochs,

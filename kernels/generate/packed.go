@@ -74,6 +74,35 @@ func unpack(t *target) {
 	t.end()
 }
 
+// unpackBytes moves one AVX2 register at a time, and AVX-512 uses the same kernel.
+func unpackBytes(t *target) {
+	if t.size != 8 {
+		return
+	}
+	t.entry("t.UnpackBytes = unpackBytesAVX2F64")
+	if t.wide() {
+		return
+	}
+	t.begin("unpackBytes", "func(dst []%T, codes []byte, table []%T)")
+	dst, codes, table, quads, rest := base("dst"), base("codes"), base("table"), length("codes"), length("codes")
+	SHRQ(U8(2), quads)
+	ANDQ(U32(3), rest)
+	some := func(count int) {
+		for k := range count {
+			at, v := GP64(), t.vector()
+			MOVBQZX(Mem{Base: codes, Disp: k}, at)
+			SHLQ(U8(2), at)
+			t.move(Mem{Base: table, Index: at, Scale: 8}, v)
+			t.move(v, Mem{Base: dst, Disp: k * t.vectorBytes})
+		}
+		ADDQ(U8(count), codes)
+		ADDQ(U32(count*t.vectorBytes), dst)
+	}
+	t.repeat(quads, func() { some(4) })
+	t.repeat(rest, func() { some(1) })
+	t.end()
+}
+
 func packedTiles(t *target) {
 	if t.size != 8 {
 		return
