@@ -80,6 +80,20 @@ def small(_: Path) -> list[Figure]:
     return figures
 
 
+def tall(_: Path) -> list[Figure]:
+    import resolvent
+    from sklearn import linear_model
+
+    random = np.random.default_rng(0)
+    x, figures = random.normal(size=(10_000, 1000)), []
+    for true, alpha in ((20, 0.1), (1000, 0.05)):
+        y = x[:, :true] @ random.normal(size=true) + 3 * random.normal(size=len(x))
+        (ours, theirs), (fitted, _same) = in_turn([partial(module.Lasso(alpha).fit, x, y) for module in (resolvent, linear_model)], 4)
+        title = f"`Lasso`, 10,000 × 1000, of which {np.count_nonzero(fitted.coef_)} columns enter"
+        figures.append(figure(title, theirs / ours, "× as fast", f"{1000 * ours:.3g} ms against {1000 * theirs:.3g} ms"))
+    return figures
+
+
 def cluster(_: Path) -> list[Figure]:
     import dask.array as da
     import resolvent
@@ -105,5 +119,6 @@ MEASUREMENTS: dict[str, Callable[[Path], list[Figure]]] = {
     **{f"python-cv-{design}": partial(cross_validation, design, None) for design in DESIGNS},
     "python-cv-tight": partial(cross_validation, "ar6", 1e-6),
     "python-small": small,
+    "python-tall": tall,
     "python-dask": cluster,
 }

@@ -23,6 +23,9 @@ const (
 	halfOfRows
 )
 
+// mostResumed is the number of paths whose last gradients take less memory than their sample.
+const mostResumed = 4
+
 // A batchKey is what paths must have in common to be solved as one batch.
 type batchKey struct {
 	concave  bool
@@ -59,6 +62,9 @@ func (p *Problem) batches(paths []Path, answers []answer, hasGram bool) (order [
 }
 
 func (p *Problem) wantsGram(s *sample.Sample, paths []Path) bool {
+	if !hessian.MayHaveGram(s) {
+		return false
+	}
 	levels, violators := 0, 0
 	for i, path := range paths {
 		levels += len(path.Lambdas)
@@ -79,6 +85,13 @@ func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []ans
 	defer arena.Release()
 	hasGram := r.problem.wantsGram(s, paths)
 	order, byKey := r.problem.batches(paths, answers, hasGram)
+	var duplicates *sample.Duplicates
+	if !hasGram && len(order) > 0 && !slices.ContainsFunc(paths, func(path Path) bool { return !path.ignoresDuplicates() }) {
+		duplicates = s.Duplicates(at.device, at.x, paths[0].Target)
+	}
+	if duplicates != nil {
+		s = duplicates.Distinct
+	}
 	// Unstandardised columns are scaled otherwise under a concave penalty.
 	frames, grams := map[bool]*sample.Frame{}, map[bool]*hessian.Gram{}
 	var batches [][]int
@@ -89,7 +102,7 @@ func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []ans
 			frames[own] = s.Frame(own)
 			frames[own].Memory = at.memory
 			if hasGram {
-				grams[own] = r.newGram(&arena, at.x, frames[own], as)
+				grams[own] = r.newGram(&arena, at.x, frames[own], own, as)
 			}
 		}
 		for batch := range slices.Chunk(byKey[key], frames[own].MaxLanes(at.device)) {
@@ -99,7 +112,7 @@ func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []ans
 	solve := func(at site, k int) error {
 		frame := *frames[apart[k]]
 		frame.Memory = at.memory
-		return r.solveBatch(newton.Data{Device: at.device, X: at.x, Frame: &frame, Gram: grams[apart[k]]}, paths, answers, batches[k], as)
+		return r.solveBatch(newton.Data{Device: at.device, X: at.x, Frame: &frame, Gram: grams[apart[k]]}, paths, answers, batches[k], as, duplicates)
 	}
 	left := vec.UpTo(len(batches))
 	if as == allRows && !hasGram && at.sharesPasses() {
@@ -111,8 +124,18 @@ func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []ans
 	return cmp.Or(err, at.x.Sync())
 }
 
-// newGram keeps the moments of all the rows, from which those of a fold follow cheaply.
-func (r *run) newGram(arena *device.Arena, x design.Design, f *sample.Frame, as role) *hessian.Gram {
+// A gramKey names the Gram matrix of a sample, in one of its two frames.
+type gramKey struct {
+	sample *sample.Sample
+	own    bool
+}
+
+// newGram keeps the moments of all the rows, from which those of a fold follow cheaply. It also keeps the Gram matrices that later stages will want.
+func (r *run) newGram(arena *device.Arena, x design.Design, f *sample.Frame, own bool, as role) *hessian.Gram {
+	key := gramKey{f.Sample, own}
+	if values, kept := r.grams.Load(key); kept {
+		return hessian.GramOf(arena, f, values.([]float64))
+	}
 	var known *hessian.Moments
 	if as != resampledRows {
 		known = r.moments
@@ -121,14 +144,22 @@ func (r *run) newGram(arena *device.Arena, x design.Design, f *sample.Frame, as 
 	if as == allRows && r.moments == nil && x.Sync() == nil {
 		r.moments = moments
 	}
+	if r.keepsGrams && x.Sync() == nil {
+		r.grams.Store(key, gram.Values())
+	}
 	return gram
+}
+
+// ignoresDuplicates reports whether the path's fits need only the first of some equal columns.
+func (path *Path) ignoresDuplicates() bool {
+	return path.Penalty.RidgeRatio == 0 && path.MaxFeatures == 0 && !slices.Contains(path.Lambdas, 0)
 }
 
 func (path *Path) request() homotopy.Request {
 	return homotopy.Request{Target: path.Target, Penalty: path.Penalty.spec(), Lambdas: path.Lambdas, Parameters: path.Parameters, MaxFeatures: path.MaxFeatures, PastSeparation: path.PastSeparation}
 }
 
-func (r *run) solveBatch(data newton.Data, paths []Path, answers []answer, batch []int, as role) error {
+func (r *run) solveBatch(data newton.Data, paths []Path, answers []answer, batch []int, as role, duplicates *sample.Duplicates) error {
 	followed := make([]*homotopy.Path, len(batch))
 	for k, i := range batch {
 		a, request := &answers[i], paths[i].request()
@@ -137,7 +168,15 @@ func (r *run) solveBatch(data newton.Data, paths []Path, answers []answer, batch
 		if as != allRows && as != halfOfRows {
 			request.MaxFeatures = 0 // the levels are those that all the rows reached
 		}
+		request.NoBaseline, request.MayResume = as != allRows && !r.options.KeepFolds, r.keepsSamples && len(paths) <= mostResumed
+		// A concave penalty is least with the whole coefficient on one duplicate.
+		shares := duplicates != nil && !r.problem.concave(&paths[i])
 		request.Deliver = func(index int, fit *homotopy.Fit) error {
+			if shares {
+				shared := *fit
+				shared.Columns, shared.Coefficients, shared.Intercepts = duplicates.Share(fit.Columns, fit.Coefficients, fit.Intercepts)
+				fit = &shared
+			}
 			if as == allRows {
 				if err := r.checkMinimum(data.Device, data.X, request.Target, fit, a); err != nil {
 					return err

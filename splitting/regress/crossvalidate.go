@@ -46,7 +46,11 @@ type crossValidation struct {
 	validator *crossval.Validator
 	folds     []fold
 	stage     int
+	targets   []int // of the paths
 }
+
+// mostKeptGram is the bytes of the largest Gram matrix that a fold keeps.
+const mostKeptGram = 8 << 20
 
 // A fold outlives a stage, and a failing device.
 type fold struct {
@@ -62,7 +66,18 @@ func (r *run) newCrossValidation(paths []Path, holdouts []resample.Holdout, meas
 		scored[i] = crossval.Path{Target: path.Target, Levels: len(path.Lambdas)}
 	}
 	validator, err := crossval.New(crossval.Settings{Data: p.rows, Exposures: p.exposures, Measure: string(measure), EqualFolds: r.options.EqualFolds}, holdouts, scored)
-	return &crossValidation{run: r, paths: paths, holdouts: holdouts, validator: validator, folds: make([]fold, len(holdouts))}, err
+	mayGoOn := slices.ContainsFunc(paths, func(path Path) bool { return path.StopEarly || path.Extend })
+	c := &crossValidation{run: r, paths: paths, holdouts: holdouts, validator: validator, folds: make([]fold, len(holdouts))}
+	for _, path := range paths {
+		c.targets = append(c.targets, path.Target)
+	}
+	slices.Sort(c.targets)
+	c.targets = slices.Compact(c.targets)
+	// The folds are prepared once for all stages, in a small share of the memory.
+	room, cols := p.shared.Memory/16/int64(1+len(holdouts)), int64(p.shared.Size.Cols)
+	r.keepsSamples = mayGoOn && len(holdouts) > 0 && int64(len(c.targets))*p.shared.SampleBytes() < room
+	r.keepsGrams, validator.KeepsScorers = r.keepsSamples && 8*cols*cols < min(room, mostKeptGram), r.keepsSamples
+	return c, err
 }
 
 // fit is one stage. It does first, and then fits and scores every fold at the levels that are due.
@@ -117,18 +132,11 @@ func (c *crossValidation) sampleOf(at site, index int) (_ *sample.Sample, as rol
 	if f.sample != nil {
 		return f.sample, as, nil
 	}
-	var targets []int
-	for _, path := range c.paths {
-		targets = append(targets, path.Target)
-	}
-	slices.Sort(targets)
-	targets = slices.Compact(targets)
-	s, err := sample.New(p.shared, at.device, at.x, weights, targets)
+	s, err := sample.New(p.shared, at.device, at.x, weights, c.targets)
 	if err != nil {
 		return nil, as, fmt.Errorf("without fold %d: %w", holdout.Label+1, err)
 	}
-	mayGoOn := slices.ContainsFunc(c.paths, func(path Path) bool { return path.StopEarly || path.Extend })
-	if mayGoOn && int64(len(c.folds)*len(targets))*p.shared.SampleBytes() < p.shared.Memory/16 {
+	if c.run.keepsSamples {
 		f.sample = s
 	}
 	return s, as, nil

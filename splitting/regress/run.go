@@ -18,6 +18,9 @@ type run struct {
 	ctx     context.Context
 	options Options
 	moments *hessian.Moments // of all the data, once a tall problem has made them
+	grams   sync.Map         // the values, by gramKey
+	// These say what folds keep between stages.
+	keepsSamples, keepsGrams bool
 	// separations has the verdicts that are known.
 	separations map[unpenalised][]int
 

@@ -74,7 +74,7 @@ func (p *Problem) newSearch(ctx context.Context, paths []Path, options Options) 
 		falls := slices.IsSortedFunc(path.Lambdas, func(a, b float64) int { return cmp.Compare(b, a) })
 		c.staged = path.StopEarly && falls && len(holdouts) > 1 && p.worthStages(&path, len(holdouts))
 		if c.staged {
-			c.to = min(c.to, firstStage)
+			c.to = min(c.to, p.stageLength(&path, firstStage))
 		}
 		s.courses = append(s.courses, c)
 	}
@@ -139,7 +139,10 @@ func (s *search) planStage(i int) error {
 		c.early = LevelledOff
 		return err
 	}
-	c.to = min(len(path.Lambdas), c.from+int(levels))
+	c.to = min(len(path.Lambdas), c.from+s.run.problem.stageLength(path, int(levels)))
+	if len(path.Lambdas)-c.to < shortestStage {
+		c.to = len(path.Lambdas)
+	}
 	return nil
 }
 

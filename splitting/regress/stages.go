@@ -4,6 +4,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 )
 
@@ -17,6 +21,8 @@ const (
 	levelsPastBest, ratioPastBest, lastLevels = 10, 0.65, 3
 	// A score is rough under a concave penalty, whose fits jump, or by a measure that the fits do not minimise.
 	smoothRise, roughRise = 0.25, 1.0
+	// A rise of under roughRise must also be sharedRise times its own standard error, which is that of the folds' differences.
+	sharedRise = 1.5
 )
 
 // minimises reports whether a measure is the loss's own.
@@ -43,7 +49,16 @@ func (cv *CrossValidation) hasRisen(rise float64) bool {
 			return false
 		}
 	}
-	return true
+	return cv.foldsAgree(best, last) || cv.shortfall(last) > cv.shortfall(best)+roughRise*cv.StandardError[best]
+}
+
+// foldsAgree reports whether a paired test finds the score worse at one level than at another. A few outlying rows
+// can raise the mean through one or two folds while the rest still gain, and such a rise often comes undone.
+func (cv *CrossValidation) foldsAgree(better, worse int) bool {
+	differences := slices.Clone(cv.Scores[worse])
+	floats.Sub(differences, cv.Scores[better])
+	mean, deviation := stat.MeanStdDev(differences, nil)
+	return math.Abs(mean) >= sharedRise*stat.StdErr(deviation, float64(len(differences)))
 }
 
 // overfits reports whether a path has come down to the levels at which noise alone brings columns in (Donoho and Johnstone 1994).
@@ -106,6 +121,8 @@ func (cv *CrossValidation) nextStage(rise float64) int {
 	switch {
 	case last < 2*shortest:
 		return longest
+	case last-best >= levelsPastBest && !cv.foldsAgree(best, last):
+		return levelsPastBest
 	case best < last:
 		// The rise is taken to go on at its present rate.
 		rate := (cv.shortfall(last) - cv.shortfall(last-shortest)) / shortest
@@ -122,6 +139,20 @@ func (cv *CrossValidation) nextStage(rise float64) int {
 		return longest // it is not yet levelling off
 	}
 	return levelsPastBest + shortest
+}
+
+// stageLength fits a stage to whole blocks where coordinate descent is likely, since a bundle costs the same however few of its lanes are used.
+func (p *Problem) stageLength(path *Path, levels int) int {
+	const bundle = arith.BundleLanes
+	switch {
+	case !p.shared.Size.Sparse || p.concave(path):
+		return levels
+	case levels >= firstStage:
+		return (levels + bundle - 1) / bundle * bundle
+	case levels > bundle+2:
+		return 2 * bundle
+	}
+	return bundle
 }
 
 // worthStages reports whether stopping early can repay the setting up. It cannot where nearly

@@ -104,8 +104,7 @@ func TestStoppingEarlyKeepsTheBestScore(t *testing.T) {
 		}
 	})
 	t.Logf("of %d searches, %d stopped early and %d missed", count, stopped.Load(), missed.Load())
-	// One in a hundred may miss, rounded up so that a short run can hold one.
-	if missed.Load() > (count+99)/100 || stopped.Load() < count/4 {
+	if missed.Load() > count/100 || stopped.Load() < count/4 {
 		t.Error("too many missed, or too few stopped")
 	}
 }

@@ -4,6 +4,7 @@ package plain
 
 import (
 	"math"
+	"unsafe"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
@@ -81,16 +82,37 @@ func (p *separable) of(values []float64, g int) []float64 {
 // above calls visit for the groups from first to last at which a lane's length exceeds their factor times a level.
 func (p *separable) above(values []float64, level float64, first, last int, visit func(g int)) {
 	if p.starts == nil && p.factors == nil && p.units == nil {
-		for k, v := range values[first:last] {
-			if math.Abs(v) > level {
-				visit(first + k)
-			}
+		for k := first + firstAbove(values[first:last], level); k < last; k += 1 + firstAbove(values[k+1:last], level) {
+			visit(k)
 		}
 		return
 	}
 	for g := first; g < last; g++ {
 		if arith.Norm(p.of(values, g)) > level*p.factor(g) {
 			visit(g)
+		}
+	}
+}
+
+// firstAbove returns the place of the first value whose size exceeds a level, or else their number.
+// Nearly all are below it, so it tests eight at a time, on their bits.
+func firstAbove(values []float64, level float64) int {
+	const size = math.MaxInt64
+	bits, bound := unsafe.Slice((*int64)(unsafe.Pointer(unsafe.SliceData(values))), len(values)), int64(math.Float64bits(level))
+	for at := 0; ; {
+		for ; at+8 <= len(bits); at += 8 {
+			v := (*[8]int64)(bits[at:])
+			if (bound-v[0]&size)|(bound-v[1]&size)|(bound-v[2]&size)|(bound-v[3]&size)|(bound-v[4]&size)|(bound-v[5]&size)|(bound-v[6]&size)|(bound-v[7]&size) < 0 {
+				break
+			}
+		}
+		for end := min(at+8, len(values)); at < end; at++ {
+			if math.Abs(values[at]) > level {
+				return at
+			}
+		}
+		if at == len(values) {
+			return at
 		}
 	}
 }

@@ -38,10 +38,19 @@ func (m *multiplier[T]) packRight(dst []T, k, depth, col, cols int) {
 		}
 		return
 	}
+	whole := cols / panel * panel
 	for i := range depth {
 		row := b[(k+i)*stride+col:][:cols]
-		for from := 0; from < cols; from += panel {
-			copy(dst[from*depth+i*panel:][:panel], row[from:])
+		// A call of copy would cost more than so few bytes.
+		for from := 0; from < whole; from += panel {
+			out, in := dst[from*depth+i*panel:][:panel], row[from:][:panel]
+			for at := 0; at < panel; at += 4 {
+				o, v := (*[4]T)(out[at:]), (*[4]T)(in[at:])
+				o[0], o[1], o[2], o[3] = v[0], v[1], v[2], v[3]
+			}
+		}
+		if whole < cols {
+			copy(dst[whole*depth+i*panel:], row[whole:])
 		}
 	}
 }

@@ -108,6 +108,12 @@ func (f *Fit) judge(gap float64) Certificate {
 
 func (f *Fit) ofSquares(scale float64) float64 { return (1 - scale) * (1 - scale) * f.Loss }
 
+// EstimateMatters reports whether the loss's part of the gap, as the squared loss would have it, is much of what is allowed.
+func (f *Fit) EstimateMatters() bool {
+	scale, _ := f.dualPoint()
+	return f.ofSquares(scale) > f.allowed()/10
+}
+
 // dualPoint returns the better of two multiples of the slopes, and the penalty's part of its
 // gap. At one every conjugate is finite, and at the other every one is zero.
 func (f *Fit) dualPoint() (scale, ofPenalty float64) {

@@ -20,8 +20,10 @@ import (
 // A Validator scores each fold's fits of some paths on the fold's held-out rows.
 type Validator struct {
 	Settings
-	paths []path
-	folds []fold
+	// KeepsScorers spares a fold that is scored in stages the sorting of its risk sets, at some memory.
+	KeepsScorers bool
+	paths        []path
+	folds        []fold
 }
 
 // Settings say what is scored, and how.
@@ -47,6 +49,7 @@ type fold struct {
 	resample.Holdout
 	size   float64 // what its scores count for
 	byPath []foldScores
+	added  score.Func // its added deviance, if that is kept
 }
 
 // foldScores is what one fold makes of one path.
@@ -83,10 +86,17 @@ func New(settings Settings, holdouts []resample.Holdout, paths []Path) (*Validat
 }
 
 // scorer returns how a fold scores a target, the rows whose links that needs, and what the score counts for.
-func (v *Validator) scorer(h *resample.Holdout, target int) (of score.Func, rows []int32, size float64) {
-	p := v.Data.Problem
+func (v *Validator) scorer(f *fold, target int) (of score.Func, rows []int32, size float64) {
+	p, h := v.Data.Problem, &f.Holdout
 	if HasRiskSets(p.Loss, v.Measure) {
-		return addedDeviance(v.Data, h), nil, h.Weight
+		of = f.added
+		if of == nil {
+			of = addedDeviance(v.Data, h)
+		}
+		if v.KeepsScorers {
+			f.added = of
+		}
+		return of, nil, h.Weight
 	}
 	of, size = score.OfRates(v.Measure, p.Loss, p.Response(target, h.Rows, h.Weights), vec.Pick(v.Exposures, h.Rows))
 	return of, h.Rows, size
@@ -101,7 +111,7 @@ func (v *Validator) Score(d device.Device, x design.Design, foldIndex, pathIndex
 	if scores.byLevel == nil {
 		scores.byLevel, scores.last = map[float64]levelScore{}, math.Inf(1)
 	}
-	of, rows, size := v.scorer(&f.Holdout, path.Target)
+	of, rows, size := v.scorer(f, path.Target)
 	f.size = size
 	lanes := p.MaxLanes(d)
 	if p.Size.External {

@@ -17,6 +17,7 @@ type denseStorage struct {
 	stored device.Matrix // X, or its transpose when ColumnMajor
 	// compact says that memory is too short for working copies in float64.
 	compact bool
+	packed  *packedColumns // or nil
 }
 
 func newDenseStorage(x *matrix.Dense) *denseStorage {
@@ -46,6 +47,8 @@ type denseDesign struct {
 func (s *denseStorage) On(arena *device.Arena) Design {
 	if tooLarge(arena.Device, s) {
 		return keptOnHost(arena.Device, s, s.Dense)
+	} else if s.packed != nil && arena.Device.OnHost() {
+		return &packedDesign{s.resident(arena), s.packed, arena.Device.Pool()}
 	}
 	return s.resident(arena)
 }

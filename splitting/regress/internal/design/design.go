@@ -28,6 +28,7 @@ func New(x matrix.Matrix, pool *parallel.Pool, memory int64) (Storage, error) {
 		if sparse, worth := s.sparseCopy(pool, memory); worth {
 			return sparse, nil
 		}
+		s.packed = s.packedCopy(pool)
 		s.compact = denseEntryBytes*int64(x.Rows)*int64(min(x.Cols, 2*x.Rows)) > memory
 		return s, nil
 	case *matrix.Sparse:

@@ -119,19 +119,24 @@ func (s *byPredictor) byNonzeros(d device.Device, inner *sparseBlock) {
 	})
 }
 
-// byRows forms only the entries that are needed.
+// byRows forms only the entries that are needed. One product serves every pair of predictors, and
+// the blocks on its diagonal are then replaced, since a difference would lose their digits.
 func (s *byPredictor) byRows(d device.Device, inner rowSource) {
-	const depth = 512
+	const depth = 256
 	arena := device.Arena{Device: d}
 	defer arena.Release()
 	kind, m, n := s.gram.Kind, s.gram.Rows, s.across.Cols
 	diagonal, across := arena.As(kind, s.diagonal), arena.As(kind, s.across)
-	room := arena.New(kind, 3*m, min(depth, n)+16)
+	room, blocks := arena.New(kind, 3*m, min(depth, n)+16), make([]device.Matrix, across.Rows)
+	for k := range blocks {
+		_, count := s.span(k)
+		blocks[k] = arena.New(kind, count, count)
+	}
 	for from := 0; from < n; from += depth {
 		rows := min(depth, n-from)
 		z, shared, own := room.Block(0, 0, m, rows), room.Block(m, 0, m, rows), room.Block(2*m, 0, m, rows)
 		inner.rowsFrom(z, s.places, from)
-		for k := range across.Rows {
+		for k, block := range blocks {
 			first, count := s.span(k)
 			if count == 0 {
 				continue
@@ -141,14 +146,21 @@ func (s *byPredictor) byRows(d device.Device, inner rowSource) {
 				d.Combine(device.Combine{Dst: dst, Weights: weights.Block(k, from, 1, rows), Terms: device.Terms{{Src: z.RowRange(first, count), Scale: 1}}})
 				return dst
 			}
-			d.Product(device.Product{Dst: s.gram.Block(first, 0, count, first), A: weigh(shared, across), B: shared.RowRange(0, first), TransB: true, Scale: -1, Add: true})
-			d.Product(device.Product{Dst: s.gram.Block(first, first, count, count), A: weigh(own, diagonal), B: z.RowRange(first, count), TransB: true, Scale: 1, Add: true, Lower: true})
+			weigh(shared, across)
+			d.Product(device.Product{Dst: block, A: weigh(own, diagonal), B: z.RowRange(first, count), TransB: true, Scale: 1, Add: true, Lower: true})
+		}
+		d.Product(device.Product{Dst: s.gram, A: shared, B: shared, TransB: true, Scale: -1, Add: true, Lower: true})
+	}
+	for k, block := range blocks {
+		if first, count := s.span(k); count > 0 {
+			d.Copy(s.gram.Block(first, first, count, count), block)
 		}
 	}
 }
 
 func (b *denseBlock) rowsFrom(dst, picks device.Matrix, from int) {
-	b.device.Gather(device.Gather{Dst: dst, Src: b.copies[device.Float64].ColRange(from, dst.Cols), Rows: picks})
+	b.Prepare(dst.Kind)
+	b.device.Gather(device.Gather{Dst: dst, Src: b.copies[dst.Kind].ColRange(from, dst.Cols), Rows: picks})
 }
 
 func (b *compactBlock) rowsFrom(dst, picks device.Matrix, from int) {

@@ -22,6 +22,7 @@ type explicit struct {
 	wide   bool // float32 has been given up
 	// onlyGuides says that no gradient comes from H, so it need be no more exact than its inverse.
 	onlyGuides bool
+	rough      bool          // some of H was summed in float32
 	host       device.Matrix // a copy of gram, while it is current
 }
 
@@ -81,9 +82,18 @@ func (h *explicit) update(kept []int32) {
 	h.gram.keep(&arena, kept, h.of.size, h.capacity)
 	h.gram.order = h.of.size
 	if len(kept) < h.of.size {
-		h.fill(h.gram.matrix(), len(kept), h.onlyGuides && h.inverse.kind == device.Float32)
+		rough := h.onlyGuides && (h.inverse.kind == device.Float32 || h.mayBeRough(h.shift))
+		h.rough = rough || h.rough && len(kept) > 0
+		h.fill(h.gram.matrix(), len(kept), rough)
 		h.of.device.Mirror(h.gram.matrix())
 	}
+}
+
+// mayBeRough reports whether H is costly, and a shift would hide the errors of sums in float32.
+func (h *explicit) mayBeRough(shift float64) bool {
+	const leastCost, leastShift = 2e6, 1e-5
+	m := float64(h.of.size)
+	return !h.of.precise && m*h.of.block.Cost() > leastCost && shift >= leastShift*h.of.total*m
 }
 
 // shrinkInverse takes the Schur complement of the columns that leave.
@@ -125,9 +135,10 @@ func (h *explicit) suit(kind device.Kind, shift float64) {
 		h.of.device.Release(h.inverse.room)
 		h.inverse, h.wide = square{kind: kind}, kind == device.Float64
 		h.inverse.keep(&arena, nil, h.of.size, h.capacity)
-		if h.wide && h.onlyGuides {
-			h.update(nil)
-		}
+	}
+	if h.rough && kind == device.Float64 && !h.mayBeRough(shift) {
+		h.shift = shift
+		h.update(nil)
 	}
 }
 

@@ -32,6 +32,7 @@ type curvature struct {
 	// These are resident rows. The means are those of Z's columns under the weights, and are left out if they are known to be zero.
 	weights, ones, means device.Matrix
 	equal                bool // of the weights
+	precise              bool // float32 is not to be used for speed alone
 
 	predictors int // that its block and its rows stack
 	coupling   *loss.Coupling

@@ -27,13 +27,19 @@ type Moments struct {
 	values []float64
 }
 
+// MayHaveGram reports whether a sample's loss and shape allow one.
+func MayHaveGram(s *sample.Sample) bool {
+	p := s.Problem.Size.Cols
+	return s.Problem.Loss.Quadratic && p < len(s.Weights) && p <= design.MostBanded && 2*sample.SquareBytes*int64(p*p) <= s.Problem.Memory
+}
+
 // WantsGram weighs one symmetric product against the passes over X that it saves, on paths with so many levels in all.
 // Violators is about how many columns may enter them.
 func WantsGram(s *sample.Sample, levels, violators int) bool {
 	size := s.Problem.Size
-	n, p := len(s.Weights), size.Cols
+	p := size.Cols
 	many := 4*violators > p
-	if !s.Problem.Loss.Quadratic || p >= n || p > design.MostBanded || 2*sample.SquareBytes*int64(p*p) > s.Problem.Memory {
+	if !MayHaveGram(s) {
 		return false
 	} else if size.External {
 		return size.Banded || size.Reducible && many
@@ -72,6 +78,16 @@ func NewGram(arena *device.Arena, x design.Design, f *sample.Frame, all *Moments
 	})
 	g.values.Push()
 	return g, all
+}
+
+// Values returns a copy of the entries.
+func (g *Gram) Values() []float64 { return slices.Clone(device.Values[float64](g.values.Host)) }
+
+// GramOf returns the Gram matrix that has the Values of an earlier one, and only reads them.
+func GramOf(arena *device.Arena, f *sample.Frame, values []float64) *Gram {
+	g := &Gram{device: arena.Device, frame: f, values: arena.TwinOf(device.Of(values, f.Sample.Problem.Size.Cols)), convex: map[[2]float64]bool{}}
+	g.values.Push()
+	return g
 }
 
 // downdate sets the values to the moments of all the data less those of the rows left out. It does

@@ -11,6 +11,9 @@ import (
 // looseness is the share of its violation that a lane may keep on an incomplete set.
 const looseness = 0.2
 
+// Under a concave penalty a lone lane may keep concaveLooseness on any set, for loosePasses.
+const concaveLooseness, loosePasses = 0.1, 30
+
 // mostExchanges is the number of passes for which a set that is out of memory may go on exchanging its columns.
 const mostExchanges = 12
 
@@ -67,7 +70,7 @@ func (b *block) solve(ctx context.Context, segments []segment) error {
 				l.Allowance = looseness * l.Certificate.Violation
 			}
 		}
-		if err := b.solveOnSet(ctx, lanes, segments); err != nil {
+		if err := b.solveOnSet(ctx, lanes, segments, pass); err != nil {
 			return err
 		}
 		b.check(lanes)
@@ -121,7 +124,7 @@ func (b *block) solvesOutweighChecks() bool {
 }
 
 // solveOnSet solves lanes all at once or, under a concave penalty, each from the one before it.
-func (b *block) solveOnSet(ctx context.Context, lanes []*newton.Lane, segments []segment) error {
+func (b *block) solveOnSet(ctx context.Context, lanes []*newton.Lane, segments []segment, pass int) error {
 	if !lanes[0].Series.Concave {
 		return b.solver.Descend(ctx, lanes)
 	}
@@ -138,6 +141,10 @@ func (b *block) solveOnSet(ctx context.Context, lanes []*newton.Lane, segments [
 			wave, b.started[l] = append(wave, l), true
 		}
 		b.on.Loss.Evaluate(wave)
+		// A local minimum keeps shifting as columns enter, and a check costs only a few epochs.
+		for k := 0; k < len(wave) && pass < loosePasses && b.on.Choice.ByCoordinates() && len(b.lanes) == 1; k++ {
+			wave[k].Allowance = concaveLooseness * wave[k].Certificate.Violation
+		}
 		if err := b.solver.Descend(ctx, wave); err != nil {
 			return err
 		}

@@ -94,11 +94,13 @@ func standardisedNorm(on *newton.Reduced, w []float64) (norm float64) {
 }
 
 // fitsOf puts lanes on the original scale.
-func fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
+func (p *Path) fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
 	fits, order, ws := make([]*Fit, len(lanes)), on.Set.InColumnOrder(), on.Vectors.Coefficients(lanes)
 	newton.ForEach(on.Device.Pool(), lanes, len(order), func(k int, l *newton.Lane, _ int) { fits[k] = fitOf(on, l, ws[k], order) })
 	for k, fit := range fits {
-		if hazard, is := lanes[k].Series.Target.Loss.(loss.Hazard); is {
+		if hazard, is := lanes[k].Series.Target.Loss.(loss.Hazard); is && p.request.NoBaseline {
+			fit.Intercepts[0] = 0
+		} else if is {
 			fit.takeBaseline(on, lanes[k], hazard)
 		}
 		if hasNoMinimum(on, lanes[k], ws[k]) {

@@ -78,14 +78,21 @@ func Follow(ctx context.Context, on *newton.Reduced, paths []*Path, tolerance fl
 		}
 		room := on.Frame.MaxLanes(on.Device) / len(paths)
 		most := max(1, min(levels, 2*levels/len(paths), room))
+		mayCarry := 0
+		if p := paths[0]; len(paths) == 1 && !p.series.Concave && levels == blockLevels {
+			mayCarry = min(most, room-most)
+		} else if len(paths) == 1 && levels == epochLevels && most == levels {
+			// Carried lanes take the places of new ones, since a third bundle would wait for a thread.
+			most, mayCarry = max(1, most-len(p.carried)), arith.BundleLanes/2
+		}
 		for _, p := range paths {
 			if ctx.Err() != nil {
 				p.levels = slices.DeleteFunc(p.levels, level.onTheWay)
 			}
 			segments = append(segments, p.nextSegment(on, most, span, tolerance))
 		}
-		if s := &segments[0]; len(paths) == 1 && len(s.path.levels) > 0 && !s.path.series.Concave && levels == blockLevels {
-			s.mayCarry = min(most, room-most)
+		if s := &segments[0]; len(s.path.levels) > 0 {
+			s.mayCarry = mayCarry
 		}
 		if err := b.solve(ctx, segments); err != nil {
 			return err
@@ -155,7 +162,7 @@ func (s *segment) conclude(on *newton.Reduced) error {
 		p.earlier, p.last = p.last, l
 	}
 	solved := s.lanes[:len(s.lanes)-len(p.carried)]
-	fits := fitsOf(on, solved)
+	fits := p.fitsOf(on, solved)
 	if err := on.X.Sync(); err != nil {
 		return err
 	}
@@ -208,7 +215,7 @@ func (p *Path) deliverNull(on *newton.Reduced) error {
 		if t.NullLoss > 0 && !on.Frame.Penalty.Groups.HasDual(&l.Penalty) {
 			l.Certificate.Gap = math.NaN()
 		}
-		fit := fitsOf(on, []*newton.Lane{l})[0]
+		fit := p.fitsOf(on, []*newton.Lane{l})[0]
 		if t.NullLoss == 0 {
 			fit.Status = splitting.Optimal // nothing is below zero
 		}

@@ -34,6 +34,10 @@ type Request struct {
 	// MaxFeatures, if positive, ends the path before the first fit that has more.
 	MaxFeatures    int
 	PastSeparation bool // the path does not end where the classes separate
+	// MayResume has the End keep what spares a later solve a pass over X.
+	MayResume bool
+	// NoBaseline leaves out that of a hazard.
+	NoBaseline bool
 	// Done, if set, names the places in Lambdas that need no fit.
 	Done func(index int) bool
 	// Start, if set, is the End of an earlier solve of this path, at a λ above all that are not done.

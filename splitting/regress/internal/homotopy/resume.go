@@ -4,14 +4,15 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
-	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
 // A Checkpoint lets a later solve, on any device, go on down a path from where one ended. The zero value starts at the null model.
 type Checkpoint struct {
-	fits   []*Fit // the last, after one a little before it if there is one
-	groups []int32
-	tuning newton.Tuning
+	fits []*Fit // the last, after one a little before it if there is one
+	// gradients has those of the fits over all columns, if they were kept. They only guide the first working set.
+	gradients [][]float64
+	groups    []int32
+	tuning    newton.Tuning
 }
 
 // recentFits is how many a path keeps for its checkpoint.
@@ -30,7 +31,11 @@ func (p *Path) checkpoint(on *newton.Reduced, solver *newton.Solver) {
 	if len(p.recent) == 1 || p.series.Concave {
 		fits = fits[1:]
 	}
-	p.End = Checkpoint{fits, slices.Clone(on.Set.Groups), solver.Tuning(p.series)}
+	p.End = Checkpoint{fits: fits, groups: slices.Clone(on.Set.Groups), tuning: solver.Tuning(p.series)}
+	lanes := []*newton.Lane{p.earlier, p.last}[2-len(fits):]
+	if p.request.MayResume && on.Gram == nil && slices.EqualFunc(lanes, fits, func(l *newton.Lane, fit *Fit) bool { return l.Lambda == fit.Lambda }) {
+		p.End.gradients = on.Vectors.FullGradients(lanes)
+	}
 }
 
 // resume puts the paths that have a checkpoint there, on a problem that is fresh from Reduce.
@@ -38,6 +43,7 @@ func resume(on *newton.Reduced, solver *newton.Solver, paths []*Path, tolerance 
 	var lanes, inactive []*newton.Lane
 	var fits []*Fit
 	var groups []int32
+	var gradients [][]float64
 	for _, p := range paths {
 		from := p.request.Start
 		if len(from.fits) == 0 || len(p.levels) == 0 {
@@ -45,7 +51,7 @@ func resume(on *newton.Reduced, solver *newton.Solver, paths []*Path, tolerance 
 			continue
 		}
 		if 2*len(paths) > on.Frame.MaxLanes(on.Device) {
-			from.fits = from.fits[len(from.fits)-1:]
+			from.fits, from.gradients = from.fits[len(from.fits)-1:], nil
 		}
 		own := make([]*newton.Lane, len(from.fits))
 		for k, fit := range from.fits {
@@ -56,49 +62,56 @@ func resume(on *newton.Reduced, solver *newton.Solver, paths []*Path, tolerance 
 			p.earlier = own[0]
 		}
 		lanes, fits, groups = append(lanes, own...), append(fits, from.fits...), append(groups, from.groups...)
+		gradients = append(gradients, from.gradients...)
 		solver.SetTuning(p.series, from.tuning)
 	}
-	if lanes != nil {
-		slices.Sort(groups)
-		place(on, lanes, inactive, fits, slices.Compact(groups))
+	if lanes == nil {
+		return
+	}
+	place(on, lanes, inactive, fits, groups)
+	if len(gradients) == len(lanes) {
+		on.Vectors.SetFullGradients(lanes, gradients)
+	} else {
+		on.Loss.Evaluate(lanes)
+		on.Check.Certify(lanes)
 	}
 }
 
-// place loads new lanes at some fits, on a first working set that has those groups and the fits' own. It leaves them checked.
+// place loads new lanes at some fits, on a first working set that has those groups and the fits' own.
 func place(on *newton.Reduced, lanes, inactive []*newton.Lane, fits []*Fit, groups []int32) {
 	scaling, all := on.Frame.Scaling, on.Frame.Penalty.Groups
-	ws, wanted := make([][]float64, len(lanes)), make([]bool, all.Count)
-	for _, group := range groups {
-		wanted[group] = true
-	}
-	for k, l := range lanes {
-		ws[k], l.Intercept = make([]float64, len(scaling.Inverse)), fits[k].Intercepts[0]-l.Series.Target.Origin
-		for at, j := range fits[k].Columns {
-			if scaling.Inverse[j] > 0 {
-				ws[k][j] = fits[k].Coefficients[at] / scaling.Inverse[j]
-			}
-			l.Intercept += fits[k].Coefficients[at] * scaling.Center[j]
+	used := make([]bool, len(scaling.Inverse))
+	for _, fit := range fits {
+		for _, j := range fit.Columns {
+			used[j] = scaling.Inverse[j] > 0
 		}
 	}
-	groups = nil
 	for group := range int32(all.Count) {
-		for k := 0; k < len(ws) && !wanted[group]; k++ {
-			wanted[group] = slices.ContainsFunc(all.Columns(group), func(j int32) bool { return ws[k][j] != 0 })
-		}
-		if wanted[group] {
-			groups = append(groups, group)
+		for _, j := range all.Columns(group) {
+			if used[j] {
+				groups = append(groups, group)
+			}
 		}
 	}
 	if groups == nil {
 		groups = []int32{0}
 	}
+	slices.Sort(groups)
 	on.Load(lanes, inactive)
-	on.Change(nil, groups, lanes)
+	on.Change(nil, slices.Compact(groups), lanes)
 	for k, l := range lanes {
-		on.Vectors.SetCoefficients(l, vec.Pick(ws[k], on.Set.Columns))
+		fit, w := fits[k], make([]float64, len(on.Set.Columns))
+		l.Intercept = fit.Intercepts[0] - l.Series.Target.Origin
+		for at, j := range fit.Columns {
+			l.Intercept += fit.Coefficients[at] * scaling.Center[j]
+		}
+		for place, j := range on.Set.Columns {
+			if at, found := slices.BinarySearch(fit.Columns, int(j)); found && used[j] {
+				w[place] = fit.Coefficients[at] / scaling.Inverse[j]
+			}
+		}
+		on.Vectors.SetCoefficients(l, w)
 	}
-	on.Loss.Evaluate(lanes)
-	on.Check.Certify(lanes)
 }
 
 // Restore returns an evaluated lane at a fit of a path. The problem must be fresh from Reduce.
@@ -106,6 +119,8 @@ func place(on *newton.Reduced, lanes, inactive []*newton.Lane, fits []*Fit, grou
 func Restore(on *newton.Reduced, p *Path, fit *Fit, tolerance float64) *newton.Lane {
 	lanes, s := []*newton.Lane{p.newLane(fit.Lambda, tolerance)}, newScreen(on)
 	place(on, lanes, nil, []*Fit{fit}, nil)
+	on.Loss.Evaluate(lanes)
+	on.Check.Certify(lanes)
 	s.scores.Add(lanes)
 	s.choose(lanes, false)
 	on.Loss.Evaluate(lanes)

@@ -155,6 +155,12 @@ func (f *coxLoss) Evaluate(at Point) float64 {
 	return s.value(p.Link)
 }
 
+func (f *coxLoss) Value(link []float64) float64 {
+	s := f.borrow(link)
+	defer f.scratch.Put(s)
+	return s.value(link)
+}
+
 // Saturated counts the weights as if their mean were 1.
 func (f *coxLoss) Saturated() (total float64) {
 	for _, now := range f.instants {

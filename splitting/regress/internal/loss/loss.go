@@ -148,6 +148,8 @@ type Coupling struct {
 
 // A Hazard is a loss of survival times.
 type Hazard interface {
+	// Value is Evaluate without the derivatives.
+	Value(link []float64) float64
 	// Times returns, for each stratum, those at which Baseline is taken.
 	Times() [][]float64
 	// Baseline returns the logarithms of the cumulative hazard where η is 0.

@@ -48,17 +48,26 @@ func (f *poissonLoss) Evaluate(at Point) float64 {
 	return vec.SIMD.Poisson(p.Link, f.y, f.logs, f.weights, p.Slopes, p.Curvatures, p.Intercept)
 }
 
-func (f *poissonLoss) Gap(at Point, scale float64) float64 {
-	p, total := at[0], 0.0
-	for i, weight := range f.weights {
-		mean := max(math.Exp(p.Link[i]+p.Intercept), 1e-300)
-		move := (1 - scale) * (f.y[i] - mean)
-		total -= weight * move
-		if mean+move > 0 {
-			total += weight * (mean + move) * math.Log1p(move/mean)
+// Gap is the divergence of the dual point's means from the model's. The rows without a count share one logarithm.
+func (f *poissonLoss) Gap(at Point, scale float64) (total float64) {
+	p, uncounted, room := at[0], 0.0, make([]float64, 2*stretch)
+	for from := 0; from < len(f.y); from += stretch {
+		means := room[:min(stretch, len(f.y)-from)]
+		vec.SIMD.ExpOfDifference(means, p.Link[from:], room[stretch:], p.Intercept)
+		for k, mean := range means {
+			y, weight := f.y[from+k], f.weights[from+k]
+			if y == 0 {
+				uncounted += weight * mean
+				continue
+			}
+			move := (1 - scale) * (y - mean)
+			total -= weight * move
+			if mean+move > 0 {
+				total += weight * (mean + move) * log1p(move/mean)
+			}
 		}
 	}
-	return total
+	return total + uncounted*(1-scale+scale*math.Log(max(scale, math.SmallestNonzeroFloat64)))
 }
 
 func (f *poissonLoss) Saturated() float64 {

@@ -79,6 +79,17 @@ func (c *certifier) conclude(lanes []*Lane, over scope, rows *loss.Batch) {
 	for k, certificate := range certify.Certify(fits, rows) {
 		lanes[k].Certificate = certificate
 	}
+	// An estimate that only just passes would often fail the check, and cost another pass over X.
+	const doubtful = 0.3
+	var again []*Lane
+	for k, l := range lanes {
+		if f := &fits[k]; f.HasDual && !f.Exact && !quadratic && l.Certificate.Passes() && l.Certificate.OverTolerance > doubtful && f.EstimateMatters() {
+			l.ExactGap, again = true, append(again, l)
+		}
+	}
+	if again != nil {
+		c.conclude(again, over, rows)
+	}
 }
 
 // curvature returns the scale of a lane's Hessian. Coordinate descent does not form the shared one.

@@ -14,6 +14,8 @@ import (
 const (
 	// What a fit is expected to take, before anything is known: epochs, and iterations with an exact resolvent.
 	firstEpochs, exactIterations = 12, 25
+	// manyEpochs are those of a hard fit.
+	manyEpochs = 60
 	// shortRows is the mean length of the rows up to which a sparse Gram matrix is worth forming, for a path of manyLevels.
 	shortRows, manyLevels = 16, 16
 	// launchCost is what a GPU could multiply while it starts the kernels of one stage.
@@ -42,6 +44,8 @@ type Choice struct {
 	lifted *design.Lifted
 	// epochs is how many the last fits needed.
 	epochs float64
+	// widest is the most lanes that a set has had. A short block keeps the method of the others, since a change of method has costs of its own.
+	widest int
 	// These costs are for the present set: an epoch, the rest of a fit by epochs, and a fit by splitting.
 	perEpoch, overhead, bySplitting float64
 	// inexact says that splitting would need conjugate gradients, which are usually slower than their cost suggests.
@@ -90,7 +94,8 @@ func (c *Choice) WantsAll(lanes []*Lane, more int) bool {
 	if len(c.set.Columns) == 0 {
 		return c.suitsGram(entries) && !lanes[0].Series.Concave && len(lanes)+more >= manyLevels
 	}
-	return c.chosen && epochCost(entries, float64(s.Usable)) < 2*epochCost(c.entries(), float64(len(c.set.Columns)))
+	// Changing and checking a set costs about as much as the epochs of an easy fit.
+	return c.chosen && epochCost(entries, float64(s.Usable)) < (1+firstEpochs/c.epochs)*epochCost(c.entries(), float64(len(c.set.Columns)))
 }
 
 func (c *Choice) suitsGram(entries float64) bool {
@@ -119,12 +124,13 @@ func (c *Choice) choose(lanes []*Lane) {
 	if c.sparseGram == nil && c.set.complete() && c.suitsGram(entries) {
 		c.sparseGram = c.block().SparseGram(c.data.Frame.Sample.Weights, 2*shortRows*entries)
 	}
-	c.estimate(lanes)
+	c.widest = max(c.widest, len(lanes))
+	c.estimate(lanes[0].Series, c.widest)
 	c.chosen = c.epochs*c.perEpoch+c.overhead < c.bySplitting || c.inexact && c.epochs < hopeless
 }
 
-func (c *Choice) estimate(batch []*Lane) {
-	s, series, entries, lanes := c.data.Frame.Sample, batch[0].Series, c.entries(), float64(len(batch))
+func (c *Choice) estimate(series *Series, count int) {
+	s, entries, lanes := c.data.Frame.Sample, c.entries(), float64(count)
 	m, n, onHost := float64(len(c.set.Columns)), float64(len(s.Weights)*s.Problem.Predictors), c.data.Device.OnHost()
 	if series.Concave {
 		lanes = 1 // they are solved in turn
@@ -166,6 +172,14 @@ func (c *Choice) budget(spent int) int {
 		return int(round)
 	}
 	return int(min(round, max(0, 3*c.bySplitting/c.perEpoch+2*firstEpochs-float64(spent))))
+}
+
+// interval returns the epochs between checks. Each costs a third of an epoch more, which pays only where few are needed.
+func (c *Choice) interval() int {
+	if c.epochs > manyEpochs {
+		return 2 * checkEvery
+	}
+	return checkEvery
 }
 
 // polishes reports whether a lane that only creeps has its worst coefficients polished, since splitting would cost more than that.

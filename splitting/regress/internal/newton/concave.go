@@ -11,12 +11,15 @@ import (
 // mostConcavity keeps each coordinate's own problem clearly convex, where its column's curvature is 1.
 const mostConcavity = 0.6
 
+// logSumReach is the share of its distance from the logarithm's pole within which log-sum is taken to be quadratic.
+const logSumReach = 0.5
+
 // endMargin is well above the rounding of a bound to float32.
 const endMargin = 1e-4
 
 // localPenalty returns, for epochs, an ℓ1 norm and a ridge that agree with a concave penalty at a lane's point.
 // Under the squared loss a coefficient on a falling piece of MCP or SCAD gets that piece exactly, with a negative ridge, and is held to it.
-// Any other gets the tangent, which lies above the penalty.
+// One under log-sum gets its Taylor expansion, in a trust region. Any other gets the tangent, which lies above the penalty.
 func (q *coordinates) localPenalty(arena *device.Arena, l *Lane) device.Separable {
 	r := q.on
 	w := r.Vectors.Coefficients([]*Lane{l})[0]
@@ -30,6 +33,10 @@ func (q *coordinates) localPenalty(arena *device.Arena, l *Lane) device.Separabl
 		from, to := own.Knee*own.Level, own.Knee*own.Level+own.Level/own.Concavity
 		// One that has stopped at an end of the piece must be free to leave it.
 		inside := own.Family == arith.Folded && size >= from*(1+endMargin) && size < to*(1-endMargin)
+		if own.Family == arith.LogSum && size > 0 {
+			reach := logSumReach * (size + own.Level/own.Concavity)
+			inside, from, to = true, max(0, size-reach), size+reach
+		}
 		if !inside || curvature < -mostConcavity || !r.Quadratic() || l.tactics.fixedCentre {
 			continue
 		}

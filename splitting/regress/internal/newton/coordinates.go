@@ -16,6 +16,8 @@ import (
 const (
 	// relaxation lengthens the step 1/Hⱼⱼ, as in successive over-relaxation. Any value below 2 lowers the objective.
 	relaxation = 1.2
+	// loneRelaxation is for epochs that have no other acceleration.
+	loneRelaxation = 1.5
 	// epochForcing is the share of its violation that a Newton step aims to leave.
 	epochForcing = 0.02
 	// trusted is how far one coefficient may move a row's log odds or log rate in a step. A rare
@@ -48,7 +50,7 @@ func (s *Solver) descendByCoordinates(ctx context.Context, lanes []*Lane) error 
 		// A concave lane lowers its objective for ever if that has no minimum.
 		stalled = stalled || lanes[0].Series.Concave && spent > concaveEpochs
 		if c.inexact {
-			c.estimate(lanes)
+			c.estimate(lanes[0].Series, len(lanes))
 			budget = min(budget, c.budget(spent))
 		}
 		if stalled || budget == 0 {
@@ -116,7 +118,7 @@ func (s *Solver) coordinateRound(ctx context.Context, lanes []*Lane, budget int)
 	}
 	q.start(&arena, s.search.damping)
 	batch := hook.Batch{Device: s.on.Device, X: q.op.X}
-	options := splitting.Options{CheckEvery: checkEvery, Anderson: device.MaxTerms, MaxIterations: budget}
+	options := splitting.Options{CheckEvery: s.on.Choice.interval(), Anderson: device.MaxTerms, MaxIterations: budget}
 	if q.nonconvex {
 		options.Anderson = 0 // it is drawn to saddle points
 	}
@@ -162,11 +164,12 @@ func (q *coordinates) start(arena *device.Arena, damping float64) {
 	if first.Series.Concave {
 		q.models.Penalty = q.localPenalty(arena, first)
 	}
+	over := q.relaxation()
 	q.op = device.Epochs{
 		X: arena.New(device.Float32, len(q.lanes), m), Z: columns.Z, Stages: columns.Stages, Coordinates: q.models.Coordinates,
-		Relaxation: relaxation, Centred: sample.Problem.Intercept && lifted == nil, Fresh: true,
+		Relaxation: over, Centred: sample.Problem.Intercept && lifted == nil, Fresh: true,
 	}
-	prepare := device.PrepareEpochs{Models: q.models, Relaxation: relaxation}
+	prepare := device.PrepareEpochs{Models: q.models, Relaxation: over}
 	if sample.Problem.Loss.Origin == nil {
 		prepare.Largest, prepare.Trust = columns.Largest, trusted
 	}
@@ -185,6 +188,17 @@ func (q *coordinates) start(arena *device.Arena, damping float64) {
 	if lifted != nil {
 		q.freeAuxiliary()
 	}
+}
+
+// relaxation is none for several classes, whose coefficients in one column already overshoot each other.
+func (q *coordinates) relaxation() float64 {
+	switch {
+	case q.nonconvex:
+		return loneRelaxation
+	case q.on.Frame.Sample.Problem.Predictors > 1:
+		return 1
+	}
+	return relaxation
 }
 
 // weights returns the lanes' weights on the rows. If they have their own, it puts the totals of those in the table.

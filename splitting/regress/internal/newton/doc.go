@@ -19,7 +19,7 @@
 //	ridge.go        by the Lanczos method, where the solution is that of a linear system
 //	secant.go       lengthens or shortens a step that an old Hessian has guided
 //	linesearch.go   goes as far towards the result as lowers the objective
-//	polishing.go    finishes with Newton steps on the support
+//	polishing.go    finishes with Newton steps on the support, which for a lasso path under the squared loss are those of pivoting.go
 //
 // The order of calls is this. Whatever moves a lane or changes the set must be followed by Evaluate.
 //

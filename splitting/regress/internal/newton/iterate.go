@@ -90,6 +90,11 @@ func (it *iteration) goal(l *Lane, narrowSolves bool) float64 {
 	if it.on.Loss.keepsHessian(l) {
 		goal *= thoroughness
 	}
+	// The residual is that at y. The one at z is larger by about H over the shift, and only an exact model has that calibrated.
+	// Making up for it pays where a round costs many iterations.
+	if solve, _ := it.on.Hessian.Costs(); !it.on.Quadratic() && !l.Series.Concave && evaluationCost(it.on.Hessian) > 10*solve {
+		goal *= min(1, it.tuners[0].stiffness/firstStiffness)
+	}
 	if narrowSolves {
 		goal = max(goal, narrowReach*violation/l.Series.calibration)
 	}
@@ -111,9 +116,7 @@ func (it *iteration) precision(lanes []*Lane) (iterates, solves device.Kind) {
 	d, asked := it.on.Device, it.settings.Precision
 	solve, _ := it.on.Hessian.Costs()
 	wanted := asked == 32 || asked == 0 && (d.PrefersFloat32() || solve > 5e4)
-	if !wanted || slices.ContainsFunc(lanes, func(l *Lane) bool {
-		return l.tactics.float64 || l.progress.stalls > 1 || !(l.Series.steepest > 1e-9 && l.Series.steepest < 1e12)
-	}) {
+	if !wanted || slices.ContainsFunc(lanes, (*Lane).needsFloat64) {
 		return device.Float64, device.Float64
 	}
 	// A solve finds only the move from the round's start, so its rounding error is a share of that

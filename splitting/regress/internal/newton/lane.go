@@ -85,7 +85,13 @@ type tactics struct {
 	fixedCentre bool
 	// linearised replaces a concave penalty by its tangent: the local linear approximation of Zou and Li (2008).
 	linearised bool
+	unpivoted  bool // the active-set method has failed on it
 	float64    bool // float32 has given what it can
+}
+
+// needsFloat64 reports whether rounding to float32 may be what holds the lane back.
+func (l *Lane) needsFloat64() bool {
+	return l.tactics.float64 || l.progress.stalls > 1 || !(l.Series.steepest > 1e-9 && l.Series.steepest < 1e12)
 }
 
 // Restart forgets the lane's progress, for a new working set.

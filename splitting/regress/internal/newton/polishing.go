@@ -31,8 +31,9 @@ const (
 
 // polishing chooses what to polish, and when.
 type polishing struct {
-	on      *Reduced
-	workers []polishWorker
+	on       *Reduced
+	workers  []polishWorker
+	pivoting pivoting
 }
 
 type polishWorker struct {
@@ -65,6 +66,12 @@ func (p *polishing) budget(lanes []*Lane, limit int) int {
 	iteration := solve*max(1, 4/float64(len(lanes))) + 100*m + 2e4/float64(len(lanes))
 	size := float64(support)
 	cost := 0.4 * size * size * (size + 100)
+	if !lanes[0].Series.Concave {
+		cost *= polishSteps // one factor each, where columns are nearly dependent
+	}
+	if p.pivoting.suits(lanes) {
+		cost = p.pivoting.cost(size, len(lanes))
+	}
 	if !h.Explicit() {
 		cost += size * size * min(float64(len(p.on.Frame.Sample.Weights)), h.Block().Cost()/m)
 	}
@@ -156,6 +163,13 @@ func (p *polishing) propose(lanes []*Lane, damping float64) {
 	r, h := p.on, p.on.Hessian
 	r.Vectors.beginStep(lanes)
 	ws, gradients := r.Vectors.onHost(r.Vectors.w, lanes), r.Vectors.onHost(r.Vectors.gradient, lanes)
+	if p.pivoting.suits(lanes) {
+		solved := p.pivoting.solve(lanes, ws, gradients)
+		for k, l := range lanes[:solved] {
+			r.Vectors.SetCoefficients(l, ws[k])
+		}
+		lanes, ws, gradients = lanes[solved:], ws[solved:], gradients[solved:]
+	}
 	pool, first, largest := r.Device.Pool(), &p.workers[0], 0.0
 	for _, l := range lanes {
 		largest = max(largest, l.tally.Smooth)

@@ -47,6 +47,9 @@ type Reduced struct {
 // NewReduced starts with an empty set. The origins are the paths' null models, from which the first lanes start.
 func NewReduced(data Data, settings Settings, origins []*Lane) *Reduced {
 	r := &Reduced{Data: data, settings: settings, Hessian: hessian.New(data.Device, data.X, data.Frame, data.Gram)}
+	if settings.Precision == 64 {
+		r.Hessian.Sharpen()
+	}
 	r.columns = newAllColumns(data, origins)
 	r.Set = newWorkingSet(data.Frame, r.columns)
 	r.Vectors = newVectors(r.columns, r.Set, origins)

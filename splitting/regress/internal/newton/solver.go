@@ -33,7 +33,7 @@ func NewSolver(on *Reduced) *Solver {
 	return &Solver{
 		on: on, limit: on.settings.MaxIterations, search: search,
 		iteration: iteration{on: on, settings: on.settings, search: search, tuners: [2]tuner{{stiffness: firstStiffness}, {stiffness: firstStiffness}}},
-		polishing: polishing{on: on, workers: make([]polishWorker, on.Device.Pool().Size())},
+		polishing: polishing{on: on, pivoting: pivoting{on: on}, workers: make([]polishWorker, on.Device.Pool().Size())},
 	}
 }
 

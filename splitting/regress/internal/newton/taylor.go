@@ -60,6 +60,9 @@ func (t *taylorLoss) renewHessian(lanes []*Lane, slow bool, damping float64) {
 	if !slow && t.serves(lanes, l) {
 		return
 	}
+	if l.Series.Concave || slices.ContainsFunc(lanes, (*Lane).needsFloat64) {
+		t.hessian.Sharpen()
+	}
 	t.weighedAt = l.Lambda
 	arena := device.Arena{Device: t.rows.arena.Device}
 	defer arena.Release()

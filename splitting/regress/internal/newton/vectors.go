@@ -146,6 +146,22 @@ func (v *Vectors) SetCoefficients(l *Lane, w []float64) {
 	v.device.Copy(v.w.RowRange(int(l.slot), 1), vec.Row(w))
 }
 
+// FullGradients returns copies of those that some lanes had at their last check.
+func (v *Vectors) FullGradients(lanes []*Lane) [][]float64 {
+	gradients := v.onHost(v.allFull, lanes)
+	for k := range gradients {
+		gradients[k] = slices.Clone(gradients[k])
+	}
+	return gradients
+}
+
+// SetFullGradients gives lanes the FullGradients of an earlier solve.
+func (v *Vectors) SetFullGradients(lanes []*Lane, gradients [][]float64) {
+	for k, l := range lanes {
+		v.device.Copy(v.allFull.RowRange(int(l.slot), 1), vec.Row(gradients[k]))
+	}
+}
+
 // MoveTo moves a lane to where another is.
 func (v *Vectors) MoveTo(l, other *Lane) {
 	v.device.Copy(v.w.RowRange(int(l.slot), 1), v.w.RowRange(int(other.slot), 1))

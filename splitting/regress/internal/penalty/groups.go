@@ -184,6 +184,14 @@ func (g *Groups) Norm(group int32, gradient, scales []float64) float64 {
 
 // LargestNorm returns the largest Norm among the groups.
 func (g *Groups) LargestNorm(gradient, scales []float64) (largest float64) {
+	if g.Single() && scales != nil {
+		for j, slope := range gradient {
+			if size := math.Abs(slope * scales[j]); size > largest || math.IsNaN(size) {
+				largest = size
+			}
+		}
+		return largest
+	}
 	for group := range int32(g.Count) {
 		largest = max(largest, g.Norm(group, gradient, scales))
 	}

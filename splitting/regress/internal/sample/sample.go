@@ -70,7 +70,8 @@ type Sample struct {
 	// toLevel also divides by the group's factor, to give a number that compares with the penalty's level.
 	toLevel []float64
 
-	Targets []*Target // nil for those that are not wanted
+	Targets    []*Target // nil for those that are not wanted
+	duplicates *duplicateSearch
 }
 
 // New takes unnormalised weights for all rows, and fits the null models of some targets.
@@ -82,7 +83,7 @@ func New(p *Problem, d device.Device, x design.Design, weights []float64, target
 	for _, weight := range weights {
 		total += weight * (1 / heaviest)
 	}
-	s := &Sample{Problem: p, Mean: make([]float64, p.Size.Cols), Deviation: make([]float64, p.Size.Cols), Targets: make([]*Target, len(p.Y))}
+	s := &Sample{Problem: p, Mean: make([]float64, p.Size.Cols), Deviation: make([]float64, p.Size.Cols), Targets: make([]*Target, len(p.Y)), duplicates: new(duplicateSearch)}
 	shares := make([]float64, len(weights))
 	for i, weight := range weights {
 		shares[i] = weight * (1 / heaviest) * (1 / total)

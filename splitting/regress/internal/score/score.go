@@ -38,6 +38,9 @@ func New(measure string, family *loss.Family, r loss.Response) Func {
 		return func(links [][]float64) float64 { return concordance(r, links[0]) }
 	case Deviance:
 		f, at := family.New(r), loss.NewPoint(r.Predictors, len(r.Y))
+		if hazard, is := f.(loss.Hazard); is {
+			return func(links [][]float64) float64 { return 2 * hazard.Value(links[0]) / total }
+		}
 		return func(links [][]float64) float64 {
 			for k := range at {
 				at[k].Link = links[k]
