@@ -81,7 +81,7 @@ func TestStoppingEarlyKeepsTheBestScore(t *testing.T) {
 	var stopped, missed atomic.Uint64
 	count := *searches
 	if testing.Short() {
-		count = 16
+		t.Skip("a hundred searches are the fewest that can show a rate of one in a hundred")
 	}
 	t.Run("seed", func(t *testing.T) {
 		for seed := *firstSeed; seed < *firstSeed+count; seed++ {
