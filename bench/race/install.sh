@@ -14,9 +14,9 @@ $pip --upgrade numpy
 $pip prox_tv || echo "proxTV will be absent: it needs a C++ compiler and LAPACKE (liblapacke-dev)" >&2
 
 if command -v Rscript >/dev/null; then
-	R_LIBS="$1/R" nice Rscript -e 'for (peer in c("glmnet", "ncvreg")) if (!requireNamespace(peer, quietly = TRUE)) install.packages(peer, quiet = TRUE)' ||
-		echo "glmnet or ncvreg will be absent" >&2
+	R_LIBS="$1/R" nice Rscript -e 'for (peer in c("glmnet", "ncvreg", "quantreg")) if (!requireNamespace(peer, quietly = TRUE)) install.packages(peer, quiet = TRUE)' ||
+		echo "glmnet, ncvreg or quantreg will be absent" >&2
 else
-	echo "glmnet and ncvreg will be absent: they need R" >&2
+	echo "glmnet, ncvreg and quantreg will be absent: they need R" >&2
 fi
 touch "$1/installed"

@@ -18,6 +18,7 @@ import models
 import numpy as np
 import penalties
 import photographs
+import quantile
 from defaults import PREFIX
 from machine import Figure
 from rows import ROWS, Row
@@ -28,7 +29,7 @@ SECTIONS: dict[str, Mapping[str, Callable[[Path], list[Figure]]]] = {
     "Further models": models.MEASUREMENTS,
     "Penalties on sparse data": penalties.MEASUREMENTS,
     "Photographs": photographs.MEASUREMENTS,
-    "Python": estimators.MEASUREMENTS | logistic.MEASUREMENTS,
+    "Python": estimators.MEASUREMENTS | logistic.MEASUREMENTS | quantile.MEASUREMENTS,
     "Data on disk": disk.MEASUREMENTS,
     "Kernels and memory": machine.MEASUREMENTS,
 }

@@ -49,7 +49,7 @@ func ratioName(m *model.Model) string {
 		return "hazard ratio"
 	case m.Loss.Binary():
 		return "odds ratio"
-	case m.Loss == regress.Poisson || m.Schema.HasExposure:
+	case m.Loss == regress.Poisson || m.Loss.HasDispersion() || m.Schema.HasExposure:
 		return "rate ratio"
 	case m.Loss.LogLink():
 		return "ratio of means"

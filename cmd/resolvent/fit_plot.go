@@ -34,6 +34,8 @@ func (f *fitter) checkPlot() error {
 			return fmt.Errorf("--panels %s: %w", name, err)
 		} else if f.Panels[i] == options.CVPanel && !scored {
 			return errors.New("--panels cv needs --cv, --folds or --test")
+		} else if f.Panels[i] == options.ConvergencePanel && f.Spec.Model.Loss.HasQuantile() {
+			return errors.New("--panels convergence shows the paper's iteration, which the quantile loss does not use")
 		} else if f.Panels[i] == options.CurvesPanel && f.Data.Splines == nil {
 			return errors.New("--panels curves needs --spline")
 		}
@@ -44,7 +46,7 @@ func (f *fitter) checkPlot() error {
 		f.Panels = []string{options.CurvesPanel, options.CVPanel}
 	case f.Data.Splines != nil:
 		f.Panels = []string{options.CurvesPanel}
-	case f.Spec.Levels.Fixed():
+	case f.Spec.Levels.Fixed() && !f.Spec.Model.Loss.HasQuantile():
 		f.Panels = []string{options.ConvergencePanel}
 	case scored:
 		f.Panels = []string{options.PathPanel, options.CVPanel}
@@ -93,6 +95,8 @@ func (f *fitter) curvePanels(training *model.Training) (panels []chart.Panel) {
 	switch {
 	case m.Loss.Classes() || m.Loss.Survival():
 		label, mean = "linear predictor", func(link float64) float64 { return link }
+	case m.Loss.HasQuantile():
+		label = fmt.Sprintf("fitted quantile %g", m.Quantile)
 	case m.Loss.Binary():
 		label = "probability"
 	case m.Schema.HasExposure:

@@ -83,6 +83,9 @@ func modelTitle(m *model.Model) string {
 	if m.Power != 0 {
 		loss += fmt.Sprintf(" of power %g", m.Power)
 	}
+	if m.Quantile != 0 {
+		loss += fmt.Sprintf(" at %g", m.Quantile)
+	}
 	return fmt.Sprintf("%s for %s, %s", name, subject, loss)
 }
 
@@ -203,6 +206,8 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 	explained := "deviance"
 	if m.Loss == regress.Squared {
 		explained = "variance"
+	} else if m.Loss.HasQuantile() {
+		explained = "check loss"
 	}
 	rows := [][]string{
 		{"λ", level},
@@ -215,6 +220,9 @@ func fitDetails(w io.Writer, m *model.Model, target *model.Target) {
 	}
 	if target.HuberDelta > 0 {
 		rows = append(rows, []string{"Huber delta", fmt.Sprintf("%.4g", target.HuberDelta)})
+	}
+	if target.Dispersion > 0 {
+		rows = append(rows, []string{"Dispersion", fmt.Sprintf("%.4g, in the variance μ + αμ²", target.Dispersion)})
 	}
 	if target.Concordance != nil {
 		events := fmt.Sprintf("%d, with ties by the rule of %s", target.Events, strings.ToUpper(m.Ties[:1])+m.Ties[1:])

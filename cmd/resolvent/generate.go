@@ -24,7 +24,7 @@ import (
 
 func generateCommand(app *cli.App) *cobra.Command {
 	command := &cobra.Command{Use: "generate", Short: "Write a seeded test problem"}
-	command.AddCommand(generateRegressionCommand(app), generateImageCommand(app))
+	command.AddCommand(generateRegressionCommand(app), generateStudyCommand(app), generateImageCommand(app))
 	return command
 }
 

@@ -30,6 +30,8 @@ func (v *Verifier) loss(link []float64) (value float64, slopes []float64) {
 		case v.model.Loss == regress.Poisson:
 			logFactorial, _ := math.Lgamma(y + 1)
 			each, slope = math.Exp(eta)-y*eta+logFactorial, math.Exp(eta)-y
+		case v.model.Loss == regress.NegativeBinomial:
+			each, slope = v.negativeBinomial(y, eta), (math.Exp(eta)-y)/(1+v.delta*math.Exp(eta))
 		case v.model.Loss == gamma:
 			each, slope = eta-math.Log(y)+y*math.Exp(-eta)-1, 1-y*math.Exp(-eta)
 		case v.model.Loss == tweedie:
@@ -64,6 +66,10 @@ func (v *Verifier) lossConjugate(link, slopes []float64, scale float64, intercep
 		case regress.Poisson:
 			logFactorial, _ := math.Lgamma(y + 1)
 			each = xlogx(y+u) - (y + u) - logFactorial
+		case regress.NegativeBinomial:
+			// The slope is u where the mean is (y + u)/(1 − αu).
+			eta := math.Log(max(y+u, 1e-300) / (1 - v.delta*u))
+			each = u*eta - v.negativeBinomial(y, eta)
 		case gamma:
 			each = u*math.Log(y) + xlogx(1-u) + u
 		case tweedie:
@@ -88,6 +94,8 @@ func (v *Verifier) saturated() (total float64) {
 			total -= v.weights[i] * (xlogx(y) + xlogx(1-y))
 		case regress.Poisson:
 			total += v.weights[i] * (y - xlogx(y) + logFactorial)
+		case regress.NegativeBinomial:
+			total += v.weights[i] * v.negativeBinomial(y, math.Log(max(y, 1e-300)))
 		}
 	}
 	return total
@@ -205,4 +213,13 @@ func (v *Verifier) tweedieConjugate(y, u float64) float64 {
 	}
 	value, _ := v.tweedie(y, low)
 	return u*low - value
+}
+
+// negativeBinomial is minus the logarithm of a count's probability.
+func (v *Verifier) negativeBinomial(y, eta float64) float64 {
+	size, ways := 1/v.delta, 0.0
+	for k := range int(y) {
+		ways += math.Log((size + float64(k)) / float64(k+1))
+	}
+	return (size+y)*math.Log1p(math.Exp(eta)/size) - y*(eta-math.Log(size)) - ways
 }

@@ -59,7 +59,7 @@ func at(values []float64, i int, otherwise float64) float64 {
 	return values[i]
 }
 
-// New prepares for fits of one target. Delta is the threshold of a Huber loss.
+// New prepares for fits of one target. Delta is the threshold of a Huber loss, or the dispersion of a negative binomial one.
 func New(data regress.Data, model regress.Model, target int, delta float64) *Verifier {
 	v := &Verifier{model: model, data: data, parts: 1, delta: delta, y: data.Y[target], columns: Columns(data.X)}
 	total := 0.0
@@ -130,7 +130,7 @@ func (v *Verifier) shifted(link []float64) []float64 {
 		return v.shiftedParts(link)
 	}
 	reach := 700.0
-	if loss := v.model.Loss; loss != regress.Logistic && loss != regress.Poisson && loss != gamma && loss != tweedie {
+	if loss := v.model.Loss; loss != regress.Logistic && loss != regress.Poisson && loss != regress.NegativeBinomial && loss != gamma && loss != tweedie {
 		reach = 2 * (norm(v.y) + norm(link))
 	}
 	low, high, moved := -reach, reach, slices.Clone(link)

@@ -15,6 +15,7 @@ from ._genotypes import Genotypes
 from ._logistic import LogisticRegression, LogisticRegressionCV
 from ._messages import ResolventWarning
 from ._path import CrossValidation, Path
+from ._quantile import QuantileRegressor
 from ._sparse_classifier import SparseClassifier
 from ._sparse_cox import SparseCox
 from ._sparse_regressor import SparseRegressor
@@ -33,6 +34,7 @@ __all__ = [
     "MultiTaskLasso",
     "MultiTaskLassoCV",
     "Path",
+    "QuantileRegressor",
     "ResolventWarning",
     "SparseClassifier",
     "SparseCox",

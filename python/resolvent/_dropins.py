@@ -51,7 +51,21 @@ class DropIn(Fitted):
         validate_parameter_constraints(self._parameter_constraints, changed, kind.__name__)
 
 
-class _LeastSquares(DropIn):
+class Linear(DropIn):
+    @paired
+    def predict(self, X: Matrix) -> NDArray[Any]:
+        """Returns X·coef_ + intercept_."""
+        check_is_fitted(self)
+        links: NDArray[Any] = _inputs.features(self, X, reset=False) @ self.coef_.T + self.intercept_
+        return links
+
+    @paired
+    def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Returns R²."""
+        return float(r2_score(_inputs.local(y), self.predict(X), sample_weight=_inputs.local(sample_weight)))
+
+
+class _LeastSquares(Linear):
     max_iter: int | None
     dual_gap_: Any
     _joint = False
@@ -101,18 +115,6 @@ class _LeastSquares(DropIn):
                 self.eps_ = self.tol * 2 * null * len(y)
         self.coef_ = self.coef_.astype(x.dtype, copy=False)
         self.intercept_ = np.asarray(self.intercept_, x.dtype).reshape(y.shape[1:])[()] if self.fit_intercept else 0.0
-
-    @paired
-    def predict(self, X: Matrix) -> NDArray[Any]:
-        """Returns X·coef_ + intercept_."""
-        check_is_fitted(self)
-        links: NDArray[Any] = _inputs.features(self, X, reset=False) @ self.coef_.T + self.intercept_
-        return links
-
-    @paired
-    def score(self, X: Matrix, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """Returns R²."""
-        return float(r2_score(_inputs.local(y), self.predict(X), sample_weight=_inputs.local(sample_weight)))
 
 
 class _OneAlpha(_LeastSquares):

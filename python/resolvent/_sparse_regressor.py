@@ -21,7 +21,7 @@ from ._sparse import Response, SparseModel
 class SparseRegressor(RegressorMixin, SparseModel):
     """Penalised regression as `resolvent fit` does it: on standardised features, at the alpha that cross-validation chooses.
 
-    `loss` is "squared", "huber", "poisson", "gamma" or "tweedie", or "logistic" for proportions. `penalty` is "lasso", "elasticnet",
+    `loss` is "squared", "huber", "quantile", "poisson", "negative-binomial", "gamma" or "tweedie", or "logistic" for proportions. `penalty` is "lasso", "elasticnet",
     "ridge", "mcp", "scad" or "logsum". `alpha` is λ: a number, "min" (as is None), "1se", "aic", "bic" or "ebic".
     The columns of y get their own fits, or with `joint` one set of features.
     The other parameters are the flags of the same names, and docs/python.md lists those that differ.
@@ -30,13 +30,15 @@ class SparseRegressor(RegressorMixin, SparseModel):
     loss: str = "squared"
     huber_delta: float | None = None
     power: float | None = None
+    dispersion: float | None = None
+    quantile: float | None = None
     joint: bool = False
     fit_intercept: bool = True
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
-        tags.target_tags.positive_only = self.loss in ("poisson", "gamma", "tweedie")
+        tags.target_tags.positive_only = self.loss in ("poisson", "negative-binomial", "gamma", "tweedie")
         return tags
 
     def _response(self, y: Any, rows: int, weights: Floats | None, **others: Any) -> Response:

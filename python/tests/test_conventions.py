@@ -18,6 +18,7 @@ from resolvent import (
     LogisticRegressionCV,
     MultiTaskLasso,
     MultiTaskLassoCV,
+    QuantileRegressor,
     ResolventWarning,
     SparseClassifier,
     SparseCox,
@@ -41,7 +42,7 @@ from sklearn.utils.estimator_checks import (
 pytestmark = pytest.mark.filterwarnings("ignore::resolvent.ResolventWarning")
 
 ALL = [Lasso(), ElasticNet(), LassoCV(), ElasticNetCV(), SparseRegressor(), SparseClassifier(), SparseCox()]
-MORE = [LogisticRegression(), LogisticRegression(l1_ratio=1, solver="liblinear"), LogisticRegressionCV(), MultiTaskLasso(), MultiTaskLassoCV()]
+MORE = [LogisticRegression(), LogisticRegression(l1_ratio=1, solver="liblinear"), LogisticRegressionCV(), MultiTaskLasso(), MultiTaskLassoCV(), QuantileRegressor()]
 # docs/python.md lists these.
 NOT_FOR_EFRON = {f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")}
 

@@ -81,6 +81,9 @@ func (p *Problem) wantsGram(s *sample.Sample, paths []Path) bool {
 
 // solveSample fills in the answers that are missing.
 func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []answer, as role) (err error) {
+	if r.problem.loss().HasQuantile() {
+		return r.solveQuantiles(at, s, paths, answers, as)
+	}
 	arena := device.Arena{Device: at.device}
 	defer arena.Release()
 	hasGram := r.problem.wantsGram(s, paths)

@@ -42,6 +42,10 @@ func (m Model) Validate() error {
 		return errors.New("a Huber threshold goes only with the Huber loss")
 	case m.Power != 0 && !(m.Loss.HasPower() && m.Power > 1 && m.Power < 2):
 		return fmt.Errorf("the power is %g, and must be between 1 and 2 and go with the Tweedie loss", m.Power)
+	case m.Dispersion != 0 && !(m.Loss.HasDispersion() && m.Dispersion >= 1e-12 && m.Dispersion <= 1e12):
+		return fmt.Errorf("the dispersion is %g, and must be from 1e-12 to 1e12 and go with the negative binomial loss", m.Dispersion)
+	case m.Quantile != 0 && !(m.Loss.HasQuantile() && m.Quantile > 0 && m.Quantile < 1):
+		return fmt.Errorf("the quantile is %g, and must be between 0 and 1 and go with the quantile loss", m.Quantile)
 	case m.Breslow && !m.Loss.Survival():
 		return errors.New("a rule for ties goes only with the Cox loss")
 	case m.Exposure && !m.Loss.LogLink():
@@ -164,6 +168,9 @@ func (p *Problem) checkPath(path *Path) error {
 func (p *Problem) Admissible(path Path, scheme splitting.Scheme) error {
 	if err := p.checkPath(&path); err != nil || path.Parameters == (splitting.Parameters{}) {
 		return err
+	}
+	if p.loss().HasQuantile() {
+		return errNoSplitting
 	}
 	frame, spec := p.all.Frame(p.concave(&path)), path.Penalty.spec()
 	for _, lambda := range path.Lambdas {

@@ -32,6 +32,12 @@ func (l Loss) Survival() bool { return l.family() != nil && l.family().Survival 
 // HasPower reports whether the loss has one, which Model.Power sets.
 func (l Loss) HasPower() bool { return l.family() != nil && l.family().Power != 0 }
 
+// HasDispersion reports whether the loss has one, which Model.Dispersion sets.
+func (l Loss) HasDispersion() bool { return l.family() != nil && l.family().Dispersion != nil }
+
+// HasQuantile reports whether the loss has one, which Model.Quantile sets.
+func (l Loss) HasQuantile() bool { return l.family() != nil && l.family().Quantile != 0 }
+
 // Refuses says what a target must be if the loss does not take that value, and otherwise returns nothing.
 func (l Loss) Refuses(y float64) string {
 	if family := l.family(); family != nil && family.Admits != nil && !family.Admits(y) {
@@ -40,11 +46,14 @@ func (l Loss) Refuses(y float64) string {
 	return ""
 }
 
-// WithDefaults returns the model with its loss and its power filled in.
+// WithDefaults returns the model with its loss, its power and its quantile filled in.
 func (m Model) WithDefaults() Model {
 	m.Loss = cmp.Or(m.Loss, Squared)
 	if m.Loss.HasPower() {
 		m.Power = cmp.Or(m.Power, m.Loss.family().Power)
+	}
+	if m.Loss.HasQuantile() {
+		m.Quantile = cmp.Or(m.Quantile, m.Loss.family().Quantile)
 	}
 	return m
 }

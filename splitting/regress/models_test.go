@@ -39,8 +39,11 @@ func generated(design datasets.Design) regress.Data {
 }
 
 func responseOf(loss regress.Loss) string {
-	if loss == regress.Huber {
+	switch loss {
+	case regress.Huber, regress.Quantile:
 		return "squared"
+	case regress.NegativeBinomial:
+		return "poisson"
 	}
 	return string(loss)
 }

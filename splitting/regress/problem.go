@@ -98,8 +98,12 @@ func NewOn(ctx context.Context, engine *tensorops.Engine, data Data, model Model
 	}
 	// This mostly reads X once or twice, and so gains nothing from a GPU.
 	err = p.onHost(engine, 0, func(d device.Device, x design.Design) (err error) {
-		for target := 0; target < len(targets) && model.HuberDelta == 0 && model.Loss.HasDelta(); target++ {
-			p.shared.Parameters[target], err = pilot.Threshold(ctx, d, x, p.rows, target)
+		estimate := pilot.Threshold
+		if model.Loss.HasDispersion() {
+			estimate = pilot.Dispersion
+		}
+		for target := 0; target < len(targets) && p.shared.Parameters[target] == 0 && (model.Loss.HasDelta() || model.Loss.HasDispersion()); target++ {
+			p.shared.Parameters[target], err = estimate(ctx, d, x, p.rows, target)
 			if err != nil {
 				return err
 			}
@@ -119,7 +123,7 @@ func NewOn(ctx context.Context, engine *tensorops.Engine, data Data, model Model
 // responses returns a problem that has only its loss and what that is measured against.
 func responses(data Data, model Model) *sample.Problem {
 	p := &sample.Problem{Y: data.Y, Loss: model.Loss.family(), Predictors: 1, Intercept: !model.NoIntercept}
-	parameter := cmp.Or(model.HuberDelta, model.WithDefaults().Power)
+	parameter := cmp.Or(model.HuberDelta, model.Dispersion, model.WithDefaults().Power, model.WithDefaults().Quantile)
 	switch {
 	case p.Loss.Classes:
 		p.Predictors = max(2, 1+int(slices.Max(p.Y[0])))
@@ -182,10 +186,14 @@ func share(engine *tensorops.Engine, data Data, model Model) (_ *sample.Problem,
 	return p, nil
 }
 
-func (p *Problem) fitUnpenalised(ctx context.Context, d device.Device, x design.Design) error {
+func (p *Problem) fitUnpenalised(ctx context.Context, d device.Device, x design.Design) (err error) {
 	for index, t := range p.all.Targets {
 		start := entry{t.NullLoss, t.Gradient}
-		if len(p.shared.Groups.Free) > 0 && t.Steepest > 0 {
+		if free := len(p.shared.Groups.Free) > 0 && t.Steepest > 0; free && p.loss().HasQuantile() {
+			if start, err = p.quantileEntry(ctx, d, x, index); err != nil {
+				return err
+			}
+		} else if free {
 			fit, gradient, err := homotopy.FitOne(ctx, d, x, p.all, index, loss.Largest, 1e-9)
 			if err != nil {
 				return err
@@ -217,6 +225,14 @@ func (p *Problem) Mean(column int) float64 {
 // HuberDelta returns the threshold of the Huber loss for a target, or 0 for another loss.
 func (p *Problem) HuberDelta(target int) float64 {
 	if p.shared.Loss.Threshold == nil {
+		return 0
+	}
+	return p.shared.Parameters[target]
+}
+
+// Dispersion returns that of the negative binomial loss for a target, or 0 for another loss.
+func (p *Problem) Dispersion(target int) float64 {
+	if p.shared.Loss.Dispersion == nil {
 		return 0
 	}
 	return p.shared.Parameters[target]

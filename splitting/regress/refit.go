@@ -35,7 +35,9 @@ type Estimates struct {
 	// Scale multiplies the covariance, as the variance of the residuals does. Where it is estimated, the intervals follow
 	// Student's t with so many degrees of Freedom. Otherwise it is 1, and they are normal, with Freedom 0.
 	Scale, Freedom float64
-	Status         splitting.Status
+	// Dispersion is that of a negative binomial refit. The standard errors take it as known.
+	Dispersion float64
+	Status     splitting.Status
 }
 
 // HasStandardErrors reports whether [Refit] gives them.
@@ -125,7 +127,7 @@ func (r *refit) estimates(columns []int) (*Estimates, error) {
 	} else if p.shared.Predictors != r.predictors || slices.Contains(p.shared.Impossible, true) {
 		return nil, fmt.Errorf("%w: a class has none", ErrTooFewRows)
 	}
-	e := &Estimates{Rows: len(r.data.Weights), Scale: 1, Status: fit.Status}
+	e := &Estimates{Rows: len(r.data.Weights), Scale: 1, Dispersion: p.Dispersion(0), Status: fit.Status}
 	thetas, free := r.coordinates(fit)
 	var covariance *wald.Covariance
 	if inform := p.shared.Loss.Information; inform != nil && fitted.Parameters > 0 {

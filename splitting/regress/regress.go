@@ -51,6 +51,9 @@ const (
 
 	Multinomial Loss = "multinomial" // negative log-likelihood, with a predictor for each class
 	Cox         Loss = "cox"         // negative log partial likelihood, which no intercept changes
+
+	NegativeBinomial Loss = "negative-binomial" // negative log-likelihood of counts with the variance μ + Model.Dispersion·μ²
+	Quantile         Loss = "quantile"          // max(q·e, (q − 1)·e) at the residual e, where q is Model.Quantile
 )
 
 // A Model is what all the fits of a Problem share. The zero value is least
@@ -62,6 +65,10 @@ type Model struct {
 	HuberDelta float64
 	// Power is that of the Tweedie loss, between 1 and 2. Zero means 1.5.
 	Power float64
+	// Dispersion is that of the negative binomial loss. Zero means the likeliest at a pilot fit.
+	Dispersion float64
+	// Quantile is that of the quantile loss, between 0 and 1. Zero means 0.5.
+	Quantile float64
 	// Breslow asks the Cox loss for his rule for tied events, in place of Efron's.
 	Breslow bool
 	// Joint puts one penalty on the norm of a column's coefficients over all the classes, or under the squared loss over all
@@ -222,11 +229,12 @@ type Method string
 // The methods.
 const (
 	DouglasRachford   Method = "douglas-rachford"
-	CoordinateDescent Method = "coordinate-descent" // on sparse X, where it costs less; an iteration is an epoch
-	Lanczos           Method = "lanczos"            // for a ridge under the squared loss
+	CoordinateDescent Method = "coordinate-descent"    // on sparse X, where it costs less; an iteration is an epoch
+	Lanczos           Method = "lanczos"               // for a ridge under the squared loss
+	Multipliers       Method = "method-of-multipliers" // for the quantile loss; an iteration is a Newton step
 )
 
-var methodNames = [...]Method{newton.DouglasRachford: DouglasRachford, newton.CoordinateDescent: CoordinateDescent, newton.Lanczos: Lanczos}
+var methodNames = [...]Method{newton.DouglasRachford: DouglasRachford, newton.CoordinateDescent: CoordinateDescent, newton.Lanczos: Lanczos, newton.Multipliers: Multipliers}
 
 // A Predictor is one of the linear predictors of a Fit that has several.
 type Predictor struct {

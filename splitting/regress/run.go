@@ -10,6 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/hessian"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/homotopy"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/newton"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/quantile"
 )
 
 // A run is one call of Solve, Bootstrap or Stability.
@@ -39,6 +40,7 @@ type answer struct {
 	// due marks the levels that are wanted now, and is nil if all are.
 	due        []bool
 	checkpoint homotopy.Checkpoint
+	quantile   *quantile.State // in place of that
 	// separating lists the columns that leave some of the fits without a minimum.
 	separating []int
 }

@@ -59,6 +59,9 @@ func Score(measure Measure, loss Loss, huberDelta float64, y, link, weights []fl
 	} else if loss.family().Profiled {
 		return 0, fmt.Errorf("the %s loss needs more than one target and one link, so it needs Problem.Score", loss)
 	}
+	if loss.HasDispersion() && measure == Deviance || loss.HasQuantile() && measure == Deviance {
+		return 0, fmt.Errorf("the deviance of the %s loss depends on its parameter, so it needs Problem.Score", loss)
+	}
 	p := responses(Data{Y: [][]float64{y}}, Model{Loss: loss, HuberDelta: huberDelta})
 	return score.New(string(measure), p.Loss, p.Response(0, nil, weights))([][]float64{link}), nil
 }

@@ -122,8 +122,8 @@ func TestStagesGiveTheFitsAndScoresOfAWholePath(t *testing.T) {
 				t.Errorf("%s: chose %g and %g, and not %g and %g", s.summary, early.CV.Best, early.CV.Sparsest, whole.CV.Best, whole.CV.Sparsest)
 			}
 			near(t, s.summary, early.CV.Mean, whole.CV.Mean[:levels], 1e-3*whole.CV.Mean[0])
-			v := verify.New(s.data, s.model, 0, s.problem.HuberDelta(0))
-			for k := range early.Fits {
+			v := verify.New(s.data, s.model, 0, s.problem.HuberDelta(0)+s.problem.Dispersion(0))
+			for k := 0; k < len(early.Fits) && loss != regress.Quantile; k++ { // the Python tests have its linear program
 				if err := v.Check(regress.Penalty{}, &early.Fits[k], 1e-6); err != nil || early.Fits[k].Status != splitting.Optimal {
 					t.Errorf("%s, level %d: %s, %v", s.summary, k, early.Fits[k].Status, err)
 				}

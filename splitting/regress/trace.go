@@ -28,7 +28,9 @@ const maxTrace = 2000
 // of the loss at the fit, on its columns and those that nearly enter.
 func (p *Problem) Convergence(ctx context.Context, path Path, fit *Fit, options Options) (*Trace, error) {
 	own, ok := p.inward(fit)
-	if !ok {
+	if p.loss().HasQuantile() {
+		return nil, errNoSplitting
+	} else if !ok {
 		return nil, fmt.Errorf("the fit is not one of this problem's")
 	}
 	path.Lambdas, path.MaxFeatures = []float64{fit.Lambda}, 0

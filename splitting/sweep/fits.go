@@ -31,7 +31,7 @@ type Fits struct {
 }
 
 var (
-	fitAxes = axesOf(options.Fits.Table, "lambda lambda-ratio l1-ratio penalty gamma n-lambda lambda-min-ratio loss huber-delta power ties lower upper no-standardize no-intercept no-group-scaling cv")
+	fitAxes = axesOf(options.Fits.Table, "lambda lambda-ratio l1-ratio penalty gamma n-lambda lambda-min-ratio loss huber-delta power dispersion quantile ties lower upper no-standardize no-intercept no-group-scaling cv")
 	// problemAxes change the model.Problem.
 	problemAxes = within(fitAxes, options.Problem)
 )
@@ -58,7 +58,7 @@ func (f *Fits) at(point int) (model.Spec, error) {
 
 // changesLoss reports whether the points of an axis have different deviances.
 func changesLoss(axis Axis) bool {
-	return (axis.Name == "loss" || axis.Name == "power") && len(axis.Values) > 1
+	return slices.Contains([]string{"loss", "power", "dispersion", "quantile"}, axis.Name) && len(axis.Values) > 1
 }
 
 // checkAxis refuses values that only a single fit can take.

@@ -120,6 +120,9 @@ func logarithmFitsBetter(table *datasets.Table, loss regress.Loss) bool {
 	if len(y) != len(table.Offset) || table.Weights != nil && len(table.Weights) != len(y) {
 		return false
 	}
+	if loss.HasDispersion() {
+		loss = regress.Poisson // none is known yet
+	}
 	deviance := func(rate func(offset float64) float64) float64 {
 		link := make([]float64, len(y))
 		for i, offset := range table.Offset {

@@ -23,8 +23,9 @@ type RefitDetails struct {
 	HeldOut   bool `json:"held_out"`
 	TooNarrow bool `json:"too_narrow"`
 	// Scale and Freedom are set as in regress.Estimates, if the scale was estimated.
-	Scale   Number  `json:"scale,omitempty"`
-	Freedom float64 `json:"degrees_of_freedom,omitempty"`
+	Scale      Number  `json:"scale,omitempty"`
+	Freedom    float64 `json:"degrees_of_freedom,omitempty"`
+	Dispersion float64 `json:"dispersion,omitempty"`
 	// AgainstClass is the class from which the effects of a multinomial fit are measured.
 	AgainstClass string           `json:"against_class,omitempty"`
 	Intercept    *Effect          `json:"intercept,omitempty"`

@@ -42,6 +42,7 @@ type (
 type Settings struct {
 	Loss         regress.Loss   `json:"loss"`
 	Power        float64        `json:"power,omitempty"`
+	Quantile     float64        `json:"quantile,omitempty"`
 	Ties         string         `json:"ties,omitempty"`
 	Penalty      regress.Family `json:"penalty"`
 	Joint        bool           `json:"joint,omitempty"`
@@ -64,6 +65,7 @@ type Target struct {
 	Name       string  `json:"target"`
 	LambdaMax  Number  `json:"lambda_max"`
 	HuberDelta float64 `json:"huber_delta,omitempty"`
+	Dispersion float64 `json:"dispersion,omitempty"`
 	// Positive is the class whose probability is modelled.
 	Positive string `json:"positive,omitempty"`
 	// Classes are those of a multinomial model.

@@ -101,6 +101,16 @@ func newProblem(ctx context.Context, data Data, spec *Spec) (_ *Problem, err err
 	return p, nil
 }
 
+// count returns how many rows have a value, apart from those that are reserved.
+func (p *Problem) count(values []float64, value float64) (rows int) {
+	for i, own := range values {
+		if own == value && (p.reserved == nil || p.reserved[i] == 0) {
+			rows++
+		}
+	}
+	return rows
+}
+
 func dataOf(t *datasets.Table) regress.Data {
 	return regress.Data{X: t.X, Y: t.Y, Weights: t.Weights, Offset: t.Offset, Event: t.Event, Start: t.Start, Strata: t.Strata}
 }

@@ -61,7 +61,7 @@ func (t *Training) refits(ctx context.Context, k int, target *Target, fit *Fit, 
 		e.Aliased = slices.DeleteFunc(e.Aliased, func(j int) bool { return optional[j] })
 		t.warnOfRefit(target, e)
 		for class, estimates := range e.Coefficients {
-			details := RefitDetails{Rows: e.Rows, HeldOut: p.reserved != nil, Freedom: e.Freedom, Status: e.Status}
+			details := RefitDetails{Rows: e.Rows, HeldOut: p.reserved != nil, Freedom: e.Freedom, Dispersion: e.Dispersion, Status: e.Status}
 			details.TooNarrow = !details.HeldOut && fit.Lambda > 0 && t.Model.L1Ratio > 0 && target.LambdaMax > 0
 			if e.Freedom > 0 {
 				details.Scale = Number(e.Scale)

@@ -136,3 +136,14 @@ func TestVersion3KnowsItsBaselineAndKeepsItsRefit(t *testing.T) {
 		t.Error("a baseline with an indicator is accepted")
 	}
 }
+
+func TestVersion3KeepsTheParametersOfItsLosses(t *testing.T) {
+	for file, want := range map[string]Number{"version3-quantile.json": 2, "version3-negative-binomial.json": Number(math.Exp(2))} {
+		m, got := predictFrom(t, file, "dose\n0.5\n")
+		var text bytes.Buffer
+		stored, _ := os.ReadFile(filepath.Join("testdata", file))
+		if err := m.Write(&text); err != nil || text.String() != string(stored) || got[0] != want {
+			t.Errorf("%s predicts %v, and is written again as %s, %v", file, got, &text, err)
+		}
+	}
+}

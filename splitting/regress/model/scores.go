@@ -123,6 +123,7 @@ func (t *Training) fitCovariates(ctx context.Context, k int, target *Target, spe
 		return err
 	}
 	form.Factors, form.Lower, form.Upper, form.Groups, form.HuberDelta, options.KeepFolds = nil, nil, nil, nil, target.HuberDelta, false
+	form.Dispersion = target.Dispersion
 	alone, err := regress.NewOn(ctx, spec.Options.Engine, data, form)
 	if err != nil {
 		return err

@@ -110,7 +110,7 @@ func (t *Training) settings(spec *Spec) Settings {
 	s := Settings{
 		Loss: t.Problem.loss, Penalty: penalty.Family, Gamma: penalty.Shape, L1Ratio: spec.Penalty.Ratio(), Grouped: spec.Model.Groups != nil,
 		Standardized: !spec.Model.NoStandardize, HasIntercept: !spec.Model.NoIntercept, Status: splitting.Optimal,
-		Power: spec.Model.WithDefaults().Power, Joint: spec.Model.Joint,
+		Power: spec.Model.WithDefaults().Power, Quantile: spec.Model.WithDefaults().Quantile, Joint: spec.Model.Joint,
 	}
 	if s.Loss.Survival() {
 		s.HasIntercept, s.Ties = false, map[bool]string{false: "efron", true: "breslow"}[spec.Model.Breslow]
@@ -130,7 +130,7 @@ func (s *Settings) worsen(status splitting.Status) {
 func (t *Training) collect(ctx context.Context, k int, spec *Spec) Target {
 	result, path, regression := &t.Results[k], t.Paths[k], t.Problem.Regression
 	target := Target{
-		Name: t.Model.Schema.Targets[k].Name, LambdaMax: Number(regression.LambdaMax(k, path.Penalty)), HuberDelta: regression.HuberDelta(k),
+		Name: t.Model.Schema.Targets[k].Name, LambdaMax: Number(regression.LambdaMax(k, path.Penalty)), HuberDelta: regression.HuberDelta(k), Dispersion: regression.Dispersion(k),
 		Stopped: result.Stopped, CV: storedCV(result), Times: regression.EventTimes(), Spreads: map[int]float64{}, shares: levelShares(t.Model.Schema, regression),
 	}
 	if t.Model.Loss.Binary() {
@@ -239,14 +239,14 @@ func (t *Training) describe(target *Target) error {
 	table, fit, cv := t.Problem.data.Table, &target.Featured().Fit, t.Results[0].CV
 	if t.Model.Loss.Survival() {
 		concordance, err := t.Problem.Regression.Score(regress.Concordance, 0, fit, dataOf(table))
-		target.Events, target.Concordance = int(floats.Sum(table.Event)), new(Number(concordance))
+		target.Events, target.Concordance = t.Problem.count(table.Event, 1), new(Number(concordance))
 		return err
 	} else if !t.Model.Loss.Classes() {
 		return nil
 	}
 	links, err := fit.Links(table.X, nil)
 	for k, share := range t.Problem.Regression.ClassErrors(links) {
-		class := Class{Name: table.Schema.Targets[0].Classes[k], Rows: floats.Count(func(y float64) bool { return int(y) == k }, table.Y[0]), Error: Number(share)}
+		class := Class{Name: table.Schema.Targets[0].Classes[k], Rows: t.Problem.count(table.Y[0], float64(k)), Error: Number(share)}
 		if cv != nil && slices.Contains(cv.Lambdas, fit.Lambda) {
 			class.CVError = new(Number(cv.ClassErrors[slices.Index(cv.Lambdas, fit.Lambda)][k]))
 		}

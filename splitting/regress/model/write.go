@@ -111,7 +111,7 @@ func (m *Model) Write(w io.Writer) error {
 // version returns the earliest whose readers would predict rightly from the model.
 func (m *Model) version() int {
 	switch {
-	case len(m.Schema.Baselines) > 0 || m.Schema.HasTerms():
+	case len(m.Schema.Baselines) > 0 || m.Schema.HasTerms() || m.Loss.HasQuantile() || m.Loss.HasDispersion():
 		return 3
 	case m.Loss.Classes() || m.Loss.Survival():
 		return 2

@@ -27,6 +27,9 @@ type Search struct {
 
 // NewSearch starts from an intercept.
 func (family *Family) NewSearch(f Loss, from, enough float64) Search {
+	if family.Quantile != 0 {
+		return Search{} // it finds its own
+	}
 	const enoughToBisect = 2200 // the whole range of float64, out and back
 	_, piecewise := f.(Piecewise)
 	return Search{Intercept: from, quadratic: family.Quadratic, piecewise: piecewise, enough: max(enough, Negligible), low: math.Inf(-1), high: math.Inf(1), left: enoughToBisect}

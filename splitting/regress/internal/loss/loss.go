@@ -39,6 +39,10 @@ type Family struct {
 	Threshold func(residuals, weights []float64) float64
 	// Power is set if the loss has one, to its default.
 	Power float64
+	// Dispersion is set if the loss has one, and returns the likeliest at some links.
+	Dispersion func(r Response, links []float64) float64
+	// Quantile is set for the check loss, to its default. That loss has no curvature, and so has a solver of its own.
+	Quantile float64
 	// Form is set if the loss is a sum over rows that a GPU has a kernel for. The CPU then shares out its rows.
 	// Without one it is evaluated whole, on the host.
 	Form device.LossForm
@@ -67,7 +71,7 @@ func (f *Family) Unitless() bool { return f.Origin == nil && !f.Quadratic }
 // A Response is what a loss is measured against.
 type Response struct {
 	Y, Weights []float64
-	// Parameter is a threshold, a power, or the rule for ties.
+	// Parameter is a threshold, a power, a dispersion, a quantile, or the rule for ties.
 	Parameter float64
 	// These are for a Profiled loss. Others are further columns beside Y.
 	Others     [][]float64

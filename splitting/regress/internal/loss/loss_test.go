@@ -12,8 +12,8 @@ import (
 func TestEveryFamily(t *testing.T) {
 	for k := range 2 * len(Families) {
 		family, r := Families[k/2], Response{Weights: []float64{0.1, 0.2, 0.3, 0.4}, Parameter: cmp.Or(Families[k/2].Power, 0.8)}
-		if family.Profiled {
-			continue // their rows are not independent, and the verifier of package regress holds them to their definitions
+		if family.Profiled || family.Quantile != 0 {
+			continue // their rows are not independent or they are not smooth, and the verifier of package regress holds them to their definitions
 		}
 		for _, y := range []float64{0, 1, 0, 1, 2.5, 0.3, 0.9}[2*(k%2):] {
 			if len(r.Y) < 4 && (family.Admits == nil || family.Admits(y)) {

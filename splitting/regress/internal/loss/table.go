@@ -10,6 +10,8 @@ var Families = []*Family{
 	&tweedie,
 	&multinomial,
 	&cox,
+	&negativeBinomial,
+	&quantile,
 }
 
 // Named returns a family, or nil if there is none of that name.

@@ -8,6 +8,7 @@ const (
 	DouglasRachford Method = iota
 	CoordinateDescent
 	Lanczos
+	Multipliers // is that of package quantile
 	methods
 )
 

@@ -1,4 +1,4 @@
-// Package pilot sets a loss's threshold from the residuals of a first fit.
+// Package pilot sets a loss's threshold or dispersion from the residuals of a first fit.
 package pilot
 
 import (
