@@ -6,13 +6,13 @@ IN_DEMO = cd $(DEMO) && ../../bin/resolvent
 # Solves two generated problems, and compares the answers with the truth.
 demo: build
 	@mkdir -p $(DEMO)
+	@printf '\n== Restore a noisy picture, with every choice made from the picture alone.\n\n'
+	@$(IN_DEMO) generate image -o noisy.png --clean clean.png --kind colour --size 768x512 --noise 0.1 >/dev/null
+	@$(IN_DEMO) restore noisy.png -o restored.png --reference clean.png --preview preview.png --quiet
 	@printf '\n== 20 of 10,000 correlated features matter. Find them from 500 rows.\n\n'
 	@$(IN_DEMO) generate regression -o X.npy --y y.npy --truth truth.csv --rows 500 --cols 10000 --nonzero 20 --design ar1 --correlation 0.6 >/dev/null
 	@$(IN_DEMO) path X.npy --y y.npy --penalty mcp --lambda-min-ratio 0.05 --cv 5 --truth truth.csv -o model.json --plot path.png --quiet
-	@printf '\n== Denoise a picture, with a weight chosen from the picture alone.\n\n'
-	@$(IN_DEMO) generate image -o noisy.png --clean clean.png --kind colour --size 768x512 --noise 0.1 >/dev/null
-	@$(IN_DEMO) denoise noisy.png -o denoised.png --reference clean.png --preview preview.png --quiet
-	@printf '\nLook at $(DEMO)/path.png and $(DEMO)/preview.png.\n'
+	@printf '\nLook at $(DEMO)/preview.png and $(DEMO)/path.png.\n'
 
 # Redraws the manual's pictures of regressions and sweeps.
 pictures: build

@@ -64,7 +64,7 @@ func TestPatchesCleanTheStandardPhotographs(t *testing.T) {
 	if mean < 28.25 {
 		t.Errorf("the mean PSNR of %d photographs is %.2f dB", len(photographs), mean)
 	}
-	if summary := w.ok("denoise", "noisy.npy", "-o", "out.npy").stdout; !strings.Contains(summary, "--penalty patch") {
+	if summary := w.ok("denoise", "noisy.npy", "-o", "out.npy").stdout; !strings.Contains(summary, "resolvent restore") {
 		t.Errorf("the summary of a photograph is %s", summary)
 	}
 }
@@ -75,6 +75,7 @@ func TestPatchesCertifyNothingBesideAVastValue(t *testing.T) {
 	img.Type, img.Float32[5] = images.Float32, -0x1p120
 	w.save("vast.npy", img)
 	w.exits(3, "give it to --nodata", words("denoise vast.npy -o out.npy --penalty patch")...)
+	w.exits(3, "give it to --nodata", words("restore vast.npy -o out.npy --outliers keep")...)
 	w.ok(words("denoise vast.npy -o out.npy --penalty patch --nodata", fmt.Sprint(-0x1p120))...)
 }
 

@@ -11,6 +11,7 @@ import (
 )
 
 var pictureCount = flag.Int("pictures", 108, "the number of random pictures to denoise; 108 is one of each kind")
+var restoreEvery = flag.Int("restore-every", 11, "also restore one in so many of the random pictures")
 
 func solved(t *testing.T, img *images.Image, model denoise.Model) denoise.Result {
 	t.Helper()
@@ -67,6 +68,14 @@ func TestNoPictureIsMadeWorseWithoutAWarning(t *testing.T) {
 		before, after := rmsError(noisy, clean), rmsError(r.Image.Float64, clean)
 		if after > 1.1*before && !warns(r) {
 			t.Errorf("seed %d, %s under %s noise of %g: the error grows from %.3g to %.3g", seed, picture.name, noise.name, level, before, after)
+		}
+		if seed%*restoreEvery == 0 {
+			restored := solved(t, s.image(images.Float64, noisy), best)
+			if left := rmsError(restored.Image.Float64, clean); left > 1.1*before && !warns(restored) {
+				t.Errorf("seed %d, %s under %s noise of %g: with %s the error grows from %.3g to %.3g", seed, picture.name, noise.name, level, restored.Penalty, before, left)
+			} else if left > 1.05*after && level != none {
+				t.Errorf("seed %d, %s under %s noise of %g: %s leaves %.2f times the error of total variation", seed, picture.name, noise.name, level, restored.Penalty, left/after)
+			}
 		}
 		if level != none && after > 1.1*before {
 			harmed++

@@ -25,7 +25,7 @@ func TestAMaskedScanKeepsItsAnatomyAndItsZeros(t *testing.T) {
 	clean := s.masked(s.anatomy())
 	noisy := s.image("int16", s.masked(withNoise(clean, 9, s.field(0))))
 	w.save("brain.nii.gz", noisy)
-	for _, penalty := range []string{"tv", "patch"} {
+	for _, penalty := range []string{"tv", "patch", "best"} {
 		share, said := w.errorLeft("brain.nii.gz", clean, "--penalty", penalty)
 		out := w.numbers("out_brain.nii.gz")
 		if share > 0.92 || !slices.Equal(out, s.masked(out)) || !strings.Contains(said, "is taken for missing data") || strings.Contains(said, "which samples are missing") {

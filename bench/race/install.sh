@@ -6,7 +6,7 @@ mkdir -p "$1/R"
 pip="nice $1/venv/bin/pip install --quiet --disable-pip-version-check --no-warn-conflicts"
 
 $pip numpy scipy threadpoolctl narwhals typing-extensions
-for peer in scikit-learn scikit-image skglm celer adelie pyproximal bm3d opencv-python-headless pillow 'dask[array,distributed]'; do
+for peer in scikit-learn scikit-image skglm celer adelie pyproximal bm3d bm4d opencv-python-headless pillow 'dask[array,distributed]'; do
 	$pip "$peer" || echo "$peer will be absent" >&2
 done
 # adelie asks for an older NumPy than it needs, and that NumPy has a slower OpenBLAS.

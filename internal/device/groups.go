@@ -88,7 +88,7 @@ type MatchPatches struct {
 // What is removed from a sample must be below about 10⁴, since a GPU adds in fixed point to be repeatable.
 type FilterGroups struct {
 	PatchGrid
-	Members Matrix
+	Members Matrix // as MatchPatches leaves them, on the same grid
 	// These have a row for each channel. Result may not overlap the others.
 	Pilot, Data, Result Matrix
 	// Variances is one row. A patch's noise has that of its middle sample, which must be positive.

@@ -3,7 +3,7 @@ import logging
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from resolvent import ResolventWarning, denoise
+from resolvent import ResolventWarning, denoise, restore
 
 BLOCKS = np.kron(np.eye(4), np.ones((16, 16)))
 
@@ -34,3 +34,16 @@ def test_photons_keep_their_mean_as_on_the_command_line(cli):
 def test_a_noise_level_in_counts_is_refused():
     with pytest.raises(ValueError, match=r"give sigma=0\.0784"):
         denoise((255 * BLOCKS).astype(np.uint8), sigma=20)
+
+
+def test_restore_chooses_as_on_the_command_line(cli):
+    clean = np.sin(np.add.outer(np.arange(64), 2 * np.arange(64)) / 4)
+    noisy = clean + 0.2 * np.random.default_rng(0).normal(size=clean.shape)
+    noisy[5::20, 7::20] = 100
+    result, report = restore(noisy, return_report=True)
+    assert (report.penalty, report.status, report.outliers) == ("nonlocal", "optimal", 9)
+    assert np.std(result - clean) < 0.6 * np.std(denoise(noisy, outliers="remove") - clean)
+    np.save("noisy.npy", noisy)
+    cli("restore noisy.npy -o out.npy")
+    assert_array_equal(result, np.load("out.npy"))
+    assert restore(noisy, 0.1, outliers="keep", return_report=True)[1].penalty == "tv"

@@ -65,7 +65,7 @@ func TestTilesLeaveNoSeam(t *testing.T) {
 }
 
 func TestPatchesTakeAnyShapeScaleAndMask(t *testing.T) {
-	for seed := range uint64(40) {
+	for seed := range uint64(80) {
 		random := seeded(seed)
 		length := func() int { return []int{1, 2, 7, 8, 9, 23, 113}[random.IntN(7)] }
 		shape := images.Shape{Frames: 1 + random.IntN(2), Channels: 1 + random.IntN(3), Depth: 1 + random.IntN(2), Height: min(length(), 23), Width: length()}
@@ -78,6 +78,9 @@ func TestPatchesTakeAnyShapeScaleAndMask(t *testing.T) {
 			}
 		}
 		model := denoise.Model{Penalty: denoise.Patch, Weight: 1.2, Sigma: unit, Channels: []denoise.Coupling{"", denoise.Coupled, denoise.Separate}[random.IntN(3)]}
+		if seed >= 40 {
+			model.Penalty = denoise.NonLocal
+		}
 		r, before, after := solve(t, img, model, denoise.Options{}), 0.0, 0.0
 		for i, sample := range r.Image.Float64 {
 			if !img.Missing[i] {
@@ -87,7 +90,7 @@ func TestPatchesTakeAnyShapeScaleAndMask(t *testing.T) {
 			}
 		}
 		if share := map[bool]float64{false: 1.001, true: 0.5}[shape.Height*shape.Width > 40]; r.Status != splitting.Optimal || !(after <= share*before) {
-			t.Errorf("%v at %g: %s, with %g of the noise left", shape, unit, r.Status, after/before)
+			t.Errorf("%s of %v at %g: %s, with %g of the noise left", model.Penalty, shape, unit, r.Status, after/before)
 		}
 	}
 }

@@ -93,7 +93,7 @@ func TestEveryRowDenoisesAloneAndInABatch(t *testing.T) {
 
 func TestFusedKernelsRefuseAnotherFidelity(t *testing.T) {
 	type other struct{ fidelity.Fidelity }
-	for _, family := range []Family{TV, Patch} {
+	for _, family := range []Family{TV, Patch, NonLocal} {
 		m := &Model{Penalty: family}
 		model := m.forPrior()
 		model.Fidelity = other{}

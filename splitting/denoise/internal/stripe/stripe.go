@@ -37,10 +37,7 @@ func (l Lines) Offsets(deviation float64) []float64 {
 		return nil
 	}
 	floats.AddScaled(steps, -stat.Mean(steps, trusted), trusted) // an even slope
-	correlation := func(lag int) float64 {
-		return floats.Dot(steps[lag:], steps[:len(steps)-lag]) / floats.Dot(steps, steps)
-	}
-	if chance := 0.15 + 2/math.Sqrt(float64(l.Count)); !(math.Abs(correlation(1)+0.5) < chance && math.Abs(correlation(2)) < chance) {
+	if !couldBeWhite(steps) {
 		return nil
 	}
 	// The halves of a line differ by twice the error of its step. The median of a square is about half its mean.
@@ -55,6 +52,18 @@ func (l Lines) Offsets(deviation float64) []float64 {
 		return nil
 	}
 	return offsets.RawVector().Data
+}
+
+// couldBeWhite reports whether steps have the autocorrelation of differences of white noise, which is −½ at a lag of 1 and then 0.
+func couldBeWhite(steps []float64) bool {
+	const lags = 8
+	chance := 0.15 + 3/math.Sqrt(float64(len(steps)))
+	for lag, want := 1, -0.5; lag <= min(lags, len(steps)); lag, want = lag+1, 0 {
+		if correlation := floats.Dot(steps[lag:], steps[:len(steps)-lag]) / floats.Dot(steps, steps); !(math.Abs(correlation-want) < chance) {
+			return false
+		}
+	}
+	return true
 }
 
 // step returns the median difference between a part of a line and the next, or NaN if it has none.
