@@ -183,6 +183,8 @@ func (p *Pool) serve(number int) {
 				if p.posted.Load() == seen || !w.asleep.CompareAndSwap(true, false) {
 					break
 				}
+			} else if spins%(1<<14) == 0 {
+				runtime.Gosched() // the caller may have gone on to start goroutines of its own
 			}
 		}
 	}

@@ -88,6 +88,14 @@ func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []ans
 	defer arena.Release()
 	hasGram := r.problem.wantsGram(s, paths)
 	order, byKey := r.problem.batches(paths, answers, hasGram)
+	if hasGram && as == allRows && len(order) > 0 && r.suitsRoughGram(at, s, paths) {
+		if fit, err := r.fitByRoughGram(at, s, &paths[0]); err != nil {
+			return err
+		} else if fit != nil {
+			answers[0].fits[0] = fit
+			return r.report(0, 0, fit, true)
+		}
+	}
 	var duplicates *sample.Duplicates
 	if !hasGram && len(order) > 0 && !slices.ContainsFunc(paths, func(path Path) bool { return !path.ignoresDuplicates() }) {
 		duplicates = s.Duplicates(at.device, at.x, paths[0].Target)

@@ -140,7 +140,7 @@ func (s *search) planStage(i int) error {
 		return err
 	}
 	c.to = min(len(path.Lambdas), c.from+s.run.problem.stageLength(path, int(levels)))
-	if len(path.Lambdas)-c.to < shortestStage {
+	if len(path.Lambdas)-c.to <= shortestStage/2 {
 		c.to = len(path.Lambdas)
 	}
 	return nil

@@ -38,19 +38,26 @@ func (m *multiplier[T]) packRight(dst []T, k, depth, col, cols int) {
 		}
 		return
 	}
+	// Panels can be a multiple of the cache's size apart, so each gets several rows before the next does.
+	const burst = 8
 	whole := cols / panel * panel
-	for i := range depth {
-		row := b[(k+i)*stride+col:][:cols]
-		// A call of copy would cost more than so few bytes.
+	for top := 0; top < depth; top += burst {
+		bottom := min(top+burst, depth)
 		for from := 0; from < whole; from += panel {
-			out, in := dst[from*depth+i*panel:][:panel], row[from:][:panel]
-			for at := 0; at < panel; at += 4 {
-				o, v := (*[4]T)(out[at:]), (*[4]T)(in[at:])
-				o[0], o[1], o[2], o[3] = v[0], v[1], v[2], v[3]
-			}
+			copyRows(dst[from*depth+top*panel:from*depth+bottom*panel], b[(k+top)*stride+col+from:], panel, stride)
 		}
-		if whole < cols {
-			copy(dst[whole*depth+i*panel:], row[whole:])
+		for i := top; i < bottom && whole < cols; i++ {
+			copy(dst[whole*depth+i*panel:], b[(k+i)*stride+col+whole:][:cols-whole])
+		}
+	}
+}
+
+// copyRows fills dst with rows whose width is a multiple of 4. A call of copy would cost more than so few bytes.
+func copyRows[T arith.Float](dst, src []T, width, stride int) {
+	for from := 0; len(dst) > 0; dst, from = dst[width:], from+stride {
+		for at := 0; at < width; at += 4 {
+			out, in := (*[4]T)(dst[at:]), (*[4]T)(src[from+at:])
+			out[0], out[1], out[2], out[3] = in[0], in[1], in[2], in[3]
 		}
 	}
 }

@@ -92,7 +92,18 @@ func (x *denseDesign) Gram(dst device.Matrix, s Scaling, rows []int32, weights [
 	x.device.Mirror(dst)
 }
 
-// addGram adds to the lower triangle.
+func (x *denseDesign) RoughGram(dst device.Matrix, s Scaling, weights []float64) {
+	narrow := x.device.New(device.Float32, dst.Rows, dst.Cols)
+	defer x.device.Release(narrow)
+	x.Gram(narrow, s, nil, weights)
+	x.device.Gather(device.Gather{Dst: dst, Src: narrow})
+}
+
+func (x *denseDesign) TimesAll(dst, w device.Matrix) {
+	x.device.Product(device.Product{Dst: dst, A: w, B: x.x, TransB: !x.ColumnMajor, Scale: 1})
+}
+
+// addGram adds to the lower triangle, in its own precision.
 func (x *denseDesign) addGram(dst device.Matrix, s Scaling, rows []int32, weights []float64) {
 	arena := device.Arena{Device: x.device}
 	defer arena.Release()
@@ -102,6 +113,10 @@ func (x *denseDesign) addGram(dst device.Matrix, s Scaling, rows []int32, weight
 	}
 	op := device.Gather{Src: x.x, Transpose: !x.ColumnMajor, Shift: arena.Share(vec.Row(s.Center[:x.Cols])), Scale: arena.Share(vec.Row(s.Inverse[:x.Cols]))}
 	picks, scales, buffer := arena.Share(vec.Row(rows)), vec.Resident(&arena, roots), arena.New(device.Float64, x.Cols, min(gramDepth, len(roots))+8)
+	var narrow device.Matrix
+	if dst.Kind == device.Float32 {
+		narrow = arena.New(dst.Kind, x.Cols, buffer.Cols+8)
+	}
 	for from := 0; from < len(roots); from += gramDepth {
 		count := min(gramDepth, len(roots)-from)
 		op.Dst, op.Weights = buffer.ColRange(0, count), scales.ColRange(from, count)
@@ -114,7 +129,12 @@ func (x *denseDesign) addGram(dst device.Matrix, s Scaling, rows []int32, weight
 			op.Src = x.x.RowRange(from, count)
 		}
 		x.device.Gather(op)
-		x.device.Product(device.Product{Dst: dst, A: op.Dst, B: op.Dst, TransB: true, Scale: 1, Add: true, Lower: true})
+		z := op.Dst
+		if !narrow.Empty() {
+			z = narrow.ColRange(0, count)
+			x.device.Gather(device.Gather{Dst: z, Src: op.Dst})
+		}
+		x.device.Product(device.Product{Dst: dst, A: z, B: z, TransB: true, Scale: 1, Add: true, Lower: true})
 	}
 }
 

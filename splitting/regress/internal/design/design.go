@@ -116,6 +116,15 @@ type Sliced interface {
 	TransposeTimesRuns(dst, src device.Matrix, runs []Run, lanes device.Lanes)
 }
 
+// An InPlace design is a dense X that is read where it lies.
+type InPlace interface {
+	Design
+	// TimesAll sets each lane of dst to X times that of w.
+	TimesAll(dst, w device.Matrix)
+	// RoughGram is Gram over all rows, with sums in float32.
+	RoughGram(dst device.Matrix, s Scaling, weights []float64)
+}
+
 // Runs returns those of rising rows, or nil if they are too many to be worth a product each.
 func Runs(rows []int32) (runs []Run) {
 	const most = 3

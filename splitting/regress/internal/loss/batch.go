@@ -68,7 +68,8 @@ func (family *Family) NewBatch(arena *device.Arena, whole Loss, r Response, lane
 func (b *Batch) FitIntercepts(lanes []int32, searches map[int32]*Search) {
 	for running := slices.Clone(lanes); len(running) > 0; {
 		for _, lane := range running {
-			b.given.Row(int(lane))[intercept] = searches[lane].Intercept
+			given := b.given.Row(int(lane))
+			given[intercept], given[argument] = searches[lane].Intercept, searches[lane].enough
 		}
 		b.sum(device.Evaluate, running)
 		running = slices.DeleteFunc(running, func(lane int32) bool {
@@ -79,6 +80,9 @@ func (b *Batch) FitIntercepts(lanes []int32, searches map[int32]*Search) {
 	var stepped []int32
 	for _, lane := range lanes {
 		given, search := b.given.Row(int(lane)), searches[lane]
+		if b.intercepts != nil {
+			search.Rough = given[argument]
+		}
 		given[intercept], given[argument] = search.Intercept, search.Step
 		if search.Step != 0 {
 			stepped = append(stepped, lane)
@@ -159,11 +163,11 @@ func (b *Batch) Point(lane int) Point {
 // point cuts a lane's vectors into those of its predictors.
 func (b *Batch) point(lane int, link, slopes, curvatures []float64) Point {
 	if b.intercepts == nil {
-		return Point{{link, b.given.Row(lane)[intercept], slopes, curvatures}}
+		return Point{{Link: link, Intercept: b.given.Row(lane)[intercept], Slopes: slopes, Curvatures: curvatures}}
 	}
 	at := make(Point, len(b.intercepts[lane]))
 	for k, n := 0, len(link)/len(at); k < len(at); k++ {
-		at[k] = Predictor{link[k*n:][:n], b.intercepts[lane][k], slopes[k*n:][:n], curvatures[k*n:][:n]}
+		at[k] = Predictor{Link: link[k*n:][:n], Intercept: b.intercepts[lane][k], Slopes: slopes[k*n:][:n], Curvatures: curvatures[k*n:][:n]}
 	}
 	return at
 }
@@ -192,7 +196,11 @@ func (b *Batch) sum(task device.LossTask, lanes []int32) {
 	b.inParts(lanes, func(number int, f Loss, at Point, lane, _ int) {
 		switch p, sums := &at[0], &parts[number]; task {
 		case device.Evaluate:
+			p.Enough = b.given.Row(lane)[argument]
 			sums[0] = f.Evaluate(at)
+			if b.intercepts != nil {
+				b.given.Row(lane)[argument] = p.Rough
+			}
 			sums[1], sums[2] = vec.SIMD.Dot(p.Slopes, b.ones), vec.SIMD.Dot(p.Curvatures, b.ones)
 			for k := 0; k < len(at) && b.intercepts != nil; k++ {
 				b.intercepts[lane][k] = at[k].Intercept

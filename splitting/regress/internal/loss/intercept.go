@@ -29,6 +29,8 @@ type Search struct {
 func (family *Family) NewSearch(f Loss, from, enough float64) Search {
 	if family.Quantile != 0 {
 		return Search{} // it finds its own
+	} else if family.Profiled {
+		return Search{enough: enough}
 	}
 	const enoughToBisect = 2200 // the whole range of float64, out and back
 	_, piecewise := f.(Piecewise)

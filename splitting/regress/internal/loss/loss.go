@@ -95,6 +95,8 @@ type Point []Predictor
 type Predictor struct {
 	Link      []float64
 	Intercept float64 // which a Profiled loss with an Intercept starts from, and sets
+	// Enough, in the first Predictor, is the Newton step of those intercepts at which they may stop, and Rough is the one that they stopped at.
+	Enough, Rough float64
 	// Curvatures are the diagonal of the Hessian, or of what a Coupling takes from. They only guide the Newton steps.
 	Slopes, Curvatures []float64
 }

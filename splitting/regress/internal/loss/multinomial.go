@@ -35,6 +35,7 @@ type multinomialLoss struct {
 	shares    []float64 // of the weight, by class
 	present   []int     // the classes that have a probability. With intercepts, one without rows has none.
 	classes   []int16   // Y
+	members   [][]int32 // the rows of each class
 	anyAbsent bool      // some row, of no weight, is of a class that is not present
 	ones      []float64
 	scratch   sync.Pool
@@ -44,8 +45,9 @@ type multinomialLoss struct {
 
 func newMultinomialLoss(r Response) Loss {
 	f := &multinomialLoss{Response: r, shares: make([]float64, r.Predictors), classes: make([]int16, len(r.Y)), ones: vec.Filled(stretch, 1)}
+	f.members = make([][]int32, r.Predictors)
 	for i, y := range r.Y {
-		f.classes[i] = int16(y)
+		f.classes[i], f.members[int(y)] = int16(y), append(f.members[int(y)], int32(i))
 		f.shares[int(y)] += r.Weights[i]
 	}
 	for k, share := range f.shares {

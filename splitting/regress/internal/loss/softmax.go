@@ -47,11 +47,13 @@ func (s *softmax) eachStretch(visit func(from, to int)) {
 // exponentiate starts from the links and the intercepts. It returns the weighted sum of how far the bases are above the rows' own η.
 func (s *softmax) exponentiate() (excess float64) {
 	const largest = 1e100
-	s.eachStretch(func(from, to int) {
-		for i := from; i < to; i++ {
-			own := &s.at[s.classes[i]]
-			s.bases[i] = own.Link[i] + own.Intercept
+	for k, rows := range s.members {
+		bases, link, intercept := s.bases, s.at[k].Link, s.at[k].Intercept
+		for _, i := range rows {
+			bases[i] = link[i] + intercept
 		}
+	}
+	s.eachStretch(func(from, to int) {
 		if s.exponentiateRows(from, to) < largest && !s.anyAbsent {
 			return
 		}
@@ -164,7 +166,8 @@ func (s *softmax) fitIntercepts() (excess float64) {
 			s.at[k].Intercept, s.scales[place] = s.at[k].Intercept+step[place], s.scales[place]*math.Exp(step[place])
 		}
 		sinceHessian, moved = sinceHessian+span, moved+vec.Extent(step)
-		if !(span*sinceHessian > Negligible*Negligible) {
+		if rough := math.Sqrt(span * sinceHessian); !(rough > max(Negligible, s.at[0].Enough)) {
+			s.at[0].Rough = rough
 			break
 		}
 		// Probabilities that were too small for a float64 may have come to matter.
@@ -184,10 +187,13 @@ func (s *softmax) finish() (total float64) {
 		for place, k := range s.present {
 			vec.SIMD.Softmax(s.at[k].Slopes[from:to], s.at[k].Curvatures[from:to], inverses, weights, s.scales[place])
 		}
-		for i := from; i < to; i++ {
-			s.at[s.classes[i]].Slopes[i] -= s.Weights[i]
-		}
 	})
+	for k, rows := range s.members {
+		slopes, weights := s.at[k].Slopes, s.Weights
+		for _, i := range rows {
+			slopes[i] -= weights[i]
+		}
+	}
 	for place, k := range s.present {
 		total -= s.shares[k] * math.Log(s.scales[place])
 	}

@@ -23,7 +23,7 @@ func (s *Sample) NewGradients(arena *device.Arena, x design.Design, scales []flo
 	scales = scales[:min(len(scales), cols)]
 	g := &Gradients{device: arena.Device, x: x, allRows: s.Problem.Size.Rows, predictors: s.Problem.Predictors, rows: arena.Share(vec.Row(s.Rows)), scales: arena.Share(vec.Row(scales))}
 	g.runs = design.Runs(s.Rows)
-	if s.Problem.Intercept && s.hasLargeMean() {
+	if s.Problem.Intercept && s.HasLargeMean() {
 		means := s.Mean[:cols]
 		if scales != nil {
 			means = make([]float64, len(scales))
@@ -34,7 +34,8 @@ func (s *Sample) NewGradients(arena *device.Arena, x design.Design, scales []flo
 	return g
 }
 
-func (s *Sample) hasLargeMean() bool {
+// HasLargeMean reports whether some column's would cost its products digits.
+func (s *Sample) HasLargeMean() bool {
 	for j, mean := range s.Mean {
 		if math.Abs(mean) > 2*s.Deviation[j] && s.ToPenalised[j] != 0 {
 			return true

@@ -15,11 +15,12 @@ type Linear struct {
 
 // Links returns each fit's linear predictor, offset included, on some rows or with nil on all.
 func (p *Problem) Links(d device.Device, x design.Design, fits []Linear, rows []int32) [][]float64 {
-	place, columns := map[int]int{}, []int32(nil)
+	place, columns := make([]int32, p.Size.Cols), []int32(nil) // places count from 1
 	for _, fit := range fits {
 		for _, j := range fit.Columns {
-			if _, seen := place[j]; !seen {
-				place[j], columns = len(columns), append(columns, int32(j))
+			if place[j] == 0 {
+				columns = append(columns, int32(j))
+				place[j] = int32(len(columns))
 			}
 		}
 	}
@@ -34,7 +35,7 @@ func (p *Problem) Links(d device.Device, x design.Design, fits []Linear, rows []
 		w := arena.Scratch(len(fits), len(columns))
 		for k, fit := range fits {
 			for at, j := range fit.Columns {
-				w.Row(k)[place[j]] = fit.Coefficients[at]
+				w.Row(k)[place[j]-1] = fit.Coefficients[at]
 			}
 		}
 		w.Push()

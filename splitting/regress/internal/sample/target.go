@@ -29,7 +29,7 @@ type Target struct {
 
 // NewSearch starts one for a target's best intercept, which ends at once if the model has none.
 func (s *Sample) NewSearch(t *Target, from, enough float64) loss.Search {
-	if !s.Problem.Intercept || s.Problem.Loss.Profiled {
+	if !s.Problem.Intercept {
 		return loss.Search{}
 	}
 	return s.Problem.Loss.NewSearch(t.Loss, from, enough)
