@@ -31,7 +31,7 @@ if (peer == "defaults") {
   glmnet::glmnet.control(fdev = 0, devmax = 1)
   updates <- if (rows > cols) "covariance" else "naive"
   solve <- function(x, y, lambda) {
-    glmnet::glmnet(x, y, family, lambda = lambda, thresh = setting, maxit = 1e9, type.gaussian = updates)
+    glmnet::glmnet(x, y, family, lambda = lambda, type.gaussian = updates, control = list(thresh = setting, maxit = 1e9))
   }
 } else {
   solve <- function(x, y, lambda) {
