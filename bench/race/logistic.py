@@ -56,7 +56,7 @@ def cross_validation(_: Path) -> list[Figure]:
     from sklearn import linear_model
 
     figures = []
-    for shape, (x, y) in (("2000 × 200", dense(2000, 200)), ("200 × 2000", dense(200, 2000)), ("3000 × 5000 words", words(3000, 5000))):
+    for shape, (x, y) in (("2000 × 200", dense(2000, 200)), ("200 × 2000", dense(200, 2000)), ("2000 × 1000 words", words(2000, 1000))):
         for ratio in (0.5, 1):
             params = {"l1_ratios": [ratio], "scoring": None, "use_legacy_attributes": False}
             (ours,), (fitted,) = in_turn([partial(resolvent.LogisticRegressionCV(**params).fit, x, y)], 1)

@@ -99,7 +99,7 @@ class _Logistic(DropIn):
         """Fits at each C of a list that rises. scikit-learn's loss is a sum over the rows, and ours a mean."""
         alphas = (1 / (strengths * (len(data.codes) if weights is None else weights.sum()))).tolist()
         schema = data.schema if data.constant is None else {"numbered": data.x.shape[1], "targets": data.schema["targets"]}
-        request = {"Schema": schema, "Y": data.codes.astype(np.float64), "Weights": weights, "WholePath": True, "PastSeparation": True}
+        request = {"Schema": schema, "Y": data.codes.astype(np.float64), "Weights": weights, "WholePath": True, "PastSeparation": True, "TryLBFGS": True}
         parameters = {
             "loss": "logistic" if len(self.classes_) == 2 else "multinomial",
             "l1_ratio": l1_ratio,

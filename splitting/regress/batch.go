@@ -83,6 +83,8 @@ func (p *Problem) wantsGram(s *sample.Sample, paths []Path) bool {
 func (r *run) solveSample(at site, s *sample.Sample, paths []Path, answers []answer, as role) (err error) {
 	if r.problem.loss().HasQuantile() {
 		return r.solveQuantiles(at, s, paths, answers, as)
+	} else if err := r.tryQuasiNewton(at, s, paths, answers, as); err != nil {
+		return err
 	}
 	arena := device.Arena{Device: at.device}
 	defer arena.Release()

@@ -148,6 +148,8 @@ type Options struct {
 	Splits []Split
 	// EqualFolds counts the folds' scores equally, as scikit-learn does, and not by their rows' weights.
 	EqualFolds bool
+	// TryLBFGS first gives that method a path that is one plain ridge of classes. The gap is held to the Tolerance, and the KKT violation to a hundred times that.
+	TryLBFGS bool
 	// KeepFolds keeps the folds' fits, in CrossValidation.Folds.
 	KeepFolds bool
 	// EndAtBest lets the fits to all the data end at the level that cross-validation chooses, where that saves time. The folds score every level.
@@ -232,9 +234,10 @@ const (
 	CoordinateDescent Method = "coordinate-descent"    // on sparse X, where it costs less; an iteration is an epoch
 	Lanczos           Method = "lanczos"               // for a ridge under the squared loss
 	Multipliers       Method = "method-of-multipliers" // for the quantile loss; an iteration is a Newton step
+	LBFGS             Method = "l-bfgs"                // see Options.TryLBFGS
 )
 
-var methodNames = [...]Method{newton.DouglasRachford: DouglasRachford, newton.CoordinateDescent: CoordinateDescent, newton.Lanczos: Lanczos, newton.Multipliers: Multipliers}
+var methodNames = [...]Method{newton.DouglasRachford: DouglasRachford, newton.CoordinateDescent: CoordinateDescent, newton.Lanczos: Lanczos, newton.Multipliers: Multipliers, newton.QuasiNewton: LBFGS}
 
 // A Predictor is one of the linear predictors of a Fit that has several.
 type Predictor struct {

@@ -25,6 +25,7 @@ type fit struct {
 	Groups                         array[int]
 	Splits                         []struct{ Train, Test array[int] }
 	WholePath                      bool
+	TryLBFGS                       bool
 	EqualFolds, EndAtBest          bool
 	PastSeparation, PredictHeldOut bool
 
@@ -34,7 +35,7 @@ type fit struct {
 func (o *fit) prepare() error {
 	spec := model.Spec{
 		Model:     regress.Model{Factors: o.Factors, Lower: o.Lower, Upper: o.Upper, Groups: o.Groups},
-		Options:   regress.Options{EqualFolds: o.EqualFolds, EndAtBest: o.EndAtBest},
+		Options:   regress.Options{EqualFolds: o.EqualFolds, EndAtBest: o.EndAtBest, TryLBFGS: o.TryLBFGS},
 		Levels:    model.Levels{PastSeparation: o.PastSeparation},
 		WholePath: o.WholePath, GroupedFolds: o.CVGroups != nil, PredictHeldOut: o.PredictHeldOut,
 	}

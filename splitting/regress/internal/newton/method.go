@@ -9,6 +9,7 @@ const (
 	CoordinateDescent
 	Lanczos
 	Multipliers // is that of package quantile
+	QuasiNewton // is that of package lbfgs
 	methods
 )
 
