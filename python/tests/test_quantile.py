@@ -126,3 +126,13 @@ def test_the_negative_binomial_is_statsmodels(cli):
         given = SparseRegressor(loss="negative-binomial", dispersion=2, refit=True).fit(x, data.claims, exposure=data.years)
     assert given.refit_details_["dispersion"] == 2 and given.gap_ < 1e-6
     assert_allclose(load("m.json").predict(data), theirs.fittedvalues, rtol=1e-4)
+
+
+def test_tall_paths_and_targets_that_are_mostly_zero():
+    x, y = (part.iloc[::12].to_numpy(float) for part in real("diamonds"))
+    fits = resolvent.path(x, y, loss="quantile", quantile=0.9, alphas=np.geomspace(0.03, 0.01, 12))
+    levels = 0.01 * x.std(axis=0)
+    value = mean_pinball_loss(y, fits.predict(x, 0.01), alpha=0.9) + levels @ np.abs(fits.coefs[-1])
+    assert_allclose([value, fits.objective[-1]], least(x, y, 0.9, levels, np.full(len(y), 1 / len(y))), rtol=1e-6)
+    rare = resolvent.path(x[:, :6], np.random.default_rng(0).poisson(0.1, len(y)), loss="quantile")
+    assert set(rare.status) == {"optimal"} and not rare.coefs.any() and not rare.n_iter[5:].any()

@@ -14,7 +14,7 @@ func TestQuasiNewtonRidgesPassTheVerifier(t *testing.T) {
 	ridge, methods := regress.Penalty{RidgeRatio: 1}, map[regress.Method]int{}
 	for seed := range uint64(40) {
 		r := rand.New(rand.NewPCG(seed, 31))
-		design := datasets.Design{Kind: oneOf(r, "independent", "ar1", "text"), Rows: oneOf(r, 60, 300), Cols: oneOf(r, 50, 130), Nonzero: 5, SNR: 2, Seed: seed}
+		design := datasets.Design{Kind: oneOf(r, "independent", "ar1", "text"), Rows: oneOf(r, 250, 400), Cols: oneOf(r, 130, 300), Nonzero: 5, SNR: 2, Seed: seed}
 		if design.Kind == "ar1" {
 			design.Correlation = 0.995
 		}

@@ -21,11 +21,11 @@ import (
 
 // Suits reports whether a sample's ridge is plain enough, and large enough for a Hessian to be dear.
 func Suits(d device.Device, x design.Design, s *sample.Sample) bool {
-	const fewCoefficients = 48
+	const fewCoefficients, fewEntries = 48, 30000
 	_, whole := x.(design.Whole)
 	p, groups := s.Problem, s.Problem.Groups
 	return whole && d.OnHost() && s.Rows == nil && (p.Loss.Binary || p.Loss.Classes) && !slices.Contains(p.Impossible, true) &&
-		groups.Ridges == nil && groups.Lower == nil && p.Coefficients() >= fewCoefficients
+		groups.Ridges == nil && groups.Lower == nil && p.Coefficients() >= fewCoefficients && p.Coefficients()*p.Size.Rows >= fewEntries
 }
 
 // A solver's coefficients are on the original scale, for one predictor after another. Its intercepts are always the best for them.
@@ -102,10 +102,10 @@ func Fit(ctx context.Context, d device.Device, x design.Design, s *sample.Sample
 
 // budgetOf returns the iterations that cost about as much as the other solver's whole fit.
 func budgetOf(p *sample.Problem) int {
-	if p.Size.Sparse || p.Size.Cols > p.Size.Rows {
+	if p.Size.Sparse {
 		return 400
 	}
-	return 60 + min(p.Coefficients(), p.Size.Rows*p.Predictors)/2
+	return 80 + min(p.Coefficients(), p.Size.Rows*p.Predictors)/2
 }
 
 func newSolver(s *sample.Sample, t *sample.Target, lambda float64) *solver {
@@ -171,7 +171,7 @@ func (q *solver) search(direction, moves, start []float64) bool {
 	}
 	first := vec.SIMD.Dot(q.gradient, direction)
 	low, below, high, above, length := 0.0, first, math.Inf(1), 0.0, 1.0
-	for trial := 0; trial < 20 && first < 0; trial++ {
+	for trial := 0; trial < 30 && first < 0; trial++ {
 		copy(q.links, start)
 		vec.SIMD.Axpy(q.links, moves, length)
 		q.evaluate()
@@ -187,7 +187,7 @@ func (q *solver) search(direction, moves, start []float64) bool {
 		default:
 			high, above = length, slope
 		}
-		if length = low + (high-low)*max(0.1, below/(below-above)); math.IsInf(high, 1) {
+		if length = low + (high-low)*min(0.5, max(0.1, below/(below-above))); math.IsInf(high, 1) {
 			length = low * min(10, first/min(first-below, first/10))
 		}
 	}

@@ -36,6 +36,9 @@ type State struct {
 	theta, products, dual     []float64
 	intercept, objective, top float64 // top is the sample's λmax, if it has no unpenalised columns
 	lambda                    float64 // of the last fit, or +Inf
+	// These are for onlyNull.
+	triedNull, isNull bool
+	nullGap           float64
 }
 
 // NewPath goes on from a state, or with nil starts from the null model.
@@ -108,6 +111,9 @@ func (p *Path) Fit(ctx context.Context, lambda float64) (*homotopy.Fit, error) {
 	l := limits{ctx: ctx, enough: func(objective float64) float64 {
 		return max(p.Tolerance/2*max(min(objective, null), perfect*null), lastDigits*objective)
 	}}
+	if lambda < p.top && p.onlyNull(ctx) {
+		return p.fit(&at, lambda, certificate{null, null, p.nullGap}, status, 0), nil
+	}
 	p.narrow(&at, lambda)
 	for width := p.firstWidth(lambda); ; width = warmWidth * narrowing {
 		if !p.set.gather() {
@@ -116,7 +122,11 @@ func (p *Path) Fit(ctx context.Context, lambda float64) (*homotopy.Fit, error) {
 		program := p.program(&at, width)
 		before := program.valueAtStart()
 		l.steps = p.MaxIterations - steps
-		c, status = program.solve(l)
+		if width < coldWidth {
+			c, status = program.solveTall(l)
+		} else {
+			c, status = program.solve(l)
+		}
 		steps += program.steps
 		p.take(program, c)
 		added, held := p.set.admit(&at, p.products, 1+p.Tolerance/4, max(leastEntering, len(p.set.groups)))
@@ -135,6 +145,22 @@ func (p *Path) Fit(ctx context.Context, lambda float64) (*homotopy.Fit, error) {
 			return p.fit(&at, lambda, c, status, steps), nil
 		}
 	}
+}
+
+// onlyNull reports whether the null model is the best with no penalty too, and so at every level. It often is where most of a target is
+// one value. That is tried once, if a level below λmax has selected nothing and the columns are few.
+func (p *Path) onlyNull(ctx context.Context) bool {
+	s := p.set.Sample
+	if p.triedNull || !(p.lambda < p.top) || math.IsInf(p.top, 1) || vec.Norm1(p.theta) > 0 || 10*s.Usable > len(p.y) {
+		return p.isNull
+	}
+	p.triedNull = true
+	free := NewPath(p.set.Data, slices.Index(s.Targets, p.target), penalty.Spec{Family: p.spec.Family, Shape: p.spec.Shape}, nil)
+	free.Tolerance, free.MaxIterations = p.Tolerance, p.MaxIterations
+	if fit, err := free.Fit(ctx, 0); err == nil && fit.Status == splitting.Optimal && fit.Explained+fit.Gap <= p.Tolerance {
+		p.isNull, p.nullGap = true, max(0, fit.Explained+fit.Gap)*p.target.NullLoss
+	}
+	return p.isNull
 }
 
 // leastEntering groups may always join a working set at once.

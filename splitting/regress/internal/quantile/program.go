@@ -4,7 +4,7 @@
 // runs the method of multipliers on both. Each round minimises the sum of their Moreau envelopes by semismooth Newton steps
 // (Li, Sun and Toh 2018). Those see only the rows near the fit, and so find in a few rounds the ones that it passes through.
 //
-// path.go follows a path on working sets, program.go runs the rounds, step.go finds a step, and gap.go certifies.
+// path.go follows a path on working sets, program.go runs the rounds, step.go finds a step, screen.go sets far rows aside, and gap.go certifies.
 package quantile
 
 import (
@@ -162,6 +162,15 @@ func (p *program) minimise(share float64, l limits) (steps int) {
 	}
 }
 
+// dropDust zeroes the penalised parts of the shadow that are below a size. Tied rows leave such where the minimum has zeros.
+func (p *program) dropDust(size float64) {
+	for _, b := range p.blocks {
+		if own := p.shadow[b.from:b.to]; b.level > 0 && vec.Norm2(own) < size {
+			clear(own)
+		}
+	}
+}
+
 // solve runs rounds until the shadow is certified, and then makes that theta. The status is empty if it is.
 func (p *program) solve(l limits) (c certificate, status splitting.Status) {
 	const mostRounds = 200
@@ -174,6 +183,7 @@ func (p *program) solve(l limits) (c certificate, status splitting.Status) {
 		// A dual point needs a gradient of zero, which is worth its steps only when the rest of the gap is small.
 		if objective, gap := p.estimate(); gap <= l.enough(objective) || status != "" {
 			p.minimise(0, l)
+			p.dropDust(l.enough(objective) / float64(4*len(p.columns)))
 			if c = p.certify(); c.gap <= l.enough(c.objective) {
 				status = ""
 				break
