@@ -172,10 +172,11 @@ func writePredictions(w io.Writer, predictions []model.Prediction, spell func(st
 			return safetext.CSVCell(spell(likeliest.Class))
 		})
 	}
-	for _, p := range predictions {
-		if p.Fold != nil && p.Class != "" {
+	withFolds := slices.DeleteFunc(slices.Clone(predictions), func(p model.Prediction) bool { return p.Fold == nil })
+	for _, p := range withFolds {
+		if len(withFolds) == 1 {
 			cells, columns = append(cells, "fold"), append(columns, numbers(p.Fold))
-		} else if p.Fold != nil {
+		} else {
 			add("fold", p, numbers(p.Fold))
 		}
 	}

@@ -90,9 +90,9 @@ def test_the_limit_on_threads_is_that_at_import():
     assert script("""
 import os
 os.environ["OMP_NUM_THREADS"] = "3"
-from resolvent._native import _threads
+from resolvent._native import threads
 os.environ["OMP_NUM_THREADS"] = "1"
-print(_threads(None), _threads(5))
+print(threads(None), threads(5))
 """) == "3 5\n"
 
 
