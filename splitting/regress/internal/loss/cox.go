@@ -40,6 +40,7 @@ type coxLoss struct {
 	events     []int32   // the rows that have one, in the order of the instants, of which it is at their last
 	dead       []float64 // the weights of those rows, and zeros for the others
 	zeros      []float64
+	shares     []float64 // of every term of the likelihood
 	scratch    sync.Pool
 }
 
@@ -58,6 +59,9 @@ func newCoxLoss(r Response) Loss {
 	f.findInstants()
 	for t := range f.instants {
 		f.instants[t].share = f.instants[t].weight / float64(f.instants[t].terms)
+		for range f.instants[t].terms {
+			f.shares = append(f.shares, f.instants[t].share)
+		}
 		f.instants[t].closes = t+1 == len(f.instants) || f.instants[t+1].stratum != f.instants[t].stratum
 	}
 	f.forest = f.newForest()
@@ -120,22 +124,21 @@ func (s *riskSets) left(t, term int) (risk, weight float64) {
 	return set.risk - float64(term)/float64(now.terms)*set.ofDead, now.share * float64(now.terms-term)
 }
 
-// value returns the loss. Terms of one weight are multiplied together, since a logarithm for each would take most of the time.
+// value returns the loss.
 func (s *riskSets) value(link []float64) float64 {
-	total, product, share := 0.0, 1.0, 0.0
+	ratios := s.ratios[:0]
 	for t := range s.instants {
 		for term := range s.instants[t].terms {
-			if own := s.instants[t].share; own != share || !(product > 1e-15 && product < 1e15) {
-				total, product, share = total+share*math.Log(product), 1, own
-			}
 			risk, weight := s.left(t, term)
-			product *= risk / weight
+			ratios = append(ratios, max(risk/weight, 1e-300))
 		}
 	}
+	s.ratios = ratios
+	total := vec.SIMD.WeightedLog(ratios, s.shares)
 	for _, i := range s.events {
 		total -= s.Weights[i] * (link[i] - s.scale(s.end[i]-1))
 	}
-	return max(0, total+share*math.Log(product))
+	return max(0, total)
 }
 
 // borrow returns the risk sets at a link, to be put back in the pool.

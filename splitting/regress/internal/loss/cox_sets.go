@@ -1,6 +1,9 @@
 package loss
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // A forest gives sums over risk sets with no subtraction, which would lose a small set beside a large one.
 // Its first nodes are the instants, and a parent comes after its children. Each row is attached to nodes
@@ -8,6 +11,7 @@ import "math"
 type forest struct {
 	parents []int32 // −1 at a root
 	pieces  []piece
+	chains  bool // each parent is the next node
 }
 
 // A piece attaches a row to a node.
@@ -20,7 +24,7 @@ func (f *coxLoss) newForest() forest {
 			return f.newTree()
 		}
 	}
-	chains := forest{parents: make([]int32, len(f.instants)), pieces: make([]piece, 0, len(f.end))}
+	chains := forest{chains: true, parents: make([]int32, len(f.instants)), pieces: make([]piece, 0, len(f.end))}
 	for t, now := range f.instants {
 		chains.parents[t] = int32(t + 1)
 		if now.closes {
@@ -67,9 +71,10 @@ type riskSet struct{ risk, ofDead, hazard, relief float64 }
 // own scale, since η may differ by thousands between strata, between times, or at an outlier.
 type riskSets struct {
 	*coxLoss
-	risks []float64 // by row
-	sets  []riskSet
-	sums  []float64 // by node, as scratch
+	risks  []float64 // by row
+	sets   []riskSet
+	sums   []float64 // by node, as scratch
+	ratios []float64 // by term, as scratch
 
 	// scaled is false if every scale is 0, and the next two are then not kept.
 	scaled bool
@@ -159,6 +164,17 @@ func (s *riskSets) sumOverSets(sums, values []float64) {
 		}
 		sums[p.node] += term
 	}
+	if s.forest.chains && !s.scaled {
+		running := 0.0 // which stays in a register
+		for node, parent := range slices.Backward(s.forest.parents) {
+			if parent < 0 {
+				running = 0
+			}
+			running += sums[node]
+			sums[node] = running
+		}
+		return
+	}
 	for node := len(sums) - 1; node >= 0; node-- {
 		if parent := s.forest.parents[node]; parent >= 0 && s.scaled {
 			sums[node] += s.acrossEdge(sums[parent], parent, node)
@@ -174,13 +190,7 @@ func (s *riskSets) expectedEvents(dst, sums []float64, from, to int32) {
 	for t := from; t < to; t++ {
 		sums[t] = s.sets[t].hazard
 	}
-	for node, parent := range s.forest.parents {
-		if parent >= 0 && s.scaled {
-			sums[parent] += s.acrossEdge(sums[node], parent, node)
-		} else if parent >= 0 {
-			sums[parent] += sums[node]
-		}
-	}
+	s.sumFromLeaves(sums)
 	clear(dst)
 	for _, p := range s.forest.pieces {
 		dst[p.row] += s.riskIn(p.row, p.node) * sums[p.node]
@@ -189,6 +199,28 @@ func (s *riskSets) expectedEvents(dst, sums []float64, from, to int32) {
 		i := s.events[k]
 		if t := s.end[i] - 1; t >= from && t < to {
 			dst[i] -= s.riskIn(i, t) * s.sets[t].relief
+		}
+	}
+}
+
+// sumFromLeaves adds to each node's hazard those of its descendants.
+func (s *riskSets) sumFromLeaves(sums []float64) {
+	if s.forest.chains && !s.scaled {
+		running := 0.0
+		for node, parent := range s.forest.parents {
+			running += sums[node]
+			sums[node] = running
+			if parent < 0 {
+				running = 0
+			}
+		}
+		return
+	}
+	for node, parent := range s.forest.parents {
+		if parent >= 0 && s.scaled {
+			sums[parent] += s.acrossEdge(sums[node], parent, node)
+		} else if parent >= 0 {
+			sums[parent] += sums[node]
 		}
 	}
 }
