@@ -1,4 +1,4 @@
-// Command picture draws the README's noisy texture, beside what total variation and restore make of it.
+// Command picture draws the manual's noisy and blurred pictures, each beside what denoise and restore make of it.
 package main
 
 import (
@@ -29,19 +29,24 @@ func must[T any](value T, err error) T {
 }
 
 func main() {
-	clean := must(images.Generate("texture", 1, side, side, 1))
-	noisy := must(images.AddNoise(clean, 0.1, 2))
+	compare("docs/restore.png", "texture", "noisy", [3]float64{}, 0.1)
+	compare("docs/deblur.png", "photo", "blurred", [3]float64{0, 2, 2}, 0.005)
+}
+
+func compare(path, kind, fault string, blur [3]float64, noise float64) {
+	clean := must(images.Generate(kind, 1, side, side, 1))
+	data := must(images.AddNoise(must(images.Blur(clean, blur)), noise, 2))
 	picture := image.NewGray(image.Rect(0, 0, 3*side+2*gap, side+caption))
 	draw.Draw(picture, picture.Rect, image.White, image.Point{}, draw.Src)
-	for k, model := range []denoise.Model{{}, {Auto: true}, {Auto: true, Penalty: denoise.Best}} {
-		panel, left := must(denoise.Solve(context.Background(), []denoise.Problem{{Image: noisy, Model: model}}, denoise.Options{}))[0].Image, k*(side+gap)
+	for k, model := range []denoise.Model{{}, {Auto: true, GaussianPSF: blur}, {Auto: true, GaussianPSF: blur, Penalty: denoise.Best}} {
+		panel, left := must(denoise.Solve(context.Background(), []denoise.Problem{{Image: data, Model: model}}, denoise.Options{}))[0].Image, k*(side+gap)
 		for i, sample := range panel.Float64 {
 			picture.Pix[picture.PixOffset(left+i%side, caption+i/side)] = uint8(255*min(max(sample, 0), 1) + 0.5)
 		}
 		text := font.Drawer{Dst: picture, Src: image.Black, Face: basicfont.Face7x13, Dot: fixed.P(left+2, caption-7)}
-		text.DrawString(fmt.Sprintf("%s, %.1f dB", []string{"noisy", "denoise", "restore"}[k], must(images.PSNR(clean, panel))))
+		text.DrawString(fmt.Sprintf("%s, %.1f dB", []string{fault, "denoise", "restore"}[k], must(images.PSNR(clean, panel))))
 	}
-	if err := atomicfile.Write("docs/restore.png", func(w io.Writer) error { return png.Encode(w, picture) }); err != nil {
+	if err := atomicfile.Write(path, func(w io.Writer) error { return png.Encode(w, picture) }); err != nil {
 		log.Fatal(err)
 	}
 }

@@ -9,6 +9,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+import blur
 import chosen
 import disk
 import estimators
@@ -29,6 +30,7 @@ SECTIONS: dict[str, Mapping[str, Callable[[Path], list[Figure]]]] = {
     "Further models": models.MEASUREMENTS,
     "Penalties on sparse data": penalties.MEASUREMENTS,
     "Photographs": photographs.MEASUREMENTS,
+    "Blur": blur.MEASUREMENTS,
     "Python": estimators.MEASUREMENTS | logistic.MEASUREMENTS | quantile.MEASUREMENTS,
     "Data on disk": disk.MEASUREMENTS,
     "Kernels and memory": machine.MEASUREMENTS,

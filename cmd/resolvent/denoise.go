@@ -101,6 +101,9 @@ func (r *denoiseRun) run(inputs []string) (err error) {
 	if err != nil {
 		return err
 	}
+	if err := r.readPSF(); err != nil {
+		return err
+	}
 	r.Solver.Trace = r.Plot != ""
 	if err := r.plan(inputs); err != nil {
 		return err

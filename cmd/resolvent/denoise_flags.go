@@ -49,6 +49,9 @@ func onGradient(penalty denoise.Family) bool {
 // check refuses flags that do not go together, whatever the image.
 func (f *denoiseFlags) check(app *cli.App) error {
 	model := f.toModel(app)
+	if f.PSFFile != "" {
+		model.PSF = new(images.Image) // it is read later
+	}
 	switch {
 	case model.Sigma != 0 && !model.Auto && onGradient(model.Penalty):
 		return cli.Usagef("--sigma serves only to choose the weight: leave it out, or leave out --weight")
@@ -56,6 +59,19 @@ func (f *denoiseFlags) check(app *cli.App) error {
 		return cli.Usagef("--gamma is the shape of a concave penalty: add --penalty mcp, scad or logsum")
 	}
 	return cli.Usage(model.Validate())
+}
+
+// readPSF reads the point spread function as the image is read, but with no sample taken for missing.
+func (f *denoiseFlags) readPSF() (err error) {
+	if f.PSFFile == "" {
+		return nil
+	}
+	reading := images.Options{}
+	if f.Reading.Pages != "time" {
+		reading.Pages = f.Reading.Pages
+	}
+	f.Model.PSF, err = images.Read(f.PSFFile, reading)
+	return err
 }
 
 // problem applies the flags to an image, which need have no samples.
@@ -76,7 +92,19 @@ func (f *denoiseFlags) problem(app *cli.App, img *images.Image) (denoise.Problem
 			return denoise.Problem{}, errors.New("the file does not give a voxel's size along every axis: pass the sizes to --spacing")
 		}
 	}
-	return denoise.Problem{Image: img, Model: model}, nil
+	problem := denoise.Problem{Image: img, Model: model}
+	// An array has no mark of its channels, and the image's axis for them counts only if the kernel has as many axes.
+	if k := model.PSF; k != nil && f.Reading.ChannelAxis != nil && isArray(f.PSFFile) && k.Depth > 1 && img.Depth == 1 {
+		var err error
+		problem.PSF, err = images.Read(f.PSFFile, images.Options{ChannelAxis: f.Reading.ChannelAxis})
+		if err != nil {
+			return problem, err
+		}
+	}
+	if fault, is := errors.AsType[*denoise.PSFError](problem.Admissible(app.Scheme)); is {
+		return problem, fmt.Errorf("--psf %s: %w", f.PSFFile, fault.Cause)
+	}
+	return problem, nil
 }
 
 // voxelProportions returns the file's spacing over its smallest, or zeros if any that matters is unknown.

@@ -175,7 +175,7 @@ func (r *denoiseRun) probe(usable []*imageFile) error {
 	// Only files of one date can be the same file, which spares a large batch from comparing every pair.
 	byDate := map[int64][]string{}
 	for _, f := range r.files {
-		for _, path := range slices.Concat([]string{f.input.name, f.reference.name}, f.input.slices, f.reference.slices) {
+		for _, path := range slices.Concat([]string{f.input.name, f.reference.name, r.PSFFile}, f.input.slices, f.reference.slices) {
 			if info, err := os.Stat(path); err == nil && !slices.Contains(byDate[info.ModTime().UnixNano()], path) {
 				byDate[info.ModTime().UnixNano()] = append(byDate[info.ModTime().UnixNano()], path)
 			}

@@ -47,6 +47,7 @@ type denoisedImage struct {
 	Unit           float64          `json:"unit,omitempty"`
 	Choices        []weightChoice   `json:"choices,omitempty"`
 	Bayer          bool             `json:"bayer,omitempty"`
+	Fidelity       denoise.Fidelity `json:"fidelity,omitempty"`
 	Candidates     []candidate      `json:"candidates,omitempty"`
 	ClosedForm     bool             `json:"closed_form,omitempty"`
 	Float          bool             `json:"float,omitempty"`
@@ -104,7 +105,7 @@ func (f *imageFile) entry() denoisedImage {
 		Penalty: cmp.Or(r.Penalty, f.problem.Penalty), Gamma: jsontext.Number(r.Shape), Objective: jsontext.Number(r.Objective), Status: r.Status,
 		Gap: jsontext.Number(r.Gap), Residual: jsontext.Number(r.Residual), Iterations: r.Iterations, PSNR: jsontext.Number(math.NaN()), SSIM: jsontext.Number(math.NaN()),
 		InputPSNR: jsontext.Number(math.NaN()), Unit: f.units.scale, units: f.units, Choices: weightChoices(r.Choices), Bayer: r.Mosaic,
-		ClosedForm: r.ClosedForm, Float: f.floatNote != "",
+		Fidelity: r.Fidelity, ClosedForm: r.ClosedForm, Float: f.floatNote != "",
 	}
 	for _, c := range r.Candidates {
 		entry.Candidates = append(entry.Candidates, candidate{c.Penalty, jsontext.Number(c.ExcessRisk)})
@@ -144,6 +145,9 @@ func (d *denoiseDocument) summarise(w io.Writer) {
 			fmt.Fprintf(w, "; %s with gamma %.4g", e.Penalty, e.Gamma)
 		default:
 			fmt.Fprint(w, "; on ", priorName(e.Penalty))
+		}
+		if e.Fidelity == denoise.Poisson {
+			fmt.Fprint(w, "; Poisson fidelity")
 		}
 		fmt.Fprintf(w, "\n  %s\n", e.describeCertificate())
 		if known(e.PSNR) {
@@ -186,7 +190,9 @@ func (e *denoisedImage) describeCertificate() string {
 		return fmt.Sprintf("%s in closed form: residual at most %.1e for every group of patches", e.Status, e.Residual)
 	case e.Penalty == denoise.Patch:
 		return after + fmt.Sprintf("residual at most %.1e of the noise in every tile", e.Residual)
-	case e.Penalty == denoise.TV:
+	case e.Penalty == denoise.NonLocal:
+		return after + fmt.Sprintf("residual %.1e", e.Residual)
+	case e.Penalty == denoise.TV && math.IsNaN(float64(e.Residual)):
 		return after + fmt.Sprintf("objective %.7g, gap %.1e", e.Objective, e.Gap)
 	}
 	return after + fmt.Sprintf("objective %.7g, residual %.1e", e.Objective, e.Residual)
@@ -196,7 +202,7 @@ func (e *denoisedImage) describeCertificate() string {
 func (r *denoiseRun) convergence() chart.Lines {
 	const mostNames = 8
 	lines := chart.Lines{Title: "Convergence", X: chart.Axis{Label: "iteration"}, Y: chart.Axis{Label: "relative duality gap", Log: true}}
-	if slices.ContainsFunc(r.files, func(f *imageFile) bool { return cmp.Or(f.result.Penalty, r.Model.Penalty) != denoise.TV }) {
+	if slices.ContainsFunc(r.files, func(f *imageFile) bool { return !math.IsNaN(f.result.Residual) }) {
 		lines.Y.Label = "relative residual"
 	}
 	for _, f := range r.files {

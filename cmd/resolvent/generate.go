@@ -255,6 +255,7 @@ func parseImageSize(text string) (imageSize, error) {
 func generateImageCommand(app *cli.App) *cobra.Command {
 	kind, noise, cleanPath := "shapes", 0.1, ""
 	var size imageSize
+	var blur [3]float64
 	command := &cobra.Command{
 		Use:     "image -o FILE",
 		Short:   "Write a noisy image or volume, and its clean original",
@@ -290,8 +291,12 @@ func generateImageCommand(app *cli.App) *cobra.Command {
 				{cleanPath, "the same without noise", save(&clean)},
 			}, func() (err error) {
 				clean, err = images.Generate(kind, size[2], size[1], size[0], app.Seed)
+				noisy = clean
+				if err == nil && blur != [3]float64{} {
+					noisy, err = images.Blur(clean, blur)
+				}
 				if err == nil {
-					noisy, err = images.AddNoise(clean, noise, app.Seed)
+					noisy, err = images.AddNoise(noisy, noise, app.Seed)
 				}
 				return err
 			})
@@ -301,6 +306,7 @@ func generateImageCommand(app *cli.App) *cobra.Command {
 	flags.Var(options.Choice(&kind, images.Kinds()...), "kind", strings.Join(images.Kinds(), ", "))
 	flags.Var(options.Parsed(&size, "size", parseImageSize), "size", "a side, WIDTHxHEIGHT or WIDTHxHEIGHTxDEPTH (default 512; 64 for a volume)")
 	flags.Var(options.Number(&noise, parse.NonNegative), "noise", "standard deviation of the Gaussian noise, where white is 1")
+	flags.Var(options.Parsed(&blur, "width", options.ParseWidths), "blur", "standard deviation of a Gaussian blur, in samples, or Z,Y,X")
 	flags.StringVar(&cleanPath, "clean", "", "write the image without noise to this `file`")
 	cli.Complete(command, "kind", images.Kinds()...)
 	return command

@@ -45,7 +45,11 @@ func (s *denoiseSweep) axes() []string { return sweep.ImageAxes() }
 func (s *denoiseSweep) table() options.Table { return s.flags.table }
 
 func (s *denoiseSweep) describe() (sweep.Plan, error) {
-	return (&sweep.Images{Grid: s.grid, Model: s.flags.toModel(s.app), Scored: s.flags.Reference != ""}).Plan()
+	model := s.flags.toModel(s.app)
+	if s.flags.PSFFile != "" {
+		model.PSF = new(images.Image) // it is read later
+	}
+	return (&sweep.Images{Grid: s.grid, Model: model, Scored: s.flags.Reference != ""}).Plan()
 }
 
 func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
@@ -58,6 +62,9 @@ func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {
 	}
 	work.Options, err = denoiseOptions(s.app)
 	if err != nil {
+		return job, err
+	}
+	if err := s.flags.readPSF(); err != nil {
 		return job, err
 	}
 	noisy, err := images.Read(path, s.flags.Reading)

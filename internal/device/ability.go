@@ -50,6 +50,16 @@ type PatchGroups interface {
 	FilterGroups(FilterGroups)
 }
 
+// Convolutions undoes blur.
+type Convolutions interface {
+	Fourier(Fourier)
+	Convolve(Convolve)
+	// PullBack sets the Pairs to the p and q of the projection of x, in which a block has the weight 1/step.
+	PullBack(Deblur)
+	// Deblur is a Step on every block, with a reflection of 1, once the Pairs hold Hu and u.
+	Deblur(Deblur)
+}
+
 // Streams lets small jobs overlap. Without it they run in turn.
 type Streams interface {
 	// Together calls job for indices below count, several at once, each with a stream that can read the device's matrices. It

@@ -19,6 +19,8 @@ type Image struct {
 	Reading images.Options
 	// Spacing is as it was typed: SpacingFromFile, or the sizes that are in the Model.
 	Spacing string
+	// PSFFile names the point spread function, which a front end reads into the Model.
+	PSFFile string
 	// Outliers is KeepOutliers, RemoveOutliers or AutoOutliers, or empty to keep them with a note.
 	Outliers string
 
@@ -39,7 +41,7 @@ var Images = newEditor(func(i *Image) Table {
 })
 
 // Options returns those of denoise and sweep denoise, apart from the Solver's and the Machine's.
-func (i *Image) Options() Table { return slices.Concat(i.model(), i.reading(), i.files()) }
+func (i *Image) Options() Table { return slices.Concat(i.model(), i.blur(), i.reading(), i.files()) }
 
 // Restoring gives a table of images the defaults of restore.
 func Restoring(t Table) Table {

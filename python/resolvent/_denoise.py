@@ -53,6 +53,10 @@ class Options(_Units, total=False):
     channels: Literal["coupled", "separate"]
     time_axis: int | None
     spacing: Sequence[float] | None
+    psf: ArrayLike | None
+    boundary: Literal["unknown", "periodic"] | None
+    fill: bool
+    fidelity: Literal["gaussian", "poisson"] | None
     nodata: float | None
     outliers: Literal["keep", "remove", "auto"] | None
     bayer: bool | None
@@ -81,6 +85,10 @@ def denoise(
     channels: str = "coupled",
     time_axis: int | None = None,
     spacing: Sequence[float] | None = None,
+    psf: ArrayLike | None = None,
+    boundary: str | None = None,
+    fill: bool = False,
+    fidelity: str | None = None,
     nodata: float | None = None,
     outliers: str | None = None,
     bayer: bool | None = None,
@@ -97,7 +105,8 @@ def denoise(
 
     The parameters are the flags of `resolvent denoise`. As in scikit-image, integers are divided by their type's maximum, and the result
     stays on that scale unless `keep_units` is set, or `float`, which also makes it float32.
-    Masked samples, and those that equal `nodata`, come back as they are.
+    Masked samples, and those that equal `nodata`, come back as they are, unless `fill` is set.
+    `psf` is an array with the axes of space, or with the axis of the channels too; or else the width of a Gaussian, or "gaussian:Z,Y,X".
     With `channel_axis="auto"`, a last axis of 3 or 4 after two others is taken for colour.
     """
     given, keep_units = np.asarray(array), keep_units or float
@@ -125,6 +134,7 @@ def denoise(
     parameters |= {"penalty": penalty, "tv": tv, "channels": channels, "outliers": outliers, "bayer": bayer, "random_state": random_state}
     if spacing is not None:
         parameters["spacing"] = np.asarray(spacing, np.float64).tolist()
+    parameters |= {"boundary": boundary, "fill": fill or None, "fidelity": fidelity, "psf": None if psf is None or np.ndim(psf) else psf}
     request = {
         "Shape": shape,
         "Type": given.dtype.name if scale != 1 else "",
@@ -133,6 +143,8 @@ def denoise(
         "Colour": shape["Channels"] == 3,
         "Parameters": literals({"weight": weight} | {name: value for name, value in parameters.items() if value is not None}),
     }
+    if psf is not None and np.ndim(psf) > 0:
+        request |= _kernel(np.asarray(psf, np.float64), order[time_axis is not None :], len(sides))
     result = call("denoise", request, n_jobs=n_jobs, device=device, verbose=verbose)
     report = _report(result)
     if outliers == "auto" and report.outliers:
@@ -141,7 +153,7 @@ def denoise(
     if keep_units:
         denoised *= scale
     denoised = np.ascontiguousarray(denoised, np.float32 if float or given.dtype.kind == "f" and given.itemsize <= 4 else np.float64)
-    if isinstance(array, np.ma.MaskedArray):
+    if isinstance(array, np.ma.MaskedArray) and not fill:
         denoised = np.ma.MaskedArray(denoised, np.ma.getmaskarray(array).copy())
     return (denoised, report) if return_report else denoised
 
@@ -159,6 +171,16 @@ def restore(array: ArrayLike, weight: float | Literal["auto"] = "auto", *, retur
     options.setdefault("outliers", "auto")
     restored, report = denoise(array, weight, return_report=True, **options)
     return (restored, report) if return_report else restored
+
+
+def _kernel(psf: NDArray[np.float64], order: list[int], axes: int) -> Message:
+    """Puts a point spread function in Go's order. That of the image's axes, without time, is given."""
+    if psf.size == 0 or psf.ndim not in (axes, len(order)):
+        raise ValueError(f"psf is {psf.shape}, and must have samples along each of the image's {axes} axes of space")
+    if psf.ndim > axes:
+        psf = psf.transpose(np.argsort(np.argsort(order)))
+    shape = dict(zip(("Depth", "Height", "Width"), [1, 1, *psf.shape[-axes:]][-3:]))
+    return {"PSF": np.ascontiguousarray(psf), "PSFShape": {"Frames": 1, "Channels": len(psf) if psf.ndim > axes else 1, **shape}}
 
 
 def _guess_channels(shape: tuple[int, ...], time_axis: int | None) -> int | None:

@@ -47,3 +47,26 @@ def test_restore_chooses_as_on_the_command_line(cli):
     cli("restore noisy.npy -o out.npy")
     assert_array_equal(result, np.load("out.npy"))
     assert restore(noisy, 0.1, outliers="keep", return_report=True)[1].penalty == "tv"
+
+
+def test_blur_is_undone_as_on_the_command_line(cli):
+    clean = np.stack([BLOCKS, BLOCKS.T[::-1], 1 - BLOCKS], axis=-1)
+    psf = np.zeros((7, 5, 3))
+    psf[:, 2, 0], psf[3, :, 1], psf[3:, 2:, 2] = 1 / 7, 1 / 5, 1 / 12
+    blurred = sum(psf[i, j] * np.roll(clean, (i - 3, j - 2), (0, 1)) for i in range(7) for j in range(5))
+    blurred += 0.01 * np.random.default_rng(0).normal(size=clean.shape)
+    result, report = denoise(blurred, psf=psf, channel_axis=-1, boundary="periodic", return_report=True)
+    assert report.status == "optimal" and np.std(result - clean) < 0.1 * np.std(blurred - clean)
+    np.save("blurred.npy", blurred)
+    np.save("psf.npy", psf)
+    cli("denoise blurred.npy -o out.npy --psf psf.npy --channel-axis -1 --boundary periodic")
+    assert_array_equal(result, np.load("out.npy"))
+    assert_array_equal(denoise(blurred[..., 0], 0.01, psf=1.5), denoise(blurred[..., 0], 0.01, psf="gaussian:1.5,1.5"))
+    with pytest.raises(ValueError, match="axes of space"):
+        denoise(blurred[..., 0], psf=psf)
+
+
+def test_holes_are_filled():
+    hidden = np.random.default_rng(0).random(BLOCKS.shape) < 0.3
+    result = restore(np.ma.MaskedArray(np.where(hidden, 9, BLOCKS), hidden), fill=True)
+    assert not np.ma.is_masked(result) and np.mean(np.abs(result - BLOCKS)) < 0.02

@@ -59,6 +59,24 @@ const (
 	NoMosaic Mosaic = "none"
 )
 
+// A Boundary says what lies beyond the edges of a blurred image.
+type Boundary string
+
+// The boundaries.
+const (
+	Unknown  Boundary = "unknown" // the result is solved for as far out as the kernel reaches
+	Periodic Boundary = "periodic"
+)
+
+// A Fidelity is the term that ties a result to the data.
+type Fidelity string
+
+// The fidelities.
+const (
+	Gaussian Fidelity = "gaussian" // ½(u − b)²
+	Poisson  Fidelity = "poisson"  // u − b + b·log(b/u), with u ≥ 0
+)
+
 // A Model is the objective for an image. It needs a Weight, or else Auto.
 type Model struct {
 	// Weight is on the scale of the samples, as in scikit-image and proxTV.
@@ -81,6 +99,18 @@ type Model struct {
 	Spacing [3]float64
 	// Mosaic is by default recognised from the samples. Auto then acts on that, and a given weight only warns.
 	Mosaic Mosaic
+
+	// PSF is a blur to undo, with one channel or the image's. It acts by convolution about the index at half of each side, rounded
+	// down, and is scaled to sum to 1. GaussianPSF is one by its standard deviations, in samples along depth, height and width.
+	// Either takes the penalty TV, NonLocal or Best, as do Fill and the Poisson fidelity.
+	PSF         *images.Image
+	GaussianPSF [3]float64
+	// Boundary is Unknown by default.
+	Boundary Boundary
+	// Fill gives the missing samples a result too, and the result no mask.
+	Fill bool
+	// Fidelity is Gaussian by default. With a blur or Fill, it is Poisson if the noise is measured and found to be that of photons.
+	Fidelity Fidelity
 
 	// Parameters are the iteration's own. Leave them zero to have them chosen.
 	Parameters splitting.Parameters
@@ -122,8 +152,9 @@ type Result struct {
 	// that was not reached before the context ended.
 	Image *images.Image
 
-	// Penalty is the one used. Candidates has those that Best compared, if it did.
+	// Penalty and Fidelity are those used. Candidates has those that Best compared, if it did.
 	Penalty    Family
+	Fidelity   Fidelity
 	Candidates []Candidate
 	// Weight and Shape are those used, and Noise is the standard deviation that
 	// Auto assumed. Shape is NaN for TV, and Noise is NaN without Auto.
@@ -141,7 +172,7 @@ type Result struct {
 
 	Objective float64
 	Status    splitting.Status
-	// Gap is the duality gap over the objective, for TV. For the other
+	// Gap is the duality gap over the objective, for TV in plain denoising. For the other
 	// penalties it is NaN, and the certificate is Residual: the larger of the
 	// relative primal and dual residuals, which for TV is NaN.
 	Gap, Residual float64

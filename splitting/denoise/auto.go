@@ -28,6 +28,7 @@ func (j *job) chooseWeights(ctx context.Context) error {
 	if err := j.choosePrior(ctx, groups); err != nil {
 		return err
 	}
+	j.chooseFidelity(groups)
 	weights, deviations := make([]float64, channels), make([]float64, channels)
 	for _, g := range groups {
 		weight, err := j.weightFor(ctx, g)
@@ -99,7 +100,14 @@ func (j *job) noiseOf(g *group) (model *noise.Model, found Noise, err error) {
 // weightFor returns the weight for a group whose noise is set.
 func (j *job) weightFor(ctx context.Context, g *group) (float64, error) {
 	tunable, isTunable := j.row.prior.(prior.Tunable)
+	weighing, isWeighing := j.row.prior.(prior.Weighing)
 	switch {
+	case j.row.inverse && !j.problem.Auto:
+		return j.problem.Weight, nil
+	case isWeighing:
+		return weighing.Weight(ctx, g.frames[len(g.frames)/2][0], j.options.settings())
+	case j.row.inverse:
+		return 1, nil // blur is undone even where no noise is found
 	case g.choice.Noise.Deviation == 0, isTunable && g.halfRange() == 0:
 		return 0, nil
 	case !j.problem.Auto:

@@ -17,8 +17,11 @@ func (m *Model) candidates() (models []Model) {
 	for _, family := range [...]Family{NonLocal, Patch, TV, MCP} {
 		c = *m
 		c.Penalty = family
+		if c.row() == nil {
+			continue
+		}
 		followsNoise := c.row().levelsFollowNoise()
-		if followsNoise {
+		if followsNoise && !c.inverse() {
 			c.Spacing = [3]float64{}
 		}
 		if c.Validate() == nil && (m.Auto || !followsNoise) {
@@ -34,8 +37,21 @@ func (m *Model) candidates() (models []Model) {
 	return models
 }
 
-// settled returns the problem under its first candidate.
-func (p *Problem) settled() *Problem { return &Problem{Image: p.Image, Model: p.candidates()[0]} }
+// choices narrows the candidates for blur and holes, where no risk is estimated. A volume's
+// total variation already pools its planes, and the non-local prior would take several times as long.
+func (p *Problem) choices() []Model {
+	models := p.candidates()
+	switch {
+	case !p.inverse():
+		return models
+	case p.Image.Depth > 1:
+		return models[len(models)-1:]
+	}
+	return models[:1]
+}
+
+// settled returns the problem under its first choice.
+func (p *Problem) settled() *Problem { return &Problem{Image: p.Image, Model: p.choices()[0]} }
 
 // choosePrior settles on one candidate for the whole image. Each group has a say by its share of the samples, in units of its own noise.
 func (j *job) choosePrior(ctx context.Context, groups []*group) error {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
@@ -30,8 +31,9 @@ type job struct {
 func newJob(index int, p *Problem, result *Result, options *Options) *job {
 	nan := math.NaN()
 	*result = Result{Weight: p.Weight, Noise: nan, Objective: nan, Gap: nan, Residual: nan}
-	j := &job{index: index, given: p.settled(), candidates: p.candidates(), options: options, result: result}
+	j := &job{index: index, given: p.settled(), candidates: p.choices(), options: options, result: result}
 	j.setProblem(j.given)
+	_, result.Remarks, _ = p.blur()
 	return j
 }
 
@@ -54,10 +56,11 @@ func (j *job) setProblem(p *Problem) {
 // setModel gives the tasks a prior.
 func (j *job) setModel(m *Model) {
 	model := m.forPrior()
+	model.Blur = j.tasks[0].Model.Blur
 	for _, task := range j.tasks {
 		task.Model = model
 	}
-	j.row = m.row()
+	j.row, j.result.Fidelity = m.row(), cmp.Or(m.Fidelity, Gaussian)
 	j.result.Penalty, j.result.Shape = Family(model.Penalty), j.row.prior.Shape(j.tasks[0])
 }
 
@@ -110,12 +113,22 @@ func (j *job) taskFinished() error {
 		j.output = mosaic.Join(j.given.Image.Shape, j.output)
 	}
 	r.Image, j.output = images.WithSamples(j.given.Image, j.output), nil
+	if j.given.Fill && j.filled() {
+		r.Image.Missing = nil
+	}
 	if j.options.Finished == nil {
 		return nil
 	}
 	whole := *r
 	r.Image = nil
 	return j.options.Finished(j.index, &whole)
+}
+
+// filled reports whether every task has given its missing samples a value.
+func (j *job) filled() bool {
+	return !slices.ContainsFunc(j.tasks, func(t *prior.Task) bool {
+		return t.AllMissing || t.Outcome.Backend == "" || t.Outcome.Status == splitting.Diverged
+	})
 }
 
 // combine sums the objectives and the gaps of the tasks, and takes the worst of the rest.

@@ -15,7 +15,7 @@ import (
 func (j *job) recogniseLayout() error {
 	p := j.given
 	whole := newGroup(p.Image, slices.Collect(slices.Chunk(j.tasks, len(j.tasks)/p.Image.Frames))...)
-	varies := whole.halfRange() > 0
+	varies := whole.halfRange() > 0 && !p.inverse()
 	if varies {
 		if masked := j.recogniseBackground(whole); masked != nil {
 			p = &Problem{Image: masked, Model: p.Model}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/memory"
@@ -31,9 +32,14 @@ func (m *Model) Validate() error {
 			return fmt.Errorf("a spacing is %g, and must be from %g to %g", size, leastSpacing, mostSpacing)
 		}
 	}
+	if err := m.validateBlur(); err != nil {
+		return err
+	}
 	m = &m.candidates()[0]
 	row := m.row()
 	switch {
+	case row == nil && slices.Contains(Families(), m.Penalty):
+		return fmt.Errorf("blur, holes and the Poisson fidelity take the penalty tv or nonlocal, and not %s", m.Penalty)
 	case row == nil:
 		return fmt.Errorf("the penalty is %q, and must be %s", m.Penalty, plural.Either(Families()))
 	case m.Channels != "" && m.Channels != Coupled && m.Channels != Separate:
@@ -60,10 +66,13 @@ func (p *Problem) Admissible(scheme splitting.Scheme) error {
 	if err := p.Validate(); err != nil {
 		return err
 	}
-	p = p.settled()
 	if err := checkShape(p.Image); err != nil {
 		return err
 	}
+	if _, _, err := p.blur(); err != nil {
+		return err
+	}
+	p = p.settled()
 	if p.Mosaic == Bayer {
 		if s := p.Image.Shape; s.Channels > 1 || min(s.Height, s.Width) < 2 {
 			return fmt.Errorf("a colour mosaic has one channel, and at least two rows and columns, but this is %v", s)

@@ -62,7 +62,7 @@ func (j *job) inUnits(deviation float64) string {
 
 // remarkOnNoise says what was guessed about the noise, and what of it will stay.
 func (j *job) remarkOnNoise() {
-	j.remarkWhere(func(n Noise) bool { return n.Deviation == 0 }, func(Noise) Remark {
+	j.remarkWhere(func(n Noise) bool { return n.Deviation == 0 && !j.row.inverse }, func(Noise) Remark {
 		r := notef("no noise was found, so it is unchanged; ")
 		r.Warning = j.result.Noise == 0 // an empty channel among others is no surprise
 		return r.naming("sigma", "", " smooths it regardless")

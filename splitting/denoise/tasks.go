@@ -15,7 +15,7 @@ func samplesOf(img *images.Image) plane.Samples {
 // forPrior returns a model of a known penalty as its prior takes it.
 func (m *Model) forPrior() *prior.Model {
 	return &prior.Model{
-		Fidelity: m.row().fidelity, Penalty: m.penaltyName(), Shape: m.Shape, Anisotropic: m.Anisotropic, Spacing: m.Spacing, Parameters: m.Parameters,
+		Fidelity: fidelities[cmp.Or(m.Fidelity, Gaussian)], Penalty: m.penaltyName(), Shape: m.Shape, Anisotropic: m.Anisotropic, Spacing: m.Spacing, Parameters: m.Parameters,
 	}
 }
 
@@ -30,13 +30,15 @@ func (p *Problem) coupled() bool {
 	return !p.Anisotropic && (p.Channels == Coupled || p.Channels == "" && p.Image.Colour)
 }
 
-// template returns what all the problem's tasks have in common. It needs no samples.
+// template returns what all the problem's tasks have in common. It needs no samples, and the problem must be admissible.
 func (p *Problem) template() *prior.Task {
 	grid := plane.Grid{Channels: 1, Sides: [3]int{p.Image.Depth, p.Image.Height, p.Image.Width}}
 	if p.coupled() {
 		grid.Channels = p.Image.Channels
 	}
-	return &prior.Task{Part: plane.Part{Grid: grid}, Model: p.forPrior(), Weight: p.Weight}
+	model := p.forPrior()
+	model.Blur, _, _ = p.blur()
+	return &prior.Task{Part: plane.Part{Grid: grid}, Model: model, Weight: p.Weight}
 }
 
 // tasks returns one for each frame and separate channel, in the order of the samples.
@@ -46,8 +48,11 @@ func (p *Problem) tasks() []*prior.Task {
 	for i := range tasks {
 		task := *template
 		task.Noisy = samplesOf(p.Image).Slice(i*task.Len(), task.Len())
+		task.FirstChannel = i * task.Channels % p.Image.Channels
 		tasks[i] = &task
 	}
-	prior.LinkFrames(tasks, p.Image.Frames)
+	if !p.inverse() {
+		prior.LinkFrames(tasks, p.Image.Frames)
+	}
 	return tasks
 }

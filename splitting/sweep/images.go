@@ -30,7 +30,7 @@ type Images struct {
 	Remark func(denoise.Remark)
 }
 
-var imageAxes = axesOf(options.Images.Table, "weight penalty gamma tv channels sigma")
+var imageAxes = axesOf(options.Images.Table, "weight penalty gamma tv channels sigma psf boundary fidelity")
 
 // ImageAxes lists the options that a sweep of an image may vary.
 func ImageAxes() []string { return imageAxes.Names() }
@@ -40,6 +40,9 @@ func (s *Images) at(point int) (options.Image, error) {
 	own, err := options.Images.Edit(options.Image{Model: s.Model, Solver: s.Options}, func(table options.Table) error { return s.Grid.apply(table, imageAxes, point) })
 	if err != nil {
 		return own, err
+	}
+	if own.PSFFile != "" {
+		return own, errors.New("only the width of a Gaussian point spread function can vary, and no file")
 	}
 	return own, cmp.Or(own.Model.Validate(), own.Solver.Validate())
 }

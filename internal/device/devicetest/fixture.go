@@ -40,6 +40,7 @@ var byAbility = []struct {
 	{device.Has[device.Stencils], []Check{{"smooth", checkSmooth, both}, {"assess", checkAssess, both}, {"masked smooth", checkMaskedSmooth, both}, {"masked assess", checkMaskedAssess, both}}},
 	{device.Has[device.PatchTransforms], []Check{{"patches", checkPatches, both}}},
 	{device.Has[device.PatchGroups], []Check{{"match patches", checkMatchPatches, both}, {"filter groups", checkFilterGroups, both}}},
+	{device.Has[device.Convolutions], []Check{{"fourier", checkFourier, both}, {"convolve", checkConvolve, both}, {"deblur", checkDeblur, both}}},
 	{device.Has[device.Losses], []Check{{"loss", checkLoss, wide}}},
 }
 

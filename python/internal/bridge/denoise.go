@@ -1,6 +1,8 @@
 package bridge
 
 import (
+	"errors"
+
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/splitting"
@@ -15,6 +17,9 @@ type denoising struct {
 	Float64 floats
 	Missing array[bool]
 	Colour  bool
+	// PSF is left out unless it is measured.
+	PSF      floats
+	PSFShape images.Shape
 	// Parameters set options.Images, by their names in Python.
 	Parameters map[string]string
 }
@@ -44,6 +49,12 @@ func (o *denoising) run(c call) (any, error) {
 	}
 	d := denoised{Replaced: cleaned.Replaced, Outliers: cleaned.Suspected}
 	problem := denoise.Problem{Image: cleaned.Image, Model: settings.Model}
+	if settings.PSFFile != "" {
+		return nil, errors.New("psf must be an array, a width, or gaussian:WIDTH")
+	}
+	if o.PSFShape != (images.Shape{}) {
+		problem.PSF = &images.Image{Shape: o.PSFShape, Float64: o.PSF}
+	}
 	if err := problem.CheckSigma(); err != nil {
 		return nil, err
 	}

@@ -34,6 +34,7 @@ var _ interface {
 	device.Stencils
 	device.PatchTransforms
 	device.PatchGroups
+	device.Convolutions
 } = (*Engine)(nil)
 
 // operations is the arithmetic of the seam at one precision.
@@ -54,6 +55,10 @@ type operations interface {
 	patches(device.Patches)
 	matchPatches(device.MatchPatches)
 	filterGroups(device.FilterGroups)
+	fourier(device.Fourier)
+	convolve(device.Convolve)
+	pullBack(device.Deblur)
+	deblur(device.Deblur)
 }
 
 // typed holds a job for each operation, so that sharding one allocates nothing.
@@ -71,6 +76,8 @@ type typed[T arith.Float] struct {
 	assessor[T]
 	patcher[T]
 	grouper[T]
+	transformer[T]
+	deblurrer[T]
 }
 
 // base is what every job needs.
@@ -85,6 +92,7 @@ func newTyped[T arith.Float](pool *parallel.Pool) *typed[T] {
 	t.gatherer.base, t.combiner.base, t.dotter.base, t.multiplier.base = b, b, b, b
 	t.sparseMultiplier.base, t.deepMultiplier.base, t.stepper.base, t.squares.base = b, b, b, b
 	t.smoother.base, t.assessor.base, t.descender.base, t.patcher.base, t.grouper.base = b, b, b, b, b
+	t.transformer.base, t.deblurrer.base = b, b
 	return t
 }
 
@@ -132,6 +140,10 @@ func (e *Engine) Smooth(op device.Smooth)               { e.byKind[op.U.Kind].sm
 func (e *Engine) Patches(op device.Patches)             { e.byKind[op.U.Kind].patches(op) }
 func (e *Engine) MatchPatches(op device.MatchPatches)   { e.byKind[op.Guide.Kind].matchPatches(op) }
 func (e *Engine) FilterGroups(op device.FilterGroups)   { e.byKind[op.Data.Kind].filterGroups(op) }
+func (e *Engine) Fourier(op device.Fourier)             { e.byKind[op.Pair.Kind].fourier(op) }
+func (e *Engine) Convolve(op device.Convolve)           { e.byKind[op.Pair.Kind].convolve(op) }
+func (e *Engine) PullBack(op device.Deblur)             { e.byKind[op.Pairs.Kind].pullBack(op) }
+func (e *Engine) Deblur(op device.Deblur)               { e.byKind[op.Pairs.Kind].deblur(op) }
 func (e *Engine) Assess(op device.Assess)               { e.byKind[op.U.Kind].assess(op) }
 
 // Product widens a single-precision B a few rows at a time, never all at once.

@@ -43,6 +43,7 @@ var _ interface {
 	device.Stencils
 	device.PatchTransforms
 	device.PatchGroups
+	device.Convolutions
 	device.Streams
 } = (*Engine)(nil)
 

@@ -173,6 +173,24 @@ func (m *Model) Skewness(channel int) float64 {
 	return max(m.Deviation*(last.Value-first.Value)/(last.Brightness-first.Brightness), 0)
 }
 
+// FromPhotons reports whether a channel's noise is white, and its variance rises with the brightness.
+func (m *Model) FromPhotons(channel int) bool {
+	if m.PhotonSize > 0 {
+		return true
+	}
+	return m.Skewness(channel) > 0 && !m.Correlated() && m.gains[channel][len(m.gains[channel])-1].Value > similarRatio*m.gains[channel][0].Value
+}
+
+// Darkness returns the brightness at which a channel's variance would fall to zero, or 0 if it does not rise.
+func (m *Model) Darkness(channel int) float64 {
+	skewness := m.Skewness(channel)
+	if skewness == 0 {
+		return 0
+	}
+	first := m.gains[channel][0]
+	return first.Brightness - first.Value*m.Deviation/skewness
+}
+
 // Varies reports whether Gain is ever other than 1.
 func (m *Model) Varies() bool {
 	return slices.ContainsFunc(m.gains, func(c curve) bool { return c != nil })

@@ -5,6 +5,7 @@ package prior
 import (
 	"context"
 
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
@@ -12,7 +13,7 @@ import (
 // A Prior is a penalty on images, with the solver that pairs it with a fidelity. It holds no state.
 // Only Solve and Abandon may read a task's samples.
 //
-// Unless it is also Tunable, it takes its levels from a task's Noise, and the weight multiplies them.
+// Unless it is also Tunable or Weighing, it takes its levels from a task's Noise, and the weight multiplies them.
 type Prior interface {
 	// Check reports what is wrong with a model, whatever the image.
 	Check(*Model) error
@@ -36,6 +37,20 @@ type Tunable interface {
 	TypicalWeight(*Task) float64
 	// TrialIterations returns enough iterations to judge the task's weight under such noise.
 	TrialIterations(*Task) int
+}
+
+// A Weighing prior has a weight on the scale of the samples, which it can find from a task's Noise.
+type Weighing interface {
+	Prior
+	Weight(context.Context, *Task, *Settings) (float64, error)
+}
+
+// A Filter is a denoiser that is linear once it has a pilot, so that an iteration can take it for a resolvent.
+type Filter interface {
+	// Bind returns that for white noise of some variance. Its images are like the pilot, with a row for each channel, and dst may be src.
+	Bind(arena *device.Arena, sides [3]int, pilot device.Matrix, variance float64) func(dst, src device.Matrix)
+	// Bytes returns its memory for each sample.
+	Bytes(device.Kind) int64
 }
 
 // Settings are shared by the tasks of one Solve.

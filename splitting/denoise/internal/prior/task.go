@@ -8,6 +8,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/fidelity"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/psf"
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
@@ -19,6 +20,16 @@ type Model struct {
 	Anisotropic bool
 	Spacing     [3]float64
 	Parameters  splitting.Parameters
+	// Blur is nil for plain denoising.
+	Blur *Blur
+}
+
+// A Blur says how the data came from the image.
+type Blur struct {
+	// Kernels has one for all the image's channels, or one for each.
+	Kernels []*psf.Kernel
+	// Periodic says that the image wraps around, and Fill that missing samples get a result.
+	Periodic, Fill bool
 }
 
 // RequireGaussian refuses any other fidelity, for a prior whose kernels have that one built in.
@@ -35,6 +46,8 @@ type Task struct {
 	Model  *Model
 	Weight float64
 	Noise  Noise
+	// FirstChannel is the number of its first in the image.
+	FirstChannel int
 	// Series has the tasks of the same channels at every time, in order, if the image is a movie. They are all in one Solve.
 	Series []*Task
 	// FixedIterations, if not zero, asks for that many iterations and no certificate.

@@ -100,12 +100,12 @@ func (l *levels) correlations(component int, box [3]int) (share float64, correla
 // A set is some neighbouring components that share one filter.
 type set struct{ first, count int }
 
-// sets keeps the brightness apart, since it has most of the signal.
-func (l *levels) sets() []set {
+// setsOf keeps the brightness apart, since it has most of the signal.
+func setsOf(channels int) []set {
 	const most = device.MostGroupSamples / mostPatchSamples
 	sets := []set{{0, 1}}
-	for first := 1; first < l.Channels; first += most {
-		sets = append(sets, set{first, min(most, l.Channels-first)})
+	for first := 1; first < channels; first += most {
+		sets = append(sets, set{first, min(most, channels-first)})
 	}
 	return sets
 }

@@ -78,7 +78,7 @@ func (f *filter[T]) refine(ctx context.Context, s *scale[T]) error {
 		grid := f.method.grid(p, s.Sides)
 		members, residuals := arena.New(device.Int32, grid.Groups(), arith.GroupSize), arena.NewTwin(grid.Groups(), 1)
 		groups.MatchPatches(device.MatchPatches{PatchGrid: grid, Guide: guide, Members: members})
-		for _, set := range f.sets() {
+		for _, set := range setsOf(f.Channels) {
 			share, correlations := f.correlations(set.first, s.box)
 			own := func(m device.Twin) device.Twin { return m.RowRange(set.first, set.count) }
 			ownData, ownResult := own(data), own(result)
