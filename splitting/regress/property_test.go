@@ -349,6 +349,7 @@ func TestRareRandomProblems(t *testing.T) {
 		draw(24305),      // a coefficient of 1e13 is no divergence on a column in tiny units
 		drawModel(10431), // links of 1e7 leave the objective fewer digits
 		drawCox(2527),    // the loss is nearly flat along an unpenalised column whose strata are far apart
+		draw(200133),     // Huber's loss on wide data takes dozens of rounds, which must not use up the iterations
 	} {
 		if !d.solveAndVerify(t, regress.Options{}) {
 			t.Errorf("%s did not converge", d.summary)

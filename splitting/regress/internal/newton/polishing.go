@@ -7,6 +7,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
+	"github.com/resolvent-solver/resolvent/splitting/regress/internal/loss"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/polish"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/sample"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
@@ -23,6 +24,8 @@ const (
 	polishSteps, partSteps = 8, 100
 	// The least budgets of iterations, before a whole polish and before a partial one.
 	minBudget, partBudget = 10, 100
+	// piecewiseBudget is the most that a budget grows to under such a loss.
+	piecewiseBudget = 500
 	// Each sharedSupport columns of a factor keep about one thread busy.
 	sharedSupport = 200
 	// gpuBudget is the least on a GPU, under a convex penalty.
@@ -85,7 +88,12 @@ func (p *polishing) budget(lanes []*Lane, limit int) int {
 		growth = 0.125 // the iteration only has to bring in the violators
 		cost *= 2      // a step often meets a kink, and needs another factor
 	}
-	budget := max(minBudget, cost/iteration, growth*float64(used))
+	grown := growth * float64(used)
+	// A piecewise loss may need dozens of rounds to find its pieces, and a growing budget would use up the lane's limit first.
+	if _, piecewise := lanes[0].Series.Target.Loss.(loss.Piecewise); piecewise {
+		grown = min(grown, piecewiseBudget)
+	}
+	budget := max(minBudget, cost/iteration, grown)
 	if !p.on.Device.OnHost() {
 		// Polishing is on the host: H must come down, and the GPU then idles.
 		budget *= 3
