@@ -48,8 +48,8 @@ func TestHolesAreFilledOnlyWhenAsked(t *testing.T) {
 	}
 	w.save("holed.tif", s.image(images.Uint16, holed))
 	for _, command := range []string{"denoise", "restore"} {
-		w.ok(words(command + " holed.tif --nodata 0 --fill -o filled.tif")...)
-		if left := rmsError(w.numbers("filled.tif"), clean); left > 12 || w.image("filled.tif").Missing != nil && w.image("filled.tif").Missing[4*6*65] {
+		w.says("will be filled in", words(command+" holed.tif --nodata 0 --fill -o filled.tif")...)
+		if left := rmsError(w.numbers("filled.tif"), clean); left > 12 || w.image("filled.tif").Missing != nil {
 			t.Errorf("%s leaves an error of %.3g", command, left)
 		}
 	}

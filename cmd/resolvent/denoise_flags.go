@@ -48,6 +48,7 @@ func onGradient(penalty denoise.Family) bool {
 
 // check refuses flags that do not go together, whatever the image.
 func (f *denoiseFlags) check(app *cli.App) error {
+	f.Reading.Fill = f.Model.Fill
 	model := f.toModel(app)
 	if f.PSFFile != "" {
 		model.PSF = new(images.Image) // it is read later

@@ -98,6 +98,13 @@ func WithSamples[T float32 | float64](img *Image, samples []T) *Image {
 	return &out
 }
 
+// Whole returns an image that differs from img only in that no sample is missing, and no mask or no-data value is written with it.
+func Whole(img *Image) *Image {
+	out := *img
+	out.Missing, out.kept.Masked, out.kept.NoData = nil, false, nil
+	return &out
+}
+
 // SampleBytes returns the memory that an image of this shape and type takes once it is read, alpha included.
 func (img *Image) SampleBytes() int64 {
 	r, err := img.header()

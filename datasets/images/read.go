@@ -30,6 +30,8 @@ type Options struct {
 	// Alpha is "keep" or "denoise". With "denoise", alpha is one more channel, and all are independent.
 	// If empty, alpha is kept, and a note says so.
 	Alpha string
+	// Fill says that the caller will fill in the missing samples. It changes only the notes.
+	Fill bool
 }
 
 func (o Options) validate() error {
@@ -136,14 +138,18 @@ func load(opened raster.Opened, options Options) error {
 
 // markMissing marks the samples that hold no data, beside any that a mask has marked, and says so.
 func markMissing(r *raster.Raster, options Options) {
+	fate, masked := "left unchanged", "left as they are"
+	if options.Fill {
+		fate, masked = "filled in", "filled in"
+	}
 	if r.Missing != nil {
-		r.Notef("the pixels that its mask hides are left as they are")
+		r.Notef("the pixels that its mask hides are %s", masked)
 	}
 	if options.Alpha == denoiseAlpha {
 		r.FoldAlpha()
 	}
 	if count := r.MarkNoData(); count > 0 {
-		r.Notef("%s of %v, which stands for no data, will be left unchanged", plural.Count(count, "sample"), *r.NoData)
+		r.Notef("%s of %v, which stands for no data, will be %s", plural.Count(count, "sample"), *r.NoData, fate)
 	} else if options.NoData != nil {
 		r.Notef("no sample has the value %v that {nodata} gives", *r.NoData)
 	}

@@ -203,6 +203,18 @@ func TestBlurIsUndoneUpToTheEdges(t *testing.T) {
 	}
 }
 
+func TestTheNonLocalPriorFillsHolesBetter(t *testing.T) {
+	random := seeded(1)
+	clean := drawn(64, 64, func(i, j int) float64 { return math.Tanh(2 * math.Sin(float64(i+2*j)/7)) })
+	holed := drawn(64, 64, func(i, j int) float64 { return []float64{clean.at(i, j), math.NaN()}[random.IntN(2)] })
+	left := func(penalty denoise.Family) float64 {
+		return floats.Distance(solve(t, holed.image(), denoise.Model{Auto: true, Fill: true, Penalty: penalty}, denoise.Options{}).Image.Float64, clean.samples, 2)
+	}
+	if best, variation := left(denoise.Best), left(denoise.TV); best > variation/2 {
+		t.Errorf("it leaves %.3g, and total variation %.3g", best, variation)
+	}
+}
+
 func TestBlurredPhotonsGetPoissonsFidelity(t *testing.T) {
 	random := seeded(1)
 	stars := drawn(96, 96, func(int, int) float64 { return 0.3 + 600*float64(1-min(random.IntN(300), 1)) })

@@ -114,7 +114,7 @@ func (j *job) taskFinished() error {
 	}
 	r.Image, j.output = images.WithSamples(j.given.Image, j.output), nil
 	if j.given.Fill && j.filled() {
-		r.Image.Missing = nil
+		r.Image = images.Whole(r.Image)
 	}
 	if j.options.Finished == nil {
 		return nil

@@ -67,6 +67,9 @@ func (j *job) remarkOnNoise() {
 		r.Warning = j.result.Noise == 0 // an empty channel among others is no surprise
 		return r.naming("sigma", "", " smooths it regardless")
 	})
+	j.remarkWhere(func(n Noise) bool { return n.Deviation == 0 && j.row.inverse }, func(Noise) Remark {
+		return notef("no noise could be measured, so it is taken for a thousandth of the range; ").naming("sigma", "", " gives it")
+	})
 	j.remarkWhere(func(n Noise) bool { return n.Correlated }, func(n Noise) Remark {
 		r := warningf("a grain of %s in its plainest parts was taken for noise; if that is fine structure, ", j.inUnits(n.Deviation))
 		if n.Repeats {

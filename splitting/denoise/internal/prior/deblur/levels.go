@@ -35,6 +35,18 @@ func (l levels) weight(channels int) float64 {
 	return 0.6 * l.temperature / l.detail * math.Pow(l.detail/l.noise, 0.2) * math.Sqrt(float64(channels))
 }
 
+// variances returns that of the filter in each refinement, whose result is the pilot of the next.
+// In holes the pilot is wrong by about the detail, however little the noise.
+func (l levels) variances(holes bool) (variances []float64) {
+	settled := l.noise * l.detail
+	for k := 0.0; holes && k < 7; k++ {
+		if variance := 16 * l.detail * l.detail * math.Exp2(-k); variance > settled {
+			variances = append(variances, variance)
+		}
+	}
+	return append(variances, settled, settled)
+}
+
 // measure fits the spectrum of a picture whose gradient is white, under the blur and the noise, by Whittle's likelihood. It destroys the first guess.
 func (p *problem[T]) measure() levels {
 	const leastNoise, mostFrequencies = 0.002, 1 << 15

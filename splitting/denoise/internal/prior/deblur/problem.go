@@ -21,6 +21,8 @@ type problem[T arith.Float] struct {
 
 	// curvature is typical of the fidelity, and slope of the result's gradient.
 	curvature, slope float64
+	// holes says that samples are missing and there is no blur, so that only the prior reaches them.
+	holes bool
 }
 
 // newProblem leaves the first guess in the pairs, and has no x yet.
@@ -58,6 +60,7 @@ func newProblem[T arith.Float](arena *device.Arena, d *domain) *problem[T] {
 		putGuess(d, channel, p.row(2*channel+1))
 	}
 	p.curvature, p.slope = 1, 0.05
+	p.holes = d.Noisy.Missing != nil && len(d.Model.Blur.Kernels[0].Taps) == 1
 	if d.poisson {
 		p.curvature = count / sum
 	}
@@ -154,5 +157,8 @@ func (p *problem[T]) Suggest(steps []float64) {
 	relative := min(max(2*p.slope/max(p.op.Weight, arith.Tiny)*p.curvature, 1e-3), 1e6)
 	steps[device.GradientBlock] = relative / p.curvature
 	steps[device.BlurBlock] = math.Sqrt(min(relative, 30)) / p.curvature
+	if p.holes { // a shorter step would hold them back
+		steps[device.BlurBlock] = max(steps[device.BlurBlock], steps[device.GradientBlock]/5)
+	}
 	steps[device.BoundBlock] = 2 * min(relative, 300) / p.curvature
 }

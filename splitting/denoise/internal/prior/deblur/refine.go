@@ -58,4 +58,7 @@ func (r *refinement[T]) Infeasibility() float64 { return 0 }
 
 func (r *refinement[T]) Suggest(steps []float64) {
 	steps[device.BlurBlock], steps[device.BoundBlock] = 1/r.curvature, r.step
+	if r.holes {
+		steps[device.BlurBlock] = max(1/r.curvature, r.step)
+	}
 }

@@ -21,8 +21,6 @@ const (
 	pilotShare = 0.7
 	// The filter stands for a prior that is a little weaker than its pilot implies.
 	filterStrength = 0.85
-	// The result of one refinement is the pilot of the next.
-	refinements = 2
 )
 
 // Solve takes the tasks one at a time.
@@ -131,8 +129,10 @@ func solve[T arith.Float](ctx context.Context, j *job, p *problem[T]) error {
 	p.start()
 	err := j.iterate(ctx, t, p.device, p.op.Data, p, composite.Settings{Blocks: device.Blocks, Tolerance: tolerance, CheckEvery: 10}, 0, share)
 	if j.filter != nil && t.Weight > 0 {
-		for round := 0.0; round < refinements && err == nil && t.Outcome.Status.Converged(); round++ {
-			err = refine(ctx, j, p, l, share+(1-share)*round/refinements, share+(1-share)*(round+1)/refinements)
+		variances := l.variances(p.holes)
+		each := (1 - share) / float64(len(variances))
+		for k := 0; k < len(variances) && err == nil && t.Outcome.Status.Converged(); k++ {
+			err = refine(ctx, j, p, l, variances[k], share+each*float64(k), share+each*float64(k+1))
 		}
 	}
 	t.Outcome.Objective = math.NaN()
@@ -153,11 +153,10 @@ func solve[T arith.Float](ctx context.Context, j *job, p *problem[T]) error {
 }
 
 // refine takes the present u for the pilot of the filter, and finds the fixed point under that.
-func refine[T arith.Float](ctx context.Context, j *job, p *problem[T], l levels, from, to float64) error {
+func refine[T arith.Float](ctx context.Context, j *job, p *problem[T], l levels, variance, from, to float64) error {
 	arena, kind, t := device.Arena{Device: p.device}, device.KindOf[T](), p.Task
 	defer arena.Release()
 	p.op.X[device.BoundBlock], p.op.X[device.GradientBlock] = device.Matrix{}, device.Matrix{}
-	variance := l.noise * l.detail
 	r := &refinement[T]{
 		problem: p, filter: j.filter.Bind(&arena, p.torus, p.u(), variance), step: variance / l.temperature / t.Weight / filterStrength,
 		x: arena.New(kind, t.Channels, p.samples()), z: arena.New(kind, t.Channels, p.samples()), squares: arena.NewTwin(t.Channels, 1), size: l.temperature * float64(t.Len()) / 2,
