@@ -94,6 +94,8 @@ def equal_objective(folder: Path) -> list[Figure]:
             return multiply(1 / (1 + tau * power), x + tau * back).ravel()
 
     def seconds_with(step: float, limit: float) -> float:
+        spent, start = 0.0, time.perf_counter()
+
         def check(x: Floats) -> None:
             nonlocal spent, start
             spent += time.perf_counter() - start
@@ -101,7 +103,6 @@ def equal_objective(folder: Path) -> list[Figure]:
                 raise StopIteration
             start = time.perf_counter()
 
-        spent, start = 0.0, time.perf_counter()
         try:
             pyproximal.optimization.primaldual.PrimalDual(Fidelity(), variation, differences, blurred.ravel(), step, 1 / (8 * step), niter=10**6, callback=check)
         except StopIteration:

@@ -157,7 +157,7 @@ func markMissing(r *raster.Raster, options Options) {
 		return
 	}
 	hidden := ""
-	if count := r.MarkTransparent(); count > 0 {
+	if count := r.MarkTransparent(); count > 0 && !options.Fill {
 		hidden = fmt.Sprintf(", with the %s under it", plural.Count(count, "fully transparent pixel"))
 	}
 	if least, _ := r.Alpha.Extremes(nil); least != 1 && options.Alpha == "" {
