@@ -125,5 +125,9 @@ func (p *Problem) workspace(settings *prior.Settings) int64 {
 	}
 	// An image that is not yet read tells its precision by its type.
 	float64Input := p.Image.Float32 == nil && (p.Image.Float64 != nil || p.Image.SampleBytes() >= 8*int64(p.Image.Len()))
-	return row.prior.Bytes(p.template(), settings, float64Input)
+	task := p.template()
+	if p.Image.Depth == 1 {
+		task.Series = make([]*prior.Task, min(p.Image.Frames, 1<<10)) // no tile holds more
+	}
+	return row.prior.Bytes(task, settings, float64Input)
 }

@@ -108,7 +108,7 @@ func (k *Kernel) removeBackground() (level float64) {
 		}
 	}
 	level, noise := median(rim), 1.4826*median(steps)/math.Sqrt(6)
-	if level == 0 || level > highest || math.Abs(median(slices.Clone(k.Taps))-level) > max(math.Abs(level)/10, noise/2) {
+	if level == 0 || level > highest || math.Abs(median(k.Taps)-level) > max(math.Abs(level)/10, noise/2) {
 		return 0
 	}
 	raw := slices.Clone(k.Taps)
@@ -127,9 +127,15 @@ func (k *Kernel) removeBackground() (level float64) {
 	return level
 }
 
+// median is that of a sample, if the values are many.
 func median(values []float64) float64 {
-	slices.Sort(values)
-	return values[len(values)/2]
+	const most = 1 << 16
+	var sample []float64
+	for i := 0; i < len(values); i += len(values)/most | 1 {
+		sample = append(sample, values[i])
+	}
+	slices.Sort(sample)
+	return sample[len(sample)/2]
 }
 
 // trimmed drops the outer slices whose taps add up to less than float32 could show, but keeps the centre.

@@ -38,7 +38,9 @@ func (Prior) Shape(*prior.Task) float64 { return math.NaN() }
 
 // Bytes returns the memory of one tile.
 func (p Prior) Bytes(t *prior.Task, s *prior.Settings, float64Input bool) int64 {
-	return tileBytes(t.Grid) + p.Pilot.Bytes(t, s, float64Input)
+	grid := t.Grid
+	grid.Sides[0] *= max(len(t.Series), 1)
+	return tileBytes(grid) + p.Pilot.Bytes(t, s, float64Input)
 }
 
 // Abandon keeps the noisy image.
