@@ -21,6 +21,8 @@ const (
 	pilotShare = 0.7
 	// The filter stands for a prior that is a little weaker than its pilot implies.
 	filterStrength = 0.85
+	// No theorem says that a refinement converges, so it is not left to run for hours.
+	mostRefining = 500
 )
 
 // Solve takes the tasks one at a time.
@@ -87,7 +89,7 @@ type job struct {
 
 // iterate runs the loop, and records the outcome. Its progress fills a range.
 func (j *job) iterate(ctx context.Context, t *prior.Task, d device.Device, like device.Matrix, p composite.Problem, s composite.Settings, from, to float64) error {
-	s.MaxIterations, s.Scheme, s.Parameters = j.settings.MaxIterations, j.settings.Scheme, t.Model.Parameters
+	s.MaxIterations, s.Scheme, s.Parameters = min(j.settings.MaxIterations, cmp.Or(s.MaxIterations, math.MaxInt)), j.settings.Scheme, t.Model.Parameters
 	if j.settings.Trace {
 		s.CheckEvery = 1
 	}
@@ -161,7 +163,7 @@ func refine[T arith.Float](ctx context.Context, j *job, p *problem[T], l levels,
 		problem: p, filter: j.filter.Bind(&arena, p.torus, p.u(), variance), step: variance / l.temperature / t.Weight / filterStrength,
 		x: arena.New(kind, t.Channels, p.samples()), z: arena.New(kind, t.Channels, p.samples()), squares: arena.NewTwin(t.Channels, 1), size: l.temperature * float64(t.Len()) / 2,
 	}
-	err := j.iterate(ctx, t, p.device, r.x, r, composite.Settings{Blocks: 2, Tolerance: cmp.Or(j.settings.Tolerance, roughTolerance), CheckEvery: 2}, from, to)
+	err := j.iterate(ctx, t, p.device, r.x, r, composite.Settings{Blocks: 2, Tolerance: cmp.Or(j.settings.Tolerance, roughTolerance), MaxIterations: mostRefining, CheckEvery: 2}, from, to)
 	if t.Outcome.Status == splitting.Optimal {
 		t.Outcome.Status = splitting.Stationary
 	}
