@@ -90,11 +90,24 @@ func (j *job) choosePrior(ctx context.Context, groups []*group) error {
 			best = k
 		}
 	}
+	// A little less error is not worth several times the memory, unasked.
+	if bytes := j.workspaceUnder(models[best]); best > 0 && bytes > max(mostWorkspace, j.workspaceUnder(models[0])) {
+		r := notef("").naming("penalty", string(models[best].Penalty), " may give a better picture, but needs "+memory.Format(bytes)+" to work in")
+		j.result.Remarks = append(j.result.Remarks, r)
+		best = 0
+	}
 	for k := 0; compared && k < len(models); k++ {
 		j.result.Candidates = append(j.result.Candidates, Candidate{models[k].Penalty, total[k].Excess - total[best].Excess})
 	}
 	j.setModel(&models[best])
 	return nil
+}
+
+// mostWorkspace is the bytes beyond which Best keeps to a prior that works in tiles.
+const mostWorkspace = 1 << 30
+
+func (j *job) workspaceUnder(m Model) int64 {
+	return (&Problem{Image: j.given.Image, Model: m}).workspace(j.options.settings())
 }
 
 // canBeJudged reports whether an estimate of the risk on the group's crops would be fair to every prior.

@@ -70,6 +70,7 @@ func (d *deblurrer[T]) deblur(op device.Deblur) {
 			deblurrer: d, op: &op, sums: &sums[from/perTask], relax: T(device.Row[float64](op.Schedule, 0)[device.Relax]),
 			z: room[:width], norms: room[width:][:width], differences: room[2*width:][:rows*width], reflected: room[(2+rows)*width:],
 		}
+		s.curve = arith.CurveOf[T](&arith.Penalty{Family: arith.Folded, Level: op.Weight, Lower: math.Inf(-1), Upper: math.Inf(1)}, op.Steps[device.GradientBlock])
 		for s.line = from; s.line < to; s.line++ {
 			for channel := range op.Data.Rows {
 				s.fit(channel)
@@ -100,6 +101,7 @@ type lineStep[T arith.Float] struct {
 	op    *device.Deblur
 	sums  *[device.DeblurSums]float64
 	relax T
+	curve arith.Curve[T] // of the soft threshold
 	line  int
 
 	z, norms               []T
@@ -129,12 +131,13 @@ func (s *lineStep[T]) update(block int, x, y, z []T) {
 func (s *lineStep[T]) fit(channel int) {
 	x, y, z, data := s.of(s.op.X[device.BlurBlock], channel), s.of(s.op.Pairs, 2*channel), s.z, s.of(s.op.Data, channel)
 	step := T(s.op.Steps[device.BlurBlock])
+	share, poisson := step/(1+step), s.op.Poisson
 	s.reflect(device.BlurBlock, z, x, y)
 	for j, b := range data {
 		switch v := z[j]; {
 		case b != b:
-		case !s.op.Poisson:
-			z[j] = v + step/(1+step)*(b-v)
+		case !poisson:
+			z[j] = v + share*(b-v)
 		default:
 			z[j] = arith.ResolvePoisson(v, b, step)
 		}
@@ -205,10 +208,13 @@ func (s *lineStep[T]) shrink() {
 		}
 	}
 	s.squares(s.reflected)
-	threshold := T(op.Steps[device.GradientBlock] * op.Weight)
-	for j, square := range s.norms {
-		s.norms[j] = 1 - threshold/max(T(math.Sqrt(float64(square))), threshold, arith.Tiny)
+	// The factor is the norm's excess over the threshold, as a share of it.
+	norms := s.norms
+	for j, square := range norms {
+		norms[j] = T(math.Sqrt(float64(square))) + arith.Tiny
 	}
+	s.kernels.Prox(s.z, norms, &s.curve)
+	s.kernels.Divide(norms, s.z, norms)
 	for row := range x.Rows {
 		z := s.reflected[row*width:][:width]
 		s.kernels.Multiply(z[:s.counted(3-axes+row%axes)], z, s.norms)

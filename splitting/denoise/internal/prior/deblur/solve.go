@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"runtime"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
 	"github.com/resolvent-solver/resolvent/internal/device"
@@ -39,6 +40,10 @@ func run(t *prior.Task, s *prior.Settings, bytes int64, job func(*device.Arena) 
 	const flopsPerSample = 1e5
 	needs := func(d device.Device) bool {
 		return device.Has[device.Convolutions](d) && device.Has[device.PatchGroups](d)
+	}
+	// Otherwise what comes next would be allocated beside the garbage, and raise the peak.
+	if bytes > 1<<28 {
+		defer runtime.GC()
 	}
 	return tensorops.ProviderOf(s.Engine).Run(device.Work{Flops: flopsPerSample * float64(t.Len()), Bytes: bytes, Needs: needs}, func(d device.Device) error {
 		arena := device.Arena{Device: d}
