@@ -11,7 +11,7 @@ import (
 func (i *Image) blur() Table {
 	m := &i.Model
 	psf := Parsed(&m.GaussianPSF, "file", i.parsePSF)
-	psf.file = &i.PSFFile
+	psf.file, psf.quoted = &i.PSFFile, true
 	return Table{
 		{Name: "psf", Value: psf, Axis: Problem,
 			Help: "undo this blur: an image of the point spread function, or gaussian:WIDTH or gaussian:Z,Y,X by its standard deviation in samples"},

@@ -89,7 +89,7 @@ func (o *Option) fromLiteral(literal string) (text string, suits bool) {
 	case strings.HasPrefix(literal, "'"):
 		// An unknown word is left to Set, whose error lists the known ones. Python's own code knows no other letter case, and no number in quotes.
 		word := strings.TrimSuffix(literal[1:], "'")
-		return word, v.Words != nil && !v.IsSwitch() && word == strings.ToLower(word) && !isNumber(word)
+		return word, (v.Words != nil || v.quoted) && !v.IsSwitch() && word == strings.ToLower(word) && !isNumber(word)
 	}
 	return literal, isNumber(literal) && !v.list && !v.IsSwitch()
 }

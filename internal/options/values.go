@@ -28,6 +28,8 @@ type Value struct {
 
 	text  string
 	typed []string // each use of a flag that may be repeated
+	// quoted says that Python may give it as a string, though it has no list of Words.
+	quoted bool
 }
 
 // The kinds that front ends tell apart.
