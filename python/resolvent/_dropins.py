@@ -66,6 +66,7 @@ class Linear(DropIn):
 
 
 class _LeastSquares(Linear):
+    positive: bool  # which the multi-task classes lack
     max_iter: int | None
     dual_gap_: Any
     _joint = False
