@@ -1,4 +1,8 @@
-.PHONY: ptx check-ptx test-gpu
+.PHONY: ptx check-ptx test-gpu gpu-kit gpu-kit-folder
+
+KIT ?= dist/resolvent-gpu-kit
+# These have tests that hold on a real GPU. In the solvers, their names have the word CUDA.
+GPU_SOLVERS = ./splitting/operators ./splitting/regress ./splitting/denoise ./test
 
 # Rewrites kernels/cuda/ptx from the CUDA source. It needs Linux and pip, and no GPU.
 ptx:
@@ -15,4 +19,15 @@ check-ptx:
 test-gpu: build
 	bin/resolvent devices --check --device cuda
 	RESOLVENT_TEST_GPU=1 go test -count=1 -p 1 ./tensorops/...
-	RESOLVENT_TEST_GPU=1 go test -count=1 -p 1 -run CUDA ./splitting/regress ./test
+	RESOLVENT_TEST_GPU=1 go test -count=1 -p 1 -run CUDA $(GPU_SOLVERS)
+
+# Packs what checks and times a GPU on a machine that has only its driver. The programs share most of their code, which xz finds.
+gpu-kit: gpu-kit-folder
+	tar -c -C $(dir $(KIT)) $(notdir $(KIT)) | xz -T1 --x86 --lzma2=preset=1,dict=64MiB >$(KIT).tar.xz
+	rm -r $(KIT)
+
+gpu-kit-folder:
+	rm -rf $(KIT) && mkdir -p $(KIT)
+	CGO_ENABLED=0 GOOS=linux go build -ldflags '-s -w $(LDFLAGS)' -o $(KIT)/ ./cmd/resolvent
+	CGO_ENABLED=0 GOOS=linux go test -c -vet=off -ldflags '-s -w' -o $(KIT)/ ./tensorops ./tensorops/internal/cuda $(GPU_SOLVERS)
+	cp bench/kit/run.sh $(KIT)/

@@ -135,7 +135,7 @@ func TestCUDAIsNotMentionedWithoutAGPU(t *testing.T) {
 	w.exits(1, "no NVIDIA GPU was found", words("denoise in.npy -o out.npy --weight 0.1 --device cuda")...)
 }
 
-func TestCUDAEmulatorIsNotInTheProduct(t *testing.T) {
+func TestEmulatorIsNotInTheProduct(t *testing.T) {
 	list := exec.Command("go", "list", "-deps", "./cmd/resolvent")
 	list.Dir = testenv.Root(t)
 	packages, err := list.Output()

@@ -25,6 +25,8 @@ const (
 	Regression = "regression"
 	Threads    = "threads"
 	Schemes    = "schemes"
+	// Jobs are the main ones at sizes for a GPU or many cores. They take minutes, so Sections leaves them out. They run last.
+	Jobs = "jobs"
 )
 
 // Sections lists them in the order in which they run.
@@ -49,6 +51,15 @@ type Measurement struct {
 	TransferSeconds float64 `json:"transfer_seconds,omitempty"`
 	// Traffic is what a GPU was asked to do in the last run.
 	Traffic *Traffic `json:"traffic,omitempty"`
+	// Operations are a GPU's slowest in one of the Jobs, from a further run that waits for each.
+	Operations []Operation `json:"operations,omitempty"`
+}
+
+// An Operation is a kernel, or a function of the driver or of cuBLAS, with all its calls.
+type Operation struct {
+	Name    string  `json:"name"`
+	Calls   int64   `json:"calls"`
+	Seconds float64 `json:"seconds"`
 }
 
 // Traffic counts kernel launches, waits for the GPU, and the bytes that went to it and came back.
@@ -110,9 +121,9 @@ func Measure(ctx context.Context, options Options) (Report, error) {
 	}
 	run := map[string]func() error{
 		Transfers: s.transfers, Kernels: s.kernels, Batch: s.batch, Dimension: s.dimension,
-		Images: s.images, Regression: s.regression, Threads: s.threads, Schemes: s.schemes,
+		Images: s.images, Regression: s.regression, Threads: s.threads, Schemes: s.schemes, Jobs: s.jobs,
 	}
-	for _, s.section = range Sections {
+	for _, s.section = range append(slices.Clip(Sections), Jobs) {
 		if !slices.Contains(s.Sections, s.section) {
 			continue
 		}

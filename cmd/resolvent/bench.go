@@ -46,7 +46,8 @@ func benchCommand(app *cli.App) *cobra.Command {
 		Short: "Measure the speed of kernels and whole solves on each device",
 		Long: `Measure the speed of kernels and whole solves on each device, or on the one that --device names.
 
-It needs no files, and takes under a minute for each device. Every result is checked before its time counts.`,
+It needs no files, and takes under a minute for each device. With --only jobs it solves large problems, which suit a GPU or many cores.
+Every result is checked before its time counts.`,
 		Example: "  resolvent bench --plot bench.png -o bench.json\n  resolvent bench --only kernels,threads --device cpu",
 		Args:    cli.Arguments(),
 		RunE: func(command *cobra.Command, _ []string) error {
@@ -70,16 +71,18 @@ It needs no files, and takes under a minute for each device. Every result is che
 	wanted.Sections = throughput.Sections
 	flags := command.Flags()
 	flags.BoolVar(&wanted.Quick, "quick", false, "use tiny problems, which check each device in a second but do not show its speed")
-	flags.Var(options.Parsed(&wanted.Sections, "sections", parseSections), "only", "run only these: "+strings.Join(throughput.Sections, ", "))
+	flags.Var(options.Parsed(&wanted.Sections, "sections", parseSections), "only", "run only these: "+strings.Join(sectionNames(), ", "))
 	flags.StringVar(&plot, "plot", "", "draw the results in this .png or .svg `file`")
-	cli.Complete(command, "only", throughput.Sections...)
+	cli.Complete(command, "only", sectionNames()...)
 	return command
 }
+
+func sectionNames() []string { return append(slices.Clip(throughput.Sections), throughput.Jobs) }
 
 func parseSections(text string) ([]string, error) {
 	var sections []string
 	for name := range strings.SplitSeq(text, ",") {
-		section, err := parse.Choose(strings.TrimSpace(name), throughput.Sections...)
+		section, err := parse.Choose(strings.TrimSpace(name), sectionNames()...)
 		if err != nil {
 			return nil, err
 		}

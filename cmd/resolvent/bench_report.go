@@ -25,6 +25,7 @@ var benchSections = map[string]struct{ title, size string }{
 	throughput.Dimension:  {"Against dimension", "entries"},
 	throughput.Images:     {"Denoising", "pixels"},
 	throughput.Regression: {"Regression", ""},
+	throughput.Jobs:       {"Large jobs", ""},
 	throughput.Threads:    {"Against threads", "threads"},
 }
 
@@ -74,11 +75,16 @@ func measurementLine(m throughput.Measurement) string {
 		line += fmt.Sprintf("\t%3.0f%% of the best stream", 100*m.Share)
 	case m.TransferSeconds > 0:
 		line += fmt.Sprintf("\ttransfers %s of %s ms", threeFigures(1000*m.TransferSeconds), threeFigures(1000*m.Seconds))
+	case m.Section == throughput.Jobs:
+		line += fmt.Sprintf("\t%s s", threeFigures(m.Seconds))
 	default:
 		line += "\t"
 	}
 	if t := m.Traffic; t != nil {
 		line += fmt.Sprintf("\t%s ms: %d launches, %d waits, %s up, %s down", threeFigures(1000*m.Seconds), t.Launches, t.Waits, memory.Format(t.BytesUp), memory.Format(t.BytesDown))
+	}
+	for _, op := range m.Operations {
+		line += fmt.Sprintf("\n    %s\t\t\t\t\t\t%s ms: %s", op.Name, threeFigures(1000*op.Seconds), plural.Count(int(op.Calls), "call"))
 	}
 	return line
 }

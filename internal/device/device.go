@@ -68,7 +68,11 @@ type Device interface {
 type Traffic struct{ Launches, Waits, BytesUp, BytesDown int64 }
 
 // A Counter is a Device that keeps such counts, from when it was opened.
-type Counter interface{ Traffic() Traffic }
+type Counter interface {
+	Traffic() Traffic
+	// Profile has each later operation waited for, and its time added to p. Nil ends that.
+	Profile(p *Profile)
+}
 
 // Plus returns the sum of two counts.
 func (t Traffic) Plus(o Traffic) Traffic {

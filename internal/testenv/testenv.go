@@ -20,21 +20,21 @@ func Missing(t testing.TB, what string) {
 	t.Skipf("%s is missing", what)
 }
 
-// Root returns the folder that holds the main module's go.mod.
+// Root returns the folder that holds the main module's go.mod. A compiled test that runs away from the checkout has none.
 func Root(t testing.TB) string {
 	t.Helper()
 	dir, err := os.Getwd()
-	for err == nil {
+	if err != nil {
+		t.Fatal(err)
+	}
+	for {
 		if _, missing := os.Stat(filepath.Join(dir, "go.mod")); missing == nil {
 			return dir
-		}
-		if dir == filepath.Dir(dir) {
-			err = os.ErrNotExist
+		} else if dir == filepath.Dir(dir) {
+			Missing(t, "the checkout")
 		}
 		dir = filepath.Dir(dir)
 	}
-	t.Fatalf("looking for go.mod: %v", err)
-	return ""
 }
 
 // Shared returns the path of a file in the folder of public data beside the checkout.

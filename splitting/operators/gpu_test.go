@@ -14,7 +14,7 @@ import (
 )
 
 // On the host a table and its resident twin are one, so only another device shows a copy that is missing.
-func TestOperatorsAgreeOnAGPU(t *testing.T) {
+func TestCUDAOperatorsAgree(t *testing.T) {
 	if testing.Short() {
 		t.Skip("the stand-in for a GPU is slow")
 	}

@@ -2,6 +2,7 @@ package cuda
 
 import (
 	"runtime"
+	"time"
 	"unsafe"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
@@ -23,6 +24,7 @@ type Engine struct {
 	launcher
 	blas
 	traffic device.Traffic
+	profile *device.Profile
 
 	// The engine that a job was given has helpers, each a further stream. While a helper runs, it belongs to a streamGroup.
 	helpers     []*Engine
@@ -163,6 +165,9 @@ func (e *Engine) enqueue(f function, args ...uintptr) {
 	if e.failure != nil {
 		return
 	}
+	if e.profile != nil {
+		defer e.record(f, time.Now())
+	}
 	e.do(f, args...)
 	if e.failure != nil && (f >= cublasCreate || IsOutOfMemory(e.failure)) && e.maySpare() {
 		e.failure = nil
@@ -174,6 +179,16 @@ func (e *Engine) enqueue(f function, args ...uintptr) {
 	if f >= cuLaunchKernel {
 		e.traffic.Launches++
 	}
+}
+
+// record waits for the operation that was just enqueued, and adds it to the profile.
+func (e *Engine) record(f function, start time.Time) {
+	e.do(cuStreamSynchronize, e.stream)
+	name := symbols[f]
+	if f == cuLaunchKernel {
+		name = e.latest.String()
+	}
+	e.profile.Add(name, time.Since(start))
 }
 
 // fail keeps the first failure.
@@ -206,7 +221,8 @@ func (e *Engine) OnHost() bool         { return false }
 func (e *Engine) PrefersFloat32() bool { return e.gpu.PrefersFloat32() }
 func (e *Engine) Pool() *parallel.Pool { return e.pool }
 
-func (e *Engine) Traffic() device.Traffic { return e.traffic }
+func (e *Engine) Traffic() device.Traffic   { return e.traffic }
+func (e *Engine) Profile(p *device.Profile) { e.profile = p }
 
 func (e *Engine) Sync() error {
 	if e.busy && e.enter() {

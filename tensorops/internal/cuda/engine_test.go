@@ -102,6 +102,14 @@ func TestConformanceWithBLAS(t *testing.T) {
 	}
 }
 
+// The kit runs this under compute-sanitizer, since it reaches every kernel in few launches.
+func TestGuardPasses(t *testing.T) {
+	cudatest.Use(t, "")
+	if err := open(t).Guard(); err != nil {
+		t.Fatal(err)
+	}
+}
+
 // Guard reaches every entry of the PTX, and every launch is checked against its
 // entry, so this checks all the lists of arguments.
 func TestGuardLaunchesEveryKernel(t *testing.T) {

@@ -43,6 +43,7 @@ type launcher struct {
 	modules map[string]uintptr
 	loaded  map[kernelID]*kernel
 	touched map[string]bool // modules, for Guard
+	latest  kernelID
 
 	words    [512]uint64 // CUDA allows 4 KiB of parameters
 	used     int
@@ -92,7 +93,8 @@ func (e *Engine) launch(name string, kind device.Kind, g grid, args ...any) {
 	if g.across == 0 || g.down == 0 {
 		return
 	}
-	k := e.kernel(kernelID{name, kind.Size()})
+	e.latest = kernelID{name, kind.Size()}
+	k := e.kernel(e.latest)
 	if e.failure != nil {
 		return
 	}

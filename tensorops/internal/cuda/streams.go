@@ -86,7 +86,7 @@ func (e *Engine) Together(count int, bytesEach int64, job func(stream device.Dev
 	}
 	var relay parallel.Relay
 	for first, helper := range helpers {
-		helper.streamGroup = g
+		helper.streamGroup, helper.profile = g, e.profile
 		running.Go(func() { relay.Do(func() { work(first, helper) }) })
 	}
 	running.Wait()
