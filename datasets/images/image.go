@@ -79,6 +79,8 @@ type Image struct {
 
 	kept   raster.Raster // everything but the samples
 	slices []*Image      // the same for each file of a stack
+	// alpha reads a box of the alpha of a Source's header.
+	alpha func(Box) (raster.Samples, error)
 }
 
 // SpellNotes returns the reader's Notes with each option that they name written by spell, which gets an empty value if a note gives none.
@@ -127,20 +129,26 @@ func (img *Image) MasksWithZeros() bool { return img.kept.ZeroMask && img.kept.N
 // Revised reports whether an earlier release read other samples or axes from the image's file.
 func (img *Image) Revised() bool { return img.kept.Revised }
 
-// InUnits returns a copy of img as float64 in its file's own units, such as counts.
+// InUnits returns a copy of img as float64 in its file's own units, such as counts. It also takes a header, which has no samples.
 func InUnits(img *Image) (*Image, error) {
-	r, err := img.raster()
+	r, err := img.header()
+	if err == nil && len(img.Float32)+len(img.Float64) > 0 {
+		r, err = img.raster()
+	}
 	if err != nil {
 		return nil, err
 	}
-	convert := func(from raster.Samples, missing []bool) []float64 {
-		to := make([]float64, from.Len())
+	top, slope, intercept, whole := r.Type.Max(), cmp.Or(r.Slope, 1), r.Intercept, r.Type.Kind != 'f'
+	convert := func(from raster.Samples, missing []bool) (to []float64) {
+		if from.Len() > 0 {
+			to = make([]float64, from.Len())
+		}
 		for i := range to {
-			to[i] = from.At(i) * r.Type.Max()
-			if r.Type.Kind != 'f' && missing != nil && missing[i] {
+			to[i] = from.At(i) * top
+			if whole && missing != nil && missing[i] {
 				to[i] = math.Round(to[i])
 			}
-			to[i] = to[i]*cmp.Or(r.Slope, 1) + r.Intercept
+			to[i] = to[i]*slope + intercept
 		}
 		return to
 	}
@@ -148,7 +156,13 @@ func InUnits(img *Image) (*Image, error) {
 	out.Type, out.kept.Alpha = Float64, raster.Samples{F64: convert(r.Alpha, nil)}
 	out.kept.Slope, out.kept.Intercept = 0, 0
 	if r.NoData != nil {
-		out.kept.NoData = new(*r.NoData*cmp.Or(r.Slope, 1) + r.Intercept)
+		out.kept.NoData = new(*r.NoData*slope + intercept)
+	}
+	if read := img.alpha; read != nil {
+		out.alpha = func(box Box) (raster.Samples, error) {
+			alpha, err := read(box)
+			return raster.Samples{F64: convert(alpha, nil)}, err
+		}
 	}
 	return out, nil
 }
@@ -213,17 +227,25 @@ func (img *Image) raster() (*raster.Raster, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := img.lend(r); err != nil {
+		return nil, err
+	}
+	if r.Alpha.Len() == 0 { // the image came from Stat
+		r.AlphaChannels, r.Premultiplied = 0, false
+	}
+	return r, r.CheckFinite()
+}
+
+// lend gives r the image's samples, if they suit its shape.
+func (img *Image) lend(r *raster.Raster) error {
 	switch n := img.Len(); {
 	case len(img.Float32) == n && len(img.Float64) == 0:
 		r.Data.F32 = img.Float32
 	case len(img.Float64) == n && len(img.Float32) == 0:
 		r.Data.F64 = img.Float64
 	default:
-		return nil, fmt.Errorf("an image of %v needs %d samples of one precision, and has %d float32 and %d float64",
+		return fmt.Errorf("an image of %v needs %d samples of one precision, and has %d float32 and %d float64",
 			img.Shape, n, len(img.Float32), len(img.Float64))
 	}
-	if r.Alpha.Len() == 0 { // the image came from Stat
-		r.AlphaChannels, r.Premultiplied = 0, false
-	}
-	return r, r.CheckFinite()
+	return nil
 }

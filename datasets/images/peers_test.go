@@ -89,6 +89,7 @@ func agreeWithPeers(t *testing.T, group string, files ...string) {
 			t.Errorf("%s: %v", c.File, err)
 			continue
 		}
+		checkStreaming(t, filepath.Join(folder, c.File), c.Options)
 		header := must(Stat(filepath.Join(folder, c.File), c.Options))
 		if header.Shape != img.Shape || header.Type != img.Type || header.Float32 != nil || header.Float64 != nil {
 			t.Errorf("%s: Stat gives %v of %s", c.File, header.Shape, header.Type)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/resolvent-solver/resolvent/datasets/images/internal/array"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/jpeg"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/png"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
@@ -18,7 +19,7 @@ func (o *output) planPNG(r *raster.Raster) error {
 		stored = r.Type
 	}
 	shown, encoding, err := o.fitPicture(r, "PNG", stored, png.MaxSide)
-	o.encode = func(w io.Writer) error { return png.Encode(w, shown, encoding) }
+	o.encodePicture(shown, encoding, png.Encode)
 	return err
 }
 
@@ -27,8 +28,31 @@ func (o *output) planJPEG(r *raster.Raster) error {
 	o.warnIf(len(r.ICC) > jpeg.MaxProfile, "the colour profile is too large for JPEG and is lost")
 	o.warnIf(len(r.EXIF) > jpeg.MaxMetadata || len(r.XMP) > jpeg.MaxMetadata, "the EXIF or XMP data is too large for JPEG and is lost")
 	o.warnIf(true, "JPEG compression changes the samples; .png and .tif keep them")
-	o.encode = func(w io.Writer) error { return jpeg.Encode(w, shown, encoding) }
+	o.encodePicture(shown, encoding, jpeg.Encode)
 	return err
+}
+
+// encodePicture sets how a picture is written. Its draft, which serves the slices of a stack, keeps the rounded samples until it can take them all.
+func (o *output) encodePicture(shown *raster.Raster, encoding raster.Encoding, encode func(io.Writer, *raster.Raster, raster.Encoding) error) {
+	o.encode = func(w io.Writer) error { return encode(w, shown, encoding) }
+	o.draft = func() raster.Draft {
+		kept := encoding
+		kept.Bits = max(kept.Bits, 8)
+		body := array.Layout{Axes: "CYX"}.At(0, shown, kept)
+		return raster.Draft{
+			Size: body.End(), Identity: fmt.Append(nil, shown.Shape, shown.AlphaChannels, encoding.Type, encoding.Scale),
+			Put: func(file raster.File, part *raster.Raster, box raster.Box) error {
+				return body.Write(file, part.Displayed(), box)
+			},
+			Pack: func(w io.Writer, file, _ raster.File) error {
+				whole := shown.Blank(shown.All())
+				if err := body.Read(file, whole, whole.All()); err != nil {
+					return err
+				}
+				return encode(w, whole, encoding)
+			},
+		}
+	}
 }
 
 // fitPicture adapts an image to a format that holds one grey or RGB picture of unsigned integers.

@@ -57,9 +57,6 @@ func Stat(path string, options Options) (*Image, error) {
 
 func readFile(path string, options Options, finish func(raster.Opened, Options) error) (img *Image, err error) {
 	err = withFile(path, func(source raster.Source) error {
-		source.Beside = func(name string, use func(raster.Source) error) error {
-			return withFile(filepath.Join(filepath.Dir(path), filepath.Base(name)), use)
-		}
 		opened, err := open(source, options)
 		if err == nil {
 			err = finish(opened, options)
@@ -67,36 +64,59 @@ func readFile(path string, options Options, finish func(raster.Opened, Options) 
 		if err != nil {
 			return err
 		}
-		if options.Alpha == denoiseAlpha && opened.Data.Len() == 0 {
-			opened.FoldAlpha()
-		}
-		readSidecars(opened.Raster, source, filepath.Base(path))
-		img = fromRaster(opened.Raster)
+		img = imageOf(opened.Raster, source, options)
 		return nil
 	})
+	return img, naming(path, err)
+}
+
+// imageOf returns the image that a codec has read, or whose header it has.
+func imageOf(r *raster.Raster, source raster.Source, options Options) *Image {
+	r = new(*r)
+	if options.Alpha == denoiseAlpha && r.Data.Len() == 0 {
+		r.FoldAlpha()
+	}
+	readSidecars(r, source, filepath.Base(source.Name))
+	return fromRaster(r)
+}
+
+// naming puts a file's name before an error, once.
+func naming(path string, err error) error {
 	if failure, ok := err.(*fs.PathError); ok {
 		err = failure.Err
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return fmt.Errorf("%s: %w", path, err)
 	}
-	return img, nil
+	return nil
 }
 
 func withFile(path string, use func(raster.Source) error) error {
-	info, err := os.Stat(path)
-	if err != nil {
-		return err
-	}
-	if !info.Mode().IsRegular() {
-		return errors.New("this is a folder, a pipe or a device, and not an image file")
-	}
-	file, err := os.Open(path)
+	file, source, _, err := openFile(path)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	return use(raster.Source{SectionReader: io.NewSectionReader(file, 0, info.Size())})
+	return use(source)
+}
+
+func openFile(path string) (file *os.File, source raster.Source, info fs.FileInfo, err error) {
+	info, err = os.Stat(path)
+	if err == nil && !info.Mode().IsRegular() {
+		err = cmp.Or(refuseZarr(path), errors.New("this is a folder, a pipe or a device, and not an image file"))
+	}
+	if err == nil {
+		file, err = os.Open(path)
+	}
+	if err != nil {
+		return nil, source, nil, err
+	}
+	return file, raster.Source{
+		SectionReader: io.NewSectionReader(file, 0, info.Size()), Name: path,
+		Beside: func(name string, use func(raster.Source) error) error {
+			return withFile(filepath.Join(filepath.Dir(path), filepath.Base(name)), use)
+		},
+	}, info, nil
 }
 
 func open(source raster.Source, options Options) (opened raster.Opened, err error) {
@@ -129,38 +149,59 @@ func load(opened raster.Opened, options Options) error {
 	if err := opened.Load(); err != nil {
 		return err
 	}
-	markMissing(opened.Raster, options)
-	if opened.Type.Kind != 'f' {
-		return nil
-	}
-	return opened.CheckFinite()
+	return settle(opened.Raster, opened.Shape, opened.All(), options)
 }
 
-// markMissing marks the samples that hold no data, beside any that a mask has marked, and says so.
-func markMissing(r *raster.Raster, options Options) {
-	fate, masked := "left unchanged", "left as they are"
-	if options.Fill {
-		fate, masked = "filled in", "filled in"
-	}
+// settle marks the samples of a box that hold no data, beside any that a mask has marked, says so, and checks the others.
+func settle(r *raster.Raster, whole raster.Shape, box raster.Box, options Options) error {
 	if r.Missing != nil {
-		r.Notef("the pixels that its mask hides are %s", masked)
+		options.noteMask(r)
 	}
 	if options.Alpha == denoiseAlpha {
 		r.FoldAlpha()
 	}
 	if count := r.MarkNoData(); count > 0 {
-		r.Notef("%s of %v, which stands for no data, will be %s", plural.Count(count, "sample"), *r.NoData, fate)
-	} else if options.NoData != nil {
+		options.noteNoData(r, plural.Count(count, "sample"))
+	} else if options.NoData != nil && box == whole.All() {
 		r.Notef("no sample has the value %v that {nodata} gives", *r.NoData)
 	}
-	if r.AlphaChannels == 0 {
-		return
+	if r.AlphaChannels > 0 {
+		hidden := ""
+		if count := r.MarkTransparent(); count > 0 {
+			hidden = "the " + plural.Count(count, "fully transparent pixel")
+		}
+		if least, _ := r.Alpha.Extremes(nil); least != 1 {
+			options.noteAlpha(r, hidden)
+		}
 	}
-	hidden := ""
-	if count := r.MarkTransparent(); count > 0 && !options.Fill {
-		hidden = fmt.Sprintf(", with the %s under it", plural.Count(count, "fully transparent pixel"))
+	if r.Type.Kind != 'f' {
+		return nil
 	}
-	if least, _ := r.Alpha.Extremes(nil); least != 1 && options.Alpha == "" {
+	return r.CheckFiniteIn(whole, box)
+}
+
+func (o Options) fate(unlessFilled string) string {
+	if o.Fill {
+		return "filled in"
+	}
+	return unlessFilled
+}
+
+func (o Options) noteMask(r *raster.Raster) {
+	r.Notef("the pixels that its mask hides are %s", o.fate("left as they are"))
+}
+
+func (o Options) noteNoData(r *raster.Raster, samples string) {
+	r.Notef("%s of %v, which stands for no data, will be %s", samples, *r.NoData, o.fate("left unchanged"))
+}
+
+func (o Options) noteAlpha(r *raster.Raster, hidden string) {
+	if hidden != "" && !o.Fill {
+		hidden = ", with " + hidden + " under it"
+	} else {
+		hidden = ""
+	}
+	if o.Alpha == "" {
 		band := cmp.Or(map[int]string{1: "second", 3: "fourth", 4: "fifth"}[r.Channels/r.AlphaChannels], "extra")
 		r.Notef("the %s band was taken for alpha, and is kept as it is%s; {alpha denoise} treats it as one more band", band, hidden)
 	}

@@ -2,8 +2,11 @@ package images
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
+	"os"
+	"path/filepath"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/array"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/jpeg"
@@ -49,6 +52,19 @@ func refuse(format, how string) opener {
 	return func(raster.Source) (raster.Opened, error) {
 		return raster.Opened{}, fmt.Errorf("this is %s, which is not supported; convert it %s", format, how)
 	}
+}
+
+// refuseZarr returns an error if a folder is a Zarr array or group.
+func refuseZarr(folder string) error {
+	for _, name := range []string{".zarray", ".zgroup", "zarr.json"} {
+		if _, err := os.Stat(filepath.Join(folder, name)); err == nil {
+			return errors.New(`this is Zarr, which the Python package reads through Dask, at any size:
+    import dask.array as da, resolvent
+    noisy = da.from_zarr(FOLDER)  # in a group, such as OME-Zarr, add component="0"
+    resolvent.denoise(noisy).to_zarr("clean.zarr")`)
+		}
+	}
+	return nil
 }
 
 // recognise opens a file in the format that its contents show.

@@ -10,7 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/memory"
 )
 
-// AsFloat returns a copy of img that is written as float32, in its file's own units.
+// AsFloat returns a copy of img that is written as float32, in its file's own units. It also takes a header.
 func AsFloat(img *Image) (*Image, error) {
 	out, err := InUnits(img)
 	if err != nil {

@@ -31,6 +31,9 @@ func naturally(a, b string) int {
 // ListFolder returns the paths of the images in a folder, in natural order, and the names of its other files.
 // It goes by their extensions, and passes over hidden files.
 func ListFolder(folder string) (paths, others []string, err error) {
+	if err := refuseZarr(folder); err != nil {
+		return nil, nil, naming(folder, err)
+	}
 	entries, err := os.ReadDir(folder)
 	for _, entry := range entries {
 		if name := entry.Name(); strings.HasPrefix(name, ".") {
@@ -125,22 +128,15 @@ func ReadStack(paths []string, options Options) (*Image, error) {
 		}
 		from := part.kept
 		from.Data = raster.Samples{F32: part.Float32, F64: part.Float64}
-		for c := range r.Channels + r.AlphaChannels {
-			r.Plane(i/r.Depth, c, i%r.Depth).Copy(from.Plane(0, c, 0))
-		}
+		placeSamples(&r, i, &from)
 		parts[i] = WithSamples[float32](part, nil)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	area := r.Height * r.Width
 	for i, part := range parts {
-		for k, missing := range part.Missing {
-			if missing {
-				r.Mark(r.PlaneStart(i/r.Depth, k/area, i%r.Depth) + k%area)
-			}
-		}
+		placeMissing(&r, i, part.Missing)
 	}
 	for _, note := range parts[0].kept.Notes {
 		if !slices.Contains(r.Notes, note) {
@@ -150,6 +146,36 @@ func ReadStack(paths []string, options Options) (*Image, error) {
 	stack = fromRaster(&r)
 	stack.slices = parts
 	return stack, nil
+}
+
+// placeSamples copies a slice to its place in a stack.
+func placeSamples(stack *raster.Raster, i int, slice *raster.Raster) {
+	for c := range stack.Channels + stack.AlphaChannels {
+		stack.Plane(i/stack.Depth, c, i%stack.Depth).Copy(slice.Plane(0, c, 0))
+	}
+}
+
+func placeMissing(stack *raster.Raster, i int, missing []bool) {
+	area := stack.Height * stack.Width
+	for k, hidden := range missing {
+		if hidden {
+			stack.Mark(stack.PlaneStart(i/stack.Depth, k/area, i%stack.Depth) + k%area)
+		}
+	}
+}
+
+// takeSlice returns a copy of one slice of a stack, with the metadata of like.
+func takeSlice(stack *raster.Raster, i int, like *raster.Raster) *raster.Raster {
+	slice, area := *like, stack.Height*stack.Width
+	slice.Shape, slice.AlphaChannels, slice.Missing = raster.Flat(stack.Channels, stack.Height, stack.Width), stack.AlphaChannels, nil
+	slice.Data, slice.Alpha = raster.NewSamples(area*stack.Channels, stack.Data.F64 != nil), raster.NewSamples(area*stack.AlphaChannels, stack.Alpha.F64 != nil)
+	for c := range stack.Channels + stack.AlphaChannels {
+		slice.Plane(0, c, 0).Copy(stack.Plane(i/stack.Depth, c, i%stack.Depth))
+		if stack.Missing != nil && c < stack.Channels {
+			slice.Missing = append(slice.Missing, stack.Missing[stack.PlaneStart(i/stack.Depth, c, i%stack.Depth):][:area]...)
+		}
+	}
+	return &slice
 }
 
 // Slice returns one file's part of an image that came from ReadStack or StatStack, with that file's metadata.
@@ -162,10 +188,8 @@ func Slice(stack *Image, i int) (*Image, error) {
 	if r.Data.Len() != stack.Len() || r.Shape != raster.Shape(stack.Shape) {
 		return &out, nil
 	}
-	samples, area := raster.NewSamples(out.Len(), r.Data.F64 != nil), out.Height*out.Width
-	for c := range out.Channels {
-		samples.Part(c*area, area).Copy(r.Plane(i/r.Depth, c, i%r.Depth))
-	}
+	r.AlphaChannels = 0 // the slice has its own
+	samples := takeSlice(&r, i, &out.kept).Data
 	out.Float32, out.Float64 = samples.F32, samples.F64
 	return &out, nil
 }

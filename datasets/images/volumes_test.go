@@ -15,6 +15,7 @@ func TestVolumesAgreeWithPeers(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		checkStreaming(t, path, Options{})
 		name := filepath.Join(folder, "out_"+filepath.Base(path)[3:])
 		must(Write(name, widened(img)))
 		must(Write(name+".npy", must(InUnits(img))))

@@ -55,6 +55,9 @@ type output struct {
 	lost     []string        // metadata, named together in one warning
 	encoding raster.Encoding // what becomes of a sample
 	encode   func(io.Writer) error
+	// adapt returns the image, or a box of it, as encode and draft take it.
+	adapt func(*raster.Raster) *raster.Raster
+	draft func() raster.Draft
 }
 
 func (o *output) warnIf(lost bool, format string, args ...any) {
@@ -70,7 +73,7 @@ type format struct {
 	plan       func(*output, *raster.Raster) error
 	// display stands for the colour profile, orientation, resolution, EXIF and XMP.
 	alpha, display, spacing, missing, scaling bool
-	integers                                  bool // it holds no floats
+	integers                                  bool // it holds no floats, and is only written whole
 }
 
 var (
@@ -87,7 +90,7 @@ var (
 
 func (f format) planned(ome bool, extensions ...string) format {
 	f.extensions, f.plan = extensions, func(o *output, r *raster.Raster) (err error) {
-		o.encode, o.lost, err = tiff.Plan(r, ome)
+		o.encode, o.draft, o.lost, err = tiff.Plan(r, ome)
 		return err
 	}
 	return f
@@ -108,10 +111,8 @@ func planOutput(path string, r *raster.Raster) (out output, err error) {
 	if !known {
 		return out, fmt.Errorf("%s: the extension %q names no image format; use .png, .tif, .jpg, .npy, .nii.gz or .mrc", path, filepath.Ext(name))
 	}
-	if f.missing {
-		r = r.AvoidingNoData()
-	}
-	r = r.Unfolded()
+	out.adapt = func(part *raster.Raster) *raster.Raster { return f.withoutWhatItLacks(f.asStored(part)) }
+	r = f.asStored(r)
 	out.encoding = r.Type.Stored(false)
 	if err := f.plan(&out, f.withoutWhatItLacks(r)); err != nil {
 		return output{}, fmt.Errorf("%s: %w", path, err)
@@ -121,6 +122,13 @@ func planOutput(path string, r *raster.Raster) (out output, err error) {
 		out.encode = gzipped(out.encode)
 	}
 	return out, nil
+}
+
+func (f format) asStored(r *raster.Raster) *raster.Raster {
+	if f.missing {
+		r = r.AvoidingNoData()
+	}
+	return r.Unfolded()
 }
 
 func (f format) withoutWhatItLacks(r *raster.Raster) *raster.Raster {
@@ -165,14 +173,16 @@ func gzipped(encode func(io.Writer) error) func(io.Writer) error {
 }
 
 func (o *output) planArray(r *raster.Raster) error {
+	file, err := array.Plan(r)
 	o.encoding = raster.Float64.Stored(false)
-	o.encode = func(w io.Writer) error { return array.Encode(w, r) }
-	return nil
+	o.encode, o.draft = func(w io.Writer) error { return file.Encode(w, r) }, file.Draft
+	return err
 }
 
 func (o *output) planNIfTI(r *raster.Raster) error {
-	o.encode = func(w io.Writer) error { return nifti.Encode(w, r) }
-	return nifti.Check(r)
+	file, err := nifti.Plan(r)
+	o.encode, o.draft = func(w io.Writer) error { return file.Encode(w, r) }, file.Draft
+	return err
 }
 
 func (o *output) planMRC(r *raster.Raster) error {
@@ -180,5 +190,6 @@ func (o *output) planMRC(r *raster.Raster) error {
 	o.encoding.Type = stored
 	o.warnIf(stored == raster.Float32 && r.Type.Wide(), "MRC loses depth: %v samples are stored as float32; .tif and .npy keep them", r.Type)
 	o.encode = func(w io.Writer) error { return mrc.Encode(w, r) }
+	o.draft = func() raster.Draft { return mrc.Draft(r) }
 	return err
 }

@@ -52,6 +52,35 @@ func Write(path string, fill func(io.Writer) error) error {
 	return describe(path, err)
 }
 
+// Move puts a finished file, which has been synced, at path as Write would. It copies one that it cannot rename, as from another disk.
+func Move(from, path string) error {
+	to, err := locate(path)
+	if err != nil {
+		return describe(path, err)
+	}
+	if !to.direct {
+		if to.earlier != nil {
+			_ = os.Chmod(from, to.earlier.Mode().Perm()) // some file systems have no permissions
+		}
+		if to.take(from) == nil {
+			return nil
+		}
+	}
+	err = Write(path, func(w io.Writer) error {
+		file, err := os.Open(from)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		_, err = io.Copy(w, file)
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return os.Remove(from)
+}
+
 // Abandon removes the temporary files of writes in progress. Call it before a forced exit.
 func Abandon() {
 	pending.Range(func(file, _ any) bool {
@@ -150,7 +179,11 @@ func (to destination) replace(fill func(io.Writer) error) error {
 	if err := file.Close(); err != nil {
 		return err
 	}
-	if err := os.Rename(file.Name(), to.path); err != nil {
+	return to.take(file.Name())
+}
+
+func (to destination) take(name string) error {
+	if err := os.Rename(name, to.path); err != nil {
 		return err
 	}
 	// Make the new name durable too, where folders can be synced.

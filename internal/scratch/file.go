@@ -37,7 +37,7 @@ func (f *File) explain(verb string, err error) error {
 	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathError.Err
 	}
-	if isFull(err) {
+	if IsFull(err) {
 		return message.Errorf("the data do not fit in memory, and the disk of %s is full, with %s of scratch file still being written (%w); {scratch} names another folder",
 			f.folder, memory.Format(f.size.Load()), err)
 	}

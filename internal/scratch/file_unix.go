@@ -16,6 +16,7 @@ func createNameless(folder string) (*os.File, error) {
 	return file, os.Remove(file.Name())
 }
 
-func isFull(err error) bool {
+// IsFull reports whether an error says that a file could not grow.
+func IsFull(err error) bool {
 	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
 }

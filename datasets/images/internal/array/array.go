@@ -2,9 +2,8 @@
 package array
 
 import (
-	"bufio"
+	"bytes"
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
@@ -21,8 +20,11 @@ func sizes(s *raster.Shape) [5]*int {
 
 // Open reads the header.
 func Open(source raster.Source) (raster.Opened, error) {
-	file := bufio.NewReader(io.NewSectionReader(source, 0, source.Size()))
-	header, err := npy.ReadHeader(file, source.Size())
+	stream, err := source.Stream()
+	if err != nil {
+		return raster.Opened{}, err
+	}
+	header, err := npy.ReadHeader(stream.Plainly(), source.Size())
 	if err != nil {
 		return raster.Opened{}, err
 	}
@@ -49,7 +51,7 @@ func Open(source raster.Source) (raster.Opened, error) {
 	}
 	layout := Layout{axes, header.Fortran}
 	r.Native = layout
-	return raster.Opened{Raster: r, Load: func() error { return layout.Read(file, r, stored) }}, nil
+	return layout.Opened(stream, r, stored), nil
 }
 
 // nameAxes returns a letter of allAxes for each axis of the array.
@@ -112,18 +114,18 @@ func layoutOf(r *raster.Raster) Layout {
 	}, order)}
 }
 
-// Encode writes the samples as floats in the precision that they have. Alpha follows the other channels.
-func Encode(w io.Writer, r *raster.Raster) error {
-	layout, stored := layoutOf(r), raster.Float32.Stored(false)
-	if r.Data.F64 != nil {
-		stored = raster.Float64.Stored(false)
+// Plan returns the file that holds the samples as floats, in the precision that they have.
+// If there are none yet, it is float32 only for that type. Alpha follows the other channels.
+func Plan(r *raster.Raster) (Output, error) {
+	layout, stored := layoutOf(r), raster.Float64.Stored(false)
+	if r.Data.F32 != nil || r.Data.F64 == nil && r.Type == raster.Float32 {
+		stored = raster.Float32.Stored(false)
 	}
 	header := npy.Header{Type: npy.Type{Kind: 'f', Size: stored.Bits / 8}, Fortran: layout.Fortran}
 	for _, axis := range layout.Axes {
 		header.Shape = append(header.Shape, extents(r)[strings.IndexRune(allAxes, axis)])
 	}
-	if err := npy.WriteHeader(w, header); err != nil {
-		return err
-	}
-	return layout.Write(w, r, stored)
+	var start bytes.Buffer
+	err := npy.WriteHeader(&start, header)
+	return layout.Output(start.Bytes(), r, stored), err
 }

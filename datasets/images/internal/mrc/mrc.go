@@ -2,12 +2,11 @@
 package mrc
 
 import (
-	"bytes"
-	"cmp"
 	"encoding/binary"
 	"fmt"
 	"io"
 	"math"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/array"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
@@ -93,13 +92,11 @@ func Open(source raster.Source) (raster.Opened, error) {
 		return raster.Opened{}, err
 	}
 	r, err := n.describe(source.Pages)
-	if err == nil {
-		err = stream.Holds("an image of "+r.Shape.String(), memory.Product(r.PerChannel(), r.Type.Bits/8))
+	if err != nil {
+		return raster.Opened{}, err
 	}
-	load := func() error {
-		return cmp.Or(layout.Read(stream, r, r.Type.Stored(n.order == binary.BigEndian)), stream.Finish())
-	}
-	return raster.Opened{Raster: r, Load: load}, err
+	err = stream.Holds("an image of "+r.Shape.String(), memory.Product(r.PerChannel(), r.Type.Bits/8))
+	return layout.Opened(stream, r, r.Type.Stored(n.order == binary.BigEndian)), err
 }
 
 func (n *native) describe(pages raster.Meaning) (*raster.Raster, error) {
@@ -191,36 +188,66 @@ func (n *native) start(r *raster.Raster) {
 	}
 }
 
-// measure sets the statistics to those of the numbers that will be stored.
-func (n *native) measure(r *raster.Raster, encoding raster.Encoding) {
-	lo, hi := math.Inf(1), math.Inf(-1)
-	var origin, sum, squares, count float64
-	for i := range r.Data.Len() {
-		v := encoding.Number(r.Data.At(i))
-		if v*0 != 0 {
-			continue
-		}
-		if count == 0 {
-			origin = v
-		}
-		lo, hi, count = min(lo, v), max(hi, v), count+1
-		sum, squares = sum+(v-origin), squares+(v-origin)*(v-origin)
+// statistics are those of the finite numbers that are stored. The sums are taken from the first, so that an offset costs no digits.
+type statistics struct{ lo, hi, origin, sum, squares, count float64 }
+
+func (s *statistics) add(v float64) {
+	if v*0 != 0 {
+		return
 	}
-	mean := sum / count
-	n.Min, n.Max, n.Mean, n.RMS = float32(lo), float32(hi), float32(origin+mean), float32(math.Sqrt(max(squares/count-mean*mean, 0)))
+	if s.count == 0 {
+		s.lo, s.hi, s.origin = v, v, v
+	}
+	s.lo, s.hi, s.count = min(s.lo, v), max(s.hi, v), s.count+1
+	s.sum, s.squares = s.sum+(v-s.origin), s.squares+(v-s.origin)*(v-s.origin)
+}
+
+func (n *native) encoding(r *raster.Raster) raster.Encoding {
+	return raster.Encoding{Type: n.stored(), BigEndian: n.order == binary.BigEndian, Scale: r.Type.Max()}
+}
+
+// output returns the file whose header has those statistics.
+func (n *native) output(r *raster.Raster, s statistics) array.Output {
+	h, mean := n.header, s.sum/s.count
+	h.Min, h.Max, h.Mean, h.RMS = float32(s.lo), float32(s.hi), float32(s.origin+mean), float32(math.Sqrt(max(s.squares/s.count-mean*mean, 0)))
+	if s.count == 0 {
+		h.Min, h.Max, h.Mean, h.RMS = 0, -1, -2, -1 // the standard's way to say that they are not known
+	}
+	start, _ := binary.Append(nil, n.order, h) // it has a fixed size, and so cannot fail
+	return layout.Output(append(start, n.extended...), r, n.encoding(r))
 }
 
 // Encode writes an image of one channel that has no alpha.
 func Encode(w io.Writer, r *raster.Raster) error {
 	n := headerFor(r)
-	encoding := raster.Encoding{Type: n.stored(), BigEndian: n.order == binary.BigEndian, Scale: r.Type.Max()}
-	n.measure(r, encoding)
-	var start bytes.Buffer
-	if err := binary.Write(&start, n.order, n.header); err != nil {
-		return err
+	var s statistics
+	for i, encoding := 0, n.encoding(r); i < r.Data.Len(); i++ {
+		s.add(encoding.Number(r.Data.At(i)))
 	}
-	if _, err := w.Write(append(start.Bytes(), n.extended...)); err != nil {
-		return err
+	return n.output(r, s).Encode(w, r)
+}
+
+// Draft is Encode for a box at a time. The statistics take a pass over the finished file, since a box may be written twice.
+func Draft(r *raster.Raster) raster.Draft {
+	n := headerFor(r)
+	blank := n.output(r, statistics{})
+	draft := blank.Draft()
+	draft.Seal = func(file raster.File) error {
+		var s statistics
+		var numbers []float64
+		stored := blank.Body.Encoding
+		stored.Scale = 1
+		err := raster.Rows{Offset: int64(len(blank.Header)), Bits: stored.Bits, Pixels: r.PerChannel(), Count: 1}.Read(file, func(run raster.Run) {
+			numbers = slices.Grow(numbers[:0], run.Pixels)[:run.Pixels]
+			stored.Decode(raster.Samples{F64: numbers}, run.Data, 0, 1)
+			for _, v := range numbers {
+				s.add(v)
+			}
+		})
+		if err != nil {
+			return err
+		}
+		return n.output(r, s).Draft().Seal(file)
 	}
-	return layout.Write(w, r, encoding)
+	return draft
 }

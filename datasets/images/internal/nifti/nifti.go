@@ -2,12 +2,10 @@
 package nifti
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"math"
 	"slices"
 
@@ -79,13 +77,11 @@ func Open(source raster.Source) (raster.Opened, error) {
 		return raster.Opened{}, err
 	}
 	r, err := n.describe(source.Pages)
-	if err == nil {
-		err = stream.Holds("an image of "+r.Shape.String(), memory.Product(r.PerChannel(), r.Channels, r.Type.Bits/8))
+	if err != nil {
+		return raster.Opened{}, err
 	}
-	load := func() error {
-		return cmp.Or(n.layout().Read(stream, r, r.Type.Stored(n.order == binary.BigEndian)), stream.Finish())
-	}
-	return raster.Opened{Raster: r, Load: load}, err
+	err = stream.Holds("an image of "+r.Shape.String(), memory.Product(r.PerChannel(), r.Channels, r.Type.Bits/8))
+	return n.layout().Opened(stream, r, r.Type.Stored(n.order == binary.BigEndian)), err
 }
 
 func readHeader(stream *raster.Stream) (*native, error) {
@@ -150,14 +146,6 @@ func (n *native) describe(pages raster.Meaning) (*raster.Raster, error) {
 	return r, nil
 }
 
-// Check refuses an image that NIfTI-1 cannot hold.
-func Check(r *raster.Raster) error {
-	if _, err := headerFor(r); err != nil {
-		return fmt.Errorf("%w; use .tif or .npy", err)
-	}
-	return nil
-}
-
 func headerFor(r *raster.Raster) (*native, error) {
 	n := &native{order: binary.LittleEndian, extensions: make([]byte, 4)}
 	if read, ok := r.Native.(*native); ok && read.shape == r.Shape && (read.Datatype != codeRGB || r.Type == raster.Uint8) {
@@ -212,18 +200,13 @@ func (n *native) start(r *raster.Raster) error {
 	return nil
 }
 
-// Encode writes an image that has no alpha.
-func Encode(w io.Writer, r *raster.Raster) error {
+// Plan returns the file that holds an image with no alpha, or an error if NIfTI-1 cannot.
+func Plan(r *raster.Raster) (array.Output, error) {
 	n, err := headerFor(r)
 	if err != nil {
-		return err
+		return array.Output{}, fmt.Errorf("%w; use .tif or .npy", err)
 	}
-	var start bytes.Buffer
-	if err := binary.Write(&start, n.order, n.header); err != nil {
-		return err
-	}
-	if _, err := w.Write(append(start.Bytes(), n.extensions...)); err != nil {
-		return err
-	}
-	return n.layout().Write(w, r, raster.Encoding{Type: types[n.Datatype], BigEndian: n.order == binary.BigEndian, Scale: r.Type.Max()})
+	start, err := binary.Append(nil, n.order, n.header)
+	stored := raster.Encoding{Type: types[n.Datatype], BigEndian: n.order == binary.BigEndian, Scale: r.Type.Max()}
+	return n.layout().Output(append(start, n.extensions...), r, stored), err
 }

@@ -32,7 +32,7 @@ func (e Encoding) Decode(dst Samples, src []byte, first, step int) {
 	}
 }
 
-// Encode is the inverse of Decode. It rounds and clamps. If samples are packed, dst must start as zeros.
+// Encode is the inverse of Decode. It rounds and clamps. Packed samples leave the other bits of their bytes as they were.
 func (e Encoding) Encode(dst []byte, src Samples, first, step int) {
 	if src.F64 != nil {
 		encode(e, dst, src.F64, first, step)
@@ -90,6 +90,14 @@ func encode[T float](e Encoding, dst []byte, src []T, at, step int) {
 				word = bits.ReverseBytes32(word)
 			}
 			binary.LittleEndian.PutUint32(dst[4*(at+i*step):], word)
+		}
+	case Float64:
+		for i, v := range src {
+			word := math.Float64bits(float64(v) * e.Scale)
+			if e.BigEndian {
+				word = bits.ReverseBytes64(word)
+			}
+			binary.LittleEndian.PutUint64(dst[8*(at+i*step):], word)
 		}
 	default:
 		for i, v := range src {
@@ -153,9 +161,10 @@ func (e Encoding) Word(src []byte, i int) (word uint64) {
 func (e Encoding) PutWord(dst []byte, i int, word uint64) {
 	if e.Bits%8 != 0 {
 		end := (i + 1) * e.Bits
-		word = word & (1<<e.Bits - 1) << (-end & 7)
-		for at := (end - 1) / 8; word != 0; at, word = at-1, word>>8 {
-			dst[at] |= byte(word)
+		place := uint64(1<<e.Bits-1) << (-end & 7)
+		word = word << (-end & 7) & place
+		for at := (end - 1) / 8; place != 0; at, word, place = at-1, word>>8, place>>8 {
+			dst[at] = dst[at]&^byte(place) | byte(word)
 		}
 		return
 	}

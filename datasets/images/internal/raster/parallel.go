@@ -12,6 +12,11 @@ func Workers(n int) int { return min(n, runtime.GOMAXPROCS(0)) }
 // Parallel runs jobs 0 to n-1, lending each the scratch space of its worker.
 // It returns the error of the earliest job that fails, however the jobs were scheduled.
 func Parallel[Scratch any](n int, job func(scratch *Scratch, i int) error) error {
+	return ParallelUpTo(n, n, job)
+}
+
+// ParallelUpTo is Parallel with at most so many workers, which bounds their scratch space.
+func ParallelUpTo[Scratch any](most, n int, job func(scratch *Scratch, i int) error) error {
 	var (
 		next    atomic.Int64
 		workers sync.WaitGroup
@@ -19,7 +24,7 @@ func Parallel[Scratch any](n int, job func(scratch *Scratch, i int) error) error
 		failure error
 	)
 	failed := n
-	for range Workers(n) {
+	for range Workers(min(most, n)) {
 		workers.Go(func() {
 			var scratch Scratch
 			for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {

@@ -163,7 +163,10 @@ func (r *Raster) Plane(frame, channel, z int) Samples {
 func (r *Raster) Row(channel, y int) Samples { return r.Plane(0, channel, 0).Part(y*r.Width, r.Width) }
 
 // CheckFinite names the first sample that is NaN or infinite, and not missing.
-func (r *Raster) CheckFinite() error {
+func (r *Raster) CheckFinite() error { return r.CheckFiniteIn(r.Shape, r.All()) }
+
+// CheckFiniteIn is CheckFinite for a box of an image, in which it names the place.
+func (r *Raster) CheckFiniteIn(whole Shape, box Box) error {
 	samples, channels, what := r.Data, r.Channels, "sample"
 	i := samples.firstNonFinite(r.Missing)
 	if i < 0 {
@@ -174,9 +177,10 @@ func (r *Raster) CheckFinite() error {
 		}
 	}
 	place, rest := "", i
+	origin, lengths := [...]int{box.X, box.Y, box.Z, 0, box.Frame}, [...]int{whole.Width, whole.Height, whole.Depth, channels, whole.Frames}
 	for k, size := range []int{r.Width, r.Height, r.Depth, channels, r.Frames} {
-		if size > 1 || k == 0 {
-			place = fmt.Sprintf(", %s %d%s", [...]string{"column", "row", "slice", "channel", "frame"}[k], rest%size, place)
+		if lengths[k] > 1 || k == 0 {
+			place = fmt.Sprintf(", %s %d%s", [...]string{"column", "row", "slice", "channel", "frame"}[k], origin[k]+rest%size, place)
 		}
 		rest /= size
 	}

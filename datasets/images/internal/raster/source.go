@@ -22,6 +22,7 @@ const (
 // Source is a file to be read, with what the user said about it.
 type Source struct {
 	*io.SectionReader
+	Name        string // tells its blocks from another file's in a Cache
 	Pages       Meaning
 	ChannelAxis *int
 	// Gzipped files can only be read by Stream.
@@ -54,6 +55,9 @@ type Opened struct {
 	*Raster
 	Scratch int64        // the bytes that Load needs beside the samples
 	Load    func() error // fills the allocated samples
+	// Window, if the format has it, fills part, which is the Blank of a box. Several goroutines may call it.
+	Window func(part *Raster, box Box, cache *Cache) error
+	Grain  Box // the size of what Window reads as one
 }
 
 // A Stream is a file's contents from the start, with any gzip undone.
@@ -93,6 +97,47 @@ func (s *Stream) Read(buffer []byte) (int, error) {
 		return n, fmt.Errorf("at byte %d of the data: %w", s.at, err)
 	}
 	return n, nil
+}
+
+// Plainly returns the stream as a reader that ends with io.EOF, for one that has its own words for that.
+func (s *Stream) Plainly() io.Reader { return plainStream{s} }
+
+type plainStream struct{ *Stream }
+
+func (s plainStream) Read(buffer []byte) (int, error) {
+	n, err := s.Reader.Read(buffer)
+	s.at += int64(n)
+	return n, err
+}
+
+// Offset returns how many bytes have been read.
+func (s *Stream) Offset() int64 { return s.at }
+
+// ReadAt is Read, for one who reads in order.
+func (s *Stream) ReadAt(buffer []byte, _ int64) (int, error) { return s.Read(buffer) }
+
+// Anywhere returns the first size bytes of the contents, to be read in any order. Gzip is undone once, into the cache.
+func (s *Stream) Anywhere(size int64, cache *Cache) (io.ReaderAt, error) {
+	if !s.source.Gzipped {
+		return s.source, nil
+	}
+	return cache.Get(Key{File: s.source.Name}, size, func(w io.Writer) error {
+		stream, err := s.source.Stream()
+		if err != nil {
+			return err
+		}
+		buffer := make([]byte, min(size, bandSize))
+		for stream.at < size {
+			n, err := stream.Read(buffer[:min(size-stream.at, bandSize)])
+			if err == nil {
+				_, err = w.Write(buffer[:n])
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return stream.Finish()
+	})
 }
 
 // Next returns the next n bytes of metadata.

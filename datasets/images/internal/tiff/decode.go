@@ -3,112 +3,201 @@ package tiff
 import (
 	"encoding/binary"
 	"fmt"
+	"io"
 	"math/bits"
-	"sort"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 )
 
-// bandBytes is roughly how much of an uncompressed block is read at once, and the size of the strips that are written.
+// bandBytes is roughly how much of a block is decoded at once, and the size of the strips that are written.
 const bandBytes = 256 << 10
 
 type blockScratch struct {
 	decompressor
-	packed, plain, row []byte
+	band, row []byte
 }
 
-func (d *decoder) load() error {
-	if err := d.loadPages(); err != nil {
+// A window is a box on its way from the pages to part.
+type window struct {
+	*decoder
+	part  *raster.Raster
+	box   raster.Box
+	cache *raster.Cache // nil if no other box follows
+}
+
+// A piece is what a box takes from one block, or from some of its rows.
+type piece struct {
+	page  *page
+	at    place // in the box
+	index int
+	block
+}
+
+func (d *decoder) load() error { return d.read(d.Raster, d.All(), nil) }
+
+func (d *decoder) read(part *raster.Raster, box raster.Box, cache *raster.Cache) error {
+	w := window{d, part, box, cache}
+	if err := w.readPages(); err != nil {
 		return err
 	}
-	return d.loadMasks()
+	return w.readMasks()
 }
 
-func (d *decoder) loadPages() error {
-	ends := make([]int, len(d.pages)) // of each page's blocks, counted through the file
-	total := 0
-	for i, p := range d.pages {
-		total += len(p.sizes)
-		ends[i] = total
+func (d *decoder) grain() raster.Box {
+	p := d.pages[0]
+	grain := raster.Box{Frames: 1, Depth: 1, Height: min(p.blockHeight, p.height), Width: min(p.blockWidth, p.width)}
+	if p.compression == uncompressed && !p.tiled {
+		grain.Height = 1
 	}
-	return raster.Parallel(total, func(s *blockScratch, job int) error {
-		n := sort.SearchInts(ends, job+1)
-		p := d.pages[n]
-		i := job - ends[n] + len(p.sizes)
-		if err := d.loadBlock(s, p, i, d.stack.places[n]); err != nil {
-			return fmt.Errorf("page %d, %s %d at byte %d: %w", p.number, p.blockName(), i, p.offsets[i], err)
+	return grain
+}
+
+// within returns the part of a block that a box covers.
+func (b block) within(box raster.Box) block {
+	right, bottom := min(b.x+b.width, box.X+box.Width), min(b.y+b.height, box.Y+box.Height)
+	b.x, b.y = max(b.x, box.X), max(b.y, box.Y)
+	b.width, b.height = right-b.x, bottom-b.y
+	return b
+}
+
+// within returns where a page belongs in a box.
+func (at place) within(box raster.Box) place {
+	return place{at.frame - box.Frame, at.group, at.z - box.Z}
+}
+
+func (w window) readPages() error {
+	const batch, pieceBytes = 1 << 12, 4 << 20
+	var pieces []piece
+	for n, p := range w.pages {
+		at := w.stack.places[n]
+		if !w.box.Crosses(at.frame, at.z) {
+			continue
+		}
+		for i := range p.blocksIn(w.box) {
+			if p.isSparse(i) {
+				continue
+			}
+			b := p.block(i).within(w.box)
+			rows := b.height
+			if p.compression == uncompressed {
+				rows = raster.Pieces(pieceBytes, p.rowBytes())
+			}
+			for bottom := b.y + b.height; b.y < bottom; b.y += rows {
+				b.height = min(rows, bottom-b.y)
+				pieces = append(pieces, piece{p, at.within(w.box), i, b})
+			}
+			if len(pieces) >= batch {
+				if err := w.readPieces(pieces); err != nil {
+					return err
+				}
+				pieces = pieces[:0]
+			}
+		}
+	}
+	return w.readPieces(pieces)
+}
+
+func (w window) readPieces(pieces []piece) error {
+	workers := len(pieces)
+	if w.cache != nil {
+		workers = raster.CacheWorkers
+	}
+	return raster.ParallelUpTo(workers, len(pieces), func(s *blockScratch, job int) error {
+		c := pieces[job]
+		if err := w.readPiece(s, c); err != nil {
+			return fmt.Errorf("page %d, %s %d at byte %d: %w", c.page.number, c.page.blockName(), c.index, c.page.offsets[c.index], err)
 		}
 		return nil
 	})
 }
 
-func (d *decoder) loadBlock(s *blockScratch, p *page, i int, at place) error {
-	if p.isSparse(i) {
-		return nil
+func (w window) readPiece(s *blockScratch, c piece) (err error) {
+	p, b := c.page, c.page.block(c.index)
+	var file io.ReaderAt = w.source
+	if p.reversed && p.compression != jpegCoded {
+		file = bitsReversed{file}
 	}
-	read := func(buffer []byte, skip, n int) ([]byte, error) {
-		buffer = raster.Resize(buffer, n)
-		_, err := d.source.ReadAt(buffer, int64(p.offsets[i]+skip))
-		if p.reversed && p.compression != jpegCoded {
-			for k, b := range buffer {
-				buffer[k] = bits.Reverse8(b)
+	stored := io.NewSectionReader(file, int64(p.offsets[c.index]), int64(p.sizes[c.index]))
+	size := p.rowBytes()
+	switch {
+	case p.compression == uncompressed:
+		file = stored
+	case w.cache == nil:
+		return w.decode(s, p, b, stored, func(y int, band []byte) error {
+			for row := y; row < y+len(band)/size; row++ {
+				w.store(c, raster.Run{Row: row, Pixels: b.width, Data: band[(row-y)*size:][:size]})
 			}
-		}
-		return buffer, err
-	}
-	b := p.block(i)
-	var err error
-	if p.compression != uncompressed {
-		s.packed, err = read(s.packed, 0, p.sizes[i])
+			return nil
+		})
+	default:
+		file, err = w.cache.Get(raster.Key{File: w.source.Name, Page: p.number, Block: c.index}, int64(b.bytes), func(to io.Writer) error {
+			return w.decode(s, p, b, stored, func(_ int, band []byte) error {
+				_, err := to.Write(band)
+				return err
+			})
+		})
 		if err != nil {
 			return err
 		}
-		s.plain = raster.Resize(s.plain, b.bytes)
-		err = s.decompress(s.plain, s.packed, p)
-		if err == nil {
-			d.storeRows(s, p, b, at)
-		}
-		return err
 	}
-	rows := raster.Pieces(bandBytes, p.rowBytes())
-	for done := 0; done < b.height; done += rows {
-		band := b
-		band.y, band.height = b.y+done, min(rows, b.height-done)
-		s.plain, err = read(s.plain, done*p.rowBytes(), band.height*p.rowBytes())
-		if err != nil {
-			return err
-		}
-		d.storeRows(s, p, band, at)
-	}
-	return nil
+	return p.rows(0, b, c.block).Read(file, func(run raster.Run) { w.store(c, run) })
 }
 
-// storeRows moves the rows in s.plain to their planes.
-func (d *decoder) storeRows(s *blockScratch, p *page, b block, at place) {
+// decode passes on the plain rows of a compressed block, a band at a time.
+func (d *decoder) decode(s *blockScratch, p *page, b block, stored *io.SectionReader, use func(y int, band []byte) error) error {
 	e, size, step := p.stored.Stored(d.BigEndian), p.rowBytes(), p.interleaved()
-	for y := range b.height {
-		row, start := s.plain[y*size:][:size], (b.y+y)*p.width+b.x
-		switch p.predictor {
-		case integerPredictor:
-			accumulate(row, e, step)
-		case floatPredictor:
-			s.row = raster.Resize(s.row, size)
-			gatherFloats(s.row, row, e.Bits/8, step)
-			row, e.BigEndian = s.row, true
+	if err := s.start(stored, p, b.bytes); err != nil {
+		return err
+	}
+	for y, rows := 0, raster.Pieces(bandBytes, size); y < b.height; y += rows {
+		s.band = raster.Resize(s.band, min(rows, b.height-y)*size)
+		if err := s.fill(s.band); err != nil {
+			return err
 		}
-		if !d.expand {
-			for k := range step {
-				e.Decode(d.pixel.plane(d.Raster, at, b.sample+k).Part(start, b.width), row, k, step)
+		for at := 0; at < len(s.band); at += size {
+			switch row := s.band[at:][:size]; p.predictor {
+			case integerPredictor:
+				accumulate(row, e, step)
+			case floatPredictor:
+				s.row = append(s.row[:0], row...)
+				gatherFloats(row, s.row, e.Bits/8, step)
 			}
-			continue
 		}
-		for k := range d.pixel.samples {
-			target, colours := d.pixel.plane(d.Raster, at, k).F32[start:][:b.width], p.colourMap[k<<e.Bits:]
-			for x := range target {
-				target[x] = float32(colours[e.Word(row, x)]) / 255
-			}
+		if err := use(y, s.band); err != nil {
+			return err
 		}
 	}
+	return s.finish()
+}
+
+// store moves a run of a piece's plain pixels to their planes.
+func (w window) store(c piece, run raster.Run) {
+	p := c.page
+	e, step := p.stored.Stored(w.BigEndian || p.predictor == floatPredictor), p.interleaved()
+	start := (c.y+run.Row-w.box.Y)*w.box.Width + c.x + run.X - w.box.X
+	if !w.expand {
+		for k := range step {
+			e.Decode(w.pixel.plane(w.part, c.at, c.sample+k).Part(start, run.Pixels), run.Data, run.Skip*step+k, step)
+		}
+		return
+	}
+	for k := range w.pixel.samples {
+		target, colours := w.pixel.plane(w.part, c.at, k).F32[start:][:run.Pixels], p.colourMap[k<<e.Bits:]
+		for x := range target {
+			target[x] = float32(colours[e.Word(run.Data, run.Skip+x)]) / 255
+		}
+	}
+}
+
+// bitsReversed reads a file whose bytes are filled from the least significant bit.
+type bitsReversed struct{ io.ReaderAt }
+
+func (r bitsReversed) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := r.ReaderAt.ReadAt(p, offset)
+	for i, b := range p[:n] {
+		p[i] = bits.Reverse8(b)
+	}
+	return n, err
 }
 
 // accumulate undoes horizontal differencing.

@@ -1,9 +1,12 @@
 package tiff
 
 import (
+	"bufio"
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
+	"io/fs"
 	"slices"
 
 	"github.com/klauspost/compress/zlib"
@@ -12,6 +15,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/jpeg"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
+	"github.com/resolvent-solver/resolvent/internal/memory"
 )
 
 const (
@@ -37,85 +41,130 @@ var otherSchemes = map[int]string{
 
 var errEndsEarly = errors.New("the compressed data ends early: the file is cut short or damaged")
 
-// decompressor keeps the tables and windows of the schemes between blocks.
+const zstdWindow = 1 << 27
+
+// decompressor reads a block as a stream, so that its size does not matter. It keeps the tables and windows of the schemes between blocks.
 type decompressor struct {
-	inflater io.ReadCloser
-	zstd     *zstd.Decoder
+	scheme        int
+	plain         io.Reader
+	packed        bufio.Reader
+	inflater      io.ReadCloser
+	zstd          *zstd.Decoder
+	coded, pixels []byte // of JPEG, which is decoded whole
 }
 
-// decompress fills dst, and never expands more than that.
-func (d *decompressor) decompress(dst, src []byte, p *page) (err error) {
-	var stream io.Reader
+// start begins a block of which so many bytes are wanted.
+func (d *decompressor) start(stored *io.SectionReader, p *page, size int) (err error) {
+	d.scheme = p.compression
+	d.packed.Reset(stored)
 	switch p.compression {
 	case lzw:
-		return unLZW(dst, src)
+		d.plain = tifflzw.NewReader(&d.packed, tifflzw.MSB, 8)
 	case packBits:
-		return unpackBits(dst, src)
+		d.plain = &bitsUnpacker{packed: &d.packed}
 	case jpegCoded:
-		if len(p.jpegTables) > 4 && len(src) > 2 { // join them, without the end and start markers between
-			src = slices.Concat(p.jpegTables[:len(p.jpegTables)-2], src[2:])
-		}
-		return jpeg.DecodeBlock(dst, src, raster.Flat(p.interleaved(), p.blockHeight, p.blockWidth), p.photometric != yCbCr)
+		return d.decodeJPEG(stored, p, size)
 	case zstandard:
 		if d.zstd == nil {
-			d.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(1<<27))
+			d.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(zstdWindow))
 			if err != nil {
 				return err
 			}
 		}
-		stream, err = d.zstd, d.zstd.Reset(bytes.NewReader(src))
+		d.plain, err = d.zstd, d.zstd.Reset(&d.packed)
 	default:
 		if d.inflater == nil {
-			d.inflater, err = zlib.NewReader(bytes.NewReader(src))
+			d.inflater, err = zlib.NewReader(&d.packed)
 		} else {
-			err = d.inflater.(zlib.Resetter).Reset(bytes.NewReader(src), nil)
+			err = d.inflater.(zlib.Resetter).Reset(&d.packed, nil)
 		}
-		stream = d.inflater
+		d.plain = d.inflater
 	}
-	if err == nil {
-		_, err = io.ReadFull(stream, dst)
-	}
-	if err == nil { // one more read reaches the checksum
-		_, err = stream.Read(make([]byte, 1))
-		if err == io.EOF {
-			return nil
-		}
-	}
-	if err == io.EOF || err == io.ErrUnexpectedEOF {
-		return errEndsEarly
-	}
-	return err
+	return d.explain(err)
 }
 
-func unpackBits(dst, src []byte) error {
-	for len(dst) > 0 {
-		if len(src) < 2 {
-			return errEndsEarly
+// jpegScratch returns the memory that it takes to decode a block of that stored size.
+func (p *page) jpegScratch(stored int) int {
+	return 2*stored + p.block(0).bytes + jpeg.ScratchPerSample*p.samples*(p.blockWidth+32)*(p.blockHeight+32)
+}
+
+func (d *decompressor) decodeJPEG(stored *io.SectionReader, p *page, size int) error {
+	if need := p.jpegScratch(int(stored.Size())); need > 16<<20 {
+		if err := memory.Check("a JPEG "+p.blockName()+", which is decoded whole,", int64(need)); err != nil {
+			return fmt.Errorf("%w; save the file in small tiles, as by gdal_translate -co TILED=YES", err)
 		}
-		switch n := int(int8(src[0])); {
-		case n >= 0:
-			literal := src[1:min(n+2, len(src))]
-			dst, src = dst[copy(dst, literal):], src[1+len(literal):]
-		case n == -128:
-			src = src[1:]
-		default:
-			run := dst[:min(1-n, len(dst))]
-			for i := range run {
-				run[i] = src[1]
-			}
-			dst, src = dst[len(run):], src[2:]
-		}
+	}
+	d.coded, d.pixels = raster.Resize(d.coded, int(stored.Size())), raster.Resize(d.pixels, size)
+	if _, err := io.ReadFull(stored, d.coded); err != nil {
+		return d.explain(err)
+	}
+	coded := d.coded
+	if len(p.jpegTables) > 4 && len(coded) > 2 { // join them, without the end and start markers between
+		coded = slices.Concat(p.jpegTables[:len(p.jpegTables)-2], coded[2:])
+	}
+	d.plain = bytes.NewReader(d.pixels)
+	return jpeg.DecodeBlock(d.pixels, coded, raster.Flat(p.interleaved(), p.blockHeight, p.blockWidth), p.photometric != yCbCr)
+}
+
+// fill reads the next bytes, and never expands more than those.
+func (d *decompressor) fill(dst []byte) error {
+	_, err := io.ReadFull(d.plain, dst)
+	return d.explain(err)
+}
+
+// finish reaches the checksum. It does not look for LZW's end code, which some writers leave out.
+func (d *decompressor) finish() error {
+	if d.scheme == lzw || d.scheme == packBits {
+		return nil
+	}
+	if _, err := d.plain.Read(make([]byte, 1)); err != io.EOF {
+		return d.explain(err)
 	}
 	return nil
 }
 
-// unLZW does not look for the end code, which some writers leave out.
-func unLZW(dst, src []byte) error {
-	switch _, err := io.ReadFull(tifflzw.NewReader(bytes.NewReader(src), tifflzw.MSB, 8), dst); err {
-	case nil:
-		return nil
-	case io.EOF, io.ErrUnexpectedEOF:
+func (d *decompressor) explain(err error) error {
+	_, unread := err.(*fs.PathError)
+	switch {
+	case err == io.EOF || err == io.ErrUnexpectedEOF:
 		return errEndsEarly
+	case err != nil && d.scheme == lzw && !unread:
+		return errors.New("the LZW data is damaged")
 	}
-	return errors.New("the LZW data is damaged")
+	return err
+}
+
+// bitsUnpacker undoes PackBits.
+type bitsUnpacker struct {
+	packed  *bufio.Reader
+	left    int // of the present run
+	literal bool
+	value   byte
+}
+
+func (u *bitsUnpacker) Read(dst []byte) (n int, err error) {
+	for u.left == 0 {
+		code, err := u.packed.ReadByte()
+		switch count := int(int8(code)); {
+		case err != nil || count == -128:
+		case count >= 0:
+			u.left, u.literal = count+1, true
+		default:
+			u.left, u.literal = 1-count, false
+			u.value, err = u.packed.ReadByte()
+		}
+		if err != nil {
+			return 0, err
+		}
+	}
+	n = min(u.left, len(dst))
+	if u.literal {
+		n, err = u.packed.Read(dst[:n])
+	} else {
+		for i := range n {
+			dst[i] = u.value
+		}
+	}
+	u.left -= n
+	return n, err
 }

@@ -1,7 +1,6 @@
 package tiff
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"io"
@@ -10,8 +9,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/klauspost/compress/zlib"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/ifd"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
@@ -26,41 +23,34 @@ type encoder struct {
 	mostBytes int
 }
 
-// Plan returns what writes an image, and the names of what that loses. The layout is the input's, if that was TIFF.
+// Plan returns what writes an image, whole or a box at a time, and the names of what that loses. The layout is the input's, if that was TIFF.
 // Otherwise a stack is described for ImageJ, or in OME-XML if ome is set or ImageJ lacks its type.
-func Plan(r *raster.Raster, ome bool) (encode func(io.Writer) error, lost []string, err error) {
+func Plan(r *raster.Raster, ome bool) (encode func(io.Writer) error, draft func() raster.Draft, lost []string, err error) {
 	if max(r.Width, r.Height) > math.MaxUint32 {
-		return nil, nil, fmt.Errorf("TIFF holds at most %d pixels a side, not %v; use .npy", math.MaxUint32, r.Shape)
+		return nil, nil, nil, fmt.Errorf("TIFF holds at most %d pixels a side, not %v; use .npy", math.MaxUint32, r.Shape)
 	}
 	e := newEncoder(r, ome)
-	return e.encode, e.lost, nil
+	return e.encode, e.draft, e.lost, nil
 }
 
-func (e *encoder) encode(w io.Writer) error {
-	packed, sizes, err := e.compress()
+func (e *encoder) encode(w io.Writer) error { return e.write(w, e.inMemory()) }
+
+func (e *encoder) write(w io.Writer, from contents) error {
+	sizes, stored, err := e.compress(from)
 	if err != nil {
 		return err
 	}
-	// The pixels come first and unbroken, as ImageJ requires.
-	header, directories, size := e.directories(sizes)
-	switch tooLarge := size > e.mostBytes && !e.BigTIFF; {
-	case tooLarge && e.suitsLongImageJ():
-		e.page.compression, e.page.predictor = uncompressed, 0
-		packed, sizes = nil, e.plainSizes()
-		header, directories = e.longImageJHeader(), nil
-	case tooLarge:
-		e.BigTIFF = true
-		header, directories, _ = e.directories(sizes)
+	header, directories, plain := e.frame(sizes)
+	if plain != nil {
+		stored = func(buffer []byte, i int) ([]byte, error) { return plain.strip(buffer, i, from) }
 	}
 	if _, err := w.Write(header); err != nil {
 		return err
 	}
 	var buffer []byte
 	for i := range sizes {
-		if packed != nil && packed[i] != nil {
-			_, err = w.Write(packed[i])
-		} else {
-			buffer = e.strip(buffer, i)
+		buffer, err = stored(buffer, i)
+		if err == nil {
 			_, err = w.Write(buffer)
 		}
 		if err != nil {
@@ -69,6 +59,23 @@ func (e *encoder) encode(w io.Writer) error {
 	}
 	_, err = w.Write(directories)
 	return err
+}
+
+// frame returns what precedes and what follows strips of the given sizes: the pixels come first and unbroken, as ImageJ requires.
+// If the file is so large that they have to be uncompressed, it also returns the encoder of those.
+func (e *encoder) frame(sizes []int) (header, directories []byte, plain *encoder) {
+	header, directories, size := e.directories(sizes)
+	if size <= e.mostBytes || e.BigTIFF {
+		return header, directories, nil
+	}
+	large := *e
+	if e.suitsLongImageJ() {
+		large.page.compression, large.page.predictor = uncompressed, 0
+		return large.longImageJHeader(), nil, &large
+	}
+	large.BigTIFF = true
+	header, directories, _ = large.directories(sizes)
+	return header, directories, nil
 }
 
 func (e *encoder) suitsLongImageJ() bool {
@@ -181,74 +188,6 @@ func (e *encoder) describe(ome bool) {
 	if isFreeText(earlier) && earlier != e.stack.description {
 		e.lost = append(e.lost, "the input's description")
 	}
-}
-
-// strip returns strip i, counted through the file, in the given buffer.
-func (e *encoder) strip(buffer []byte, i int) []byte {
-	p := &e.page
-	b, at := p.block(i%p.blocks()), e.stack.places[i/p.blocks()]
-	encoding, size, step := e.Type.Stored(e.BigEndian), p.rowBytes(), p.interleaved()
-	buffer = raster.Resize(buffer, b.bytes)
-	clear(buffer)
-	for y := range b.height {
-		row := buffer[y*size:][:size]
-		for k := range step {
-			encoding.Encode(row, p.plane(e.Raster, at, b.sample+k).Part((b.y+y)*p.width, p.width), k, step)
-		}
-		if p.predictor == integerPredictor {
-			for k := p.width*step - 1; k >= step; k-- {
-				encoding.PutWord(row, k, encoding.Word(row, k)-encoding.Word(row, k-step))
-			}
-		}
-	}
-	return buffer
-}
-
-func (e *encoder) plainSizes() []int {
-	sizes := make([]int, len(e.stack.places)*e.page.blocks())
-	for i := range sizes {
-		sizes[i] = e.page.block(i % e.page.blocks()).bytes
-	}
-	return sizes
-}
-
-// compress returns the size of each strip, the pages' and then the masks', and the data of those that are compressed.
-func (e *encoder) compress() (packed [][]byte, sizes []int, err error) {
-	type scratch struct {
-		deflater *zlib.Writer
-		plain    []byte
-		out      bytes.Buffer
-	}
-	sizes = e.plainSizes()
-	strips := len(sizes)
-	if e.Masked {
-		sizes = append(sizes, make([]int, len(e.stack.places))...)
-	}
-	packed = make([][]byte, len(sizes))
-	return packed, sizes, raster.Parallel(len(sizes), func(s *scratch, i int) (err error) {
-		switch {
-		case i >= strips:
-			s.plain = e.maskBits(e.stack.places[i-strips])
-		case e.compressed:
-			s.plain = e.strip(s.plain, i)
-		default:
-			return nil
-		}
-		if s.deflater == nil {
-			s.deflater, err = zlib.NewWriterLevel(nil, zlib.BestSpeed)
-			if err != nil {
-				return err
-			}
-		}
-		s.out.Reset()
-		s.deflater.Reset(&s.out)
-		_, err = s.deflater.Write(s.plain)
-		if err == nil {
-			err = s.deflater.Close()
-		}
-		packed[i], sizes[i] = bytes.Clone(s.out.Bytes()), s.out.Len()
-		return err
-	})
 }
 
 // directories returns what precedes and what follows strips of the given sizes, and the size of the file.

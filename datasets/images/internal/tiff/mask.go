@@ -33,24 +33,29 @@ func (d *decoder) addMask(directory *ifd.Directory) error {
 	return nil
 }
 
-func (d *decoder) loadMasks() error {
-	for i, m := range d.masks {
-		one := &decoder{Raster: &raster.Raster{Shape: raster.Flat(1, d.Height, d.Width), Type: m.stored}, source: d.source, pages: []*page{m.page}}
+func (w window) readMasks() error {
+	for i, m := range w.masks {
+		at := w.stack.places[m.follows]
+		if len(w.masks) == len(w.pages) {
+			at = w.stack.places[i]
+		}
+		if !w.box.Crosses(at.frame, at.z) {
+			continue
+		}
+		one := &decoder{Raster: &raster.Raster{Shape: raster.Flat(1, w.Height, w.Width), Type: m.stored}, source: w.source, pages: []*page{m.page}}
 		one.pixel = m.pixel
 		one.stack.arrange()
-		one.Allocate()
-		if err := one.loadPages(); err != nil {
+		box := raster.Box{Y: w.box.Y, X: w.box.X, Frames: 1, Depth: 1, Height: w.box.Height, Width: w.box.Width}
+		shown := one.Blank(box)
+		if err := (window{one, shown, box, w.cache}).readPages(); err != nil {
 			return err
 		}
-		at := d.stack.places[m.follows]
-		if len(d.masks) == len(d.pages) {
-			at = d.stack.places[i]
-		}
-		for c := range d.pixel.channels() {
-			start := d.PlaneStart(at.frame, at.group*d.pixel.channels()+c, at.z)
-			for k, shown := range one.Data.F32 {
-				if shown == 0 {
-					d.Mark(start + k)
+		at = at.within(w.box)
+		for c := range w.pixel.channels() {
+			start := w.part.PlaneStart(at.frame, at.group*w.pixel.channels()+c, at.z)
+			for k, v := range shown.Data.F32 {
+				if v == 0 {
+					w.part.Mark(start + k)
 				}
 			}
 		}
@@ -58,23 +63,25 @@ func (d *decoder) loadMasks() error {
 	return nil
 }
 
-// maskBits returns a page's mask, a bit for each pixel. Where a value marks missing
+func (e *encoder) maskBytes() int64 { return int64(raster.Pieces(e.Width, 8)) * int64(e.Height) }
+
+// encodeMask stores a bit for each pixel of a run. Where a value marks missing
 // samples too, a pixel is hidden only if they all are.
-func (e *encoder) maskBits(at place) []byte {
-	rowBytes, channels := raster.Pieces(e.Width, 8), e.pixel.channels()
-	bits := make([]byte, rowBytes*e.Height)
-	for i := range e.Height * e.Width {
+func (e *encoder) encodeMask(run raster.Run, part *raster.Raster, at place) {
+	channels := e.pixel.channels()
+	for x := range run.Pixels {
 		missing := 0
-		for c := 0; c < channels && e.Missing != nil; c++ {
-			if e.Missing[e.PlaneStart(at.frame, at.group*channels+c, at.z)+i] {
+		for c := 0; c < channels && part.Missing != nil; c++ {
+			if part.Missing[part.PlaneStart(at.frame, at.group*channels+c, at.z)+run.Row*part.Width+run.X+x] {
 				missing++
 			}
 		}
-		if y, x := i/e.Width, i%e.Width; missing == 0 || missing < channels && e.NoData != nil {
-			bits[y*rowBytes+x/8] |= 0x80 >> (x % 8)
+		i := run.Skip + x
+		run.Data[i/8] &^= 0x80 >> (i % 8)
+		if missing == 0 || missing < channels && e.NoData != nil {
+			run.Data[i/8] |= 0x80 >> (i % 8)
 		}
 	}
-	return bits
 }
 
 // maskEntries describe a mask of one compressed strip.

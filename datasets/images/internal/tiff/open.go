@@ -8,7 +8,6 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/ifd"
-	"github.com/resolvent-solver/resolvent/datasets/images/internal/jpeg"
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/raster"
 )
 
@@ -66,7 +65,7 @@ func Open(source raster.Source) (raster.Opened, error) {
 		}
 	}
 	d.readMetadata()
-	return raster.Opened{Raster: d.Raster, Scratch: d.scratch(), Load: d.load}, nil
+	return raster.Opened{Raster: d.Raster, Scratch: d.scratch(), Load: d.load, Window: d.read, Grain: d.grain()}, nil
 }
 
 // readPages collects the pages that are like the first full-sized one.
@@ -228,12 +227,12 @@ func (d *decoder) checkTotalSize() error {
 func (d *decoder) scratch() int64 {
 	largest, blocks := 0, 0
 	for _, p := range d.pages {
-		need := slices.Max(p.sizes) + p.block(0).bytes + p.rowBytes()
+		need := 2 * (bandBytes + p.rowBytes())
 		switch p.compression {
-		case uncompressed:
-			need = bandBytes + p.rowBytes()
 		case jpegCoded:
-			need += jpeg.ScratchPerSample * p.samples * (p.blockWidth + 32) * (p.blockHeight + 32)
+			need += p.jpegScratch(slices.Max(p.sizes))
+		case zstandard:
+			need += min(p.block(0).bytes, zstdWindow)
 		}
 		largest, blocks = max(largest, need), blocks+len(p.sizes)
 	}

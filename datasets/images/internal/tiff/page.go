@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/images/internal/ifd"
@@ -172,7 +173,13 @@ func readPage(d *ifd.Directory, f form, source raster.Source) (*page, error) {
 	if err := p.checkCoding(); err != nil {
 		return nil, err
 	}
-	return p, p.checkBlocks(source)
+	if err := p.checkBlocks(source); err != nil {
+		return nil, err
+	}
+	if total := p.contiguousBytes(); total > 0 { // many small strips would cost memory, and a read each
+		p.offsets, p.sizes, p.blockHeight = []int{p.offsets[0]}, []int{total}, p.height
+	}
+	return p, nil
 }
 
 func (p *page) checkCoding() error {
@@ -260,4 +267,29 @@ func (p *page) block(i int) block {
 	b.width, b.height = min(p.blockWidth, p.width-b.x), min(p.blockHeight, p.height-b.y)
 	b.bytes = b.height * p.rowBytes()
 	return b
+}
+
+// blocksIn yields the blocks that a box crosses.
+func (p *page) blocksIn(box raster.Box) iter.Seq[int] {
+	across, down := raster.Pieces(p.width, p.blockWidth), raster.Pieces(p.height, p.blockHeight)
+	return func(yield func(int) bool) {
+		for sample := range p.samples / p.interleaved() {
+			for y := box.Y / p.blockHeight; y*p.blockHeight < box.Y+box.Height; y++ {
+				for x := box.X / p.blockWidth; x*p.blockWidth < box.X+box.Width; x++ {
+					if !yield((sample*down+y)*across + x) {
+						return
+					}
+				}
+			}
+		}
+	}
+}
+
+// rows returns where a part of a block is, if its plain rows begin at that offset.
+func (p *page) rows(offset int64, b, part block) raster.Rows {
+	size := int64(p.rowBytes())
+	return raster.Rows{
+		Offset: offset + int64(part.y-b.y)*size, Stride: size, Count: part.height,
+		Bits: p.stored.Bits * p.interleaved(), First: part.x - b.x, Pixels: part.width,
+	}
 }

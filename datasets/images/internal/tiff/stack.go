@@ -130,9 +130,6 @@ func (d *decoder) readStack() error {
 		d.Notef("no metadata says what the %d pages are, so they were read as depth; {pages channels} or {pages time} overrides this", len(d.stack.places))
 	}
 	// ImageJ writes only the first directory of a stack above 4 GB. The other pages follow its data.
-	if len(d.stack.places) > len(d.pages) {
-		first.offsets, first.sizes, first.blockHeight = first.offsets[:1], []int{pageBytes}, first.height
-	}
 	for i := len(d.pages); i < len(d.stack.places); i++ {
 		p := *first
 		p.number, p.offsets = i, []int{first.offsets[0] + i*pageBytes}
