@@ -3,6 +3,7 @@
 //
 // An [Image] remembers what its file said beside the samples: depth, alpha, colour profile,
 // orientation, resolution and stack layout. Replace the samples with [WithSamples], and [Write] keeps the rest.
+// [Open] and [Create] do the same a [Box] at a time, for an image that is larger than memory.
 package images
 
 import (

@@ -241,3 +241,46 @@ func TestNothingAppearsBeforeCommitAndAFailedOneResumes(t *testing.T) {
 		}
 	}
 }
+
+// BenchmarkBoxes copies a volume and a mosaic in boxes of about a million samples, as a run in tiles does.
+func BenchmarkBoxes(b *testing.B) {
+	for _, c := range []struct{ size, box [3]int }{{[3]int{100, 1000, 1000}, [3]int{100, 100, 100}}, {[3]int{1, 5000, 20000}, [3]int{1, 1000, 1000}}} {
+		img := &Image{Shape: Shape{1, 1, c.size[0], c.size[1], c.size[2]}, Type: Uint16}
+		img.Float32 = make([]float32, img.Len())
+		for i := range img.Float32 {
+			img.Float32[i] = rand.Float32() / 100
+		}
+		each := func(use func(Box)) {
+			for z := 0; z < img.Depth; z += c.box[0] {
+				for y := 0; y < img.Height; y += c.box[1] {
+					for x := 0; x < img.Width; x += c.box[2] {
+						use(Box{0, z, y, x, 1, c.box[0], c.box[1], c.box[2]})
+					}
+				}
+			}
+		}
+		for _, extension := range []string{".tif", ".mrc", ".npy", ".nii.gz"} {
+			folder, tile := b.TempDir(), cropped(img, Box{0, 0, 0, 0, 1, c.box[0], c.box[1], c.box[2]})
+			path := filepath.Join(folder, "image"+extension)
+			measure := func(verb string, work func()) {
+				b.Run(fmt.Sprint(verb, extension, "/", img.Shape), func(b *testing.B) {
+					for b.Loop() {
+						work()
+					}
+					b.ReportMetric(float64(b.Elapsed())/float64(b.N*img.Len()), "ns/sample")
+				})
+			}
+			measure("write", func() {
+				sink := must(Create(filepath.Join(folder, "partial"), path, img))
+				each(func(box Box) { must(0, sink.Write(box, tile)) })
+				must(0, sink.Commit())
+			})
+			must(Write(path, img))
+			measure("read", func() {
+				source := must(Open(path, Options{}))
+				each(func(box Box) { must(source.Read(box)) })
+				must(0, source.Close())
+			})
+		}
+	}
+}

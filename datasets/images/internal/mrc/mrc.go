@@ -198,8 +198,12 @@ func (s *statistics) add(v float64) {
 	if s.count == 0 {
 		s.lo, s.hi, s.origin = v, v, v
 	}
-	s.lo, s.hi, s.count = min(s.lo, v), max(s.hi, v), s.count+1
-	s.sum, s.squares = s.sum+(v-s.origin), s.squares+(v-s.origin)*(v-s.origin)
+	if v < s.lo {
+		s.lo = v
+	} else if v > s.hi {
+		s.hi = v
+	}
+	s.sum, s.squares, s.count = s.sum+(v-s.origin), s.squares+(v-s.origin)*(v-s.origin), s.count+1
 }
 
 func (n *native) encoding(r *raster.Raster) raster.Encoding {
