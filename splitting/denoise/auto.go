@@ -2,6 +2,7 @@ package denoise
 
 import (
 	"context"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
@@ -31,6 +32,9 @@ func (j *job) chooseWeights(ctx context.Context) error {
 	j.chooseFidelity(groups)
 	weights, deviations := make([]float64, channels), make([]float64, channels)
 	for _, g := range groups {
+		if err := j.survey(g); err != nil {
+			return err
+		}
 		weight, err := j.weightFor(ctx, g)
 		if err != nil {
 			return err
@@ -73,6 +77,7 @@ func (j *job) measureChannel(channel, channels int) (groups []*group, err error)
 			members[i] = frames[frame]
 		}
 		g := newGroup(j.problem.Image, members...)
+		g.run = j.run
 		model, found, err := j.noiseOf(g)
 		if err != nil {
 			return nil, err
@@ -95,6 +100,23 @@ func (j *job) noiseOf(g *group) (model *noise.Model, found Noise, err error) {
 		return nil, Noise{}, err
 	}
 	return model, describe(model, field, g.unit()), nil
+}
+
+// survey gives a group of crops one range and one picture, if the prior wants that.
+func (j *job) survey(g *group) error {
+	surveying, is := j.row.prior.(prior.Surveying)
+	if !is || j.run == 0 {
+		return nil
+	}
+	tasks := slices.Concat(g.frames...)
+	for _, task := range tasks {
+		task.Least, task.Most = g.clip.Low, g.clip.High
+	}
+	picture, err := surveying.Survey(tasks, j.options.settings())
+	for _, task := range tasks {
+		task.Noise.Picture = picture
+	}
+	return err
 }
 
 // weightFor returns the weight for a group whose noise is set.

@@ -91,7 +91,7 @@ func (j *job) choosePrior(ctx context.Context, groups []*group) error {
 		}
 	}
 	// A little less error is not worth several times the memory, unasked.
-	if bytes := j.workspaceUnder(models[best]); best > 0 && bytes > max(mostWorkspace, j.workspaceUnder(models[0])) {
+	if bytes := j.workspaceUnder(models[best]); best > 0 && j.run == 0 && bytes > max(mostWorkspace, j.workspaceUnder(models[0])) {
 		r := notef("").naming("penalty", string(models[best].Penalty), " may give a better picture, but needs "+memory.Format(bytes)+" to work in")
 		j.result.Remarks = append(j.result.Remarks, r)
 		best = 0
@@ -100,6 +100,10 @@ func (j *job) choosePrior(ctx context.Context, groups []*group) error {
 		j.result.Candidates = append(j.result.Candidates, Candidate{models[k].Penalty, total[k].Excess - total[best].Excess})
 	}
 	j.setModel(&models[best])
+	for _, g := range groups {
+		// Each tile finds its own offsets, so a certificate across their seams would have no one image to be about.
+		g.choice.Noise.Levelled = g.choice.Noise.Levelled && (j.run == 0 || j.row.levelsFollowNoise())
+	}
 	return nil
 }
 
@@ -107,7 +111,7 @@ func (j *job) choosePrior(ctx context.Context, groups []*group) error {
 const mostWorkspace = 1 << 30
 
 func (j *job) workspaceUnder(m Model) int64 {
-	return (&Problem{Image: j.given.Image, Model: m}).workspace(j.options.settings())
+	return (&Problem{Image: j.given.Image, Model: m}).workspace(j.blur, j.options.settings())
 }
 
 // canBeJudged reports whether an estimate of the risk on the group's crops would be fair to every prior.
@@ -124,8 +128,8 @@ func (j *job) feasibleCandidates() []Model {
 	for _, m := range j.candidates[1:] {
 		p := Problem{Image: j.given.Image, Model: m}
 		switch {
-		case p.Admissible(j.options.Scheme) != nil:
-		case memory.Check("", p.Memory(*j.options)) != nil:
+		case p.admissibleWith(j.blur, j.options.Scheme) != nil:
+		case j.run == 0 && memory.Check("", p.Memory(*j.options)) != nil:
 			j.result.Remarks = append(j.result.Remarks, notef("").naming("penalty", string(m.Penalty), " was not tried, since it would not fit in memory"))
 		default:
 			models = append(models, m)

@@ -19,6 +19,7 @@ type group struct {
 	// not tell. If nothing was clipped, they are too far out to matter.
 	clip   noise.Clip
 	image  *images.Image
+	run    int // as in a noise.Field
 	choice Choice
 }
 
@@ -46,7 +47,7 @@ func (g *group) field() *noise.Field {
 	grid, unit := g.frames[0][0].Grid, g.unit()
 	pixels := grid.Pixels()
 	f := &noise.Field{
-		Frames: len(g.frames), Grid: plane.Grid{Channels: len(g.frames[0]) * grid.Channels, Sides: grid.Sides},
+		Frames: len(g.frames), Run: g.run, Grid: plane.Grid{Channels: len(g.frames[0]) * grid.Channels, Sides: grid.Sides},
 		Clip: noise.Clip{Low: g.clip.Low / unit, High: g.clip.High / unit}, Count: oneCount(g.image) / unit,
 		At: func(frame, channel, index int) float64 {
 			return g.frames[frame][channel/grid.Channels].Noisy.At(channel%grid.Channels*pixels+index) / unit
@@ -90,7 +91,7 @@ func (j *job) framesByNoise(frames [][]*prior.Task) (sets [][]int, err error) {
 	for frame := range order {
 		order[frame] = frame
 	}
-	if len(frames) == 1 || j.problem.Sigma > 0 || frames[0][0].Pixels() < fewestPixels {
+	if len(frames) == 1 || j.run > 0 || j.problem.Sigma > 0 || frames[0][0].Pixels() < fewestPixels {
 		return [][]int{order}, nil
 	}
 	err = plane.OnHost(j.options.Engine, func(pool *parallel.Pool) {

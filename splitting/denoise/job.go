@@ -10,6 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/mosaic"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
 )
 
@@ -19,8 +20,15 @@ type job struct {
 	given      *Problem // with the first of its candidates
 	candidates []Model
 	problem    *Problem // what is solved: the given one, unless recogniseLayout has masked it or split its mosaic
+	model      Model    // the candidate that the tasks have
 	row        *row
+	blur       *prior.Blur
 	options    *Options
+
+	// run is 0, unless the image's frames are crops of a larger one, in runs of so many that follow each other in time.
+	run int
+	// background is that which was taken for missing data, on the scale of the samples.
+	background *noise.Background
 
 	tasks      []*prior.Task
 	unfinished int
@@ -28,18 +36,17 @@ type job struct {
 	result     *Result
 }
 
-func newJob(index int, p *Problem, result *Result, options *Options) *job {
+func newJob(index int, p *Problem, blur *prior.Blur, result *Result, options *Options) *job {
 	nan := math.NaN()
 	*result = Result{Weight: p.Weight, Noise: nan, Objective: nan, Gap: nan, Residual: nan}
-	j := &job{index: index, given: p.settled(), candidates: p.choices(), options: options, result: result}
+	j := &job{index: index, given: p.settled(), candidates: p.choices(), blur: blur, options: options, result: result}
 	j.setProblem(j.given)
-	_, result.Remarks, _ = p.blur()
 	return j
 }
 
 // setProblem makes the tasks of a problem the job's.
 func (j *job) setProblem(p *Problem) {
-	j.problem, j.tasks = p, p.tasks()
+	j.problem, j.tasks = p, p.tasks(j.blur)
 	j.unfinished = len(j.tasks)
 	j.setModel(&p.Model)
 	for i, task := range j.tasks {
@@ -56,7 +63,7 @@ func (j *job) setProblem(p *Problem) {
 // setModel gives the tasks a prior.
 func (j *job) setModel(m *Model) {
 	model := m.forPrior()
-	model.Blur = j.tasks[0].Model.Blur
+	j.model, model.Blur = *m, j.blur
 	for _, task := range j.tasks {
 		task.Model = model
 	}
@@ -67,14 +74,18 @@ func (j *job) setModel(m *Model) {
 func (j *job) checkFinite() error {
 	for i, task := range j.tasks {
 		if at := task.FirstNotFinite(); at >= 0 {
-			s, value := j.problem.Image.Shape, task.Noisy.At(at)
-			at += i * task.Len()
-			plane := at / s.Width / s.Height
-			return fmt.Errorf("the sample at frame %d, channel %d, plane %d, row %d, column %d (each counted from 0) is %g",
-				plane/s.Depth/s.Channels, plane/s.Depth%s.Channels, plane%s.Depth, at/s.Width%s.Height, at%s.Width, value)
+			return notFinite(j.problem.Image, i*task.Len()+at, [4]int{})
 		}
 	}
 	return nil
+}
+
+// notFinite names a sample of an image that starts at some frame, plane, row and column of a whole.
+func notFinite(img *images.Image, at int, origin [4]int) error {
+	s, samples := img.Shape, samplesOf(img)
+	plane := at / s.Width / s.Height
+	return fmt.Errorf("the sample at frame %d, channel %d, plane %d, row %d, column %d (each counted from 0) is %g",
+		origin[0]+plane/s.Depth/s.Channels, plane/s.Depth%s.Channels, origin[1]+plane%s.Depth, origin[2]+at/s.Width%s.Height, origin[3]+at%s.Width, samples.At(at))
 }
 
 // abandon ends a job whose tasks were not all finished. It gets an image only if one is
@@ -108,7 +119,7 @@ func (j *job) taskFinished() error {
 	}
 	r := j.result
 	r.combine(j.tasks)
-	j.remarkOnResult()
+	r.remarkOnRounding(slices.ContainsFunc(j.tasks, func(t *prior.Task) bool { return t.Outcome.NoiseUnresolved }))
 	if r.Mosaic {
 		j.output = mosaic.Join(j.given.Image.Shape, j.output)
 	}
@@ -142,12 +153,7 @@ func (r *Result) combine(tasks []*prior.Task) {
 		if r.Status.Converged() && o.Status != splitting.Optimal {
 			r.Status = o.Status
 		}
-		for k, certificate := range o.Trace {
-			if k == len(r.Trace) {
-				r.Trace = append(r.Trace, 0)
-			}
-			r.Trace[k] = max(r.Trace[k], certificate)
-		}
+		r.Trace = worstTrace(r.Trace, o.Trace)
 	}
 	switch {
 	case !tasks[0].Outcome.IsGap:
@@ -157,4 +163,15 @@ func (r *Result) combine(tasks []*prior.Task) {
 	default: // one task, or an objective that is zero or out of range
 		r.Gap = worst
 	}
+}
+
+// worstTrace raises a trace to another, at each iteration.
+func worstTrace(trace, other []float64) []float64 {
+	for k, certificate := range other {
+		if k == len(trace) {
+			trace = append(trace, 0)
+		}
+		trace[k] = max(trace[k], certificate)
+	}
+	return trace
 }

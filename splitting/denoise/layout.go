@@ -69,6 +69,7 @@ func (j *job) recogniseBackground(whole *group) *images.Image {
 	case j.given.Auto && img.MasksWithZeros():
 		masked := *img
 		masked.Missing = background.Mask(field)
+		j.background = &noise.Background{Level: background.Level * whole.unit(), Tolerance: background.Tolerance * whole.unit()}
 		j.result.Remarks = append(j.result.Remarks, notef("a background of zeros, about %g%% of the samples, is taken for missing data and left as it is", percent))
 		return &masked
 	case background.Level == 0 && background.Exact:

@@ -1,6 +1,7 @@
 package denoise
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -63,23 +64,31 @@ func (o *Options) Validate() error {
 // converge with the problem's Parameters, or another error if the problem is
 // malformed. It needs no samples.
 func (p *Problem) Admissible(scheme splitting.Scheme) error {
-	if err := p.Validate(); err != nil {
-		return err
+	_, _, err := p.admit(scheme)
+	return err
+}
+
+// admit is Admissible, and returns the kernels that it prepared on the way, with what their user should know.
+func (p *Problem) admit(scheme splitting.Scheme) (blur *prior.Blur, remarks []Remark, err error) {
+	if err := cmp.Or(p.Validate(), checkShape(p.Image)); err != nil {
+		return nil, nil, err
 	}
-	if err := checkShape(p.Image); err != nil {
-		return err
+	blur, remarks, err = p.blur()
+	if err != nil {
+		return nil, nil, err
 	}
-	if _, _, err := p.blur(); err != nil {
-		return err
-	}
+	return blur, remarks, p.admissibleWith(blur, scheme)
+}
+
+func (p *Problem) admissibleWith(blur *prior.Blur, scheme splitting.Scheme) error {
 	p = p.settled()
 	if p.Mosaic == Bayer {
 		if s := p.Image.Shape; s.Channels > 1 || min(s.Height, s.Width) < 2 {
 			return fmt.Errorf("a colour mosaic has one channel, and at least two rows and columns, but this is %v", s)
 		}
-		return p.phases().Admissible(scheme)
+		return p.phases().admissibleWith(blur, scheme)
 	}
-	return p.row().prior.Admissible(p.template(), scheme)
+	return p.row().prior.Admissible(p.template(blur), scheme)
 }
 
 func checkShape(img *images.Image) error {
@@ -110,24 +119,24 @@ func checkSamples(img *images.Image) error {
 // Memory returns the bytes that Solve needs for an admissible problem on the CPU,
 // with its result but not its input. It needs no samples. Best passes over a prior that needs more than is free.
 func (p *Problem) Memory(options Options) int64 {
-	return 8*int64(p.Image.Len()) + p.workspace(options.settings())
+	blur, _, _ := p.blur()
+	return 8*int64(p.Image.Len()) + p.workspace(blur, options.settings())
 }
 
-func (p *Problem) workspace(settings *prior.Settings) int64 {
+func (p *Problem) workspace(blur *prior.Blur, settings *prior.Settings) int64 {
 	if p.Mosaic == Bayer {
 		phases := p.phases() // they are copies, of the input and of the result
-		return phases.Image.SampleBytes() + 9*int64(phases.Image.Len()) + phases.workspace(settings)
+		return phases.Image.SampleBytes() + 9*int64(phases.Image.Len()) + phases.workspace(blur, settings)
 	}
 	p = p.settled()
 	row := p.row()
 	if row == nil {
 		return 0
 	}
-	// An image that is not yet read tells its precision by its type.
-	float64Input := p.Image.Float32 == nil && (p.Image.Float64 != nil || p.Image.SampleBytes() >= 8*int64(p.Image.Len()))
-	task := p.template()
-	if p.Image.Depth == 1 {
-		task.Series = make([]*prior.Task, min(p.Image.Frames, 1<<10)) // no tile holds more
-	}
-	return row.prior.Bytes(task, settings, float64Input)
+	return row.prior.Bytes(p.template(blur), settings, inFloat64(p.Image))
+}
+
+// inFloat64 tells an image's precision, by its type if it is not yet read.
+func inFloat64(img *images.Image) bool {
+	return img.Float32 == nil && (img.Float64 != nil || img.SampleBytes() >= 8*int64(img.Len()))
 }

@@ -13,17 +13,26 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 )
 
+// planeOf returns a plane of an image, without its Photon.
 func planeOf(img *images.Image, k int) impulse.Plane {
 	area := img.Height * img.Width
 	samples := samplesOf(img).Slice(k*area, area)
-	return impulse.Plane{Height: img.Height, Width: img.Width, At: samples.At, Photon: photonHeight(img, samples)}
+	return impulse.Plane{Height: img.Height, Width: img.Width, At: samples.At}
 }
 
-// photonHeight returns what one photon adds to a sample if a plane holds low counts, and otherwise 0.
-func photonHeight(img *images.Image, samples plane.Samples) float64 {
+// detectorOf measures a plane of an image.
+func detectorOf(img *images.Image, k int) *impulse.Detector {
+	p, area := planeOf(img, k), img.Height*img.Width
+	samples := samplesOf(img).Slice(k*area, area)
+	p.Photon = photonHeight(img, p, &samples)
+	return impulse.NewDetector(p)
+}
+
+// photonHeight returns what one photon adds to a sample if a plane holds low counts, and otherwise 0. The plane has the range of some samples.
+func photonHeight(img *images.Image, p impulse.Plane, samples *plane.Samples) float64 {
 	f := &noise.Field{
-		Frames: 1, Grid: plane.Grid{Channels: 1, Sides: [3]int{1, img.Height, img.Width}}, Count: oneCount(img),
-		At: func(_, _, index int) float64 { return samples.At(index) },
+		Frames: 1, Grid: plane.Grid{Channels: 1, Sides: [3]int{1, p.Height, p.Width}}, Count: oneCount(img),
+		At: func(_, _, index int) float64 { return p.At(index) },
 	}
 	f.Clip.Low, f.Clip.High = samples.Extremes()
 	return noise.PhotonSize(f)
@@ -38,19 +47,27 @@ func RemoveOutliers(img *images.Image) (*images.Image, int, error) {
 	if err := memory.Check(fmt.Sprintf("a copy of %v without outliers", img.Shape), img.SampleBytes()); err != nil {
 		return nil, 0, err
 	}
+	clean, replaced := withoutOutliers(img, func(k int) *impulse.Detector { return detectorOf(img, k) }, func(int, int) bool { return true })
+	return clean, replaced, nil
+}
+
+// withoutOutliers takes a detector for each plane, and counts only some of the samples that it replaces.
+func withoutOutliers(img *images.Image, detectorFor func(plane int) *impulse.Detector, counts func(plane, index int) bool) (*images.Image, int) {
 	out, area := *img, img.Height*img.Width
 	out.Float32, out.Float64 = slices.Clone(img.Float32), slices.Clone(img.Float64)
 	var replaced atomic.Int64
 	pool := parallel.NewPool(0)
 	defer pool.Close()
 	pool.Run(img.Frames*img.Channels*img.Depth, parallel.Func(func(k, _ int) {
-		detector := impulse.NewDetector(planeOf(img, k))
+		detector := detectorFor(k)
 		found := detector.Find()
 		for i, is := range found {
 			if !is {
 				continue
 			}
-			replaced.Add(1)
+			if counts(k, i) {
+				replaced.Add(1)
+			}
 			if v := detector.Replacement(i, found); len(out.Float64) > 0 {
 				out.Float64[k*area+i] = v
 			} else {
@@ -58,7 +75,7 @@ func RemoveOutliers(img *images.Image) (*images.Image, int, error) {
 			}
 		}
 	}))
-	return &out, int(replaced.Load()), nil
+	return &out, int(replaced.Load())
 }
 
 // SuspectOutliers reports, from a part of an image, whether outliers make up enough
@@ -67,21 +84,33 @@ func SuspectOutliers(img *images.Image) (share float64, worthRemoving bool) {
 	if checkSamples(img) != nil {
 		return 0, false
 	}
-	const mostPlanes, mostSamples = 8, 1 << 18
+	const mostPlanes = 8
 	planes := img.Frames * img.Channels * img.Depth
 	taken := min(planes, mostPlanes)
-	var seen, count, excess, ordinary float64
+	var evidence impulseEvidence
 	for k := range taken {
-		detector := impulse.NewDetector(planeOf(img, (2*k+1)*planes/(2*taken)))
-		for y := 0; y < img.Height; y += 1 + img.Height*img.Width*taken/mostSamples {
-			for x := range min(img.Width, mostSamples) {
-				beyond := detector.Excess(y*img.Width + x)
-				seen, excess, ordinary = seen+1, excess+beyond*beyond, ordinary+detector.Noise*detector.Noise
-				if beyond > 0 {
-					count++
-				}
+		evidence.add(detectorOf(img, (2*k+1)*planes/(2*taken)), taken)
+	}
+	return evidence.verdict()
+}
+
+// impulseEvidence weighs the impulses among some samples against their ordinary noise.
+type impulseEvidence struct{ seen, count, excess, ordinary float64 }
+
+// add looks at some rows of one of a number of planes.
+func (e *impulseEvidence) add(d *impulse.Detector, planes int) {
+	const mostSamples = 1 << 18
+	for y := 0; y < d.Height; y += 1 + d.Height*d.Width*planes/mostSamples {
+		for x := range min(d.Width, mostSamples) {
+			beyond := d.Excess(y*d.Width + x)
+			e.seen, e.excess, e.ordinary = e.seen+1, e.excess+beyond*beyond, e.ordinary+d.Noise*d.Noise
+			if beyond > 0 {
+				e.count++
 			}
 		}
 	}
-	return count / seen, count >= 3 && excess > ordinary
+}
+
+func (e *impulseEvidence) verdict() (share float64, worthRemoving bool) {
+	return e.count / e.seen, e.count >= 3 && e.excess > e.ordinary
 }

@@ -7,7 +7,6 @@ import (
 	"strconv"
 
 	"github.com/resolvent-solver/resolvent/internal/plural"
-	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
 )
 
 // A Remark tells the user what was assumed about an image, or what may be wrong with its result.
@@ -137,11 +136,11 @@ func (j *job) nameParts(choices []Choice) string {
 	return name + " " + plural.List(channels)
 }
 
-// remarkOnResult says where rounding error has left an image as it was.
-func (j *job) remarkOnResult() {
+// remarkOnRounding says where rounding error has left an image as it was.
+func (r *Result) remarkOnRounding(noiseUnresolved bool) {
 	const vast = "; if an extreme value stands for missing data, give it to "
-	switch r := j.result; {
-	case slices.ContainsFunc(j.tasks, func(t *prior.Task) bool { return t.Outcome.NoiseUnresolved }):
+	switch {
+	case noiseUnresolved:
 		r.Remarks = append(r.Remarks, warningf("the noise is negligible beside the range of the samples, so it was not removed"+vast).naming("nodata", "", ""))
 	case r.Iterations == 0 && !r.ClosedForm && r.Status.Converged() && (r.Gap > 0 || r.Residual > 0):
 		r.Remarks = append(r.Remarks, warningf("the weight is negligible beside the range of the samples, so it is unchanged"+vast).naming("nodata", "", ""))

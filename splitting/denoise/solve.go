@@ -17,12 +17,10 @@ import (
 // A problem that does not converge, or is cut short by ctx, says so in its
 // Status and is not an error.
 func Solve(ctx context.Context, problems []Problem, options Options) ([]Result, error) {
-	if err := check(problems, &options); err != nil {
+	results := make([]Result, len(problems))
+	jobs, err := newJobs(problems, results, &options)
+	if err != nil {
 		return nil, err
-	}
-	results, jobs := make([]Result, len(problems)), make([]*job, len(problems))
-	for i := range problems {
-		jobs[i] = newJob(i, &problems[i], &results[i], &options)
 	}
 	if err := prepare(ctx, jobs, &options); err != nil {
 		return nil, err
@@ -96,27 +94,30 @@ func numbered(err error, i, count int) error {
 	return err
 }
 
-// check refuses at once a batch that is malformed, or too large.
-func check(problems []Problem, options *Options) error {
+// newJobs refuses at once a batch that is malformed, or too large.
+func newJobs(problems []Problem, results []Result, options *Options) (jobs []*job, err error) {
 	if err := options.Validate(); err != nil {
-		return err
+		return nil, err
 	}
 	var outputs, workspace int64
 	for i := range problems {
 		p := &problems[i]
-		if err := p.Admissible(options.Scheme); err != nil {
-			return numbered(err, i, len(problems))
+		blur, remarks, err := p.admit(options.Scheme)
+		if err == nil {
+			err = checkSamples(p.Image)
 		}
-		if err := checkSamples(p.Image); err != nil {
-			return numbered(err, i, len(problems))
+		if err != nil {
+			return nil, numbered(err, i, len(problems))
 		}
 		n := p.Image.Len()
-		workspace = max(workspace, p.workspace(options.settings()))
+		workspace = max(workspace, p.workspace(blur, options.settings()))
 		if options.Finished == nil {
 			outputs += 8 * int64(n)
 		} else {
 			outputs = max(outputs, 8*int64(n))
 		}
+		jobs = append(jobs, newJob(i, p, blur, &results[i], options))
+		results[i].Remarks = remarks
 	}
-	return memory.Check("denoising", outputs+workspace)
+	return jobs, memory.Check("denoising", outputs+workspace)
 }

@@ -10,12 +10,10 @@ import (
 )
 
 // levelStripes subtracts the offsets of a group's rows and columns, which no prior can tell from lines in the picture.
-// It takes only those that are about as faint as the other noise, so that a wrong guess loses little.
 func (j *job) levelStripes(g *group) error {
-	const strongest = 2
 	n, tasks := &g.choice.Noise, slices.Concat(g.frames...)
-	for axis, deviation := range [...]float64{1: n.Rows, 2: n.Columns} {
-		if deviation == 0 || deviation > strongest*n.Deviation || memory.Check("", 8*int64(len(tasks)*tasks[0].Len())) != nil {
+	for axis, deviation := range n.faintStripes() {
+		if deviation == 0 || memory.Check("", 8*int64(len(tasks)*tasks[0].Len())) != nil {
 			continue
 		}
 		for _, task := range tasks {
@@ -26,6 +24,17 @@ func (j *job) levelStripes(g *group) error {
 		return nil
 	}
 	return prior.FindRanges(j.options.Engine, tasks)
+}
+
+// faintStripes returns by axis the deviations of those that are about as faint as the other noise, so that a wrong guess loses little.
+func (n *Noise) faintStripes() (deviations [3]float64) {
+	const strongest = 2
+	for axis, deviation := range [...]float64{1: n.Rows, 2: n.Columns} {
+		if deviation <= strongest*n.Deviation {
+			deviations[axis] = deviation
+		}
+	}
+	return deviations
 }
 
 // level gives a task a copy of its samples without the offsets along an axis, and reports whether it found any.

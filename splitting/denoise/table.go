@@ -46,9 +46,11 @@ func Families() (families []Family) {
 func (m *Model) penaltyName() string { return string(cmp.Or(m.Penalty, TV)) }
 
 // row returns the model's kind of problem, or nil if there is none.
-func (m *Model) row() *row {
+func (m *Model) row() *row { return rowFor(m.penaltyName(), m.inverse()) }
+
+func rowFor(penalty string, inverse bool) *row {
 	for _, row := range table {
-		if row.inverse == m.inverse() && slices.Contains(row.penalties, m.penaltyName()) {
+		if row.inverse == inverse && slices.Contains(row.penalties, penalty) {
 			return row
 		}
 	}

@@ -31,19 +31,23 @@ func (p *Problem) coupled() bool {
 }
 
 // template returns what all the problem's tasks have in common. It needs no samples, and the problem must be admissible.
-func (p *Problem) template() *prior.Task {
+func (p *Problem) template(blur *prior.Blur) *prior.Task {
 	grid := plane.Grid{Channels: 1, Sides: [3]int{p.Image.Depth, p.Image.Height, p.Image.Width}}
 	if p.coupled() {
 		grid.Channels = p.Image.Channels
 	}
 	model := p.forPrior()
-	model.Blur, _, _ = p.blur()
-	return &prior.Task{Part: plane.Part{Grid: grid}, Model: model, Weight: p.Weight}
+	model.Blur = blur
+	task := &prior.Task{Part: plane.Part{Grid: grid}, Model: model, Weight: p.Weight}
+	if p.Image.Frames > 1 && p.Image.Depth == 1 && blur == nil {
+		task.Series = make([]*prior.Task, min(p.Image.Frames, 1<<10)) // only its length counts, and no prior pools more
+	}
+	return task
 }
 
 // tasks returns one for each frame and separate channel, in the order of the samples.
-func (p *Problem) tasks() []*prior.Task {
-	template := p.template()
+func (p *Problem) tasks(blur *prior.Blur) []*prior.Task {
+	template := p.template(blur)
 	tasks := make([]*prior.Task, p.Image.Len()/template.Len())
 	for i := range tasks {
 		task := *template
@@ -51,7 +55,7 @@ func (p *Problem) tasks() []*prior.Task {
 		task.FirstChannel = i * task.Channels % p.Image.Channels
 		tasks[i] = &task
 	}
-	if !p.inverse() {
+	if blur == nil {
 		prior.LinkFrames(tasks, p.Image.Frames)
 	}
 	return tasks

@@ -41,10 +41,16 @@ func median(values []float64) float64 {
 // A Detector judges the samples of a plane against its ordinary noise.
 type Detector struct {
 	Plane
+	Levels
+	near []float64
+}
+
+// Levels are what a detector has measured.
+type Levels struct {
 	// Noise is the deviation of an ordinary sample from its neighbours.
 	Noise float64
-	least float64 // the least by which an impulse stands out
-	near  []float64
+	// Least is the least by which an impulse stands out.
+	Least float64
 }
 
 // NewDetector measures a plane's noise and contrast at some places all over it.
@@ -64,9 +70,9 @@ func NewDetector(p Plane) *Detector {
 	if misfits != nil {
 		d.Noise = deviationsPerMedian * median(misfits)
 		slices.Sort(levels)
-		d.least = max(4*d.Noise, (levels[len(levels)*99/100]-levels[len(levels)/100])/8)
+		d.Least = max(4*d.Noise, (levels[len(levels)*99/100]-levels[len(levels)/100])/8)
 		// In the dark most counts equal their neighbours, and yet a few photons together are no impulse.
-		d.Noise, d.least = max(d.Noise, p.Photon), max(d.least, 6*p.Photon)
+		d.Noise, d.Least = max(d.Noise, p.Photon), max(d.Least, 6*p.Photon)
 	}
 	return d
 }
@@ -77,7 +83,7 @@ func (d *Detector) Excess(i int) float64 {
 	const fewest = 3
 	v := d.At(i)
 	// Most samples are close to both neighbours in their row, which is quick to see.
-	if x := i % d.Width; v != v || x > 0 && x+1 < d.Width && math.Abs(v-d.At(i-1)) <= d.least && math.Abs(v-d.At(i+1)) <= d.least {
+	if x := i % d.Width; v != v || x > 0 && x+1 < d.Width && math.Abs(v-d.At(i-1)) <= d.Least && math.Abs(v-d.At(i+1)) <= d.Least {
 		return 0
 	}
 	d.near = d.around(d.near[:0], i, 1, nil)
@@ -88,7 +94,7 @@ func (d *Detector) Excess(i int) float64 {
 	// Ignore the most extreme neighbour on each side, but not at a border, where the end of a line has only one like it.
 	odd := len(d.near) / 8
 	low, high := d.near[odd], d.near[len(d.near)-1-odd]
-	if excess := max(v-high, low-v); excess > d.least+2*(high-low) {
+	if excess := max(v-high, low-v); excess > d.Least+2*(high-low) {
 		return excess
 	}
 	return 0

@@ -46,14 +46,18 @@ func (f *Field) Crops(factor float64, s Sampling) *Crops {
 	// A small image is taken several times over, since one random probe would be too unsteady.
 	c.Copies = min(max(leastProbed/total, 1), mostCopies)
 	count := f.Frames * c.Copies
-	budget := min(max(total/16, s.FewestSamples), s.MostSamples)
-	cropped, movie := total > budget+budget/2, s.Frames > 1 && f.Frames > 1 && f.Sides[0] == 1
+	share := 16
+	if f.run() < f.Frames { // it is itself a small part of an image
+		share = 4
+	}
+	budget := min(max(total/share, s.FewestSamples), s.MostSamples)
+	cropped, movie := total > budget+budget/2, s.Frames > 1 && f.run() > 1 && f.Sides[0] == 1
 	if movie {
-		c.Frames = f.Frames
+		c.Frames = f.run()
 	}
 	if cropped {
 		if movie {
-			c.Frames, axes = min(f.Frames, s.Frames), axes+1
+			c.Frames, axes = min(f.run(), s.Frames), axes+1
 		}
 		for axis, side := range f.Sides {
 			c.Sides[axis] = min(side, s.Sides[axes])
@@ -65,7 +69,8 @@ func (f *Field) Crops(factor float64, s Sampling) *Crops {
 	for k, misses := 0, mostMisses*count; len(c.Samples) < cap(c.Samples); k++ {
 		corner := [4]int{3: k * c.Frames % f.Frames}
 		if cropped {
-			corner = QuasiRandom(k, [4]int{f.Sides[2] - sides[2] + 1, f.Sides[1] - sides[1] + 1, f.Sides[0] - sides[0] + 1, f.Frames - c.Frames + 1})
+			corner = QuasiRandom(k, [4]int{f.Sides[2] - sides[2] + 1, f.Sides[1] - sides[1] + 1, f.Sides[0] - sides[0] + 1, f.starts(c.Frames)})
+			corner[3] = f.start(corner[3], c.Frames)
 		}
 		index := func(z, row, col int) int {
 			return ((corner[2]+z)*f.Sides[1]+corner[1]+row)*f.Sides[2] + corner[0] + col

@@ -1,6 +1,7 @@
 package noise
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -10,6 +11,8 @@ import (
 // A Field is some frames of one size, with samples in a range of about 1.
 type Field struct {
 	Frames int
+	// Run, if not 0, says that the frames are crops of a larger image, in runs of this many that show one place at successive times.
+	Run int
 	plane.Grid
 	// At returns NaN for a sample that is missing.
 	At   func(frame, channel, index int) float64
@@ -18,6 +21,17 @@ type Field struct {
 	Count float64
 	// CameraNoise is the most noise that a camera leaves in such a field, or 0 if it is no photograph.
 	CameraNoise float64
+}
+
+// run returns the number of frames that follow each other in time.
+func (f *Field) run() int { return cmp.Or(f.Run, f.Frames) }
+
+// starts returns the number of places at which so many successive frames can start, and start the frame at one of them.
+func (f *Field) starts(frames int) int { return f.Frames / f.run() * (f.run() - frames + 1) }
+
+func (f *Field) start(place, frames int) int {
+	each := f.run() - frames + 1
+	return place/each*f.run() + place%each
 }
 
 func (f *Field) strides() [3]int { return [3]int{f.Sides[1] * f.Sides[2], f.Sides[2], 1} }

@@ -22,7 +22,7 @@ func Level(pool *parallel.Pool, f *Field) float64 {
 func Measure(pool *parallel.Pool, f *Field) *Model {
 	s := f.drawPatches(pool, max(min(mostPatches, mostChannelPatches/f.Channels), 2*fewestPatches))
 	m := s.measure(pool)
-	if f.Frames > 1 && m.PhotonSize == 0 {
+	if f.run() > 1 && m.PhotonSize == 0 {
 		m = s.checkByRepeats(pool, m)
 	}
 	m.Background = s.background
@@ -33,7 +33,7 @@ func Measure(pool *parallel.Pool, f *Field) *Model {
 // What the frames share cancels there, and their noise does not.
 func (s patchSet) checkByRepeats(pool *parallel.Pool, m *Model) *Model {
 	d := s.lagged(pool, 1).measure(pool)
-	if d.Correlated() && s.Frames > 2 && s.lagged(pool, 2).measure(pool).grainVariance() > similarRatio*d.grainVariance() {
+	if d.Correlated() && s.run() > 2 && s.lagged(pool, 2).measure(pool).grainVariance() > similarRatio*d.grainVariance() {
 		d = s.lagged(pool, 1).floor() // the differences grow with the lag, so they are motion
 	}
 	if d.Deviation == 0 || similarRatio*d.grainVariance() > m.grainVariance() || d.Uncertain && d.Deviation > m.Deviation {

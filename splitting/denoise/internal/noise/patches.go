@@ -67,7 +67,7 @@ func (t *sampler) binArea() int { return t.binRows() * t.bin }
 func (t *sampler) places() [4]int {
 	return [4]int{
 		t.Sides[t.axes[2]] - t.sides[1]*t.bin + 1, t.Sides[t.axes[1]] - t.sides[0]*t.binRows() + 1,
-		t.Sides[t.axes[0]] - t.lag.planes, t.Frames - t.lag.frames,
+		t.Sides[t.axes[0]] - t.lag.planes, t.starts(t.lag.frames + 1),
 	}
 }
 
@@ -113,6 +113,7 @@ func (t *sampler) patches(pool *parallel.Pool, most int) (whole []patch) {
 // patch returns the k-th patch, which is empty if a sample is missing.
 func (t *sampler) patch(k int) patch {
 	place, across := QuasiRandom(k, t.places()), t.strides[t.axes[0]]
+	place[3] = t.start(place[3], t.lag.frames+1)
 	corner := place[0]*t.strides[t.axes[2]] + place[1]*t.strides[t.axes[1]] + place[2]*across
 	p := patch{coefficients: make([]float64, t.Channels*len(t.order)), stats: make([]sampleStats, t.Channels)}
 	var buffer [patchArea]float64

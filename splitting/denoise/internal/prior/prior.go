@@ -4,6 +4,7 @@ package prior
 
 import (
 	"context"
+	"math"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
@@ -23,6 +24,9 @@ type Prior interface {
 	Shape(*Task) float64
 	// Bytes returns the working memory that a task needs on the CPU.
 	Bytes(t *Task, s *Settings, float64Input bool) int64
+	// Margin returns how far beyond a tile it must read along depth, height and width. The depth of a Series is its time.
+	// The task has the whole image's grid, and under a Tunable prior the Outcome of a trial on a crop.
+	Margin(*Task) [3]int
 	// Solve finishes the tasks, until ctx ends. No result may depend on tasks outside its Series.
 	Solve(context.Context, []*Task, *Settings) error
 	// Abandon gives a task that Solve left unfinished the best output at hand, and its certificate.
@@ -30,9 +34,11 @@ type Prior interface {
 }
 
 // A Tunable prior has a weight on the scale of the samples, which can be chosen by comparing
-// estimates of the risk. Its Solve honours a task's FixedIterations.
+// estimates of the risk. Its Solve honours a task's FixedIterations, Piece and LeastObjective.
 type Tunable interface {
 	Prior
+	// Tolerance returns that of the settings, with its default.
+	Tolerance(*Settings) float64
 	// TypicalWeight returns a first guess, for noise of deviation 1.
 	TypicalWeight(*Task) float64
 	// TrialIterations returns enough iterations to judge the task's weight under such noise.
@@ -43,6 +49,18 @@ type Tunable interface {
 type Weighing interface {
 	Prior
 	Weight(context.Context, *Task, *Settings) (float64, error)
+}
+
+// A Pooling prior also pools the frames of a Series.
+type Pooling interface {
+	Prior
+	PoolsFrames()
+}
+
+// A Surveying prior measures the picture besides its noise. Tiles must share that, so it is done once, on crops.
+type Surveying interface {
+	Prior
+	Survey(crops []*Task, s *Settings) (Picture, error)
 }
 
 // A Filter is a denoiser that is linear once it has a pilot, so that an iteration can take it for a resolvent.
@@ -63,4 +81,14 @@ type Settings struct {
 	// Progress, if set, receives the number of tasks that are done, with fractions of those under way.
 	Progress func(tasks float64)
 	Engine   *tensorops.Engine
+	// Repaid says that the tasks are a tile of work that repays starting a GPU, however small they are.
+	Repaid bool
+}
+
+// Run gives a job the device that suits it.
+func (s *Settings) Run(work device.Work, job func(device.Device) error) error {
+	if s.Repaid {
+		work.Flops = math.MaxFloat32
+	}
+	return tensorops.ProviderOf(s.Engine).Run(work, job)
 }

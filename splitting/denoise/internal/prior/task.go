@@ -9,6 +9,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/noise"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/psf"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tile"
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
@@ -52,6 +53,11 @@ type Task struct {
 	Series []*Task
 	// FixedIterations, if not zero, asks for that many iterations and no certificate.
 	FixedIterations int
+	// Piece, if set, is the part that a tile keeps, and is to get its terms and faces. The task starts at Origin in the whole image.
+	Piece  *tile.Piece
+	Origin [3]int
+	// LeastObjective stands in for a smaller objective in the certificate, so that a nearly empty tile is not solved to no purpose.
+	LeastObjective float64
 	// Output returns where the result goes. That may allocate, so it is not called before there is a result.
 	Output func() []float64
 	// OnFinish, if set, is called once the output and the Outcome are final.
@@ -68,6 +74,14 @@ type Noise struct {
 	Unit  float64
 	// The model may cover several tasks. It has Channels channels, and this task's start at FirstChannel.
 	Channels, FirstChannel int
+	// Picture is zero unless the whole image was surveyed.
+	Picture Picture
+}
+
+// A Picture is what lies under the noise, on the scale of the samples.
+type Picture struct {
+	Mean   float64
+	Detail float64 // the deviation of the sharp image's gradient
 }
 
 // Finish declares the output and the Outcome final.

@@ -23,6 +23,16 @@ func (k *Kernel) Place(tap int) [3]int {
 	return [3]int{tap / k.Sides[2] / k.Sides[1], tap / k.Sides[2] % k.Sides[1], tap % k.Sides[2]}
 }
 
+// Width returns the root mean square distance of its taps from the centre, along an axis.
+func (k *Kernel) Width(axis int) float64 {
+	sum := 0.0
+	for tap, value := range k.Taps {
+		distance := float64(k.Place(tap)[axis] - k.Centre[axis])
+		sum += math.Abs(value) * distance * distance
+	}
+	return math.Sqrt(sum)
+}
+
 // Gaussian has a standard deviation along each axis, which may be 0. It is cut off at four of them.
 func Gaussian(deviations [3]float64) *Kernel {
 	var sides [3]int

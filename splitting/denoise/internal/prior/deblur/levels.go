@@ -30,6 +30,36 @@ func (TV) Weight(_ context.Context, t *prior.Task, s *prior.Settings) (weight fl
 	return weight, err
 }
 
+// Survey fits one spectrum to all the crops, which must have one range.
+func (common) Survey(crops []*prior.Task, s *prior.Settings) (picture prior.Picture, err error) {
+	var all spectra
+	var noise, unit, sum, count float64
+	for _, t := range crops {
+		d := newDomain(t)
+		if d.unit == 0 {
+			continue
+		}
+		err := run(t, s, TV{}.Bytes(t, s, false), func(arena *device.Arena) error {
+			p := newProblem[float32](arena, d)
+			noise, unit = p.noise(), d.unit
+			p.addSpectra(&all, 4*mostFrequencies/len(crops))
+			return arena.Device.Sync()
+		})
+		if err != nil {
+			return picture, err
+		}
+		for i := range t.Len() {
+			if !t.Noisy.IsMissing(i) {
+				sum, count = sum+t.Noisy.Stored(i), count+1
+			}
+		}
+	}
+	if count == 0 {
+		return picture, nil
+	}
+	return prior.Picture{Mean: sum / count, Detail: unit * all.detail(noise)}, nil
+}
+
 // weight rises a little with the ratio of detail to noise, as the best one does.
 func (l levels) weight(channels int) float64 {
 	return 0.6 * l.temperature / l.detail * math.Pow(l.detail/l.noise, 0.2) * math.Sqrt(float64(channels))
@@ -47,16 +77,34 @@ func (l levels) variances(holes bool) (variances []float64) {
 	return append(variances, settled, settled)
 }
 
-// measure fits the spectrum of a picture whose gradient is white, under the blur and the noise, by Whittle's likelihood. It destroys the first guess.
+// measure finds the levels, unless the whole image was surveyed. It destroys the first guess.
 func (p *problem[T]) measure() levels {
-	const leastNoise, mostFrequencies = 0.002, 1 << 15
-	model := p.Noise.Model
-	l := levels{noise: max(model.Deviation*p.Noise.Unit/p.unit, leastNoise)}
-	if model.Correlated() { // its power lies at the low frequencies, which a blur passes
-		l.noise *= 2
-	}
+	l := levels{noise: p.noise(), detail: p.Noise.Picture.Detail / p.unit}
 	l.temperature = l.noise * l.noise * p.curvature
-	var powers, responses []float64
+	if l.detail == 0 {
+		var own spectra
+		p.addSpectra(&own, mostFrequencies)
+		l.detail = own.detail(l.noise)
+	}
+	return l
+}
+
+func (d *domain) noise() float64 {
+	const least = 0.002
+	noise := max(d.Noise.Model.Deviation*d.Noise.Unit/d.unit, least)
+	if d.Noise.Model.Correlated() { // its power lies at the low frequencies, which a blur passes
+		return 2 * noise
+	}
+	return noise
+}
+
+const mostFrequencies = 1 << 15
+
+// spectra are the data's power at some frequencies, and that of a blurred picture whose gradient is white with a variance of 1.
+type spectra struct{ powers, responses []float64 }
+
+// addSpectra adds about so many frequencies.
+func (p *problem[T]) addSpectra(s *spectra, frequencies int) {
 	for channel := range p.Channels {
 		pair := p.pairs.RowRange(2*channel, 2)
 		energy := p.taper(channel)
@@ -67,30 +115,33 @@ func (p *problem[T]) measure() levels {
 		power := func(m device.Matrix, at int) float64 {
 			return math.Pow(float64(device.Row[T](m, 0)[at]), 2) + math.Pow(float64(device.Row[T](m, 1)[at]), 2)
 		}
-		for at := 1; at < p.samples(); at += stepFor(p.samples(), mostFrequencies/p.Channels) {
+		for at := 1; at < p.samples(); at += stepFor(p.samples(), frequencies/p.Channels) {
 			gradient := 0.0
 			for axis, rest := 2, at; axis >= 0; axis, rest = axis-1, rest/p.torus[axis] {
 				gradient += math.Pow(2*p.op.Scales[axis]*math.Sin(math.Pi*float64(rest%p.torus[axis])/float64(p.torus[axis])), 2)
 			}
-			powers, responses = append(powers, power(pair.Host, at)/energy), append(responses, power(spectrum, at)/gradient)
+			s.powers, s.responses = append(s.powers, power(pair.Host, at)/energy), append(s.responses, power(spectrum, at)/gradient)
 		}
 	}
-	// The likelihood's slope changes sign at its maximum.
-	low, high := l.noise/10, 100.0
+}
+
+// detail fits the deviation of the gradient by Whittle's likelihood, whose slope changes sign at its maximum.
+func (s *spectra) detail(noise float64) (detail float64) {
+	low, high := noise/10, 100.0
 	for range 20 {
-		l.detail = math.Sqrt(low * high)
+		detail = math.Sqrt(low * high)
 		slope := 0.0
-		for k, response := range responses {
-			expected := l.detail*l.detail*response + l.noise*l.noise
-			slope += response * (powers[k] - expected) / (expected * expected)
+		for k, response := range s.responses {
+			expected := detail*detail*response + noise*noise
+			slope += response * (s.powers[k] - expected) / (expected * expected)
 		}
 		if slope > 0 {
-			low = l.detail
+			low = detail
 		} else {
-			high = l.detail
+			high = detail
 		}
 	}
-	return l
+	return detail
 }
 
 // stepFor returns a step that leaves about so many samples, and has no factor in common with a fast length.

@@ -64,6 +64,9 @@ func newProblem[T arith.Float](arena *device.Arena, d *domain) *problem[T] {
 	if d.poisson {
 		p.curvature = count / sum
 	}
+	if picture := d.Noise.Picture; d.poisson && picture.Detail > 0 && picture.Mean > d.offset {
+		p.curvature = d.unit / (picture.Mean - d.offset)
+	}
 	return p
 }
 

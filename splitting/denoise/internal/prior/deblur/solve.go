@@ -12,7 +12,6 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
 	"github.com/resolvent-solver/resolvent/splitting/internal/composite"
-	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
 const (
@@ -45,7 +44,7 @@ func run(t *prior.Task, s *prior.Settings, bytes int64, job func(*device.Arena) 
 	if bytes > 1<<28 {
 		defer runtime.GC()
 	}
-	return tensorops.ProviderOf(s.Engine).Run(device.Work{Flops: flopsPerSample * float64(t.Len()), Bytes: bytes, Needs: needs}, func(d device.Device) error {
+	return s.Run(device.Work{Flops: flopsPerSample * float64(t.Len()), Bytes: bytes, Needs: needs}, func(d device.Device) error {
 		arena := device.Arena{Device: d}
 		defer arena.Release()
 		return job(&arena)

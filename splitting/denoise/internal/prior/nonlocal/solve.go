@@ -11,7 +11,6 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
-	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
 const (
@@ -113,7 +112,7 @@ func (s *solver) solveTiles(ctx context.Context, contrast float64) error {
 		residual := math.NaN()
 		report := func(share float64) { s.progress((float64(k) + share) / float64(len(tiles))) }
 		work := device.Work{Flops: flopsPerSample * float64(grid.Len()), Bytes: tileBytes(grid), Needs: device.Has[device.PatchGroups]}
-		err := tensorops.ProviderOf(s.settings.Engine).Run(work, func(d device.Device) (err error) {
+		err := s.settings.Run(work, func(d device.Device) (err error) {
 			s.outcome.Backend = d.Name()
 			if s.settings.Precision != 64 && contrast < mostContrastInFloat32 {
 				residual, err = solveTile[float32](ctx, d, s, slabs, t, report)

@@ -88,7 +88,7 @@ func (p Prior) solvePilots(ctx context.Context, slabs []*slab, settings *prior.S
 	for i, s := range slabs {
 		tasks[i] = &s.Task
 	}
-	rough := prior.Settings{MaxIterations: 4, Scheme: settings.Scheme, Precision: settings.Precision, Engine: settings.Engine}
+	rough := prior.Settings{MaxIterations: 4, Scheme: settings.Scheme, Precision: settings.Precision, Engine: settings.Engine, Repaid: settings.Repaid}
 	if err := p.Pilot.Solve(ctx, tasks, &rough); err != nil || ctx.Err() != nil {
 		return err
 	}

@@ -11,7 +11,6 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
-	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
 const (
@@ -70,7 +69,7 @@ func (s *solver) solve(ctx context.Context) error {
 		solveTiles = solveTilesIn[float64]
 	}
 	work := device.Work{Flops: flopsPerSample * float64(s.Len()), Bytes: tileBytes(s.Grid), Needs: device.Has[device.PatchTransforms]}
-	err := tensorops.ProviderOf(s.settings.Engine).Run(work, func(d device.Device) error {
+	err := s.settings.Run(work, func(d device.Device) error {
 		s.Outcome.Backend = d.Name()
 		return solveTiles(ctx, d, s)
 	})

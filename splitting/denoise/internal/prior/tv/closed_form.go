@@ -18,6 +18,9 @@ func (t *task) solveInClosedForm(tolerance float64) bool {
 		t.keepNoisy(tolerance)
 		return true
 	}
+	if t.Piece != nil { // a tile's mean is not the image's
+		return false
+	}
 	if t.Noisy.Missing != nil {
 		return t.solveByRegionMeans()
 	}

@@ -57,6 +57,7 @@ func (l *lane) certify(sums []float64, iteration int) {
 	t, factor, norm := l.task, l.task.scaling().factor, math.Sqrt(l.task.gradient.normSquared())
 	objective := sums[device.AssessFidelity]/2 + sums[device.AssessPenalty]
 	l.Objective, l.Iterations = objective/factor/factor, t.Outcome.Iterations+iteration
+	objective = max(objective, t.LeastObjective*factor*factor)
 	stationarity, samples := sums[device.AssessStationarity]/2/objective, float64(t.Len())
 	gradientError := l.kind.Epsilon() * norm                       // from rounding, in ∇u
 	dualError := gradientError * norm / l.schedule.step(iteration) // and so in ∇ᵀp

@@ -8,7 +8,6 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
 	"github.com/resolvent-solver/resolvent/splitting/internal/hook"
-	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
 const (
@@ -26,7 +25,7 @@ func (Prior) Solve(ctx context.Context, tasks []*prior.Task, settings *prior.Set
 		q.tasks[i] = t
 		work.Flops, work.Bytes = work.Flops+flopsEach*float64(t.Len()), max(work.Bytes, t.layout(settings, t.Noisy.IsFloat64()).bytes())
 	}
-	if err := tensorops.ProviderOf(settings.Engine).Run(work, func(d device.Device) error { return q.run(ctx, d) }); err != nil {
+	if err := settings.Run(work, func(d device.Device) error { return q.run(ctx, d) }); err != nil {
 		return err
 	}
 	return q.callbackErr
@@ -71,6 +70,9 @@ func (q *queue) nextBatch(d device.Device) (common layout, tasks []*task, err er
 		}
 		if !t.needsFloat64 && t.solveInClosedForm(toleranceOf(q.settings)) {
 			t.Outcome.Backend = d.Name()
+			if t.Piece != nil {
+				assessKept[float32](d.Pool(), t, nil, 0, 0x1p-100)
+			}
 			q.finish(t)
 			continue
 		}
@@ -136,9 +138,12 @@ func (q *queue) solveBatch(ctx context.Context, d device.Device, layout layout, 
 		lane.task.Outcome = lane.Outcome
 		if lane.Status == "" {
 			lane.task.needsFloat64 = true
-		} else {
-			q.finish(lane.task)
+			continue
 		}
+		if err := b.assessKept(i); err != nil {
+			return err
+		}
+		q.finish(lane.task)
 	}
 	return nil
 }
