@@ -87,6 +87,9 @@ func compile(folder, own, kernels, unit string) error {
 	}
 	for _, bits := range []string{"32", "64"} {
 		objects.Go(func() error { return run("-O2", fused, "-c", "-DPRECISION="+bits, "-o", bits+".o", "-x", "c++", "-") })
+		objects.Go(func() error {
+			return run("-O1", "-DCOUNTING", "-fsanitize-coverage=trace-pc", "-c", "-DPRECISION="+bits, "-o", "counting"+bits+".o", "-x", "c++", "-")
+		})
 	}
 	objects.Go(func() error {
 		return run("-Og", "-c", filepath.Join(own, "driver.cpp"), filepath.Join(own, "threads.cpp"))
@@ -94,7 +97,7 @@ func compile(folder, own, kernels, unit string) error {
 	if err := objects.Wait(); err != nil {
 		return err
 	}
-	if err := run("-shared", "-Wl,-soname,"+driverName, "-o", driverName, "driver.o", "threads.o", "32.o", "64.o"); err != nil {
+	if err := run("-shared", "-Wl,-soname,"+driverName, "-o", driverName, "driver.o", "threads.o", "32.o", "64.o", "counting32.o", "counting64.o"); err != nil {
 		return err
 	}
 	for _, major := range blasVersions {

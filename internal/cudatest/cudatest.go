@@ -20,12 +20,15 @@
 //	blasCreate, blasProduct  the status that these return
 //	blasWrong        cuBLAS is slightly off: with 1 every version, or else the one named
 //	blasNeeds        the free bytes without which its products fail
+//	counting         kernels count their steps, and do not check their bounds
 //	report           print every counter as name=value, when the last context closes
 //	quiet            do not print violations
 //
 // The counters are calls, operations (on a stream), launches, uploads, downloads,
 // bytesUp, bytesDown, waits, allocations, peak (of bytes allocated), contexts,
-// violations, gemm, syrk, and each kernel's name.
+// violations, gemm, syrk, and each kernel's name. With counting there are also steps
+// (basic blocks, over all threads), touched (bytes of global memory, cached or not),
+// span (the steps of each launch's slowest block, summed) and span.NAME for each kernel.
 package cudatest
 
 import (

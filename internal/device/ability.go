@@ -35,6 +35,13 @@ type CoordinateDescent interface {
 // Losses evaluates regression's losses. Without it the host runs their definitions, as the CPU does.
 type Losses interface{ Loss(Loss) }
 
+// CoupledLosses does the same for those in which classes or rows depend on each other.
+type CoupledLosses interface {
+	Softmax(Softmax)
+	Survival(Survival)
+	RunningSums(RunningSums)
+}
+
 // Stencils iterates on total variation, and certifies the result.
 type Stencils interface {
 	Smooth(Smooth)

@@ -18,6 +18,8 @@ type Epochs struct {
 	Z Sparse
 	// Stages, on the host, cuts the coordinates into runs in which no step reads what another writes: where each
 	// starts, and where the last ends. A GPU needs it, and takes a run at once. The CPU's result is the same without it.
+	// The means still couple a run's steps. So in a run longer than ShortStage, a GPU takes every slope before any step, and leaves the
+	// means out of the curvatures, which then bound those of the whole run.
 	Stages []int32
 
 	Coordinates Matrix
@@ -35,6 +37,9 @@ type Epochs struct {
 	// Lanes that are not listed may get one too.
 	Sums Matrix
 }
+
+// ShortStage is the most coordinates that a GPU takes in turn.
+const ShortStage = 16
 
 // The columns of the table of some Models.
 const (

@@ -8,7 +8,7 @@ type SparseProduct struct {
 }
 
 // SparseGather makes row a of Dst from row Picks[a] of Src, less Shift[a] and times Scale[a]. A row with
-// a shift comes out full. Src is Float64, and Dst has room for just the entries that it gets.
+// a shift comes out full. Src is Float64 with rising indices, no row is picked twice, and Dst has room for just the entries that it gets.
 type SparseGather struct {
 	Dst, Src Sparse
 	Picks    Matrix
@@ -23,7 +23,7 @@ type SparseGather struct {
 type SparseTranspose struct{ Dst, Src Sparse }
 
 // SparseSquare sets the lower triangle of Dst, from row First on, to that of Scale·S·diag(Weights)·Sᵀ.
-// T is the transpose of S. All are Float64, and the row Weights may be left out.
+// T is the transpose of S, with rising indices. All are Float64, and the row Weights may be left out.
 type SparseSquare struct {
 	Dst     Matrix
 	S, T    Sparse

@@ -1,5 +1,6 @@
-// device.PrepareEpochs, ApplyMoves and Epochs, which goes a stage at a time. The columns of a stage share no row, so their sums and their updates are
-// each taken at once. Between the two, a scan passes the shift from column to column, as the definition has it.
+// device.PrepareEpochs, ApplyMoves and Epochs, which goes a stage at a time. The columns of a stage share no row, so their sums,
+// their moves and their updates are each taken at once.
+#include "compressed.cuh"
 #include "penalty.cuh"
 #include "reduce.cuh"
 
@@ -13,93 +14,138 @@ enum Form { equalRows, weightedRows, gramRows };
 // arith.Curvature.
 INLINE float curvatureOf(float squares, float mean, float ridge) { return atLeast(squares - mean * mean, 1e-5f * squares) + ridge + 1e-30f; }
 
-// Each bundle has a row of coordinates and one of rows.
+// device.ShortStage.
+constexpr int shortStage = 16;
+
+// Each bundle has a row of each table. Tails has two sums for each lane and each cut of z.
 struct Epochs {
-  View<Index> starts;
-  View<int> indices;
-  View<float> values, coordinates, rows;
-  Index form;
-  double weight;
+  Compressed<float> z;
+  View<float> coordinates, rows, tails;
+  Index length, form;
+  double weight, relaxation;
 
   INLINE float &field(Index b, Index j, Part f, int lane) const { return coordinates(b, (j * fields + f) * bundleLanes + lane); }
   INLINE float &residual(Index b, Index i, int lane) const { return rows(b, (form == weightedRows ? 2 * i : i) * bundleLanes + lane); }
   INLINE float weightOf(Index b, Index i, int lane) const { return form == weightedRows ? rows(b, (2 * i + 1) * bundleLanes + lane) : float(weight); }
-  INLINE Range entries(Index j) const { return {starts[j] + threadIdx.x, starts[j + 1], blockDim.x}; }
+  INLINE float &tail(Index b, Index cut, int which, int lane) const { return tails(b, (2 * cut + which) * bundleLanes + lane); }
+
+  // Adds up a piece over the block. A head's sum goes in a field.
+  INLINE void put(Index b, const Piece &piece, Part f, int which, const float (&sums)[bundleLanes]) const {
+#pragma unroll
+    for (int lane = 0; lane < bundleLanes; lane++) {
+      const float sum = teamSum(sums[lane], blockDim.x);
+      if (threadIdx.x == 0) (piece.tail ? tail(b, piece.tail, which, lane) : field(b, piece.row, f, lane)) = sum;
+    }
+  }
+
+  // The sum over a whole column.
+  INLINE float total(Index b, Index j, Part f, int which, int lane) const {
+    float sum = field(b, j, f, lane);
+    for (Index cut : z.cutsIn(j, 1, length)) sum += tail(b, cut, which, lane);
+    return sum;
+  }
 };
 
-KERNEL(epochWeigh, Epochs s, Index columns, double centred, double relaxation) {
+KERNEL(epochWeigh, Epochs s) {
   for (Index b : blocksDown(s.rows.rows))
-    for (Index j : blocksAcross(columns)) {
+    s.z.eachPiece(0, s.z.rows(), s.length, [&](const Piece &piece) {
       float firsts[bundleLanes] = {}, seconds[bundleLanes] = {};
-      for (Index at : s.entries(j))
+      for (Index at : piece.entries())
 #pragma unroll
         for (int lane = 0; lane < bundleLanes; lane++) {
-          const float weighted = s.values[at] * s.weightOf(b, s.indices[at], lane);
+          const float weighted = s.z.values[at] * s.weightOf(b, s.z.indices[at], lane);
           firsts[lane] += weighted;
-          seconds[lane] += weighted * s.values[at];
+          seconds[lane] += weighted * s.z.values[at];
         }
-#pragma unroll
-      for (int lane = 0; lane < bundleLanes; lane++) {
-        const float first = float(centred) * teamSum(firsts[lane], blockDim.x), second = teamSum(seconds[lane], blockDim.x);
-        if (threadIdx.x != 0) continue;
-        s.field(b, j, mean, lane) = first;
-        s.field(b, j, stepSize, lane) = float(relaxation) / curvatureOf(second, first, s.field(b, j, ridge, lane));
-      }
+      s.put(b, piece, mean, 0, firsts), s.put(b, piece, stepSize, 1, seconds);
+    });
+}
+
+KERNEL(epochSteps, Epochs s, double centred) {
+  const int lane = threadIdx.x % bundleLanes;
+  for (Index b : blocksDown(s.rows.rows))
+    for (Index at : threadsAcross(s.z.rows() * bundleLanes)) {
+      const Index j = at / bundleLanes;
+      const float first = float(centred) * s.total(b, j, mean, 0, lane), second = s.total(b, j, stepSize, 1, lane);
+      s.field(b, j, mean, lane) = first;
+      s.field(b, j, stepSize, lane) = float(s.relaxation) / curvatureOf(second, first, s.field(b, j, ridge, lane));
     }
 }
 
 KERNEL(epochSums, Epochs s, Index first, Index columns) {
   for (Index b : blocksDown(s.rows.rows))
-    for (Index k : blocksAcross(columns)) {
+    s.z.eachPiece(first, columns, s.length, [&](const Piece &piece) {
       float sums[bundleLanes] = {};
-      for (Index at : s.entries(first + k))
+      for (Index at : piece.entries())
 #pragma unroll
-        for (int lane = 0; lane < bundleLanes; lane++) sums[lane] += s.values[at] * s.residual(b, s.indices[at], lane);
-#pragma unroll
-      for (int lane = 0; lane < bundleLanes; lane++) {
-        const float sum = teamSum(sums[lane], blockDim.x);
-        if (threadIdx.x == 0) s.field(b, first + k, target, lane) = sum;
-      }
-    }
+        for (int lane = 0; lane < bundleLanes; lane++) sums[lane] += s.z.values[at] * s.residual(b, s.z.indices[at], lane);
+      s.put(b, piece, target, 0, sums);
+    });
 }
 
-// A thread takes a lane. The state has its shift and its largest change. With loading, moves go to their targets.
-KERNEL(epochScan, Epochs s, Index first, Index columns, Index loading, View<float> state, View<double> sums) {
-  const int lane = threadIdx.x;
-  if (lane >= bundleLanes) return;
+// What some moves add to a lane's shift, and the largest of them over its step.
+struct Moved { float shift, largest; };
+
+// Joins those of the threads that have the same lane.
+INLINE Moved joinLanes(Moved own) {
+  __shared__ Moved all[maxThreads];
+  __syncthreads();
+  all[threadIdx.x] = own, own = {};
+  __syncthreads();
+  for (int t = threadIdx.x % bundleLanes; t < blockDim.x; t += bundleLanes) own = {own.shift + all[t].shift, atLeast(own.largest, all[t].largest)};
+  return own;
+}
+
+// A thread takes one lane of a column, or of all those of a short stage. Each block leaves its part. With loading, moves go to their targets.
+KERNEL(epochMove, Epochs s, Index first, Index columns, Index loading, View<Moved> state, View<Moved> parts) {
+  const int lane = threadIdx.x % bundleLanes;
+  const Index run = columns <= shortStage ? columns : 1;
   for (Index b : blocksDown(s.rows.rows)) {
-    float shift = loading ? 0 : state(b, lane), largest = first == 0 ? 0 : state(b, bundleLanes + lane);
-    for (Index j = first; j < first + columns; j++) {
-      const auto of = [&](Part f) -> float & { return s.field(b, j, f, lane); };
-      const float before = of(move), step = of(stepSize);
-      float after = of(target);
-      if (loading) {
-        shift += of(mean) * after;
-      } else {
-        const float slope = after + of(ridge) * before - of(mean) * shift;
-        after = atLeast(before - step * (slope + of(rise)), atMost(before - step * (slope + of(fall)), of(kink)));
-        after = atMost(atLeast(after, of(lower)), of(upper));
-        shift += of(mean) * (after - before);
-        largest = atLeast(largest, fabs(after - before) / step);
+    Moved moved{};
+    for (Index at : threadsAcross(columns / run * bundleLanes))
+      for (Index j = first + at / bundleLanes, end = j + run; j < end; j++) {
+        const auto of = [&](Part f) -> float & { return s.field(b, j, f, lane); };
+        const float before = of(move), centre = of(mean);
+        float after = of(target);
+        if (!loading) {
+          const float step = columns <= shortStage ? of(stepSize) : 1 / (1 / of(stepSize) + centre * centre / float(s.relaxation));
+          const float slope = s.total(b, j, target, 0, lane) + of(ridge) * before - centre * (state(b, lane).shift + (run > 1 ? moved.shift : 0));
+          after = atLeast(before - step * (slope + of(rise)), atMost(before - step * (slope + of(fall)), of(kink)));
+          after = atMost(atLeast(after, of(lower)), of(upper));
+          moved.largest = atLeast(moved.largest, fabs(after - before) / step);
+        }
+        moved.shift += centre * (loading ? after : after - before);
+        of(move) = after;
+        of(target) = after - before;
+        if (s.form == gramRows) s.residual(b, j, lane) = after;
       }
-      of(move) = after;
-      of(target) = after - before;
-      if (s.form == gramRows) s.residual(b, j, lane) = after;
-    }
-    state(b, lane) = shift;
-    state(b, bundleLanes + lane) = largest;
-    // Any NaN has reached the shift.
-    if (b * bundleLanes + lane < sums.rows) sums(b * bundleLanes + lane, 0) = double(largest) * largest + 0 * shift;
+    moved = joinLanes(moved);
+    if (threadIdx.x < bundleLanes) parts(b, blockIdx.x * bundleLanes + lane) = moved;
   }
 }
 
-KERNEL(epochScatter, Epochs s, Index first, Index columns) {
-  for (Index b : blocksDown(s.rows.rows))
-    for (Index k : blocksAcross(columns))
-      for (Index at : s.entries(first + k))
-#pragma unroll
-        for (int lane = 0; lane < bundleLanes; lane++)
-          s.residual(b, s.indices[at], lane) += s.values[at] * s.field(b, first + k, target, lane) * s.weightOf(b, s.indices[at], lane);
+// Brings the residuals up to some columns' moves, and the state up to the parts.
+KERNEL(epochScatter, Epochs s, Index first, Index columns, View<Moved> state, View<Moved> parts, Index opensPass, View<double> sums) {
+  for (Index b : blocksDown(s.rows.rows)) {
+    if (blockIdx.x == 0 && parts.given()) {
+      Moved moved{};
+      for (Index at : Range{threadIdx.x, parts.cols, blockDim.x}) moved = {moved.shift + parts(b, at).shift, atLeast(moved.largest, parts(b, at).largest)};
+      moved = joinLanes(moved);
+      if (const int lane = threadIdx.x; lane < bundleLanes) {
+        state(b, lane) = moved = {state(b, lane).shift + moved.shift, atLeast(moved.largest, opensPass ? 0 : state(b, lane).largest)};
+        // Any NaN has reached the shift.
+        if (b * bundleLanes + lane < sums.rows) sums(b * bundleLanes + lane, 0) = double(moved.largest) * moved.largest + 0 * moved.shift;
+      }
+    }
+    if (s.form == gramRows) continue;
+    s.z.eachPiece(first, columns, s.length, [&](const Piece &piece) {
+      const int lane = threadIdx.x % bundleLanes;
+      const float change = s.field(b, piece.row, target, lane);
+      if (change == 0) return;
+      for (Index at : Range{piece.from + threadIdx.x / bundleLanes, piece.to, blockDim.x / bundleLanes})
+        s.residual(b, s.z.indices[at], lane) += s.z.values[at] * change * s.weightOf(b, s.z.indices[at], lane);
+    });
+  }
 }
 
 // device.Models. Its functions take a position in the list of lanes.

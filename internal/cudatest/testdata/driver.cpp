@@ -16,7 +16,7 @@ using std::string;
 using Blocks = std::map<const char *, size_t>;
 
 struct CUstream_st { std::vector<std::function<void()>> pending; };
-struct CUfunc_st { string name; const Kernel *kernel; };
+struct CUfunc_st { string name; };
 struct CUmod_st { string ptx; std::map<string, CUfunc_st> functions; };
 struct CUctx_st {
   int references, handles;
@@ -309,7 +309,7 @@ CUresult cuModuleGetFunction(CUfunction *function, CUmodule module, const char *
   const size_t entry = module->ptx.find(".entry " + string(name) + "(");
   if (entry == string::npos || !kernels().count(name)) return refuse(CUDA_ERROR_NOT_FOUND, string(name) + " is not in both the PTX and the source");
   if (declared(module->ptx, entry) != kernels()[name].parameters) return refuse(CUDA_ERROR_INVALID_PTX, string(name) + " has other parameters in the PTX than in the source");
-  return *function = &(module->functions[name] = {name, &kernels()[name]}), CUDA_SUCCESS;
+  return *function = &(module->functions[name] = {name}), CUDA_SUCCESS;
 }
 
 CUresult cuModuleUnload(CUmodule module) {
@@ -377,11 +377,13 @@ CUresult cuLaunchKernel(CUfunction function, unsigned gridX, unsigned gridY, uns
   if (gridX - 1 >= 0x7fffffff || gridY - 1 >= 65535 || gridZ != 1) return refuse(CUDA_ERROR_INVALID_VALUE, name + ": the grid is beyond CUDA's limits");
   if (blockX < 32 || blockX > 256 || (blockX & (blockX - 1)) || blockY != 1 || blockZ != 1 || sharedBytes || extra)
     return refuse(CUDA_ERROR_INVALID_VALUE, name + ": the block is not one that the kernels allow");
-  const std::function<void()> body = function->kernel->bind(arguments);
+  const std::function<void()> body = kernels()[(setting("counting") ? "counting " : "") + name].bind(arguments);
   const bool backwards = ++counters["launches"] % 2, skipped = settings.count("skip") && settings["skip"] == name;
   count(name);
   return CUresult(enqueue(stream, [=] {
-    const string fault = skipped ? "" : runGrid(body, {gridX, gridY, 1}, blockX, backwards);
+    long long span = 0;
+    const string fault = skipped ? "" : runGrid(body, {gridX, gridY, 1}, blockX, backwards, span);
+    if (span > 0) count("span", span), count("span." + name, span), count("steps", steps), count("touched", touched);
     if (!fault.empty()) context->lost = refuse(CUDA_ERROR_ILLEGAL_ADDRESS, name + ": " + fault);
   }));
 }

@@ -23,8 +23,11 @@ void registerKernel(const std::string &name, Kernel kernel);
 extern Coordinates threadIdx, blockIdx, blockDim, gridDim;
 // While this is set, each View that is copied checks that it lies in device memory.
 extern bool auditing;
+// The kernels that are built for counting add here the basic blocks that they run, and the bytes of global memory that they touch.
+extern long long steps, touched;
 // Returns what went wrong, if anything. Backwards reverses the order of blocks and of warps.
-std::string runGrid(const std::function<void()> &body, Coordinates grid, unsigned threads, bool backwards);
+// The span is the steps of the slowest block, in which a barrier or a shuffle waits for the slowest thread.
+std::string runGrid(const std::function<void()> &body, Coordinates grid, unsigned threads, bool backwards, long long &span);
 bool blockBarrier(bool vote);
 unsigned long long exchange(unsigned long long value, int distance);
 [[noreturn]] void outOfBounds(long long i, long long j, long long rows, long long cols);

@@ -6,14 +6,21 @@
 #include "emulator.h"
 
 using emulator::blockDim, emulator::blockIdx, emulator::gridDim, emulator::threadIdx;
-using std::copysign, std::exp, std::expm1, std::fabs, std::log, std::log1p, std::nan, std::sqrt;
+using std::copysign, std::exp, std::expm1, std::fabs, std::llrint, std::log, std::log1p, std::nan, std::sqrt;
 
 #define INLINE inline
 // Blocks run one after another.
 #define __shared__ static
 
+// A second build counts steps. It leaves out the checks, which would be counted too.
+#ifdef COUNTING
+#define BUILD "counting "
+#define CHECK_ENTRY(i, j) emulator::touched += sizeof(T)
+#else
+#define BUILD ""
 #define CHECK_ENTRY(i, j) \
   if (size_t(j) >= size_t(cols) || i < 0 || (i >= rows && stride != 0) || !data) emulator::outOfBounds(i, j, rows, cols)
+#endif
 
 #define CHECK_EXTENT \
   View(T *data, Index rows, Index cols, Index stride) : data(data), rows(rows), cols(cols), stride(stride) {} \
@@ -34,6 +41,16 @@ inline bool __syncthreads_or(bool vote) { return emulator::blockBarrier(vote); }
 
 // Fibers switch only at barriers.
 template <class T> T atomicAdd(T *address, T value) { return (*address += value) - value; }
+template <class T> void atomicMax(T *address, T value) { *address = *address < value ? value : *address; }
+
+template <class To, class From> To bitsAs(From value) {
+  To same;
+  std::memcpy(&same, &value, sizeof same);
+  return same;
+}
+inline long long __double_as_longlong(double value) { return bitsAs<long long>(value); }
+inline double __longlong_as_double(long long value) { return bitsAs<double>(value); }
+inline int __float_as_int(float value) { return bitsAs<int>(value); }
 
 template <class T> T __shfl_xor_sync(unsigned, T value, int distance) {
   unsigned long long bits = 0;
@@ -58,7 +75,7 @@ std::function<void()> bindArguments(void (*kernel)(Parameters...), void **argume
 
 template <class... Parameters> bool enrol(const std::string &name, void (*kernel)(Parameters...)) {
   const auto bind = [=](void **arguments) { return bindArguments(kernel, arguments, std::index_sequence_for<Parameters...>()); };
-  emulator::registerKernel(name + "_f" + std::to_string(PRECISION), {{declaration<Parameters>()...}, bind});
+  emulator::registerKernel(BUILD + name + "_f" + std::to_string(PRECISION), {{declaration<Parameters>()...}, bind});
   return true;
 }
 

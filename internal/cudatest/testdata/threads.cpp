@@ -1,6 +1,8 @@
 // Runs a grid on one host thread. Each GPU thread is a fiber that runs until it
 // must wait, and a warp gets as far ahead of the others as the barriers allow,
 // so a missing barrier gives a wrong answer.
+#include <algorithm>
+
 #include "emulator.h"
 
 // Saves the registers that a call preserves on this stack, and continues on another.
@@ -17,10 +19,14 @@ switchStack:
   jmp *%rax
 )");
 
+// The compiler calls this in every basic block of the counting build.
+extern "C" __attribute__((visibility("hidden"))) void __sanitizer_cov_trace_pc() { emulator::steps++; }
+
 namespace emulator {
 
 Coordinates threadIdx, blockIdx, blockDim, gridDim;
 bool auditing;
+long long steps, touched;
 
 namespace {
 
@@ -54,41 +60,54 @@ void start() {
   pause(finished);
 }
 
-// Runs a warp until it is at a barrier or has finished.
-State runWarp(unsigned first) {
+// Runs a warp until it is at a barrier or has finished, and adds its time to the span.
+State runWarp(unsigned first, long long &span) {
   do {
+    long long longest = 0;
     for (unsigned t = first; t < first + warpSize && fault.empty(); t++) {
       threadIdx.x = t;
+      const long long before = steps;
       switchStack(&scheduler, fibers[t].stack);
+      longest = std::max(longest, steps - before);
       if (fibers[t].state != fibers[first].state && fault.empty()) fault = "the threads of a warp part ways at a shuffle or a barrier";
     }
+    span += longest;
   } while (fibers[first].state == shuffling && fault.empty());
   return fibers[first].state;
 }
 
-void runBlock(bool backwards) {
+// Returns its span.
+long long runBlock(bool backwards) {
   for (unsigned t = 0; t < blockDim.x; t++) {
     void **entry = &stacks[t][stackWords - 2];
     *entry = reinterpret_cast<void *>(start);
     fibers[t] = {entry - 6, atBarrier, 0, {}};
   }
   const unsigned warps = blockDim.x / warpSize;
+  long long span = 0;
   for (unsigned done = 0; done == 0 && fault.empty(); verdict = votes) {
     votes = false;
-    for (unsigned w = 0; w < warps; w++) done += runWarp((backwards ? warps - 1 - w : w) * warpSize) == finished;
+    long long longest = 0;
+    for (unsigned w = 0; w < warps; w++) {
+      long long own = 0;
+      done += runWarp((backwards ? warps - 1 - w : w) * warpSize, own) == finished;
+      longest = std::max(longest, own);
+    }
+    span += longest;
     if (done != 0 && done != warps && fault.empty()) fault = "some warps of a block miss a barrier";
   }
+  return span;
 }
 
 } // namespace
 
-std::string runGrid(const std::function<void()> &kernel, Coordinates grid, unsigned threads, bool backwards) {
-  body = &kernel, gridDim = grid, blockDim = {threads, 1, 1}, fault.clear();
+std::string runGrid(const std::function<void()> &kernel, Coordinates grid, unsigned threads, bool backwards, long long &span) {
+  body = &kernel, gridDim = grid, blockDim = {threads, 1, 1}, fault.clear(), span = steps = touched = 0;
   const size_t blocks = size_t(grid.x) * grid.y;
   for (size_t n = 0; n < blocks && fault.empty(); n++) {
     const size_t block = backwards ? blocks - 1 - n : (n + blocks / 2) % blocks; // never in order
     blockIdx = {unsigned(block % grid.x), unsigned(block / grid.x), 0};
-    runBlock(backwards);
+    span = std::max(span, runBlock(backwards));
   }
   return fault;
 }

@@ -15,6 +15,7 @@ type descent struct {
 	z           [][]float64
 	weights     [][]float64 // by lane
 	coordinates []arith.Coordinate
+	together    []bool // by coordinate: it is in a stage that the device takes at once
 }
 
 // checkEpochs calls twice, and moves x in between as acceleration does.
@@ -49,8 +50,11 @@ func (f *fixture) descent(form arith.EpochForm, lanes int) *descent {
 	d := &descent{op: device.Epochs{Form: form, Centred: f.coin(), Relaxation: 1.25, Stages: []int32{0}}}
 	for range 1 + f.random.IntN(3) {
 		first, levels := len(d.z), 2+f.random.IntN(min(n/10, 7))
+		if first == 0 && f.coin() {
+			levels += device.ShortStage
+		}
 		for range levels {
-			d.z = append(d.z, make([]float64, n))
+			d.z, d.together = append(d.z, make([]float64, n)), append(d.together, levels > device.ShortStage && !f.OnHost())
 		}
 		for i := range n {
 			d.z[first+f.random.IntN(levels)][i] = float64(float32(f.random.NormFloat64() + 0.5))
@@ -127,10 +131,15 @@ func (d *descent) solve(lane int, x []float64) (largest float64) {
 	}
 	for range d.op.Count {
 		largest = 0
+		start := slices.Clone(x) // only the first stage is ever long
 		for j, before := range x {
 			c, step := &d.coordinates[lane/arith.BundleLanes*m+j], d.step(lane, j)
 			slope := float64(c.Ridge[within]) * before
-			for k, move := range x {
+			seen := x
+			if d.together[j] {
+				seen, step = start, 1/(1/step+means[j]*means[j]/d.op.Relaxation)
+			}
+			for k, move := range seen {
 				slope += hessian[j*m+k] * move
 			}
 			x[j] = float64(c.Kink[within])

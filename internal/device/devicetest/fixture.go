@@ -42,6 +42,7 @@ var byAbility = []struct {
 	{device.Has[device.PatchGroups], []Check{{"match patches", checkMatchPatches, both}, {"filter groups", checkFilterGroups, both}}},
 	{device.Has[device.Convolutions], []Check{{"fourier", checkFourier, both}, {"convolve", checkConvolve, both}, {"deblur", checkDeblur, both}}},
 	{device.Has[device.Losses], []Check{{"loss", checkLoss, wide}}},
+	{device.Has[device.CoupledLosses], []Check{{"softmax", checkSoftmax, wide}, {"survival", checkSurvival, wide}, {"running sums", checkRunningSums, wide}}},
 }
 
 // For returns the checks of all the operations that a device has.

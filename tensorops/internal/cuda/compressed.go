@@ -4,9 +4,14 @@ import "github.com/resolvent-solver/resolvent/internal/device"
 
 func compressed(s *device.Sparse) record { return record{s.Starts, s.Indices, s.Values} }
 
-// bySparseRows gives each of some rows a block that suits the mean row of s.
-func bySparseRows(rows int, s *device.Sparse) grid {
-	return grid{rows, 1, powerOfTwo(s.Indices.Cols/max(1, s.Rows)/perThread, warpThreads, maxThreads)}
+// threadsFor returns the threads of a block that suit the mean row of s.
+func threadsFor(s *device.Sparse) int {
+	return powerOfTwo(s.Indices.Cols/max(1, s.Rows)/perThread, warpThreads, maxThreads)
+}
+
+// byPieces gives a block to each piece of the rows of s, which are cut at the multiples of a length.
+func byPieces(s *device.Sparse, length, threads int) grid {
+	return grid{s.Rows + s.Indices.Cols/length, 1, threads}
 }
 
 func (e *Engine) SparseGather(op device.SparseGather) {
@@ -14,11 +19,22 @@ func (e *Engine) SparseGather(op device.SparseGather) {
 		return
 	}
 	defer e.leave()
-	g, lengths := bySparseRows(op.Dst.Rows, &op.Dst), op.Dst.Starts.ColRange(1, op.Dst.Rows)
-	e.zero(op.Dst.Starts)
-	e.launch("gatherLengths", wide, g, lengths, compressed(&op.Src), op.Picks, op.Positions, op.Shift, op.Dst.Cols)
-	e.accumulate(lengths)
-	e.launch("gatherRows", op.Dst.Values.Kind, g, compressed(&op.Dst), compressed(&op.Src), op.Picks, op.Positions, op.Shift, op.Scale, op.Largest)
+	rows, threads, candidates := op.Dst.Rows, powerOfTwo(op.Dst.Indices.Cols/max(1, op.Dst.Rows), warpThreads, maxThreads), op.Dst.Indices.Cols
+	if !op.Positions.Empty() {
+		full := op.Dst.Indices.Cols / max(1, op.Dst.Cols) // at most so many rows are
+		candidates = min(op.Src.Indices.Cols+full*op.Src.Cols, rows*op.Src.Cols)
+	}
+	firsts, offsets := e.take(device.Int64, 1, rows+1), e.take(device.Int64, 1, rows+candidates/threads+1)
+	defer func() { e.Release(firsts); e.Release(offsets) }()
+	for _, m := range [...]device.Matrix{firsts, offsets, op.Largest, op.Dst.Starts.ColRange(0, 1)} {
+		e.zero(m)
+	}
+	g, picked := grid{rows + op.Dst.Indices.Cols/threads, 1, threads}, record{compressed(&op.Src), op.Src.Cols, op.Picks, op.Positions, op.Shift, firsts}
+	e.launch("gatherPieces", wide, byRows(1, rows), picked, threads)
+	e.accumulate(firsts)
+	e.launch("gatherLengths", wide, g, picked, offsets)
+	e.accumulate(offsets)
+	e.launch("gatherRows", op.Dst.Values.Kind, g, compressed(&op.Dst), picked, offsets, op.Scale, op.Largest)
 }
 
 func (e *Engine) SparseTranspose(op device.SparseTranspose) {
@@ -32,13 +48,27 @@ func (e *Engine) SparseTranspose(op device.SparseTranspose) {
 	e.launch("countColumns", wide, byRows(1, op.Src.Indices.Cols), counts, op.Src.Indices)
 	e.accumulate(counts)
 	e.copyOnDevice(next, op.Dst.Starts)
-	e.launch("placeEntries", wide, bySparseRows(op.Src.Rows, &op.Src), compressed(&op.Dst), next, compressed(&op.Src))
-	e.launch("sortRows", wide, bySparseRows(op.Dst.Rows, &op.Dst), compressed(&op.Dst))
+	threads := threadsFor(&op.Src)
+	e.launch("placeEntries", wide, byPieces(&op.Src, perThread*threads, threads), compressed(&op.Dst), next, compressed(&op.Src), perThread*threads)
+	e.launch("sortRows", wide, grid{op.Dst.Rows, 1, threadsFor(&op.Dst)}, compressed(&op.Dst))
 }
 
 func (e *Engine) SparseSquare(op device.SparseSquare) {
-	if e.enter() {
-		defer e.leave()
-		e.launch("sparseSquare", wide, bySparseRows(op.S.Rows-op.First, &op.T), op.Dst, compressed(&op.S), compressed(&op.T), op.First, op.Weights, op.Scale)
+	order := op.S.Rows
+	if order == op.First || !e.enter() {
+		return
 	}
+	defer e.leave()
+	heaviest, inverseNorms := e.take(device.Int64, 1, order), e.take(wide, 1, order)
+	defer func() { e.Release(heaviest); e.Release(inverseNorms) }()
+	// An entry meets half of its row of T.
+	team := powerOfTwo(op.T.Indices.Cols/max(1, op.T.Rows)/perThread, 1, maxThreads)
+	threads := powerOfTwo(team*op.S.Indices.Cols/order/perThread, max(team, warpThreads), maxThreads)
+	length := max(warpThreads, perThread*threads/team)
+	gram := record{compressed(&op.S), op.Weights, heaviest, op.First, length}
+	e.zero(heaviest)
+	e.launch("squarePieces", wide, byPieces(&op.S, length, powerOfTwo(length/perThread, warpThreads, maxThreads)), gram)
+	e.launch("squareClear", wide, byRows(order, order), gram, op.Dst, inverseNorms)
+	e.launch("sparseSquare", wide, byPieces(&op.S, length, threads), gram, op.Dst, inverseNorms, compressed(&op.T), team)
+	e.launch("squareFinish", wide, byRows(order-op.First, order), op.Dst, op.First, inverseNorms, op.Scale)
 }

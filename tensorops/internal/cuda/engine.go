@@ -42,6 +42,7 @@ var _ interface {
 	device.SparseBlocks
 	device.CoordinateDescent
 	device.Losses
+	device.CoupledLosses
 	device.Stencils
 	device.PatchTransforms
 	device.PatchGroups

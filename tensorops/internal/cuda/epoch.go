@@ -1,6 +1,7 @@
 package cuda
 
 import (
+	"math"
 	"unsafe"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
@@ -44,30 +45,50 @@ func (e *Engine) Epochs(op device.Epochs) {
 
 func (e *Engine) epochBundles(op *device.Epochs, first, bundles int) {
 	const kind = device.Float32
-	z, state := op.Z, e.take(kind, bundles, 2*bundleLanes)
-	defer e.Release(state)
-	s := record{z.Starts, z.Indices, z.Values, op.Coordinates.RowRange(first, bundles), op.Rows.RowRange(first, bundles), int(op.Form), 1 / float64(z.Cols)}
+	// One thread adds up a column's tails, so their number and their length both grow as the root of the rows.
+	z, length := &op.Z, powerOfTwo(4*int(math.Sqrt(float64(op.Z.Cols))), warpThreads, 1<<20)
+	cuts := z.Values.Cols / length
+	// To the kernels, a pair of floats is one entry of the state or of the parts.
+	state, parts, tails := e.take(wide, bundles, bundleLanes), e.take(wide, bundles, maxParts*bundleLanes), e.take(kind, bundles, 2*(cuts+1)*bundleLanes)
+	defer func() { e.Release(state); e.Release(parts); e.Release(tails) }()
+	e.zero(state)
+	s := record{compressed(z), op.Coordinates.RowRange(first, bundles), op.Rows.RowRange(first, bundles), tails, length, int(op.Form), 1 / float64(z.Cols), op.Relaxation}
 	sums := op.Sums.Block(first*bundleLanes, device.SumResidual, op.X.Rows-first*bundleLanes, 1)
-	// A stage of few columns tends to have long ones, and each column gets a block.
-	over := func(columns int) grid {
-		return grid{columns, bundles, powerOfTwo(z.Values.Cols/len(op.Stages)/columns/perThread, warpThreads, maxThreads)}
+	// The host knows only the entries of a mean stage.
+	byPieces := func(columns, entries int) grid {
+		return grid{columns + entries/length + 1, bundles, powerOfTwo(min(entries/columns, length)/2, warpThreads, maxThreads)}
+	}
+	byLanes := func(columns int) grid {
+		threads := powerOfTwo(columns*bundleLanes, warpThreads, maxThreads)
+		return grid{min(ceilDiv(columns*bundleLanes, threads), maxParts/perThread), bundles, threads}
+	}
+	move := func(from, columns int, loading bool) device.Matrix {
+		g := byLanes(columns)
+		left := parts.ColRange(0, g.across*bundleLanes)
+		e.launch("epochMove", kind, g, s, from, columns, loading, state, left)
+		return left
 	}
 	if op.Fresh && op.Form != arith.GramRows {
-		e.launch("epochWeigh", kind, over(z.Rows), s, z.Rows, float64(flag(op.Centred)), op.Relaxation)
+		e.launch("epochWeigh", kind, byPieces(z.Rows, z.Values.Cols), s)
+		e.launch("epochSteps", kind, byLanes(z.Rows), s, float64(flag(op.Centred)))
 	}
-	scan := grid{1, bundles, warpThreads}
-	e.launch("epochScan", kind, scan, s, 0, z.Rows, true, state, sums)
+	left := move(0, z.Rows, true)
 	for pass := range 1 + op.Count {
 		for stage, end := range op.Stages[1:] {
 			from := int(op.Stages[stage])
 			columns := int(end) - from
+			g := byPieces(columns, z.Values.Cols/(len(op.Stages)-1))
 			if pass > 0 {
-				e.launch("epochSums", kind, over(columns), s, from, columns)
-				e.launch("epochScan", kind, scan, s, from, columns, false, state, sums)
+				e.launch("epochSums", kind, g, s, from, columns)
+				left = move(from, columns, false)
 			}
-			if op.Form != arith.GramRows {
-				e.launch("epochScatter", kind, over(columns), s, from, columns)
+			if op.Form == arith.GramRows {
+				g = grid{1, bundles, maxThreads}
 			}
+			if op.Form != arith.GramRows || !left.Empty() {
+				e.launch("epochScatter", kind, g, s, from, columns, state, left, stage == 0, sums)
+			}
+			left = device.Matrix{}
 		}
 	}
 }

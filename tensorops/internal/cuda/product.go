@@ -2,10 +2,10 @@ package cuda
 
 import "github.com/resolvent-solver/resolvent/internal/device"
 
-// The tiles of product.cu, and the bundles of sparse.cu.
+// The tiles of product.cu, and the bundles and pieces of sparse.cu.
 const (
 	tileRows, thinTileRows, tileCols, tileDepth = 64, 16, 64, 16
-	bundleLanes                                 = 8
+	bundleLanes, pieceLength                    = 8, 16 * maxThreads
 )
 
 const (
@@ -65,14 +65,28 @@ func (e *Engine) SparseProduct(op device.SparseProduct) {
 	}
 	defer e.leave()
 	kind, dst, s := op.Dst.Kind, op.Dst.ColRange(0, op.S.Rows), compressed(&op.S)
-	team := powerOfTwo(op.S.Values.Cols/op.S.Rows/perThread, 1, warpThreads)
-	g := grid{ceilDiv(op.S.Rows, maxThreads/team), 1, maxThreads}
 	if op.Src.Empty() {
 		e.Combine(device.Combine{Dst: dst, Lanes: op.Lanes})
 		return
 	}
+	team := powerOfTwo(op.S.Values.Cols/op.S.Rows/perThread, 1, maxThreads)
+	if team > 2*warpThreads {
+		team = maxThreads
+	} else {
+		team = min(team, warpThreads)
+	}
+	// To the kernels, an entry of src or of tails is a whole bundle of that width.
+	multiply := func(name string, src device.Matrix, width, first int) {
+		var tails device.Matrix
+		if cuts := (op.S.Values.Cols - 1) / pieceLength; cuts > 0 && op.S.Cols > pieceLength {
+			tails = e.take(kind, src.Rows*width, cuts+1).Reshaped(src.Rows, cuts+1)
+			defer e.Release(tails)
+			e.launch(name, kind, grid{cuts, src.Rows, maxThreads}, dst, s, src, tails, lanes, first, 0)
+		}
+		e.launch(name, kind, grid{ceilDiv(op.S.Rows, maxThreads/team), src.Rows, maxThreads}, dst, s, src, tails, lanes, first, team)
+	}
 	if lanes.count == 1 {
-		e.launch("sparseVector", kind, g, dst, s, op.Src.RowRange(op.Lanes.At(0), 1), lanes, team)
+		multiply("sparseVector", op.Src.RowRange(op.Lanes.At(0), 1), 1, 0)
 		return
 	}
 	bundles := ceilDiv(lanes.count, bundleLanes)
@@ -80,9 +94,8 @@ func (e *Engine) SparseProduct(op device.SparseProduct) {
 	scratch := e.take(kind, atOnce*bundleLanes, op.Src.Cols)
 	defer e.Release(scratch)
 	for done := 0; done < bundles; done += atOnce {
-		g.down = min(atOnce, bundles-done)
-		bundled := scratch.Reshaped(g.down, op.Src.Cols) // to the kernels, an entry is a whole bundle
-		e.launch("bundle", kind, byRows(g.down, op.Src.Cols), bundled, op.Src, lanes, done*bundleLanes)
-		e.launch("sparseBlock", kind, g, dst, s, bundled, lanes, done*bundleLanes, team)
+		bundled := scratch.Reshaped(min(atOnce, bundles-done), op.Src.Cols)
+		e.launch("bundle", kind, byRows(bundled.Rows, op.Src.Cols), bundled, op.Src, lanes, done*bundleLanes)
+		multiply("sparseBlock", bundled, bundleLanes, done*bundleLanes)
 	}
 }

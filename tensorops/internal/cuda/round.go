@@ -73,25 +73,3 @@ func (e *Engine) FixedPoint(op device.FixedPoint) {
 		e.launch("fixedPoint", wide, byGroups(op.X.Rows, op.X.Cols, &op.Penalty), op.X, op.W, op.Gradient, op.Step, &op.Penalty)
 	}
 }
-
-// Loss is that of device.Losses.
-func (e *Engine) Loss(op device.Loss) {
-	if !e.enter() {
-		return
-	}
-	defer e.leave()
-	lanes := listed(op.Lanes, op.Links.Rows)
-	g, loss := byRows(lanes.count, op.Links.Cols), record{int(op.Form), op.Y, op.Weights, op.Parameter, op.Links, op.Slopes, op.Curvatures, op.Intercepts, op.Arguments}
-	var s sums
-	switch op.Task {
-	case device.Evaluate:
-		s = e.beginSums(op.Results.ColRange(0, 3), g)
-		e.launch("lossEvaluate", wide, g, loss, lanes, s)
-	case device.Damp:
-		e.launch("lossDamp", wide, g, loss, lanes, op.Results)
-	default:
-		s = e.beginSums(op.Results.ColRange(0, 1), g)
-		e.launch("lossSum", wide, g, loss, int(op.Task), lanes, s)
-	}
-	e.finishSums(s, lanes)
-}

@@ -30,13 +30,13 @@ func groupProx(size, groups int) computation {
 	}
 }
 
-// zipf multiplies by a matrix whose row i has about 2000/i entries, as in text data.
-func zipf(lanes, cols int) computation {
+// zipf multiplies by a matrix whose row i has about longest/i entries, as in text data.
+func zipf(lanes, longest, cols int) computation {
 	return func(d device.Device, a *device.Arena) device.Matrix {
 		const rows = 700
 		starts, indices := []int64{0}, []int32{}
 		for row := range rows {
-			for k := range 2000/(row+1) - 2 {
+			for k := range longest/(row+1) - 2 {
 				indices = append(indices, int32((k*7+row*1009)%cols))
 			}
 			starts = append(starts, int64(len(indices)))
@@ -56,9 +56,11 @@ func TestUnusualShapesMatchTheCPU(t *testing.T) {
 		"groups for teams":          groupProx(40, 30),
 		"groups for whole blocks":   groupProx(700, 3),
 		"more groups than the grid": groupProx(130, 2*maxParts+1),
-		"skewed rows, one lane":     zipf(1, 20_000),
-		"skewed rows, a block":      zipf(11, 20_000),
-		"lanes bundled in rounds":   zipf(9, 270_000),
+		"skewed rows, one lane":     zipf(1, 2000, 20_000),
+		"skewed rows, a block":      zipf(11, 2000, 20_000),
+		"lanes bundled in rounds":   zipf(9, 2000, 270_000),
+		"rows in pieces, one lane":  zipf(1, 4*pieceLength, 20_000),
+		"rows in pieces, a block":   zipf(9, 4*pieceLength, 20_000),
 		"more entries than the grid": func(d device.Device, a *device.Arena) device.Matrix {
 			long, table := a.Share(gaussian(1, maxParts*maxThreads*perThread+999)), a.New(device.Float64, 1, 1)
 			d.Dots(device.Dots{Table: table, Src: long, With: device.Operands{long}})
