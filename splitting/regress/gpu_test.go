@@ -3,7 +3,9 @@ package regress_test
 import (
 	"flag"
 	"fmt"
+	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -11,6 +13,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/cudatest"
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/verify"
+	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
 	"github.com/resolvent-solver/resolvent/tensorops"
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
@@ -87,6 +90,98 @@ func TestCUDAKeepsTheRound(t *testing.T) {
 		t.Logf("%d × %d: %.2f times the data", design.Rows, design.Cols, times)
 		if times < 1 || times > float64(allowed) {
 			t.Errorf("that should be from 1 to %d", allowed)
+		}
+	}
+}
+
+// coupledProblems have a loss whose classes, targets or rows depend on each other.
+func coupledProblems(rows, cols int) map[string]func() (regress.Data, regress.Model) {
+	survival := func(change func(*regress.Data, *regress.Model)) func() (regress.Data, regress.Model) {
+		return func() (regress.Data, regress.Model) {
+			data, model := generated(datasets.Design{Rows: rows, Cols: cols, Response: "cox"}), regress.Model{Loss: regress.Cox}
+			data.Y, data.Event = data.Y[:1], data.Y[1]
+			change(&data, &model)
+			return data, model
+		}
+	}
+	tie := func(data *regress.Data, _ *regress.Model) {
+		for i, time := range data.Y[0] {
+			data.Y[0][i] = math.Ceil(20 * time)
+			data.Strata, data.Weights = append(data.Strata, i%3), append(data.Weights, float64(1+i%4))
+		}
+	}
+	return map[string]func() (regress.Data, regress.Model){
+		"classes": func() (regress.Data, regress.Model) {
+			return generated(datasets.Design{Rows: rows, Cols: cols, Response: "multinomial", Classes: 4}), regress.Model{Loss: regress.Multinomial}
+		},
+		"targets": func() (regress.Data, regress.Model) {
+			return generated(datasets.Design{Rows: rows, Cols: cols, Targets: 3, Joint: true}), regress.Model{Joint: true}
+		},
+		"survival":                 survival(func(*regress.Data, *regress.Model) {}),
+		"ties, strata and weights": survival(tie),
+		"Breslow's ties":           survival(func(data *regress.Data, model *regress.Model) { tie(data, model); model.Breslow = true }),
+		"late entry": survival(func(data *regress.Data, model *regress.Model) {
+			tie(data, model)
+			for i, time := range data.Y[0] {
+				data.Start = append(data.Start, time*float64(i%5)/5)
+			}
+		}),
+		"links that need scales": survival(func(data *regress.Data, model *regress.Model) {
+			tie(data, model)
+			for _, stratum := range data.Strata {
+				data.Offset = append(data.Offset, 800*float64(stratum))
+			}
+		}),
+	}
+}
+
+func TestCUDACoupledLossesAgreeWithTheCPU(t *testing.T) {
+	cudatest.Use(t, "")
+	engine := startGPU(t)
+	for name, problem := range coupledProblems(300, 12) {
+		t.Run(name, func(t *testing.T) {
+			data, model := problem()
+			options := regress.Options{Tolerance: 1e-10, Folds: must(must(regress.New(data, model)).Folds(2, 1))}
+			want := solved(t, data, model, regress.Penalty{}, 4, 0.05, options)
+			options.Engine = engine
+			got := solved(t, data, model, regress.Penalty{}, 4, 0.05, options)
+			near(t, "scores", got.CV.Mean, want.CV.Mean, 1e-5)
+			near(t, "errors of the classes", slices.Concat(got.CV.ClassErrors...), slices.Concat(want.CV.ClassErrors...), 1e-9)
+			near(t, "baseline", slices.Concat(got.Fits[3].Baseline...), slices.Concat(want.Fits[3].Baseline...), 1e-4)
+		})
+	}
+}
+
+func TestCUDAKeepsCoupledLosses(t *testing.T) {
+	const rows, cols = 4100, 60
+	driver := cudatest.Emulate(t, "")
+	options, problems := regress.Options{Engine: startGPU(t)}, coupledProblems(rows, cols)
+	for _, name := range []string{"classes", "targets", "survival"} {
+		data, model := problems[name]()
+		problem := must(regress.New(data, model))
+		moved := func() int64 { return driver.Take("bytesUp") + driver.Take("bytesDown") }
+		moved()
+		result := must(problem.Solve(t.Context(), []regress.Path{{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, 100, 0.01))}}, options))[0]
+		times := float64(moved()) / (8 * rows * cols)
+		t.Logf("%s: %.2f times the data", name, times)
+		if last := result.Fits[len(result.Fits)-1]; times < 1 || times > 2 || len(result.Fits) < 100 || last.Status != splitting.Optimal {
+			t.Errorf("that should be from 1 to 2, and the last of %d fits is %s", len(result.Fits), last.Status)
+		}
+	}
+}
+
+// The links of the held-out rows would come to 8 bytes for each row and level.
+func TestCUDAKeepsTheScoresOfFolds(t *testing.T) {
+	const rows, levels = 6000, 40
+	driver := cudatest.Emulate(t, "")
+	options := regress.Options{Engine: startGPU(t)}
+	for _, response := range []string{"squared", "logistic"} {
+		problem := must(regress.New(generated(datasets.Design{Rows: rows, Cols: 8, Response: response}), regress.Model{Loss: regress.Loss(response)}))
+		options.Folds = must(problem.Folds(2, 1))
+		driver.Take("bytesDown")
+		must(problem.Solve(t.Context(), []regress.Path{{Lambdas: must(problem.Lambdas(0, regress.Penalty{}, levels, 0.05))}}, options))
+		if down := driver.Take("bytesDown"); down > 8*rows*levels/10 {
+			t.Errorf("%s: %d bytes came back", response, down)
 		}
 	}
 }

@@ -49,7 +49,7 @@ type fold struct {
 	resample.Holdout
 	size   float64 // what its scores count for
 	byPath []foldScores
-	added  score.Func // its added deviance, if that is kept
+	added  deviance // its added deviance, if that is kept
 }
 
 // foldScores is what one fold makes of one path.
@@ -85,23 +85,6 @@ func New(settings Settings, holdouts []resample.Holdout, paths []Path) (*Validat
 	return v, memory.Check("the held-out predictions", memory.Product(4, pooledLevels, rows))
 }
 
-// scorer returns how a fold scores a target, the rows whose links that needs, and what the score counts for.
-func (v *Validator) scorer(f *fold, target int) (of score.Func, rows []int32, size float64) {
-	p, h := v.Data.Problem, &f.Holdout
-	if HasRiskSets(p.Loss, v.Measure) {
-		of = f.added
-		if of == nil {
-			of = addedDeviance(v.Data, h)
-		}
-		if v.KeepsScorers {
-			f.added = of
-		}
-		return of, nil, h.Weight
-	}
-	of, size = score.OfRates(v.Measure, p.Loss, p.Response(target, h.Rows, h.Weights), vec.Pick(v.Exposures, h.Rows))
-	return of, h.Rows, size
-}
-
 // Score records more of a fold's fits of a path, of which some may be nil. If all converged, those of the levels
 // to fill that lie below the last are predicted with that, as glmnet does for a fold that separates early. Folds may be scored at once.
 func (v *Validator) Score(d device.Device, x design.Design, foldIndex, pathIndex int, fits []*homotopy.Fit, fill []float64) {
@@ -111,8 +94,9 @@ func (v *Validator) Score(d device.Device, x design.Design, foldIndex, pathIndex
 	if scores.byLevel == nil {
 		scores.byLevel, scores.last = map[float64]levelScore{}, math.Inf(1)
 	}
-	of, rows, size := v.scorer(f, path.Target)
-	f.size = size
+	of := v.scorer(d, f, path)
+	rows := of.rows
+	f.size = of.size
 	lanes := p.MaxLanes(d)
 	if p.Size.External {
 		lanes *= 4 * p.Size.Rows / cmp.Or(len(rows), p.Size.Rows) // each group is a pass, and a lane here is one short vector
@@ -122,16 +106,8 @@ func (v *Validator) Score(d device.Device, x design.Design, foldIndex, pathIndex
 		for _, fit := range group {
 			models = append(models, fit.Linear(p.Size.Cols)...)
 		}
-		all := p.Links(d, x, models, rows)
-		for k, fit := range group {
-			links := all[k*p.Predictors:][:p.Predictors]
-			level := levelScore{score: of(links)}
-			if p.Loss.Classes {
-				level.wrong = score.ClassErrors(p.Response(path.Target, rows, f.Weights), links)
-			}
-			for i := 0; i < len(rows) && path.pooled; i++ {
-				level.links = append(level.links, float32(links[0][i]))
-			}
+		for k, level := range of.score(x, models) {
+			fit := group[k]
 			if fit.Status != splitting.Interrupted && fit.Status != splitting.TimeLimit {
 				scores.byLevel[fit.Lambda], scores.last = level, min(scores.last, fit.Lambda)
 			}

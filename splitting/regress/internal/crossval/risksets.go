@@ -23,15 +23,22 @@ func EventShare(r resample.Rows) float64 {
 
 // addedDeviance scores a holdout, from the links of all rows. Its own risk sets would be too small, so it gets
 // what it adds to the deviance of the training rows (Verweij and van Houwelingen 1993), over its weight.
-func addedDeviance(r resample.Rows, h *resample.Holdout) score.Func {
+func addedDeviance(r resample.Rows, h *resample.Holdout) deviance {
 	training, _ := r.Training(h)
 	both := slices.Clone(training)
 	for k, i := range h.Rows {
 		both[i] += h.Weights[k]
 	}
-	all, rest := score.New(score.Deviance, r.Problem.Loss, r.Problem.Response(0, nil, both)), score.New(score.Deviance, r.Problem.Loss, r.Problem.Response(0, nil, training))
-	total := vec.Norm1(both)
-	return func(links [][]float64) float64 { return (total*all(links) - (total-h.Weight)*rest(links)) / h.Weight }
+	p := r.Problem
+	return deviance{newPart(p.Loss, p.Response(0, nil, both), 2/h.Weight), newPart(p.Loss, p.Response(0, nil, training), -2/h.Weight)}
+}
+
+// ofHazards returns an added deviance at some links on the host.
+func (d deviance) ofHazards(links [][]float64) (total float64) {
+	for _, part := range d {
+		total += part.factor * part.loss.(loss.Hazard).Value(links[0])
+	}
+	return total
 }
 
 // byEvents takes out of the folds' added deviances what only follows their shares of events, which would swell the standard error.
@@ -63,7 +70,7 @@ func NullDeviance(r resample.Rows) (mean float64) {
 		}
 	}
 	for _, h := range holdouts {
-		mean += h.Weight * addedDeviance(r, &h)(zeros)
+		mean += h.Weight * addedDeviance(r, &h).ofHazards(zeros)
 	}
 	return mean / vec.Norm1(r.Weights)
 }

@@ -87,6 +87,15 @@ func (x *denseDesign) TransposeTimesRuns(dst, src device.Matrix, runs []Run, lan
 // gramDepth is the number of rows that enter a Gram matrix at a time.
 const gramDepth = 1024
 
+// depthOn returns that number for some columns. The host's is given, and suits its cache. A GPU wants few launches.
+func depthOn(d device.Device, onHost, columns int) int {
+	if d.OnHost() {
+		return onHost
+	}
+	const mostEntries = 1 << 24
+	return max(onHost, int(min(mostEntries, d.Capacity()/128))/max(1, columns)&^7)
+}
+
 func (x *denseDesign) Gram(dst device.Matrix, s Scaling, rows []int32, weights []float64) {
 	x.addGram(dst, s, rows, weights)
 	x.device.Mirror(dst)
@@ -112,13 +121,14 @@ func (x *denseDesign) addGram(dst device.Matrix, s Scaling, rows []int32, weight
 		roots[i] = math.Sqrt(weight)
 	}
 	op := device.Gather{Src: x.x, Transpose: !x.ColumnMajor, Shift: arena.Share(vec.Row(s.Center[:x.Cols])), Scale: arena.Share(vec.Row(s.Inverse[:x.Cols]))}
-	picks, scales, buffer := arena.Share(vec.Row(rows)), vec.Resident(&arena, roots), arena.New(device.Float64, x.Cols, min(gramDepth, len(roots))+8)
+	depth := depthOn(x.device, gramDepth, x.Cols)
+	picks, scales, buffer := arena.Share(vec.Row(rows)), vec.Resident(&arena, roots), arena.New(device.Float64, x.Cols, min(depth, len(roots))+8)
 	var narrow device.Matrix
 	if dst.Kind == device.Float32 {
 		narrow = arena.New(dst.Kind, x.Cols, buffer.Cols+8)
 	}
-	for from := 0; from < len(roots); from += gramDepth {
-		count := min(gramDepth, len(roots)-from)
+	for from := 0; from < len(roots); from += depth {
+		count := min(depth, len(roots)-from)
 		op.Dst, op.Weights = buffer.ColRange(0, count), scales.ColRange(from, count)
 		switch {
 		case rows != nil:

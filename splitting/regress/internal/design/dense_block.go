@@ -95,7 +95,7 @@ func (b *denseBlock) Gram(dst device.Matrix, first int, weights Weights) {
 	if z.Rows <= thinColumns {
 		depth = thinEntries / z.Rows &^ 7
 	}
-	gramInRuns(b.device, dst, first, weights, b.n, depth, z.ColRange)
+	gramInRuns(b.device, dst, first, weights, b.n, depthOn(b.device, depth, z.Rows), z.ColRange)
 }
 
 // gramInRuns is Block.Gram for n rows of Z, of which run gives at most depth at a time.

@@ -122,7 +122,7 @@ func (s *byPredictor) byNonzeros(d device.Device, inner *sparseBlock) {
 // byRows forms only the entries that are needed. One product serves every pair of predictors, and
 // the blocks on its diagonal are then replaced, since a difference would lose their digits.
 func (s *byPredictor) byRows(d device.Device, inner rowSource) {
-	const depth = 256
+	depth := depthOn(d, 256, s.gram.Rows)
 	arena := device.Arena{Device: d}
 	defer arena.Release()
 	kind, m, n := s.gram.Kind, s.gram.Rows, s.across.Cols

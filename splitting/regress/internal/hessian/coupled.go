@@ -16,9 +16,17 @@ func (h *Hessian) mostDirections() int {
 	return max(few, int(entries/float64(max(1, c.size))))
 }
 
-// couple takes a coupling. The caller releases across.
+// uncouple frees what the coupling has on the device.
+func (c *curvature) uncouple() {
+	if c.coupling != nil {
+		c.device.Release(c.across)
+		c.device.Release(c.coupling.Held)
+	}
+}
+
+// couple takes a coupling. The caller uncouples it.
 func (c *curvature) couple(coupling loss.Coupling) {
-	c.coupling, c.across = &coupling, device.Matrix{}
+	c.coupling, c.across = &coupling, coupling.ResidentAcross
 	if coupling.Across != nil {
 		c.across = c.device.Share(vec.Row(coupling.Across))
 	}
@@ -31,9 +39,12 @@ func (c *curvature) project() {
 		return
 	}
 	c.means = c.device.New(device.Float64, count, c.size)
-	if c.coupling.Project != nil && c.size < count {
+	switch {
+	case c.coupling.Fill != nil:
+		c.projectResident()
+	case c.coupling.Project != nil && c.size < count:
 		c.projectByColumns()
-	} else {
+	default:
 		c.projectByDirections()
 	}
 	c.device.Combine(device.Combine{Dst: c.means, Terms: device.Terms{{Src: c.means, Scale: 1 / math.Sqrt(c.total)}}})
@@ -41,6 +52,18 @@ func (c *curvature) project() {
 
 // atOnce returns how many of so many vectors over the rows to hold together.
 func (c *curvature) atOnce(count int) int { return min(count, max(1, 1<<20/c.rows)) }
+
+func (c *curvature) projectResident() {
+	const mostEntries = 1 << 22
+	count := c.coupling.Directions
+	some := c.device.New(device.Float64, min(count, max(1, mostEntries/c.rows)), c.rows)
+	defer c.device.Release(some)
+	for first := 0; first < count; first += some.Rows {
+		part := some.RowRange(0, min(some.Rows, count-first))
+		c.coupling.Fill(part, first)
+		c.block.TransposeTimes(c.means.RowRange(first, part.Rows), part, device.Lanes{})
+	}
+}
 
 func (c *curvature) projectByDirections() {
 	arena := device.Arena{Device: c.device}

@@ -98,10 +98,10 @@ func (p *Path) fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
 	fits, order, ws := make([]*Fit, len(lanes)), on.Set.InColumnOrder(), on.Vectors.Coefficients(lanes)
 	newton.ForEach(on.Device.Pool(), lanes, len(order), func(k int, l *newton.Lane, _ int) { fits[k] = fitOf(on, l, ws[k], order) })
 	for k, fit := range fits {
-		if hazard, is := lanes[k].Series.Target.Loss.(loss.Hazard); is && p.request.NoBaseline {
+		if _, is := lanes[k].Series.Target.Loss.(loss.Hazard); is && p.request.NoBaseline {
 			fit.Intercepts[0] = 0
 		} else if is {
-			fit.takeBaseline(on, lanes[k], hazard)
+			fit.takeBaseline(on, lanes[k])
 		}
 		if hasNoMinimum(on, lanes[k], ws[k]) {
 			fit.Status = splitting.Diverged
@@ -114,10 +114,10 @@ func (p *Path) fitsOf(on *newton.Reduced, lanes []*newton.Lane) []*Fit {
 }
 
 // takeBaseline also gives the baseline what centring has put in the intercept.
-func (f *Fit) takeBaseline(on *newton.Reduced, l *newton.Lane, hazard loss.Hazard) {
+func (f *Fit) takeBaseline(on *newton.Reduced, l *newton.Lane) {
 	f.Baseline = l.Series.Target.Baseline
 	if len(f.Columns) > 0 {
-		f.Baseline = hazard.Baseline(on.Rows.Point(l))
+		f.Baseline = on.Rows.Baseline(l)
 		for _, stratum := range f.Baseline {
 			floats.AddConst(f.Intercepts[0], stratum)
 		}

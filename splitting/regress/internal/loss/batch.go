@@ -27,42 +27,76 @@ type Batch struct {
 	device         device.Device
 	whole          Loss
 	given, results device.Twin
+	predictors     int // of a Profiled loss, and otherwise 0
 	// Either the device has a kernel, or the host has the loss of each part of the rows.
-	kernel device.Losses
-	op     device.Loss
-	parts  []Loss
-	size   int // of a part
-	ones   []float64
+	kernel   device.Losses
+	profiled profiledKernel
+	op       device.Loss
+	parts    []Loss
+	size     int // of a part
+	ones     []float64
 	// intercepts has, by lane, those that a Profiled loss last found. It is nil for any other.
 	intercepts [][]float64
+}
+
+// A profiledKernel has a GPU do the tasks of a Batch for a Profiled loss.
+type profiledKernel interface {
+	// sum puts some lanes' results in the batch's table on the host. It returns the lanes that it leaves to the host.
+	sum(task device.LossTask, lanes []int32) (left []int32)
+}
+
+// A residentLoss is a Profiled one that has such a kernel. What that keeps on the device lasts as long as the arena.
+type residentLoss interface {
+	kernel(arena *device.Arena, b *Batch) profiledKernel
+}
+
+// StaysOn reports whether a device evaluates a loss of the family where its links are.
+func (family *Family) StaysOn(d device.Device) bool {
+	if family.Form != 0 {
+		return device.Has[device.Losses](d)
+	}
+	return family.Profiled && family.Quantile == 0 && device.Has[device.CoupledLosses](d)
 }
 
 // NewBatch returns a batch of that many lanes for the family's loss of a response, which lasts as long as the arena.
 func (family *Family) NewBatch(arena *device.Arena, whole Loss, r Response, lanes int) *Batch {
 	d, n := arena.Device, len(r.Y)*max(1, r.Predictors)
-	b := &Batch{device: d, whole: whole, given: arena.Scratch(lanes, givenCols), results: arena.Scratch(lanes, resultCols), parts: []Loss{whole}, size: n}
-	b.Links, b.Slopes, b.Curvatures = arena.New(device.Float64, lanes, n), arena.New(device.Float64, lanes, n), arena.New(device.Float64, lanes, n)
-	if kernel, has := d.(device.Losses); has && family.Form != 0 {
-		b.kernel, b.op = kernel, device.Loss{Form: family.Form, Y: vec.Resident(arena, r.Y), Weights: vec.Resident(arena, r.Weights), Parameter: math.Inf(1)}
+	b := &Batch{device: d, whole: whole, parts: []Loss{whole}, size: n, Links: device.Matrix{Cols: n}}
+	if family.Profiled {
+		b.predictors = r.Predictors
+	}
+	b.Reserve(arena, lanes)
+	switch resident, is := whole.(residentLoss); {
+	case is && family.StaysOn(d):
+		b.profiled = resident.kernel(arena, b)
+	case family.Form != 0 && family.StaysOn(d):
+		b.kernel, b.op = d.(device.Losses), device.Loss{Form: family.Form, Y: vec.Resident(arena, r.Y), Weights: vec.Resident(arena, r.Weights), Parameter: math.Inf(1)}
 		if family.Threshold != nil || family.Power != 0 {
 			b.op.Parameter = r.Parameter
 		}
 		return b
-	}
-	if family.Form != 0 && n > partRows {
+	case family.Form != 0 && n > partRows:
 		b.parts, b.size = make([]Loss, (n+partRows-1)/partRows), partRows
 		d.Pool().InRanges(n, partRows, func(from, to int) {
 			b.parts[from/partRows] = family.New(Response{Y: r.Y[from:to], Weights: r.Weights[from:to], Parameter: r.Parameter})
 		})
 	}
-	for range lanes {
-		if family.Profiled {
-			b.intercepts = append(b.intercepts, make([]float64, r.Predictors))
-		}
-	}
 	b.ones = vec.Filled(b.size, 1)
 	return b
 }
+
+// Reserve replaces the lanes by so many new ones, which last as long as this arena.
+func (b *Batch) Reserve(arena *device.Arena, lanes int) {
+	n := b.Links.Cols
+	b.given, b.results, b.intercepts = arena.Scratch(lanes, givenCols), arena.Scratch(lanes, resultCols), nil
+	b.Links, b.Slopes, b.Curvatures = arena.New(device.Float64, lanes, n), arena.New(device.Float64, lanes, n), arena.New(device.Float64, lanes, n)
+	for k := 0; k < lanes && b.predictors > 0; k++ {
+		b.intercepts = append(b.intercepts, make([]float64, b.predictors))
+	}
+}
+
+// Values evaluates the first lanes at their links as they are, for a response with no intercept, and returns their losses.
+func (b *Batch) Values(count int) []float64 { return b.firstSums(device.Evaluate, vec.UpTo(count)) }
 
 // FitIntercepts takes each lane's search to its end, and leaves the lane evaluated there.
 func (b *Batch) FitIntercepts(lanes []int32, searches map[int32]*Search) {
@@ -172,6 +206,26 @@ func (b *Batch) point(lane int, link, slopes, curvatures []float64) Point {
 	return at
 }
 
+// Coupling returns that of a Coupled loss at a lane's point.
+func (b *Batch) Coupling(lane, most int) Coupling {
+	if kernel, has := b.profiled.(interface {
+		coupling(lane, most int) (Coupling, bool)
+	}); has {
+		if coupling, ok := kernel.coupling(lane, most); ok {
+			return coupling
+		}
+	}
+	return b.whole.(Coupled).Coupling(b.Point(lane), most)
+}
+
+// Baseline returns that of a Hazard at a lane's point.
+func (b *Batch) Baseline(lane int) [][]float64 {
+	if kernel, has := b.profiled.(*coxKernel); has && !kernel.extreme[int32(lane)] {
+		return kernel.baseline(lane)
+	}
+	return b.whole.(Hazard).Baseline(b.Point(lane))
+}
+
 // Intercepts returns those that a Profiled loss last found for a lane.
 func (b *Batch) Intercepts(lane int) []float64 { return slices.Clone(b.intercepts[lane]) }
 
@@ -191,6 +245,11 @@ func (b *Batch) sum(task device.LossTask, lanes []int32) {
 		span := b.results.RowRange(int(lanes[0]), int(lanes[len(lanes)-1]-lanes[0])+1)
 		span.Pull()
 		return
+	}
+	if b.profiled != nil {
+		if lanes = b.profiled.sum(task, lanes); len(lanes) == 0 {
+			return
+		}
 	}
 	parts := make([][resultCols]float64, len(lanes)*len(b.parts))
 	b.inParts(lanes, func(number int, f Loss, at Point, lane, _ int) {

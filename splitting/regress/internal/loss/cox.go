@@ -192,10 +192,15 @@ func (f *coxLoss) Gap(at Point, scale float64) float64 {
 			distance += now.share * math.Abs(risk*inverses/(now.weight*weight)-1)
 		}
 	}
+	return lesserBound(scale, distance, func() float64 { return s.value(at[0].Link) })
+}
+
+// lesserBound is Gap, from the χ² distance and the loss.
+func lesserBound(scale, distance float64, value func() float64) float64 {
 	if (1-scale)*distance < 1e-3 { // the other bound is then seldom the lower
 		return (1 - scale) * (1 - scale) * distance
 	}
-	return min((1-scale)*(1-scale)*distance, (1-scale)*s.value(at[0].Link))
+	return min((1-scale)*(1-scale)*distance, (1-scale)*value())
 }
 
 // mostTimes is about the number of instants that a baseline keeps.

@@ -38,11 +38,8 @@ func (s *riskSets) runs(most int) (starts []int32) {
 	return starts
 }
 
-// Coupling takes out one mean of the risk sets for each run of instants, where the Hessian has one for each instant.
-// What is left lies above the Hessian, and close to it unless there may be too few runs.
-func (f *coxLoss) Coupling(at Point, most int) Coupling {
-	s := f.borrow(at[0].Link)
-	starts := s.runs(most)
+// norms returns one over the root of the weight of each run's events.
+func (f *coxLoss) norms(starts []int32) []float64 {
 	norms := make([]float64, len(starts)-1)
 	for k := range norms {
 		for _, now := range f.instants[starts[k]:starts[k+1]] {
@@ -50,6 +47,15 @@ func (f *coxLoss) Coupling(at Point, most int) Coupling {
 		}
 		norms[k] = 1 / math.Sqrt(norms[k])
 	}
+	return norms
+}
+
+// Coupling takes out one mean of the risk sets for each run of instants, where the Hessian has one for each instant.
+// What is left lies above the Hessian, and close to it unless there may be too few runs.
+func (f *coxLoss) Coupling(at Point, most int) Coupling {
+	s := f.borrow(at[0].Link)
+	starts := s.runs(most)
+	norms := f.norms(starts)
 	direction := func(k int, dst []float64) {
 		s.expectedEvents(dst, make([]float64, len(s.sums)), starts[k], starts[k+1])
 		vec.Scale(dst, dst, norms[k])

@@ -150,6 +150,11 @@ type Coupling struct {
 	Direction  func(k int, dst []float64)
 	// Project, if set, gives the products of a column with all the directions, at about the cost of one Direction.
 	Project func(dst, column []float64)
+
+	// A GPU sets these in place of Across, Direction and Project. Fill puts the directions from first on in the rows of dst.
+	// It reads ResidentAcross or Held, which the caller releases.
+	ResidentAcross, Held device.Matrix
+	Fill                 func(dst device.Matrix, first int)
 }
 
 // A Hazard is a loss of survival times.

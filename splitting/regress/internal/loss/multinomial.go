@@ -67,10 +67,10 @@ func interceptHessian(probabilities, weighted [][]float64) [][]float64 {
 	for a := range h {
 		h[a] = make([]float64, len(h))
 		for b := range a {
-			both := vec.SIMD.Dot(weighted[a], probabilities[b])
-			h[a][b], h[b][a], h[a][a], h[b][b] = -both, -both, h[a][a]+both, h[b][b]+both
+			h[a][b] = vec.SIMD.Dot(weighted[a], probabilities[b])
 		}
 	}
+	completeHessian(h)
 	return h
 }
 
@@ -91,7 +91,14 @@ func (f *multinomialLoss) Evaluate(at Point) (total float64) {
 		return max(0, s.exponentiate()+s.finish())
 	}
 	total = s.fitIntercepts() + s.finish()
-	f.centre(at)
+	intercepts := make([]float64, len(at))
+	for k := range at {
+		intercepts[k] = at[k].Intercept
+	}
+	f.centre(intercepts)
+	for k := range at {
+		at[k].Intercept = intercepts[k]
+	}
 	return max(0, total)
 }
 
@@ -99,19 +106,19 @@ func (f *multinomialLoss) Evaluate(at Point) (total float64) {
 const impossible = -1e4
 
 // centre makes the intercepts add up to zero. A class that only these rows lack, as a fold's may, gets one that makes it rarer than any row could show.
-func (f *multinomialLoss) centre(at Point) {
+func (f *multinomialLoss) centre(intercepts []float64) {
 	mean, least := 0.0, math.Inf(1)
 	for _, k := range f.present {
-		mean, least = mean+at[k].Intercept/float64(len(f.present)), min(least, at[k].Intercept)
+		mean, least = mean+intercepts[k]/float64(len(f.present)), min(least, intercepts[k])
 	}
-	for k := range at {
+	for k := range intercepts {
 		switch {
 		case f.shares[k] > 0:
-			at[k].Intercept -= mean
+			intercepts[k] -= mean
 		case f.Impossible != nil && f.Impossible[k]:
-			at[k].Intercept = impossible
+			intercepts[k] = impossible
 		default:
-			at[k].Intercept = least - mean - math.Log(float64(len(f.Y)))
+			intercepts[k] = least - mean - math.Log(float64(len(f.Y)))
 		}
 	}
 }

@@ -3,10 +3,7 @@ package loss
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/resolvent-solver/resolvent/internal/arith"
-	"github.com/resolvent-solver/resolvent/internal/cholesky"
 	"github.com/resolvent-solver/resolvent/splitting/regress/internal/vec"
 )
 
@@ -18,23 +15,18 @@ type softmax struct {
 	// A row's exponentials are those of η less its base. That is its own class's η, unless another is so far above that it would overflow.
 	bases []float64
 	// These are by place among the classes that are present.
-	scales, gradient []float64
-	hessian          [][]float64
-	factor           cholesky.Factor
+	scales []float64
+	*classSearch
 
 	sums, inverses, product []float64 // for a stretch
 }
 
 func (f *multinomialLoss) newSoftmax() *softmax {
 	classes, room := len(f.present), make([]float64, 3*stretch)
-	s := &softmax{
-		multinomialLoss: f, bases: make([]float64, len(f.Y)), scales: make([]float64, classes), gradient: make([]float64, classes),
+	return &softmax{
+		multinomialLoss: f, bases: make([]float64, len(f.Y)), scales: make([]float64, classes), classSearch: newClassSearch(classes),
 		sums: room[:stretch], inverses: room[stretch : 2*stretch], product: room[2*stretch:],
 	}
-	for range classes {
-		s.hessian = append(s.hessian, make([]float64, classes))
-	}
-	return s
 }
 
 // eachStretch visits the rows.
@@ -93,7 +85,7 @@ func (s *softmax) sumClasses(from, to int) []float64 {
 	return s.sums[:to-from]
 }
 
-// differentiate sets the negative gradient in the intercepts, and if asked the Hessian below its diagonal, still without the scales.
+// differentiate sets the gradient of the search, and if asked its products.
 func (s *softmax) differentiate(withHessian bool) {
 	clear(s.gradient)
 	for a := 0; a < len(s.hessian) && withHessian; a++ {
@@ -118,63 +110,30 @@ func (s *softmax) differentiate(withHessian bool) {
 	})
 	for a, k := range s.present {
 		s.gradient[a] = s.shares[k] - s.scales[a]*s.gradient[a]
-	}
-}
-
-// factorHessian reports whether it could.
-func (s *softmax) factorHessian() bool {
-	h, largest := s.hessian, 0.0
-	for a := range h {
-		for b := range a {
-			both := s.scales[a] * s.scales[b] * h[a][b]
-			h[a][b], h[b][a], h[a][a], h[b][b] = -both, -both, h[a][a]+both, h[b][b]+both
+		for b := 0; b < a && withHessian; b++ {
+			s.hessian[a][b] *= s.scales[a] * s.scales[b]
 		}
 	}
-	for a := range h {
-		largest = max(largest, h[a][a])
-	}
-	// The loss ignores a common shift, which is given some curvature. The rest keeps a step that is only rounding error short.
-	s.factor.Reset(len(h))
-	for a := range h {
-		h[a][a] += 1e-10*largest + 1e-14
-		floats.AddConst(largest, h[a])
-		copy(s.factor.Row(a), h[a])
-	}
-	return s.factor.Decompose()
 }
 
-// fitIntercepts takes Newton steps, each damped as self-concordance allows (Sun and Tran-Dinh 2019), so that it lowers the loss.
-// The error of a Hessian is about the distance moved since it was taken, so a near one is kept. It returns what exponentiate does.
+// fitIntercepts returns what exponentiate does.
 func (s *softmax) fitIntercepts() (excess float64) {
-	const mostSteps, farthest, near = 200, 30, 3e-3
+	const farthest = 30
 	excess = s.exponentiate()
-	for steps, moved, sinceHessian := 0, 0.0, math.Inf(1); steps < mostSteps; steps++ {
-		renew := !(sinceHessian < near)
-		s.differentiate(renew)
-		if floats.Norm(s.gradient, math.Inf(1)) < 1e-15 || renew && !s.factorHessian() {
-			break
-		} else if renew {
-			sinceHessian = 0
-		}
-		step := s.gradient
-		s.factor.Solve(step)
-		span := vec.Extent(step)
-		if span > 0.1 {
-			vec.Scale(step, step, math.Log1p(span)/span)
-		}
-		for place, k := range s.present {
-			s.at[k].Intercept, s.scales[place] = s.at[k].Intercept+step[place], s.scales[place]*math.Exp(step[place])
-		}
-		sinceHessian, moved = sinceHessian+span, moved+vec.Extent(step)
-		if rough := math.Sqrt(span * sinceHessian); !(rough > max(Negligible, s.at[0].Enough)) {
-			s.at[0].Rough = rough
-			break
+	s.restart()
+	for moved := 0.0; !s.ended; {
+		s.differentiate(s.renews())
+		step := s.next(s.at[0].Enough)
+		for place := range step {
+			s.at[s.present[place]].Intercept += step[place]
+			s.scales[place] *= math.Exp(step[place])
 		}
 		// Probabilities that were too small for a float64 may have come to matter.
-		if moved > farthest {
+		if moved += vec.Extent(step); moved > farthest && !s.ended {
 			excess, moved = s.exponentiate(), 0
 		}
 	}
+	s.at[0].Rough = s.rough
 	return excess
 }
 

@@ -56,7 +56,7 @@ func NewReduced(data Data, settings Settings, origins []*Lane) *Reduced {
 	r.Memory = &Memory{data: data, set: r.Set, vectors: r.Vectors}
 	r.Choice = newChoice(data, settings, r.Set, r.Hessian, r.Memory)
 	certifier := &certifier{frame: data.Frame, columns: r.columns, set: r.Set, vectors: r.Vectors, hessian: r.Hessian, choice: r.Choice}
-	r.Rows = &Rows{arena: device.Arena{Device: data.Device}, sample: data.Frame.Sample, vectors: r.Vectors, hessian: r.Hessian, certifier: certifier}
+	r.Rows = &Rows{arena: device.Arena{Device: data.Device}, lasting: device.Arena{Device: data.Device}, sample: data.Frame.Sample, vectors: r.Vectors, hessian: r.Hessian, certifier: certifier}
 	r.Check = &Check{data: data, columns: r.columns, set: r.Set, vectors: r.Vectors, rows: r.Rows, certifier: certifier}
 	r.Loss = &taylorLoss{rows: r.Rows, hessian: r.Hessian, weighedAt: never}
 	if r.Quadratic() {
@@ -71,7 +71,7 @@ func (d Data) Quadratic() bool { return d.Frame.Sample.Problem.Loss.Quadratic }
 // Release frees its memory on the device.
 func (r *Reduced) Release() {
 	r.Hessian.Release()
-	for _, arena := range [...]*device.Arena{&r.columns.arena, &r.Set.arena, &r.Vectors.arena, &r.Vectors.onSet, &r.Rows.arena} {
+	for _, arena := range [...]*device.Arena{&r.columns.arena, &r.Set.arena, &r.Vectors.arena, &r.Vectors.onSet, &r.Rows.arena, &r.Rows.lasting} {
 		arena.Release()
 	}
 }

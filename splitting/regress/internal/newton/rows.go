@@ -19,9 +19,10 @@ type Rows struct {
 	hessian   *hessian.Hessian
 	certifier *certifier
 
-	arena  device.Arena
-	batch  *loss.Batch
-	offset device.Matrix
+	// The arena lasts until more lanes are needed. A coupling may outlive that, and needs the response.
+	arena, lasting device.Arena
+	batch          *loss.Batch
+	offset         device.Matrix
 	// forEpochs is kept between rounds, since with many rows fresh memory costs as much as the arithmetic.
 	forEpochs device.Matrix
 }
@@ -32,8 +33,11 @@ func (r *Rows) reserve(lanes []*Lane) {
 		return
 	}
 	r.arena.Release()
-	t := lanes[0].Series.Target
-	r.batch, r.offset, r.forEpochs = r.sample.Problem.Loss.NewBatch(&r.arena, t.Loss, t.Response, len(lanes)), r.arena.Share(vec.Row(r.sample.Offset)), device.Matrix{}
+	if t := lanes[0].Series.Target; r.batch == nil {
+		r.batch, r.offset = r.sample.Problem.Loss.NewBatch(&r.lasting, t.Loss, t.Response, 0), r.lasting.Share(vec.Row(r.sample.Offset))
+	}
+	r.batch.Reserve(&r.arena, len(lanes))
+	r.forEpochs = device.Matrix{}
 }
 
 // active returns the slots in use of one of the batch's matrices.
@@ -51,14 +55,17 @@ func (r *Rows) epochRows(bundles, rows int) device.Matrix {
 
 // coupling returns that of a lane's loss at its point, if the loss has one.
 func (r *Rows) coupling(l *Lane) func(most int) loss.Coupling {
-	if coupled, is := l.Series.Target.Loss.(loss.Coupled); is {
-		return func(most int) loss.Coupling { return coupled.Coupling(r.Point(l), most) }
+	if _, is := l.Series.Target.Loss.(loss.Coupled); is {
+		return func(most int) loss.Coupling { return r.batch.Coupling(int(l.slot), most) }
 	}
 	return nil
 }
 
 // Point returns the loss's point at a lane's last evaluation over the rows.
 func (r *Rows) Point(l *Lane) loss.Point { return r.batch.Point(int(l.slot)) }
+
+// Baseline returns that of a loss.Hazard there.
+func (r *Rows) Baseline(l *Lane) [][]float64 { return r.batch.Baseline(int(l.slot)) }
 
 // evaluate is Loss.Evaluate for any loss.
 func (r *Rows) evaluate(lanes []*Lane) {

@@ -15,6 +15,23 @@ type Linear struct {
 
 // Links returns each fit's linear predictor, offset included, on some rows or with nil on all.
 func (p *Problem) Links(d device.Device, x design.Design, fits []Linear, rows []int32) [][]float64 {
+	arena := device.Arena{Device: d}
+	defer arena.Release()
+	count := len(rows)
+	if rows == nil {
+		count = p.Size.Rows
+	}
+	links, all := arena.NewTwin(len(fits), count), make([][]float64, len(fits))
+	p.SetLinks(d, x, links.Resident, fits, rows)
+	links.Pull()
+	for k := range all {
+		all[k] = links.Row(k)
+	}
+	return all
+}
+
+// SetLinks puts those in the rows of a resident matrix.
+func (p *Problem) SetLinks(d device.Device, x design.Design, links device.Matrix, fits []Linear, rows []int32) {
 	place, columns := make([]int32, p.Size.Cols), []int32(nil) // places count from 1
 	for _, fit := range fits {
 		for _, j := range fit.Columns {
@@ -26,28 +43,20 @@ func (p *Problem) Links(d device.Device, x design.Design, fits []Linear, rows []
 	}
 	arena := device.Arena{Device: d}
 	defer arena.Release()
-	count := len(rows)
-	if rows == nil {
-		count = p.Size.Rows
-	}
-	links := arena.NewTwin(len(fits), count)
-	if len(columns) > 0 {
-		w := arena.Scratch(len(fits), len(columns))
-		for k, fit := range fits {
-			for at, j := range fit.Columns {
-				w.Row(k)[place[j]-1] = fit.Coefficients[at]
-			}
-		}
-		w.Push()
-		x.Times(links.Resident, w.Resident, columns, rows)
-		links.Pull()
-	}
-	all, offset := make([][]float64, len(fits)), vec.Pick(p.Offset, rows)
+	intercepts, w := make([]float64, len(fits)), arena.Scratch(len(fits), len(columns))
 	for k, fit := range fits {
-		all[k] = links.Row(k)
-		for i := range all[k] {
-			all[k][i] += fit.Intercept + vec.At(offset, i, 0)
+		intercepts[k] = fit.Intercept
+		for at, j := range fit.Columns {
+			w.Row(k)[place[j]-1] = fit.Coefficients[at]
 		}
 	}
-	return all
+	if len(columns) > 0 {
+		w.Push()
+		x.Times(links, w.Resident, columns, rows)
+	}
+	d.Combine(device.Combine{Dst: links, Table: arena.Share(device.Of(intercepts, len(fits))), Terms: device.Terms{
+		{Src: links, Scale: float64(min(1, len(columns)))},
+		{Src: vec.Resident(&arena, vec.Filled(links.Cols, 1)).Repeated(), Scale: 1, Times: device.Col(0)},
+		{Src: arena.Share(vec.Row(vec.Pick(p.Offset, rows))).Repeated(), Scale: 1},
+	}})
 }

@@ -72,8 +72,8 @@ func (s *Sample) fitNull(d device.Device, index int, slopes device.Matrix) (t *T
 	if p.Loss.Profiled {
 		t.Intercepts = null.Intercepts(0)
 	}
-	if hazard, is := t.Loss.(loss.Hazard); is {
-		t.Baseline = hazard.Baseline(null.Point(0))
+	if _, is := t.Loss.(loss.Hazard); is {
+		t.Baseline = null.Baseline(0)
 	}
 	if !vec.Finite(t.NullLoss) || extent > 0 && extent < 1/loss.Largest {
 		return nil, errors.New("the target or the offset is too large or too small to square: change its units")
