@@ -5,7 +5,6 @@ package tensorops
 import (
 	"cmp"
 	"fmt"
-	"os"
 	"runtime"
 	"strconv"
 	"strings"
@@ -13,18 +12,6 @@ import (
 
 	"github.com/resolvent-solver/resolvent/kernels"
 	"github.com/resolvent-solver/resolvent/tensorops/internal/cpu"
-)
-
-// These decide whether a job repays a GPU. They are on paper, since none has been timed.
-const (
-	// threadFlops is how many of a job's operations a host thread does in a second.
-	threadFlops = 4e10
-	// startSeconds is for the driver, the context, cuBLAS and the self-check.
-	startSeconds = 1.0
-	// uploadRate is the bytes a second that are packed and sent.
-	uploadRate = 5e9
-	// gpuShare is the part of the host's time that a GPU still takes.
-	gpuShare = 1.0 / 3
 )
 
 // Options choose the hardware. The zero value lets the engine choose.
@@ -49,11 +36,12 @@ type Engine struct {
 	options Options
 	gpus    *fleet // nil if only the CPU may be used
 	insists bool   // on a GPU
-	// A job goes to a GPU from so many flops, and so many more for each of its bytes.
-	threshold, perByte float64
+	// threshold, unless it is negative, is the flops from which a job goes to a GPU, whatever the estimates say.
+	threshold float64
 
-	mutex sync.Mutex
-	idle  map[int][]*cpu.Engine // by number of threads
+	mutex   sync.Mutex
+	idle    map[int][]*cpu.Engine // by number of threads
+	forgone float64               // the seconds that a GPU would have saved so far, or has
 
 	noting sync.Mutex
 	noted  map[string]bool
@@ -77,7 +65,7 @@ func Open(options Options) (*Engine, error) {
 	case "cpu":
 	case "auto":
 		e.gpus = newFleet(anyGPU, e.note)
-		e.threshold, e.perByte, err = autoThreshold(options.Threads)
+		e.threshold, err = givenThreshold()
 	default:
 		var ordinal int
 		ordinal, err = parseOrdinal(name)
@@ -103,19 +91,6 @@ func parseOrdinal(name string) (int, error) {
 		return 0, fmt.Errorf("the device is %q: it must be auto, cpu, cuda or cuda:N", name)
 	}
 	return int(ordinal), nil
-}
-
-func autoThreshold(threads int) (flops, perByte float64, err error) {
-	text := strings.TrimSpace(os.Getenv("RESOLVENT_GPU_FLOPS"))
-	if text == "" {
-		toSaveASecond := threadFlops * float64(threads) / (1 - gpuShare)
-		return startSeconds * toSaveASecond, toSaveASecond / uploadRate, nil
-	}
-	flops, err = strconv.ParseFloat(text, 64)
-	if err != nil || !(flops >= 0) {
-		return 0, 0, fmt.Errorf("RESOLVENT_GPU_FLOPS is %q: it must be a number that is not negative", text)
-	}
-	return flops, 0, nil
 }
 
 var defaultEngine = sync.OnceValues(func() (*Engine, error) { return Open(Options{}) })

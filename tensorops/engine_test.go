@@ -82,14 +82,26 @@ func TestDeviceNames(t *testing.T) {
 func TestAutoUsesAGPUForLargeWork(t *testing.T) {
 	cudatest.Use(t, "")
 	u := mustOpen(t, "auto")
-	u.expect(t, large, "cuda/")
-	u.expect(t, device.Work{Flops: 1e6}, "cpu/")
-	// These take the host 0.3 s, and 3 s of which an upload would take 2.
 	second := threadFlops * float64(u.Threads())
-	u.expect(t, device.Work{Flops: 0.3 * second}, "cpu/")
-	u.expect(t, device.Work{Flops: 3 * second, Bytes: 2 * uploadRate}, "cpu/")
-	u.expect(t, device.Work{Flops: 3 * second}, "cuda/")
+	u.expect(t, device.Work{Flops: 0.5 * second}, "cpu/")
+	u.expect(t, device.Work{Flops: 3 * second, Optional: 3 * device.BusRate}, "cpu/")
+	u.expect(t, device.Work{Flops: 3 * second, Load: device.Load{Launches: 1e6}}, "cpu/")
+	u.expect(t, device.Work{Flops: 3 * second, Load: device.Load{Span: 1e9}}, "cpu/")
+	// With the first, this has repaid the start.
+	u.expect(t, device.Work{Flops: 0.7 * second}, "cuda/")
+	u.expect(t, device.Work{Flops: 0.1 * second}, "cuda/")
+	u.expect(t, device.Work{Flops: 1e6}, "cpu/")
 	mustOpen(t, "cuda").expect(t, device.Work{}, "cuda/")
+}
+
+func TestAutoKnowsThatAConsumerCardIsSlowInFloat64(t *testing.T) {
+	for settings, want := range map[string]string{"": "cuda/", "slowdown=64": "cpu/"} {
+		t.Run(settings, func(t *testing.T) {
+			cudatest.Emulate(t, settings)
+			u := mustOpen(t, "auto")
+			u.expect(t, device.Work{Flops: 3 * threadFlops * float64(u.Threads()), Load: device.Load{Flops: [2]float64{device.Float64: 2e12}}}, want)
+		})
+	}
 }
 
 func TestDriverIsLeftAloneUnlessNeeded(t *testing.T) {

@@ -84,6 +84,11 @@ func (f *fleet) usable() (count int, reason error) {
 	return count, reason
 }
 
+// slowestCard returns what stands for the GPUs in an estimate. If there are none, running the job will say why.
+func (f *fleet) slowestCard() device.Card {
+	return device.CardFor(f.find() == nil && slices.ContainsFunc(f.members, func(m *member) bool { return m.gpu.PrefersFloat32() }))
+}
+
 // run gives a job to the first GPU that is free and fit for it, and returns the
 // job's result. A failure means that none was fit, or that it broke down.
 func (f *fleet) run(work device.Work, pool *parallel.Pool, job func(device.Device) error) (result, failure error) {

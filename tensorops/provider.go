@@ -18,15 +18,11 @@ func (p provider) GPUs(work device.Work) int {
 	if e == nil {
 		e, _ = defaultEngine()
 	}
-	if e == nil || !e.worthGPU(work) || whyHostOnly(work) != "" {
+	if e == nil || !e.worthGPU(work, false) || whyHostOnly(work) != "" {
 		return 0
 	}
 	count, _ := e.gpus.usable()
 	return count
-}
-
-func (e *Engine) worthGPU(work device.Work) bool {
-	return e.gpus != nil && work.Flops >= e.threshold+e.perByte*float64(work.Bytes+work.Optional)
 }
 
 // whyHostOnly says what keeps a job off the GPU, or returns nothing.
@@ -49,7 +45,7 @@ func (p provider) Run(work device.Work, job func(device.Device) error) error {
 	host, giveBack := e.borrowHost(work.Threads)
 	defer giveBack()
 	switch reason := whyHostOnly(work); {
-	case !e.worthGPU(work):
+	case !e.worthGPU(work, reason == ""):
 	case reason == "":
 		result, failure := e.gpus.run(work, host.Pool(), job)
 		if failure == nil {

@@ -26,12 +26,12 @@ func (s *session) jobs() error {
 		s.Skipped = append(s.Skipped, "the large jobs: there is too little memory")
 		return nil
 	}
-	for _, job := range s.largeFits() {
+	for _, job := range s.largeFits(1) {
 		if err := s.recordJob(job, fitsPerSecond); err != nil {
 			return err
 		}
 	}
-	for _, job := range s.largeImages() {
+	for _, job := range s.largeImages(1) {
 		if err := s.recordJob(job, megapixels); err != nil {
 			return err
 		}
@@ -61,8 +61,10 @@ func (s *session) recordJob(job job, unit string) error {
 	return err
 }
 
-func (s *session) largeFits() []job {
+// largeFits has each side divided by shrink.
+func (s *session) largeFits(shrink int) []job {
 	fit := func(name string, design datasets.Design, folds int) job {
+		design.Rows, design.Cols, design.Nonzero = design.Rows/shrink, design.Cols/shrink, design.Nonzero/shrink
 		if s.Quick {
 			design.Rows, design.Cols, design.Nonzero, design.PerRow = 60, 20, 4, min(design.PerRow, 4)
 		}
@@ -93,9 +95,10 @@ func (s *session) largeFits() []job {
 	}
 }
 
-func (s *session) largeImages() []job {
+func (s *session) largeImages(shrink int) []job {
 	const sigma = 0.05
 	image := func(name, kind string, depth, side int, model denoise.Model) job {
+		depth, side = max(1, depth/shrink), side/shrink
 		if s.Quick {
 			depth, side = min(depth, 16), 24
 		}

@@ -1,6 +1,8 @@
 package cudatest
 
 import (
+	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"os"
@@ -30,13 +32,13 @@ func libraries(t testing.TB) string {
 	root := testenv.Root(t)
 	own, kernels := filepath.Join(root, "internal", "cudatest", "testdata"), filepath.Join(root, "kernels", "cuda")
 	hash, unit := sha256.New(), "#include \"kernels.h\"\nnamespace {\n"
-	for _, folder := range []string{own, kernels} {
+	for _, folder := range []string{filepath.Dir(own), own, kernels} {
 		files, err := os.ReadDir(folder)
 		if err != nil {
 			t.Fatal(err)
 		}
 		for _, file := range files {
-			if folder == kernels && !strings.Contains(file.Name(), ".cu") {
+			if file.IsDir() || folder == kernels && !strings.Contains(file.Name(), ".cu") {
 				continue
 			}
 			text, err := os.ReadFile(filepath.Join(folder, file.Name()))
@@ -80,6 +82,9 @@ func compile(folder, own, kernels, unit string) error {
 		}
 		return nil
 	}
+	if err := copyUnrolled(filepath.Join(work, "unrolled"), kernels); err != nil {
+		return err
+	}
 	var objects errgroup.Group
 	fused := "-mno-fma"
 	if cpu.X86.HasFMA {
@@ -88,7 +93,7 @@ func compile(folder, own, kernels, unit string) error {
 	for _, bits := range []string{"32", "64"} {
 		objects.Go(func() error { return run("-O2", fused, "-c", "-DPRECISION="+bits, "-o", bits+".o", "-x", "c++", "-") })
 		objects.Go(func() error {
-			return run("-O1", "-DCOUNTING", "-fsanitize-coverage=trace-pc", "-c", "-DPRECISION="+bits, "-o", "counting"+bits+".o", "-x", "c++", "-")
+			return run("-O2", "-iquote", "unrolled", "-DCOUNTING", "-fsanitize-coverage=trace-pc", "-c", "-DPRECISION="+bits, "-o", "counting"+bits+".o", "-x", "c++", "-")
 		})
 	}
 	objects.Go(func() error {
@@ -109,4 +114,16 @@ func compile(folder, own, kernels, unit string) error {
 		return err
 	}
 	return os.Rename(work, folder)
+}
+
+// copyUnrolled copies the kernels with g++'s spelling of a pragma. A loop that a GPU runs unrolled then counts as one step.
+func copyUnrolled(folder, kernels string) error {
+	sources, _ := filepath.Glob(filepath.Join(kernels, "*.cu*"))
+	err := os.Mkdir(folder, 0o777)
+	for _, source := range sources {
+		text, failure := os.ReadFile(source)
+		text = bytes.ReplaceAll(text, []byte("#pragma unroll\n"), []byte("#pragma GCC unroll 16\n"))
+		err = cmp.Or(err, failure, os.WriteFile(filepath.Join(folder, filepath.Base(source)), text, 0o666))
+	}
+	return err
 }

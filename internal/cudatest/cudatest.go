@@ -25,15 +25,21 @@
 //	quiet            do not print violations
 //
 // The counters are calls, operations (on a stream), launches, uploads, downloads,
-// bytesUp, bytesDown, waits, allocations, peak (of bytes allocated), contexts,
+// bytesUp, bytesDown, waits, allocations, peak (of bytes allocated), contexts, streams,
 // violations, gemm, syrk, and each kernel's name. With counting there are also steps
 // (basic blocks, over all threads), touched (bytes of global memory, cached or not),
 // span (the steps of each launch's slowest block, summed) and span.NAME for each kernel.
 package cudatest
 
 import (
+	"cmp"
+	"io/fs"
 	"os"
+	"slices"
+	"strings"
 	"testing"
+
+	kernels "github.com/resolvent-solver/resolvent/kernels/cuda"
 )
 
 // WithBLAS is the setting under which cuBLAS loads.
@@ -91,4 +97,26 @@ func Emulate(t testing.TB, settings string) *Driver {
 func (d *Driver) Take(name string) int64 {
 	defer d.Set("zero=" + name)
 	return d.Count(name)
+}
+
+// A Span is that of all the launches of a kernel.
+type Span struct {
+	Kernel string
+	Steps  int64
+}
+
+// TakeSpans is Take for the span of each kernel that has one, from the longest down.
+func (d *Driver) TakeSpans() (spans []Span) {
+	modules, _ := fs.Glob(kernels.PTX(), "ptx/*.ptx")
+	for _, module := range modules {
+		text, _ := fs.ReadFile(kernels.PTX(), module)
+		for _, entry := range strings.Split(string(text), ".entry ")[1:] {
+			name, _, _ := strings.Cut(entry, "(")
+			if steps := d.Take("span." + name); steps > 0 {
+				spans = append(spans, Span{name, steps})
+			}
+		}
+	}
+	slices.SortFunc(spans, func(a, b Span) int { return cmp.Compare(b.Steps, a.Steps) })
+	return spans
 }

@@ -55,7 +55,7 @@ type Device interface {
 	// Mirror copies the lower triangle of a square matrix over the upper one.
 	Mirror(Matrix)
 	// InvertBlock inverts in place a symmetric positive definite matrix of
-	// order up to MaxBlock. Any other matrix gives NaN.
+	// order up to BlockOrder. Any other matrix gives NaN.
 	InvertBlock(Matrix)
 	SparseProduct(SparseProduct)
 
@@ -65,7 +65,10 @@ type Device interface {
 }
 
 // Traffic counts what a GPU has been asked to do.
-type Traffic struct{ Launches, Waits, BytesUp, BytesDown int64 }
+type Traffic struct {
+	Launches, Waits, BytesUp, BytesDown int64
+	Flops                               [2]int64 // of dense products, by Kind
+}
 
 // A Counter is a Device that keeps such counts, from when it was opened.
 type Counter interface {
@@ -76,12 +79,13 @@ type Counter interface {
 
 // Plus returns the sum of two counts.
 func (t Traffic) Plus(o Traffic) Traffic {
-	return Traffic{t.Launches + o.Launches, t.Waits + o.Waits, t.BytesUp + o.BytesUp, t.BytesDown + o.BytesDown}
+	return Traffic{t.Launches + o.Launches, t.Waits + o.Waits, t.BytesUp + o.BytesUp, t.BytesDown + o.BytesDown, [2]int64{t.Flops[0] + o.Flops[0], t.Flops[1] + o.Flops[1]}}
 }
 
 // Work describes a job, so that a device can be chosen for it.
 type Work struct {
-	Flops    float64 // a rough count for the whole job
+	Flops    float64 // what dense products would do on the host in the time of the whole job
+	Load     Load    // what it would ask of a GPU, apart from the upload; by default a byte for each of those
 	Bytes    int64   // what must be resident at once
 	Optional int64   // more, that goes up if it fits
 	HostOnly string  // if set, why the job can only run on the host

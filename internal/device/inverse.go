@@ -1,10 +1,18 @@
 package device
 
-// MaxBlock is the largest order that InvertBlock accepts.
+// MaxBlock is the largest order that InvertBlock accepts on the host.
 const MaxBlock = 32
 
 // panel is the width of the outer elimination, wide enough for products to run at full speed.
 const panel = 4 * MaxBlock
+
+// BlockOrder returns the largest order that a device's InvertBlock accepts. A GPU takes a whole panel, which spares it some forty launches.
+func BlockOrder(d Device) int {
+	if d.OnHost() {
+		return MaxBlock
+	}
+	return panel
+}
 
 // InverseScratch returns the entries of scratch that Invert needs at order n.
 func InverseScratch(n int) int { return 2*panel*n + 2*MaxBlock*panel }
@@ -16,7 +24,7 @@ func InverseScratch(n int) int { return 2*panel*n + 2*MaxBlock*panel }
 // worth that: each later solve is one product, for any number of lanes.
 func Invert(d Device, a, scratch Matrix) {
 	n := a.Rows
-	if n <= MaxBlock {
+	if n <= BlockOrder(d) {
 		d.Mirror(a)
 		d.InvertBlock(a)
 		return
@@ -48,6 +56,14 @@ func Invert(d Device, a, scratch Matrix) {
 	}
 	d.Mirror(a)
 	d.Combine(Combine{Dst: a, Terms: Terms{{Src: a, Scale: -1}}})
+}
+
+// InverseLoad is what Invert asks of a GPU, after a product of that depth has formed the matrix. The pivots come in turn.
+func InverseLoad(d Device, order, depth float64) Load {
+	const launchesPerPanel, stepsPerPivot = 12, 10
+	l := Load{Launches: launchesPerPanel * order / panel, Span: stepsPerPivot * order, Bytes: 8 * order * order * order / panel}
+	l.Flops[usualKind(d)] = order * order * (order + depth)
+	return l
 }
 
 // AddToDiagonal adds a multiple of the identity to a square matrix.

@@ -33,34 +33,68 @@ struct Span {
       : first(atLeast<int>(at - g.reach[axis], 0)), count(atMost<int>(at + g.reach[axis], g.lastCorner(axis)) - first + 1) {}
 };
 
-// The threads share out the distances. A candidate is then a member if few enough come before it, which also gives its place.
+// A Match is a candidate and its squared distance. The earlier of two that are as near comes first.
+struct Match {
+  Real square;
+  int number;
+
+  INLINE bool operator<(const Match &other) const { return (square < other.square) | ((square == other.square) & (number < other.number)); }
+};
+
+// The threads share out the distances. The candidates fall into classes, and no member comes after the firsts of groupOrder of those.
+// Each of the few that are left is a member if few enough come before it, which also gives its place. The block has maxThreads.
 KERNEL(matchPatches, PatchGrid grid, View<Real> guide, View<int> members) {
+  struct alignas(2 * sizeof(Real)) Sample { Real value; int offset; };
   __shared__ Real squares[mostCandidates];
-  __shared__ int offsets[mostSamples];
-  const int area = grid.area(), others = members.cols - 1;
-  for (int s = threadIdx.x; s < area; s += blockDim.x) offsets[s] = grid.offset(s);
+  __shared__ Sample samples[mostSamples];
+  constexpr int classes = 2 * groupOrder;
+  __shared__ Match firsts[maxThreads], bound;
+  __shared__ short left[mostCandidates];
+  __shared__ int leftCount;
+  const int area = grid.area(), others = members.cols - 1, t = threadIdx.x, offset = t < area ? grid.offset(t) : 0;
+  const Real infinity = __longlong_as_double(0x7ffLL << 52);
   for (Index group : blocksAcross(members.rows)) {
     const Place at = grid.reference(group);
     const Span planes(grid, 0, at.plane), rows(grid, 1, at.row), cols(grid, 2, at.col);
     const int reference = grid.index(at), first = grid.index({planes.first, rows.first, cols.first}), count = planes.count * rows.count * cols.count;
     const auto corner = [&](int k) { return first + grid.index(PatchGrid::within(k, rows.count, cols.count)); };
-    if (threadIdx.x <= others) members(group, threadIdx.x) = -1;
+    if (t <= others) members(group, t) = -1;
+    if (t < area) samples[t] = {guide[reference + offset], offset};
     __syncthreads();
-    for (int k = threadIdx.x; k < count; k += blockDim.x) {
+    Match best{infinity, mostCandidates + t};
+    for (int k = t; k < count; k += maxThreads) {
       const int candidate = corner(k);
       Real sum = 0;
       for (int s = 0; s < area; s++) {
-        const Real gap = guide[reference + offsets[s]] - guide[candidate + offsets[s]];
+        const Sample sample = samples[s];
+        const Real gap = sample.value - guide[candidate + sample.offset];
         sum += gap * gap;
       }
-      squares[k] = candidate == reference ? -1 : sum;
+      squares[k] = candidate == reference ? -1 : bounded(sum) ? sum : infinity;
+      if (Match{squares[k], k} < best) best = {squares[k], k};
+    }
+    firsts[t] = best;
+    if (t == 0) leftCount = 0;
+    __syncthreads();
+    for (int other = t + classes; t < classes && other < maxThreads; other += classes)
+      if (firsts[other] < firsts[t]) firsts[t] = firsts[other];
+    __syncthreads();
+    if (t < classes) {
+      int rank = 0;
+      for (int other = 0; other < classes; other++) rank += firsts[other] < firsts[t];
+      if (rank == groupOrder - 1) bound = firsts[t];
     }
     __syncthreads();
-    for (int k = threadIdx.x; k < count; k += blockDim.x) {
+    for (int k = t; k < count; k += maxThreads)
+      if (!(bound < Match{squares[k], k}) && squares[k] < infinity) left[atomicAdd(&leftCount, 1)] = k;
+    __syncthreads();
+    for (int i = t; i < leftCount; i += maxThreads) {
+      const Match own{squares[left[i]], left[i]};
       int rank = 0;
-      for (int j = 0; j < count && rank <= others; j++) rank += squares[j] < squares[k] || (squares[j] == squares[k] && j < k);
-      if (rank <= others && bounded(squares[k])) members(group, rank) = corner(k);
+      for (int j = 0; j < leftCount && rank <= others; j++) rank += Match{squares[left[j]], left[j]} < own;
+      if (rank <= others) members(group, rank) = corner(own.number);
     }
+    __syncthreads();
   }
 }
 

@@ -25,6 +25,7 @@ constexpr int bundleLanes = 8;
 // Most kernels wait for memory, so they keep to the registers that let several blocks share a multiprocessor.
 #define KERNEL(...) BOUNDED(3, __VA_ARGS__)
 #define LARGE_KERNEL(...) BOUNDED(2, __VA_ARGS__)
+#define LONE_KERNEL(...) BOUNDED(1, __VA_ARGS__)
 #define INLINE __device__ __forceinline__
 #define CHECK_EXTENT
 #define CHECK_ENTRY(i, j)

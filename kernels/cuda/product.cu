@@ -118,22 +118,49 @@ KERNEL(addProducts, Target target) {
     }
 }
 
-// Gauss–Jordan elimination by one block, on a matrix of order up to device.MaxBlock.
-// Each elimination reads one copy and writes the other.
-KERNEL(invertBlock, View<Real> a) {
-  constexpr int maxOrder = 32;
-  __shared__ Real copies[2][maxOrder][maxOrder + 1];
-  const int n = a.rows, j = threadIdx.x % maxOrder;
-  const Range myRows{Index(threadIdx.x / maxOrder), j < n ? n : 0, Index(blockDim.x / maxOrder)};
-  for (Index i : myRows) copies[0][i][j] = a(i, j);
-  for (int k = 0; k < n; k++) {
-    __syncthreads();
-    const auto &old = copies[k % 2];
-    const Real inverse = old[k][k] > 0 ? 1 / old[k][k] : Real(nan(""));
-    for (Index i : myRows) {
-      const Real inPivotRow = j == k ? inverse : old[k][j] * inverse;
-      copies[(k + 1) % 2][i][j] = i == k ? inPivotRow : (j == k ? Real(0) : old[i][j]) - old[i][k] * inPivotRow;
+// Gauss–Jordan elimination by one block, in its registers. A thread has every threadsPerSide-th row and column, so that it knows where a pivot's are.
+template <int each> INLINE void invertInRegisters(const View<Real> &a) {
+  __shared__ Real pivotRows[2][each * threadsPerSide], pivotCols[2][each * threadsPerSide], pivots[2];
+  const int n = a.rows, row = threadIdx.x / threadsPerSide, col = threadIdx.x % threadsPerSide;
+  Real own[each][each];
+  const auto inside = [&](int r, int c) { return row + r * threadsPerSide < n && col + c * threadsPerSide < n; };
+#pragma unroll
+  for (int r = 0; r < each; r++)
+#pragma unroll
+    for (int c = 0; c < each; c++) own[r][c] = inside(r, c) ? a(row + r * threadsPerSide, col + c * threadsPerSide) : 0;
+#pragma unroll
+  for (int p = 0; p < each; p++)
+#pragma unroll 1
+    for (int k = 0; k < atMost(threadsPerSide, n - p * threadsPerSide); k++) {
+      auto &pivotRow = pivotRows[k % 2], &pivotCol = pivotCols[k % 2];
+      if (row == k)
+#pragma unroll
+        for (int c = 0; c < each; c++) pivotRow[col + c * threadsPerSide] = own[p][c], own[p][c] = 0;
+      // The pivot's own row and column are cleared, and the same update then fills them in.
+      if (col == k) {
+#pragma unroll
+        for (int r = 0; r < each; r++) pivotCol[row + r * threadsPerSide] = own[r][p], own[r][p] = 0;
+        if (row == k) pivots[k % 2] = pivotRow[col + p * threadsPerSide], pivotRow[col + p * threadsPerSide] = 1, pivotCol[row + p * threadsPerSide] = -1;
+      }
+      __syncthreads();
+      const Real inverse = pivots[k % 2] > 0 ? 1 / pivots[k % 2] : Real(nan(""));
+#pragma unroll
+      for (int c = 0; c < each; c++) {
+        const Real top = pivotRow[col + c * threadsPerSide] * inverse;
+#pragma unroll
+        for (int r = 0; r < each; r++) own[r][c] -= pivotCol[row + r * threadsPerSide] * top;
+      }
     }
-  }
-  for (Index i : myRows) a(i, j) = copies[n % 2][i][j];
+#pragma unroll
+  for (int r = 0; r < each; r++)
+#pragma unroll
+    for (int c = 0; c < each; c++)
+      if (inside(r, c)) a(row + r * threadsPerSide, col + c * threadsPerSide) = own[r][c];
+}
+
+// The order is at most device.BlockOrder.
+LONE_KERNEL(invertBlock, View<Real> a) {
+  if (a.rows <= 2 * threadsPerSide) invertInRegisters<2>(a);
+  else if (a.rows <= 4 * threadsPerSide) invertInRegisters<4>(a);
+  else invertInRegisters<8>(a);
 }

@@ -212,6 +212,9 @@ func TestCUDAFoldsAndResamplesWaitTogether(t *testing.T) {
 			}
 		}
 	}
+	if streams := driver.Count("streams"); streams != 1+8 {
+		t.Errorf("%d streams were made, where the driver has 8 connections for those that run at once", streams)
+	}
 }
 
 // Resamples that a failure or want of memory has cut short are done again, and none is counted twice.

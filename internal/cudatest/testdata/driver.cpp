@@ -269,7 +269,7 @@ CUresult cuCtxPopCurrent(CUcontext *popped) {
 CUresult cuStreamCreate(CUstream *stream, unsigned flags) {
   IN_CONTEXT;
   if (flags > CU_STREAM_NON_BLOCKING) return refuse(CUDA_ERROR_INVALID_VALUE, "unknown flags for a stream");
-  return context->streams.insert(*stream = new CUstream_st), CUDA_SUCCESS;
+  return count("streams"), context->streams.insert(*stream = new CUstream_st), CUDA_SUCCESS;
 }
 
 CUresult cuStreamSynchronize(CUstream stream) {

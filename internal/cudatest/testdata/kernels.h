@@ -33,6 +33,7 @@ using std::copysign, std::exp, std::expm1, std::fabs, std::llrint, std::log, std
   const bool name##Registered = enrol(#name, name); \
   void name(__VA_ARGS__)
 #define LARGE_KERNEL KERNEL
+#define LONE_KERNEL KERNEL
 
 namespace {
 

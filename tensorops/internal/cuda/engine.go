@@ -2,6 +2,7 @@ package cuda
 
 import (
 	"runtime"
+	"slices"
 	"time"
 	"unsafe"
 
@@ -15,6 +16,7 @@ type Engine struct {
 	gpu             *GPU
 	api             api
 	context, stream uintptr
+	ownsStream      bool
 	pool            *parallel.Pool
 	failure         error
 	busy            bool // the stream may have work that has not been waited for
@@ -26,7 +28,7 @@ type Engine struct {
 	traffic device.Traffic
 	profile *device.Profile
 
-	// The engine that a job was given has helpers, each a further stream. While a helper runs, it belongs to a streamGroup.
+	// The engine that a job was given has helpers, on further streams. While a helper runs, it belongs to a streamGroup.
 	helpers     []*Engine
 	streamGroup *streamGroup
 
@@ -51,19 +53,22 @@ var _ interface {
 } = (*Engine)(nil)
 
 // Open returns an engine, which the caller closes.
-func Open(gpu *GPU) (*Engine, error) { return openWith(gpu, stagingBytes) }
+func Open(gpu *GPU) (*Engine, error) { return openWith(gpu, stagingBytes, 0) }
 
-func openWith(gpu *GPU, ring int) (*Engine, error) {
+// openWith makes a stream unless it is given one, which must outlive the engine.
+func openWith(gpu *GPU, ring int, stream uintptr) (*Engine, error) {
 	if gpu.Unusable != nil {
 		return nil, gpu.Unusable
 	}
-	e := &Engine{gpu: gpu, api: gpu.api, blocks: newBlocks(), launcher: newLauncher(), staging: staging{ring: ring}}
+	e := &Engine{gpu: gpu, api: gpu.api, stream: stream, ownsStream: stream == 0, blocks: newBlocks(), launcher: newLauncher(), staging: staging{ring: ring}}
 	if err := e.api.call(cuDevicePrimaryCtxRetain, uintptr(unsafe.Pointer(&e.context)), uintptr(gpu.handle)); err != nil {
 		return nil, err
 	}
 	if e.enter() {
 		const nonBlocking = 1 // never waits for the default stream of other code in the process
-		e.fail(e.api.call(cuStreamCreate, uintptr(unsafe.Pointer(&e.stream)), nonBlocking))
+		if e.ownsStream {
+			e.fail(e.api.call(cuStreamCreate, uintptr(unsafe.Pointer(&e.stream)), nonBlocking))
+		}
 		e.fail(e.api.call(cuMemHostAlloc, uintptr(unsafe.Pointer(&e.pinned)), uintptr(ring), 0))
 		e.leave()
 	}
@@ -85,7 +90,7 @@ func (g *GPU) Start() error {
 
 // Close frees everything. It goes on past errors, which a lost context gives for every call.
 func (e *Engine) Close() {
-	for _, helper := range e.helpers {
+	for _, helper := range slices.Backward(e.helpers) {
 		helper.Close()
 	}
 	e.failure, e.helpers = nil, nil
@@ -102,7 +107,7 @@ func (e *Engine) Close() {
 		if e.pinned != nil {
 			e.api.try(cuMemFreeHost, uintptr(e.pinned))
 		}
-		if e.stream != 0 {
+		if e.stream != 0 && e.ownsStream {
 			e.api.try(cuStreamDestroy, e.stream)
 		}
 		e.leave()

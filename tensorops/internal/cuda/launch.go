@@ -33,6 +33,9 @@ func byRows(rows, cols int) grid {
 	return grid{min(ceilDiv(cols, threads*perThread), maxParts), rows, threads}
 }
 
+// byCostlyRows is byRows for a kernel that has enough to do with one entry to a thread.
+func byCostlyRows(rows, cols int) grid { return byRows(rows, perThread*cols) }
+
 func ceilDiv(a, b int) int { return (a + b - 1) / b }
 
 // powerOfTwo rounds n up, within limits that are powers of two.

@@ -23,9 +23,6 @@ func (e *Engine) Loss(op device.Loss) {
 	e.finishSums(s, lanes)
 }
 
-// byCostlyRows is byRows for a kernel that has enough to do with one entry to a thread.
-func byCostlyRows(rows, cols int) grid { return byRows(rows, perThread*cols) }
-
 func (e *Engine) Softmax(op device.Softmax) {
 	if !e.enter() {
 		return

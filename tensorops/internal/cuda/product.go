@@ -27,6 +27,7 @@ func (e *Engine) Product(op device.Product) {
 	if op.TransA {
 		depth = op.A.Rows
 	}
+	e.traffic.Flops[op.Dst.Kind] += int64(lanes.count) * int64(op.Dst.Cols) * int64(depth) * int64(2-flag(op.Lower))
 	if e.productByBLAS(op, depth) {
 		return
 	}

@@ -11,8 +11,8 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 )
 
-// maxStreams is the most queues of work that a GPU keeps apart.
-const maxStreams = 32
+// maxStreams is the queues of work that the driver keeps apart by default. Further helpers share those, and still save waits.
+const maxStreams, maxHelpers = 8, 32
 
 // A streamGroup is helpers that run at once. They wait for the GPU together: the last to arrive
 // does it for all, and the others sleep where each would have kept a core polling.
@@ -64,7 +64,7 @@ func (e *Engine) Together(count int, bytesEach int64, job func(stream device.Dev
 	if err := e.Sync(); err != nil {
 		return err
 	}
-	helpers := e.recruit(int(min(int64(count), maxStreams, capacity/max(1, bytesEach))))
+	helpers := e.recruit(int(min(int64(count), maxHelpers, capacity/max(1, bytesEach))))
 	if len(helpers) < 2 {
 		return nil
 	}
@@ -98,7 +98,11 @@ func (e *Engine) Together(count int, bytesEach int64, job func(stream device.Dev
 // recruit returns at most so many helpers. They use the engine's kernels, and no cuBLAS, whose handles are slow to make.
 func (e *Engine) recruit(count int) []*Engine {
 	for count > 1 && len(e.helpers) < count {
-		helper, err := openWith(e.gpu, pieceBytes)
+		var stream uintptr
+		if len(e.helpers) >= maxStreams {
+			stream = e.helpers[len(e.helpers)%maxStreams].stream
+		}
+		helper, err := openWith(e.gpu, pieceBytes, stream)
 		if err != nil {
 			break
 		}

@@ -32,19 +32,23 @@ func (h *Hessian) cheapest() (kind formKind, best float64) {
 	}
 	kind, largest := iterativeForm, h.largestOrder()
 	best, _ = (&iterative{c, cgSteps}).costs()
-	// A GPU could do so many for each lane while it starts one kernel.
-	launch := 0.0
-	if !c.device.OnHost() {
-		launch = 1e6
+	launch := device.InEntries(c.device, device.Load{Launches: 1})
+	// factor is that of forming a matrix and inverting it. A GPU solves for all the lanes in the time of one.
+	factor := func(order, depth float64) float64 {
+		const lanes = 16
+		if c.device.OnHost() {
+			return order * order * (order + depth)
+		}
+		return lanes * device.InEntries(c.device, device.InverseLoad(c.device, order, depth))
 	}
 	// Those costs hold where a fit needs no more steps than this without a factor.
 	const usualSteps = 40
 	best = inexactness * max(1, h.Steps/usualSteps) * (best + 9*cgSteps*launch)
 	_, plain := c.block.(design.Plain)
-	if cost := 2*c.block.Cost() + n*n + n*n*(n+m)/shared + 4*launch; cost < best && n <= largest && plain {
+	if cost := 2*c.block.Cost() + n*n + factor(n, m)/shared + 4*launch; cost < best && n <= largest && plain {
 		kind, best = woodburyForm, cost
 	}
-	if cost := m*m + m*m*m/bordered; cost < best && m <= largest {
+	if cost := m*m + factor(m, 0)/bordered + launch; cost < best && m <= largest {
 		kind, best = explicitForm, cost
 	}
 	return kind, best

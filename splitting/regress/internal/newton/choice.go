@@ -1,6 +1,7 @@
 package newton
 
 import (
+	"math"
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
@@ -18,8 +19,8 @@ const (
 	manyEpochs = 60
 	// shortRows is the mean length of the rows up to which a sparse Gram matrix is worth forming, for a path of manyLevels.
 	shortRows, manyLevels = 16, 16
-	// launchCost is what a GPU could multiply while it starts the kernels of one stage.
-	launchCost = 2e7
+	// A GPU launches about so many kernels for a stage of an epoch, for the rest of an iteration of splitting, and to evaluate the loss.
+	stageLaunches, iterationLaunches, evaluationLaunches = 3, 4, 12
 	// fewCoefficients of several predictors are always factored, which costs less than setting up their auxiliary variables.
 	fewCoefficients = 200
 	// polishCost is about that of polishing a lane's worst coefficients.
@@ -142,15 +143,21 @@ func (c *Choice) estimate(series *Series, count int) {
 	}
 	// A bundle costs the same however few of its lanes are used.
 	c.perEpoch /= min(lanes, arith.BundleLanes)
+	launch, stages := device.InEntries(c.data.Device, device.Load{Launches: 1}), 0.0
 	if !onHost {
-		c.perEpoch += launchCost * float64(len(c.block().Stages())) / lanes
+		// An entry is read twice, with its rows' bundles, and a coordinate once.
+		const entryBytes, coordinateBytes = 180, 4 * arith.CoordinateEntries
+		c.perEpoch = device.InEntries(c.data.Device, device.Load{Bytes: math.Ceil(lanes/arith.BundleLanes) * (entryBytes*entries + coordinateBytes*m)})
+		stages = float64(len(c.block().Stages()) - 1)
 	}
-	evaluation, gram := 2*c.hessian.Block().Cost()+40*n, 30*(entries+entries*entries/n)/lanes
+	evaluation, gram := 2*c.hessian.Block().Cost()+40*n+evaluationLaunches*launch, 30*(entries+entries*entries/n)/lanes
 	solve, exact := c.hessian.LeastCost()
+	solve += iterationLaunches * launch
 	c.overhead, c.bySplitting, c.inexact = 2.5*evaluation, exactIterations*solve+gram/3, !exact && onHost
 	if c.sparseGram != nil {
 		c.perEpoch, c.overhead = c.perEpoch*float64(c.sparseGram.Z.Values.Cols)/(3*entries+1), 0
 	}
+	c.perEpoch += stageLaunches * stages * launch
 	if !c.data.Quadratic() {
 		// A Hessian that the lanes share is a worse guide, and needs more rounds.
 		c.overhead, c.bySplitting = 4*evaluation, 2*(exactIterations*solve+gram)+7*evaluation

@@ -1,0 +1,57 @@
+package tensorops
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/resolvent-solver/resolvent/internal/device"
+)
+
+const (
+	// threadFlops is how many of a job's operations a host thread does in a second.
+	threadFlops = 4e10
+	// startSeconds is for the driver, the context, cuBLAS and the self-check.
+	startSeconds = 1.0
+)
+
+// givenThreshold returns the user's, or −1.
+func givenThreshold() (float64, error) {
+	text := strings.TrimSpace(os.Getenv("RESOLVENT_GPU_FLOPS"))
+	if text == "" {
+		return -1, nil
+	}
+	flops, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(flops >= 0) {
+		return 0, fmt.Errorf("RESOLVENT_GPU_FLOPS is %q: it must be a number that is not negative", text)
+	}
+	return flops, nil
+}
+
+// saving estimates the seconds that a card which has been started would save on a job.
+func (e *Engine) saving(card device.Card, work device.Work) float64 {
+	const fewLaunches = 100
+	load := work.Load
+	if load == (device.Load{}) {
+		load.Launches, load.Bytes = fewLaunches, work.Flops
+	}
+	load.Moved += float64(work.Bytes + work.Optional)
+	return work.Flops/(threadFlops*float64(e.options.Threads)) - card.Seconds(load)
+}
+
+// worthGPU reports whether a job repays a GPU. The first must also repay its start, together with those that have run on the
+// CPU for that reason, as the tiles of an image do. The driver is loaded only if the fastest kind of card would do so.
+func (e *Engine) worthGPU(work device.Work, running bool) bool {
+	if e.gpus == nil || e.threshold >= 0 {
+		return e.gpus != nil && work.Flops >= e.threshold
+	}
+	saving := e.saving(device.DataCentre, work)
+	e.mutex.Lock()
+	repaid := e.forgone+saving >= startSeconds
+	if running && saving > 0 {
+		e.forgone += saving
+	}
+	e.mutex.Unlock()
+	return saving > 0 && repaid && e.saving(e.gpus.slowestCard(), work) > 0
+}
