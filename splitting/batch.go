@@ -34,6 +34,8 @@ func (h *hostBatch) work(copies int64) device.Work {
 	}
 	h.sharedBytes, h.bytesPerLane = cost.SharedBytes, copies*int64(h.x.Cols*h.x.Kind.Size())+8*cost.LaneEntries+tableBytes
 	work := device.Work{Flops: iterations * float64(h.x.Rows) * (entryFlops*float64(h.x.Cols) + cost.Flops), Bytes: h.sharedBytes + h.bytesPerLane}
+	work.Load = device.Load{Launches: 5 * iterations, Waits: iterations / 2, Bytes: iterations * float64(h.sharedBytes+2*int64(h.x.Rows)*h.bytesPerLane), Moved: float64(3 * h.x.Rows * h.x.Cols * h.x.Kind.Size())}
+	work.Load.Flops[h.x.Kind] = work.Flops
 	if !h.divisible {
 		work.Bytes = h.sharedBytes + int64(h.x.Rows)*h.bytesPerLane
 	}

@@ -24,6 +24,7 @@ step() {
 	timeout -k 2 "$limit" "$@" >"$logs/$name.out" 2>&1
 	case $? in
 	0) outcome=ok ;;
+	3) outcome='cut short' ;; # by bench itself, which keeps what it has measured
 	124) outcome='TOO SLOW' ;;
 	*) outcome=FAILED ;;
 	esac
@@ -40,7 +41,7 @@ machine() {
 }
 machine >"$logs/machine" 2>&1
 
-step self-check 60 ./resolvent devices --check --device cuda
+step self-check 50 ./resolvent devices --check --device cuda
 
 # Nothing is timed here, so the suites share the GPU.
 step kernels 130 ./cuda.test -test.v $length &
@@ -57,8 +58,10 @@ else
 fi
 wait
 
-step bench 100 ./resolvent bench $size --only transfers,kernels,batch,images,regression
-step jobs 175 ./resolvent bench $size --only jobs --time-limit 165
+for device in cuda cpu; do
+	step "bench-$device" 45 ./resolvent bench $size --device $device --time-limit 40 --only transfers,kernels,batch,images,regression
+	step "jobs-$device" 95 ./resolvent bench $size --device $device --time-limit 85 --only jobs
+done
 
 {
 	cat "$logs/summary"

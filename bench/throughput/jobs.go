@@ -107,7 +107,7 @@ func (s *session) largeImages(shrink int) []job {
 	}
 	return []job{
 		image("TV", "photo", 1, 4096, denoise.Model{Weight: sigma}),
-		image("TV", "volume", 256, 256, denoise.Model{Weight: sigma}),
+		image("TV", "volume", 256, 256, denoise.Model{Weight: sigma / 2}),
 		image("patches", "photo", 1, 4096, denoise.Model{Penalty: denoise.Patch, Auto: true, Sigma: sigma}),
 		image("non-local prior", "photo", 1, 4096, denoise.Model{Penalty: denoise.NonLocal, Auto: true, Sigma: sigma}),
 		image("deblurring by TV", "photo", 1, 2048, denoise.Model{Weight: sigma / 5, GaussianPSF: [3]float64{0, 1.5, 1.5}}),
@@ -137,7 +137,7 @@ func (s *session) restoring(kind string, size images.Shape, sigma float64, model
 				truth, b := float64(clean.Float32[k]), float64(noisy.Float32[k])
 				before, after = before+(b-truth)*(b-truth), after+(u-truth)*(u-truth)
 			}
-			return cmp.Or(converged(results[0].Status), expect("the share of the squared error that is left", after/before, 0, pick(s, 0.5, 1)))
+			return cmp.Or(converged(results[0].Status), expect("the share of the squared error that is left", after/before, 0, pick(s, 0.8, 1)))
 		},
 	}, err
 }

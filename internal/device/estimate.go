@@ -41,6 +41,13 @@ type Load struct {
 	Moved           float64    // bytes across the bus
 }
 
+// Over takes the bytes, the flops and the bytes moved to be for one entry, and returns the load of so many.
+func (l Load) Over(entries int) Load {
+	n := float64(entries)
+	l.Bytes, l.Flops, l.Moved = n*l.Bytes, [2]float64{n * l.Flops[0], n * l.Flops[1]}, n*l.Moved
+	return l
+}
+
 // Seconds estimates the time of a load. The host launches while the GPU runs, and a launch overlaps its arithmetic with its memory.
 func (c Card) Seconds(l Load) float64 {
 	busy := max(l.Bytes/c.Bandwidth, l.Flops[Float64]/c.Flops[Float64]+l.Flops[Float32]/c.Flops[Float32]) / peakShare

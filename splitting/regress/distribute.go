@@ -168,17 +168,25 @@ func (r *run) onStreams(at site, tasks []int32, each task) ([]int32, error) {
 	return slices.DeleteFunc(left, func(task int32) bool { return task < 0 }), err
 }
 
-// work describes the run for the choice of a device.
+// work describes the run for the choice of a device. The figures are for each fit, and are those of the jobs that bench has.
 func (r *run) work() device.Work {
-	size := r.problem.shared.Size
-	entries := float64(size.Entries)
+	p, fits := r.problem.shared, float64(r.total+10)
+	size := p.Size
+	// These are for an entry of X. A sparse product waits for memory.
+	onHost, load := 25.0, device.Load{Bytes: 12, Flops: [2]float64{device.Float64: 10, device.Float32: 150}}
 	if size.Sparse {
-		entries *= 30 // a sparse product waits for memory
+		onHost, load.Bytes = 300, 400
 	}
-	const flopsPerFit = 10 // for each entry of X
+	flops := onHost * float64(size.Entries)
+	if !p.Loss.Quadratic {
+		const perRow = 5000
+		flops = (flops + perRow*float64(size.Rows)) * float64(p.Predictors)
+	}
+	load = load.Over(size.Entries * p.Predictors * int(fits))
+	load.Launches, load.Waits, load.Span = 50*fits, 4*fits, 5000*fits
 	type needs interface {
 		device.WorkingSets
 		device.SparseBlocks
 	}
-	return device.Work{Flops: flopsPerFit * entries * float64(r.total+10), Bytes: 64 * int64(size.Rows+size.Cols), Optional: size.Bytes, Needs: device.Has[needs]}
+	return device.Work{Flops: flops * fits, Load: load, Bytes: 64 * int64(size.Rows+size.Cols), Optional: size.Bytes, Needs: device.Has[needs]}
 }

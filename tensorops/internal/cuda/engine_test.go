@@ -56,10 +56,10 @@ func download(d device.Device, m device.Matrix) []float64 {
 
 func conform(t *testing.T, e *Engine, checks []devicetest.Check) {
 	rounds := map[int]int{5: 16, 40: 12, 150: 3}
-	if cudatest.OnHardware() {
-		rounds = map[int]int{5: 60, 40: 60, 150: 16, 420: 4}
-	} else if testing.Short() {
+	if testing.Short() {
 		rounds = map[int]int{20: 4}
+	} else if cudatest.OnHardware() {
+		rounds = map[int]int{5: 60, 40: 60, 150: 16, 420: 4}
 	}
 	for _, check := range checks {
 		t.Run(check.Name, func(t *testing.T) {

@@ -36,7 +36,8 @@ func (r Refined) Solve(ctx context.Context, tasks []*prior.Task, s *prior.Settin
 }
 
 func run(t *prior.Task, s *prior.Settings, bytes int64, job func(*device.Arena) error) error {
-	const flopsPerSample = 1e5
+	const flopsPerSample = 6e4
+	load := device.Load{Launches: 2000, Waits: 10, Span: 2e5, Bytes: 4e4, Flops: [2]float64{device.Float32: 5e5}, Moved: 16}.Over(t.Len())
 	needs := func(d device.Device) bool {
 		return device.Has[device.Convolutions](d) && device.Has[device.PatchGroups](d)
 	}
@@ -44,7 +45,7 @@ func run(t *prior.Task, s *prior.Settings, bytes int64, job func(*device.Arena) 
 	if bytes > 1<<28 {
 		defer runtime.GC()
 	}
-	return s.Run(device.Work{Flops: flopsPerSample * float64(t.Len()), Bytes: bytes, Needs: needs}, func(d device.Device) error {
+	return s.Run(device.Work{Flops: flopsPerSample * float64(t.Len()), Load: load, Bytes: bytes, Needs: needs}, func(d device.Device) error {
 		arena := device.Arena{Device: d}
 		defer arena.Release()
 		return job(&arena)

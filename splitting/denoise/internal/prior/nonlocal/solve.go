@@ -22,6 +22,9 @@ const (
 	mostContrast = 1e13
 )
 
+// loadPerSample is what the passes ask of a GPU.
+var loadPerSample = device.Load{Launches: 30, Waits: 15, Span: 1.5e4, Bytes: 2e4, Flops: [2]float64{device.Float32: 1.3e6}, Moved: 70}
+
 // Solve takes an image, or the frames of a movie, a tile at a time. Tiles that ctx leaves no time for keep their noise.
 func (p Prior) Solve(ctx context.Context, tasks []*prior.Task, settings *prior.Settings) error {
 	done := 0.0
@@ -111,7 +114,7 @@ func (s *solver) solveTiles(ctx context.Context, contrast float64) error {
 		}
 		residual := math.NaN()
 		report := func(share float64) { s.progress((float64(k) + share) / float64(len(tiles))) }
-		work := device.Work{Flops: flopsPerSample * float64(grid.Len()), Bytes: tileBytes(grid), Needs: device.Has[device.PatchGroups]}
+		work := device.Work{Flops: flopsPerSample * float64(grid.Len()), Load: loadPerSample.Over(grid.Len()), Bytes: tileBytes(grid), Needs: device.Has[device.PatchGroups]}
 		err := s.settings.Run(work, func(d device.Device) (err error) {
 			s.outcome.Backend = d.Name()
 			if s.settings.Precision != 64 && contrast < mostContrastInFloat32 {

@@ -18,10 +18,13 @@ const (
 	defaultTolerance = 0.03
 	// Several lanes for each thread even out the tiles that take longer. deviceBatch is enough bytes to fill a GPU.
 	lanesPerThread, deviceBatch = 4, 1 << 30
-	flopsPerSample              = 2e5
+	flopsPerSample              = 1e5
 	// Beyond this range of the samples, in units of their noise, rounding error would hide it, and nothing can be certified.
 	mostContrast = 1e13
 )
+
+// loadPerSample is what a typical solve asks of a GPU.
+var loadPerSample = device.Load{Launches: 50, Waits: 5, Span: 2e4, Bytes: 2e4, Flops: [2]float64{device.Float32: 3e5}, Moved: 16}
 
 // Solve takes the tasks one at a time, and a task's tiles in batches. Tiles that ctx leaves no time for keep their noise.
 func (Prior) Solve(ctx context.Context, tasks []*prior.Task, settings *prior.Settings) error {
@@ -68,7 +71,7 @@ func (s *solver) solve(ctx context.Context) error {
 	if s.settings.Precision == 64 || max(contrast, 32*highestLevel)*4e-6 > tolerance || tolerance < 1e-5 {
 		solveTiles = solveTilesIn[float64]
 	}
-	work := device.Work{Flops: flopsPerSample * float64(s.Len()), Bytes: tileBytes(s.Grid), Needs: device.Has[device.PatchTransforms]}
+	work := device.Work{Flops: flopsPerSample * float64(s.Len()), Load: loadPerSample.Over(s.Len()), Bytes: tileBytes(s.Grid), Needs: device.Has[device.PatchTransforms]}
 	err := s.settings.Run(work, func(d device.Device) error {
 		s.Outcome.Backend = d.Name()
 		return solveTiles(ctx, d, s)

@@ -14,17 +14,22 @@ const (
 	// hostBatch keeps a batch within the CPU's shared cache. deviceBatch is enough to fill a GPU.
 	hostBatch, deviceBatch = 16 << 20, 1 << 30
 	// flopsEach is what a dense product would do in the time that a typical solve takes for each sample.
-	flopsEach = 2000
+	flopsEach = 4000
 )
+
+// loadEach is what that solve asks of a GPU.
+var loadEach = device.Load{Launches: 220, Waits: 5, Span: 3e4, Bytes: 3000, Flops: [2]float64{device.Float32: 7e4}, Moved: 4}
 
 // Solve iterates on neighbouring tasks of one layout together.
 func (Prior) Solve(ctx context.Context, tasks []*prior.Task, settings *prior.Settings) error {
 	q, work := &queue{tasks: make([]*task, len(tasks)), settings: settings}, device.Work{Needs: device.Has[device.Stencils]}
+	samples := 0
 	for i, of := range tasks {
 		t := newTask(of)
 		q.tasks[i] = t
-		work.Flops, work.Bytes = work.Flops+flopsEach*float64(t.Len()), max(work.Bytes, t.layout(settings, t.Noisy.IsFloat64()).bytes())
+		samples, work.Bytes = samples+t.Len(), max(work.Bytes, t.layout(settings, t.Noisy.IsFloat64()).bytes())
 	}
+	work.Flops, work.Load = flopsEach*float64(samples), loadEach.Over(samples)
 	if err := settings.Run(work, func(d device.Device) error { return q.run(ctx, d) }); err != nil {
 		return err
 	}
