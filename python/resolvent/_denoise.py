@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypedDict, overload
+from typing import Any, Literal, Protocol, TypedDict, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Unpack
 
+from ._inputs import is_dask
 from ._messages import note, warn
 from ._native import Message, call, literals
-
-Samples = NDArray[np.floating[Any]]
+from ._samples import Form, Samples, name_axes
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,10 @@ class DenoiseReport:
     channel_noise: list[float]
     backend: str
     penalty: str = "tv"
+
+
+class _Lazy(Protocol):
+    def __dask_graph__(self) -> Any: ...
 
 
 class _Units(TypedDict, total=False):
@@ -69,11 +73,13 @@ class Options(_Units, total=False):
 
 
 @overload
+def denoise(array: _Lazy, weight: float | Literal["auto"] = "auto", *, return_report: bool = False, **options: Unpack[Options]) -> Any: ...
+@overload
 def denoise(array: ArrayLike, weight: float | Literal["auto"] = "auto", *, return_report: Literal[False] = False, **options: Unpack[Options]) -> Samples: ...
 @overload
 def denoise(array: ArrayLike, weight: float | Literal["auto"] = "auto", *, return_report: Literal[True], **options: Unpack[Options]) -> tuple[Samples, DenoiseReport]: ...
 def denoise(
-    array: ArrayLike,
+    array: ArrayLike | _Lazy,
     weight: float | Literal["auto"] = "auto",
     *,
     return_report: bool = False,
@@ -108,61 +114,53 @@ def denoise(
     Masked samples, and those that equal `nodata`, come back as they are, unless `fill` is set.
     `psf` is an array with the axes of space, or with the axis of the channels too; or else the width of a Gaussian, or "gaussian:Z,Y,X".
     With `channel_axis="auto"`, a last axis of 3 or 4 after two others is taken for colour.
+
+    A Dask array gives a lazy Dask array in the same chunks, and a delayed report. The call itself only has a worker measure some crops,
+    to choose one prior, one noise model and one weight for the whole.
     """
-    given, keep_units = np.asarray(array), keep_units or float
+    lazy = _dask_array(array)
+    given, keep_units = np.asanyarray(array) if lazy is None else lazy, keep_units or float
     if given.dtype.kind not in "fiub" or given.size == 0:
         raise ValueError(f"the array must hold real numbers, and is {given.shape} of {given.dtype}")
     if channel_axis == "auto":
         channel_axis = _guess_channels(given.shape, time_axis)
-    order = _order(given.ndim, time_axis, channel_axis)
-    lengths = iter(np.take(given.shape, order).tolist())
-    shape: Message = {"Frames": 1 if time_axis is None else next(lengths), "Channels": 1 if channel_axis is None else next(lengths)}
-    sides = list(lengths)
-    shape |= zip(("Depth", "Height", "Width"), [1, 1, *sides][-3:])
-    if spacing is not None and np.shape(spacing) != (len(sides),):
-        raise ValueError(f"spacing must have a size for each of the {len(sides)} axes of space")
-    scale = int(np.iinfo(given.dtype).max) if given.dtype.kind in "iu" else 1
-    samples = np.ascontiguousarray(given.transpose(order), np.result_type(given.dtype, np.float32) if given.itemsize <= 8 else np.float64)
-    if scale != 1:
-        samples /= scale
-    missing = _missing(array, given, nodata)
+    form = Form(name_axes(given.ndim, time_axis, channel_axis), given.dtype, nodata, fill, keep_units, float)
+    space = given.ndim - (time_axis is not None) - (channel_axis is not None)
+    if spacing is not None and np.shape(spacing) != (space,):
+        raise ValueError(f"spacing must have a size for each of the {space} axes of space")
     auto = isinstance(weight, str) and weight == "auto"
-    if scale > 2**16 and not (auto and keep_units):
-        warn(f"{given.dtype} samples are divided by {scale}: convert them to floats to keep their units")
+    if form.scale > 2**16 and not (auto and keep_units):
+        warn(f"{given.dtype} samples are divided by {form.scale}: convert them to floats to keep their units")
     # Zero is the default of these four, as None is of the rest.
     parameters: Message = {"sigma": sigma or None, "gamma": gamma or None, "tol": tol or None, "max_iter": max_iter or None}
     parameters |= {"penalty": penalty, "tv": tv, "channels": channels, "outliers": outliers, "bayer": bayer, "random_state": random_state}
     if spacing is not None:
         parameters["spacing"] = np.asarray(spacing, np.float64).tolist()
     parameters |= {"boundary": boundary, "fill": fill or None, "fidelity": fidelity, "psf": None if psf is None or np.ndim(psf) else psf}
-    request = {
-        "Shape": shape,
-        "Type": given.dtype.name if scale != 1 else "",
-        samples.dtype.name.capitalize(): samples,
-        "Missing": None if missing is None else missing.transpose(order),
-        "Colour": shape["Channels"] == 3,
-        "Parameters": literals({"weight": weight} | {name: value for name, value in parameters.items() if value is not None}),
-    }
+    request: Message = {"Parameters": literals({"weight": weight} | {name: value for name, value in parameters.items() if value is not None})}
     if psf is not None and np.ndim(psf) > 0:
-        request |= _kernel(np.asarray(psf, np.float64), order[time_axis is not None :], len(sides))
-    result = call("denoise", request, n_jobs=n_jobs, device=device, verbose=verbose)
+        request |= _kernel(np.asarray(psf, np.float64), list(form.axes.values())[time_axis is not None :], space)
+    if lazy is not None:
+        from ._tiles import Work, settle, solve
+
+        work = Work(form, request, n_jobs, device)
+        result, delayed = solve(lazy, work, settle(lazy, work), _report)
+        return (result, delayed) if return_report else result
+    result = call("denoise", request | {"Image": form.image(given)}, n_jobs=n_jobs, device=device, verbose=verbose)
     report = _report(result)
     if outliers == "auto" and report.outliers:
         note(f'replaced {report.outliers} outliers, since hot pixels or impulses seem to be most of the noise; outliers="keep" keeps them')
-    denoised = result["Samples"].reshape(samples.shape).transpose(np.argsort(order))
-    if keep_units:
-        denoised *= scale
-    denoised = np.ascontiguousarray(denoised, np.float32 if float or given.dtype.kind == "f" and given.itemsize <= 4 else np.float64)
-    if isinstance(array, np.ma.MaskedArray) and not fill:
-        denoised = np.ma.MaskedArray(denoised, np.ma.getmaskarray(array).copy())
+    denoised = form.result(result["Samples"], given)
     return (denoised, report) if return_report else denoised
 
 
 @overload
+def restore(array: _Lazy, weight: float | Literal["auto"] = "auto", *, return_report: bool = False, **options: Unpack[Options]) -> Any: ...
+@overload
 def restore(array: ArrayLike, weight: float | Literal["auto"] = "auto", *, return_report: Literal[False] = False, **options: Unpack[Options]) -> Samples: ...
 @overload
 def restore(array: ArrayLike, weight: float | Literal["auto"] = "auto", *, return_report: Literal[True], **options: Unpack[Options]) -> tuple[Samples, DenoiseReport]: ...
-def restore(array: ArrayLike, weight: float | Literal["auto"] = "auto", *, return_report: bool = False, **options: Unpack[Options]) -> Samples | tuple[Samples, DenoiseReport]:
+def restore(array: ArrayLike | _Lazy, weight: float | Literal["auto"] = "auto", *, return_report: bool = False, **options: Unpack[Options]) -> Samples | tuple[Samples, DenoiseReport]:
     """Is `denoise`, with whatever is not given chosen for the best picture: `penalty="best"` and `outliers="auto"`.
 
     Name the frames of a movie with `time_axis`, or leave them as the planes of a volume. Either way they are pooled.
@@ -171,6 +169,14 @@ def restore(array: ArrayLike, weight: float | Literal["auto"] = "auto", *, retur
     options.setdefault("outliers", "auto")
     restored, report = denoise(array, weight, return_report=True, **options)
     return (restored, report) if return_report else restored
+
+
+def _dask_array(array: Any) -> Any:
+    """Returns a Dask array whose chunks have known sizes, if that is given or lies within an xarray, and otherwise None."""
+    data: Any = getattr(array, "data", array) if is_dask(array) and not hasattr(array, "columns") else None
+    if not hasattr(data, "numblocks"):
+        return None
+    return data.copy().compute_chunk_sizes() if np.isnan(data.shape).any() else data
 
 
 def _kernel(psf: NDArray[np.float64], order: list[int], axes: int) -> Message:
@@ -190,27 +196,7 @@ def _guess_channels(shape: tuple[int, ...], time_axis: int | None) -> int | None
     return -1
 
 
-def _order(rank: int, *named: int | None) -> list[int]:
-    """Returns the axes in Go's order: time, channels, and then space."""
-    first = [axis for axis in named if axis is not None]
-    if not all(isinstance(axis, int | np.integer) and -rank <= axis < rank for axis in first) or len({axis % rank for axis in first}) < len(first):
-        raise ValueError(f"time_axis and channel_axis must be different axes among the array's {rank}")
-    if not 1 <= rank - len(first) <= 3:
-        raise ValueError(f"the array has {rank - len(first)} axes of space, and needs 1 to 3; name others with channel_axis and time_axis")
-    first = [axis % rank for axis in first]
-    return first + [axis for axis in range(rank) if axis not in first]
-
-
-def _missing(array: ArrayLike, given: NDArray[Any], nodata: float | None) -> NDArray[np.bool_] | None:
-    missing = np.ma.getmask(array)
-    if nodata is not None:
-        missing = missing | (np.isnan(given) if np.isnan(nodata) else given == nodata)
-    if not np.all(np.isfinite(given) | missing):
-        raise ValueError("the array has a sample that is NaN or infinite; nodata=np.nan takes NaN for missing")
-    return np.asarray(missing) if missing.any() else None
-
-
-def _report(result: Message) -> DenoiseReport:
+def _report(result: Message, warn: Callable[..., None] = warn) -> DenoiseReport:
     if result["Status"] not in ("optimal", "stationary"):
         warn(f"the solve ended as {result['Status']}: raise max_iter, loosen tol, or give nodata if some value stands for that", converged=False)
     for text in result["Warnings"] or ():

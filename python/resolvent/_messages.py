@@ -23,12 +23,16 @@ def note(text: str) -> None:
     logging.getLogger("resolvent").info("%s", printable(text))
 
 
+def category(converged: bool) -> type[Warning]:
+    return ResolventWarning if converged else ConvergenceWarning
+
+
 def warn(text: str, converged: bool = True) -> None:
     """Warns at the caller's own line."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__package__") == __package__:
         frame, level = frame.f_back, level + 1
-    warnings.warn(printable(text), ResolventWarning if converged else ConvergenceWarning, stacklevel=level)
+    warnings.warn(printable(text), category(converged), stacklevel=level)
 
 
 class ProgressLine:

@@ -16,7 +16,7 @@ from ._messages import ProgressLine, note
 
 Message = dict[str, Any]
 
-_TYPES = {np.dtype(name): name for name in ("float64", "float32", "int64", "int32", "bool")}
+_TYPES = {np.dtype(name): name for name in ("float64", "float32", "int64", "int32", "uint8", "bool")}
 # joblib and Dask set this in their workers, so that those share the cores. It is read once, as
 # OpenMP reads it, since starting a local cluster also leaves it set in the client.
 _OMP_THREADS = os.environ.get("OMP_NUM_THREADS", "")

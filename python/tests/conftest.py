@@ -1,6 +1,9 @@
+import contextlib
 import os
+import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -55,3 +58,36 @@ def cli(binary, tmp_path, monkeypatch):
         return done.stdout
 
     return run
+
+
+class Meter:
+    """A relay on loopback, through which the client reaches the scheduler. It counts the bytes that come back."""
+
+    def __init__(self, port):
+        self.received, self.listener = [], socket.create_server(("127.0.0.1", 0))
+        self.address = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
+        threading.Thread(target=self.accept, args=(port,), daemon=True).start()
+
+    def accept(self, port):
+        with contextlib.suppress(OSError):
+            while True:
+                near, far = self.listener.accept()[0], socket.create_connection(("127.0.0.1", port))
+                for ends in ((near, far, []), (far, near, self.received)):
+                    ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                    threading.Thread(target=self.relay, args=ends, daemon=True).start()
+
+    def relay(self, source, sink, counts):
+        with contextlib.suppress(OSError), sink:
+            while data := source.recv(1 << 20):
+                counts.append(len(data))
+                sink.sendall(data)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    from distributed import Client, LocalCluster
+
+    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard": False}) as workers:
+        meter = Meter(workers.scheduler.port)
+        with meter.listener, Client(meter.address, direct_to_workers=False) as client:
+            yield client, meter

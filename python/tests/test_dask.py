@@ -1,8 +1,5 @@
-import contextlib
 import os
 import signal
-import socket
-import threading
 
 import dask.array as da
 import dask.dataframe as dd
@@ -11,7 +8,6 @@ import pandas as pd
 import pytest
 import sparse as pydata
 from conftest import generated
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose
 from resolvent import (
     ElasticNetCV,
@@ -117,37 +113,6 @@ def test_a_bad_chunk_is_an_exception():
         Lasso(0.1).fit(da.from_array(X).map_blocks(lambda chunk: 1 / 0, meta=X[:0, :0]), Y)
     with pytest.raises(ValueError, match="its array declares"):
         Lasso(0.1).fit(da.from_array(X, (60, 20)).map_blocks(lambda chunk: chunk[:30], meta=X[:0, :0]), Y)
-
-
-class Meter:
-    """A relay on loopback, through which the client reaches the scheduler. It counts the bytes that come back."""
-
-    def __init__(self, port):
-        self.received, self.listener = [], socket.create_server(("127.0.0.1", 0))
-        self.address = f"tcp://127.0.0.1:{self.listener.getsockname()[1]}"
-        threading.Thread(target=self.accept, args=(port,), daemon=True).start()
-
-    def accept(self, port):
-        with contextlib.suppress(OSError):
-            while True:
-                near, far = self.listener.accept()[0], socket.create_connection(("127.0.0.1", port))
-                for ends in ((near, far, []), (far, near, self.received)):
-                    ends[0].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(target=self.relay, args=ends, daemon=True).start()
-
-    def relay(self, source, sink, counts):
-        with contextlib.suppress(OSError), sink:
-            while data := source.recv(1 << 20):
-                counts.append(len(data))
-                sink.sendall(data)
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, processes=True, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard": False}) as workers:
-        meter = Meter(workers.scheduler.port)
-        with meter.listener, Client(meter.address, direct_to_workers=False) as client:
-            yield client, meter
 
 
 def spread(kind):

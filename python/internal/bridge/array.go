@@ -11,7 +11,7 @@ import (
 )
 
 // An array crosses between the languages without a copy. One from Python must not be written to.
-type array[T float64 | float32 | int | int64 | int32 | bool] []T
+type array[T float64 | float32 | int | int64 | int32 | uint8 | bool] []T
 
 type floats = array[float64]
 

@@ -9,19 +9,51 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
 )
 
-type denoising struct {
-	long
+type givenImage struct {
 	Shape   images.Shape
 	Type    images.SampleType // of the integers that the samples came from, if any
 	Float32 array[float32]
 	Float64 floats
 	Missing array[bool]
 	Colour  bool
+}
+
+func (g *givenImage) image() *images.Image {
+	return &images.Image{Shape: g.Shape, Type: g.Type, Float32: g.Float32, Float64: g.Float64, Missing: g.Missing, Colour: g.Colour}
+}
+
+type imageParameters struct {
+	// Parameters set options.Images, by their names in Python.
+	Parameters map[string]string
+}
+
+func (p *imageParameters) settings() (options.Image, error) {
+	return options.Images.FromPython(options.Image{}, p.Parameters)
+}
+
+type imageProblem struct {
+	imageParameters
+	Image givenImage
 	// PSF is left out unless it is measured.
 	PSF      floats
 	PSFShape images.Shape
-	// Parameters set options.Images, by their names in Python.
-	Parameters map[string]string
+}
+
+func (p *imageProblem) problem() (denoise.Problem, options.Image, error) {
+	settings, err := p.settings()
+	if err == nil && settings.PSFFile != "" {
+		err = errors.New("psf must be an array, a width, or gaussian:WIDTH")
+	}
+	problem := denoise.Problem{Image: p.Image.image(), Model: settings.Model}
+	if p.PSFShape != (images.Shape{}) {
+		problem.PSF = &images.Image{Shape: p.PSFShape, Float64: p.PSF}
+	}
+	return problem, settings, err
+}
+
+type denoising struct {
+	long
+	imageProblem
 }
 
 type denoised struct {
@@ -39,22 +71,15 @@ type denoised struct {
 }
 
 func (o *denoising) run(c call) (any, error) {
-	settings, err := options.Images.FromPython(options.Image{}, o.Parameters)
+	problem, settings, err := o.problem()
 	if err != nil {
 		return nil, err
 	}
-	cleaned, err := settings.Clean(&images.Image{Shape: o.Shape, Type: o.Type, Float32: o.Float32, Float64: o.Float64, Missing: o.Missing, Colour: o.Colour})
+	cleaned, err := settings.Clean(problem.Image)
 	if err != nil {
 		return nil, err
 	}
-	d := denoised{Replaced: cleaned.Replaced, Outliers: cleaned.Suspected}
-	problem := denoise.Problem{Image: cleaned.Image, Model: settings.Model}
-	if settings.PSFFile != "" {
-		return nil, errors.New("psf must be an array, a width, or gaussian:WIDTH")
-	}
-	if o.PSFShape != (images.Shape{}) {
-		problem.PSF = &images.Image{Shape: o.PSFShape, Float64: o.PSF}
-	}
+	problem.Image = cleaned.Image
 	if err := problem.CheckSigma(); err != nil {
 		return nil, err
 	}
@@ -65,8 +90,13 @@ func (o *denoising) run(c call) (any, error) {
 	} else if results[0].Image == nil {
 		return nil, c.ctx.Err()
 	}
-	r := results[0]
-	d.Samples, d.Facts, d.ChannelWeights, d.ChannelNoise = r.Image.Float64, floats{r.Weight, r.Noise, r.Shape, r.Objective, r.Gap, r.Residual}, r.ChannelWeights, r.ChannelNoise
+	d := report(results[0])
+	d.Samples, d.Replaced, d.Outliers = results[0].Image.Float64, cleaned.Replaced, cleaned.Suspected
+	return d, nil
+}
+
+func report(r denoise.Result) (d denoised) {
+	d.Facts, d.ChannelWeights, d.ChannelNoise = floats{r.Weight, r.Noise, r.Shape, r.Objective, r.Gap, r.Residual}, r.ChannelWeights, r.ChannelNoise
 	d.Penalty, d.Status, d.Iterations, d.Backend = r.Penalty, r.Status, r.Iterations, r.Backend
 	for _, remark := range r.Remarks {
 		if remark.Warning {
@@ -75,5 +105,5 @@ func (o *denoising) run(c call) (any, error) {
 			d.Notes = append(d.Notes, remark.Text(options.AsParameter))
 		}
 	}
-	return d, nil
+	return d
 }

@@ -53,6 +53,11 @@ var operations = map[string]func() operation{
 	"genotypes":   func() operation { return new(genotypes) },
 	"scores":      func() operation { return new(scores) },
 	"denoise":     func() operation { return new(denoising) },
+	"crops":       func() operation { return new(cropping) },
+	"plan":        func() operation { return new(planning) },
+	"tile":        func() operation { return new(tileSolving) },
+	"shares":      func() operation { return new(shareAdding) },
+	"certificate": func() operation { return new(certifying) },
 }
 
 type hardware struct {
