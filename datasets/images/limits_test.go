@@ -84,7 +84,7 @@ func TestLimits(t *testing.T) {
 		file []byte
 		want string
 	}{
-		{"PNG samples", pngFile(1<<20, 1<<20, 8, 0, 0, tiny), "limit of 68719476736 samples"},
+		{"PNG samples", pngFile(1<<22, 1<<22, 8, 0, 0, tiny), "limit of 4398046511104 samples"},
 		{"PNG header claims more", pngFile(10000, 10000, 8, 0, 0, tiny), "more than the file's"},
 		{"PNG chunk claims more", slices.Concat(pngFile(1, 1, 8, 0, 0)[:33], []byte("\x7f\xff\xff\xfftEXt")), "cut short"},
 		{"PNG too large for memory", pngFile(17000, 17000, 8, 0, 0, pngChunk("IDAT", bomb)), "needs 1."},
@@ -94,7 +94,7 @@ func TestLimits(t *testing.T) {
 		{"JPEG header claims more", jpegClaiming(65000, 1), "more than the file's"},
 		{"JPEG scans", jpegClaiming(8, 101), "limit of 100 scans"},
 		{"JPEG scans at the limit", jpegClaiming(8, 100), accepted},
-		{"TIFF samples", tiffFile(1<<31, 1<<31, megabyte[:8], nil), "limit of 68719476736 samples"},
+		{"TIFF samples", tiffFile(1<<31, 1<<31, megabyte[:8], nil), "limit of 4398046511104 samples"},
 		{"TIFF header claims more", tiffFile(10000, 10000, megabyte[:8], nil), "too few for the 100000000"},
 		{"TIFF strip claims more", tiffFile(10000, 10000, megabyte[:8], []ifd.Entry{long(279, 1e8)}), "cut short"},
 		{"TIFF compressed strip claims more", tiffFile(10000, 10000, megabyte[:80], []ifd.Entry{long(259, 5)}), "too few"},

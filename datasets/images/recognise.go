@@ -58,10 +58,8 @@ func refuse(format, how string) opener {
 func refuseZarr(folder string) error {
 	for _, name := range []string{".zarray", ".zgroup", "zarr.json"} {
 		if _, err := os.Stat(filepath.Join(folder, name)); err == nil {
-			return errors.New(`this is Zarr, which the Python package reads through Dask, at any size:
-    import dask.array as da, resolvent
-    noisy = da.from_zarr(FOLDER)  # in a group, such as OME-Zarr, add component="0"
-    resolvent.denoise(noisy).to_zarr("clean.zarr")`)
+			return errors.New(`this is Zarr, which the Python package reads through Dask at any size (in a group, such as OME-Zarr, add component="0"): ` +
+				`import dask.array as da, resolvent; resolvent.denoise(da.from_zarr(FOLDER)).to_zarr("clean.zarr")`)
 		}
 	}
 	return nil

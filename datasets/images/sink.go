@@ -112,6 +112,9 @@ func (s *Sink) add(path string, header *raster.Raster) error {
 }
 
 func (s *Sink) open() (_ *Sink, err error) {
+	if info, err := os.Stat(s.partial); err == nil && !info.Mode().IsRegular() {
+		return nil, s.explain(errors.New("it is a folder, a pipe or a device"))
+	}
 	s.file, err = os.OpenFile(s.partial, os.O_RDWR|os.O_CREATE, 0o666)
 	if err != nil {
 		return nil, s.explain(err)

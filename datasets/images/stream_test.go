@@ -242,6 +242,43 @@ func TestNothingAppearsBeforeCommitAndAFailedOneResumes(t *testing.T) {
 	}
 }
 
+func TestAFullDiskIsNamed(t *testing.T) {
+	full, err := os.OpenFile("/dev/full", os.O_RDWR, 0)
+	if err != nil {
+		t.Skip("this system has no /dev/full")
+	}
+	img, folder := small("photo", 1, Uint8), t.TempDir()
+	sink := must(Create(filepath.Join(folder, "partial"), filepath.Join(folder, "out.tif"), img))
+	must(0, sink.Close())
+	sink.file = full
+	wantError(t, "Write", sink.Write(Box(raster.Shape(img.Shape).All()), img), "partial: the disk is full")
+	wantError(t, "Commit", sink.Commit(), "partial: the disk is full")
+	if left := must(os.ReadDir(folder)); len(left) != 1 || left[0].Name() != "partial" {
+		t.Errorf("it left %v", left)
+	}
+	_, err = Create(folder, "out.tif", img)
+	wantError(t, "a folder", err, "it is a folder")
+}
+
+func TestATerabyteHasBoxesToo(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("files may not be sparse here")
+	}
+	folder, corner := t.TempDir(), Box{0, 3999, 11999, 11998, 1, 1, 1, 2}
+	path, like := filepath.Join(folder, "out.nii"), &Image{Shape: Shape{1, 1, 4000, 12000, 12000}, Type: Uint16}
+	sink, err := Create(filepath.Join(folder, "partial"), path, like)
+	if err != nil && strings.Contains(err.Error(), "disk is full") {
+		t.Skip("this disk may not hold so large a sparse file")
+	}
+	must(0, err)
+	must(0, errors.Join(sink.Write(corner, row(Uint16, 0.2, 1)), sink.Commit()))
+	source := must(Open(path, Options{}))
+	defer source.Close()
+	if got := must(source.Read(corner)).Float32; !slices.Equal(got, []float32{0.2, 1}) {
+		t.Errorf("read back %v", got)
+	}
+}
+
 // BenchmarkBoxes copies a volume and a mosaic in boxes of about a million samples, as a run in tiles does.
 func BenchmarkBoxes(b *testing.B) {
 	for _, c := range []struct{ size, box [3]int }{{[3]int{100, 1000, 1000}, [3]int{100, 100, 100}}, {[3]int{1, 5000, 20000}, [3]int{1, 1000, 1000}}} {

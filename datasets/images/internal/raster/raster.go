@@ -13,7 +13,7 @@ import (
 
 // The limits that docs/images.md states.
 const (
-	MaxSamples  = 1 << 36
+	MaxSamples  = 1 << 42
 	MaxPlanes   = 1 << 20 // frames × channels × depth
 	MaxMetadata = 64 << 20
 )

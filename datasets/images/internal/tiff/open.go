@@ -227,7 +227,7 @@ func (d *decoder) checkTotalSize() error {
 func (d *decoder) scratch() int64 {
 	largest, blocks := 0, 0
 	for _, p := range d.pages {
-		need := 2 * (bandBytes + p.rowBytes())
+		need := 2 * min(bandBytes+p.rowBytes(), p.block(0).bytes)
 		switch p.compression {
 		case jpegCoded:
 			need += p.jpegScratch(slices.Max(p.sizes))
