@@ -31,13 +31,7 @@ func givenThreshold() (float64, error) {
 
 // saving estimates the seconds that a card which has been started would save on a job.
 func (e *Engine) saving(card device.Card, work device.Work) float64 {
-	const fewLaunches = 100
-	load := work.Load
-	if load == (device.Load{}) {
-		load.Launches, load.Bytes = fewLaunches, work.Flops
-	}
-	load.Moved += float64(work.Bytes + work.Optional)
-	return work.Flops/(threadFlops*float64(e.options.Threads)) - card.Seconds(load)
+	return work.Flops/(threadFlops*float64(e.options.Threads)) - card.Seconds(work.OnGPU())
 }
 
 // worthGPU reports whether a job repays a GPU. The first must also repay its start, together with those that have run on the

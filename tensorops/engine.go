@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/kernels"
 	"github.com/resolvent-solver/resolvent/tensorops/internal/cpu"
 )
@@ -42,6 +43,7 @@ type Engine struct {
 	mutex   sync.Mutex
 	idle    map[int][]*cpu.Engine // by number of threads
 	forgone float64               // the seconds that a GPU would have saved so far, or has
+	asked   device.Load
 
 	noting sync.Mutex
 	noted  map[string]bool

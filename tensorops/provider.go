@@ -25,6 +25,19 @@ func (p provider) GPUs(work device.Work) int {
 	return count
 }
 
+func (p provider) Asked() device.Load {
+	e := p.Engine
+	if e == nil {
+		e, _ = defaultEngine()
+	}
+	if e == nil {
+		return device.Load{}
+	}
+	e.mutex.Lock()
+	defer e.mutex.Unlock()
+	return e.asked
+}
+
 // whyHostOnly says what keeps a job off the GPU, or returns nothing.
 func whyHostOnly(work device.Work) string {
 	if work.HostOnly == "" && work.Needs != nil && !work.Needs((*cuda.Engine)(nil)) {
@@ -44,7 +57,13 @@ func (p provider) Run(work device.Work, job func(device.Device) error) error {
 	}
 	host, giveBack := e.borrowHost(work.Threads)
 	defer giveBack()
-	switch reason := whyHostOnly(work); {
+	reason := whyHostOnly(work)
+	if reason == "" {
+		e.mutex.Lock()
+		e.asked = e.asked.Plus(1, work.OnGPU())
+		e.mutex.Unlock()
+	}
+	switch {
 	case !e.worthGPU(work, reason == ""):
 	case reason == "":
 		result, failure := e.gpus.run(work, host.Pool(), job)

@@ -110,6 +110,28 @@ func TestBenchRunsWhatIsAsked(t *testing.T) {
 	}
 }
 
+func TestBenchEstimatesTheLargeJobs(t *testing.T) {
+	t.Parallel()
+	var b struct {
+		Devices []struct {
+			Measurements []struct {
+				Name string
+				Job  struct{ Estimates map[string]float64 }
+			}
+		}
+	}
+	newWorkspace(t).ok(words("bench --quick --json --device cpu --only jobs")...).decode(&b)
+	jobs := b.Devices[0].Measurements
+	for _, m := range jobs {
+		if fast, slow := m.Job.Estimates["H100 SXM"], m.Job.Estimates["RTX 4070"]; !(0 < fast && fast < slow && slow < 1) {
+			t.Errorf("the estimates of the %s are %v", m.Name, m.Job.Estimates)
+		}
+	}
+	if len(jobs) != 14 {
+		t.Errorf("there are %d jobs", len(jobs))
+	}
+}
+
 func TestBenchFindsEachCUDADevice(t *testing.T) {
 	t.Parallel()
 	w := newWorkspace(t)

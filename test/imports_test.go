@@ -12,7 +12,7 @@ import (
 // layers is the table of docs/code.md. A package belongs to the first layer that starts its path.
 var layers = []string{
 	"test", "internal/verify", "cmd", "python", "bench", "splitting/sweep", "internal/options", "splitting/regress/model", "splitting/regress", "splitting/denoise",
-	"splitting/autodiff", "splitting/operators", "splitting", "datasets", "internal/stream", "internal/moments", "tensorops", "internal/cholesky", "kernels", "internal",
+	"splitting/autodiff", "splitting/operators", "splitting", "datasets", "internal/stream", "internal/moments", "tensorops", "internal/cholesky", "internal/cudatest", "kernels", "internal",
 }
 
 func TestImportsPointDown(t *testing.T) {

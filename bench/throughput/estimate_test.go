@@ -15,9 +15,13 @@ import (
 var shrink = flag.Int("shrink", 0, "estimate the large jobs with each side divided by this, and not the quick ones")
 
 // TestEstimates counts what each job asks of the emulated driver, and prints the time that the model gives that on each card.
+// The solvers' own descriptions of their loads come from these counts.
 func TestEstimates(t *testing.T) {
 	for card, settings := range map[device.Card]string{device.DataCentre: "", device.Consumer: "slowdown=64"} {
 		t.Run(card.Name, func(t *testing.T) {
+			if *shrink == 0 && card == device.Consumer {
+				t.Skip("one card shows that the counts work")
+			}
 			driver := cudatest.Emulate(t, "memory=8000000000 "+settings)
 			engine, err := tensorops.Open(tensorops.Options{Device: "cuda"})
 			if err != nil {

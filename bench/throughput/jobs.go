@@ -10,6 +10,7 @@ import (
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
+	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
 // A job is a whole solve, whose data is made only when its turn comes.
@@ -39,24 +40,36 @@ func (s *session) jobs() error {
 	return nil
 }
 
-// recordJob times a job, and on a GPU finds its slowest operations.
+// recordJob times a job and estimates it. On a GPU it also finds the slowest operations.
 func (s *session) recordJob(job job, unit string) error {
 	const listed = 6
 	defer runtime.GC()
 	t, err := job.trial()
-	if err == nil {
-		_, err = s.record(Measurement{Name: job.name, Unit: unit}, nil, t)
-	}
-	if err != nil || s.gpu == nil {
+	if err != nil {
 		return err
+	}
+	provider, run := tensorops.ProviderOf(s.engine), t.run
+	var load device.Load
+	t.run = func() error {
+		before := provider.Asked()
+		defer func() { load = provider.Asked().Plus(-1, before) }()
+		return run()
+	}
+	if _, err := s.record(Measurement{Name: job.name, Unit: unit}, nil, t); err != nil {
+		return err
+	}
+	details := &JobDetails{Estimates: map[string]float64{device.DataCentre.Name: device.DataCentre.Seconds(load), device.Consumer.Name: device.Consumer.Seconds(load)}}
+	s.Measurements[len(s.Measurements)-1].Job = details
+	if s.gpu == nil {
+		return nil
 	}
 	var profile device.Profile
 	s.gpu.Profile(&profile)
 	defer s.gpu.Profile(nil)
 	err = t.run()
-	m, slowest := &s.Measurements[len(s.Measurements)-1], profile.Slowest()
+	slowest := profile.Slowest()
 	for _, spent := range slowest[:min(listed, len(slowest))] {
-		m.Operations = append(m.Operations, Operation{spent.Name, spent.Calls, spent.Time.Seconds()})
+		details.Operations = append(details.Operations, Operation{spent.Name, spent.Calls, spent.Time.Seconds()})
 	}
 	return err
 }

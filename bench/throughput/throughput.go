@@ -51,7 +51,15 @@ type Measurement struct {
 	TransferSeconds float64 `json:"transfer_seconds,omitempty"`
 	// Traffic is what a GPU was asked to do in the last run.
 	Traffic *Traffic `json:"traffic,omitempty"`
-	// Operations are a GPU's slowest in one of the Jobs, from a further run that waits for each.
+	// Job is set in the section Jobs.
+	Job *JobDetails `json:"job,omitempty"`
+}
+
+// JobDetails say where a job's time should go, and where it went.
+type JobDetails struct {
+	// Estimates are the seconds that the model behind the device "auto" gives it, by the name of a card.
+	Estimates map[string]float64 `json:"estimates"`
+	// Operations are a GPU's slowest, from a further run that waits for each.
 	Operations []Operation `json:"operations,omitempty"`
 }
 

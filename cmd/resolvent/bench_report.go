@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
@@ -75,15 +76,19 @@ func measurementLine(m throughput.Measurement) string {
 		line += fmt.Sprintf("\t%3.0f%% of the best stream", 100*m.Share)
 	case m.TransferSeconds > 0:
 		line += fmt.Sprintf("\ttransfers %s of %s ms", threeFigures(1000*m.TransferSeconds), threeFigures(1000*m.Seconds))
-	case m.Section == throughput.Jobs:
+	case m.Job != nil:
 		line += fmt.Sprintf("\t%s s", threeFigures(m.Seconds))
+		for _, card := range slices.Sorted(maps.Keys(m.Job.Estimates)) {
+			line += fmt.Sprintf("; estimated on an %s, %.2g s", card, m.Job.Estimates[card])
+		}
 	default:
 		line += "\t"
 	}
 	if t := m.Traffic; t != nil {
 		line += fmt.Sprintf("\t%s ms: %d launches, %d waits, %s up, %s down", threeFigures(1000*m.Seconds), t.Launches, t.Waits, memory.Format(t.BytesUp), memory.Format(t.BytesDown))
 	}
-	for _, op := range m.Operations {
+	for k := 0; m.Job != nil && k < len(m.Job.Operations); k++ {
+		op := m.Job.Operations[k]
 		line += fmt.Sprintf("\n    %s\t\t\t\t\t\t%s ms: %s", op.Name, threeFigures(1000*op.Seconds), plural.Count(int(op.Calls), "call"))
 	}
 	return line

@@ -3,6 +3,8 @@
 package device
 
 import (
+	"cmp"
+
 	"gorgonia.org/tensor"
 
 	"github.com/resolvent-solver/resolvent/internal/parallel"
@@ -95,6 +97,14 @@ type Work struct {
 	Needs func(Device) bool
 }
 
+// OnGPU returns the whole of the job's load.
+func (w Work) OnGPU() Load {
+	const fewLaunches = 100
+	load := cmp.Or(w.Load, Load{Launches: fewLaunches, Bytes: w.Flops})
+	load.Moved += float64(w.Bytes + w.Optional)
+	return load
+}
+
 // A Provider runs jobs on the device that suits them.
 type Provider interface {
 	// Run calls job with a device of its own, and frees what it leaves there.
@@ -105,4 +115,6 @@ type Provider interface {
 	Run(work Work, job func(Device) error) error
 	// GPUs returns how many such jobs can run on GPUs at once, which is zero if they would run on the CPU.
 	GPUs(work Work) int
+	// Asked returns the load of all the jobs so far that a GPU could have taken, as they described it.
+	Asked() Load
 }

@@ -48,6 +48,14 @@ func (l Load) Over(entries int) Load {
 	return l
 }
 
+// Plus adds a multiple of another load.
+func (l Load) Plus(times float64, o Load) Load {
+	return Load{
+		l.Launches + times*o.Launches, l.Waits + times*o.Waits, l.Span + times*o.Span, l.Bytes + times*o.Bytes,
+		[2]float64{l.Flops[0] + times*o.Flops[0], l.Flops[1] + times*o.Flops[1]}, l.Moved + times*o.Moved,
+	}
+}
+
 // Seconds estimates the time of a load. The host launches while the GPU runs, and a launch overlaps its arithmetic with its memory.
 func (c Card) Seconds(l Load) float64 {
 	busy := max(l.Bytes/c.Bandwidth, l.Flops[Float64]/c.Flops[Float64]+l.Flops[Float32]/c.Flops[Float32]) / peakShare

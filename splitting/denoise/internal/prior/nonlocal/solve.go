@@ -114,7 +114,8 @@ func (s *solver) solveTiles(ctx context.Context, contrast float64) error {
 		}
 		residual := math.NaN()
 		report := func(share float64) { s.progress((float64(k) + share) / float64(len(tiles))) }
-		work := device.Work{Flops: flopsPerSample * float64(grid.Len()), Load: loadPerSample.Over(grid.Len()), Bytes: tileBytes(grid), Needs: device.Has[device.PatchGroups]}
+		samples := grid.Len() / len(tiles)
+		work := device.Work{Flops: flopsPerSample * float64(samples), Load: loadPerSample.Over(samples), Bytes: tileBytes(grid), Needs: device.Has[device.PatchGroups]}
 		err := s.settings.Run(work, func(d device.Device) (err error) {
 			s.outcome.Backend = d.Name()
 			if s.settings.Precision != 64 && contrast < mostContrastInFloat32 {
