@@ -20,6 +20,7 @@ import numpy as np
 import penalties
 import photographs
 import quantile
+import tiles
 from defaults import PREFIX
 from machine import Figure
 from rows import ROWS, Row
@@ -32,7 +33,7 @@ SECTIONS: dict[str, Mapping[str, Callable[[Path], list[Figure]]]] = {
     "Photographs": photographs.MEASUREMENTS,
     "Blur": blur.MEASUREMENTS,
     "Python": estimators.MEASUREMENTS | logistic.MEASUREMENTS | quantile.MEASUREMENTS,
-    "Data on disk": disk.MEASUREMENTS,
+    "Data on disk": disk.MEASUREMENTS | tiles.MEASUREMENTS,
     "Kernels and memory": machine.MEASUREMENTS,
 }
 MEASUREMENTS = {name: measure for section in SECTIONS.values() for name, measure in section.items()}

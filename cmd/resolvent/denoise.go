@@ -12,6 +12,7 @@ import (
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/jsontext"
+	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/splitting"
 	"github.com/resolvent-solver/resolvent/splitting/denoise"
@@ -36,7 +37,8 @@ type imageFile struct {
 	input, reference imageSource
 	output           string // a file, or the folder of a stack's slices
 	sliceOutputs     []string
-	bytes            int64 // the memory that it needs
+	bytes            int64 // the memory that it needs, unless it is streamed
+	streamed         bool
 
 	noisy     *images.Image // as it was read, with any outliers
 	units     fileUnits
@@ -59,7 +61,8 @@ func denoiseCommand(app *cli.App) *cobra.Command {
 or by the priors that keep the texture of photographs. For the best picture with no flags, use restore.
 
 The weight is chosen from the image unless you give it. The output keeps the input's depth,
-units and layout, in the format that its extension names. With several images OUT is a folder.`,
+units and layout, in the format that its extension names. With several images OUT is a folder.
+An image that is larger than memory goes through in tiles, and a run that is stopped resumes.`,
 		Example: `  resolvent denoise noisy.tif -o clean.tif
   resolvent denoise *.png -o clean --weight 0.08
   resolvent denoise stack.tif -o clean.tif --spacing 3,1,1 --preview look.png
@@ -108,46 +111,60 @@ func (r *denoiseRun) run(inputs []string) (err error) {
 	if err := r.plan(inputs); err != nil {
 		return err
 	}
-	bar := r.app.Progress("denoising")
-	r.workThrough(bar)
-	bar.Close()
+	r.workThrough()
 	return r.report()
 }
 
-// workThrough denoises the files in groups, until all are done or the context ends.
-func (r *denoiseRun) workThrough(bar *cli.Bar) {
+// workThrough denoises the files that fit in memory in groups, and then the others in tiles, until all are done or the context ends.
+func (r *denoiseRun) workThrough() {
 	var ctx context.Context
-	for first, last := 0, 0; first < len(r.files) && (ctx == nil || ctx.Err() == nil); first = last {
-		for bytes := int64(0); last < len(r.files) && (last == first || bytes+r.files[last].bytes <= groupBytes); last++ {
-			bytes += r.files[last].bytes
+	stop := func() {}
+	defer func() { stop() }()
+	solving := func() context.Context { // the time limit starts with the first solve
+		if ctx == nil {
+			ctx, stop = r.app.Solving()
+		}
+		return ctx
+	}
+	files, bar := slices.DeleteFunc(slices.Clone(r.files), func(f *imageFile) bool { return f.streamed }), r.app.Progress("denoising")
+	for first, last := 0, 0; first < len(files) && (ctx == nil || ctx.Err() == nil); first = last {
+		for bytes, room := int64(0), min(groupBytes, memory.Available()/2); last < len(files) && (last == first || bytes+files[last].bytes <= room); last++ {
+			bytes += files[last].bytes
 		}
 		start := time.Now()
-		group := r.each(r.files[first:last], r.load)
+		group := r.each(files[first:last], r.load)
 		r.seconds.Read += time.Since(start).Seconds()
 		if len(group) == 0 {
 			continue
 		}
-		if ctx == nil {
-			var stop context.CancelFunc
-			ctx, stop = r.app.Solving()
-			defer stop()
-		}
 		const units = 1000 // of progress, for each file
-		r.Solver.Progress = func(done, total int) { bar.Update(units*first+units*(last-first)*done/total, units*len(r.files)) }
-		r.solve(ctx, group)
+		r.Solver.Progress = func(done, total int) { bar.Update(units*first+units*(last-first)*done/total, units*len(files)) }
+		r.solve(solving(), group)
 		for _, f := range r.each(group, r.save) {
-			if f.floatNote != "" {
-				r.app.Notef("%s", f.floatNote)
-			}
-			for _, warning := range f.warnings {
-				r.app.Warnf("%s", warning)
-			}
+			r.describeOutput(f)
 		}
 	}
+	bar.Close()
+	r.Solver.Progress = nil
 	for _, f := range r.files {
+		if f.streamed && solving().Err() == nil {
+			f.err = r.stream(ctx, f)
+		}
+		if f.streamed && f.written {
+			r.describeOutput(f)
+		}
 		if f.err == nil && f.result.Status == "" {
 			f.result.Status = splitting.StatusOf(ctx)
 		}
+	}
+}
+
+func (r *denoiseRun) describeOutput(f *imageFile) {
+	if f.floatNote != "" {
+		r.app.Notef("%s", f.floatNote)
+	}
+	for _, warning := range f.warnings {
+		r.app.Warnf("%s", warning)
 	}
 }
 

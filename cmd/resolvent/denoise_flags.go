@@ -35,24 +35,24 @@ func (f *denoiseFlags) register(command *cobra.Command, app *cli.App, kind optio
 func (f *denoiseFlags) toModel(app *cli.App) denoise.Model {
 	model := f.Model
 	model.Parameters = app.Parameters
+	if f.PSFFile != "" && model.PSF == nil {
+		model.PSF = new(images.Image) // it is read later
+	}
 	if model.Channels == "" && f.Reading.ChannelAxis != nil {
 		model.Channels = denoise.Coupled
 	}
 	return model
 }
 
-// onGradient reports whether a given weight is that of a penalty on the gradient, and no multiple of the noise.
+// onGradient reports whether a given weight is that of a penalty on the gradient. Any other is a multiple of the noise, and so goes with a sigma.
 func onGradient(penalty denoise.Family) bool {
-	return penalty != denoise.Patch && penalty != denoise.NonLocal
+	return (&denoise.Model{Penalty: penalty, Weight: 1, Sigma: 1}).Validate() != nil
 }
 
 // check refuses flags that do not go together, whatever the image.
 func (f *denoiseFlags) check(app *cli.App) error {
 	f.Reading.Fill = f.Model.Fill
 	model := f.toModel(app)
-	if f.PSFFile != "" {
-		model.PSF = new(images.Image) // it is read later
-	}
 	switch {
 	case model.Sigma != 0 && !model.Auto && onGradient(model.Penalty):
 		return cli.Usagef("--sigma serves only to choose the weight: leave it out, or leave out --weight")

@@ -11,7 +11,6 @@ import (
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/chart"
 	"github.com/resolvent-solver/resolvent/cmd/resolvent/internal/cli"
 	"github.com/resolvent-solver/resolvent/datasets/images"
-	"github.com/resolvent-solver/resolvent/internal/memory"
 	"github.com/resolvent-solver/resolvent/internal/options"
 	"github.com/resolvent-solver/resolvent/splitting"
 )
@@ -163,7 +162,7 @@ func (r *denoiseRun) inspect(f *imageFile) error {
 	if r.Outliers == options.RemoveOutliers { // auto seldom makes a copy, and checks that itself
 		f.bytes += img.SampleBytes()
 	}
-	return memory.Check(fmt.Sprintf("%s: denoising an image of %v", f.input.name, img.Shape), f.bytes)
+	return r.chooseWay(f, img)
 }
 
 // probe checks that the outputs can be written, and that none is an input.

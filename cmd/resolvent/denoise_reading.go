@@ -44,6 +44,13 @@ func (s imageSource) read(reading images.Options) (*images.Image, error) {
 	return images.Read(s.name, reading)
 }
 
+func (s imageSource) open(reading images.Options) (*images.Source, error) {
+	if s.slices != nil {
+		return images.OpenStack(s.slices, reading)
+	}
+	return images.Open(s.name, reading)
+}
+
 // stackOf returns some files, or the images of one folder, as a stack.
 func stackOf(app *cli.App, paths []string) (imageSource, error) {
 	if len(paths) > 1 || !isFolder(paths[0]) {

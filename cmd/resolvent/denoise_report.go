@@ -178,6 +178,9 @@ func (e *denoisedImage) describePrior() string {
 	if others == nil {
 		return text
 	}
+	if slices.ContainsFunc(e.Candidates, func(c candidate) bool { return c.ExcessRisk < 0 }) {
+		return text + ", kept after a comparison with " + plural.List(others) + " on crops"
+	}
 	return text + ", chosen over " + plural.List(others) + " by the estimated error on crops"
 }
 
@@ -190,7 +193,7 @@ func (e *denoisedImage) describeCertificate() string {
 		return fmt.Sprintf("%s in closed form: residual at most %.1e for every group of patches", e.Status, e.Residual)
 	case e.Penalty == denoise.Patch:
 		return after + fmt.Sprintf("residual at most %.1e of the noise in every tile", e.Residual)
-	case e.Penalty == denoise.NonLocal:
+	case e.Penalty == denoise.NonLocal, math.IsNaN(float64(e.Objective)):
 		return after + fmt.Sprintf("residual %.1e", e.Residual)
 	case e.Penalty == denoise.TV && math.IsNaN(float64(e.Residual)):
 		return after + fmt.Sprintf("objective %.7g, gap %.1e", e.Objective, e.Gap)

@@ -97,13 +97,17 @@ func (r *denoiseRun) settleRounding(f *imageFile, clean *images.Image) (rounded 
 // write saves an image, and keeps its warnings under a name that the slices of a stack share.
 func (f *imageFile) write(path, name string, img *images.Image) error {
 	warnings, err := images.Write(path, img)
+	f.warn(name, warnings)
+	return err
+}
+
+func (f *imageFile) warn(name string, warnings []string) {
 	for _, warning := range warnings {
 		warning = name + ": " + warning
 		if !slices.Contains(f.warnings, warning) {
 			f.warnings = append(f.warnings, warning)
 		}
 	}
-	return err
 }
 
 func isArray(path string) bool { return strings.EqualFold(filepath.Ext(path), ".npy") }

@@ -45,11 +45,7 @@ func (s *denoiseSweep) axes() []string { return sweep.ImageAxes() }
 func (s *denoiseSweep) table() options.Table { return s.flags.table }
 
 func (s *denoiseSweep) describe() (sweep.Plan, error) {
-	model := s.flags.toModel(s.app)
-	if s.flags.PSFFile != "" {
-		model.PSF = new(images.Image) // it is read later
-	}
-	return (&sweep.Images{Grid: s.grid, Model: model, Scored: s.flags.Reference != ""}).Plan()
+	return (&sweep.Images{Grid: s.grid, Model: s.flags.toModel(s.app), Scored: s.flags.Reference != ""}).Plan()
 }
 
 func (s *denoiseSweep) load(path string) (job sweep.Job, err error) {

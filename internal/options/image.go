@@ -24,8 +24,8 @@ type Image struct {
 	// Outliers is KeepOutliers, RemoveOutliers or AutoOutliers, or empty to keep them with a note.
 	Outliers string
 
-	Reference, Preview, Plot, Format string
-	Stack, KeepUnits, Float          bool
+	Reference, Preview, Plot, Format, Scratch string
+	Stack, KeepUnits, Float                   bool
 }
 
 // Values that the front ends act on.
@@ -128,6 +128,8 @@ func (i *Image) files() Table {
 			Help: "format of the files in an output folder (default: that of each input)"},
 		{Name: "stack", Value: onOff(&i.Stack), Only: InSolve, Python: NoPython,
 			Help: "the inputs, or the images of a folder in natural order, are the slices of one volume"},
+		{Name: "scratch", Value: text(&i.Scratch), Only: InSolve, Python: NoPython,
+			Help: "the `folder` for what is decoded of a compressed image that does not fit in memory (default the system's)"},
 		{Name: "keep-units", Value: onOff(&i.KeepUnits), Only: InSolve,
 			Help: "write .npy in the input's own units, such as counts, and not scaled to 0..1"},
 		{Name: "float", Value: onOff(&i.Float), Only: InSolve,

@@ -91,8 +91,8 @@ func (j *job) choosePrior(ctx context.Context, groups []*group) error {
 		}
 	}
 	// A little less error is not worth several times the memory, unasked.
-	if bytes := j.workspaceUnder(models[best]); best > 0 && j.run == 0 && bytes > max(mostWorkspace, j.workspaceUnder(models[0])) {
-		r := notef("").naming("penalty", string(models[best].Penalty), " may give a better picture, but needs "+memory.Format(bytes)+" to work in")
+	if bytes := j.workspaceUnder(models[best]); best > 0 && bytes > max(mostWorkspace, j.workspaceUnder(models[0])) {
+		r := notef("").naming("penalty", string(models[best].Penalty), " may give a better picture, but needs "+memory.Format(bytes)+" to work in, or may take many passes in tiles")
 		j.result.Remarks = append(j.result.Remarks, r)
 		best = 0
 	}
@@ -107,11 +107,11 @@ func (j *job) choosePrior(ctx context.Context, groups []*group) error {
 	return nil
 }
 
-// mostWorkspace is the bytes beyond which Best keeps to a prior that works in tiles.
+// mostWorkspace is the bytes beyond which Best keeps to its first prior, whether or not the image is in tiles.
 const mostWorkspace = 1 << 30
 
 func (j *job) workspaceUnder(m Model) int64 {
-	return (&Problem{Image: j.given.Image, Model: m}).workspace(j.blur, j.options.settings())
+	return (&Problem{Image: j.whole, Model: m}).workspace(j.blur, j.options.settings())
 }
 
 // canBeJudged reports whether an estimate of the risk on the group's crops would be fair to every prior.

@@ -27,6 +27,8 @@ type job struct {
 
 	// run is 0, unless the image's frames are crops of a larger one, in runs of so many that follow each other in time.
 	run int
+	// whole is the image that the choices are for. It may have no samples.
+	whole *images.Image
 	// background is that which was taken for missing data, on the scale of the samples.
 	background *noise.Background
 
@@ -39,7 +41,7 @@ type job struct {
 func newJob(index int, p *Problem, blur *prior.Blur, result *Result, options *Options) *job {
 	nan := math.NaN()
 	*result = Result{Weight: p.Weight, Noise: nan, Objective: nan, Gap: nan, Residual: nan}
-	j := &job{index: index, given: p.settled(), candidates: p.choices(), blur: blur, options: options, result: result}
+	j := &job{index: index, given: p.settled(), candidates: p.choices(), blur: blur, whole: p.Image, options: options, result: result}
 	j.setProblem(j.given)
 	return j
 }

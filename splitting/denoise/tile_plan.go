@@ -58,13 +58,13 @@ func (p *Problem) Crops() ([]images.Box, error) {
 		return nil, err
 	}
 	var boxes []images.Box
-	for _, box := range p.crops(blur) {
+	for _, box := range p.crops(blur, tile.CropSamples) {
 		boxes = append(boxes, exportBox(box))
 	}
 	return boxes, nil
 }
 
-func (p *Problem) crops(blur *prior.Blur) []tile.Box {
+func (p *Problem) crops(blur *prior.Blur, samples int) []tile.Box {
 	var least [3]int
 	for axis := 0; axis < 3 && blur != nil; axis++ {
 		const widths = 12 // to show what the blur leaves of the spectrum
@@ -72,17 +72,27 @@ func (p *Problem) crops(blur *prior.Blur) []tile.Box {
 			least[axis] = max(least[axis], int(widths*k.Width(axis)))
 		}
 	}
-	return tile.Crops(wholeBox(p.Image.Shape).To, p.Image.Channels, least)
+	return tile.Crops(wholeBox(p.Image.Shape).To, p.Image.Channels, samples, least)
 }
 
 // Plan makes the choices that Solve would, from the samples in the boxes of Crops, in their order. The first few alone will do, less well.
 // The problem's own image needs no samples. All its frames get one noise model and one weight. Unlike Solve, it returns the error of CheckSigma.
 func (p *Problem) Plan(ctx context.Context, crops []*images.Image, outliers Outliers, options Options) (*Plan, error) {
+	return p.plan(ctx, tile.CropSamples, func([]tile.Box) ([]*images.Image, error) { return crops, nil }, outliers, options)
+}
+
+// plan asks for crops of about so many samples.
+func (p *Problem) plan(ctx context.Context, samples int, read func([]tile.Box) ([]*images.Image, error), outliers Outliers, options Options) (*Plan, error) {
 	blur, remarks, err := p.admit(options.Scheme)
 	if err := cmp.Or(options.Validate(), err); err != nil {
 		return nil, err
 	}
-	sample, err := joinCrops(p.Image, crops, p.crops(blur))
+	boxes := p.crops(blur, samples)
+	crops, err := read(boxes)
+	if err != nil {
+		return nil, err
+	}
+	sample, err := joinCrops(p.Image, crops, boxes)
 	if err != nil {
 		return nil, err
 	}
@@ -96,8 +106,11 @@ func (p *Problem) Plan(ctx context.Context, crops []*images.Image, outliers Outl
 		return nil, err
 	}
 	options.Finished, options.Progress, options.Trace = nil, nil, false
+	var done func()
+	options.Engine, done = briefHost(options.Engine) // the crops are too few to repay a GPU
+	defer done()
 	j := newJob(0, cropped, blur, &plan.has.Choices, &options)
-	j.run, j.result.Remarks = crops[0].Frames, remarks
+	j.run, j.whole, j.result.Remarks = boxes[0].Sides()[0], p.Image, remarks
 	if err := prepare(ctx, []*job{j}, &options); err != nil {
 		return nil, err
 	}
@@ -168,6 +181,15 @@ func (p *Plan) adopt(j *job) {
 
 func (p *Plan) row() *row { return rowFor(p.has.Model.penaltyName(), p.has.Blur != nil) }
 
+// stitching returns the prior, if it certifies the whole image.
+func (p *Plan) stitching() (prior.Stitching, bool) {
+	stitching, is := p.row().prior.(prior.Stitching)
+	return stitching, is
+}
+
+// stateArrays returns the length of a task's State.
+func (p *Plan) stateArrays() int { return 1 + p.task(wholeBox(p.has.Shape).To).Axes() }
+
 // task returns the template of the tasks in a tile with those sides.
 func (p *Plan) task(sides [4]int) *prior.Task {
 	problem := &Problem{Image: &images.Image{Shape: boxShape(tile.Box{To: sides}, p.has.Shape.Channels)}, Model: p.has.Model}
@@ -181,7 +203,7 @@ func (p *Plan) task(sides [4]int) *prior.Task {
 func (p *Plan) findMargin(ctx context.Context, j *job) error {
 	whole := wholeBox(p.has.Shape).To
 	task := p.task(whole)
-	if _, onGradient := p.row().prior.(prior.Tunable); onGradient {
+	if _, stitches := p.stitching(); stitches {
 		p.has.Strictness = 0.6
 		for slot := range p.has.Tasks {
 			iterations, err := p.try(ctx, j, slot)

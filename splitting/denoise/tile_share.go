@@ -62,6 +62,15 @@ func (s *Share) worsen(by *plane.Outcome) {
 	o.Trace = worstTrace(o.Trace, by.Trace)
 }
 
+// certificate returns that of the stitched result, once every seam is joined.
+func (s *Share) certificate() float64 {
+	excess := s.has.Terms.Excess(!s.has.Outcome.IsGap)
+	if excess == 0 {
+		return 0
+	}
+	return excess / s.has.Terms.Objective()
+}
+
 // Result returns the choices of the plan, and the certificate from the sum of every tile's share. It has no Image.
 //
 // Under a penalty on the gradient the certificate is that of the whole stitched result. If the seams spoil it, the status is
@@ -74,8 +83,8 @@ func (p *Plan) Result(sum *Share, options Options) (Result, error) {
 	r, o := p.has.Choices, &sum.has.Outcome
 	r.Status, r.Residual, r.Iterations, r.Trace, r.Backend, r.ClosedForm = o.Status, o.Certificate, o.Iterations, o.Trace, o.Backend, o.ClosedForm
 	r.Remarks = slices.Concat(p.remarkOnImpulses(sum.has.Replaced), r.Remarks)
-	if tunable, is := p.row().prior.(prior.Tunable); is {
-		r.certifyStitched(sum, tunable.Tolerance(options.settings()))
+	if stitching, is := p.stitching(); is {
+		r.certifyStitched(sum, stitching.Tolerance(options.settings()))
 	}
 	if p.has.Blur != nil && sum.has.Seams {
 		r.remarkOnBlurredTiles(p.has.Blur.Periodic)
@@ -89,10 +98,7 @@ func (p *Plan) Result(sum *Share, options Options) (Result, error) {
 
 func (r *Result) certifyStitched(sum *Share, tolerance float64) {
 	r.Objective = sum.has.Terms.Objective()
-	certificate := sum.has.Terms.Excess(!sum.has.Outcome.IsGap)
-	if certificate != 0 {
-		certificate /= r.Objective
-	}
+	certificate := sum.certificate()
 	r.Residual = certificate
 	if sum.has.Outcome.IsGap {
 		r.Gap, r.Residual = certificate, math.NaN()
@@ -102,7 +108,7 @@ func (r *Result) certifyStitched(sum *Share, tolerance float64) {
 		r.Status = splitting.Optimal
 	case !(certificate <= tolerance) && r.Status.Converged():
 		r.Status = splitting.MaxIterations
-		r.Remarks = append(r.Remarks, warningf("its tiles do not agree at their seams to the tolerance; larger tiles or a lighter weight would mend that"))
+		r.Remarks = append(r.Remarks, warningf("its tiles do not yet agree at their seams to the tolerance, which takes longest where the result has wide flat regions"))
 	}
 }
 

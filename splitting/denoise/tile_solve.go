@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/resolvent-solver/resolvent/datasets/images"
 	"github.com/resolvent-solver/resolvent/internal/hugepage"
@@ -13,6 +14,7 @@ import (
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/prior"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tile"
+	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
 // A Tile is a part of an image, with a margin around it.
@@ -27,21 +29,36 @@ type Tile struct {
 // Solve returns the result in a tile's core, with its samples in Float64, and the core's share of the certificate.
 // The options should be those of Problem.Plan. If ctx ends first, it returns ctx's error.
 func (p *Plan) Solve(ctx context.Context, t Tile, options Options) (*images.Image, *Share, error) {
-	return p.solve(ctx, t, p.settings(&options))
+	if err := cmp.Or(options.Validate(), checkSamples(t.Image)); err != nil {
+		return nil, nil, err
+	}
+	settings := p.settings(&options)
+	bytes := 8*int64(t.Image.Len()) + p.workspace(wholeBox(t.Image.Shape).To, inFloat64(t.Image), settings)
+	if err := memory.Check(fmt.Sprintf("a tile of %v", t.Image.Shape), bytes); err != nil {
+		return nil, nil, err
+	}
+	return p.solve(ctx, t, settings, nil, nil)
 }
 
 func (p *Plan) settings(options *Options) *prior.Settings {
 	settings := options.settings()
-	if tunable, is := p.row().prior.(prior.Tunable); is {
-		settings.Tolerance = p.has.Strictness * tunable.Tolerance(settings)
+	if stitching, is := p.stitching(); is {
+		settings.Tolerance = p.has.Strictness * stitching.Tolerance(settings)
 	}
 	return settings
 }
 
-func (p *Plan) solve(ctx context.Context, t Tile, settings *prior.Settings) (*images.Image, *Share, error) {
+// solve may take only a leg of the iteration, from a state that fills the tile's box and which it overwrites.
+func (p *Plan) solve(ctx context.Context, t Tile, settings *prior.Settings, leg *prior.Leg, state [][]float32) (*images.Image, *Share, error) {
 	core, box := importBox(t.Core), importBox(t.Box)
 	if err := cmp.Or(p.checkTile(core, box), checkBox(t.Image, box, p.has.Shape.Channels)); err != nil {
 		return nil, nil, err
+	}
+	settings.Repaid = tensorops.ProviderOf(settings.Engine).GPUs(workOn(p.has.Shape.Len(), p.row())) > 0
+	if !settings.Repaid {
+		var done func()
+		settings.Engine, done = briefHost(settings.Engine)
+		defer done()
 	}
 	given := box
 	if p.has.Choices.Mosaic { // its first row and column must be those of a cell
@@ -54,6 +71,7 @@ func (p *Plan) solve(ctx context.Context, t Tile, settings *prior.Settings) (*im
 	if err != nil {
 		return nil, nil, err
 	}
+	finishLeg := p.startLeg(tasks, img.Shape, leg, state)
 	var output []float64
 	for i, task := range tasks {
 		task.Output = func() []float64 {
@@ -63,12 +81,10 @@ func (p *Plan) solve(ctx context.Context, t Tile, settings *prior.Settings) (*im
 			return output[i*task.Len():][:task.Len()]
 		}
 	}
-	if err := memory.Check(fmt.Sprintf("a tile of %v", img.Shape), 8*int64(img.Len())+p.workspace(box.Sides(), len(img.Float64) > 0, settings)); err != nil {
-		return nil, nil, err
-	}
 	if err := cmp.Or(p.row().prior.Solve(ctx, tasks, settings), ctx.Err()); err != nil {
 		return nil, nil, err
 	}
+	finishLeg()
 	for i, task := range tasks {
 		share.include(task)
 		if task.AllMissing && p.has.Model.Fill {
@@ -88,6 +104,32 @@ func (p *Plan) solve(ctx context.Context, t Tile, settings *prior.Settings) (*im
 		result = images.Whole(result)
 	}
 	return result, share, nil
+}
+
+// startLeg shares a state out among the tasks of a tile, and returns what collects it again.
+func (p *Plan) startLeg(tasks []*prior.Task, shape images.Shape, leg *prior.Leg, state [][]float32) (finish func()) {
+	arrays := slices.Clone(state)
+	for k := 0; k < len(arrays) && p.has.Choices.Mosaic; k++ {
+		arrays[k], state[k] = mosaic.Split(&images.Image{Shape: shape, Float32: arrays[k]}).Float32, nil
+	}
+	for i := 0; i < len(tasks) && leg != nil; i++ {
+		task := tasks[i]
+		task.Leg, task.FixedIterations = leg, leg.Iterations
+		p.has.Tasks[i%len(p.has.Tasks)].widenRange(task) // even a constant tile moves with its neighbours
+		for _, array := range arrays {
+			task.State = append(task.State, array[i*task.Len():][:task.Len()])
+		}
+	}
+	return func() {
+		for k := 0; k < len(arrays) && p.has.Choices.Mosaic; k++ {
+			state[k] = mosaic.Join(shape, arrays[k])
+		}
+	}
+}
+
+// widenRange gives a task at least the range of the crops.
+func (planned *taskPlan) widenRange(task *prior.Task) {
+	task.Least, task.Most = min(task.Least, planned.Least), max(task.Most, planned.Most)
 }
 
 // checkTile refuses a box that lacks the few samples of margin without which no seam can be joined.
@@ -127,14 +169,14 @@ func (p *Plan) tasks(img *images.Image, core, box tile.Box, settings *prior.Sett
 	if err := prior.FindRanges(settings.Engine, tasks); err != nil {
 		return nil, err
 	}
-	_, onGradient := p.row().prior.(prior.Tunable)
+	_, stitches := p.stitching()
 	for i, task := range tasks {
 		planned := p.has.Tasks[i%len(p.has.Tasks)]
 		task.Weight, task.Noise, task.LeastObjective = planned.Weight, planned.Noise, planned.LeastObjective*float64(task.Len())
-		if onGradient {
+		if stitches {
 			p.place(task, box.From[0]+i/len(p.has.Tasks), core, box)
 		} else if task.Least < task.Most { // the range sets limits and floors, which must not change from tile to tile
-			task.Least, task.Most = min(task.Least, planned.Least), max(task.Most, planned.Most)
+			planned.widenRange(task)
 		}
 	}
 	return tasks, nil

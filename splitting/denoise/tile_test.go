@@ -298,3 +298,23 @@ func TestFaultyTilesAreRefused(t *testing.T) {
 		t.Error("a damaged plan or share was read")
 	}
 }
+
+func TestBestPassesOverAWinnerThatWouldNeedGigabytes(t *testing.T) {
+	for side, want := range map[int]denoise.Family{4000: denoise.MCP, 40_000: denoise.NonLocal} {
+		p := denoise.Problem{Image: &images.Image{Shape: grey(side, side)}, Model: denoise.Model{Auto: true, Penalty: denoise.Best}}
+		boxes, _ := p.Crops()
+		var crops []*images.Image
+		for k, box := range boxes[:8] {
+			crop, random := &images.Image{Shape: grey(box.Height, box.Width)}, seeded(uint64(k))
+			for i := range crop.Len() {
+				crop.Float32 = append(crop.Float32, float32(float64(i/box.Width/50+i%box.Width/70)/3+0.05*random.NormFloat64()))
+			}
+			crops = append(crops, crop)
+		}
+		plan, err := p.Plan(t.Context(), crops, "", denoise.Options{})
+		var got struct{ Penalty denoise.Family }
+		if text, _ := json.Marshal(plan); err != nil || json.Unmarshal(text, &got) != nil || got.Penalty != want {
+			t.Errorf("a side of %d gets %s, want %s; %v", side, got.Penalty, want, err)
+		}
+	}
+}

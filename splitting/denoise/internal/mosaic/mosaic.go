@@ -115,8 +115,8 @@ func split[T any](s images.Shape, samples []T) []T {
 }
 
 // Join puts the samples of the phases back in their places in a mosaic of that shape.
-func Join(s images.Shape, phases []float64) []float64 {
-	samples := make([]float64, s.Len())
+func Join[T any](s images.Shape, phases []T) []T {
+	samples := make([]T, s.Len())
 	each(s, func(whole, apart int) { samples[whole] = phases[apart] })
 	return samples
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/splitting"
+	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/tile"
 	"github.com/resolvent-solver/resolvent/tensorops"
 )
 
@@ -25,7 +26,7 @@ type Prior interface {
 	// Bytes returns the working memory that a task needs on the CPU.
 	Bytes(t *Task, s *Settings, float64Input bool) int64
 	// Margin returns how far beyond a tile it must read along depth, height and width. The depth of a Series is its time.
-	// The task has the whole image's grid, and under a Tunable prior the Outcome of a trial on a crop.
+	// The task has the whole image's grid, and under a Stitching prior the Outcome of a trial on a crop.
 	Margin(*Task) [3]int
 	// Solve finishes the tasks, until ctx ends. No result may depend on tasks outside its Series.
 	Solve(context.Context, []*Task, *Settings) error
@@ -34,11 +35,9 @@ type Prior interface {
 }
 
 // A Tunable prior has a weight on the scale of the samples, which can be chosen by comparing
-// estimates of the risk. Its Solve honours a task's FixedIterations, Piece and LeastObjective.
+// estimates of the risk. Its Solve honours a task's FixedIterations.
 type Tunable interface {
 	Prior
-	// Tolerance returns that of the settings, with its default.
-	Tolerance(*Settings) float64
 	// TypicalWeight returns a first guess, for noise of deviation 1.
 	TypicalWeight(*Task) float64
 	// TrialIterations returns enough iterations to judge the task's weight under such noise.
@@ -49,6 +48,25 @@ type Tunable interface {
 type Weighing interface {
 	Prior
 	Weight(context.Context, *Task, *Settings) (float64, error)
+}
+
+// A Stitching prior certifies the whole of an image that is solved in tiles. Its Solve honours a task's Piece, LeastObjective and Leg.
+type Stitching interface {
+	Prior
+	// Tolerance returns that of the settings, with its default.
+	Tolerance(*Settings) float64
+	// NextLeg follows a leg that has left the whole image with those terms, in tiles of that margin. The first follows a zero Leg.
+	NextLeg(t *Task, last Leg, sums tile.Terms, margin int, tolerance float64) Leg
+}
+
+// A Leg is a few iterations on the whole image. Each tile takes them by itself, from the state in which the last leg left it and its margin.
+type Leg struct {
+	Done, Iterations int
+	// Expected is about how many will be done in the end.
+	Expected int
+	// The prior keeps its last step here, how fast the steps shorten, and the iteration at which that last changed.
+	Step, Slope float64
+	Balanced    int
 }
 
 // A Pooling prior also pools the frames of a Series.

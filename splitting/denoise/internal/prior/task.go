@@ -56,6 +56,10 @@ type Task struct {
 	// Piece, if set, is the part that a tile keeps, and is to get its terms and faces. The task starts at Origin in the whole image.
 	Piece  *tile.Piece
 	Origin [3]int
+	// Leg, if set, goes with FixedIterations and a Piece. The iterations start from State and leave their own there.
+	// It has an array like the samples for each axis, and one more.
+	Leg   *Leg
+	State [][]float32
 	// LeastObjective stands in for a smaller objective in the certificate, so that a nearly empty tile is not solved to no purpose.
 	LeastObjective float64
 	// Output returns where the result goes. That may allocate, so it is not called before there is a result.

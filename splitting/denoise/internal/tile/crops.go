@@ -9,17 +9,17 @@ import (
 // CropSamples is about how many samples stand for an image of any size.
 const CropSamples = 1 << 22
 
-// FewestCrops is as few as can stand for an image.
-const FewestCrops = 8
+// fewestCrops is as few as can stand for an image.
+const fewestCrops = 8
 
-// Crops returns boxes of one size from all over an image, of which any first few cover it evenly. They start at even rows and
+// Crops returns boxes of one size from all over an image, with about so many samples, of which any first few cover it evenly. They start at even rows and
 // columns, so that a colour mosaic keeps its phase. A small image is its own only crop.
-func Crops(sides [4]int, channels int, least [3]int) []Box {
+func Crops(sides [4]int, channels, samples int, least [3]int) []Box {
 	crop := cropSides(sides, channels)
 	for axis, side := range least {
 		crop[axis+1] = max(crop[axis+1], min(side+side%2, sides[axis+1]))
 	}
-	count := max(CropSamples/channels/product(crop), FewestCrops)
+	count := max(samples/channels/product(crop), fewestCrops)
 	if count*product(crop) >= product(sides) {
 		return []Box{{To: sides}}
 	}

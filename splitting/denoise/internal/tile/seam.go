@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/internal/scratch"
 )
 
 // Terms are the sums from which a penalty on the gradient is certified. With y = ∇u, z is the shrunken gradient and p a subgradient there.
@@ -55,11 +56,24 @@ type Face struct {
 	// Open counts the pixels that no neighbour has yet joined.
 	Open int
 	// U is NaN where a sample is missing.
-	U []float64
+	U Layer
 	// Misfit is u − b + ∇ᵀp so far, in a first layer.
-	Misfit []float64
+	Misfit Layer
 	// A last layer has p and z across the seam, and each pixel's squared norm of y so far. It has no z under total variation.
-	Dual, Shrunk, Squares []float64
+	Dual, Shrunk, Squares Layer
+}
+
+// A Layer is encoded as it lies in memory, which is several times as fast as number by number.
+type Layer []float64
+
+// GobEncode does not copy.
+func (l Layer) GobEncode() ([]byte, error) { return scratch.Bytes(l), nil }
+
+// GobDecode undoes GobEncode.
+func (l *Layer) GobDecode(data []byte) error {
+	*l = make(Layer, len(data)/8)
+	copy(scratch.Bytes(*l), data)
+	return nil
 }
 
 // Area returns the number of pixels in a face across an axis.

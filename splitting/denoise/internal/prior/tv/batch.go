@@ -70,9 +70,15 @@ func newBatch(arena *device.Arena, layout layout, tasks []*task, q *queue) (*bat
 	b.device.Combine(device.Combine{Dst: b.u, Terms: device.Terms{{Src: b.noisy, Scale: 1}}})
 	// A fresh page that is read before it is written faults twice.
 	b.device.Combine(device.Combine{Dst: b.x})
+	for i := range tasks {
+		b.resume(i)
+	}
 	if layout.proximal {
 		b.target = arena.New(layout.kind, count, samples)
 		b.device.Copy(b.target, b.noisy)
+	}
+	if layout.proximal && b.started {
+		b.recentre(b.filter(b.all, func(*lane) bool { return true }))
 	}
 	return b, nil
 }
@@ -153,8 +159,8 @@ func (b *batch) multiply(m device.Matrix, factor float64) {
 // setSteps sets the steps that the user has not fixed.
 func (b *batch) setSteps(s *hook.State) {
 	for _, id := range s.Lanes.IDs {
-		if lane := &b.lanes[id]; lane.task.Model.Parameters.Step == 0 && s.Iteration <= lastStepChange {
-			s.Steps[id] = lane.schedule.step(s.Iteration)
+		if lane := &b.lanes[id]; lane.task.Model.Parameters.Step == 0 && lane.before+s.Iteration <= lastStepChange {
+			s.Steps[id] = lane.schedule.step(lane.before + s.Iteration)
 		}
 	}
 }

@@ -29,7 +29,7 @@ func (Prior) Margin(t *prior.Task) (margin [3]int) {
 // Tolerance bounds the gap, or the residuals of a concave penalty.
 func (Prior) Tolerance(s *prior.Settings) float64 { return toleranceOf(s) }
 
-// assessKept gives a lane's piece, if it has one, its terms and its faces. The task must have its output.
+// assessKept gives a lane's piece, if it has one, its terms and its faces, and its leg the state. The task must have its output.
 func (b *batch) assessKept(id int) error {
 	t := b.lanes[id].task
 	if t.Piece == nil {
@@ -54,26 +54,15 @@ type kept[T arith.Float] struct {
 	x              []T
 	reflect, delta float64
 	curve          arith.Curve[float64]
-
-	stencil  device.Stencil
-	axes     []int  // those with differences
-	strides  [3]int // among the task's samples
-	inLane   [3]int // the stencil's number for each axis
+	laneMap
 	from, to [3]int // of the piece, in the task
 }
 
 func assessKept[T arith.Float](pool *parallel.Pool, t *task, x []T, reflect, delta float64) {
 	k := &kept[T]{task: t, u: t.Output(), x: x, reflect: reflect, delta: delta, curve: arith.CurveOf[float64](&t.penalty, delta)}
-	k.strides = [3]int{t.Sides[1] * t.Sides[2], t.Sides[2], 1}
-	var strides [3]int
-	k.stencil, strides = t.gradient.stencil()
-	for axis, side := range t.Sides {
+	k.laneMap = t.laneMap()
+	for axis := range t.Sides {
 		k.from[axis], k.to[axis] = t.Piece.From[axis]-t.Origin[axis], t.Piece.To[axis]-t.Origin[axis]
-		for number, stride := range strides[:k.stencil.Axes()] {
-			if side > 1 && stride == k.strides[axis] {
-				k.axes, k.inLane[axis] = append(k.axes, axis), number
-			}
-		}
 	}
 	k.makeFaces()
 	var blocks [][2][3]int
@@ -95,6 +84,9 @@ func assessKept[T arith.Float](pool *parallel.Pool, t *task, x []T, reflect, del
 	t.Piece.Terms = tile.Terms{}
 	for _, sum := range sums {
 		t.Piece.Terms.Add(sum)
+	}
+	if t.Leg != nil && x != nil {
+		pause(pool, t, x)
 	}
 }
 

@@ -63,14 +63,8 @@ func (r *keptRows[T]) block(from, to [3]int) tile.Terms {
 	return r.terms
 }
 
-// place returns what a step along an axis adds to a pixel's place in a lane.
-func (k *kept[T]) place(axis, step int) int {
-	return [...]int{k.stencil.Place(step), step * k.stencil.Width, step * k.stencil.Width * k.stencil.Height}[k.inLane[axis]]
-}
-
-func (r *keptRows[T]) index(channel int) int {
-	return channel*r.Pixels() + r.at[0]*r.strides[0] + r.at[1]*r.strides[1] + r.at[2]
-}
+// start returns where the row starts among the task's samples.
+func (r *keptRows[T]) start(channel int) int { return channel*r.Pixels() + r.index(r.at) }
 
 // findDual fills in y, p and z for one group of differences.
 func (r *keptRows[T]) findDual(first, end int) {
@@ -78,7 +72,7 @@ func (r *keptRows[T]) findDual(first, end int) {
 	clear(squares)
 	for j := first; j < end; j++ {
 		channel, axis := j/len(r.axes), r.axes[j%len(r.axes)]
-		at, stride, weight, inner := r.index(channel), r.strides[axis], r.gradient.weights[axis], r.n
+		at, stride, weight, inner := r.start(channel), r.strides[axis], r.gradient.weights[axis], r.n
 		if axis == 2 {
 			inner = min(r.n, r.Sides[2]-1-r.at[2])
 		} else if r.at[axis] == r.Sides[axis]-1 {
@@ -157,7 +151,7 @@ func (r *keptRows[T]) inLayer(axis, layer int) (from, to, inFace int) {
 
 // record copies a channel's part of the row to a face, with NaN for what is missing.
 func (r *keptRows[T]) record(face []float64, channel, from, to int) {
-	for i, at := from, r.index(channel); i < to; i++ {
+	for i, at := from, r.start(channel); i < to; i++ {
 		face[i-from] = r.u[at+i]
 		if r.Noisy.IsMissing(at + i) {
 			face[i-from] = math.NaN()
@@ -213,7 +207,7 @@ func (r *keptRows[T]) addPenalty(first, end int) {
 func (r *keptRows[T]) addStationarity(row int, counts bool) {
 	misfit := r.misfit[:r.n]
 	for channel := range r.Channels {
-		at, fidelity, stationarity := r.index(channel), 0.0, 0.0
+		at, fidelity, stationarity := r.start(channel), 0.0, 0.0
 		for i, u := range r.u[at:][:r.n] {
 			misfit[i] = u - r.Noisy.Stored(at+i)
 		}

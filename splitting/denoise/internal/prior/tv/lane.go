@@ -25,6 +25,7 @@ type lane struct {
 	kind      device.Kind
 	tolerance float64
 
+	before      int     // the iterations of earlier legs
 	limit       int     // the iterations that it may take
 	nextCheck   int     // the iteration at which its certificate is next computed
 	expectedEnd float64 // the iteration at which it may converge
@@ -47,6 +48,12 @@ func newLane(t *task, first splitting.Parameters, kind device.Kind, s *prior.Set
 	l.IsGap, l.Trace, l.nextCheck = t.hasGap(), slices.Clone(t.Outcome.Trace), min(firstCheck, l.limit)
 	if t.FixedIterations > 0 {
 		l.nextCheck = t.FixedIterations
+	}
+	if leg := t.Leg; leg != nil {
+		l.before, l.schedule.slope = leg.Done, leg.Slope
+		if leg.Done > 0 && t.Model.Parameters.Step == 0 {
+			l.first.Step = leg.Step
+		}
 	}
 	l.expectedEnd = float64(2 * l.nextCheck)
 	return l
@@ -92,6 +99,10 @@ func (l *lane) certifiedStatus() splitting.Status {
 // check reports whether the lane should stop, and otherwise adjusts its steps and plans its next check.
 // One that stops without a status needs float64.
 func (l *lane) check(iteration int) (stop bool) {
+	if l.task.Leg != nil { // only the whole image has a certificate
+		l.Status, l.Iterations = l.task.convergedStatus(), l.before+iteration
+		return true
+	}
 	if l.task.FixedIterations == 0 {
 		l.Status = l.certifiedStatus()
 	}

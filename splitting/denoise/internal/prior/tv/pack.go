@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/resolvent-solver/resolvent/internal/arith"
+	"github.com/resolvent-solver/resolvent/internal/device"
 	"github.com/resolvent-solver/resolvent/internal/parallel"
 	"github.com/resolvent-solver/resolvent/splitting/denoise/internal/plane"
 )
@@ -70,4 +71,32 @@ func unpackRow[T arith.Float](dst []float64, stride int, src []T, unit, shift fl
 			dst[(2*i+parity)*stride] = float64(v)*unit + shift
 		}
 	}
+}
+
+// A laneMap finds a task's pixels among its samples, and in a lane.
+type laneMap struct {
+	stencil device.Stencil
+	axes    []int  // those with differences
+	strides [3]int // among the samples
+	inLane  [3]int // the stencil's number for each axis
+}
+
+func (t *task) laneMap() laneMap {
+	stencil, strides := t.gradient.stencil()
+	m := laneMap{stencil: stencil, strides: [3]int{t.Sides[1] * t.Sides[2], t.Sides[2], 1}}
+	for axis, side := range t.Sides {
+		for number, stride := range strides[:stencil.Axes()] {
+			if side > 1 && stride == m.strides[axis] {
+				m.axes, m.inLane[axis] = append(m.axes, axis), number
+			}
+		}
+	}
+	return m
+}
+
+func (m *laneMap) index(at [3]int) int { return at[0]*m.strides[0] + at[1]*m.strides[1] + at[2] }
+
+// place returns what so many steps along an axis add to a pixel's place in a lane.
+func (m *laneMap) place(axis, steps int) int {
+	return [...]int{m.stencil.Place(steps), steps * m.stencil.Width, steps * m.stencil.Width * m.stencil.Height}[m.inLane[axis]]
 }
