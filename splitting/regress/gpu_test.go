@@ -68,6 +68,16 @@ func TestCUDAEpochsPassTheVerifier(t *testing.T) {
 	}
 }
 
+// Each factor is one stage, however its columns' lengths vary, and moving a stage together costs few more epochs.
+func TestCUDAEpochsTakeAFactorAtOnce(t *testing.T) {
+	cudatest.Use(t, "")
+	data, model := oneHot(3000, []int{700, 400, 20, 3}, regress.Logistic), regress.Model{Loss: regress.Logistic}
+	got, want := solved(t, data, model, regress.Penalty{}, 3, 0.05, regress.Options{Engine: startGPU(t)}).Fits[2], solved(t, data, model, regress.Penalty{}, 3, 0.05, regress.Options{}).Fits[2]
+	if got.Method != regress.CoordinateDescent || got.Iterations > want.Iterations*3/2 {
+		t.Errorf("it took %d iterations of %s, and the CPU %d of %s", got.Iterations, got.Method, want.Iterations, want.Method)
+	}
+}
+
 func TestCUDAKeepsTheRound(t *testing.T) {
 	driver := cudatest.Emulate(t, "")
 	options := regress.Options{Engine: startGPU(t)}

@@ -26,8 +26,11 @@ type EpochColumns struct {
 const shortColumn = 24
 
 // epochKey sorts short columns by length, so that the processor predicts where each ends. Otherwise
-// it keeps X's order, in which the indicators of a factor are neighbours and share no row.
+// it keeps X's order, in which the indicators of a factor are neighbours and share no row. A GPU wants that for all, since each break costs it a stage.
 func (b *sparseBlock) epochKey(k int) int64 {
+	if !b.device.OnHost() {
+		return int64(b.columns[k])
+	}
 	return int64(shortColumn-min(b.lengths[k], shortColumn))<<32 | int64(b.columns[k])
 }
 
