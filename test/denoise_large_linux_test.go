@@ -272,7 +272,7 @@ func TestAKilledRunResumesAndAFullDiskLosesNothing(t *testing.T) {
 
 func TestGPUsShareTheTilesOfAnImageBeyondTheirMemory(t *testing.T) {
 	skipIfShort(t)
-	w := emulatedWorkspace(t, "devices=2 memory=2000000")
+	w := emulatedWorkspace(t, "devices=2 memory=2000000 report=1")
 	w.ok(words("generate image -o in.tif --kind photo --size 380x340 --noise 0.08")...)
 	for _, weight := range []float64{0.03, 0.3} { // one pass, and legs
 		var report struct {
@@ -282,7 +282,8 @@ func TestGPUsShareTheTilesOfAnImageBeyondTheirMemory(t *testing.T) {
 		o := w.exits(0, " tiles of up to ", words("denoise in.tif -o out.npy --device cuda --json --weight", fmt.Sprint(weight))...).lawful()
 		o.decode(&report)
 		_, gap := wholeGap(w.imageAt("in.tif").Shape, w.doubles("in.tif"), w.doubles("out.npy"), weight, 1e-4)
-		if report.Images[0].Status != "optimal" || strings.Contains(o.stderr, "several passes") != (weight > 0.1) || gap > 1e-4 || !strings.HasPrefix(report.Backend, "cuda/") {
+		// The second GPU starts only if a tile finds the first one busy. One context is then left when the other closes.
+		if report.Images[0].Status != "optimal" || !strings.Contains(o.stderr, " contexts=1 ") || strings.Contains(o.stderr, "several passes") != (weight > 0.1) || gap > 1e-4 || !strings.HasPrefix(report.Backend, "cuda/") {
 			t.Errorf("%+v has a gap of %g\n%s", report, gap, o.stderr)
 		}
 	}

@@ -37,6 +37,8 @@ type trial struct {
 	crops   *noise.Crops
 	risk    fidelity.Risk
 	results [][]float64 // for each input
+	// unsolved has the tasks on the inputs as they are, with their ranges. Every weight takes copies.
+	unsolved []*prior.Task
 }
 
 func newTrial(in *Input, probed *noise.Model, sampling noise.Sampling) *trial {
@@ -49,13 +51,12 @@ func newTrial(in *Input, probed *noise.Model, sampling noise.Sampling) *trial {
 }
 
 // tasks returns one for each crop of each input. The risk covers all the channels that share a weight, but each task keeps its own.
-func (t *trial) tasks(model prior.Model, inputs []plane.Samples) (tasks []*prior.Task, err error) {
+func (t *trial) tasks(model *prior.Model, inputs []plane.Samples) (tasks []*prior.Task, err error) {
 	grid := plane.Grid{Channels: t.Task.Channels, Sides: t.crops.Sides}
-	model.Parameters = splitting.Parameters{} // the user's may be too slow for a fixed number of iterations
 	for k, input := range inputs {
 		for start := 0; start < len(t.crops.Samples); start += grid.Len() {
 			tasks = append(tasks, &prior.Task{
-				Part: plane.Part{Grid: grid, Noisy: input.Slice(start, grid.Len())}, Model: &model,
+				Part: plane.Part{Grid: grid, Noisy: input.Slice(start, grid.Len())}, Model: model,
 				Output: func() []float64 { return t.results[k][start:][:grid.Len()] },
 			})
 		}
@@ -66,18 +67,28 @@ func (t *trial) tasks(model prior.Model, inputs []plane.Samples) (tasks []*prior
 	return tasks, prior.FindRanges(t.Settings.Engine, tasks)
 }
 
+// withOwnParameters drops the user's, which may be too slow for a fixed number of iterations.
+func withOwnParameters(model prior.Model) *prior.Model {
+	model.Parameters = splitting.Parameters{}
+	return &model
+}
+
 // riskAt returns the estimate for a weight, both in units of the noise.
-func (t *trial) riskAt(ctx context.Context, p prior.Tunable, model *prior.Model, weight float64) (float64, error) {
-	var inputs []plane.Samples
-	for _, input := range t.risk.Inputs() {
-		inputs = append(inputs, plane.Samples{Float32: input, Missing: t.crops.Missing})
+func (t *trial) riskAt(ctx context.Context, p prior.Tunable, model *prior.Model, weight float64) (_ float64, err error) {
+	if t.unsolved == nil {
+		var inputs []plane.Samples
+		for _, input := range t.risk.Inputs() {
+			inputs = append(inputs, plane.Samples{Float32: input, Missing: t.crops.Missing})
+		}
+		t.unsolved, err = t.tasks(nil, inputs)
+		if err != nil {
+			return 0, err
+		}
 	}
-	tasks, err := t.tasks(*model, inputs)
-	if err != nil {
-		return 0, err
-	}
-	for _, task := range tasks {
-		task.Weight = weight
+	model, tasks := withOwnParameters(*model), make([]*prior.Task, len(t.unsolved))
+	for i, unsolved := range t.unsolved {
+		task := new(*unsolved)
+		tasks[i], task.Model, task.Weight = task, model, weight
 		// With the same number of iterations, two results differ only as their inputs do.
 		task.FixedIterations = p.TrialIterations(task)
 	}
@@ -97,7 +108,7 @@ func (t *trial) riskOf(ctx context.Context, p prior.Prior, model *prior.Model) (
 		}
 		inputs = append(inputs, plane.Samples{Float64: inField, Missing: t.crops.Missing})
 	}
-	tasks, err := t.tasks(*model, inputs)
+	tasks, err := t.tasks(withOwnParameters(*model), inputs)
 	if err != nil {
 		return 0, err
 	}
