@@ -170,7 +170,7 @@ func (s *streamedFile) create(ctx context.Context, plan *denoise.Plan, partial s
 	if s.problem.Fill {
 		like = images.Whole(like)
 	}
-	sink := convertingSink{convert: func(img *images.Image) (*images.Image, error) {
+	sink := convertingSink{file: s, convert: func(img *images.Image) (*images.Image, error) {
 		return s.run.converted(outputs[0], img, s.run.Float || s.floatNote != "")
 	}}
 	like, err := sink.convert(like)
@@ -197,6 +197,7 @@ func (s *streamedFile) create(ctx context.Context, plan *denoise.Plan, partial s
 // A convertingSink brings each box to the output's units and precision.
 type convertingSink struct {
 	*images.Sink
+	file    *streamedFile
 	convert func(*images.Image) (*images.Image, error)
 }
 
@@ -206,4 +207,17 @@ func (c convertingSink) Write(box images.Box, img *images.Image) error {
 		return err
 	}
 	return c.Sink.Write(box, img)
+}
+
+// Commit first looks at every slice of a stack again, since one may have changed after its last tile was read.
+func (c convertingSink) Commit() error {
+	now, err := c.file.input.open(c.file.run.Reading)
+	if err != nil {
+		return err
+	}
+	defer now.Close()
+	if now.Stamp() != c.file.source.Stamp() {
+		return errors.New("a file changed while it was being read")
+	}
+	return c.Sink.Commit()
 }

@@ -71,7 +71,7 @@ type record struct {
 	plan *Plan
 }
 
-const recordName = "run"
+const recordName, imageName = "run", "image"
 
 // Solve returns a Result with no Image, and the sums of Score. If ctx ends first, the Result has only a Status, and nothing is committed.
 // Options.Finished is not used.
@@ -153,7 +153,10 @@ func (s *streaming) start(ctx context.Context, available int64) (err error) {
 	if err != nil {
 		return err
 	}
-	sink, err := s.Create(s.record.plan, s.journal.Path("image"))
+	if !s.journal.Has(imageName) { // no tile may outlive its samples, even if this run is killed too
+		s.journal.Remove(tilePrefix, nil)
+	}
+	sink, err := s.Create(s.record.plan, s.journal.Path(imageName))
 	if err != nil {
 		return err
 	}
@@ -232,7 +235,7 @@ func (s *streaming) hasFinishedTiles() bool {
 	return false
 }
 
-// unchanged reads a sample, which fails if its file has changed. The other slices of a stack were checked as their tiles were read.
+// unchanged reads a sample, which fails if its file has changed. The other slices of a stack are checked only as they are read.
 func (s *streaming) unchanged() error {
 	_, err := s.Source.Read(images.Box{Frames: 1, Depth: 1, Height: 1, Width: 1})
 	return err

@@ -110,7 +110,7 @@ func (s *streaming) firstLeg() (pass, error) {
 	}
 	p.Leg, p.Best = new(prior.Leg), checkpoint{Certificate: math.Inf(1)}
 	s.advance(&p, tile.Terms{})
-	s.describe(&p, fmt.Sprintf("; its flat regions are wider than their margins, so that takes several passes, and %d bytes of disk for each sample", 4*s.record.plan.stateArrays()))
+	s.describe(&p, fmt.Sprintf("; its flat regions reach beyond the margins that fit, so that takes several passes, and %d bytes of disk for each sample", 4*s.record.plan.stateArrays()))
 	return p, nil
 }
 
