@@ -135,13 +135,15 @@ template <int each> INLINE void invertInRegisters(const View<Real> &a) {
       auto &pivotRow = pivotRows[k % 2], &pivotCol = pivotCols[k % 2];
       if (row == k)
 #pragma unroll
-        for (int c = 0; c < each; c++) pivotRow[col + c * threadsPerSide] = own[p][c], own[p][c] = 0;
-      // The pivot's own row and column are cleared, and the same update then fills them in.
+        for (int c = 0; c < each; c++) pivotRow[col + c * threadsPerSide] = own[p][c];
       if (col == k) {
 #pragma unroll
-        for (int r = 0; r < each; r++) pivotCol[row + r * threadsPerSide] = own[r][p], own[r][p] = 0;
+        for (int r = 0; r < each; r++) pivotCol[row + r * threadsPerSide] = own[r][p];
         if (row == k) pivots[k % 2] = pivotRow[col + p * threadsPerSide], pivotRow[col + p * threadsPerSide] = 1, pivotCol[row + p * threadsPerSide] = -1;
       }
+      // The pivot's own row and column are cleared, and the same update then fills them in.
+#pragma unroll
+      for (int q = 0; q < each; q++) own[p][q] *= row != k, own[q][p] *= col != k;
       __syncthreads();
       const Real inverse = pivots[k % 2] > 0 ? 1 / pivots[k % 2] : Real(nan(""));
 #pragma unroll
