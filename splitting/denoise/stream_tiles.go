@@ -5,7 +5,7 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"runtime"
+	"runtime/debug"
 	"slices"
 	"sync"
 
@@ -62,7 +62,7 @@ func (s *streaming) runPass(ctx context.Context) error {
 }
 
 func (s *streaming) solvePart(ctx context.Context, t *part, meter *meter) (err error) {
-	runtime.GC() // or this tile would be allocated beside the last one's garbage
+	debug.FreeOSMemory() // or this tile would be allocated beside the last one's garbage, and the holes of many would add up
 	p, settings := &s.record.Pass, t.plan.settings(&s.options)
 	core, box := importBox(t.Core), importBox(t.Box)
 	tasks, reported := float64(box.Sides()[0]*len(t.plan.has.Tasks)), 0.0
@@ -120,6 +120,8 @@ func (s *streaming) writePart(t *part, sum *tally) error {
 		}
 		sum.scores = addScores(sum.scores, scores)
 	}
+	t.result = nil
+	debug.FreeOSMemory() // before the wait for the disk, during which the next result comes
 	sum.share.Add(t.share)
 	sum.left--
 	if sum.left > 0 {
