@@ -41,17 +41,17 @@ machine() {
 }
 machine >"$logs/machine" 2>&1
 
-step self-check 50 ./resolvent devices --check --device cuda
+step self-check 40 ./resolvent devices --check --device cuda
 
 # Nothing is timed here, so the suites share the GPU.
-step kernels 130 ./cuda.test -test.v $length &
-step engine 130 ./tensorops.test -test.v $length &
+step kernels 100 ./cuda.test -test.v $length &
+step engine 100 ./tensorops.test -test.v $length &
 for suite in operators regress denoise test; do
-	step "$suite" 130 "./$suite.test" -test.v $length -test.run CUDA &
+	step "$suite" 100 "./$suite.test" -test.v $length -test.run CUDA &
 done
 if command -v compute-sanitizer >/dev/null; then
 	for tool in memcheck racecheck synccheck; do
-		step "$tool" 130 compute-sanitizer --tool "$tool" --error-exitcode 1 --print-limit 20 ./cuda.test -test.run '^TestGuardPasses$' &
+		step "$tool" 100 compute-sanitizer --tool "$tool" --error-exitcode 1 --print-limit 20 ./cuda.test -test.run '^TestGuardPasses$' &
 	done
 else
 	echo 'skipped   compute-sanitizer, which is not on the PATH' | tee -a "$logs/summary"
@@ -59,8 +59,8 @@ fi
 wait
 
 for device in cuda cpu; do
-	step "bench-$device" 45 ./resolvent bench $size --device $device --time-limit 40 --only transfers,kernels,batch,images,regression
-	step "jobs-$device" 95 ./resolvent bench $size --device $device --time-limit 85 --only jobs
+	step "bench-$device" 35 ./resolvent bench $size --device $device --time-limit 30 --only transfers,kernels,batch,images,regression
+	step "jobs-$device" 125 ./resolvent bench $size --device $device --time-limit 115 --only jobs
 done
 
 {
