@@ -288,3 +288,16 @@ func TestGPUsShareTheTilesOfAnImageBeyondTheirMemory(t *testing.T) {
 		}
 	}
 }
+
+func TestZarrIsRefusedWithThePythonThatReadsIt(t *testing.T) {
+	t.Parallel()
+	w := newWorkspace(t)
+	if err := os.Mkdir(w.path("scan.zarr"), 0o777); err != nil {
+		t.Fatal(err)
+	}
+	w.exits(1, "this is a folder", words("denoise scan.zarr -o clean.npy")...)
+	w.write("scan.zarr/zarr.json", "{}")
+	for _, command := range []string{"denoise", "restore", "denoise --stack"} {
+		w.exits(1, "resolvent.denoise(da.from_zarr(", words(command, "scan.zarr -o clean.npy")...)
+	}
+}

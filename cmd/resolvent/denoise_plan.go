@@ -60,7 +60,10 @@ func (r *denoiseRun) planFiles(inputs []string, toFolder bool) {
 			f.output = r.inFolder(input)
 		}
 		if isFolder(input) {
-			f.err = fmt.Errorf("%s: this is a folder; name the images in it, or give --stack if they are the slices of a volume", input)
+			_, _, f.err = images.ListFolder(input) // which knows Zarr
+			if f.err == nil {
+				f.err = fmt.Errorf("%s: this is a folder; name the images in it, or give --stack if they are the slices of a volume", input)
+			}
 		}
 		r.files = append(r.files, f)
 	}

@@ -10,7 +10,7 @@ import (
 func workOn(samples int, r *row) device.Work {
 	flops := 1e5 // for each sample
 	if _, onGradient := r.prior.(prior.Tunable); onGradient {
-		flops = 2000
+		flops = 4000
 	}
 	return device.Work{Flops: flops * float64(samples)}
 }

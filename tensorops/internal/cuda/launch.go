@@ -195,4 +195,3 @@ func (e *Engine) kernel(id kernelID) *kernel {
 	}
 	return k
 }
-
