@@ -2,6 +2,7 @@ package tensorops
 
 import (
 	"fmt"
+	"math"
 	"os"
 	"strconv"
 	"strings"
@@ -13,7 +14,7 @@ const (
 	// threadFlops is how many of a job's operations a host thread does in a second.
 	threadFlops = 4e10
 	// startSeconds is for the driver, the context, cuBLAS and the self-check.
-	startSeconds = 1.0
+	startSeconds = 0.75
 )
 
 // givenThreshold returns the user's, or −1.
@@ -29,9 +30,14 @@ func givenThreshold() (float64, error) {
 	return flops, nil
 }
 
+// hostFlops is what some threads do in a second. Whole jobs gain only as the root of their number, beyond two.
+func hostFlops(threads int) float64 {
+	return threadFlops * min(float64(threads), math.Sqrt(2*float64(threads)))
+}
+
 // saving estimates the seconds that a card which has been started would save on a job.
 func (e *Engine) saving(card device.Card, work device.Work) float64 {
-	return work.Flops/(threadFlops*float64(e.options.Threads)) - card.Seconds(work.OnGPU())
+	return work.Flops/hostFlops(e.options.Threads) - card.Seconds(work.OnGPU())
 }
 
 // worthGPU reports whether a job repays a GPU. The first must also repay its start, together with those that have run on the

@@ -82,14 +82,14 @@ func TestDeviceNames(t *testing.T) {
 func TestAutoUsesAGPUForLargeWork(t *testing.T) {
 	cudatest.Use(t, "")
 	u := mustOpen(t, "auto")
-	second := threadFlops * float64(u.Threads())
-	u.expect(t, device.Work{Flops: 0.5 * second}, "cpu/")
+	second, light := hostFlops(u.Threads()), device.Load{Launches: 100}
+	u.expect(t, device.Work{Flops: 0.5 * second, Load: light}, "cpu/")
 	u.expect(t, device.Work{Flops: 3 * second, Optional: 3 * device.BusRate}, "cpu/")
 	u.expect(t, device.Work{Flops: 3 * second, Load: device.Load{Launches: 1e6}}, "cpu/")
 	u.expect(t, device.Work{Flops: 3 * second, Load: device.Load{Span: 1e9}}, "cpu/")
 	// With the first, this has repaid the start.
-	u.expect(t, device.Work{Flops: 0.7 * second}, "cuda/")
-	u.expect(t, device.Work{Flops: 0.1 * second}, "cuda/")
+	u.expect(t, device.Work{Flops: 0.5 * second, Load: light}, "cuda/")
+	u.expect(t, device.Work{Flops: 0.1 * second, Load: light}, "cuda/")
 	u.expect(t, device.Work{Flops: 1e6}, "cpu/")
 	mustOpen(t, "cuda").expect(t, device.Work{}, "cuda/")
 }
@@ -99,7 +99,7 @@ func TestAutoKnowsThatAConsumerCardIsSlowInFloat64(t *testing.T) {
 		t.Run(settings, func(t *testing.T) {
 			cudatest.Emulate(t, settings)
 			u := mustOpen(t, "auto")
-			u.expect(t, device.Work{Flops: 3 * threadFlops * float64(u.Threads()), Load: device.Load{Flops: [2]float64{device.Float64: 2e12}}}, want)
+			u.expect(t, device.Work{Flops: 3 * hostFlops(u.Threads()), Load: device.Load{Flops: [2]float64{device.Float64: 2e12}}}, want)
 		})
 	}
 }

@@ -298,6 +298,6 @@ func TestZarrIsRefusedWithThePythonThatReadsIt(t *testing.T) {
 	w.exits(1, "this is a folder", words("denoise scan.zarr -o clean.npy")...)
 	w.write("scan.zarr/zarr.json", "{}")
 	for _, command := range []string{"denoise", "restore", "denoise --stack"} {
-		w.exits(1, "resolvent.denoise(da.from_zarr(", words(command, "scan.zarr -o clean.npy")...)
+		w.exits(1, "resolvent.denoise(da.from_zarr(", words(command+" scan.zarr -o clean.npy")...)
 	}
 }

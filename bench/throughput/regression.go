@@ -3,6 +3,9 @@ package throughput
 import (
 	"cmp"
 	"fmt"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/resolvent-solver/resolvent/datasets"
 	"github.com/resolvent-solver/resolvent/splitting/regress"
@@ -58,18 +61,21 @@ func (s *session) paths(design datasets.Design, loss regress.Loss, penalties []r
 			return err
 		},
 		verify: func() (err error) {
+			// A check takes longer than a GPU's whole path.
+			var checks errgroup.Group
+			checks.SetLimit(runtime.GOMAXPROCS(0))
 			for path, result := range results {
 				err = cmp.Or(err, expect("the number of fits", float64(len(result.Fits)), float64(levels), 0))
 				for k := range result.Fits {
 					if err = cmp.Or(err, converged(result.Fits[k].Status)); k%10 == 9 {
-						err = cmp.Or(err, verify(data, penalties[path], &result.Fits[k]))
+						checks.Go(func() error { return verify(data, penalties[path], &result.Fits[k]) })
 					}
 				}
 				if cv := result.CV; folds > 0 && (cv.Status != "" || len(cv.Mean) != levels) {
 					err = cmp.Or(err, fmt.Errorf("the folds scored %d levels, with the status %q", len(cv.Mean), cv.Status))
 				}
 			}
-			return err
+			return cmp.Or(err, checks.Wait())
 		},
 	}, err
 }

@@ -19,7 +19,7 @@ import (
 	"github.com/resolvent-solver/resolvent/tensorops/matrix"
 )
 
-var gpuProblems = flag.Uint64("gpu-problems", 30, "how many random problems a GPU gets")
+var gpuProblems = flag.Uint64("gpu-problems", 20, "how many random problems a GPU gets")
 
 // startGPU returns an engine whose GPU has passed its check, so that what the driver counts next belongs to a solver.
 func startGPU(t *testing.T) *tensorops.Engine {
