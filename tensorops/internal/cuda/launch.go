@@ -5,9 +5,11 @@ import (
 	"math"
 	"math/bits"
 	"slices"
+	"strings"
 	"unsafe"
 
 	"github.com/resolvent-solver/resolvent/internal/device"
+	kernels "github.com/resolvent-solver/resolvent/kernels/cuda"
 )
 
 const (
@@ -194,4 +196,29 @@ func (e *Engine) kernel(id kernelID) *kernel {
 		e.loaded[id] = k
 	}
 	return k
+}
+
+// module has the driver compile a PTX file for this GPU. The driver caches the result on disk.
+func (e *Engine) module(path string) uintptr {
+	if module, loaded := e.modules[path]; loaded {
+		return module
+	}
+	text, _ := kernels.PTX().ReadFile(path)
+	text = append(text, 0)
+	const errorLog, errorLogBytes = 5, 6 // CUjit_option
+	log, options := new([2048]byte), [...]int32{errorLog, errorLogBytes}
+	values := struct {
+		log   *[2048]byte
+		bytes uintptr
+	}{log, uintptr(len(log))}
+	var module uintptr
+	err := e.api.call(cuModuleLoadDataEx, uintptr(unsafe.Pointer(&module)), uintptr(unsafe.Pointer(&text[0])),
+		uintptr(len(options)), uintptr(unsafe.Pointer(&options)), uintptr(unsafe.Pointer(&values)))
+	if err == nil {
+		e.modules[path] = module
+	} else if remarks := strings.Join(strings.Fields(untilZero(log[:])), " "); remarks != "" {
+		err = fmt.Errorf("%w: %s", err, remarks)
+	}
+	e.fail(err)
+	return module
 }

@@ -22,7 +22,6 @@ var kinds = [...]device.Kind{device.Float64, device.Float32}
 // Guard is the short check that a GPU passes before it gets a job. It goes on
 // until every kernel has been compared with plain loops on the host.
 func (e *Engine) Guard() error {
-	e.loadModules()
 	for _, kind := range kinds {
 		checks, suffix := devicetest.For(e), kernelID{bytes: kind.Size()}.String()
 		for seed := uint64(0); len(checks) > 0 && seed < guardRounds; seed++ {
