@@ -109,6 +109,7 @@ func lake(s images.Shape, from, to int) *images.Image {
 }
 
 func TestAStreamCertifiesTheWholeByEachRoute(t *testing.T) {
+	skipIfShort(t)
 	volume := images.Shape{Frames: 1, Channels: 1, Depth: 30, Height: 44, Width: 40}
 	holed := steps(seeded(2), grey(90, 100), true)
 	withHoles(seeded(2), holed)
@@ -146,6 +147,7 @@ func TestAStreamCertifiesTheWholeByEachRoute(t *testing.T) {
 }
 
 func TestOnlyTheTilesAtASpoiltSeamAreWidened(t *testing.T) {
+	skipIfShort(t)
 	mended := 0
 	for _, at := range [][2]int{{1280, 1420}, {1300, 1440}, {1260, 1430}, {1240, 1410}} { // where the seams fall depends on the margin
 		p := denoise.Problem{Image: lake(grey(8, 2400), at[0], at[1]), Model: denoise.Model{Weight: 0.15}}

@@ -200,6 +200,7 @@ func rootMeanSquare(a, b []float64) (sum float64) {
 }
 
 func TestTilesMatchTheWholeUnderEveryPrior(t *testing.T) {
+	skipIfShort(t)
 	const sigma = 0.05
 	clean, grey := scene(t, "photo", 1, 160, sigma)
 	cleanColour, colour := scene(t, "colour", 1, 112, sigma)
@@ -237,6 +238,7 @@ func TestTilesMatchTheWholeUnderEveryPrior(t *testing.T) {
 }
 
 func TestCropsChooseAsTheWholeImageDoes(t *testing.T) {
+	skipIfShort(t)
 	random := seeded(1)
 	for _, s := range []images.Shape{grey(2200, 2400), {Frames: 1, Channels: 1, Depth: 150, Height: 190, Width: 170}, {Frames: 40, Channels: 2, Depth: 1, Height: 250, Width: 260}} {
 		img := &images.Image{Shape: s, Float32: make([]float32, s.Len())}
@@ -300,6 +302,7 @@ func TestFaultyTilesAreRefused(t *testing.T) {
 }
 
 func TestBestPassesOverAWinnerThatWouldNeedGigabytes(t *testing.T) {
+	skipIfShort(t)
 	for side, want := range map[int]denoise.Family{4000: denoise.MCP, 40_000: denoise.NonLocal} {
 		p := denoise.Problem{Image: &images.Image{Shape: grey(side, side)}, Model: denoise.Model{Auto: true, Penalty: denoise.Best}}
 		boxes, _ := p.Crops()
@@ -316,5 +319,13 @@ func TestBestPassesOverAWinnerThatWouldNeedGigabytes(t *testing.T) {
 		if text, _ := json.Marshal(plan); err != nil || json.Unmarshal(text, &got) != nil || got.Penalty != want {
 			t.Errorf("a side of %d gets %s, want %s; %v", side, got.Penalty, want, err)
 		}
+	}
+}
+
+// skipIfShort leaves out what takes minutes without SIMD, or under the race detector.
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("this test is long")
 	}
 }
